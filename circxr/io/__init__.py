@@ -1,0 +1,1 @@
+"""Tables in, Datasets out, and results back out as tables."""

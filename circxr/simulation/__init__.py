@@ -1,0 +1,1 @@
+"""Simulated studies, and what is computed from them."""
