@@ -194,14 +194,15 @@ def _times(times: Any, n_subjects: Any, n_samples: Any, period: float) -> np.nda
         times = period * (index // common) / (n // common)
     elif n_samples is not None:
         raise ValueError("Give times or n_samples, not both.")
-    if not np.iterable(times) or len(times := list(times)) == 0:
-        raise ValueError(f"times must be a sequence of times, or one for each subject: {times!r}.")
-    if not np.iterable(times[0]) or isinstance(times[0], str):
-        row = np.sort(_numbers("times", times, -np.inf))
+    listed = list(times) if np.iterable(times) else []
+    if not listed:
+        raise ValueError(f"times must be a sequence, or one for each subject, got {times!r}.")
+    if not np.iterable(listed[0]) or isinstance(listed[0], str):
+        row = np.sort(_numbers("times", listed, -np.inf))
         return np.tile(row, (n_subjects or DEFAULT_SUBJECTS, 1))
-    if n_subjects not in (None, len(times)):
-        raise ValueError(f"times lists {len(times)} subjects, but n_subjects is {n_subjects}.")
-    rows = [_numbers("times", row, -np.inf) for row in times]
+    if n_subjects not in (None, len(listed)):
+        raise ValueError(f"times lists {len(listed)} subjects, but n_subjects is {n_subjects}.")
+    rows = [_numbers("times", row, -np.inf) for row in listed]
     if any(row.ndim != 1 or row.size == 0 for row in rows):
         raise ValueError("times per subject must give each subject a sequence of one or more.")
     padded = np.full((len(rows), max(row.size for row in rows)), np.nan)
