@@ -1,0 +1,79 @@
+"""Place samples on a shared or a ragged time axis. Arrays in, arrays out."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Axis(NamedTuple):
+    """Each sample's position along the last dimension. ``times`` is None if that is ragged."""
+
+    position: np.ndarray
+    length: int
+    times: np.ndarray | None
+
+
+def _sorted_codes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Like ``np.unique(return_inverse=True)``, but sorting only the distinct values."""
+    return pd.factorize(values, sort=True)
+
+
+def rank_within(group: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Number the rows of each group from 0, given an ``order`` that keeps groups together."""
+    ordered = group[order]
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+    rank = np.empty(len(group), np.intp)
+    rank[order] = np.arange(len(group)) - np.repeat(starts, np.diff(starts, append=len(group)))
+    return rank
+
+
+def sample_keys(series: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """One integer for each pair of series and time."""
+    codes, times = pd.factorize(hours)
+    return series * len(times) + codes
+
+
+def make_axis(series: np.ndarray, hours: np.ndarray) -> tuple[Axis, bool]:
+    """A shared axis, unless it would be mostly empty or times repeat; and whether they do."""
+    longest = int(np.bincount(series).max())
+    codes, times = _sorted_codes(hours + 0.0)  # which turns -0.0 into 0.0
+    key = series * len(times) + codes
+    order = np.argsort(key, kind="stable")
+    repeats = bool((np.diff(key[order]) == 0).any())
+    if not repeats and len(times) <= 2 * longest:
+        return Axis(codes, len(times), times), False
+    return Axis(rank_within(series, order), longest, None), repeats
+
+
+def bin_samples(
+    series: np.ndarray, hours: np.ndarray, values: dict[str, np.ndarray], width: float
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Average each series within bins that start at time 0.
+
+    Every bin is timed at the mean position that samples have within bins. Its start, or for
+    regular samples even its middle, would shift every phase.
+    """
+    bins = np.floor(hours / width + 1e-9)
+    offset = max(float(np.mean(hours - bins * width)), 0.0)
+    group, keys = pd.factorize(sample_keys(series, bins))
+    row = np.empty(len(keys), np.intp)
+    row[group] = np.arange(len(group))
+    means = {}
+    for name, cells in values.items():
+        mean = pd.DataFrame(cells.reshape(len(cells), -1)).groupby(group).mean().to_numpy()
+        means[name] = mean.reshape(len(keys), *cells.shape[1:])
+    return series[row], np.round(bins[row] * width + offset, 10), means
+
+
+def spread_features(
+    series: np.ndarray, hours: np.ndarray, feature: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For rows that each hold one feature: their sample, and one row of every sample."""
+    moment = pd.factorize(sample_keys(series, hours))[0]
+    cell = moment * (feature.max() + 1) + feature
+    replicate = rank_within(cell, np.argsort(cell, kind="stable"))
+    sample, keys = pd.factorize(moment * (replicate.max() + 1) + replicate)
+    row = np.empty(len(keys), np.intp)
+    row[sample] = np.arange(len(sample))
+    return sample, row

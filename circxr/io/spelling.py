@@ -1,0 +1,157 @@
+"""One time or date as people write it."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from circxr.io.cells import is_number
+from circxr.io.options import SECONDS_PER_UNIT, UNIT_WORDS
+
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+_CLOCK = re.compile(
+    r"(?P<sign>-)?(?P<h>\d{1,5})"
+    r"(?:(?P<mark>[:h.])(?P<m>[0-5]\d)(?:[:.](?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?|h|hrs?|uhr)?"
+    r"\s*(?P<utc>z|utc|gmt)?\s*(?:(?P<east>[-+])(?P<zh>[01]?\d)(?::?(?P<zm>[0-5]\d))?)?"
+    r"(?:\s+(?P<zone>[a-z]{1,3}t))?"
+)
+_CIRCADIAN = re.compile(rf"(?:zt|ct)[\s_.]*({_NUMBER}|\d+:[0-5]\d)\s*h?")
+_SUFFIXED = re.compile(rf"[tx]?[\s_]*({_NUMBER})[\s_]*([a-z]+)")
+_PREFIXED = re.compile(rf"(t|tp|x|time|time ?point|h|hr|hour)[\s_.]*({_NUMBER})")
+_DAY = re.compile(r"(?:day|d)[\s_.]*(-?\d+)|(-?\d+) days?")
+_DATE_THEN_CLOCK = re.compile(
+    r"(.*?\w\.?)(?:,?\s+(?:at\s+|-\s+)?|(?<=\d)[tT_])\+?"
+    r"(\d\d?(?::\d\d|[h.]\d\d(?![./-]\d{4})|\s*[aApP]\.?[mM]).*|(?<=[tT_])\d{4}(?:\d\d)?[zZ]?)"
+)
+_MONTHS = "january february march april may june july august september october november december"
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+
+
+class Clock(NamedTuple):
+    """Seconds from midnight, and the seconds east of UTC where the text gives them."""
+
+    seconds: float
+    offset: float | None = None
+
+
+class Date(NamedTuple):
+    """A date. If ``settled`` is false, ``month`` and ``day`` are only the first and second."""
+
+    year: int
+    month: int
+    day: int
+    settled: bool = True
+
+
+def _plain(text: str) -> str:
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
+    return text.strip().lower()
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def parse_clock(text: str, *, after_date: bool = False) -> Clock | None:
+    """Read ``8:30``, ``08:30:15``, ``8 pm``, ``8h30`` or ``08:30+01:00``."""
+    text = _plain(text)
+    if after_date:
+        text = re.sub(r"^(\d\d)(\d\d)(\d\d)?(?=z?$)", lambda m: ":".join(m.groups("00")), text)
+    match = _CLOCK.fullmatch(text)
+    if not match or not (match["m"] or match["half"]):
+        return None
+    if match["mark"] == "." and not (after_date or match["half"] or text.endswith("uhr")):
+        return None
+    hour = int(match["h"])
+    if match["half"]:
+        if hour > 23 or (hour > 12 and match["half"] == "a"):
+            return None
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    seconds = 3600 * hour + 60 * int(match["m"] or 0) + _number(match["s"] or "0")
+    if after_date and seconds > 86400:
+        return None
+    offset = 0 if match["utc"] else None
+    if match["east"]:
+        offset = int(match["east"] + "1") * (3600 * int(match["zh"]) + 60 * int(match["zm"] or 0))
+    return Clock(-seconds if match["sign"] else seconds, offset)
+
+
+def parse_hours(text: str) -> tuple[float, bool] | None:
+    """Read a time without a date, such as ``08:30``, ``ZT4``, ``90 min`` or ``T8``.
+
+    The flag is true if the text gives its unit, and the number is then in hours.
+    """
+    text = _plain(text)
+    if clock := parse_clock(text):
+        return clock.seconds / 3600, True
+    if text in ("noon", "midnight"):
+        return 12.0 * (text == "noon"), True
+    if match := _CIRCADIAN.fullmatch(text):
+        clock = parse_clock(match[1])
+        return clock.seconds / 3600 if clock else _number(match[1]), True
+    if (match := _SUFFIXED.fullmatch(text)) and match[2] in UNIT_WORDS:
+        if re.fullmatch(r"0\d{3}|1\d[03]0|2[0-3][03]0", match[1]) and match[2][0] == "h":
+            return int(match[1][:2]) + int(match[1][2:]) / 60, True  # 0830 h
+        return _number(match[1]) * SECONDS_PER_UNIT[UNIT_WORDS[match[2]]] / 3600, True
+    if match := _PREFIXED.fullmatch(text):
+        return _number(match[2]), match[1].startswith("h")
+    head, tail = split_stamp(text)
+    day = parse_day(head) if tail else None
+    if day is not None and (clock := parse_clock(tail)):
+        return 24 * day + clock.seconds / 3600, True
+    return None
+
+
+def parse_day(text: str) -> int | None:
+    """Read ``Day 2``, ``D2`` or ``2 days``."""
+    match = _DAY.fullmatch(_plain(text))
+    return int(match[1] or match[2]) if match else None
+
+
+def split_stamp(text: str) -> tuple[str, str]:
+    """A time stamp's date and clock, of which the clock may be ''."""
+    match = _DATE_THEN_CLOCK.fullmatch(text)
+    return (match[1], match[2]) if match else (text, "")
+
+
+def parse_date(text: str) -> Date | None:
+    """Read ``2024-03-14``, ``20240314``, ``14/03/24``, ``14 Mar 2024`` or ``March 14, 2024``."""
+    text = _WEEKDAY.sub("", _plain(text))
+    if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text) or re.fullmatch(
+        r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?", text
+    ):
+        return Date(int(match[1]), int(match[2]), int(match[3]))
+    if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
+        return Date(_year(match[4]), int(match[1]), int(match[3]), settled=False)
+    day, month, year = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)"
+    for form in (
+        rf"{day}[-/. ]*{month}[-/., ]*{year}",
+        rf"{month}[-/. ]*{day}[-/, ]+{year}",
+        rf"(?P<y>\d{{4}})[-/. ]{month}[-/. ]{day}",
+    ):
+        if match := re.fullmatch(form, text):
+            for number, name in enumerate(_MONTHS.split(), start=1):
+                if name.startswith(match["m"]):
+                    return Date(_year(match["y"]), number, int(match["d"]))
+    return None
+
+
+def _year(text: str) -> int:
+    year = int(text)
+    return year if len(text) == 4 else year + (2000 if year < 69 else 1900)
+
+
+def is_stamp(text: str) -> bool:
+    """Whether the text is a date, with or without a clock."""
+    head, tail = split_stamp(text)
+    return bool(parse_date(head)) and (not tail or bool(parse_clock(tail, after_date=True)))
+
+
+def is_time(text: str) -> bool:
+    """Whether the text can only be a time or a date, as a bare number cannot."""
+    return not is_number(text) and (is_stamp(text) or bool((parse_hours(text) or (0, False))[1]))
+
+
+def is_datum(text: str) -> bool:
+    """Whether the text is a number, a time or a date, as opposed to a name."""
+    return len(text) < 60 and (is_number(text) or is_stamp(text) or bool(parse_hours(text)))
