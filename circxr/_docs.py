@@ -1,0 +1,96 @@
+"""One description of each argument, filled into the accessor's docstrings."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PARAMETERS = {
+    "hypothesis": """str or callable
+    The null. For each cohort: ``"zero_amplitudes"``, or ``"rhythmic"`` (no subject has a rhythm).
+    Between cohorts: ``"equal_midlines"``, ``"equal_rhythms"``, ``"equal_amplitudes"`` or
+    ``"equal_phases"``. Or a function ``g`` of β = (midline, amplitude 1, phase 1, ...), with phases
+    in radians, that returns a number or a vector: the null is then ``g(β) = 0``.""",
+    "fit": """xarray.Dataset
+    A fit of these measurements.""",
+    "var": """str, optional
+    The variable to analyse. It may be left out where only one fits.""",
+    "K": """int
+    The number of harmonics. A subject needs more than 2K + 1 samples.""",
+    "period": """float or timedelta
+    The period, in the unit of the times; in hours for datetimes and timedeltas.""",
+    "min_period": """float or timedelta
+    The shortest period tried.""",
+    "max_period": """float or timedelta
+    The longest period tried.""",
+    "n_periods": """int, optional
+    How many evenly spaced periods to try. By default 81, or more for a long recording.""",
+    "method": """{"rts", "sts"}
+    The refined or the standard two-stage method.""",
+    "max_K": """int
+    The highest order tried.""",
+    "alpha": """float
+    A harmonic is kept if its p-value is below this.""",
+    "inference": """{"bootstrap", "chi2", "permutation", "f"}
+    Where the p-value comes from; by default the paper's bootstrap, or the closed form for
+    ``"rhythmic"``. ``"permutation"`` compares cohorts. ``"f"`` is the classical population-mean
+    cosinor, with ``method="sts"`` and ``variance="between"``.""",
+    "n_resamples": """int
+    The number of resamples. No p-value is below ``1 / (n_resamples + 1)``.""",
+    "harmonics": """int or sequence of int, optional
+    The harmonics to test, of 1 to K. By default all.""",
+    "variance": """{"paper", "between"}
+    ``"paper"`` adds within-subject to between-subject variance, and so counts noise twice; its
+    intervals are normal and conservative. ``"between"`` uses the subjects' spread alone, with t.""",
+    "confidence_level": """float
+    The level of intervals.""",
+    "noise": """{"independent", "ar1"}
+    ``"ar1"`` lets a subject's samples be correlated, less so the further apart they are in time.
+    Samples that share a time are averaged first.""",
+    "debias": """bool
+    Take the upward bias that noise causes out of the RTS amplitude.""",
+    "cohorts": """sequence, optional
+    The cohorts to use, in this order. By default all.""",
+    "paired": """bool, optional
+    Whether a subject label in several cohorts is one subject (a crossover study). It must be given
+    if such labels exist and cohorts are compared or adjusted for covariates. With True, a
+    comparison leaves out the subjects that lack one of its conditions.""",
+    "pairwise": """bool
+    Compare each pair of cohorts rather than all at once, with Holm's adjustment.""",
+    "compare": """bool
+    For a function ``g``: test that it is the same in all cohorts, rather than zero in each.""",
+    "covariates": """str or sequence of str, optional
+    Coordinates with one value a subject, numeric or text, to adjust the cohorts for.""",
+    "rng": """int or numpy.random.Generator, optional
+    The seed. It gives the same answer for any layout, chunking or subset of features, and is
+    recorded in ``attrs["rng"]``.""",
+    "keep_null": """bool
+    Keep each resample's statistic, as ``null_statistic``.""",
+    "progress": """bool or callable
+    Whether long in-memory work shows a progress bar; or a function of (done, total), which can
+    raise to cancel.""",
+    "subject": """str, optional
+    Your name for the subject dimension or coordinate.""",
+    "time": """str, optional
+    Your name for the time coordinate.""",
+    "cohort": """str, optional
+    Your name for the cohort dimension or coordinate.""",
+    "origin": """datetime or str, optional
+    For datetimes, the moment that is time 0. By default the earliest day's midnight.""",
+}
+
+FIT = """xarray.Dataset
+    By cohort, ``midline`` and, along ``harmonic``, ``amplitude``, ``phase`` and ``peak_time``, each
+    with ``_se`` and ``_ci``; and the subjects' own estimates. ``phase`` is in radians, for the curve
+    ``cos(2πkt / period + phase)``. Lazy if the data are chunked."""
+
+
+def documented(function: Function) -> Function:
+    """Replace ``{parameters}`` and ``{fit}`` in the docstring."""
+    code = function.__code__
+    names = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+    listed = "\n".join(f"{name} : {PARAMETERS[name]}" for name in names)
+    text = inspect.cleandoc(function.__doc__ or "")
+    function.__doc__ = text.replace("{parameters}", listed).replace("{fit}", FIT)
+    return function

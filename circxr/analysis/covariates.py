@@ -1,0 +1,48 @@
+"""Subject-level covariates as numeric columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from circxr.core.types import Array
+
+
+@dataclass(frozen=True)
+class Covariates:
+    names: list[str]
+    """A numeric covariate's name, or ``name[level]`` for each level of a text one but the first."""
+    columns: Array
+    """Standardised, with shape (column, entry)."""
+    scales: Array
+    missing: Array
+
+    @classmethod
+    def of(cls, values: Mapping[str, Array], n_entries: int) -> "Covariates":
+        names, columns, missing = [], [], np.zeros(n_entries, bool)
+        for name, array in values.items():
+            series = pd.Series(array).infer_objects()
+            if series.dtype.kind in "iufb":
+                numbers = series.to_numpy(float)
+                absent, coded = ~np.isfinite(numbers), {name: numbers}
+            else:
+                absent = series.isna().to_numpy() | (series == "").to_numpy()
+                text = series.astype(str).to_numpy()
+                levels = sorted(set(text[~absent]))
+                coded = {f"{name}[{level}]": (text == level) * 1.0 for level in levels[1:]}
+            if series[~absent].nunique() < 2:
+                raise ValueError(
+                    f"The covariate {name!r} is the same for all subjects: leave it out."
+                )
+            missing |= absent
+            names += coded
+            columns += coded.values()
+        if not names:
+            return cls([], np.zeros((0, n_entries)), np.ones(0), missing)
+        if missing.all():
+            raise ValueError(f"No subject has all of the covariates {list(values)}: choose fewer.")
+        known = np.array(columns)[:, ~missing]
+        scales = np.where(known.std(axis=1) > 0, known.std(axis=1), 1.0)
+        standard = (np.array(columns) - known.mean(axis=1)[:, None]) / scales[:, None]
+        return cls(names, np.where(missing, 0.0, standard), scales, missing)

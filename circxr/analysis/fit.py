@@ -1,0 +1,147 @@
+"""Fits, and the differences between cohorts."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.analysis.execute import Plan, execute
+from circxr.analysis.layout import Study, listing
+from circxr.analysis.results import (
+    SUBJECT,
+    Field,
+    Result,
+    bookkeeping,
+    labels,
+    model_attrs,
+    with_uncertainty,
+)
+from circxr.core import fit as core
+from circxr.core.first_stage import Call, first_stage
+from circxr.core.hypotheses import check_design
+from circxr.core.settings import Model, flag
+from circxr.core.types import Runner
+
+COHORT = ("cohort",)
+_PARAMETERS = (
+    ("midline", (), "midline (MESOR)", "{value}"),
+    ("amplitude", ("harmonic",), "amplitude", "{value}"),
+    ("phase", ("harmonic",), "phase", "rad"),
+    ("peak_time", ("harmonic",), "peak time", "{time}"),
+)
+
+
+def _parameters(lead: str, suffix: str = "", phrase: str = "{}") -> dict[str, Field]:
+    fields: dict[str, Field] = {}
+    for name, dims, words, units in _PARAMETERS:
+        fields |= with_uncertainty(name + suffix, (lead, *dims), phrase.format(words), units)
+    return fields
+
+
+FIT = {
+    **_parameters("cohort"),
+    "curve_peak": Field(COHORT, "height of the whole curve's peak", "{value}"),
+    "curve_peak_time": Field(COHORT, "time of the whole curve's peak", "{time}"),
+    "curve_trough": Field(COHORT, "height of the whole curve's trough", "{value}"),
+    "curve_trough_time": Field(COHORT, "time of the whole curve's trough", "{time}"),
+    "covariance": Field(
+        ("cohort", "parameter", "parameter_other"), "covariance of the parameters", None
+    ),
+    "df": Field(COHORT, "between-subject degrees of freedom"),
+    "phase_coherence": Field(("cohort", "harmonic"), "mean resultant length of subject phases"),
+    "residual_autocorrelation": Field(COHORT, "mean lag-1 autocorrelation of residuals"),
+    **bookkeeping(COHORT),
+    **{
+        f"subject_{name}": Field((*SUBJECT, *dims), f"subject's {words}", units)
+        for name, dims, words, units in _PARAMETERS
+    },
+    "subject_amplitude_se": Field(
+        (*SUBJECT, "harmonic"), "standard error of subject's amplitude", "{value}"
+    ),
+    "subject_n_samples": Field(SUBJECT, "subject's number of samples", dtype=np.int64),
+    "subject_residual_sd": Field(SUBJECT, "subject's residual standard deviation", "{value}"),
+    "subject_r_squared": Field(SUBJECT, "share of subject's variance explained"),
+    "subject_autocorrelation": Field(SUBJECT, "lag-1 autocorrelation of subject's residuals"),
+    "subject_time_clustering": Field(SUBJECT, "mean resultant length of subject's sampling times"),
+}
+AR1 = {
+    "noise_timescale": Field(
+        COHORT, "time in which the noise's correlation falls to 1/e", "{time}"
+    ),
+    "whitened_autocorrelation": Field(COHORT, "mean lag-1 autocorrelation left by the AR(1) model"),
+}
+EFFECTS = {
+    **_parameters("covariate", "_effect", "change in {} per unit of covariate"),
+    **{
+        f"{name}_effect_pvalue": Field(("covariate", *dims), f"p-value of no effect on {words}")
+        for name, dims, words, _ in _PARAMETERS
+    },
+}
+DIFFERENCES = {**_parameters("pair", "_difference", "difference in {}"), **bookkeeping(("pair",))}
+
+
+def design_attrs(study: Study, paired: bool | None) -> dict[str, Any]:
+    return {"paired": int(bool(paired)), "covariates": json.dumps(study.covariates.names)}
+
+
+def need_cohorts(study: Study, what: str) -> None:
+    if study.roster.n_cohorts < 2:
+        found = listing(study.roster.cohort_labels) if study.grouped else "no cohorts"
+        raise ValueError(
+            f"{what} compares two or more cohorts, but the data have only {found}. If the cohorts "
+            "go by another name, pass it as cohort=."
+        )
+
+
+def pair_coords(study: Study) -> dict[str, Any]:
+    pairs = list(combinations(study.roster.cohort_labels.tolist(), 2))
+    dtype = study.roster.cohort_labels.dtype
+    return {
+        "pair": labels(f"{b} - {a}" for a, b in pairs),
+        "reference": ("pair", np.array([a for a, _ in pairs], dtype)),
+        "compared": ("pair", np.array([b for _, b in pairs], dtype)),
+    }
+
+
+def _plan(study: Study, model: Model, result: Result, finish: Callable[..., Any]) -> Plan:
+    def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
+        fits = first_stage(call, blocks, study.roster, model.K, model.period, model.noise)
+        return call(finish, fits)
+
+    return Plan(pipeline, result, model.noise)
+
+
+def _checked(study: Study, paired: bool | None) -> bool | None:
+    paired = None if paired is None else flag("paired", paired)
+    check_design(paired, len(study.covariates.names))
+    return paired
+
+
+def fit(study: Study, model: Model, paired: bool | None = None) -> xr.Dataset:
+    paired, harmonics = _checked(study, paired), np.arange(1, model.K + 1)
+    names = labels(
+        ["midline", *(f"{part}_{k}" for k in harmonics for part in ("amplitude", "phase"))]
+    )
+    fields = FIT | AR1 if model.noise == "ar1" else FIT
+    coords = {"harmonic": harmonics, "parameter": names, "parameter_other": names}
+    if study.covariates.names:
+        fields, coords = fields | EFFECTS, coords | {"covariate": labels(study.covariates.names)}
+    attrs = model_attrs(model) | {"covariates": json.dumps(study.covariates.names)}
+    result = Result.of("fit", study, fields, coords, attrs, model.period)
+    scales = study.covariates.scales
+    finish = partial(core.fit, roster=study.roster, model=model, paired=paired, scales=scales)
+    return execute(study, _plan(study, model, result, finish))
+
+
+def differences(study: Study, model: Model, paired: bool | None) -> xr.Dataset:
+    need_cohorts(study, "differences()")
+    paired = _checked(study, paired)
+    coords = {"harmonic": np.arange(1, model.K + 1)} | pair_coords(study)
+    attrs = model_attrs(model) | design_attrs(study, paired)
+    result = Result.of("differences", study, DIFFERENCES, coords, attrs, model.period)
+    finish = partial(core.differences, roster=study.roster, model=model, paired=paired)
+    return execute(study, _plan(study, model, result, finish))

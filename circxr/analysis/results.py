@@ -1,0 +1,230 @@
+"""Label the core's arrays as a Dataset that survives NetCDF and Zarr."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from circxr import __version__
+from circxr.analysis.layout import Study, listing
+from circxr.core.outcomes import Failure
+from circxr.core.samples import Roster
+from circxr.core.settings import Model
+from circxr.core.subjects import Exclusion
+from circxr.core.types import Array
+
+FORMAT = 1
+SUBJECT = ("cohort", "subject")
+
+
+@dataclass(frozen=True)
+class Field:
+    dims: tuple[str, ...]
+    long_name: str
+    units: str | None = "1"
+    """May hold ``{value}`` and ``{time}``, for the units of the measurements and of time."""
+    dtype: Any = np.float64
+    words: type[IntEnum] | None = None
+    """The codes that this text variable spells out."""
+
+
+def text_field(dims: tuple[str, ...], long_name: str, words: type[IntEnum]) -> Field:
+    return Field(dims, long_name, None, np.dtype(f"U{max(len(w.name) for w in words)}"), words)
+
+
+def with_uncertainty(
+    name: str, dims: tuple[str, ...], long_name: str, units: str
+) -> dict[str, Field]:
+    return {
+        name: Field(dims, long_name, units),
+        f"{name}_se": Field(dims, f"standard error of {long_name}", units),
+        f"{name}_ci": Field((*dims, "bound"), f"confidence interval of {long_name}", units),
+    }
+
+
+def bookkeeping(dims: tuple[str, ...]) -> dict[str, Field]:
+    """What every result says of its subjects, and of its gaps along ``dims``."""
+    return {
+        "n_subjects": Field(("cohort",), "number of subjects included", dtype=np.int64),
+        "failure": text_field(dims, "why the result is NaN; empty if it is not", Failure),
+        "subject_exclusion": text_field(
+            SUBJECT, "why the subject is left out; empty if not", Exclusion
+        ),
+    }
+
+
+def model_attrs(model: Model) -> dict[str, Any]:
+    return vars(model) | {"debias": int(model.debias)}
+
+
+def labels(values: Any) -> Array:
+    return np.array(list(values), object)
+
+
+@dataclass(frozen=True)
+class Result:
+    """The description of a result, before its numbers exist."""
+
+    kind: str
+    fields: Mapping[str, Field]
+    coords: dict[Hashable, Any]
+    attrs: dict[str, Any]
+    roster: Roster
+    grouped: bool
+    feature_dims: tuple[Hashable, ...]
+    feature_coords: dict[Hashable, Any] = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Tasks need no feature labels, which can be long, or lazy themselves.
+        return vars(self) | {"feature_coords": {}}
+
+    @classmethod
+    def of(
+        cls,
+        kind: str,
+        study: Study,
+        fields: Mapping[str, Field],
+        coords: Mapping[str, Any],
+        settings: Mapping[str, Any],
+        period: float,
+    ) -> Result:
+        roster, array = study.roster, study.array
+        used = {dim for spec in fields.values() for dim in spec.dims}
+        own: dict[Hashable, Any] = {"cohort": roster.cohort_labels} if study.grouped else {}
+        own |= {"subject": roster.subject_labels, **coords}
+        if "bound" in used:
+            own["bound"] = labels(["lower", "upper"])
+        if clash := [dim for dim in study.feature_dims if dim in own or dim in fields]:
+            raise ValueError(
+                f"The result needs the name {listing(clash)}: rename that dimension of the data."
+            )
+        carried = {
+            name: variable
+            for name, variable in array.coords.variables.items()
+            if set(variable.dims) <= set(study.feature_dims)
+            and name not in own
+            and name not in fields
+        }
+        attrs = {
+            "circxr_result": kind,
+            "circxr_format": FORMAT,
+            "circxr_version": __version__,
+            "variable": str(array.name if array.name is not None else "value"),
+            "variable_long_name": str(array.attrs.get("long_name", array.name or "value")),
+            "variable_units": str(array.attrs.get("units", "")),
+            "time_units": study.clock.unit_label(period),
+            "origin": study.clock.origin or "time 0",
+            **settings,
+        }
+        return cls(
+            kind,
+            fields,
+            own,
+            attrs,
+            roster,
+            study.grouped,
+            study.feature_dims,
+            _storable(array, carried),
+        )
+
+    def _dims(self, spec: Field) -> tuple[str, ...]:
+        return tuple(dim for dim in spec.dims if self.grouped or dim != "cohort")
+
+    def shapes(self) -> dict[str, tuple[tuple[int, ...], Any]]:
+        """Each variable's shape without the features, and its dtype."""
+        return {
+            name: (tuple(len(self.coords[dim]) for dim in self._dims(spec)), spec.dtype)
+            for name, spec in self.fields.items()
+        }
+
+    def arrange(
+        self, named: Mapping[str, Array], feature_shape: tuple[int, ...]
+    ) -> dict[str, Array]:
+        """Put features first, subjects under their cohorts, and codes into words."""
+        roster = self.roster
+        cells = roster.cohort * len(roster.subject_labels) + roster.subject
+        n_cells = roster.n_cohorts * len(roster.subject_labels)
+        in_place = np.array_equal(cells, np.arange(n_cells))
+        arranged = {}
+        for name, (shape, dtype) in self.shapes().items():
+            spec, array = self.fields[name], named[name]
+            if spec.dims[:2] == SUBJECT and not in_place:
+                fill = np.nan if array.dtype.kind == "f" else Exclusion.NO_DATA if spec.words else 0
+                array, entries = np.full((n_cells, *array.shape[1:]), fill, array.dtype), array
+                array[cells] = entries
+            array = array.astype(dtype, copy=False) if spec.words is None else _spell(array, spec)
+            if not array.flags.writeable:
+                array = array.copy()
+            last = array.ndim - 1
+            arranged[name] = array.transpose(last, *range(last)).reshape(feature_shape + shape)
+        return arranged
+
+    def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
+        units = {"value": self.attrs["variable_units"], "time": self.attrs["time_units"]}
+        variables = {}
+        for name, spec in self.fields.items():
+            attrs = {"long_name": spec.long_name}
+            if spec.units and (unit := spec.units.format(**units)):
+                attrs["units"] = unit
+            dims = (*self.feature_dims, *self._dims(spec))
+            variables[name] = xr.Variable(dims, arrays[name], attrs, fastpath=True)
+        return xr.Dataset(variables, self.feature_coords | self.coords, self.attrs)
+
+
+def _spell(codes: Array, spec: Field) -> Array:
+    text = np.zeros(codes.shape, spec.dtype)
+    for word in spec.words or ():
+        if word.name != "NONE":
+            text[codes == word.value] = word.name.lower().replace("_", " ")
+    return text
+
+
+def _storable(array: xr.DataArray, coords: dict[Hashable, xr.Variable]) -> dict[Hashable, Any]:
+    """Without what NetCDF and Zarr refuse: categories become text, a MultiIndex its levels."""
+    storable: dict[Hashable, Any] = {}
+    for name, variable in coords.items():
+        if isinstance(variable.dtype, pd.CategoricalDtype):
+            storable[name] = xr.Variable(variable.dims, labels(map(str, variable.values)))
+        elif name in array.xindexes and isinstance(array.indexes[name], pd.MultiIndex):
+            if name not in array.dims:
+                storable[name] = xr.Variable(variable.dims, variable.values)
+        else:
+            storable[name] = variable
+    return storable
+
+
+def kind_of(result: xr.Dataset | xr.DataArray, call: str, *kinds: str) -> str:
+    """The kind of a result, which must be one of ``kinds``."""
+    kind = result.attrs.get("circxr_result")
+    if kind not in kinds or not isinstance(result, xr.Dataset):
+        found = f"a {kind} result" if kind else "not a whole circxr result"
+        raise ValueError(f"{call} needs a result of kind {listing(kinds)}, but this is {found}.")
+    if result.attrs.get("circxr_format", FORMAT) > FORMAT:
+        raise ValueError("This result was stored by a newer circxr. Upgrade circxr to use it.")
+    return str(kind)
+
+
+OWN_DIMS = frozenset(
+    {*SUBJECT, "harmonic", "bound", "parameter", "parameter_other", "covariate", "pair", "resample"}
+)
+
+
+def feature_dims(result: xr.Dataset) -> list[Hashable]:
+    """The dimensions that a result carries through from the data."""
+    return [dim for dim in result["failure"].dims if dim not in OWN_DIMS]
+
+
+def with_cohorts(result: xr.Dataset) -> xr.Dataset:
+    """Give a result for one group, or one selected cohort, a cohort dimension of length 1."""
+    if "cohort" in result.dims:
+        return result
+    label = result["cohort"].item() if "cohort" in result.coords else "all"
+    result = result.drop_vars("cohort", errors="ignore")
+    own = [n for n, v in result.data_vars.items() if not {"covariate", "pair"} & set(v.dims)]
+    return result.assign({n: result[n].expand_dims(cohort=labels([label])) for n in own})

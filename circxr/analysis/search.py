@@ -1,0 +1,174 @@
+"""Searches over models: the number of harmonics, and the period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.analysis.execute import Plan, execute
+from circxr.analysis.layout import Study
+from circxr.analysis.results import (
+    SUBJECT,
+    Field,
+    Result,
+    bookkeeping,
+    labels,
+    model_attrs,
+    text_field,
+)
+from circxr.analysis.runner import Progress
+from circxr.analysis.testing import warn_if_invalid
+from circxr.core import order, settings
+from circxr.core.first_stage import Call, first_stage
+from circxr.core.hypotheses import Test
+from circxr.core.methods import METHODS
+from circxr.core.periodogram import Scan
+from circxr.core.samples import Samples
+from circxr.core.settings import Model
+from circxr.core.subjects import SubjectFits
+from circxr.core.types import Runner
+
+COHORT = ("cohort",)
+MOST_PERIODS = 5000
+
+ORDER = {
+    "K": Field((), "common order: the largest selected", dtype=np.int64),
+    "order": Field(("cohort", "method"), "selected order"),
+    "stop_reason": text_field(("cohort", "method"), "why selection stopped", order.Stop),
+    "pvalue": Field(("cohort", "method", "harmonic"), "p-value of the step's newest harmonic"),
+    **bookkeeping(COHORT),
+    "n_subjects": Field(("cohort", "harmonic"), "number of subjects included at each step"),
+}
+SCAN = {
+    "best_period": Field(COHORT, "period that explains most variance", "{time}"),
+    "statistic": Field(COHORT, "share of variance explained at the best period"),
+    "pvalue": Field(COHORT, "p-value of no rhythm at any of the periods"),
+    "n_extreme": Field(COHORT, "number of shuffles at least as extreme as the data"),
+    "variance_explained": Field(("cohort", "period"), "mean share of variance explained"),
+    **bookkeeping(COHORT),
+    "subject_best_period": Field(SUBJECT, "subject's best period", "{time}"),
+    "subject_pvalue": Field(SUBJECT, "subject's p-value of no rhythm at any of the periods"),
+    "subject_variance_explained": Field(
+        (*SUBJECT, "period"), "share of subject's variance explained"
+    ),
+}
+
+
+def select_order(
+    study: Study,
+    model: Model,
+    *,
+    method: str | Sequence[str],
+    max_K: int,
+    alpha: float,
+    inference: str,
+    n_resamples: int,
+    rng: Any,
+    progress: Progress,
+) -> xr.Dataset:
+    methods = [method] if isinstance(method, str) else list(dict.fromkeys(method))
+    if not methods:
+        settings.one_of("method", method, METHODS)
+    max_K = settings.whole_number("max_K", max_K, settings.MAX_ORDER)
+    alpha, seed = settings.probability("alpha", alpha), settings.seed_from(rng)
+    # debias concerns RTS alone, and is an error only where RTS is not among the methods.
+    models = [
+        replace(model, method=m, debias=model.debias and (m == "rts" or "rts" not in methods))
+        for m in methods
+    ]
+    tests = [
+        Test.of("zero_amplitudes", m, inference=inference, n_resamples=n_resamples, rng=seed)
+        for m in models
+    ]
+    for test in tests:
+        warn_if_invalid(test)
+    if tests[0].resampled and 1 / (n_resamples + 1) >= alpha:
+        raise ValueError(
+            f"With n_resamples={n_resamples} no p-value can fall below alpha={alpha:g}. Use at least "
+            f"{int(np.ceil(1 / alpha))}."
+        )
+    possible = max((study.times.shape[1] - 2) // 2, 1)
+    steps = min(max_K, possible)
+    last = order.Stop.LIMIT_REQUESTED if max_K < possible else order.Stop.LIMIT_OF_THE_DATA
+    attrs = {
+        k: v for k, v in model_attrs(model).items() if k not in ("K", "method", "confidence_level")
+    }
+    attrs |= {"alpha": alpha, "max_K": max_K, "inference": inference}
+    if tests[0].resampled:
+        attrs |= {"n_resamples": tests[0].n_resamples, "rng": seed}
+    coords = {"method": labels(methods), "harmonic": np.arange(1, steps + 1)}
+    result = Result.of("order", study, ORDER, coords, attrs, model.period)
+
+    def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
+        select = partial(
+            order.select_order,
+            roster=study.roster,
+            tests=tests,
+            steps=steps,
+            last_stop=last,
+            alpha=alpha,
+            runner=runner,
+        )
+        return call(select, blocks[0])
+
+    return execute(study, Plan(pipeline, result, model.noise, whole_subjects=True), progress)
+
+
+def _scan(samples: Samples, fits: SubjectFits, runner: Runner, **how: Any) -> Any:
+    return Scan(samples, fits, **how).run(runner)
+
+
+def scan_period(
+    study: Study,
+    *,
+    min_period: Any,
+    max_period: Any,
+    n_periods: int | None,
+    noise: str,
+    n_resamples: int,
+    rng: Any,
+    progress: Progress,
+) -> xr.Dataset:
+    low = settings.positive("min_period", study.clock.period(min_period))
+    high = settings.positive("max_period", study.clock.period(max_period))
+    if low >= high:
+        raise ValueError(f"min_period must be below max_period; got {low:g} and {high:g}.")
+    middle = Model(period=(low + high) / 2, noise=noise).period
+    study.clock.check(middle)
+    if n_periods is None:
+        # Ten steps across the narrowest peak, whose width is period² / duration.
+        duration = np.fmax.reduce(study.times, None, initial=0) - np.fmin.reduce(study.times, None)
+        n_periods = int(
+            np.clip(np.nan_to_num(10 * (high - low) * duration / low**2), 81, MOST_PERIODS)
+        )
+    periods = np.linspace(low, high, settings.whole_number("n_periods", n_periods, MOST_PERIODS, 2))
+    n_resamples = settings.whole_number("n_resamples", n_resamples, settings.MAX_RESAMPLES)
+    seed = settings.seed_from(rng)
+    attrs = {
+        "min_period": low,
+        "max_period": high,
+        "noise": noise,
+        "n_resamples": n_resamples,
+        "rng": seed,
+    }
+    attrs["null"] = f"there is no rhythm at any period from {low:g} to {high:g}"
+    result = Result.of("period_scan", study, SCAN, {"period": periods}, attrs, middle)
+
+    def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
+        fits = first_stage(call, blocks, study.roster, 0, middle, noise)
+        scan = partial(
+            _scan,
+            runner=runner,
+            roster=study.roster,
+            periods=periods,
+            n_resamples=n_resamples,
+            seed=seed,
+        )
+        return call(scan, blocks[0], fits)
+
+    scan = execute(study, Plan(pipeline, result, noise, whole_subjects=True), progress)
+    scan["period"].attrs = {"long_name": "period", "units": scan.attrs["time_units"]}
+    return scan

@@ -1,0 +1,157 @@
+"""Hypothesis tests, and false discovery rates over their features."""
+
+import json
+import math
+import warnings
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.analysis.execute import Plan, execute
+from circxr.analysis.fit import design_attrs, need_cohorts, pair_coords
+from circxr.analysis.layout import Study, listing
+from circxr.analysis.results import Field, Result, bookkeeping, feature_dims, kind_of, model_attrs
+from circxr.analysis.runner import Progress
+from circxr.core import testing as core
+from circxr.core.first_stage import Call, first_stage
+from circxr.core.hypotheses import Test
+from circxr.core.multiplicity import benjamini_hochberg
+from circxr.core.settings import probability
+from circxr.core.types import Array, Runner, spans
+
+MOST_KEPT = 10**8  # values of the null distribution that keep_null may hold
+MOST_SHARED = 2**22  # numbers in one block's share of all the resamples' moments
+
+
+def _fields(test: Test, dims: tuple[str, ...]) -> dict[str, Field]:
+    fields = {
+        "statistic": Field(dims, "F statistic" if test.inference == "f" else "test statistic"),
+        "df": Field(dims, "degrees of freedom"),
+    }
+    if test.inference == "f":
+        fields["df_denominator"] = Field(dims, "denominator degrees of freedom")
+    fields["pvalue"] = Field(dims, "p-value")
+    if test.pairwise:
+        fields["pvalue_adjusted"] = Field(dims, "p-value with Holm's adjustment over the pairs")
+    if test.resampled:
+        fields["n_extreme"] = Field(dims, "number of resamples at least as extreme as the data")
+    if test.keep_null:
+        fields["null_statistic"] = Field((*dims, "resample"), "test statistic of each resample")
+    return fields | bookkeeping(dims)
+
+
+def _null_in_words(test: Test) -> str:
+    words = test.hypothesis.null
+    if len(test.harmonics) < test.model.K:
+        words += f" (harmonic{'s' * (len(test.harmonics) > 1)} {listing(test.harmonics)})"
+    return words
+
+
+def warn_if_invalid(test: Test) -> None:
+    if (test.hypothesis.name, test.inference, test.model.method) == (
+        "zero_amplitudes",
+        "chi2",
+        "rts",
+    ):
+        warnings.warn(
+            "inference='chi2' is invalid for RTS zero amplitudes: fitted amplitudes are always "
+            "positive, so it finds rhythms in pure noise. Use the bootstrap, or test('rhythmic').",
+            stacklevel=4,
+        )
+
+
+def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
+    roster, model = study.roster, test.model
+    if test.hypothesis.compares:
+        need_cohorts(study, repr(test.hypothesis.name))
+    warn_if_invalid(test)
+    n_nulls = (
+        math.prod(study.feature_shape) * len(test.questions(roster.n_cohorts)) * test.n_resamples
+    )
+    if test.keep_null and n_nulls > MOST_KEPT and not study.lazy:
+        raise ValueError(
+            f"keep_null=True would hold {n_nulls:,} values; the limit is {MOST_KEPT:,}. Select "
+            "fewer features, or chunk them."
+        )
+    dims = ("pair",) if test.pairwise else () if test.hypothesis.compares else ("cohort",)
+    coords = pair_coords(study) if test.pairwise else {}
+    if test.keep_null:
+        coords["resample"] = np.arange(test.n_resamples)
+    attrs = model_attrs(model) | design_attrs(study, test.paired)
+    attrs |= {
+        "hypothesis": test.hypothesis.name,
+        "null": _null_in_words(test),
+        "inference": test.inference,
+        "harmonics": json.dumps(test.harmonics),
+        "pairwise": int(test.pairwise),
+    }
+    if test.resampled:
+        attrs |= {"n_resamples": test.n_resamples, "rng": test.seed}
+    result = Result.of("test", study, _fields(test, dims), coords, attrs, model.period)
+
+    def step(function: Any, **more: Any) -> Any:
+        return partial(function, roster=roster, test=test, **more)
+
+    def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
+        fits = first_stage(call, blocks, roster, model.K, model.period, model.noise)
+        observed = call(step(core.observe), fits)
+        if not test.resampled:
+            return observed
+        if test.inference == "permutation" or len(blocks) == 1:
+            samples = blocks[0] if test.inference == "bootstrap" else None
+            return call(step(core.resample, runner=runner), samples, fits, observed)
+        shares = [call(step(core.partial_moments), block, fits, observed) for block in blocks]
+        while len(shares) > 1:
+            shares = [call(core.merge_moments, shares[part]) for part in spans(len(shares), 4)]
+        return call(step(core.finish_moments), shares[0], fits, observed)
+
+    # Blocks of subjects resample apart when the sums that they must exchange are small. Otherwise
+    # there are many features, and it is those that are split.
+    exchanged = n_nulls * roster.n_cohorts * (3 * test.length + test.n_covariates) ** 2
+    many = exchanged > MOST_SHARED and math.prod(study.feature_shape) > 1
+    whole = test.inference == "bootstrap" and (many or bool(test.paired))
+    return execute(study, Plan(pipeline, result, model.noise, whole), progress)
+
+
+def _qvalues(pvalues: Array, n_dims: int) -> Array:
+    flat = pvalues.reshape(*pvalues.shape[:-n_dims], -1)
+    return np.moveaxis(benjamini_hochberg(np.moveaxis(flat, -1, 0)), 0, -1).reshape(pvalues.shape)
+
+
+def fdr(result: xr.Dataset, dim: Hashable | Sequence[Hashable] | None, alpha: float) -> xr.Dataset:
+    kind_of(result, "fdr()", "test", "period_scan")
+    alpha, pvalue = probability("alpha", alpha), result["pvalue"]
+    dims = (
+        feature_dims(result)
+        if dim is None
+        else list(dim)
+        if isinstance(dim, list | tuple)
+        else [dim]
+    )
+    if not dims or not set(dims) <= set(pvalue.dims):
+        raise ValueError(
+            f"dim must name the dimension to adjust along, one of: {listing(pvalue.dims)}; got {dim!r}."
+        )
+    n_tests = math.prod(pvalue.sizes[name] for name in dims)
+    if "n_resamples" in result.attrs:
+        needed = math.ceil(n_tests / ((result.attrs["n_resamples"] + 1) * alpha))
+        if needed > 1:
+            warnings.warn(
+                f"With n_resamples={result.attrs['n_resamples']:,}, none of {n_tests:,} tests can "
+                f"reach q ≤ {alpha:g} unless {needed:,} or more have small p-values together. A lone "
+                f"one needs n_resamples={math.ceil(n_tests / alpha):,}; test('rhythmic') has no such floor.",
+                stacklevel=3,
+            )
+    qvalue = xr.apply_ufunc(
+        partial(_qvalues, n_dims=len(dims)),
+        pvalue.chunk(dict.fromkeys(dims, -1)) if pvalue.chunks else pvalue,
+        input_core_dims=[dims],
+        output_core_dims=[dims],
+        dask="parallelized",
+        output_dtypes=[float],
+    ).transpose(*pvalue.dims)
+    qvalue.attrs = {"long_name": f"Benjamini-Hochberg q-value along {listing(dims)}", "units": "1"}
+    return result.assign(qvalue=qvalue)

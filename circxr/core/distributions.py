@@ -1,0 +1,38 @@
+"""Tail probabilities and quantiles. SciPy loads on first use, to keep the import quick."""
+
+from typing import Any
+
+import numpy as np
+
+from circxr.core.types import Array
+
+
+def _special() -> Any:
+    from scipy import special
+
+    return special
+
+
+def chi2_tail(statistic: Array, df: Array | float) -> Array:
+    return _special().chdtrc(df, statistic)
+
+
+def chi2_from_tail(tail: Array, df: Array | float) -> Array:
+    return _special().chdtri(df, tail)
+
+
+def f_tail(statistic: Array, df: Array | float, df_denominator: Array | float) -> Array:
+    """Infinite denominator degrees of freedom give the χ² limit."""
+    finite = np.isfinite(df_denominator)
+    if not finite.any():
+        return chi2_tail(statistic * df, df)
+    exact = _special().fdtrc(df, np.where(finite, df_denominator, 1.0), statistic)
+    return exact if finite.all() else np.where(finite, exact, chi2_tail(statistic * df, df))
+
+
+def critical_value(level: float, df: Array | float) -> Array:
+    """Of a two-sided t interval; of a normal one where ``df`` is infinite."""
+    distinct, where = np.unique(df, return_inverse=True)
+    finite = _special().stdtrit(np.where(np.isinf(distinct), 1.0, distinct), (1 + level) / 2)
+    values = np.where(np.isinf(distinct), _special().ndtri((1 + level) / 2), finite)
+    return values[where].reshape(np.shape(df))

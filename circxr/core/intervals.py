@@ -1,0 +1,72 @@
+"""Standard errors and confidence intervals of parameters, linear and circular."""
+
+import numpy as np
+
+from circxr.core.distributions import critical_value
+from circxr.core.harmonics import TAU, cycles, peak_time, wrap
+from circxr.core.settings import Model
+from circxr.core.types import Array
+
+
+def multiplier(model: Model, df: Array) -> Array:
+    """Standard errors in half an interval: normal for the paper's variance, otherwise t."""
+    return critical_value(model.confidence_level, np.inf if model.variance == "paper" else df)
+
+
+def phase_margins(half_width: Array) -> Array:
+    """From the estimate to each bound."""
+    return np.array([-half_width, half_width])
+
+
+def fieller_margins(amplitude: Array, covariance: Array, t: Array) -> Array:
+    """The directions that a vector's confidence ellipse covers (Bingham et al. 1982).
+
+    ``covariance`` is that of (amplitude, phase). An ellipse around the origin covers them all.
+    """
+    along, cross, across = covariance[0, 0], covariance[0, 1], covariance[1, 1]
+    along, cross = t**2 * along / amplitude**2, t**2 * cross / amplitude
+    with np.errstate(invalid="ignore"):
+        root = np.sqrt(cross**2 + t**2 * across * (1 - along))
+    # The tangents solve (1 − along) tan²δ + 2 cross tanδ − t² across = 0.
+    margins = np.array(
+        [-np.arctan2(t**2 * across, root - cross), np.arctan2(t**2 * across, root + cross)]
+    )
+    return np.where(np.isnan(root) & np.isfinite(along), phase_margins(np.pi + 0 * along), margins)
+
+
+def circular_bounds(phase: Array, margins: Array, period: float) -> tuple[Array, Array]:
+    """Intervals of phase and of peak time, with harmonics first and bounds second.
+
+    An interval runs forward from its lower to its upper bound, so the lower is the greater when it
+    spans the wrap. One that covers the whole cycle is (−π, π), or (0, cycle).
+    """
+    whole = (margins[1] - margins[0] >= TAU)[:, None]
+    bounds = wrap(phase + np.where(np.isinf(margins), 0.0, margins)).swapaxes(0, 1)
+    ends = np.array([0.0, 1.0]).reshape((1, 2) + (1,) * (bounds.ndim - 2))
+    return (
+        np.where(whole, TAU * (ends - 0.5), bounds),
+        np.where(
+            whole,
+            ends * cycles(len(phase), period, bounds.ndim),
+            peak_time(bounds[:, ::-1], period),
+        ),
+    )
+
+
+def changes(value: Array, se: Array, t: Array, period: float, suffix: str) -> dict[str, Array]:
+    """Name differences or slopes of the parameters (first axis), with intervals (second axis).
+
+    A later peak is a smaller phase. These intervals are never wrapped.
+    """
+    hours = cycles(len(value) // 2, period, value.ndim) / TAU
+    half = t * se
+    named = {}
+    for name, centre, error, margin in (
+        ("midline", value[0], se[0], half[0]),
+        ("amplitude", value[1::2], se[1::2], half[1::2]),
+        ("phase", value[2::2], se[2::2], half[2::2]),
+        ("peak_time", -value[2::2] * hours, se[2::2] * hours, half[2::2] * hours),
+    ):
+        named[name + suffix], named[f"{name}{suffix}_se"] = centre, error
+        named[f"{name}{suffix}_ci"] = np.stack([centre - margin, centre + margin], axis=-2)
+    return named

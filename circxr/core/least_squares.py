@@ -1,0 +1,106 @@
+"""Least squares for a tile of series, each with gaps of its own.
+
+Shapes: a design is (subject or 1, coefficient, sample), values are (subject, sample, feature),
+and a mask is (subject, sample, feature or 1), or None where nothing is missing.
+"""
+
+import numpy as np
+
+from circxr.core import linalg
+from circxr.core.types import Array
+
+# Below this squared condition number, the Cholesky factor of the Gram matrix is as good as QR's.
+WELL_CONDITIONED = 1e3
+# The smallest ratio of singular values that counts as full rank.
+FULL_RANK = 1e-7
+
+
+def gram_matrix(design: Array, mask: Array | None) -> Array:
+    """``WᵀW`` over the samples present: (coefficient, coefficient, subject or 1, feature or 1)."""
+    size, n = design.shape[1:]
+    if mask is None:
+        return np.moveaxis(design @ design.swapaxes(1, 2), 0, -1)[..., None]
+    if mask.shape[2] > size:
+        products = (design[:, :, None] * design[:, None]).reshape(len(design), -1, n)
+        return np.moveaxis(products @ mask, 0, 1).reshape(size, size, len(mask), -1)
+    masked = design[:, None] * mask.swapaxes(1, 2)[:, :, None]
+    return (masked @ masked.swapaxes(2, 3)).transpose(2, 3, 0, 1)
+
+
+def covariance_root(
+    design: Array, mask: Array | None, gram: Array, enough: Array
+) -> tuple[Array, Array, bool]:
+    """Invert the triangular factor of each design's QR decomposition.
+
+    Returns that inverse ``U``, for which ``U Uᵀ = (WᵀW)⁻¹`` and which is zero without full rank;
+    where there is full rank; and whether any design is ill-conditioned.
+    """
+    size = len(gram)
+    root = linalg.inverse_root(linalg.cholesky(gram))
+    condition = linalg.diagonal(gram).sum(axis=0) * np.einsum("ij...,ij...->...", root, root)
+    full = condition < WELL_CONDITIONED * size**2
+    if full.all():
+        return root, full, False
+    root[:, :, ~full] = 0.0
+    subjects, features = np.nonzero(~full & enough)
+    if len(subjects):
+        hard = design[subjects if len(design) > 1 else [0] * len(subjects)].swapaxes(1, 2)
+        if mask is not None:
+            hard = hard * mask[subjects, :, features][:, :, None]
+        triangle = np.linalg.qr(hard, mode="r")
+        singular = np.linalg.svd(triangle, compute_uv=False)
+        kept = singular[:, -1] > FULL_RANK * singular[:, 0]
+        subjects, features = subjects[kept], features[kept]
+        root[:, :, subjects, features] = np.moveaxis(np.linalg.inv(triangle[kept]), 0, -1)
+        full[subjects, features] = True
+    return root, full, len(subjects) > 0
+
+
+def solve(
+    design: Array, values: Array, mask: Array | None, root: Array, refine: bool
+) -> tuple[Array, Array]:
+    """Coefficients (subject, coefficient, feature) and residuals, by the semi-normal equations.
+
+    Steps of refinement bring an ill-conditioned design to the accuracy of a full QR solve.
+    """
+    coef: Array = np.zeros(())
+    residuals = values
+    for _ in range(3 if refine else 1):
+        coef = coef + multiply(root, multiply(linalg.transpose(root), design @ residuals))
+        residuals = residuals_of(design, values, mask, coef)
+    return coef, residuals
+
+
+def residuals_of(design: Array, values: Array, mask: Array | None, coef: Array) -> Array:
+    residuals = design.swapaxes(1, 2) @ coef
+    np.subtract(values, residuals, out=residuals)
+    if mask is not None:
+        residuals *= mask
+    return residuals
+
+
+def multiply(matrix: Array, vectors: Array) -> Array:
+    """Apply (row, column, subject or 1, feature or 1) to (subject, column, ..., feature)."""
+    if matrix.shape[3] > 1:
+        matrix = np.broadcast_to(matrix, (*matrix.shape[:2], len(vectors), matrix.shape[3]))
+        return np.einsum("ijsf,sj...f->si...f", matrix, vectors)
+    stacked = np.ascontiguousarray(np.moveaxis(matrix[..., 0], 2, 0))
+    return (stacked @ vectors.reshape(*vectors.shape[:2], -1)).reshape(vectors.shape)
+
+
+def sum_of_squares(values: Array) -> Array:
+    return np.einsum("snf,snf->sf", values, values)
+
+
+def lagged_products(residuals: Array, mask: Array | None) -> Array:
+    """The sum of each residual times the one before it, stepping over gaps."""
+    if mask is None:
+        return np.einsum("snf,snf->sf", residuals[:, 1:], residuals[:, :-1])
+    seen = np.broadcast_to(mask, residuals.shape).swapaxes(1, 2) > 0
+    packed = residuals.swapaxes(1, 2)[seen]
+    counts = np.broadcast_to(mask.sum(axis=1), seen.shape[:2]).astype(int).ravel()
+    starts = np.cumsum(counts) - counts
+    products = np.zeros(len(packed) + 1)
+    np.multiply(packed[1:], packed[:-1], out=products[1:-1])
+    products[starts] = 0.0
+    return np.add.reduceat(products, starts).reshape(seen.shape[:2])

@@ -1,0 +1,94 @@
+"""The settings of a model, validated once."""
+
+import math
+import numbers
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from circxr.core.methods import METHODS
+
+MAX_ORDER = 100
+MAX_RESAMPLES = 10_000_000
+
+
+def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+    return value
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+
+
+def whole_number(name: str, value: Any, most: int, least: int = 1) -> int:
+    if not (is_number(value) and least <= value <= most and value == int(value)):
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}; got {value!r}.")
+    return int(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if not (is_number(value) and 0 < value < math.inf):
+        raise ValueError(f"{name} must be a positive number; got {value!r}.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not (is_number(value) and 0 < value < 1):
+        raise ValueError(f"{name} must lie between 0 and 1, not be a percentage; got {value!r}.")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def seed_from(rng: Any) -> int:
+    """Turn ``rng`` into an integer that repeats the result when it is passed as ``rng``."""
+    if isinstance(rng, int | np.integer) and not isinstance(rng, bool) and 0 <= rng < 2**63:
+        return int(rng)
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"rng must be None, a whole number from 0 up or a numpy Generator; got {rng!r}."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is fitted to each subject, and how the subjects are combined."""
+
+    K: int = 1
+    period: float = 24.0
+    method: str = "rts"
+    variance: str = "paper"
+    noise: str = "independent"
+    debias: bool = False
+    confidence_level: float = 0.95
+
+    def __post_init__(self) -> None:
+        checked = {
+            "K": whole_number("K", self.K, MAX_ORDER),
+            "period": positive("period", self.period),
+            "method": one_of("method", self.method, METHODS),
+            "variance": one_of("variance", self.variance, ("paper", "between")),
+            "noise": one_of("noise", self.noise, ("independent", "ar1")),
+            "debias": flag("debias", self.debias),
+            "confidence_level": probability("confidence_level", self.confidence_level),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.debias and self.method != "rts":
+            raise ValueError(
+                "debias=True corrects the RTS amplitude: use it with method='rts', or leave it out."
+            )
+
+    @property
+    def n_coefficients(self) -> int:
+        return 2 * self.K + 1

@@ -1,0 +1,26 @@
+"""Types shared by the array code.
+
+Small axes (coefficients, parameters) come first and large ones (subjects, resamples, features)
+last, so that every NumPy call runs along long rows.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+Runner: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any], int], Iterator[Any]]
+"""Maps a function over jobs, in order. Each job has a ``size``; the last argument is their sum."""
+
+
+def run_serially(work: Callable[[Any], Any], jobs: Iterable[Any], total: int) -> Iterator[Any]:
+    """The plain `Runner`."""
+    return map(work, jobs)
+
+
+def spans(length: int, most: float) -> list[slice]:
+    """Cut ``range(length)`` into near-equal slices of at most ``most`` items, or of one."""
+    count = -(-length // max(1, int(most)))
+    return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]

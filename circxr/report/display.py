@@ -1,0 +1,86 @@
+"""A set of small text tables that shows well in a terminal and in a notebook."""
+
+import html
+import textwrap
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+WIDTH = 100
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """What ``.cosinor.summary()`` returns. Print it, or let a notebook show it.
+
+    Attributes
+    ----------
+    title : str
+    tables : dict of str to pandas.DataFrame
+        The tables by heading, as formatted text. For numbers, use ``.cosinor.to_frame()``.
+    notes : list of str
+        How to read the tables.
+    advice : list of str
+        One sentence for each sign that the data call for another option.
+    """
+
+    title: str
+    tables: dict[str, pd.DataFrame]
+    notes: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+
+    def _lists(self) -> list[tuple[str, list[str]]]:
+        return [
+            (name, lines)
+            for name, lines in (("Notes", self.notes), ("Advice", self.advice))
+            if lines
+        ]
+
+    def __repr__(self) -> str:
+        blocks = [textwrap.fill(self.title, WIDTH)]
+        for heading, table in self.tables.items():
+            rows = [list(table.columns), *_rows(table)]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+            blocks.append("\n  ".join([heading, *lines]))
+        for heading, sentences in self._lists():
+            wrap = textwrap.TextWrapper(WIDTH, initial_indent="  - ", subsequent_indent="    ")
+            blocks.append("\n".join([heading, *map(wrap.fill, sentences)]))
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{_escape(self.title)}</b></p>"]
+        for heading, table in self.tables.items():
+            head = _html_row(list(table.columns), "th")
+            body = "".join(_html_row(row, "td") for row in _rows(table))
+            parts.append(
+                f'<p style="margin:.8em 0 .2em"><b>{_escape(heading)}</b></p>'
+                '<table style="margin:0;table-layout:auto;border-collapse:collapse">'
+                f"<thead>{head}</thead><tbody>{body}</tbody></table>"
+            )
+        for heading, sentences in self._lists():
+            items = "".join(f"<li>{_escape(sentence)}</li>" for sentence in sentences)
+            parts.append(f'<p style="margin:.8em 0 .2em"><b>{heading}</b></p><ul>{items}</ul>')
+        # These classes keep MathJax from reading a label with dollar signs as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _rows(table: pd.DataFrame) -> list[list[str]]:
+    """The cells, with a leading label blanked where it repeats the row above."""
+    rows = table.astype(str).to_numpy().tolist()
+    shown = [row.copy() for row in rows]
+    for above, row, out in zip(rows, rows[1:], shown[1:], strict=False):
+        for i in range(min(2, len(row) - 2)):
+            if row[i] != above[i]:
+                break
+            out[i] = ""
+    return shown
+
+
+def _escape(text: str) -> str:
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def _html_row(cells: list[str], tag: str) -> str:
+    style = "text-align:left;padding:.15em .7em"
+    return "<tr>" + "".join(f'<{tag} style="{style}">{_escape(c)}</{tag}>' for c in cells) + "</tr>"
