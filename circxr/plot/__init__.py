@@ -1,0 +1,1 @@
+"""Figures, in matplotlib. Reach them through ``.cosinor.plot``."""

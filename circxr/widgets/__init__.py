@@ -1,0 +1,1 @@
+"""Interactive explorers for notebooks, in ipywidgets."""
