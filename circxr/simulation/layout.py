@@ -94,7 +94,7 @@ def to_dataset(study: Study, n_trials: int | None) -> xr.Dataset:
         coords,
         {"title": "Simulated study", "source": "circxr.simulate", "period": study.period},
     )
-    return dataset if study.labels else dataset.isel(cohort=0, drop=True)
+    return dataset if study.labels else dataset.isel(cohort=0).drop_vars("cohort")
 
 
 def _time_axis(

@@ -47,6 +47,12 @@ def test_peak_time_is_when_the_curve_peaks(peak):
     assert -np.pi < ds.true_phase.item() <= np.pi
 
 
+def test_one_group_has_the_whole_truth_and_no_cohort():
+    one, two = simulate(midline=3), simulate(cohorts=["a", "b"])
+    assert set(one.coords) == set(two.coords) - {"cohort"}
+    assert one.true_midline == 3
+
+
 def test_peak_time_of_a_higher_harmonic():
     ds = simulate(amplitude=[0, 1], peak_time=[0, 15], times=np.arange(12), noise_sd=0)
     assert (ds.value.idxmax("time") == 3).all()
