@@ -1,0 +1,97 @@
+"""The parameters of `simulate` that a pilot fit suggests.
+
+A pilot's subject estimates contain measurement noise, which inflates their amplitudes and every
+spread. Simulating from them as they stand would add the noise a second time and overstate power,
+so its share is removed here, by the method of moments.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.analysis.layout import listing
+from circxr.analysis.results import feature_dims, kind_of, with_cohorts
+
+NOTABLE_AUTOCORRELATION = 0.3
+
+
+def pilot_parameters(pilot: xr.Dataset, cohorts: Sequence[str] | None) -> dict[str, Any]:
+    """By name; each is a dict by cohort if the pilot has several."""
+    if not isinstance(pilot, xr.Dataset) or pilot.attrs.get("circxr_result") != "fit":
+        raise ValueError("pilot must be a fit, such as ds.cosinor.fit_rts().")
+    kind_of(pilot, "pilot", "fit")
+    if features := feature_dims(pilot):
+        raise ValueError(
+            f"The pilot must be of one variable: select one along {listing(features)}."
+        )
+    if "harmonic" not in pilot.dims:
+        raise ValueError("The pilot must be a whole fit, with its harmonic dimension.")
+    pilot = with_cohorts(pilot.compute())
+    fits = {str(label): pilot.isel(cohort=i) for i, label in enumerate(pilot["cohort"].values)}
+    if cohorts is not None and len(fits) > 1:
+        if unknown := [label for label in cohorts if label not in fits]:
+            raise ValueError(f"The pilot has no cohort {listing(unknown)}, only {listing(fits)}.")
+        fits = {label: fits[label] for label in cohorts}
+    found = {label: _of_cohort(fit, label) for label, fit in fits.items()}
+    values = next(iter(found.values()))
+    if len(found) > 1:
+        values = {name: {label: own[name] for label, own in found.items()} for name in values}
+    return values | {"period": pilot.attrs["period"]}
+
+
+def _of_cohort(fit: xr.Dataset, label: str) -> dict[str, Any]:
+    from scipy.special import polygamma
+
+    fit = fit.isel(subject=fit["subject_exclusion"].values == "").transpose("subject", ...)
+    if (M := fit.sizes["subject"]) < 3:
+        raise ValueError(f"A pilot needs 3 or more subjects a cohort, but {label!r} has {M}.")
+    amplitude, noise_sd = fit["subject_amplitude"].values, fit["subject_residual_sd"].values
+    vectors = amplitude * np.exp(1j * np.nan_to_num(fit["subject_phase"].values))
+    error = np.mean(fit["subject_amplitude_se"].values ** 2, axis=0)  # of one coefficient
+
+    mean_square = np.maximum(np.mean(amplitude**2, axis=0) - 2 * error, 0)
+    # Where noise swamps the rhythm, the spread is held to that of an exponential distribution.
+    variance = np.clip(amplitude.var(axis=0, ddof=1) - error, 0, mean_square / 2)
+    mean = np.sqrt(mean_square - variance)
+    centre = vectors.mean(axis=0)
+    shared = np.sqrt(np.maximum(abs(centre) ** 2 - vectors.var(axis=0, ddof=1) / M, 0))
+    coherence = np.divide(shared, mean, out=np.ones_like(mean), where=mean > 0)
+
+    # A midline has half the error variance of a harmonic's coefficient, at even times.
+    midline = fit["subject_midline"].values
+    df = fit["subject_n_samples"].values - 2 * amplitude.shape[1] - 1
+    spread = 0.0
+    if (noise_sd > 0).all():
+        spread = np.log(noise_sd).var(ddof=1) - np.mean(polygamma(1, df / 2)) / 4
+    values = {
+        "midline": float(midline.mean()),
+        "midline_sd": float(np.sqrt(max(midline.var(ddof=1) - error[0] / 2, 0))),
+        "amplitude": mean.tolist(),
+        "amplitude_sd": np.sqrt(variance).tolist(),
+        "phase": np.angle(centre).tolist(),
+        "kappa": [_concentration(length) for length in coherence],
+        "noise_sd": float(np.sqrt(np.mean(noise_sd**2))),
+        "noise_sd_spread": float(np.sqrt(max(spread, 0))),
+    }
+    if "noise_timescale" in fit:
+        values["noise_timescale"] = float(fit["noise_timescale"])
+    elif (lag := float(fit["residual_autocorrelation"])) > NOTABLE_AUTOCORRELATION:
+        warnings.warn(
+            f"The pilot's residuals are autocorrelated ({lag:.2f} in {label!r}), so planning from "
+            "it would overstate power. Fit the pilot with noise='ar1'.",
+            stacklevel=7,
+        )
+    return values
+
+
+def _concentration(coherence: float) -> float:
+    """The von Mises κ with this mean resultant length."""
+    from scipy.optimize import brentq
+    from scipy.special import i0e, i1e
+
+    if coherence > 1 - 1e-6:
+        return np.inf
+    return float(brentq(lambda kappa: i1e(kappa) / i0e(kappa) - coherence, 0, 1e7))
