@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from circxr._optional import require
 from circxr.analysis.clock import format_time
+from circxr.plot.style import with_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,26 +78,77 @@ def drawn_on(axes: list[Axes]) -> Any:
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
 
-def is_clock(period: float, unit: str) -> bool:
-    """Whether a place in the cycle is a time of day."""
-    return unit == "h" and period == 24
+def spread(ax: Any, n: int) -> bool:
+    """Whether ``n`` things get a panel each. On a single Axes they are overlaid."""
+    return n > 1 and (ax is None or np.size(np.asarray(ax, object)) > 1)
 
 
-def time_label(period: float, unit: str) -> str:
-    if is_clock(period, unit):
-        return "clock time (h)"
-    return f"time in the cycle of {period:g}" + ("" if unit == "unit of period" else f" ({unit})")
+@dataclass(frozen=True)
+class Cycle:
+    """A period, and how to write a time within it."""
 
+    period: float
+    unit: str
 
-def time_ticks(
-    axis: Axis, low: float, high: float, period: float, unit: str, most: int = 7
-) -> None:
-    """At most ``most`` ticks from ``low`` to ``high``: HH:MM on a 24-hour cycle, else numbers."""
-    if not is_clock(period, unit):
+    @classmethod
+    def of(cls, period: float, unit: str, origin: str | None) -> Cycle:
+        """Hours are clock times only if they are counted from a midnight."""
+        start = (origin or "").partition("T")[2]
+        shifted = start not in ("", "00:00:00")
+        return cls(float(period), f"{unit} after {start[:5]}" if shifted else unit)
+
+    @property
+    def is_clock(self) -> bool:
+        return self.unit == "h" and self.period == 24
+
+    @property
+    def label(self) -> str:
+        if self.is_clock:
+            return "clock time"
+        return with_units(f"time in a cycle of {self.period:g}", self.unit)
+
+    def format(self, time: float) -> str:
+        return format_time(time, "h") if self.is_clock else f"{time:.5g}"
+
+    def set_ticks(
+        self, axis: Axis, low: float, high: float, most: int, wrap: float | None = None
+    ) -> None:
+        """At most ``most`` round times from ``low`` to ``high``, which restart at ``wrap``."""
         from matplotlib.ticker import MaxNLocator
 
-        axis.set_major_locator(MaxNLocator(most - 1))
-        return
-    step = next((s for s in _HOUR_STEPS if (high - low) / s <= most - 1 + 1e-9), 24)
-    ticks = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    axis.set_ticks(ticks, [format_time(round(tick, 6) % 24, "h") for tick in ticks])
+        wrap = wrap or self.period
+        if self.unit == "h" and high - low <= 24 * (most - 1):
+            steps = [next(s for s in _HOUR_STEPS if (high - low) / s <= most - 1 + 1e-9)]
+        else:
+            steps = np.diff(MaxNLocator(most - 1).tick_values(low, high)).tolist()
+        turns = range(math.floor(low / wrap), math.floor(high / wrap) + 1)
+        within = np.arange(0, wrap - steps[0] / 2, steps[0]) if steps[0] < wrap else [0.0]
+        slack = 1e-9 * wrap
+        marks = [(n * wrap + t, t) for n in turns for t in within]
+        marks = [(at, t) for at, t in marks if low - slack <= at <= high + slack]
+        # The end of a cycle that closes the axis is 24:00, not 00:00.
+        labels = [self.format(wrap if not t and at > high - slack else t) for at, t in marks]
+        axis.set_ticks([at for at, _ in marks], labels)
+
+
+def room_for_ticks(ax: Axes, inches_each: float = 0.55) -> int:
+    """How many time labels fit along the axes."""
+    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    return int(np.clip(width / inches_each + 1, 3, 9))
+
+
+def time_axis(ax: Axes, cycle: Cycle, start: float = 0.0) -> None:
+    """One cycle along x."""
+    ax.set_xlim(start, start + cycle.period)
+    cycle.set_ticks(ax.xaxis, start, start + cycle.period, room_for_ticks(ax))
+
+
+def set_range(ax: Axes, values: Any) -> None:
+    """Fit y to the finite ``values``, and to whatever else the axes were already set to show."""
+    values = np.asarray(values, float)
+    values = values[np.isfinite(values)]
+    if values.size:
+        low, high = values.min(), values.max()
+        margin = 0.05 * (high - low or abs(high) or 1)
+        before = () if ax.get_autoscaley_on() else ax.get_ylim()
+        ax.set_ylim(min((low - margin, *before)), max((high + margin, *before)))

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
 
 # Okabe and Ito's colours, which stay apart under the common colour-vision deficiencies, then Tol's.
 PALETTE = (
@@ -52,9 +55,14 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+def shortened(text: Any, most: int) -> str:
+    return str(text) if len(str(text)) <= most else str(text)[: most - 1] + "…"
+
+
 def with_units(name: Any, units: Any) -> str:
     shown = units and units not in ("1", "unit of period")
-    return literal(f"{name} ({units})" if shown else name)
+    form = "{}, {}" if str(name).endswith(")") else "{} ({})"
+    return literal(form.format(name, units) if shown else name)
 
 
 def dress(
@@ -81,7 +89,34 @@ def dress(
         ax.set_ylabel(ylabel, fontsize=LABEL, color=INK)
 
 
-def legend(ax: Axes, entries: Mapping[str, Mapping[str, Any]], **placement: Any) -> None:
+def starts_row(ax: Axes) -> bool:
+    place = ax.get_subplotspec()
+    return place is None or place.is_first_col()
+
+
+def remark(ax: Axes, text: str) -> None:
+    """Say in the middle of a panel why something is missing from it."""
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+    centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
+    ax.text(0.5, 0.5, literal(text), fontsize=SMALL, color=INK, bbox=box, **centred)
+
+
+def swatch(color: Any, alpha: float = 1.0) -> dict[str, Any]:
+    return {"color": color, "alpha": alpha, "linewidth": 7, "solid_capstyle": "butt"}
+
+
+def dot(color: Any, size: float = 3) -> dict[str, Any]:
+    return {"color": color, "linestyle": "none", "marker": "o", "markersize": size}
+
+
+def marker(method: str, color: Any) -> dict[str, Any]:
+    """An estimate: hollow for STS, and filled for RTS."""
+    fill = "white" if method == "STS" else color
+    shape = {"marker": MARKERS[method], "markersize": 6, "markerfacecolor": fill}
+    return {"color": color, "linestyle": LINES[method], **shape}
+
+
+def legend(ax: Axes, entries: Mapping[str, Mapping[str, Any]], **placement: Any) -> Legend:
     """A legend from labels and the Line2D properties of their keys."""
     from matplotlib.lines import Line2D
 
@@ -91,3 +126,41 @@ def legend(ax: Axes, entries: Mapping[str, Mapping[str, Any]], **placement: Any)
     # Set afterwards, because some versions of matplotlib drop labels that begin with "_".
     for text, label in zip(drawn.get_texts(), entries, strict=True):
         text.set_text(literal(label))
+    return drawn
+
+
+def legend_above(
+    axes: Sequence[Axes], entries: Mapping[str, Mapping[str, Any]], *, lift: float = 0.27
+) -> None:
+    """One legend for a row of panels, ``lift`` inches above it, where it can hide no data."""
+    from matplotlib.transforms import Bbox, ScaledTranslation
+
+    ax, figure = axes[0], axes[0].figure
+    right = max(a.get_position().x1 for a in axes)
+    room = (right - ax.get_position().x0) * figure.bbox.width / figure.dpi
+    widths = np.array([0.47 + 0.067 * len(label) for label in entries])
+    fitting = (
+        n
+        for n in range(len(widths), 0, -1)
+        if sum(column.max() for column in np.array_split(widths, n)) <= room
+    )
+    drawn = legend(
+        ax,
+        entries,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, lift, figure.dpi_scale_trans),
+        ncols=next(fitting, 1),
+        borderaxespad=0,
+        borderpad=0.1,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
+
+    # A layout engine must leave height for the legend, but not widen the first panel for it.
+    def height_only(renderer: Any = None) -> Bbox:
+        box = drawn.get_window_extent(renderer)
+        return Bbox.from_extents(box.x0, box.y0, box.x0 + 1, box.y1)
+
+    if len(axes) > 1:
+        drawn.get_tightbbox = height_only  # type: ignore[method-assign]

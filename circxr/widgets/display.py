@@ -82,8 +82,8 @@ def notice(text: str, tone: str = "info") -> str:
     """A message in place. ``tone`` is "error", "warning" or "info"."""
     edge, fill = _TONES[tone]
     return (
-        f'<div class="circxr-{tone} tex2jax_ignore mathjax_ignore" role="status" style="margin:3px 0;'
-        f"padding:5px 10px;line-height:1.4;color:#222;background:{fill};"
+        f'<div class="circxr-{tone} tex2jax_ignore mathjax_ignore" role="status" '
+        f'style="margin:3px 0;padding:5px 10px;line-height:1.4;color:#222;background:{fill};'
         f'border-left:3px solid {edge};overflow-wrap:anywhere">{escape(text)}</div>'
     )
 

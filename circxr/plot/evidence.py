@@ -1,0 +1,162 @@
+"""How a conclusion was reached: the resampled null, the steps to an order, the period scan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.core.types import Array
+from circxr.plot import canvas, style
+from circxr.plot.curves import MOST_CURVES
+from circxr.report.tables import format_pvalue
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+
+def _plain_log(axis: Axis) -> None:
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+    axis.set_major_locator(LogLocator(numticks=6))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def _p(value: float) -> str:
+    text = format_pvalue(value)
+    return f"p {text[0]} {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def questions(test: xr.Dataset) -> list[Any]:
+    """What each p-value of a test is about."""
+    if "pair" in test.coords:
+        return list(np.atleast_1d(test["pair"].values).tolist())
+    cohorts = list(test["cohort"].values.tolist())
+    return cohorts if "cohort" in test["pvalue"].dims else [" v ".join(map(str, cohorts))]
+
+
+def null(tests: dict[str, xr.Dataset], colors: style.Colors, ax: Any) -> Any:
+    if any("null_statistic" not in test for test in tests.values()):
+        raise ValueError(
+            "This test did not keep its resamples. Run it with keep_null=True, and with "
+            "inference='bootstrap' or 'permutation'."
+        )
+    labels = questions(next(iter(tests.values())))
+    n = len(labels)
+    size = (max(3.3, 6 / n), 3.4)
+    axes = canvas.panels(ax, n, "one for each p-value", size=size, columns=3)
+    for i, (panel, label) in enumerate(zip(axes, labels, strict=True)):
+        rows = {
+            name: [
+                test[v].values.reshape(n, -1)[i] for v in ("null_statistic", "statistic", "pvalue")
+            ]
+            for name, test in tests.items()
+        }
+        _histograms(panel, rows, colors.get(label, style.INK))
+        ylabel = "resamples" if style.starts_row(panel) or not i else None
+        title = style.literal(style.shortened(label, 84 // min(n, 3)))
+        style.dress(panel, title=title, xlabel="test statistic", ylabel=ylabel)
+    keys = {"resampled under the null": style.swatch(style.INK, 0.25)}
+    keys["observed"] = {"color": style.INK, "marker": "v", "linestyle": "none"}
+    style.legend_above(axes, keys)
+    return canvas.drawn_on(axes)
+
+
+def _histograms(ax: Axes, rows: dict[str, list[Array]], color: Any) -> None:
+    rows = {name: row for name, row in rows.items() if np.isfinite(row[2][0])}
+    if not rows:
+        style.remark(ax, "no result")
+        return
+    resampled = np.concatenate([row[0] for row in rows.values()])
+    observed = np.concatenate([row[1] for row in rows.values()])
+    pooled = np.concatenate([resampled, observed])
+    pooled = pooled[np.isfinite(pooled) & (pooled > 0)]
+    pooled = pooled if pooled.size else np.ones(1)
+    # The statistics span decades. The two end bins also hold whatever lies beyond them.
+    low, high = np.quantile(pooled, [0.01, 0.999])
+    marked = observed.clip(pooled.min(), pooled.max())
+    edges = np.geomspace(min(low, marked.min()) / 1.5, max(high, marked.max(), 10 * low) * 1.5, 41)
+    ax.set_xscale("log")
+    _plain_log(ax.xaxis)
+    counts = [np.histogram(row[0].clip(edges[0], edges[-1]), edges)[0] for row in rows.values()]
+    top = max(1, np.max(counts))
+    keys = {}
+    for (name, row), count, at in zip(rows.items(), counts, marked, strict=True):
+        line: dict[str, Any] = {"color": color, "linestyle": style.LINES[name]}
+        ax.stairs(count, edges, fill=True, color=color, alpha=0.16, gid="null")
+        ax.stairs(count, edges, linewidth=0.9, **line)
+        pin = {"marker": "v", "markevery": [1], "linewidth": 1.9, "gid": "observed"}
+        ax.plot([at, at], [0, 1.07 * top], **line, **pin)
+        keys[f"{name}: {_p(row[2][0])}"] = line
+    ax.set_ylim(0, top * (1.2 + 0.13 * len(rows)))
+    key = style.legend(ax, keys, loc="upper left", borderaxespad=0.2)
+    ax.add_artist(key)  # so that the figure's legend does not replace it
+    ax.legend_ = None
+
+
+def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
+    ax = canvas.one_axes(ax, (6.4, 4))
+    cohorts, alpha = result["cohort"].values.tolist(), result.attrs["alpha"]
+    methods = np.atleast_1d(result["method"].values).tolist()
+    names = [
+        m.upper() + ", debiased" * bool(m == "rts" and result.attrs["debias"]) for m in methods
+    ]
+    shape = (len(cohorts), len(methods), -1)
+    pvalues = result["pvalue"].transpose("cohort", ..., "harmonic").values.reshape(shape)
+    orders = result["order"].transpose("cohort", ...).values.reshape(shape[:2])
+    harmonics = result["harmonic"].values
+    shifts = np.arange(orders.size).reshape(orders.shape) - (orders.size - 1) / 2
+    keys = {}
+    for c, cohort in enumerate(cohorts):
+        for m, name in enumerate(names):
+            x = harmonics + shifts[c, m] * min(0.06, 0.4 / orders.size)
+            look = style.marker(name, colors[cohort]) | {"linewidth": 1.3}
+            label = style.literal(f"{cohort}, {name}")
+            ax.plot(x, pvalues[c, m].clip(1e-300), label=label, **look)
+        found = " / ".join(f"{k:.0f}".replace("nan", "–") for k in orders[c])
+        keys[f"{cohort}: order {found}"] = style.swatch(colors[cohort])
+    keys |= {name: style.marker(name, style.INK) for name in names}
+    last = int(harmonics[np.isfinite(pvalues).any(axis=(0, 1))].max(initial=1))
+    ax.set_yscale("log")
+    _plain_log(ax.yaxis)
+    floor = min(np.fmin.reduce(pvalues, None, initial=1), alpha / 10)
+    ax.set(xlim=(0.5, last + 0.5), ylim=(max(floor, 1e-300) / 2, 1.5), xticks=range(1, last + 1))
+    ax.axhspan(ax.get_ylim()[0], alpha, color=style.GRID, alpha=0.45, linewidth=0)
+    ax.axhline(alpha, **style.REFERENCE)
+    keys[f"kept: p < {alpha:g}"] = style.swatch(style.GRID)
+    title = f"common order: K = {int(result['K'].values.flat[0])}"
+    style.dress(ax, title=title, xlabel="harmonic added", ylabel="p-value of its amplitude")
+    style.legend(ax, keys, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def periods(scan: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
+    from matplotlib.collections import LineCollection
+
+    ax = canvas.one_axes(ax, (6.8, 4.2))
+    grid, unit = scan["period"].values, scan.attrs["time_units"]
+    keys, shown, total = {}, 0, 0
+    for c, cohort in enumerate(scan["cohort"].values.tolist()):
+        own, color = scan.isel(cohort=c), colors[cohort]
+        subjects = 100 * own["subject_variance_explained"].values.reshape(-1, len(grid))
+        subjects = subjects[np.isfinite(subjects).any(axis=1)]
+        lines = [np.column_stack([grid, row]) for row in subjects[:MOST_CURVES]]
+        shown, total = shown + len(lines), total + len(subjects)
+        ax.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=0.2))
+        mean = 100 * own["variance_explained"].values
+        ax.plot(grid, mean, color=color, linewidth=2.2, label=style.literal(cohort))
+        best = own["best_period"].item()
+        ax.plot(best, 100 * own["statistic"].item(), gid="best", **style.dot(color, 7))
+        found = f"best {best:.2f} {unit}".removesuffix(" unit of period")
+        words = own["failure"].item() or f"{found}, {_p(own['pvalue'].item())}"
+        keys[f"{cohort}: {words}"] = {"color": color, "linewidth": 2.2, "marker": "o"}
+    words = "subjects" if shown == total else f"{shown} of {total:,} subjects"
+    keys[words] = {"color": style.MUTED, "linewidth": 0.6}
+    ax.set_xlim(grid[0], grid[-1])
+    ax.set_ylim(bottom=0)
+    style.dress(ax, xlabel=style.with_units("period", unit), ylabel="variance explained (%)")
+    style.legend_above([ax], keys, lift=0.03)
+    return ax

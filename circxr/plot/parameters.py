@@ -1,0 +1,51 @@
+"""One description of each argument of the figures, filled into their docstrings."""
+
+import inspect
+
+from circxr._docs import PARAMETERS, Function
+
+_OWN = PARAMETERS | {
+    "fit": """xarray.Dataset or list of them, optional
+    Fits to draw, one for each method, made with any options. Without it, measurements are fitted
+    with ``K``, ``period`` and ``method``.""",
+    "K": """int, optional
+    The number of harmonics, if the figure makes its own fit. By default 1.""",
+    "period": """float or timedelta, optional
+    The period, in the unit of the times. By default 24, or that of the fit.""",
+    "method": """{"both", "rts", "sts"}, optional
+    The method, if the figure makes its own fit. By default both.""",
+    "show": """sequence of {"data", "subjects", "band"}
+    What to draw beneath the population curves. A fit alone has no data.""",
+    "overlay": """bool
+    Draw all cohorts in one panel. A single ``ax`` does the same.""",
+    "start": """float
+    The time at the left edge, such as 12 to put the night in the middle.""",
+    "harmonic": """int
+    The harmonic whose amplitude and peak time are drawn.""",
+    "differences": """bool, xarray.Dataset or list of them
+    Results of ``differences()`` to draw beneath the estimates, or False for none. With True they
+    are computed if the figure makes its own fit.""",
+    "subjects": """label or sequence of labels, optional
+    The subjects to draw.""",
+    "columns": """int, optional
+    The number of panels in a row.""",
+    "bins": """int, optional
+    The number of bars in a cycle. By default as many as the sampling fills, up to 144.""",
+    "other": """xarray.Dataset or list of them, optional
+    The same test by other methods, to draw in the same panels.""",
+    "colors": """dict, optional
+    Colours of your own, by cohort.""",
+    "ax": """matplotlib Axes or an array of them, optional
+    Where to draw, with one Axes for each panel. By default a new figure.""",
+}
+_RETURNS = """matplotlib Axes, or an array of them if there are several panels
+    What was drawn on. Save it through its ``figure``."""
+
+
+def documented(function: Function) -> Function:
+    """Append the sections Parameters and Returns to the docstring."""
+    names = list(inspect.signature(function).parameters)[1:]
+    listed = "\n".join(f"{name} : {_OWN[name]}" for name in names)
+    text = inspect.cleandoc(function.__doc__ or "")
+    function.__doc__ = f"{text}\n\nParameters\n----------\n{listed}\n\nReturns\n-------\n{_RETURNS}"
+    return function

@@ -1,0 +1,91 @@
+"""What the subjects' curves leave unexplained."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from circxr.core.types import Array
+from circxr.plot import canvas, style
+from circxr.plot.curves import MOST_POINTS, bin_words, draw_points, is_dense
+from circxr.plot.inputs import Scene, bin_means
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_LAGS = 48
+MOST_QUANTILES = 1000
+
+
+def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
+    what = "against time, quantiles and autocorrelation"
+    axes = canvas.panels(ax, 3, what, size=(3.3, 3.6))
+    period = scene.cycle.period
+    groups = {cohort: found for cohort in scene.cohorts if (found := scene.fitted(cohort))}
+    everyone = [series for group in groups.values() for series in group]
+    dense = is_dense(everyone)
+    lags = _lags(int(np.median([len(series.samples[0]) for series in everyone])))
+    for cohort, group in groups.items():
+        color, times = colors[cohort], [series.samples[0] for series in group]
+        left = [s.samples[1] - scene.curve(cohort, s.subject, s.samples[0]) for s in group]
+        points = list(zip(times, left, strict=True))
+        points = [bin_means(t, r, period) for t, r in points] if dense else points
+        x, y = (np.concatenate(part) for part in zip(*points, strict=True))
+        draw_points(axes[0], x, y, period, start, color)
+        x, y = bin_means(x - start, y, period, 24)
+        axes[0].plot(x + start, y, color=color, linewidth=1.6, gid="mean")
+        _quantiles(axes[1], left, color)
+        line = {"marker": "o", "markersize": 3.5, "linewidth": 1.4, "color": color}
+        axes[2].plot(lags, _autocorrelation(left, lags), label=style.literal(cohort), **line)
+
+    ylabel = style.with_units("residual", scene.fit.attrs["variable_units"])
+    style.dress(axes[0], title="against time", xlabel=scene.cycle.label, ylabel=ylabel)
+    canvas.time_axis(axes[0], scene.cycle, start)
+    axes[1].axline((0, 0), slope=1, **style.REFERENCE)
+    ylabel = "residual (subject's SDs)"
+    style.dress(axes[1], title="normal QQ", xlabel="normal quantile", ylabel=ylabel, grid="both")
+    style.dress(axes[2], title="autocorrelation", xlabel="lag (samples)", ylabel="mean correlation")
+    axes[2].set_ylim(-1.02, 1.02)
+    axes[2].locator_params(axis="x", integer=True, nbins=5)
+    axes[2].locator_params(axis="y", nbins=5)
+    for panel in (axes[0], axes[2]):
+        panel.axhline(0, **style.REFERENCE)
+    keys = {scene.name(cohort): style.swatch(colors[cohort]) for cohort in groups}
+    keys[bin_words(scene) if dense else "residuals"] = style.dot(style.MUTED)
+    keys["mean"] = {"color": style.INK}
+    style.legend_above(axes, keys)
+    return canvas.drawn_on(axes)
+
+
+def _lags(n_samples: int) -> Array:
+    last = max(1, min(n_samples // 2, max(MOST_LAGS, n_samples // 20)))
+    return np.unique(np.linspace(1, last, MOST_LAGS).round().astype(int))
+
+
+def _autocorrelation(residuals: Sequence[Array], lags: Array) -> Array:
+    """The mean over subjects."""
+
+    def product(a: Array, b: Array) -> float:
+        return float(np.einsum("i,i", a, b))
+
+    own = [
+        np.array([product(r[lag:], r[:-lag]) for lag in lags]) / (product(r, r) or np.inf)
+        for r in residuals
+    ]
+    return np.mean(own, axis=0)
+
+
+def _quantiles(ax: Axes, residuals: Sequence[Array], color: Any) -> None:
+    from scipy.special import ndtr, ndtri
+
+    scaled = np.sort(np.concatenate([r / (np.sqrt(np.mean(r**2)) or 1) for r in residuals]))
+    n = len(scaled)
+    ranks = np.arange(n)
+    if n > MOST_POINTS:
+        # Evenly spaced on the normal scale, which keeps every point of the far tails.
+        edge = ndtri(0.5 / n)
+        ranks = np.unique((n * ndtr(np.linspace(edge, -edge, MOST_QUANTILES))).astype(int))
+    dots = style.dot(color, 3) | {"markeredgewidth": 0, "alpha": 0.6}
+    ax.plot(ndtri((ranks + 0.5) / n), scaled[ranks], gid="quantiles", **dots)
