@@ -1,6 +1,7 @@
 """From one row per sample to a Dataset."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +34,7 @@ class _Series:
 def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Notes) -> xr.Dataset:
     """Build the Dataset. ``sheet`` has further facts, in a row for each subject."""
     when = _times(samples, options, notes) if "time" in samples.roles else None
-    labels = {
+    labels: dict[str, Labels] = {
         role: _labels(samples.roles[role], notes)
         for role in ("cohort", "subject", "feature")
         if role in samples.roles
@@ -56,12 +57,13 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
             )
     else:
         dataset = _measurements(samples, when, series, labels, found, options, notes)
-    coords = {}
+    coords: dict[str, xr.Variable] = {}
     for column, fact in found.facts:
-        coords[_free_name(column, dataset, coords, notes)] = _fact(series, fact, _attrs(column))
+        name = _free_name(column, dataset, coords, notes, coordinate=True)
+        coords[name] = _fact(series, fact, _attrs(column))
     if sheet is not None:
         for column, fact in facts.subject_facts(sheet, series.labels["subject"], options, notes):
-            name = _free_name(column, dataset, coords, notes, renaming=True)
+            name = _free_name(column, {*dataset.variables, *coords}, (), notes, coordinate=True)
             coords[name] = xr.Variable("subject", fact, _attrs(column))
     dataset = dataset.assign_coords(coords)
     dataset.attrs = _record(samples, dataset, found.ignored, options, notes)
@@ -130,9 +132,10 @@ def _complete_rows(
         )
         raise ValueError(
             f"{column.describe(row)}{also} is empty, so this sample has no {role} "
-            f"({int(measured.sum()):,} such rows in all). Fill it in or delete the row."
+            f"({int(measured.sum()):,} in all). Fill it in or delete the row"
+            + (", or pass cohort=False for one group." if role == "cohort" else ".")
         )
-    notes.add(f"{len(rows):,} rows with no value, and no time or label, are left out.")
+    notes.add(f"Rows with no value, and no time or label, are left out ({len(rows):,} in all).")
     return np.flatnonzero(~lacking)
 
 
@@ -214,7 +217,7 @@ def _measurements(
         coords["time"] = ("time", axis.times, time_attrs)
     for name, cells in features.items():
         clash = name != "feature" and (name in _DIMENSIONS or name in values)
-        coords[name.replace("/", "_") + "_" * clash] = ("feature", cells)
+        coords[_storable(name, True) + "_" * clash] = ("feature", cells)
     dims += ("feature",) * len(extra)
     return xr.Dataset({n: (dims, placed(cells), attrs[n]) for n, cells in values.items()}, coords)
 
@@ -234,7 +237,7 @@ def _variables(
     attrs = {}
     for column, cells in found.values:
         facts.check_sentinels(column, cells, notes)
-        name = _free_name(column, taken, values, notes, renaming=column.name in taken)
+        name = _free_name(column, taken, values, notes)
         values[name] = cells
         attrs[name] = _attrs(column) | ({"long_name": column.name} if name != column.name else {})
     return values, attrs
@@ -276,7 +279,7 @@ def _check_repeats(
             "subject. Name it with subject=, pass layout='stacked' if a new subject starts "
             f"where time restarts, or subject=False for one subject. {samples.table.listing}"
         )
-    notes.add(f"{n_repeats:,} samples repeat a time of their subject, and are kept as replicates.")
+    notes.add(f"Samples that repeat a time of their subject are kept ({n_repeats:,} in all).")
     suspects = {
         f"column {c.name!r}": c.distinct[0]
         for c in found.ignored
@@ -316,10 +319,17 @@ def _attrs(column: Column) -> dict[str, str]:
     return {"units": unit} if unit and " since " not in unit else {}
 
 
-def _free_name(column: Column, taken: Any, more: Any, notes: Notes, renaming: bool = False) -> str:
+def _storable(name: str, coordinate: bool) -> str:
+    """NetCDF and Zarr take a slash for a group, and list coordinates with spaces between."""
+    return re.sub(r"[/\\\s]" if coordinate else r"[/\\]", "_", name)
+
+
+def _free_name(
+    column: Column, taken: Any, more: Any, notes: Notes, coordinate: bool = False
+) -> str:
     """The column's name, changed only if it is a dimension's or a file could not hold it."""
-    name = column.name.replace("/", "_")
-    if name in more and not renaming:
+    name = _storable(column.name, coordinate)
+    if name in more:
         raise ValueError(
             f"{column.places.origins[0]} has two columns called {column.name!r}. Rename one."
         )
@@ -341,7 +351,7 @@ def _record(
     attrs = {"layout": samples.layout}
     attrs |= {f"{role}_column": name for role, name in samples.recorded.items() if name}
     if samples.layout == "long":
-        titles = [var.attrs.get("long_name", name) for name, var in dataset.data_vars.items()]
+        titles = [dataset.variables[n].attrs.get("long_name", n) for n in dataset.data_vars]
         attrs["value_columns"] = ", ".join(titles[:100]) + ", ..." * (len(titles) > 100)
     optional = {
         "ignored_columns": ", ".join(column.name for column in ignored[:100]),

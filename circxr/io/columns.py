@@ -94,7 +94,7 @@ def find_time(table: Table, options: Options) -> Column | None:
             found = others or _named(free, names.TIME[1:])
     found = (
         found
-        or [column for column in free if _may_be_time(column)]
+        or sorted(filter(_may_be_time, free), key=lambda c: not names.suggests_time(c.name))
         or _named(free, names.TIME[1:])
         or [c for c in _named(free, names.DAY[:1]) if c.is_numeric and not _whole_days(c)]
         or _named(free, [frozenset(["t", "minute", "minutes", "seconds"])])

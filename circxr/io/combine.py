@@ -1,6 +1,7 @@
 """Join the files or sheets of one study. Their names stand in for a missing label."""
 
 import dataclasses
+from collections import Counter
 from pathlib import PurePath
 
 import numpy as np
@@ -18,22 +19,20 @@ from circxr.io.table import Column, NotAStudy, Notes, Places, Table, as_series, 
 
 def gather(tables: list[Table], options: Options, notes: Notes) -> Samples:
     """All tables as one set of samples."""
-    several_files = len({table.path for table in tables}) > 1 or (
-        len(tables) > 1 and tables[0].sheet is None
-    )
+    several_files = len({table.path for table in tables}) > 1
     # With several files, a pattern without a time describes their names.
     file_pattern = None
     if several_files and options.pattern and "time" not in options.pattern.groupindex:
         file_pattern, options = options.pattern, dataclasses.replace(options, pattern=None)
     parts = _arranged(tables, options, notes)
+    sheets = Counter(part.table.path for part in parts)
     for part, label in zip(parts, _file_labels([part.table for part in parts]), strict=True):
         fields = {}
         if file_pattern:
             if not (match := file_pattern.fullmatch(label)):
                 raise ValueError(f"The name of {part.table.origin} does not fit pattern=.")
             fields = match.groupdict("")
-        sheets = sum(other.table.path == part.table.path for other in parts)
-        if part.table.sheet is not None and sheets > 1:
+        if part.table.sheet is not None and sheets[part.table.path] > 1:
             whose = "cohort" if "subject" in part.roles or several_files else "subject"
             fields.setdefault(whose, part.table.sheet)
             if whose not in part.roles and getattr(options, whose) is not False:
@@ -77,8 +76,6 @@ def _arranged(tables: list[Table], options: Options, notes: Notes) -> list[Sampl
 def _file_labels(tables: list[Table]) -> list[str]:
     """Each file's name, with as much of its folder as it takes to tell the files apart."""
     paths = [table.path for table in tables]
-    if not all(paths):
-        return [str(number + 1) for number in range(len(tables))]
     stems = [stem(path) for path in paths]
     folders = [PurePath(path).parent.name for path in paths]
     both = [f"{folder}/{name}" for folder, name in zip(folders, stems, strict=True)]

@@ -14,7 +14,7 @@ from circxr.io.cells import (
     require_numbers,
     to_labels,
 )
-from circxr.io.header import is_unnamed
+from circxr.io.header import is_unnamed, unnamed
 from circxr.io.options import Options, quoted
 from circxr.io.table import Column, Notes, Table, as_text
 
@@ -74,9 +74,9 @@ def sort_columns(
     steady = []
     for column in others:
         numbers = parse_numbers(column, options)
-        counter = names.role_key(column.name) in names.COUNTERS or (
-            is_unnamed(column.name) and bool((np.diff(numbers.values) > 0).all())
-        )
+        counter = names.role_key(column.name) in names.COUNTERS or column.name == unnamed(0)
+        if is_unnamed(column.name) and _numbers_rows(numbers.values):
+            continue
         if (fact := as_fact(column, numbers, series, options, notes)) is not None:
             result.facts.append((column, fact))
             if numbers.plausible and not counter and not np.isnan(numbers.values).all():
@@ -92,6 +92,12 @@ def sort_columns(
         taken = {id(column) for column, _ in steady}
         result.facts = [pair for pair in result.facts if id(pair[0]) not in taken]
     return result
+
+
+def _numbers_rows(values: np.ndarray) -> bool:
+    """Whether these are the row numbers that R and pandas write without a name."""
+    steps = np.diff(values)
+    return bool(values[0] in (0, 1) and steps.any() and np.isin(steps, (0, 1)).all())
 
 
 def check_sentinels(column: Column, values: np.ndarray, notes: Notes) -> None:

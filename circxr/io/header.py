@@ -10,7 +10,7 @@ import pandas as pd
 from circxr.io import names
 from circxr.io.cells import is_missing, is_number, readings, replace_cells
 from circxr.io.options import Options, listed, quoted
-from circxr.io.spelling import is_datum, is_time
+from circxr.io.spelling import is_datum
 from circxr.io.table import Column, Notes, Table, as_text, name_key
 
 HEAD_ROWS = 200
@@ -24,6 +24,7 @@ class Header(NamedTuple):
     units: list[str]
     start: int
     found: bool = True
+    banner: tuple[str, ...] = ()  # the row above the names, which may group them
 
 
 def unnamed(position: int) -> str:
@@ -48,11 +49,12 @@ def find_header(rows: Sequence[Sequence[str]], origin: str, options: Options) ->
     if not found:
         return Header([], [], index, found=False)
     titles = [" ".join(cell.split()) for cell in rows[index]]
+    banner = tuple(dict.fromkeys(filter(None, rows[index - 1]))) if index else ()
     below = [later for later in filled if later > index][:2]
     if len(below) == 2 and _is_units(rows[below[0]], rows[below[1]]):
         units = ["" if is_missing(cell) else cell.strip("()[]") for cell in rows[below[0]]]
-        return Header(titles, units, below[0] + 1)
-    return Header(titles, [], index + 1)
+        return Header(titles, units, below[0] + 1, banner=banner)
+    return Header(titles, [], index + 1, banner=banner)
 
 
 def _header_index(
@@ -92,7 +94,9 @@ def _has_times(row: Sequence[str]) -> bool:
     """Whether the row is a wide table's header: times, or round numbers that rise."""
     numbers = [number for number, _ in map(readings, row[1:]) if number is not None]
     rising = len(numbers) > 2 and bool((np.diff(numbers) > 0).all())
-    return sum(map(is_time, row)) > 2 or (rising and not any(4 * n % 1 for n in numbers))
+    return sum(is_datum(cell) and not is_number(cell) for cell in row) > 2 or (
+        rising and not any(4 * n % 1 for n in numbers)
+    )
 
 
 def _is_units(row: Sequence[str], following: Sequence[str]) -> bool:
@@ -120,6 +124,10 @@ def tidy(table: Table, options: Options, notes: Notes) -> Table:
         table = table if keep.all() else table.take(np.flatnonzero(keep))
     if not table.columns or not len(table):
         raise ValueError(f"{table.origin} has no rows of data.")
+    if len(table.banner) > 1:
+        notes.add(f"The row above the header ({quoted(table.banner, 5)}) is not used.")
+    if units := [column.unit for column in table.columns if column.unit]:
+        notes.add(f"The row below the header ({quoted(units, 5)}) is taken as part of it.")
     if options.replace:
         table = table.with_columns(
             [replace_cells(c, replacements(c.name, options)) for c in table.columns]
@@ -182,9 +190,9 @@ def _drop_footer(table: Table, keep: np.ndarray, notes: Notes) -> None:
         text = next((cell for cell in cells if cell), "")
         if not text:
             return
-        # A subject with the initials SD has other rows, or stands among other such names.
+        rest = (as_text(column.cells.iloc[position]) for column in table.columns[1:])
         summary = name_key(text) in names.SUMMARIES and not _is_label(table, position, text)
-        remark = len(cells) > 1 and not any(cells[1:]) and not is_datum(text)
+        remark = len(cells) > 1 and not is_datum(text) and not any(rest)
         if not summary and not (remark and (" " in text or not text[0].isalnum())):
             return
         keep[position] = False
@@ -193,6 +201,7 @@ def _drop_footer(table: Table, keep: np.ndarray, notes: Notes) -> None:
 
 
 def _is_label(table: Table, position: int, text: str) -> bool:
+    """A subject with the initials SD has other rows, or stands among other initials."""
     for column in table.columns[:_CELLS_JUDGED]:
         if as_text(column.cells.iloc[position]) == text:
             others = [other for other in column.sample() if name_key(other) not in names.SUMMARIES]

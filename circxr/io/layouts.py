@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from circxr.io import columns, names
-from circxr.io.cells import is_number, parse_numbers, to_numbers
+from circxr.io.cells import is_missing, is_number, parse_numbers, to_numbers
 from circxr.io.header import is_unnamed, replacements
 from circxr.io.options import Options, quoted
 from circxr.io.spelling import is_datum, is_stamp
@@ -84,8 +84,15 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
         # A wide table may also have a column such as wake_time.
         beside = time and subject and names.role_key(time.name) not in names.TIME[0]
         plain = not any(stem for stem, _ in headers.values())
-        if time is None or not columns.holds_times(time) or (beside and plain):
+        if plain and (time is None or not columns.holds_times(time) or beside):
             return "wide"
+        if time is None and subject and _stems_have_times(table, headers, subject, options):
+            return "wide"
+        if time is table.columns[0] and not subject and _like_a_schedule(headers):
+            raise ValueError(
+                f"{table.origin} may have its times down the first column or along the header. "
+                f"Pass layout='subject_columns' or layout='wide'. {table.listing}"
+            )
     if time is None:
         if subject and isinstance(options.subject, str) and subject.cells.is_unique:
             return "subjects"
@@ -104,6 +111,29 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
             f"If all are measurements of one subject, pass subject=False. {table.listing}"
         )
     return "long"
+
+
+def _like_a_schedule(headers: dict[int, tuple[str, str]]) -> bool:
+    """Whether numbers in the header start at 0 or keep a step, as subjects' numbers seldom do."""
+    if any(stem or not time.isdecimal() for stem, time in headers.values()):
+        return False
+    numbers = [int(time) for _, time in headers.values()]
+    steps = set(np.diff(numbers).tolist())
+    return numbers[0] == 0 or (len(steps) == 1 and steps != {1} and numbers[0] <= 24)
+
+
+def _stems_have_times(
+    table: Table, headers: dict[int, tuple[str, str]], subject: Column, options: Options
+) -> bool:
+    """True of cort_8, cort_12 and cort_16, but not of IL6, IL8 and IL10 or of item1 to item20."""
+    joined = all(
+        table.columns[position].name == stem + time and time.isdecimal() and time[0] != "0"
+        for position, (stem, time) in headers.items()
+    )
+    keys = [subject, columns.find_cohort(table, options), columns.find_day(table, None, options)]
+    keys.append(columns.find_feature(table, options))
+    rows = set(zip(*(key.distinct[0] for key in keys if key), strict=True))
+    return not joined and len(rows) == len(table)
 
 
 def _no_time(table: Table) -> NotAStudy:
@@ -173,7 +203,8 @@ def _time_headers(table: Table, options: Options) -> dict[int, tuple[str, str]]:
     titles = {
         position: as_text(swaps.get(column.name, column.name))
         for position, column in enumerate(table.columns)
-        if not is_unnamed(column.name) and column.name not in options.named
+        if column.name not in options.named
+        and (column.name in swaps or not is_unnamed(column.name))
     }
     plain = {position: ("", title) for position, title in titles.items() if is_datum(title)}
     if len(plain) > 1:
@@ -234,6 +265,13 @@ def _wide(table: Table, options: Options, notes: Notes) -> Samples:
     for column in [c for c in others if name_key(c.name) in names.SUMMARIES]:
         notes.add(f"Column {column.name!r} sums up the others, and is left out.")
         others.remove(column)
+    for column in table.columns[max(min(headers) - 1, 0) : max(headers) + 2]:
+        odd = re.search(r"\b\d|^#", column.name) or is_missing(column.name)
+        if odd and column in others and columns.share(column, is_number) > 0.5:
+            notes.warn(
+                f"Column {column.name!r} is next to the times, but is taken as a fact about the "
+                f"subject. If it is a time, pass replace={{{column.name!r}: HOUR}}."
+            )
 
     # A time that heads several columns of one variable is a replicate.
     slots: dict[tuple[str, int], int] = {}
@@ -243,6 +281,7 @@ def _wide(table: Table, options: Options, notes: Notes) -> Samples:
         seen[variable, time] += 1
         slot = slots.setdefault((time, seen[variable, time]), len(slots))
         cells.setdefault(variable, {})[slot] = table.columns[position]
+    _check_replicates(table, seen, notes)
     if len(cells) == 1 and (options.values or "" in cells):
         cells = {value_name(options): cells.popitem()[1]}
     elif options.values:
@@ -264,10 +303,29 @@ def _wide(table: Table, options: Options, notes: Notes) -> Samples:
     return Samples(table, "wide", roles, values, others, recorded)
 
 
+def _check_replicates(table: Table, seen: Counter[tuple[str, str]], notes: Notes) -> None:
+    times = {time for _, time in seen}
+    if max(seen.values()) > 1 and len(table.banner) > 1:
+        notes.warn(
+            f"{table.origin} repeats its times under {quoted(table.banner, 5)}, and they are "
+            "pooled as replicates. If those are different things, give each a sheet, or name "
+            "the columns like 'cortisol_8'."
+        )
+    renamed = [time for time in times if f"{time}.1" in times and f"{time}.9" not in times]
+    if len(renamed) > 1:
+        notes.warn(
+            f"Column '{min(renamed)}.1' is read as that time. If pandas or R renamed a replicate "
+            "so, read the file itself with read_table."
+        )
+
+
 def _subject_columns(table: Table, options: Options, notes: Notes) -> Samples:
     """A row for each time, and a column for each subject."""
     search = dataclasses.replace(options, values=None)
     time = columns.find_time(table, search) or table.columns[0]
+    if options.time is None and not is_unnamed(time.name) and names.looks_like_subject(time.name):
+        raise _no_time(table)
+    grouped = any(name_key(time.unit) in tier for tier in names.COHORT)  # a row of cohorts
     roles = _present(
         {
             "time": time,
@@ -282,10 +340,16 @@ def _subject_columns(table: Table, options: Options, notes: Notes) -> Samples:
         if summary or (options.pattern and not match) or not parse_numbers(column, options)[2]:
             notes.warn(f"Column {column.name!r} is not taken as a subject, and is left out.")
         else:
-            subjects.append(column)
-            fields.append({"subject": column.name} | (match.groupdict("") if match else {}))
+            subjects.append(dataclasses.replace(column, unit="") if grouped else column)
+            fields.append({"subject": column.name} | ({"cohort": column.unit} if grouped else {}))
+            fields[-1] |= match.groupdict("") if match else {}
     if not subjects:
         raise NotAStudy(f"{table.origin} has no column for a subject. {table.listing}")
+    if twice := [name for name, n in Counter(c.name for c in subjects).items() if n > 1]:
+        raise ValueError(
+            f"{table.origin} has several columns called {quoted(twice, 5)}. Give each subject a "
+            "name of its own, such as 'control_1' with pattern='{cohort}_{subject}'."
+        )
     index = np.repeat(np.arange(len(table)), len(subjects))
     across = np.tile(np.arange(len(subjects)), len(table))
     places = table.places.take(index)

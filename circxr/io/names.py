@@ -46,7 +46,7 @@ SUMMARIES = _words("total totals grandtotal sum mean average avg median sd stdev
 _WHEN = _words("time hour hours zt ct timestamp datetime")
 _OF_SAMPLING = _words(
     "sample sampling collection collected draw clock local elapsed relative study decimal "
-    "measurement recording utc"
+    "measurement recording utc visit session assessment"
 )
 _SUBJECT_STEMS = _WHO | _words(
     "s p pt id m f c ctl ctrl control case wt ko rep replicate well cage"
@@ -93,14 +93,12 @@ def unit_in_name(name: str) -> str | None:
     words = tokens(name)
     if "of" in words:  # "time of day" is not in days
         words = words[: words.index("of")]
-    if words[:2] == ["day", "time"] or words[:2] == ["day", "hour"]:
-        words = words[1:]
-    for word in words:
-        if word in UNIT_WORDS:
-            return UNIT_WORDS[word]
-        if word in ("zt", "ct", "zeitgeber", "circadian") or word.startswith("hours"):
-            return "h"
-    return None
+    for position, word in enumerate(words):
+        unit = UNIT_WORDS.get(word, "h" if word.startswith("hours") else None)
+        # "time since day 1" is not in days, nor "second time" in seconds.
+        if unit and (word not in ("d", "day", "s", "second") or position == len(words) - 1):
+            return unit
+    return None if {"zt", "ct", "zeitgeber", "circadian"}.isdisjoint(words) else "h"
 
 
 def looks_like_subject(name: str) -> bool:

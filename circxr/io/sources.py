@@ -19,6 +19,7 @@ import pandas as pd
 
 from circxr._optional import require
 from circxr.io.header import unnamed
+from circxr.io.names import is_role
 from circxr.io.options import Options, size_text
 from circxr.io.table import Column, Notes, Places, Table, as_text
 from circxr.io.text import read_text
@@ -49,6 +50,7 @@ def read_tables(source: Any, options: Options, notes: Notes) -> list[Table]:
         path = file if isinstance(file, Path) else getattr(file, "name", "")
         path = str(path) if isinstance(path, str | Path) else ""
         origin = PurePath(path).name or (f"File {number}" if len(files) > 1 else "The file")
+        path = path or str(number)
         if len(files) > 1 and isinstance(file, Path) and _share_a_name(files[:2]):
             origin = f"{file.parent.name}/{origin}"
         tables += _read(_content(file), path, origin, options, notes)
@@ -218,10 +220,13 @@ def from_frame(frame: pd.DataFrame, origin: str) -> Table:
         )
     pairs = [(as_text(name), cells.reset_index(drop=True)) for name, cells in frame.items()]
     taken = {name for name, _ in pairs}
+    # Whole numbers are left over from filtering, unless no column can take their place.
+    bare = all(cells.dtype.kind in "iuf" and not is_role(name) for name, cells in pairs)
+    meant = bare and not frame.index.equals(pd.RangeIndex(len(frame)))
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
         name = as_text(index.name)
-        if name not in taken and (name or index.dtype.kind not in "iu"):
+        if name not in taken and (name or meant or index.dtype.kind not in "iu"):
             pairs.insert(0, (name, index.to_series().reset_index(drop=True)))
     places = Places(np.arange(len(frame)) + 1, (origin,))
     columns = [

@@ -20,8 +20,9 @@ _SUFFIXED = re.compile(rf"[tx]?[\s_]*({_NUMBER})[\s_]*([a-z]+)")
 _PREFIXED = re.compile(rf"(t|tp|x|time|time ?point|h|hr|hour)[\s_.]*({_NUMBER})")
 _DAY = re.compile(r"(?:day|d)[\s_.]*(-?\d+)|(-?\d+) days?")
 _DATE_THEN_CLOCK = re.compile(
-    r"(.*?\w\.?)(?:,?\s+(?:at\s+|-\s+)?|(?<=\d)[tT_])\+?"
-    r"(\d\d?(?::\d\d|[h.]\d\d(?![./-]\d{4})|\s*[aApP]\.?[mM]).*|(?<=[tT_])\d{4}(?:\d\d)?[zZ]?)"
+    r"(.*?\w\.?)(?:,?\s+(?:at\s+|-\s+)?|(?<=\d)[tT_]|(?<=[a-zA-Z]\d{4}):)\+?"
+    r"(\d\d?(?::\d\d|[h.]\d\d(?![./-]\d{4})|\s*[aApP]\.?[mM]).*"
+    r"|(?:(?<=[tT_])|(?<=\d{8} ))\d{4}(?:\d\d)?[zZ]?)"
 )
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -82,8 +83,8 @@ def parse_hours(text: str) -> tuple[float, bool] | None:
     The flag is true if the text gives its unit, and the number is then in hours.
     """
     text = _plain(text)
-    if clock := parse_clock(text):
-        return clock.seconds / 3600, True
+    if clock := parse_clock(text):  # without a date, 08:00-12:00 is a span and not an offset
+        return (clock.seconds / 3600, True) if clock.offset is None else None
     if text in ("noon", "midnight"):
         return 12.0 * (text == "noon"), True
     if match := _CIRCADIAN.fullmatch(text):

@@ -137,6 +137,7 @@ class Table:
     path: str = ""
     sheet: str | None = None
     has_header: bool = True
+    banner: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.places.rows)
@@ -160,11 +161,19 @@ class Table:
     def search(self, name: str) -> list[Column]:
         """The columns of this name; failing that, those that differ in case or spacing."""
         name = as_text(name)
+        alike = self._by_key.get(name_key(name), [])
         return (
-            [column for column in self.columns if column.name == name]
-            or [column for column in self.columns if column.name.casefold() == name.casefold()]
-            or [column for column in self.columns if name_key(column.name) == name_key(name)]
+            [column for column in alike if column.name == name]
+            or [column for column in alike if column.name.casefold() == name.casefold()]
+            or alike
         )
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            found.setdefault(name_key(column.name), []).append(column)
+        return found
 
     def find(self, name: str, argument: str) -> Column:
         found = self.search(name)

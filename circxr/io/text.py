@@ -60,7 +60,7 @@ def read_text(data: bytes, origin: str, options: Options, notes: Notes) -> Table
     stream = io.BytesIO(data)
     stream.seek(sum(len(line.encode()) for line in lines[: ends[header.start]]))
     labels = {name_key(name) for name in (options.subject, options.cohort, options.feature) if name}
-    kinds = {
+    kinds: dict[int, object] = {
         position: "category" if 2 * len(set(sample)) < len(sample) else object
         for position, (title, sample) in enumerate(zip(titles, samples, strict=True))
         if options.exact_text
@@ -79,7 +79,7 @@ def read_text(data: bytes, origin: str, options: Options, notes: Notes) -> Table
         codes, cells = column.distinct
         if (extra := np.array([bool(as_text(cell)) for cell in cells])[codes]).any():
             raise _too_many_fields(places.describe(int(extra.argmax())), delimiter)
-    return Table(columns, places, has_header=header.found)
+    return Table(columns, places, has_header=header.found, banner=header.banner)
 
 
 def _to_utf8(data: bytes, origin: str, options: Options, notes: Notes) -> bytes:
@@ -113,6 +113,15 @@ def _to_utf8(data: bytes, origin: str, options: Options, notes: Notes) -> bytes:
 
 def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> bytes:
     """Read Western European text. For any other, show the readings and ask."""
+    row = data.count(b"\n", 0, position) + 1
+    as_utf8 = data.decode("utf-8", "replace")
+    if 2 * as_utf8.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", as_utf8)) and re.search(
+        "[a-zA-Z][À-ž]", as_utf8
+    ):
+        raise ValueError(
+            f"{origin} is UTF-8, but row {row} has a letter in another encoding. Type it again "
+            "and save the file as UTF-8."
+        )
     partly_utf8 = re.search(rb"[\xc2\xc3][\x80-\xbf]", data)
     try:
         text = data.decode("cp1252")
@@ -128,7 +137,6 @@ def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> by
         for page in _CODE_PAGES
         if "\ufffd" not in (reading := cell.decode(page, "replace"))
     )
-    row = data.count(b"\n", 0, position) + 1
     raise ValueError(
         f"{origin}, row {row} is not UTF-8, and its encoding is unclear. Save the file as UTF-8, "
         f"or pass encoding=: {choices or 'no usual code page fits'}."

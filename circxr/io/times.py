@@ -48,6 +48,13 @@ def parse_times(column: Column, options: Options) -> Hours | Stamps:
     if not words.size:
         return _from_numbers(column, values, unit, options)
 
+    first = as_text(column.cells.iloc[words[0]])
+    short = unit in ("min", "s") or re.search(r"(?<!h:)mm:ss", column.name.lower())
+    if short and options.time_unit != "h" and first.count(":") == 1:
+        raise ValueError(
+            f"{column.describe(words[0])}: {first!r} may be minutes and seconds. Write it as "
+            "HH:MM:SS, or pass time_unit='h' if it is hours and minutes."
+        )
     codes, cells = column.distinct
     spelt = np.full((len(cells), 2), np.nan)
     for code in pd.unique(codes[words]):
@@ -93,7 +100,7 @@ def _from_numbers(
                 _check_not_rounded(column, filled, digits)
                 return dates.from_digits(column, values, digits)
         serials = _EXCEL_DATES[0] <= low and high <= _EXCEL_DATES[1]
-        if serials and "date" in column.name.lower():
+        if serials and not unit and ("date" in column.name.lower() or _on_seconds(filled)):
             unit = "excel"
         elif high < 2401 and _is_padded_clock(column):
             unit = "hhmm"
@@ -121,6 +128,15 @@ def _from_numbers(
         return Hours(values, unit == "h")
     seconds = values * SECONDS_PER_UNIT["d" if unit == "excel" else str(unit)]
     return Hours(np.round(seconds, 3 if unit in ("d", "excel") else 9) / 3600, True)
+
+
+def _on_seconds(days: np.ndarray) -> bool:
+    """Whether these fractions of a day fall on whole seconds, and not by being round numbers."""
+    seconds, hundredths = days * 86400, days * 100
+    return bool(
+        np.abs(seconds - np.rint(seconds)).max() < 0.01
+        and np.abs(hundredths - np.rint(hundredths)).max() > 0.01
+    )
 
 
 def _is_padded_clock(column: Column) -> bool:

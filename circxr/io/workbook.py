@@ -155,4 +155,4 @@ def _table(rows: list[list[Any]], place: str, sheet: str, options: Options) -> T
             zip_longest(columns, header.names, header.units)
         )
     ]
-    return Table(named, places, sheet=sheet, has_header=header.found)
+    return Table(named, places, sheet=sheet, has_header=header.found, banner=header.banner)

@@ -1,0 +1,110 @@
+"""Reading long tables, against pandas.read_csv with its date parsing.
+
+Run alone with: python benchmarks/reading.py [--quick]
+"""
+
+import statistics
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from circxr.io.read import read_table
+
+MINUTES = 10_000
+ISO, LOCAL = "%Y-%m-%d %H:%M:%S", "%d/%m/%Y %H:%M"
+
+
+def write_study(path: Path, n_rows: int, form: str) -> None:
+    """A week of minutes for each subject, each in another week, so that no stamp repeats."""
+    rng = np.random.default_rng(0)
+    date_form, clock_form = form.split()
+    minute = np.arange(MINUTES)
+    clocks = pd.date_range("2000-01-01", periods=1440, freq="min").strftime(clock_form)
+    with path.open("w") as file:
+        file.write("subject,group,age,timestamp,activity\n")
+        for subject in range(n_rows // MINUTES):
+            start = pd.Timestamp("2005-01-01") + pd.Timedelta(weeks=subject)
+            dates = pd.date_range(start, periods=7).strftime(date_form)
+            lead = f"S{subject:04d},{('control', 'patient')[subject % 2]},{20 + subject % 50}"
+            cells = zip(
+                dates[minute // 1440].tolist(),
+                clocks[minute % 1440].tolist(),
+                rng.gamma(2, 100, MINUTES).tolist(),
+                strict=True,
+            )
+            file.writelines(f"{lead},{date} {clock},{value:.2f}\n" for date, clock, value in cells)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def _row(work: str, against: str, ours: float, theirs: float, limit: float) -> dict:
+    return {
+        "work": work,
+        "against": against,
+        "ours": ours,
+        "theirs": theirs,
+        "target": f"≤ {limit:g}× its time",
+        "met": ours <= limit * theirs,
+    }
+
+
+def run(quick: bool = False) -> list[dict]:
+    """Medians of alternating runs, at 1 and 10 million rows (a tenth of that if quick)."""
+    small = 100_000 if quick else 1_000_000
+    cases = [(small, ISO, "ISO"), (10 * small, ISO, "ISO"), (small, LOCAL, "day-first")]
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "study.csv"
+        for n_rows, form, spelling in cases:
+            write_study(path, n_rows, form)
+            theirs = partial(pd.read_csv, path, parse_dates=["timestamp"], date_format=form)
+            assert int(read_table(path).activity.count()) == n_rows
+            pairs = [(seconds(partial(read_table, path)), seconds(theirs)) for _ in range(3)]
+            medians = map(statistics.median, zip(*pairs, strict=True))
+            work = f"Read {n_rows:,} rows with {spelling} time stamps"
+            results.append(_row(work, "pandas.read_csv, parsing the dates", *medians, 3))
+    growth = f"our own time for {small:,} rows"
+    results.append(_row(results[1]["work"], growth, results[1]["ours"], results[0]["ours"], 12))
+    return results
+
+
+def memory(quick: bool = False) -> dict[int, int]:
+    """The peak of allocated bytes, by number of rows."""
+    peaks = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "study.csv"
+        for n_rows in (100_000, 1_000_000) if quick else (1_000_000, 10_000_000):
+            write_study(path, n_rows, ISO)
+            peaks[n_rows] = peak_bytes(partial(read_table, path))
+    return peaks
+
+
+if __name__ == "__main__":
+    for result in run("--quick" in sys.argv):
+        print(
+            "{work}: {ours:.2f} s; {against}: {theirs:.2f} s; ".format(**result)
+            + f"{result['ours'] / result['theirs']:.2f}×, target {result['target']}, "
+            + ("met" if result["met"] else "NOT met")
+        )
+    for n_rows, peak in memory("--quick" in sys.argv).items():
+        print(f"Peak memory for {n_rows:,} rows: {peak / 1e6:,.0f} MB, {peak / n_rows:.0f} B a row")
