@@ -16,6 +16,8 @@ from circxr.analysis.layout import listing
 from circxr.analysis.results import feature_dims, kind_of, with_cohorts
 
 NOTABLE_AUTOCORRELATION = 0.3
+_QUANTILES = 1000
+_LEAST_SPREAD = 1e-3
 
 
 def pilot_parameters(pilot: xr.Dataset, cohorts: Sequence[str] | None) -> dict[str, Any]:
@@ -53,9 +55,9 @@ def _of_cohort(fit: xr.Dataset, label: str) -> dict[str, Any]:
     error = np.mean(fit["subject_amplitude_se"].values ** 2, axis=0)  # of one coefficient
 
     mean_square = np.maximum(np.mean(amplitude**2, axis=0) - 2 * error, 0)
-    # Where noise swamps the rhythm, the spread is held to that of an exponential distribution.
-    variance = np.clip(amplitude.var(axis=0, ddof=1) - error, 0, mean_square / 2)
-    mean = np.sqrt(mean_square - variance)
+    moments = zip(mean_square, amplitude.var(axis=0, ddof=1), error, strict=True)
+    cv = np.array([_relative_spread(*own) for own in moments])
+    mean = np.sqrt(mean_square / (1 + cv**2))
     centre = vectors.mean(axis=0)
     shared = np.sqrt(np.maximum(abs(centre) ** 2 - vectors.var(axis=0, ddof=1) / M, 0))
     coherence = np.divide(shared, mean, out=np.ones_like(mean), where=mean > 0)
@@ -70,7 +72,7 @@ def _of_cohort(fit: xr.Dataset, label: str) -> dict[str, Any]:
         "midline": float(midline.mean()),
         "midline_sd": float(np.sqrt(max(midline.var(ddof=1) - error[0] / 2, 0))),
         "amplitude": mean.tolist(),
-        "amplitude_sd": np.sqrt(variance).tolist(),
+        "amplitude_sd": (cv * mean).tolist(),
         "phase": np.angle(centre).tolist(),
         "kappa": [_concentration(length) for length in coherence],
         "noise_sd": float(np.sqrt(np.mean(noise_sd**2))),
@@ -85,6 +87,30 @@ def _of_cohort(fit: xr.Dataset, label: str) -> dict[str, Any]:
             stacklevel=7,
         )
     return values
+
+
+def _relative_spread(mean_square: float, seen: float, error: float) -> float:
+    """SD over mean, from 0 to 1, of gamma amplitudes whose estimates have variance ``seen``.
+
+    An estimate is Rice-distributed about its amplitude, and varies less the smaller that is.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import gammaincinv, i0e, i1e
+
+    if mean_square == 0:
+        return 0.0
+    error = max(error, 1e-12 * mean_square)
+    quantiles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+
+    def excess(cv: float) -> float:
+        squares = gammaincinv(cv**-2, quantiles) ** 2
+        x = squares * (mean_square / squares.mean()) / (4 * error)
+        rice_mean = np.sqrt(np.pi * error / 2) * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x))
+        return mean_square + 2 * error - rice_mean.mean() ** 2 - seen
+
+    if excess(_LEAST_SPREAD) >= 0:
+        return 0.0
+    return 1.0 if excess(1) <= 0 else float(brentq(excess, _LEAST_SPREAD, 1))
 
 
 def _concentration(coherence: float) -> float:

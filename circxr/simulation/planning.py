@@ -15,7 +15,7 @@ from circxr.simulation.generate import PerCohort
 from circxr.simulation.rates import labelled, rate_variables, too_liberal
 from circxr.simulation.scenario import Design, Scenario, counts
 
-_DIMS = ("method", "cohort", "n_subjects", "n_samples")
+_DIMS = ("estimator", "cohort", "n_subjects", "n_samples")
 
 
 def power(
@@ -116,16 +116,16 @@ def power(
     -------
     xarray.Dataset
         ``power`` and its 95% Monte Carlo (Wilson) interval ``power_ci``; the same for
-        ``false_positive_rate``; and ``n_undefined``. They lie along ``method``, along
-        ``n_subjects`` and ``n_samples`` where those are sequences, and along ``cohort`` if each of
-        several is tested for a rhythm. ``attrs["parameters"]`` holds what was simulated, as JSON.
-        ``result.cosinor.plot.power()`` draws it.
+        ``false_positive_rate``; and ``n_undefined``. They lie along ``estimator`` ("sts", "rts"),
+        along ``n_subjects`` and ``n_samples`` where those are sequences, and along ``cohort`` if
+        each of several is tested for a rhythm. ``attrs["parameters"]`` holds what was simulated,
+        as JSON. ``result.cosinor.plot.power()`` draws it.
 
     Examples
     --------
     >>> result = power(n_subjects=[5, 10, 20], amplitude=0.5, noise_sd=1, kappa=4, rng=0)
     >>> result.power.dims
-    ('method', 'n_subjects')
+    ('estimator', 'n_subjects')
     """
     scenario = Scenario.of(locals())
     sizes, samples = counts("n_subjects", n_subjects, 2), scenario.sample_counts(n_samples)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.simulation.scenario import Scenario
+from circxr.simulation.scenario import SAME_FOR_BOTH_METHODS, Scenario
 
 _LONG_NAMES = {
     "power": "power",
@@ -39,8 +39,9 @@ def rate_variables(name: str, count: np.ndarray, n: int, dims: tuple[str, ...]) 
 def labelled(
     kind: str, scenario: Scenario, variables: Mapping[str, Any], coords: Mapping[str, Any]
 ) -> xr.Dataset:
-    """A result along ``method`` and ``cohort``; the latter is dropped if it has no meaning."""
-    own: dict[str, Any] = {"method": list(scenario.tests), "bound": ["lower", "upper"]}
+    """A result along ``estimator`` and ``cohort``; the latter is dropped if it has no meaning."""
+    # Not "method": xarray's sel() takes that keyword for itself, and would select nothing.
+    own: dict[str, Any] = {"estimator": list(scenario.tests), "bound": ["lower", "upper"]}
     if scenario.per_cohort:
         own["cohort"] = scenario.cohorts
     result = xr.Dataset(variables, {**own, **coords}, {"circxr_result": kind, **scenario.attrs()})
@@ -56,12 +57,11 @@ def too_liberal(result: xr.Dataset) -> str | None:
         return None
     rate, alpha, n = result["false_positive_rate"], result.attrs["alpha"], result.attrs["n_trials"]
     clear = (wilson(rate.values * n, n, 0.999)[..., 0] > alpha) & (rate > 1.5 * alpha)
-    worst = rate.where(clear, 0).max([dim for dim in rate.dims if dim != "method"])
-    found = [
-        f"{str(method).upper()} rejects up to {value:.0%}"
-        for method, value in worst.to_series().items()
-        if value > 0
-    ]
+    worst = rate.where(clear, 0).max([dim for dim in rate.dims if dim != "estimator"])
+    by_method = {str(method).upper(): value for method, value in worst.to_series().items()}
+    if result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS:
+        by_method = {"the test": float(worst.max())}
+    found = [f"{name} rejects up to {value:.0%}" for name, value in by_method.items() if value > 0]
     if not found:
         return None
     return (

@@ -24,7 +24,7 @@ POPULATION = (
     *("noise_distribution", "missing", "jitter"),
 )
 _ALTERNATIVES = {"peak_time": "phase", "rho": "noise_timescale"}
-_SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines")
+SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines")
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Scenario:
 
     @property
     def same_for_both_methods(self) -> bool:
-        return self.test.hypothesis.name in _SAME_FOR_BOTH_METHODS
+        return self.test.hypothesis.name in SAME_FOR_BOTH_METHODS
 
     def sample_counts(self, n_samples: Any) -> list[int]:
         """The numbers of samples to try, if each allows the fit."""

@@ -12,7 +12,7 @@ from tqdm.auto import tqdm
 from circxr.simulation.rates import labelled, rate_variables, wilson
 from circxr.simulation.scenario import Design, Scenario
 
-_DIMS = ("method", "cohort", "n_samples")
+_DIMS = ("estimator", "cohort", "n_samples")
 
 
 def smallest(reaches: Callable[[int], bool], least: int, most: int) -> float:
@@ -87,7 +87,7 @@ def out_of_reach(result: xr.Dataset) -> str | None:
     """A warning that names every case in which the target is not reached."""
     table = result[["power", "reached"]].to_dataframe().reset_index()
     cases = [
-        f"{row['method'].upper()}"
+        f"{row['estimator'].upper()}"
         + (f" in {row['cohort']!r}" if "cohort" in row else "")
         + f" with {row['n_samples']} samples has power {row['power']:.2f}"
         for row in table[~table["reached"]].to_dict("records")

@@ -1,0 +1,111 @@
+"""Power over the numbers of subjects and samples."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from circxr.analysis.results import kind_of
+from circxr.plot import style
+from circxr.plot.canvas import drawn_on, panels
+from circxr.simulation.scenario import SAME_FOR_BOTH_METHODS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+USUAL_TARGET = 0.8
+_AXES = {"n_subjects": "subjects in a cohort", "n_samples": "samples from a subject"}
+_NULL: dict[str, Any] = {"linewidth": 0.9, "alpha": 0.55}
+
+
+def power(result: xr.Dataset, *, ax: Any = None) -> Any:
+    """Draw power against cohort size, with a colour for each number of samples.
+
+    Bands are 95% Monte Carlo intervals. Thin lines give the rate of rejection without the effect,
+    which should stay near the significance level.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `circxr.power`.
+    ax : matplotlib.axes.Axes or a sequence of them, optional
+        One for each cohort, if the result has several.
+
+    Returns
+    -------
+    matplotlib.axes.Axes, or an array of them
+    """
+    kind_of(result, "plot.power()", "power")
+    result = result.expand_dims([dim for dim in ("estimator", *_AXES) if dim not in result.dims])
+    cohorts = [result]
+    if "cohort" in result.dims:
+        cohorts = [result.isel(cohort=i) for i in range(result.sizes["cohort"])]
+    size = (7.6, 4.0) if len(cohorts) == 1 else (4.8, 3.8)
+    axes = panels(ax, len(cohorts), "one for each cohort", size=size, sharey=True)
+    for own, cohort in zip(axes, cohorts, strict=True):
+        keys = _draw(own, cohort)
+    style.legend(axes[-1], keys, loc="upper left", bbox_to_anchor=(1, 1))
+    return drawn_on(axes)
+
+
+def _draw(ax: Axes, result: xr.Dataset) -> dict[str, Any]:
+    """Fill one panel, and return the keys of its legend."""
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    along, by = "n_subjects", "n_samples"
+    if result.sizes[along] == 1 < result.sizes[by]:
+        along, by = by, along
+    x, colors = result[along].values, style.cohort_colors(result[by].values.tolist())
+    keys: dict[str, Any] = {
+        f"{n} {by[2:]}": {"color": c, "linewidth": 3} for n, c in colors.items()
+    }
+    for name, (method, look) in _methods(result).items():
+        keys[name] = {"color": style.INK, **look}
+        for level, color in colors.items():
+            line = result.sel({"estimator": method, by: level})
+            lower, upper = line["power_ci"].transpose("bound", along).values
+            if x.size > 1:
+                ax.fill_between(x, lower, upper, color=color, alpha=0.14, linewidth=0)
+            else:
+                ax.vlines(x, lower, upper, color=color)
+            ax.plot(x, line["power"].values, color=color, label=f"{name}, {level} {by[2:]}", **look)
+            if "false_positive_rate" in line:
+                rate = line["false_positive_rate"].values
+                marker = "_" if x.size == 1 else None
+                ax.plot(x, rate, color=color, linestyle=look["linestyle"], marker=marker, **_NULL)
+    if "false_positive_rate" in result:
+        keys["without the effect"] = {"color": style.INK, **_NULL}
+    alpha = result.attrs["alpha"]
+    reference: dict[str, Any] = style.REFERENCE
+    for level in (alpha, USUAL_TARGET):
+        ax.axhline(level, **reference)
+    keys[f"{100 * alpha:g}% and {USUAL_TARGET:.0%}"] = reference
+    ax.set_ylim(0, 1.03)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    style.dress(ax, title=_title(result), xlabel=_AXES[along], ylabel="power")
+    return keys
+
+
+def _methods(result: xr.Dataset) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Each line's name, method and look. A test that is the same for both is drawn once."""
+    methods = [str(method) for method in result["estimator"].values]
+    if result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS:
+        named = {"STS and RTS": (methods[0], "RTS")}
+    else:
+        suffix = {"rts": ", debiased"} if result.attrs["debias"] else {}
+        names = {method: method.upper() + suffix.get(method, "") for method in methods}
+        named = {name: (method, name) for method, name in names.items()}
+    return {
+        name: (method, {"linestyle": style.LINES[key], "marker": style.MARKERS[key], "ms": 4})
+        for name, (method, key) in named.items()
+    }
+
+
+def _title(result: xr.Dataset) -> str:
+    hypothesis, inference = result.attrs["hypothesis"], result.attrs["inference"]
+    title = hypothesis.replace("_", " ").capitalize() + " test"
+    if hypothesis != "rhythmic":
+        title += f" ({ {'chi2': 'χ²', 'f': 'F'}.get(inference, inference) })"
+    return style.literal(f"{title}: {result['cohort'].item()}") if "cohort" in result else title
