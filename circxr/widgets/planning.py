@@ -161,6 +161,7 @@ class _Explorer:
 
     def _compute(self, _: Any = None) -> None:
         self.run.disabled, self.bar.layout.visibility = True, None
+        self.messages.value = ""
         try:
             arguments = self._arguments()
             with warnings.catch_warnings(record=True) as caught:
