@@ -8,7 +8,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 PARAMETERS = {
     "hypothesis": """str or callable
-    The null. For each cohort: ``"zero_amplitudes"``, or ``"rhythmic"`` (no subject has a rhythm).
+    The null. For each cohort: ``"zero_amplitudes"`` or ``"rhythmic"`` (no subject has a rhythm).
     Between cohorts: ``"equal_midlines"``, ``"equal_rhythms"``, ``"equal_amplitudes"`` or
     ``"equal_phases"``. Or a function ``g`` of β = (midline, amplitude 1, phase 1, ...), with phases
     in radians, that returns a number or a vector: the null is then ``g(β) = 0``.""",
@@ -42,7 +42,7 @@ PARAMETERS = {
     The harmonics to test, of 1 to K. By default all.""",
     "variance": """{"paper", "between"}
     ``"paper"`` adds within-subject to between-subject variance, and so counts noise twice; its
-    intervals are normal and conservative. ``"between"`` uses the subjects' spread alone, with t.""",
+    intervals are normal and wide. ``"between"`` uses the subjects' spread alone, with t.""",
     "confidence_level": """float
     The level of intervals.""",
     "noise": """{"independent", "ar1"}
@@ -82,8 +82,8 @@ PARAMETERS = {
 
 FIT = """xarray.Dataset
     By cohort, ``midline`` and, along ``harmonic``, ``amplitude``, ``phase`` and ``peak_time``, each
-    with ``_se`` and ``_ci``; and the subjects' own estimates. ``phase`` is in radians, for the curve
-    ``cos(2πkt / period + phase)``. Lazy if the data are chunked."""
+    with ``_se`` and ``_ci``; and the subjects' own estimates. ``phase`` is in radians, for the
+    curve ``cos(2πkt / period + phase)``. Lazy if the data are chunked."""
 
 
 def documented(function: Function) -> Function:

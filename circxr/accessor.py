@@ -19,7 +19,9 @@ from circxr.report import summary
 if TYPE_CHECKING:
     import pandas as pd
 
+    from circxr.plot import Plotter
     from circxr.report.display import Summary
+    from circxr.widgets.explorer import Explorer
 
 Labels = Hashable | Sequence[Hashable] | None
 Names = str | Sequence[str] | None
@@ -309,8 +311,8 @@ class CosinorAccessor:
         Returns
         -------
         xarray.Dataset
-            ``order`` and ``stop_reason`` by cohort and method, each step's ``pvalue``, and the
-            common ``K``: the largest order, which is 0 if no rhythm was found.
+            ``order`` and ``stop_reason`` by ``cohort`` and ``estimator``, each step's ``pvalue``,
+            and the common ``K``: the largest order, which is 0 if no rhythm was found.
 
         Examples
         --------
@@ -500,23 +502,37 @@ class CosinorAccessor:
         write_table(self._data, path, level=level)
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> Plotter:
         """Figures of measurements and of results, in matplotlib."""
         from circxr.plot import Plotter
 
         return Plotter(self._data)
 
+    @documented
     def explore(
         self,
         var: Hashable | None = None,
         *,
         K: int = 1,
-        period: float = 24,
+        period: Any = 24,
         subject: str | None = None,
         time: str | None = None,
         cohort: str | None = None,
-    ) -> Any:
-        """Open the interactive explorer in a notebook, starting from these settings."""
+    ) -> Explorer:
+        """Open the interactive explorer in a notebook, starting from these settings.
+
+        Of chunked data it loads only the feature on show.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        Explorer
+            It shows itself as the last line of a cell. Its ``fits``, ``differences``, ``tests``,
+            ``figure`` and ``code`` follow the controls.
+        """
         from circxr.widgets import explore
 
         return explore(

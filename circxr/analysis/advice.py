@@ -8,6 +8,8 @@ from circxr.analysis.results import with_cohorts
 # Under this many standard errors, noise adds over 5% to the mean subject amplitude.
 WEAK = 3.3
 AUTOCORRELATED = 0.15
+# White noise on top of AR(1) leaves little autocorrelation, yet ruins the size of rhythm tests.
+LEFT_OVER = 0.04
 UNEQUAL = 1.5
 # The sampling times of about two thirds of a cycle have this mean resultant length.
 CLUSTERED = 0.4
@@ -17,7 +19,7 @@ def advise(fit: xr.Dataset) -> list[str]:
     """For an in-memory fit of one feature."""
     fit = with_cohorts(fit)
     fit = fit.isel(cohort=(fit["failure"] == "").values)
-    if not fit.sizes["cohort"]:
+    if not fit.sizes["cohort"] or "subject" not in fit.dims:
         return []
     checks = (_weak, _autocorrelated, _unequal, _too_many_harmonics, _part_day)
     return [sentence for check in checks if (sentence := check(fit))]
@@ -36,8 +38,8 @@ def _weak(fit: xr.Dataset) -> str | None:
     if not weak.any() or fit.attrs["debias"]:
         return None
     return (
-        f"The signal is weak against the noise{_where(fit, weak)}, which inflates the RTS amplitude: "
-        'use debias=True to estimate it, and test("rhythmic") to detect a rhythm.'
+        f"The signal is weak against the noise{_where(fit, weak)}, which inflates the RTS "
+        'amplitude: use debias=True to estimate it, and test("rhythmic") to detect a rhythm.'
     )
 
 
@@ -45,14 +47,14 @@ def _autocorrelated(fit: xr.Dataset) -> str | None:
     ar1 = fit.attrs["noise"] == "ar1"
     rho = fit["whitened_autocorrelation" if ar1 else "residual_autocorrelation"]
     chance = 3 / np.sqrt(fit["subject_n_samples"].sum("subject"))
-    high = (abs(rho) if ar1 else rho) > np.maximum(AUTOCORRELATED, chance)
+    high = (abs(rho) if ar1 else rho) > np.maximum(LEFT_OVER if ar1 else AUTOCORRELATED, chance)
     if not high.any():
         return None
     worst = rho.values[np.abs(rho.values * high.values).argmax()]
     if ar1:
         return (
-            f"AR(1) noise leaves autocorrelation{_where(fit, high)} (lag 1: {worst:.2f}), so rhythm "
-            "tests may still mislead: average the data into longer bins, or raise K."
+            f"AR(1) noise leaves autocorrelation{_where(fit, high)} (lag 1: {worst:.2f}), so "
+            "rhythm tests may still mislead: average the data into longer bins, or raise K."
         )
     return (
         f"Residuals are autocorrelated{_where(fit, high)} (lag 1: {worst:.2f}), so rhythm tests "
@@ -65,8 +67,9 @@ def _unequal(fit: xr.Dataset) -> str | None:
     if counts.max() < UNEQUAL * counts.min() or fit.attrs["debias"]:
         return None
     return (
-        f"The cohorts are sampled unequally ({counts.min():.0f} against {counts.max():.0f} samples a "
-        "subject), so noise inflates their RTS amplitudes unequally: compare them with debias=True."
+        f"The cohorts are sampled unequally ({counts.min():.0f} against {counts.max():.0f} samples "
+        "a subject), so noise inflates their RTS amplitudes unequally: compare them with "
+        "debias=True."
     )
 
 
@@ -77,8 +80,8 @@ def _too_many_harmonics(fit: xr.Dataset) -> str | None:
         return None
     compare = ', or compare cohorts with inference="permutation"' * (fit.sizes["cohort"] > 1)
     return (
-        f"K = {K} is many harmonics for {int(fit['n_subjects'].min())} subjects{_where(fit, few)}, so "
-        f"the bootstrap loses power: lower K (see select_order()){compare}."
+        f"K = {K} is many harmonics for {int(fit['n_subjects'].min())} subjects{_where(fit, few)}, "
+        f"so the bootstrap loses power: lower K (see select_order()){compare}."
     )
 
 
@@ -87,6 +90,6 @@ def _part_day(fit: xr.Dataset) -> str | None:
     if not clustered.any():
         return None
     return (
-        f"The samples cover only part of the cycle{_where(fit, clustered)}, so midline, amplitude and "
-        "peak time rest on extrapolation: keep K=1, and use debias=True for the RTS amplitude."
+        f"The samples cover only part of the cycle{_where(fit, clustered)}, so midline, amplitude "
+        "and peak time rest on extrapolation: keep K=1, and use debias=True for the RTS amplitude."
     )

@@ -96,9 +96,9 @@ class Clock:
             )
         if self.unit is None and high - low > 500 and _too_wide(times, high - low):
             raise ValueError(
-                f"The times run from {low:g} to {high:g}, against period=24: they look like seconds "
-                "or minutes. Divide them by 3600 or 60, or pass period=86400 or period=1440. If "
-                "they are hours, say so with ds.time.attrs['units'] = 'h'."
+                f"The times run from {low:g} to {high:g}, against period=24: they look like "
+                "seconds or minutes. Divide them by 3600 or 60, or pass period=86400 or "
+                "period=1440. If they are hours, say so with ds.time.attrs['units'] = 'h'."
             )
 
 

@@ -20,7 +20,9 @@ class Covariates:
 
     @classmethod
     def of(cls, values: Mapping[str, Array], n_entries: int) -> "Covariates":
-        names, columns, missing = [], [], np.zeros(n_entries, bool)
+        names: list[str] = []
+        columns: list[Array] = []
+        missing = np.zeros(n_entries, bool)
         for name, array in values.items():
             series = pd.Series(array).infer_objects()
             if series.dtype.kind in "iufb":

@@ -36,8 +36,8 @@ def _times(fit: xr.Dataset, time: Any) -> xr.DataArray:
     if clock.origin is not None:
         if _stored_origin(fit) is None and (24 / period) % 1:
             raise ValueError(
-                f"The fit was made on numeric times, and with period={period:g} a date has no place "
-                "on their cycle. Pass numbers."
+                f"The fit was made on numeric times, and with period={period:g} a date has no "
+                "place on their cycle. Pass numbers."
             )
         clock = Clock.of(time.variable, "time", _stored_origin(fit))
     return xr.DataArray(clock.times, time.coords)
@@ -133,6 +133,7 @@ def residuals(data: Data, fit: xr.Dataset, selection: Selection) -> xr.DataArray
         if name in fit.dims
     }
     own_fit = fit.isel(positions).drop_vars(["cohort", "subject"], errors="ignore")
+    own_fit, _ = xr.align(own_fit, array, join="right", exclude=dims)
     cycles = xr.DataArray(study.clock.times / fit.attrs["period"])
     if study.lazy:
         own_fit = own_fit.chunk(
@@ -141,8 +142,7 @@ def residuals(data: Data, fit: xr.Dataset, selection: Selection) -> xr.DataArray
     curve = _curve(
         own_fit["subject_midline"], own_fit["subject_amplitude"], own_fit["subject_phase"], cycles
     )
-    with xr.set_options(arithmetic_join="left"):
-        return _described(array - curve, fit, "residual")
+    return _described(array - curve, fit, "residual")
 
 
 def acrophase(fit: xr.Dataset, convention: str, level: str) -> xr.DataArray:

@@ -22,7 +22,8 @@ _FIXES = {
     ),
     Exclusion.NO_COVARIATE: "a missing covariate: fill it in or leave that covariate out",
     Exclusion.UNPAIRED: (
-        "no usable series in the other conditions: paired=True needs the same subject labels in each"
+        "no usable series in the other conditions: paired=True needs the same subject labels in "
+        "each"
     ),
 }
 _SINGULAR = (

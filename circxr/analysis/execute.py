@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -105,7 +105,7 @@ def _lazily(study: Study, plan: Plan) -> dict[str, Any]:
             first=a,
             noise=plan.noise,
         )
-        for a, b in zip(edges, edges[1:], strict=False)
+        for a, b in pairwise(edges)
     ]
     feature_chunks, outputs = values.chunks[:-2], {}
     for index in np.ndindex(*values.numblocks[:-2]):
@@ -118,7 +118,9 @@ def _lazily(study: Study, plan: Plan) -> dict[str, Any]:
     arrays = {}
     for name, (shape, dtype) in plan.result.shapes().items():
         own, pick = f"{name}-{layer}", partial(_pick, name=name)
-        picks = {(own, *index, *[0] * len(shape)): (pick, key) for index, key in outputs.items()}
+        picks: dict[Any, Any] = {
+            (own, *index, *[0] * len(shape)): (pick, key) for index, key in outputs.items()
+        }
         whole = HighLevelGraph({**graph.layers, own: picks}, {**graph.dependencies, own: {layer}})
         chunks = (*feature_chunks, *((size,) for size in shape))
         arrays[name] = da.Array(whole, own, chunks, meta=np.empty((0,) * len(chunks), dtype))

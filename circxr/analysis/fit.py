@@ -26,6 +26,9 @@ from circxr.core.hypotheses import check_design
 from circxr.core.settings import Model, flag
 from circxr.core.types import Runner
 
+Memo = dict[tuple[int, float, str], Any]
+"""First stages of one in-memory study, which STS and RTS can share."""
+
 COHORT = ("cohort",)
 _PARAMETERS = (
     ("midline", (), "midline (MESOR)", "{value}"),
@@ -107,10 +110,16 @@ def pair_coords(study: Study) -> dict[str, Any]:
     }
 
 
-def _plan(study: Study, model: Model, result: Result, finish: Callable[..., Any]) -> Plan:
+def _plan(
+    study: Study, model: Model, result: Result, finish: Callable[..., Any], memo: Memo | None
+) -> Plan:
+    stages = {} if memo is None or study.lazy else memo
+
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        fits = first_stage(call, blocks, study.roster, model.K, model.period, model.noise)
-        return call(finish, fits)
+        key = (model.K, model.period, model.noise)
+        if study.lazy or key not in stages:
+            stages[key] = first_stage(call, blocks, study.roster, *key)
+        return call(finish, stages[key])
 
     return Plan(pipeline, result, model.noise)
 
@@ -121,7 +130,9 @@ def _checked(study: Study, paired: bool | None) -> bool | None:
     return paired
 
 
-def fit(study: Study, model: Model, paired: bool | None = None) -> xr.Dataset:
+def fit(
+    study: Study, model: Model, paired: bool | None = None, memo: Memo | None = None
+) -> xr.Dataset:
     paired, harmonics = _checked(study, paired), np.arange(1, model.K + 1)
     names = labels(
         ["midline", *(f"{part}_{k}" for k in harmonics for part in ("amplitude", "phase"))]
@@ -134,14 +145,16 @@ def fit(study: Study, model: Model, paired: bool | None = None) -> xr.Dataset:
     result = Result.of("fit", study, fields, coords, attrs, model.period)
     scales = study.covariates.scales
     finish = partial(core.fit, roster=study.roster, model=model, paired=paired, scales=scales)
-    return execute(study, _plan(study, model, result, finish))
+    return execute(study, _plan(study, model, result, finish, memo))
 
 
-def differences(study: Study, model: Model, paired: bool | None) -> xr.Dataset:
+def differences(
+    study: Study, model: Model, paired: bool | None, memo: Memo | None = None
+) -> xr.Dataset:
     need_cohorts(study, "differences()")
     paired = _checked(study, paired)
     coords = {"harmonic": np.arange(1, model.K + 1)} | pair_coords(study)
     attrs = model_attrs(model) | design_attrs(study, paired)
     result = Result.of("differences", study, DIFFERENCES, coords, attrs, model.period)
     finish = partial(core.differences, roster=study.roster, model=model, paired=paired)
-    return execute(study, _plan(study, model, result, finish))
+    return execute(study, _plan(study, model, result, finish, memo))

@@ -102,7 +102,8 @@ def resolve(data: Data, selection: Selection) -> Study:
         clock.times.values[None] if clock.times.ndim == 1 else per_entry(clock.times, sample_dim)
     )
     columns = {
-        name: per_entry(v) for name, v in _covariates(variables, selection, entry_dims).items()
+        name: _plain(per_entry(v))
+        for name, v in _covariates(variables, selection, entry_dims).items()
     }
     if cohort_dim is not None:
         values = _merge_cohorts(values)
@@ -236,16 +237,22 @@ def _measurements(
     return array
 
 
+def _plain(values: Array) -> Array:
+    """Zarr returns text in NumPy's variable-width dtype, which pandas does not take."""
+    return values.astype(object) if values.dtype.kind == "T" else values
+
+
 def _factorise(labels: xr.Variable | None, size: int, sort: bool) -> tuple[Array, Array]:
     if labels is None:
         return np.arange(size), np.arange(size)
     categorical = isinstance(labels.dtype, pd.CategoricalDtype)
-    values = pd.Categorical(labels.data) if categorical else labels.values
+    values = pd.Categorical(labels.data) if categorical else _plain(labels.values)
     codes, distinct = pd.factorize(values, sort=sort)
     if (codes < 0).any():
         raise ValueError(
-            f"{(codes < 0).sum()} labels along {labels.dims[0]!r} are missing, the first at position "
-            f"{(codes < 0).argmax()}. Label those subjects and their cohorts, or drop them."
+            f"{(codes < 0).sum()} labels along {labels.dims[0]!r} are missing, the first at "
+            f"position {(codes < 0).argmax()}. Label those subjects and their cohorts, or drop "
+            "them."
         )
     distinct = np.asarray(distinct)
     if distinct.dtype.kind in "iufb":
@@ -260,15 +267,16 @@ def _refuse_repeats(cohort: Array, subject: Array, cohorts: Array, subjects: Arr
     if len(cells) and cells.max() > 1:
         c, s = divmod(int(cells.argmax()), len(subjects))
         raise ValueError(
-            f"Subject {listing([subjects[s]])} appears twice in cohort {listing([cohorts[c]])}. Give "
-            "each subject and cohort its own label, or join that subject's samples into one series."
+            f"Subject {listing([subjects[s]])} appears twice in cohort {listing([cohorts[c]])}. "
+            "Give each subject and cohort its own label, or join that subject's samples into one "
+            "series."
         )
 
 
 def _merge_cohorts(values: Any) -> Any:
     if isinstance(values, np.ndarray):
         return values.reshape(*values.shape[:-3], -1, values.shape[-1])
-    merged = np.concatenate([values[..., c, :, :] for c in range(values.shape[-3])], axis=-2)
+    merged: Any = np.concatenate([values[..., c, :, :] for c in range(values.shape[-3])], axis=-2)
     return merged.rechunk({merged.ndim - 2: -1}) if values.numblocks[-3:-1] == (1, 1) else merged
 
 

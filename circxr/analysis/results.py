@@ -21,6 +21,9 @@ from circxr.core.types import Array
 
 FORMAT = 1
 SUBJECT = ("cohort", "subject")
+# Zarr 3 has no stable format for fixed-width text, so store it as variable-width where xarray can.
+_RECENT = tuple(map(int, xr.__version__.split(".")[:2])) >= (2026, 9)
+_TEXT_ENCODING = {"dtype": "T"} if _RECENT and hasattr(np.dtypes, "StringDType") else None
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Result:
         roster, array = study.roster, study.array
         used = {dim for spec in fields.values() for dim in spec.dims}
         own: dict[Hashable, Any] = {"cohort": roster.cohort_labels} if study.grouped else {}
-        own |= {"subject": roster.subject_labels, **coords}
+        own.update(subject=roster.subject_labels, **coords)
         if "bound" in used:
             own["bound"] = labels(["lower", "upper"])
         if clash := [dim for dim in study.feature_dims if dim in own or dim in fields]:
@@ -173,7 +176,8 @@ class Result:
             if spec.units and (unit := spec.units.format(**units)):
                 attrs["units"] = unit
             dims = (*self.feature_dims, *self._dims(spec))
-            variables[name] = xr.Variable(dims, arrays[name], attrs, fastpath=True)
+            encoding = _TEXT_ENCODING if spec.words else None
+            variables[name] = xr.Variable(dims, arrays[name], attrs, encoding, fastpath=True)
         return xr.Dataset(variables, self.feature_coords | self.coords, self.attrs)
 
 
@@ -191,6 +195,10 @@ def _storable(array: xr.DataArray, coords: dict[Hashable, xr.Variable]) -> dict[
     for name, variable in coords.items():
         if isinstance(variable.dtype, pd.CategoricalDtype):
             storable[name] = xr.Variable(variable.dims, labels(map(str, variable.values)))
+        elif variable.dtype.kind == "U" and variable.chunks is None:
+            storable[name] = xr.Variable(
+                variable.dims, variable.values.astype(object), variable.attrs
+            )
         elif name in array.xindexes and isinstance(array.indexes[name], pd.MultiIndex):
             if name not in array.dims:
                 storable[name] = xr.Variable(variable.dims, variable.values)

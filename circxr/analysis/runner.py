@@ -62,7 +62,8 @@ def _reporter(progress: Progress, total: int) -> Iterator[Callable[[int], Any]]:
         yield lambda done: progress(done, total)
         return
     wanted = progress and os.environ.get("CIRCXR_PROGRESS") != "0"
-    start, bars = time.monotonic(), []
+    start = time.monotonic()
+    bars: list[Any] = []
 
     def report(done: int) -> None:
         if wanted and not bars and done < total and time.monotonic() - start > QUIET_SECONDS:

@@ -36,9 +36,9 @@ MOST_PERIODS = 5000
 
 ORDER = {
     "K": Field((), "common order: the largest selected", dtype=np.int64),
-    "order": Field(("cohort", "method"), "selected order"),
-    "stop_reason": text_field(("cohort", "method"), "why selection stopped", order.Stop),
-    "pvalue": Field(("cohort", "method", "harmonic"), "p-value of the step's newest harmonic"),
+    "order": Field(("cohort", "estimator"), "selected order"),
+    "stop_reason": text_field(("cohort", "estimator"), "why selection stopped", order.Stop),
+    "pvalue": Field(("cohort", "estimator", "harmonic"), "p-value of the step's newest harmonic"),
     **bookkeeping(COHORT),
     "n_subjects": Field(("cohort", "harmonic"), "number of subjects included at each step"),
 }
@@ -87,8 +87,8 @@ def select_order(
         warn_if_invalid(test)
     if tests[0].resampled and 1 / (n_resamples + 1) >= alpha:
         raise ValueError(
-            f"With n_resamples={n_resamples} no p-value can fall below alpha={alpha:g}. Use at least "
-            f"{int(np.ceil(1 / alpha))}."
+            f"With n_resamples={n_resamples} no p-value can fall below alpha={alpha:g}. Use at "
+            f"least {int(np.ceil(1 / alpha))}."
         )
     possible = max((study.times.shape[1] - 2) // 2, 1)
     steps = min(max_K, possible)
@@ -99,7 +99,8 @@ def select_order(
     attrs |= {"alpha": alpha, "max_K": max_K, "inference": inference}
     if tests[0].resampled:
         attrs |= {"n_resamples": tests[0].n_resamples, "rng": seed}
-    coords = {"method": labels(methods), "harmonic": np.arange(1, steps + 1)}
+    # Not "method", which .sel() takes as a keyword of its own.
+    coords = {"estimator": labels(methods), "harmonic": np.arange(1, steps + 1)}
     result = Result.of("order", study, ORDER, coords, attrs, model.period)
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:

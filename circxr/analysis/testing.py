@@ -133,7 +133,8 @@ def fdr(result: xr.Dataset, dim: Hashable | Sequence[Hashable] | None, alpha: fl
     )
     if not dims or not set(dims) <= set(pvalue.dims):
         raise ValueError(
-            f"dim must name the dimension to adjust along, one of: {listing(pvalue.dims)}; got {dim!r}."
+            f"dim must name the dimension to adjust along, one of: {listing(pvalue.dims)}; got "
+            f"{dim!r}."
         )
     n_tests = math.prod(pvalue.sizes[name] for name in dims)
     if "n_resamples" in result.attrs:
@@ -141,8 +142,9 @@ def fdr(result: xr.Dataset, dim: Hashable | Sequence[Hashable] | None, alpha: fl
         if needed > 1:
             warnings.warn(
                 f"With n_resamples={result.attrs['n_resamples']:,}, none of {n_tests:,} tests can "
-                f"reach q ≤ {alpha:g} unless {needed:,} or more have small p-values together. A lone "
-                f"one needs n_resamples={math.ceil(n_tests / alpha):,}; test('rhythmic') has no such floor.",
+                f"reach q ≤ {alpha:g} unless {needed:,} or more have small p-values together. A "
+                f"lone one needs n_resamples={math.ceil(n_tests / alpha):,}; test('rhythmic') has "
+                "no such floor.",
                 stacklevel=3,
             )
     qvalue = xr.apply_ufunc(

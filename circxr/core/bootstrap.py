@@ -28,7 +28,7 @@ DRAWS = 400_000_000  # residuals drawn in one job: a second or two, which bounds
 def statistic(
     test: Test, moments: Sequence[Moments], n_cohorts: int, observed: Moments | None = None
 ) -> Array:
-    """The Wald statistic of the data, or of resamples of the data whose moments are ``observed``."""
+    """The Wald statistic of the data, or of resamples of data with the ``observed`` moments."""
     estimator = test.estimator()
     if test.hypothesis.compares:
         return wald.heterogeneity(estimator.estimate(moments, n_cohorts))

@@ -47,7 +47,7 @@ def covariance_root(
         hard = design[subjects if len(design) > 1 else [0] * len(subjects)].swapaxes(1, 2)
         if mask is not None:
             hard = hard * mask[subjects, :, features][:, :, None]
-        triangle = np.linalg.qr(hard, mode="r")
+        triangle = np.asarray(np.linalg.qr(hard, mode="r"))
         singular = np.linalg.svd(triangle, compute_uv=False)
         kept = singular[:, -1] > FULL_RANK * singular[:, 0]
         subjects, features = subjects[kept], features[kept]

@@ -53,7 +53,7 @@ def select_order(
         )
         fits = first_stage(call_now, [part], roster, k, model.period, model.noise)
         counts = outcomes.count_subjects(fits.exclusion, roster)
-        n_subjects[:, k - 1, features] = np.where(going.any(axis=1)[:, features], counts, np.nan)
+        n_subjects[:, k - 1, features] = np.where(going[..., features].any(axis=1), counts, np.nan)
         if k == 1:
             named = {
                 "failure": outcomes.failure(counts, counts > 1),

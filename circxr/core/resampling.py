@@ -45,7 +45,7 @@ class Job:
 def lineups(
     fits: SubjectFits, roster: Roster, cohorts: tuple[int, ...], paired: bool, wanted: Array
 ) -> Iterator[tuple[list[Array], Array]]:
-    """Sort the ``wanted`` features by the subjects they include; yield those groups and features."""
+    """Yield each line-up of included subjects, with the ``wanted`` features that have it."""
     groups = roster.by_label(cohorts, roster.groups(cohorts, paired))
     features = np.flatnonzero(wanted)
     masks = [fits.included[group][:, features] for group in groups]

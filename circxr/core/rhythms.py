@@ -1,7 +1,7 @@
 """Subjects' fitted rhythms, as the second stage sees them."""
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Rhythms:
         return ss if self.balanced else sine * (ss * sine + 2 * sc * cosine) + cc * cosine**2
 
 
-def sum_of_products(left: Array | float, right: Array) -> Array:
+def sum_of_products(left: Array | float, right: Any) -> Any:
     """Sum over subjects, the first axis."""
     if isinstance(left, float):
         return left * right.sum(axis=0)
@@ -75,7 +75,7 @@ def noise_covariance(rhythms: Rhythms, gradients: list[Gradient]) -> Array:
     """The sum over subjects of ``G Σ Gᵀ``: what noise adds to the covariance of some functions."""
     total = np.empty((len(gradients), len(gradients), *rhythms.variance.shape[1:]))
     for a, left in enumerate(gradients):
-        scaled = [(i, weight * rhythms.variance) for i, weight in left]
+        scaled: list[Any] = [(i, weight * rhythms.variance) for i, weight in left]
         for b, right in enumerate(gradients[a:], start=a):
             total[a, b] = total[b, a] = sum(
                 sum_of_products(weight, sum(w * rhythms.unit_covariance[i, j] for i, w in scaled))

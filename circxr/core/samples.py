@@ -54,7 +54,7 @@ class Samples:
     def series(self, entry: int, features: Array) -> Iterator[tuple[Array, Array, Array]]:
         """One subject's samples without their gaps, for features with equally many of them.
 
-        Yields positions in ``features``, times (one row if they share them) and a copy of the values.
+        Yields positions in ``features``, times (one row if shared) and a copy of the values.
         """
         local = entry - self.first
         values, times = self.values[features, local], self.times_of(slice(local, local + 1))

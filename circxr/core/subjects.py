@@ -103,14 +103,14 @@ class Tile:
         values = np.array(values.transpose(1, 2, 0), order="C")
         seen = np.isfinite(values)
         self.mask: Array | None = None
-        self.infinite = np.zeros((), bool)
+        self.infinite: Array = np.zeros((), bool)
         self.count = np.full((len(values), 1), values.shape[1])
         if not seen.all():
-            used = seen.any(axis=(0, 2))
+            used = np.asarray(seen.any(axis=(0, 2)))
             used[0] = True
             infinite = np.isinf(values)
             if infinite.any():
-                self.infinite = infinite.any(axis=1)
+                self.infinite = np.asarray(infinite.any(axis=1))
             if not used.all():
                 values, seen, times = values[:, used], seen[:, used], times[:, used]
             values = np.where(seen, values, 0.0)

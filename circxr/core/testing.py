@@ -39,8 +39,7 @@ def observe(fits: SubjectFits, roster: Roster, test: Test) -> Named:
             fewest = np.logical_and.reduce([fits.included[g] for g in groups]).sum(axis=0)
         failure = outcomes.failure(fewest, np.isfinite(row["statistic"]))
         blank = np.where(failure > 0, np.nan, 0.0)
-        row = {name: value + blank for name, value in row.items()} | {"failure": failure}
-        rows.append(row)
+        rows.append({**{name: value + blank for name, value in row.items()}, "failure": failure})
     named = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     named |= {"n_subjects": counts, "subject_exclusion": exclusion}
     return named if test.resampled else _adjusted(named, test)

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -90,11 +91,13 @@ def _compose(
     for result in by_kind.get("order", []):
         shown["Selected orders"] = tables.orders(result)
         notes.append(
-            f"The common order is K = {int(result['K'])}, at alpha = {result.attrs['alpha']:g}; {_how(result)}."
+            f"The common order is K = {int(result['K'])}, at alpha = {result.attrs['alpha']:g}; "
+            f"{_how(result)}."
         )
         if (result["stop_reason"] == "limit of the data").any():
             notes.append(
-                "Selection reached the highest order that the sampling can support; the true order may be higher."
+                "Selection reached the highest order that the sampling can support; the true "
+                "order may be higher."
             )
         if (result["stop_reason"] == "limit requested").any():
             notes.append(f"Selection reached max_K = {result.attrs['max_K']}; raise it to go on.")
@@ -203,6 +206,7 @@ def of_study(
     one_of("inference", inference, ("bootstrap", "permutation", "chi2"))
     models, seed = [replace(model, method="sts", debias=False), model], seed_from(rng)
     n_covariates = len(study.covariates.names)
+    memo: fit.Memo = {}
 
     def test(name: str, model: Model, **how: Any) -> Callable[[], xr.Dataset]:
         settings = Test.of(name, model, n_resamples=n_resamples, rng=seed, **how)
@@ -215,11 +219,11 @@ def of_study(
             test("equal_midlines", model, **how),
             *(test("equal_rhythms", m, **how) for m in models),
         ]
-        steps += [lambda m=m: fit.differences(study, m, paired) for m in models]  # type: ignore[misc]
+        steps += [partial(fit.differences, study, m, paired, memo) for m in models]
     others = []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Some results are NaN")  # the tables say so
-        fits = [fit.fit(study, m, paired) for m in models]
+        fits = [fit.fit(study, m, paired, memo) for m in models]
         for step in steps:
             try:
                 others.append(step())

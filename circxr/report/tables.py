@@ -10,6 +10,7 @@ import xarray as xr
 
 from circxr.analysis.clock import format_time
 from circxr.analysis.results import with_cohorts
+from circxr.core.types import Array
 
 MOST_EXCLUDED = 20
 
@@ -29,7 +30,7 @@ def _number(value: float, margin: float = np.nan) -> str:
     return f"{value:.{max(decimals, 0)}f}" if decimals < 8 else f"{value:.3e}"
 
 
-def _with_interval(value: float, bounds: Sequence[float]) -> str:
+def _with_interval(value: float, bounds: Array) -> str:
     margin = (bounds[1] - bounds[0]) / 2
     if not np.isfinite(value):
         return "–"
@@ -41,7 +42,7 @@ def _clock(value: float, cycle: float, unit: str) -> str:
     return "00:00" if unit == "h" and text == format_time(cycle, unit) else text
 
 
-def _peak(value: float, bounds: Sequence[float], cycle: float, unit: str) -> str:
+def _peak(value: float, bounds: Array, cycle: float, unit: str) -> str:
     if not np.isfinite(value):
         return "–"
     whole = bounds[0] == 0 and np.isclose(bounds[1], cycle)
@@ -49,7 +50,7 @@ def _peak(value: float, bounds: Sequence[float], cycle: float, unit: str) -> str
     return f"{_clock(value, cycle, unit)} [{interval}]"
 
 
-def _shift(value: float, bounds: Sequence[float], unit: str) -> str:
+def _shift(value: float, bounds: Array, unit: str) -> str:
     if not np.isfinite(value):
         return "–"
     return "{} [{}, {}]".format(*(format_time(x, unit) for x in (value, *bounds)))
@@ -179,7 +180,7 @@ def orders(result: xr.Dataset) -> pd.DataFrame:
             ),
         }
         for cohort, part in _each(with_cohorts(result), "cohort")
-        for method, row in _each(part, "method")
+        for method, row in _each(part, "estimator")
     ]
     return pd.DataFrame(rows)
 

@@ -1,0 +1,1 @@
+"""The sizes, powers, biases and coverages of the methods, by seeded simulation."""

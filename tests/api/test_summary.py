@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+import circxr
+from tests.studies import curves, study
+
+QUICK = {"n_resamples": 99, "rng": 0}
+
+
+def test_it_shows_both_methods_the_nulls_and_the_apis_numbers():
+    ds = study()
+    summary = ds.cosinor.summary(**QUICK)
+    estimates, tests = summary.tables["Estimates, with 95% intervals"], summary.tables["Tests"]
+    for method, fit in (("STS", ds.cosinor.fit_sts()), ("RTS", ds.cosinor.fit_rts())):
+        assert float(estimates[method][1].split()[0]) == pytest.approx(
+            fit.amplitude[0, 0].item(), abs=0.005
+        )
+    expected = ds.cosinor.test("equal_rhythms", **QUICK)
+    assert tests.iloc[-1]["null hypothesis"] == expected.attrs["null"]
+    assert tests.iloc[-1]["RTS p"] == f"{expected.pvalue.item():.3f}"
+    assert max(map(len, repr(summary).splitlines())) <= 100
+
+
+@pytest.mark.parametrize(("peak", "text"), [(14.5, "14:30"), (0.25, "00:15"), (23.999, "00:00")])
+def test_peak_times_are_clock_times(peak, text):
+    data = curves([1.0, 2.0, 3.0], -np.pi * peak / 12, noise=np.resize([0.1, -0.1], 12))
+    assert f"peak time  {text} [" in repr(data.cosinor.fit_rts().cosinor.summary())
+
+
+def test_labels_stay_text_in_html():
+    html = study().assign_coords(cohort=["<b>x", "$y$"]).cosinor.summary(**QUICK)._repr_html_()
+    assert "&lt;b&gt;x" in html
+    assert "<b>x" not in html
+    assert "$y$" not in html
+
+
+def test_it_asks_about_shared_labels_instead_of_assuming():
+    ds = study(sizes=(7, 6), paired=True)
+    assert "The cohorts were not compared" in repr(ds.cosinor.summary(**QUICK))
+    paired = ds.cosinor.summary(paired=True, **QUICK)
+    assert paired.tables["Excluded subjects"].values.tolist() == [["a", "unpaired", "s06"]]
+
+
+def test_it_lists_a_subject_without_data():
+    ds = study().where(lambda d: d.subject != "s03")
+    assert ds.cosinor.summary(**QUICK).tables["Excluded subjects"].values.tolist() == [
+        ["–", "no data", "s03"]
+    ]
+    assert "Excluded subjects" not in study().cosinor.summary(cohorts=["a"], **QUICK).tables
+
+
+def test_it_says_when_it_shows_only_some_features():
+    ds = study(features=12).chunk(gene=5)
+    for summary in (ds.cosinor.summary(**QUICK), ds.cosinor.fit_sts().cosinor.summary()):
+        assert "first 10 of 12 features" in repr(summary)
+        assert next(iter(summary.tables.values()))["gene"].nunique() == 10
+
+
+def test_a_result_takes_no_settings():
+    with pytest.raises(ValueError, match="leave out K"):
+        study().cosinor.fit_rts().cosinor.summary(K=2)
+
+
+@pytest.mark.parametrize("selection", [{"cohort": "a"}, {"harmonic": 2}, {"subject": "s01"}])
+def test_a_selection_of_a_fit(selection):
+    assert "amplitude 2" in repr(study().cosinor.fit_rts(K=2).sel(selection).cosinor.summary())
+
+
+@pytest.mark.parametrize(
+    ("design", "K", "sign", "option"),
+    [
+        ({"amplitude": 0.5}, 1, "weak", "debias=True"),
+        ({"rho": 0.7, "n_samples": 96}, 1, "autocorrelated", 'noise="ar1"'),
+        ({"n_samples": {"a": 8, "b": 48}}, 1, "unequally", "debias=True"),
+        ({"n_samples": 48, "cohorts": ["a", "b"]}, 6, "many harmonics", 'inference="permutation"'),
+        ({"times": np.linspace(9, 19, 12), "noise_sd": 0.1}, 1, "part of the cycle", "K=1"),
+    ],
+)
+def test_advice_names_the_option(design, K, sign, option):
+    fit = circxr.simulate(**{"amplitude": 4.0} | design, rng=0).cosinor.fit_rts(K=K)
+    (sentence,) = fit.cosinor.summary().advice
+    assert sign in sentence
+    assert option in sentence
+
+
+def test_no_advice_for_a_sound_study_or_one_that_took_it():
+    assert not circxr.simulate(amplitude=4, rng=0).cosinor.summary(**QUICK).advice
+    ds = circxr.simulate(amplitude=0.3, rho=0.7, n_samples=96, rng=0)
+    assert not ds.cosinor.summary(debias=True, noise="ar1", **QUICK).advice
