@@ -67,7 +67,7 @@ def _files(source: Any) -> list[Any]:
     if isinstance(source, bytes | bytearray | memoryview):
         return [io.BytesIO(source)]
     if isinstance(source, str | os.PathLike):
-        return list(_paths(os.fspath(source)))
+        return list_files(os.fspath(source))
     if not hasattr(source, "__iter__") or hasattr(source, "keys") or hasattr(source, "shape"):
         raise TypeError(
             f"source must be a path, an open file or a list of them, not {type(source).__name__}."
@@ -78,7 +78,8 @@ def _files(source: Any) -> list[Any]:
     return files
 
 
-def _paths(name: str) -> list[Path]:
+def list_files(name: str) -> list[Path]:
+    """The files that a path, a folder or a glob pattern stands for."""
     if re.match(r"\w\w+://", name):
         raise ValueError(f"{name} is an address. Download the file and give its path.")
     path = Path(name).expanduser()
