@@ -59,7 +59,7 @@ def clock(scene: Scene, colors: style.Colors, harmonic: int, ax: Any) -> Any:
             if apart or not m:
                 theta, r = -row["subject_phase"].values, row["subject_amplitude"].values
                 many = np.isfinite(r).sum() > 300
-                dots = style.dot(color, 1.5 if many else 4.5) | {"markeredgewidth": 0}
+                dots: style.Look = style.dot(color, 1.5 if many else 4.5) | {"markeredgewidth": 0}
                 panel.plot(theta, r, alpha=0.55, rasterized=many, gid="subjects", **dots)
                 reach += [*r]
                 angles += [*theta]
@@ -69,7 +69,11 @@ def clock(scene: Scene, colors: style.Colors, harmonic: int, ax: Any) -> Any:
                 line = style.LINES[name]
                 panel.plot(theta, r, color=color, linestyle=line, linewidth=0.9, gid="region")
             angle, amplitude = -float(row["phase"].values), float(row["amplitude"].values)
-            hand = style.marker(name, color) | {"markevery": [1], "linewidth": 2, "markersize": 7}
+            hand: style.Look = style.marker(name, color) | {
+                "markevery": [1],
+                "linewidth": 2,
+                "markersize": 7,
+            }
             label = style.literal(f"{cohort}, {name}")
             panel.plot([angle, angle], [0, amplitude], label=label, zorder=4, **hand)
             reach += [amplitude, *r]

@@ -143,7 +143,7 @@ def _population(
     line, behind = style.LINES[name], both and name == "STS"
     if fill:
         alpha = 0.13 if behind else 0.2
-        options = {"color": color, "alpha": alpha, "linewidth": 0, "zorder": 2}
+        options: style.Look = {"color": color, "alpha": alpha, "linewidth": 0, "zorder": 2}
         ax.fill_between(grid, band[0], band[1], gid="band", **options)
     if fill and behind:
         ax.plot(grid, band.T, color=color, linestyle=line, linewidth=0.6, alpha=0.7)

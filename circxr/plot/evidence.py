@@ -88,7 +88,7 @@ def _histograms(ax: Axes, rows: dict[str, list[Array]], color: Any) -> None:
         line: dict[str, Any] = {"color": color, "linestyle": style.LINES[name]}
         ax.stairs(count, edges, fill=True, color=color, alpha=0.16, gid="null")
         ax.stairs(count, edges, linewidth=0.9, **line)
-        pin = {"marker": "v", "markevery": [1], "linewidth": 1.9, "gid": "observed"}
+        pin: style.Look = {"marker": "v", "markevery": [1], "linewidth": 1.9, "gid": "observed"}
         ax.plot([at, at], [0, 1.07 * top], **line, **pin)
         keys[f"{name}: {_p(row[2][0])}"] = line
     ax.set_ylim(0, top * (1.2 + 0.13 * len(rows)))
@@ -100,7 +100,7 @@ def _histograms(ax: Axes, rows: dict[str, list[Array]], color: Any) -> None:
 def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
     ax = canvas.one_axes(ax, (6.4, 4))
     cohorts, alpha = result["cohort"].values.tolist(), result.attrs["alpha"]
-    methods = np.atleast_1d(result["method"].values).tolist()
+    methods = np.atleast_1d(result["estimator"].values).tolist()
     names = [
         m.upper() + ", debiased" * bool(m == "rts" and result.attrs["debias"]) for m in methods
     ]
@@ -113,7 +113,7 @@ def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
     for c, cohort in enumerate(cohorts):
         for m, name in enumerate(names):
             x = harmonics + shifts[c, m] * min(0.06, 0.4 / orders.size)
-            look = style.marker(name, colors[cohort]) | {"linewidth": 1.3}
+            look: style.Look = style.marker(name, colors[cohort]) | {"linewidth": 1.3}
             label = style.literal(f"{cohort}, {name}")
             ax.plot(x, pvalues[c, m].clip(1e-300), label=label, **look)
         found = " / ".join(f"{k:.0f}".replace("nan", "–") for k in orders[c])

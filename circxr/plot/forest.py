@@ -82,11 +82,11 @@ def _panel(
         for i, label in enumerate(labels):
             y = i + 0.3 * (m - (len(results) - 1) / 2)
             color = style.INK if suffix else colors[label]
-            line = {"color": color, "linestyle": style.LINES[method], "linewidth": 1.5}
+            line: style.Look = {"color": color, "linestyle": style.LINES[method], "linewidth": 1.5}
             ax.plot(bounds[m, i], [y, y], gid="interval", **line)
             text = style.literal(f"{label}, {method}")
             ax.plot(value[m, i], y, label=text, **style.marker(method, color))
-    for i in np.flatnonzero(np.isnan(value).all(axis=0)):
+    for i in np.flatnonzero(np.isnan(value).all(axis=0)).tolist():
         where: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "ha": "center"}
         ax.text(0.5, i, "no estimate", va="center", size=style.SMALL, color=style.MUTED, **where)
     if suffix:

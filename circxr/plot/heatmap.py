@@ -45,7 +45,7 @@ def _columns(times: Array, period: float) -> tuple[Array, Array]:
 
 
 def _measured(study: Study, cohorts: list[Any], period: float) -> tuple[Array, Array]:
-    """Column edges, and the mean by (cohort, feature, column) of values less their subject's mean."""
+    """Column edges, and means by (cohort, feature, column) after centring each subject."""
     from scipy.sparse import csr_array
 
     labels = cohort_labels(study)

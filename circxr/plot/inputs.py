@@ -95,7 +95,9 @@ def _choose_one(data: Data, dims: list[Hashable]) -> ValueError:
 
 
 def listed(results: Results) -> list[xr.Dataset]:
-    found = [] if results is None else results if isinstance(results, list | tuple) else [results]
+    found: Any = (
+        [] if results is None else results if isinstance(results, list | tuple) else [results]
+    )
     if not all(isinstance(result, xr.Dataset) for result in found):
         raise TypeError(f"Expected a circxr result or a list of them; got {results!r:.80}.")
     return list(found)
@@ -105,7 +107,7 @@ def one_feature(result: Data, figure: str, kind: str) -> xr.Dataset:
     """A result in memory, with the dimensions that a selection may have taken from it."""
     kind_of(result, f"plot.{figure}()", kind)
     assert isinstance(result, xr.Dataset)
-    dims = [dim for dim in feature_dims(result) if dim != "method"]
+    dims = feature_dims(result)
     if many := [dim for dim in dims if result.sizes[dim] > 1]:
         raise _choose_one(result, many)
     result = result.squeeze(dims) if dims else result
@@ -258,8 +260,9 @@ def gather(
         scene = Scene(by_method(fits))
         return scene.only(selection.cohorts), scene.cohorts
     study = in_memory(study_of(data, selection, fits))
+    memo: fitting.Memo = {}
     fits = fits or [
-        one_feature(fitting.fit(study, model), figure, "fit")
+        one_feature(fitting.fit(study, model, None, memo), figure, "fit")
         for model in models(study, K, period, method)
     ]
     scene = Scene(by_method(fits), series_of(study))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -133,7 +133,7 @@ class Plotter:
         every: list[Any] = []
         if data.attrs.get("circxr_result") == "differences":
             inputs.refuse_settings(fit=fit, K=K, period=period, method=method, cohorts=cohorts)
-            changes = [*listed(data), *changes]  # type: ignore[arg-type]
+            changes = [cast(xr.Dataset, data), *changes]
         else:
             scene, every = gather(data, "forest", selection, fit, K, period, method)
             fits = scene.fits
@@ -306,7 +306,7 @@ class Plotter:
         """Of a power analysis: the chance that the test rejects, for each design."""
         from circxr.plot.power import power
 
-        return power(self._source(), ax=ax)
+        return power(cast(xr.Dataset, self._source()), ax=ax)
 
 
 def _colors(result: xr.Dataset, chosen: Colors | None) -> Colors:

@@ -37,7 +37,7 @@ def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
         x, y = bin_means(x - start, y, period, 24)
         axes[0].plot(x + start, y, color=color, linewidth=1.6, gid="mean")
         _quantiles(axes[1], left, color)
-        line = {"marker": "o", "markersize": 3.5, "linewidth": 1.4, "color": color}
+        line: style.Look = {"marker": "o", "markersize": 3.5, "linewidth": 1.4, "color": color}
         axes[2].plot(lags, _autocorrelation(left, lags), label=style.literal(cohort), **line)
 
     ylabel = style.with_units("residual", scene.fit.attrs["variable_units"])
@@ -87,5 +87,5 @@ def _quantiles(ax: Axes, residuals: Sequence[Array], color: Any) -> None:
         # Evenly spaced on the normal scale, which keeps every point of the far tails.
         edge = ndtri(0.5 / n)
         ranks = np.unique((n * ndtr(np.linspace(edge, -edge, MOST_QUANTILES))).astype(int))
-    dots = style.dot(color, 3) | {"markeredgewidth": 0, "alpha": 0.6}
+    dots: style.Look = style.dot(color, 3) | {"markeredgewidth": 0, "alpha": 0.6}
     ax.plot(ndtri((ranks + 0.5) / n), scaled[ranks], gid="quantiles", **dots)

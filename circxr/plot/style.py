@@ -28,13 +28,16 @@ INK = "#333333"
 MUTED = "#777777"
 GRID = "#E4E4E4"
 
+Look = dict[str, Any]
+"""Properties of a line or a marker."""
+
 TITLE, LABEL, SMALL = 11, 10, 9
 """Font sizes, in points."""
 
 LINES: dict[str, Any] = {"STS": (0, (4, 2)), "RTS": "solid", "RTS, debiased": (0, (5, 1.5, 1, 1.5))}
 MARKERS = {"STS": "s", "RTS": "o", "RTS, debiased": "D"}
 """Both are keyed by `circxr.report.tables.method_name`."""
-REFERENCE = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
+REFERENCE: Look = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
 """For zero, a threshold or the truth."""
 
 Colors = Mapping[Any, Any]
@@ -121,7 +124,7 @@ def legend(ax: Axes, entries: Mapping[str, Mapping[str, Any]], **placement: Any)
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], **properties) for properties in entries.values()]
-    options = {"frameon": False, "fontsize": SMALL, "labelcolor": INK, "handlelength": 2.2}
+    options: Look = {"frameon": False, "fontsize": SMALL, "labelcolor": INK, "handlelength": 2.2}
     drawn = ax.legend(handles, ["key"] * len(handles), **(options | placement))
     # Set afterwards, because some versions of matplotlib drop labels that begin with "_".
     for text, label in zip(drawn.get_texts(), entries, strict=True):

@@ -1,0 +1,163 @@
+"""An explorer that teaches why averaging curves shrinks a rhythm."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from circxr.plot import canvas, style
+from circxr.report.tables import method_name
+from circxr.simulation.generate import simulate
+from circxr.widgets import display
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SPREADS = np.arange(0, 6.01, 0.5)
+"""Circular SDs of the subjects' peak times, in hours."""
+N_STUDIES = 100
+PEAK = 12.0
+_COLOR, _THEORY = style.PALETTE[0], style.PALETTE[1]
+_TRUTH: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.8}
+_COROLLARY: dict[str, Any] = {"color": _THEORY, "linewidth": 7, "alpha": 0.3}
+_LESSON = (
+    "STS averages the subjects' curves. When their peaks fall at different times, the average is "
+    "flatter than any of them, by the factor that Corollary 1 of the paper gives. RTS averages "
+    "their amplitudes instead, which noise inflates a little; debiasing takes that out."
+)
+
+
+def attenuation_explorer() -> AttenuationExplorer:
+    """Move sliders to see how differences in peak time shrink the STS amplitude, and not the RTS.
+
+    Returns
+    -------
+    AttenuationExplorer
+        It shows itself in a notebook. Its ``table`` holds the amplitudes on show.
+    """
+    return AttenuationExplorer()
+
+
+def shrinkage(spread: Any) -> Any:
+    """Corollary 1's factor: the phases' mean resultant length, which defines their circular SD."""
+    return np.exp(-0.5 * (spread * 2 * np.pi / 24) ** 2)
+
+
+def concentration(spread: float) -> float:
+    """The von Mises κ that has this circular SD."""
+    from scipy.optimize import brentq
+    from scipy.special import i0e, i1e
+
+    return brentq(lambda k: i1e(k) / i0e(k) - shrinkage(spread), 0, 1e6) if spread else np.inf
+
+
+class AttenuationExplorer(display.Shown):
+    def __init__(self) -> None:
+        w = display.ipywidgets()
+        how = {"continuous_update": False, "layout": {"width": "152px"}}
+        one = {"readout_format": ".1f", **how}
+        self._sliders = {
+            "Spread of peak times (h)": w.FloatSlider(3, min=0, max=SPREADS[-1], step=0.5, **one),
+            "Amplitude": w.FloatSlider(1, min=0.1, max=3, step=0.1, **one),
+            "Noise SD": w.FloatSlider(0.8, min=0.1, max=3, step=0.1, **one),
+            "Subjects": w.IntSlider(20, min=5, max=50, step=5, **how),
+            "Samples each": w.IntSlider(12, min=4, max=36, step=2, **how),
+        }
+        for slider in self._sliders.values():
+            slider.observe(lambda _: self._draw(), "value")
+        self._study = 0
+        self._design: tuple[Any, ...] = ()
+        self._another = w.Button(description="Another study", icon="refresh")
+        self._another.on_click(self._next)
+        self._picture, self._numbers = display.Picture(), w.HTML()
+        names = ("spread", "amplitude", "noise", "subjects", "samples")
+        pairs = zip(self._sliders.items(), names, strict=True)
+        self.widget = display.page(
+            display.row(*(display.labelled(*item, name=name) for item, name in pairs)),
+            self._picture.widget,
+            w.HBox([self._numbers, self._another], layout={"justify_content": "space-between"}),
+            w.HTML(display.paragraph(_LESSON)),
+        )
+        self._draw()
+
+    def __repr__(self) -> str:
+        return "<circxr attenuation explorer: run this cell in a notebook to use it>"
+
+    def _still(self) -> bytes:
+        return bytes(self._picture.widget.value)
+
+    def _next(self, _: Any) -> None:
+        self._study = (self._study + 1) % N_STUDIES
+        self._draw()
+
+    def _simulate(self, amplitude: float, noise: float, subjects: int, samples: int) -> None:
+        """All spreads at once, as conditions of the same subjects, so that the lines are smooth."""
+        data = simulate(
+            n_subjects=subjects,
+            n_samples=samples,
+            amplitude=amplitude,
+            peak_time=PEAK,
+            kappa={str(spread): concentration(spread) for spread in SPREADS},
+            noise_sd=noise,
+            paired=True,
+            n_trials=N_STUDIES,
+            rng=0,
+        )["value"]
+        data = data.reset_coords(drop=True).compute()
+        fits = [data.cosinor.fit_sts(), data.cosinor.fit_rts(), data.cosinor.fit_rts(debias=True)]
+        self._fits: dict[str, xr.Dataset] = {method_name(fit): fit for fit in fits}
+
+    def _draw(self) -> None:
+        spread, *design = (slider.value for slider in self._sliders.values())
+        if tuple(design) != self._design:
+            self._simulate(*design)
+            self._design = tuple(design)
+        at, truth = int(np.abs(SPREADS - spread).argmin()), design[0]
+        rows = {"truth": (truth, truth), "Corollary 1": (truth * shrinkage(SPREADS[at]),) * 2}
+        for name, fit in self._fits.items():
+            own = fit["amplitude"].isel(cohort=at, harmonic=0).values
+            rows[name] = own[self._study], own.mean()
+        self.table = pd.DataFrame(rows, ["this study", f"mean of {N_STUDIES} studies"])
+        figure = display.blank_figure(display.WIDTH - 10, 350, layout=None)
+        axes = figure.subplots(1, 2)
+        self._one_study(axes[0], at, truth)
+        self._all_spreads(axes[1], SPREADS[at], truth)
+        keys = {"truth": _TRUTH, "Corollary 1": _COROLLARY | {"solid_capstyle": "butt"}}
+        keys |= {name: {"color": _COLOR, "linestyle": style.LINES[name]} for name in self._fits}
+        style.legend_above(axes, keys | {"subjects": {"color": style.MUTED, "linewidth": 0.7}})
+        display.fit_margins(figure, gap=76)
+        self._picture.show(figure)
+        cells = self.table.map("{:.2f}".format).reset_index(names="amplitude")
+        self._numbers.value = display.table(cells)
+
+    def _one_study(self, ax: Axes, at: int, truth: float) -> None:
+        times = np.linspace(0, 24, 97)
+        fits = {name: fit.isel(trial=self._study, cohort=at) for name, fit in self._fits.items()}
+        subjects = fits["RTS"].cosinor.predict(times, level="subject").transpose("time", ...)
+        ax.plot(times, subjects.values, color=style.MUTED, linewidth=0.6, alpha=0.35)
+        wave = truth * np.cos(2 * np.pi * (times - PEAK) / 24)
+        ax.plot(times, wave * shrinkage(SPREADS[at]), **_COROLLARY)
+        for name, fit in fits.items():
+            curve = fit.cosinor.predict(times).values
+            ax.plot(times, curve, color=_COLOR, linestyle=style.LINES[name], linewidth=1.8)
+        ax.plot(times, wave, **_TRUTH)
+        style.dress(ax, title="one study", xlabel="clock time", ylabel="value")
+        canvas.time_axis(ax, canvas.Cycle(24, "h"))
+
+    def _all_spreads(self, ax: Axes, spread: float, truth: float) -> None:
+        ax.axvline(spread, color=style.GRID, linewidth=8, zorder=0)
+        ax.plot(SPREADS, truth * shrinkage(SPREADS), **_COROLLARY)
+        for name, fit in self._fits.items():
+            mean = fit["amplitude"].isel(harmonic=0).mean("trial").values
+            look: style.Look = style.marker(name, _COLOR) | {
+                "markevery": [int(2 * spread)],
+                "linewidth": 1.8,
+            }
+            ax.plot(SPREADS, mean, **look)
+        ax.axhline(truth, **_TRUTH)
+        ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
+        title, xlabel = f"mean of {N_STUDIES} studies", "spread of peak times (circular SD, h)"
+        style.dress(ax, title=title, xlabel=xlabel, ylabel="amplitude")
