@@ -1,0 +1,38 @@
+"""The data, and the few lines of NumPy that circxr is measured against."""
+
+import numpy as np
+import xarray as xr
+
+import circxr
+
+
+def study(n_subjects=20, n_samples=12, n_features=None, **more):
+    """One cohort in memory, with a `trial` dimension standing in for genes."""
+    return (
+        circxr.simulate(
+            n_subjects=n_subjects, n_samples=n_samples, n_trials=n_features, kappa=4, rng=0, **more
+        )["value"]
+        .reset_coords(drop=True)
+        .compute()
+    )
+
+
+def bare_fit(data: xr.DataArray):
+    """Coefficients, residuals and their sum of squares."""
+    angle = 2 * np.pi * data.time.values / 24
+    design = np.column_stack([np.ones_like(angle), np.sin(angle), np.cos(angle)])
+    values = data.values.reshape(-1, len(angle))
+    coefficients = values @ np.linalg.pinv(design).T
+    residuals = values - coefficients @ design.T
+    return coefficients, np.einsum("ij,ij->i", residuals, residuals)
+
+
+def draw_and_gather(series, n_resamples):
+    """Draw each subject's resampling indices and gather its residuals, a million at a time."""
+    rng = np.random.default_rng(0)
+    for residuals in series:
+        batch = max(1, 1_000_000 // len(residuals))
+        for done in range(0, n_resamples, batch):
+            residuals[
+                rng.integers(len(residuals), size=(min(batch, n_resamples - done), len(residuals)))
+            ]

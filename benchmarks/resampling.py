@@ -1,0 +1,72 @@
+"""The bootstrap against the least that any bootstrap must do."""
+
+import numpy as np
+
+import circxr
+from benchmarks.baselines import bare_fit, draw_and_gather, study
+from benchmarks.measure import at_most, fact, faster, medians, peak_gb
+
+OPTIONS = {"rng": 0, "progress": False}
+
+
+def test_features(n_features, n_resamples=1000):
+    study(n_features=n_features).cosinor.test(n_resamples=n_resamples, **OPTIONS)
+
+
+def compare_heart_rates(beats=None, n_resamples=1000):
+    beats = circxr.datasets.load_heart_rate() if beats is None else beats
+    beats.cosinor.test("equal_rhythms", K=13, n_resamples=n_resamples, **OPTIONS)
+
+
+def dense():
+    data = study(n_samples=192)
+    times = medians(
+        lambda: data.cosinor.test(K=3, **OPTIONS),
+        lambda: draw_and_gather(data.values, 1000),
+        repeats=31,
+    )
+    yield at_most("Bootstrap, 20 × 192, K = 3", "draw and gather", *times, 2)
+
+
+def transcriptome(n, repeats):
+    data = study(n_features=n)
+    sample = [data.isel(trial=i) for i in range(100)]
+    ours, each, bare = medians(
+        lambda: data.cosinor.test(**OPTIONS),
+        lambda: [one.cosinor.test(**OPTIONS) for one in sample],
+        lambda: [bare_fit(data) for _ in range(20)],
+        repeats=repeats,
+    )
+    work = f"Bootstrap, {n:,} features × 20 × 12"
+    yield faster(work, "one call a feature (100 timed)", ours, each * n / 100, 15)
+    yield at_most("The same", "1,000 bare NumPy fits (20 timed)", ours, bare * 50, 0.3)
+    memory = peak_gb(test_features, n)
+    yield fact("The same, peak memory", f"{memory:.2f} GB", "< 1 GB", memory < 1)
+
+    lazy = data.chunk(trial=n // 10).cosinor.test(**OPTIONS)
+    times = medians(*(lambda w=w: lazy.compute(num_workers=w) for w in (2, 1)), repeats=repeats)
+    yield faster("The same in 10 chunks, on two cores", "one core", *times, 1.6)
+
+
+def heart_beats(n_resamples, repeats):
+    beats = circxr.datasets.load_heart_rate()
+    rows = beats.heart_rate.values.reshape(-1, beats.sizes["sample"])
+    series = [row[~np.isnan(row)] for row in rows if not np.isnan(row).all()]
+    times = medians(
+        lambda: compare_heart_rates(beats, n_resamples),
+        lambda: draw_and_gather(series, n_resamples),
+        repeats=repeats,
+    )
+    work = f"Equal rhythms, {sum(map(len, series)):,} heart beats, K = 13"
+    yield at_most(work, "draw and gather", *times, 2.5)
+    memory = peak_gb(compare_heart_rates, None, n_resamples)
+    yield fact("The same, peak memory", f"{memory:.2f} GB", "< 2 GB", memory < 2)
+
+
+def run(quick=False):
+    repeats = 1 if quick else 3
+    return [
+        *dense(),
+        *transcriptome(2000 if quick else 20_000, repeats),
+        *heart_beats(100 if quick else 1000, repeats),
+    ]
