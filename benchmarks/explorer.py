@@ -1,7 +1,7 @@
 """How long the explorer takes to redraw, and the figures to draw dense data.
 
 A redraw is timed in the kernel, from the change of a control to the finished image. The real data
-come from the folder that CIRCXR_DATA names; without it, simulated studies of the same size stand in.
+come from the folder that CIRCXR_DATA names; without it, simulated studies of that size stand in.
 """
 
 import argparse

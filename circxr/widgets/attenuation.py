@@ -68,7 +68,7 @@ class AttenuationExplorer(display.Shown):
         }
         for slider in self._sliders.values():
             slider.observe(lambda _: self._draw(), "value")
-        self._study = 0
+        self._presses = 0
         self._design: tuple[Any, ...] = ()
         self._another = w.Button(description="Another study", icon="refresh")
         self._another.on_click(self._next)
@@ -90,7 +90,7 @@ class AttenuationExplorer(display.Shown):
         return bytes(self._picture.widget.value)
 
     def _next(self, _: Any) -> None:
-        self._study = (self._study + 1) % N_STUDIES
+        self._presses += 1
         self._draw()
 
     def _simulate(self, amplitude: float, noise: float, subjects: int, samples: int) -> None:
@@ -108,6 +108,11 @@ class AttenuationExplorer(display.Shown):
         )["value"]
         data = data.reset_coords(drop=True).compute()
         fits = [data.cosinor.fit_sts(), data.cosinor.fit_rts(), data.cosinor.fit_rts(debias=True)]
+        # The first study on show is the one whose amplitudes are closest to the mean of all.
+        amplitudes = np.array([fit["amplitude"].values.reshape(N_STUDIES, -1) for fit in fits])
+        self._typical = int(
+            ((amplitudes - amplitudes.mean(1, keepdims=True)) ** 2).sum((0, 2)).argmin()
+        )
         self._fits: dict[str, xr.Dataset] = {method_name(fit): fit for fit in fits}
 
     def _draw(self) -> None:
@@ -115,6 +120,7 @@ class AttenuationExplorer(display.Shown):
         if tuple(design) != self._design:
             self._simulate(*design)
             self._design = tuple(design)
+        self._study = (self._typical + self._presses) % N_STUDIES
         at, truth = int(np.abs(SPREADS - spread).argmin()), design[0]
         rows = {"truth": (truth, truth), "Corollary 1": (truth * shrinkage(SPREADS[at]),) * 2}
         for name, fit in self._fits.items():
@@ -144,7 +150,8 @@ class AttenuationExplorer(display.Shown):
             curve = fit.cosinor.predict(times).values
             ax.plot(times, curve, color=_COLOR, linestyle=style.LINES[name], linewidth=1.8)
         ax.plot(times, wave, **_TRUTH)
-        style.dress(ax, title="one study", xlabel="clock time", ylabel="value")
+        title = "a typical study" if self._study == self._typical else "another study"
+        style.dress(ax, title=title, xlabel="clock time", ylabel="value")
         canvas.time_axis(ax, canvas.Cycle(24, "h"))
 
     def _all_spreads(self, ax: Axes, spread: float, truth: float) -> None:

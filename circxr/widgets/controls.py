@@ -25,7 +25,7 @@ class Picker:
         self.title, self._labels = title, labels
         self._folded = [label.casefold() for label in labels]
         self.search = w.Text(placeholder=f"search {len(labels):,}", layout={"width": "130px"})
-        self.list = w.Dropdown(layout={"width": "190px"})
+        self.list = w.Dropdown(layout={"width": "220px" if len(labels) > MOST_LISTED else "170px"})
         self.changed: Callable[[], None] = lambda: None
         self._filling = False
         self._fill(sorted({first, *range(min(len(labels), MOST_LISTED))}), first)
@@ -100,7 +100,7 @@ class Controls:
                 "Average amplitudes and peak times apart",
                 "",
             ],
-            style={"button_width": "54px"},
+            style={"button_width": "56px"},
         )
         self.period = w.FloatText(period, layout={"width": "80px"})
         noises = {"independent": "independent", "ar1 (correlated)": "ar1"}

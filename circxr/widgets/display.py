@@ -28,9 +28,14 @@ _STYLE = """<style>
 .circxr .widget-tab > .widget-tab-contents {padding: 8px 10px}
 .circxr .widget-tab > .lm-TabBar .lm-TabBar-tab {flex: 0 1 118px}
 .circxr .widget-slider .widget-readout {min-width: 34px}
-.circxr .widget-toggle-button.mod-active {font-weight: 600}
+.circxr .widget-toggle-button.mod-active {box-shadow: none; color: white; background: #1976D2}
+.circxr .circxr-method .widget-toggle-button {margin: 0 1px 0 0}
 .circxr .circxr-stale {opacity: .3; filter: grayscale(1)}
-.circxr .circxr-cohorts .widget-toggle-button:not(.mod-active) {opacity: .5}
+.circxr .circxr-cohorts .widget-toggle-button {color: inherit; background: #8882}
+.circxr .circxr-cohorts .widget-toggle-button:not(.mod-active) {
+  opacity: .45; text-decoration: line-through}
+.circxr .widget-upload {font-size: 0}
+.circxr .widget-upload::after {content: "Choose a file"; font-size: 13px}
 </style>"""
 _TONES = {
     "error": ("#B3261E", "#FDECEA"),
@@ -99,8 +104,11 @@ def notice(text: str, tone: str = "info") -> str:
     )
 
 
-def table(frame: pd.DataFrame, heading: str = "") -> str:
-    """A table of cells that are already formatted."""
+def table(frame: pd.DataFrame, heading: str = "", *, grouped: bool = False) -> str:
+    """A table of formatted cells. If ``grouped``, the first column names each group once."""
+    if grouped:
+        frame, first = frame.copy(), frame.iloc[:, 0]
+        frame.iloc[:, 0] = first.where(first != first.shift(), "").to_numpy()
     cell = "text-align:left;padding:2px 16px 2px 0;border-bottom:1px solid #8883"
 
     def line(values: Any, tag: str) -> str:
@@ -108,11 +116,11 @@ def table(frame: pd.DataFrame, heading: str = "") -> str:
             "<tr>" + "".join(f'<{tag} style="{cell}">{escape(v)}</{tag}>' for v in values) + "</tr>"
         )
 
-    caption = f'<p style="margin:8px 0 2px"><b>{escape(heading)}</b></p>' if heading else ""
+    title = f'<p style="margin:8px 0 2px"><b>{escape(heading)}</b></p>' if heading else ""
     body = "".join(line(values, "td") for values in frame.itertuples(index=False))
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="line-height:1.4;overflow-x:auto">'
-        f'{caption}<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
+        f'{title}<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
         f"<thead>{line(frame.columns, 'th')}</thead><tbody>{body}</tbody></table></div>"
     )
 

@@ -140,12 +140,16 @@ class Estimates(OfOneHarmonic):
         height = int(0.8 * display.DPI * sum(heights)) + 72 * len(heights) + 24
         figure = display.blank_figure(WIDTH, height, layout=None)
         axes = figure.subplots(len(heights), 3, height_ratios=heights)
-        forest.forest(fits, compared, self.colors, self.chosen(state), axes)
+        k = self.chosen(state)
+        forest.forest(fits, compared, self.colors, k, axes)
         display.fit_margins(figure, gap=30)
-        text = display.table(tables.estimates(list(fits.values())), "Estimates, with 95% intervals")
+        frame = tables.estimates([fit.isel(harmonic=[k - 1]) for fit in fits.values()])
+        text = display.table(frame, "Estimates, with 95% intervals", grouped=True)
         if changes:
-            frame = tables.changes(changes, "pair", "_difference")
-            text += display.table(frame, "Differences, with 95% intervals")
+            frame = tables.changes(
+                [c.isel(harmonic=[k - 1]) for c in changes], "pair", "_difference"
+            )
+            text += display.table(frame, "Differences, with 95% intervals", grouped=True)
         self.show(figure, text, message)
 
 

@@ -120,7 +120,7 @@ class Tests(Tab):
         ]
         frame = pd.concat(frames).sort_index(kind="stable")
         frame.insert(1, "method", frame.pop("method"))
-        text = display.table(frame, f"Null hypothesis: {first.attrs['null']}")
+        text = display.table(frame, f"Null hypothesis: {first.attrs['null']}", grouped=True)
         words = "A small p-value speaks against the null hypothesis."
         if answer.question.inference:
             n_resamples = answer.question.n_resamples

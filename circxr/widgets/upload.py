@@ -47,10 +47,10 @@ _CHOICES: dict[str, dict[str, Any]] = {
 }
 _TEXTS = {
     "pattern": "{subject}_{cohort}_ZT{time}",
-    "missing": "-999",
+    "missing": "such as -999",
     "sheet": "all",
     "header_row": "detect",
-    "timezone": "Europe/Berlin",
+    "timezone": "such as Europe/Berlin",
 }
 
 
@@ -76,12 +76,12 @@ class UploadExplorer(display.Shown):
         """The arguments of read_table that the user has set. It detects the rest."""
         self._upload = w.FileUpload(
             accept=".csv,.tsv,.txt,.xlsx,.parquet,.gz,.zip",
-            description="Choose a file",
+            description="Choose a file",  # The style repeats this, to hide a count of files.
             button_style="primary",
             layout={"width": "170px", "flex": "none"},
         )
         self._upload.observe(self._received, "value")
-        size = {"layout": {"width": "148px"}}
+        size = {"layout": {"width": "138px"}}
         self._inputs = {name: w.Dropdown(**size) for name in _COLUMNS}
         self._inputs |= {
             n: w.Dropdown(options={"detect": None, **c}, **size) for n, c in _CHOICES.items()
@@ -90,7 +90,7 @@ class UploadExplorer(display.Shown):
             name: w.Text(placeholder=example, continuous_update=False, **size)
             for name, example in _TEXTS.items()
         }
-        self._inputs["layout"].layout.width = self._inputs["pattern"].layout.width = "195px"
+        self._inputs["layout"].layout.width = self._inputs["pattern"].layout.width = "190px"
         for name, control in self._inputs.items():
             control.observe(lambda change, name=name: self._chosen(name, change["new"]), "value")
         boxes = {name: display.labelled(name, control) for name, control in self._inputs.items()}
@@ -189,7 +189,7 @@ class UploadExplorer(display.Shown):
                 choices = _CHOICES[name]
                 found = next((k for k, v in choices.items() if v == attrs.get(name)), None)
             known = found and name not in self._given
-            options = [(f"{found} (found)" if known else "detect", None), *choices.items()]
+            options = [(f"✓ {found}" if known else "detect", None), *choices.items()]
             given = self._given.get(name)
             self._inputs[name].options = options
             self._inputs[name].index = next((i for i, o in enumerate(options) if o[1] == given), 0)
