@@ -317,7 +317,7 @@ class CosinorAccessor:
         Examples
         --------
         >>> circxr.datasets.load_example().cosinor.select_order(rng=0).order.dims
-        ('cohort', 'method')
+        ('cohort', 'estimator')
         """
         selection = Selection(var, subject, time, cohort, origin, cohorts)
         study, model = self._prepare(

@@ -7,6 +7,8 @@ from circxr.analysis.results import with_cohorts
 
 # Under this many standard errors, noise adds over 5% to the mean subject amplitude.
 WEAK = 3.3
+# The RTS bootstrap takes the spread of subjects' amplitudes for its null; this is their SD / mean.
+VARIED = 0.4
 AUTOCORRELATED = 0.15
 # White noise on top of AR(1) leaves little autocorrelation, yet ruins the size of rhythm tests.
 LEFT_OVER = 0.04
@@ -21,7 +23,7 @@ def advise(fit: xr.Dataset) -> list[str]:
     fit = fit.isel(cohort=(fit["failure"] == "").values)
     if not fit.sizes["cohort"] or "subject" not in fit.dims:
         return []
-    checks = (_weak, _autocorrelated, _unequal, _too_many_harmonics, _part_day)
+    checks = (_weak, _varied, _autocorrelated, _unequal, _too_many_harmonics, _part_day)
     return [sentence for check in checks if (sentence := check(fit))]
 
 
@@ -40,6 +42,20 @@ def _weak(fit: xr.Dataset) -> str | None:
     return (
         f"The signal is weak against the noise{_where(fit, weak)}, which inflates the RTS "
         'amplitude: use debias=True to estimate it, and test("rhythmic") to detect a rhythm.'
+    )
+
+
+def _varied(fit: xr.Dataset) -> str | None:
+    amplitudes = fit["subject_amplitude"].isel(harmonic=0, missing_dims="ignore")
+    noise = (fit["subject_amplitude_se"].isel(harmonic=0, missing_dims="ignore") ** 2).mean(
+        "subject"
+    )
+    varied = amplitudes.var("subject") - 2 * noise > (VARIED * amplitudes.mean("subject")) ** 2
+    if not varied.any():
+        return None
+    return (
+        f"Subjects' amplitudes vary widely{_where(fit, varied)}, so the RTS bootstrap can miss "
+        'even a strong rhythm: use test("rhythmic") to detect one.'
     )
 
 

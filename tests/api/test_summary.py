@@ -70,6 +70,7 @@ def test_a_selection_of_a_fit(selection):
     ("design", "K", "sign", "option"),
     [
         ({"amplitude": 0.5}, 1, "weak", "debias=True"),
+        ({"amplitude_sd": 3.0, "n_subjects": 40}, 1, "vary widely", 'test("rhythmic")'),
         ({"rho": 0.7, "n_samples": 96}, 1, "autocorrelated", 'noise="ar1"'),
         ({"n_samples": {"a": 8, "b": 48}}, 1, "unequally", "debias=True"),
         ({"n_samples": 48, "cohorts": ["a", "b"]}, 6, "many harmonics", 'inference="permutation"'),
@@ -81,6 +82,12 @@ def test_advice_names_the_option(design, K, sign, option):
     (sentence,) = fit.cosinor.summary().advice
     assert sign in sentence
     assert option in sentence
+
+
+def test_advice_when_ar1_does_not_fit_the_noise():
+    ds = circxr.simulate(amplitude=4, n_subjects=20, n_samples=192, rho=0.9, white_sd=0.5, rng=0)
+    (sentence,) = ds.cosinor.fit_rts(noise="ar1").cosinor.summary().advice
+    assert "longer bins" in sentence
 
 
 def test_no_advice_for_a_sound_study_or_one_that_took_it():

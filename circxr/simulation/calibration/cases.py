@@ -104,6 +104,9 @@ def detection() -> Iterator[Case]:
                 design,
                 m.rejects("zero_amplitudes", method=method),
             )
+    varied = study(3.0, amplitude_sd=1.8, n_subjects=20)
+    for words, name in (("RTS bootstrap", "zero_amplitudes"), ("rhythmic", "rhythmic")):
+        yield Case("M = 20, amplitude 3 with SD 60%", f"power, {words}", varied, m.rejects(name))
     for variance in ("paper", "between"):
         chi2 = m.rejects("zero_amplitudes", method="sts", inference="chi2", variance=variance)
         yield Case("small, no rhythm", f'size, STS χ², variance="{variance}"', study(0.0), chi2)
