@@ -77,7 +77,9 @@ def run(quick: bool = False) -> list[dict]:
         path = Path(folder) / "study.csv"
         for n_rows, form, spelling in cases:
             write_study(path, n_rows, form)
-            theirs = partial(pd.read_csv, path, parse_dates=["timestamp"], date_format=form)
+            # pandas is fastest on ISO stamps when it is not told their format.
+            told = None if form == ISO else form
+            theirs = partial(pd.read_csv, path, parse_dates=["timestamp"], date_format=told)
             assert int(read_table(path).activity.count()) == n_rows
             pairs = [(seconds(partial(read_table, path)), seconds(theirs)) for _ in range(3)]
             medians = map(statistics.median, zip(*pairs, strict=True))

@@ -191,10 +191,11 @@ def _measurements(
             values[name] = np.full((len(row), len(features["feature"])), np.nan)
             values[name][sample, labels["feature"].codes] = cells
         of_row, hours = of_row[row], hours[row]
-    axis, repeats = None, False
-    if not options.bin_width or found.ignored or samples.recorded.get("subject") == "":
+    axis, repeats = None, 0
+    doubtful = found.ignored or samples.places.parts is not None
+    if not options.bin_width or doubtful or samples.recorded.get("subject") == "":
         axis, repeats = grid.make_axis(of_row, hours)
-    if repeats or samples.places.parts is not None:
+    if repeats:
         _check_repeats(samples, series, hours, found, repeats, options, notes)
     if options.bin_width or axis is None:
         of_row, hours, values = grid.bin_samples(of_row, hours, values, options.bin_width or 0)
@@ -260,19 +261,15 @@ def _check_repeats(
     series: _Series,
     hours: np.ndarray,
     found: facts.Sorted,
-    repeats: bool,
+    n_repeats: int,
     options: Options,
     notes: Notes,
 ) -> None:
     """Rows that share a subject and a time are replicates, unless something tells them apart."""
     if "feature" in samples.roles:
         return
-    keys = grid.sample_keys(series.of_row, hours)
-    n_repeats = len(keys) - len(pd.unique(keys))
-    if not n_repeats:
-        return
     # The hour that comes twice in autumn repeats a few times in any long recording.
-    many = 10 * n_repeats > len(keys)
+    many = 10 * n_repeats > len(hours)
     if many and samples.recorded.get("subject") == "" and options.subject is None:
         raise ValueError(
             f"{samples.table.origin} repeats its times but has no column that is clearly the "
@@ -280,17 +277,19 @@ def _check_repeats(
             f"where time restarts, or subject=False for one subject. {samples.table.listing}"
         )
     notes.add(f"Samples that repeat a time of their subject are kept ({n_repeats:,} in all).")
+    if not many:
+        return
     suspects = {
         f"column {c.name!r}": c.distinct[0]
         for c in found.ignored
-        if names.role_key(c.name) not in names.COUNTERS and 4 * len(c.distinct[1]) < len(keys)
+        if names.role_key(c.name) not in names.COUNTERS and 4 * len(c.distinct[1]) < len(hours)
     }
     if samples.places.parts is not None:
         suspects["their file or sheet"] = samples.places.parts
-    moments = pd.factorize(keys)[0]
     for suspect, codes in suspects.items():
+        moments = pd.factorize(grid.sample_keys(series.of_row, hours))[0]
         distinct = len(pd.unique(moments * (int(codes.max()) + 2) + codes + 1))
-        if many and distinct == len(keys):
+        if distinct == len(hours):
             notes.warn(
                 f"Samples with the same subject and time differ in {suspect}, but are pooled as "
                 "replicates. If they are not, pass that as cohort=, day= or feature=."

@@ -14,11 +14,6 @@ class Axis(NamedTuple):
     times: np.ndarray | None
 
 
-def _sorted_codes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Like ``np.unique(return_inverse=True)``, but sorting only the distinct values."""
-    return pd.factorize(values, sort=True)
-
-
 def rank_within(group: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Number the rows of each group from 0, given an ``order`` that keeps groups together."""
     ordered = group[order]
@@ -34,15 +29,19 @@ def sample_keys(series: np.ndarray, hours: np.ndarray) -> np.ndarray:
     return series * len(times) + codes
 
 
-def make_axis(series: np.ndarray, hours: np.ndarray) -> tuple[Axis, bool]:
-    """A shared axis, unless it would be mostly empty or times repeat; and whether they do."""
+def make_axis(series: np.ndarray, hours: np.ndarray) -> tuple[Axis, int]:
+    """A shared axis, unless it would be mostly empty or times repeat; and how many do."""
     longest = int(np.bincount(series).max())
-    codes, times = _sorted_codes(hours + 0.0)  # which turns -0.0 into 0.0
-    key = series * len(times) + codes
-    order = np.argsort(key, kind="stable")
-    repeats = bool((np.diff(key[order]) == 0).any())
-    if not repeats and len(times) <= 2 * longest:
-        return Axis(codes, len(times), times), False
+    step, wait = np.diff(series), np.diff(hours)
+    order = np.arange(len(hours))
+    if not ((step > 0) | ((step == 0) & (wait >= 0))).all():  # most files are in order already
+        order = np.lexsort((hours, series))
+        step, wait = np.diff(series[order]), np.diff(hours[order])
+    repeats = int(np.count_nonzero((step == 0) & (wait == 0)))
+    if not repeats and len(pd.unique(hours[: 4 * longest])) <= 2 * longest:
+        codes, times = pd.factorize(hours + 0.0, sort=True)  # which turns -0.0 into 0.0
+        if len(times) <= 2 * longest:
+            return Axis(codes, len(times), times), 0
     return Axis(rank_within(series, order), longest, None), repeats
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,9 +70,15 @@ def _header_index(
     ] or filled
     asked = {name_key(name) for name in (*options.named, *(options.values or ()))}
 
+    @cache
+    def is_role(cell: str) -> bool:
+        if not asked and not any(map(str.isalpha, cell)):
+            return False
+        return names.is_role(cell) or name_key(cell) in asked
+
     def score(index: int) -> int:
         cells = [cell for cell in rows[index] if cell][:_CELLS_JUDGED]
-        roles = [names.is_role(cell) or name_key(cell) in asked for cell in cells]
+        roles = list(map(is_role, cells))
         if not any(roles):
             return 0
         data = sum(map(is_datum, cells))

@@ -27,6 +27,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949")
 # What text from another code page looks like when read as Western European.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}|[a-zA-Z][¹³£¥¿¯¾¼][a-zA-Z]|[¤¦¨¬¸ƒˆ˜‡]")
 _EMPTY_NUMBERS = ["", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null", ".", "-"]
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?")
 _CELLS_JUDGED = 5000
 
 
@@ -69,7 +70,17 @@ def read_text(data: bytes, origin: str, options: Options, notes: Notes) -> Table
         or _is_label_name(title)
         or not _are_plain_numbers(sample, decimal)
     }
-    frame = _parse(stream, origin, header.start, delimiter, width, decimal, kinds)
+    # pandas 3 reads ISO stamps far faster while parsing, and leaves them as text if one fails.
+    # pandas 2 is no faster, and would lend an offset to the stamps that have none.
+    stamps = [
+        position
+        for position in kinds
+        if not (options.exact_text or pd.__version__.startswith("2."))
+        and any(samples[position])
+        and all(_ISO.fullmatch(cell) for cell in samples[position] if cell)
+    ]
+    kinds = {position: kind for position, kind in kinds.items() if position not in stamps}
+    frame = _parse(stream, origin, header.start, delimiter, width, decimal, kinds, stamps)
     places = Places(np.arange(len(frame)) + header.start + 1, (origin,))
     columns = [
         Column(title, frame[position], places, unit or "", decimal)
@@ -166,7 +177,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _decimal(samples: list[tuple[str, ...]], delimiter: str) -> str | None:
     """The table's decimal mark: None if nothing shows it, '?' if a point may group thousands."""
-    if mark := decimal_mark(cell for sample in samples for cell in sample):
+    if mark := decimal_mark({cell for sample in samples for cell in sample}):
         return mark
     if delimiter == ";":
         numbers = [[cell for cell in sample if readings(cell)[1] is not None] for sample in samples]
@@ -207,6 +218,7 @@ def _parse(
     width: int,
     decimal: str | None,
     kinds: dict[int, object],
+    stamps: list[int],
 ) -> pd.DataFrame:
     try:
         with warnings.catch_warnings():
@@ -218,6 +230,8 @@ def _parse(
                 header=None,
                 names=range(width),
                 dtype=kinds,
+                parse_dates=stamps,
+                date_format="ISO8601",
                 decimal="," if decimal == "," and delimiter != "," else ".",
                 keep_default_na=False,
                 na_values={i: _EMPTY_NUMBERS for i in range(width) if i not in kinds},
