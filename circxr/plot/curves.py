@@ -173,10 +173,10 @@ def subjects(
             "or cohorts=."
         )
     columns = columns or (n if n <= 4 else 5 if n <= 25 else 6)
-    size = (1.85, 1.5) if n > 4 else (max(2.6, 6 / n), 3.4)
+    size = (1.95, 1.55) if n > 4 else (max(2.6, 6 / n), 3.4)
     axes = canvas.panels(ax, n, "one for each subject", size=size, columns=columns, sharey=True)
     grid, period = cycle_grid(scene, start), scene.cycle.period
-    name = list(scene.fits)[-1]
+    name, tiled = list(scene.fits)[-1], ax is None and n > 4
     population = analysis.predict(scene.fit, grid, "population").transpose("cohort", "time").values
     dense, extent = is_dense(chosen, 2 * BINS), []
     for i, (panel, series) in enumerate(zip(axes, chosen, strict=True)):
@@ -194,14 +194,16 @@ def subjects(
             reason = own.fit["subject_exclusion"].sel(cohort=series.cohort, subject=series.subject)
             style.remark(panel, f"left out:\n{reason.item()}")
         title = series_name(series)
-        style.dress(panel, xlabel=scene.cycle.label if i >= n - columns or ax is not None else None)
+        style.dress(panel, xlabel=None if tiled else scene.cycle.label)
         panel.set_title(style.literal(title), loc="left", y=1, size=style.SMALL, color=style.INK)
         canvas.time_axis(panel, scene.cycle, start)
-        if ax is None:
-            panel.tick_params(labelleft=not i % columns, labelbottom=i >= n - columns)
+        if tiled:
+            last_row = i // columns == (n - 1) // columns
+            panel.tick_params(labelleft=not i % columns, labelbottom=last_row)
     for panel in axes:
         canvas.set_range(panel, extent)
-    if ax is None and n > columns:
+    if tiled:
+        axes[0].figure.supxlabel(scene.cycle.label, fontsize=style.LABEL, color=style.INK)
         axes[0].figure.supylabel(value_label(scene.fit), fontsize=style.LABEL, color=style.INK)
     else:
         style.dress(axes[0], ylabel=value_label(scene.fit))

@@ -10,6 +10,7 @@ import xarray as xr
 from circxr.core.types import Array
 from circxr.plot import canvas, style
 from circxr.plot.curves import MOST_CURVES
+from circxr.plot.inputs import cohort_name
 from circxr.report.tables import format_pvalue
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def null(tests: dict[str, xr.Dataset], colors: style.Colors, ax: Any) -> Any:
         }
         _histograms(panel, rows, colors.get(label, style.INK))
         ylabel = "resamples" if style.starts_row(panel) or not i else None
-        title = style.literal(style.shortened(label, 84 // min(n, 3)))
+        title = style.literal(style.shortened(cohort_name(label), 84 // min(n, 3)))
         style.dress(panel, title=title, xlabel="test statistic", ylabel=ylabel)
     keys = {"resampled under the null": style.swatch(style.INK, 0.25)}
     keys["observed"] = {"color": style.INK, "marker": "v", "linestyle": "none"}
@@ -116,8 +117,10 @@ def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
             look: style.Look = style.marker(name, colors[cohort]) | {"linewidth": 1.3}
             label = style.literal(f"{cohort}, {name}")
             ax.plot(x, pvalues[c, m].clip(1e-300), label=label, **look)
-        found = " / ".join(f"{k:.0f}".replace("nan", "–") for k in orders[c])
-        keys[f"{cohort}: order {found}"] = style.swatch(colors[cohort])
+        found = (f"{m.upper()} {k:.0f}" for m, k in zip(methods, orders[c], strict=True))
+        keys[f"{cohort_name(cohort)}: {', '.join(found).replace('nan', '–')}"] = style.swatch(
+            colors[cohort]
+        )
     keys |= {name: style.marker(name, style.INK) for name in names}
     last = int(harmonics[np.isfinite(pvalues).any(axis=(0, 1))].max(initial=1))
     ax.set_yscale("log")
@@ -152,7 +155,7 @@ def periods(scan: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
         ax.plot(best, 100 * own["statistic"].item(), gid="best", **style.dot(color, 7))
         found = f"best {best:.2f} {unit}".removesuffix(" unit of period")
         words = own["failure"].item() or f"{found}, {_p(own['pvalue'].item())}"
-        keys[f"{cohort}: {words}"] = {"color": color, "linewidth": 2.2, "marker": "o"}
+        keys[f"{cohort_name(cohort)}: {words}"] = {"color": color, "linewidth": 2.2, "marker": "o"}
     words = "subjects" if shown == total else f"{shown} of {total:,} subjects"
     keys[words] = {"color": style.MUTED, "linewidth": 0.6}
     ax.set_xlim(grid[0], grid[-1])

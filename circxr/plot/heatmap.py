@@ -13,7 +13,7 @@ from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import feature_dims
 from circxr.core.types import Array, spans
 from circxr.plot import canvas, style
-from circxr.plot.inputs import choose, cohort_labels, cycle_of
+from circxr.plot.inputs import choose, cohort_labels, cohort_name, cycle_of
 
 MOST_COLUMNS = 48
 MOST_NAMED = 50
@@ -98,7 +98,7 @@ def heatmap(fit: xr.Dataset, study: Study | None, ax: Any) -> Any:
         mesh = panel.pcolormesh(edges, np.arange(len(rows) + 1) + 0.5, values[c], **look)
         panel.set(ylim=(len(rows) + 0.5, 0.5), facecolor="#BBBBBB")
         cycle.set_ticks(panel.xaxis, edges[0], edges[-1], canvas.room_for_ticks(panel))
-        style.dress(panel, title=style.literal(cohort), xlabel=cycle.label, grid=None)
+        style.dress(panel, title=style.literal(cohort_name(cohort)), xlabel=cycle.label, grid=None)
         if named:
             names = [style.literal(name) for name in fit[dim].values[rows]]
             panel.set_yticks(np.arange(len(rows)) + 1, names)

@@ -67,6 +67,10 @@ def cohort_labels(study: Study) -> list[Any]:
     return list(study.roster.cohort_labels.tolist())
 
 
+def cohort_name(label: Any) -> str:
+    return "all subjects" if label == "all" else str(label)
+
+
 def in_memory(study: Study) -> Study:
     """Of a study of one feature."""
     if many := [dim for dim in study.feature_dims if study.array.sizes[dim] > 1]:
@@ -199,7 +203,7 @@ class Scene:
 
     def name(self, cohort: Any) -> str:
         count = int(self.fit.variables["n_subjects"].values[self.cohorts.index(cohort)])
-        return f"{cohort} (n = {count:,})"
+        return f"{cohort_name(cohort)} (n = {count:,})"
 
     def only(self, cohorts: Any) -> Scene:
         if (chosen := choose(self.cohorts, cohorts, "cohort")) == self.cohorts:

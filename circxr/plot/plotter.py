@@ -228,7 +228,8 @@ class Plotter:
         if subjects is None:
             for label in chosen:
                 if own := [s for s in series if s.cohort == label]:
-                    groups.append((f"{label} (mean of {len(own):,})", shades[label], own))
+                    title = f"{inputs.cohort_name(label)} (mean of {len(own):,})"
+                    groups.append((title, shades[label], own))
         else:
             series = _named(series, subjects)
             groups = [(curves.series_name(s), shades[s.cohort], [s]) for s in series]

@@ -38,6 +38,7 @@ class Server:
     address: str
     token: str
     folder: Path
+    env: dict
 
     def url(self, path):
         return f"{self.address}/{path}?token={self.token}"
@@ -49,14 +50,15 @@ def serve(program, folder):
     with socket.socket() as probe:
         probe.bind((HOST, 0))
         port = probe.getsockname()[1]
-    server = Server(f"http://{HOST}:{port}", secrets.token_hex(16), folder)
+    own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    env = os.environ | {name: str(folder / f".{name.lower()}") for name in own}
+    env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
+    server = Server(f"http://{HOST}:{port}", secrets.token_hex(16), folder, env)
     command = [sys.executable, "-m", program, "--no-browser", f"--port={port}"]
     if program == "voila":
         command += [f"--Voila.ip={HOST}", f"--token={server.token}", "--Voila.port_retries=0"]
     else:
         command += [f"--ip={HOST}", f"--IdentityProvider.token={server.token}", *LAB_OPTIONS]
-    own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    env = os.environ | {name: str(folder / f".{name.lower()}") for name in own}
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     log = folder / ".log"
     with log.open("w") as output:

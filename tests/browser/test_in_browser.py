@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -148,10 +149,12 @@ def test_attenuation(show):
     assert_fits(explorer)
 
 
-def test_the_quick_start_runs_in_jupyterlab_and_fits_a_laptop(lab, page):
-    shutil.copy(ROOT / "notebooks" / "01_quick_start.ipynb", lab.folder)
+def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page):
+    (lab.folder / "notebooks").mkdir()
+    shutil.copy(ROOT / "notebooks" / "01_quick_start.ipynb", lab.folder / "notebooks")
+    subprocess.run(["bash", ROOT / "binder" / "postBuild"], env=lab.env, check=True)
     page.set_viewport_size({"width": 1280, "height": 6000})  # It renders only the cells in view.
-    page.goto(lab.url("lab/tree/01_quick_start.ipynb"))
+    page.goto(lab.url("lab"))
     page.get_by_text("| Idle").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.get_by_text("Run All Cells", exact=True).click()

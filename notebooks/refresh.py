@@ -1,0 +1,49 @@
+"""Run notebooks again and store their outputs: python notebooks/refresh.py [NOTEBOOK ...]
+
+An explorer is stored as its still picture, which a reader without a kernel can see, and pictures
+are reduced to 256 colours to keep the files small.
+"""
+
+import base64
+import io
+import os
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from PIL import Image
+
+KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+WIDEST = 900  # pixels
+
+
+def smaller(png: str) -> str:
+    image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
+    image.thumbnail((WIDEST, image.height), Image.Resampling.LANCZOS)
+    # Maximum coverage keeps small patches of colour, such as a legend's keys, true.
+    image = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
+    image.save(buffer := io.BytesIO(), "png", optimize=True)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def refresh(path: Path) -> None:
+    notebook = nbformat.read(path, as_version=4)
+    where = {"metadata": {"path": path.parent}}
+    options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
+    NotebookClient(notebook, resources=where, **options).execute()
+    notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            data = output.get("data", {})
+            data.pop("application/vnd.jupyter.widget-view+json", None)
+            if "image/png" in data:
+                data["image/png"] = smaller(data["image/png"])
+    nbformat.write(notebook, path)
+    print(f"{path.name}: {path.stat().st_size // 1000} kB")
+
+
+if __name__ == "__main__":
+    os.environ["CIRCXR_PROGRESS"] = "0"
+    for name in sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb")):
+        refresh(Path(name))
