@@ -146,6 +146,7 @@ def reworded(message: str) -> str:
     for old, new in (
         (rf"replace=\{{({_TEXT}): \{{({_TEXT}): ({_TEXT})\}}\}}", r"--replace-in \1 \2 \3"),
         (rf"(replace|where)=\{{({_TEXT}): \[?({_TEXT})\]?\}}", r"--\1 \2 \3"),
+        (r"test\(.rhythmic.\)", "the test that no subject has a rhythm"),
         (r"select_order\(\)", "-K auto"),
         (r"ds\.time\.attrs\['units'\] = 'h'", "--time-unit h"),
         (r"For facts about subjects, pass layout='subjects'\. ", ""),
