@@ -23,7 +23,7 @@ def advise(fit: xr.Dataset) -> list[str]:
     fit = fit.isel(cohort=(fit["failure"] == "").values)
     if not fit.sizes["cohort"] or "subject" not in fit.dims:
         return []
-    checks = (_weak, _varied, _autocorrelated, _unequal, _too_many_harmonics, _part_day)
+    checks = (_weak, _varied, _autocorrelated, _drifting, _unequal, _too_many_harmonics, _part_day)
     return [sentence for check in checks if (sentence := check(fit))]
 
 
@@ -75,6 +75,19 @@ def _autocorrelated(fit: xr.Dataset) -> str | None:
     return (
         f"Residuals are autocorrelated{_where(fit, high)} (lag 1: {worst:.2f}), so rhythm tests "
         'reject too often: use noise="ar1".'
+    )
+
+
+def _drifting(fit: xr.Dataset) -> str | None:
+    if (
+        "noise_timescale" not in fit
+        or not (slow := fit["noise_timescale"] > fit.attrs["period"]).any()
+    ):
+        return None
+    return (
+        f"The noise stays correlated for longer than a cycle{_where(fit, slow)}, like a drift, so "
+        'the midline leans on the first and last samples: remove the trend, or take the midline '
+        'from noise="independent".'
     )
 
 

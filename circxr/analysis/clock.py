@@ -88,7 +88,7 @@ class Clock:
         )
         if not np.isfinite(low) or not np.isfinite(high) or high == low:
             return
-        if high - low <= 1.5 and self.unit is None:
+        if high - low <= 3 and self.unit is None:
             raise ValueError(
                 f"The times run only from {low:g} to {high:g}, against period=24. If they are "
                 "fractions of a day, multiply them by 24 or pass period=1. If they are hours, "
@@ -103,8 +103,10 @@ class Clock:
 
 
 def _too_wide(times: Array, span: float) -> bool:
-    """Whether, read as hours, the times would cover years or be over a day apart."""
-    return span > 20_000 or bool(np.median(np.diff(np.unique(times[np.isfinite(times)]))) > 24)
+    """Whether the times span a day of minutes or, as hours, over a year or a day a step."""
+    if span > 9000 or 1380 <= span <= 1440:
+        return True
+    return bool(np.median(np.diff(np.unique(times[np.isfinite(times)]))) > 24)
 
 
 def _from_objects(values: Array) -> Array:

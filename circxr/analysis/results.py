@@ -178,7 +178,12 @@ class Result:
             dims = (*self.feature_dims, *self._dims(spec))
             encoding = _TEXT_ENCODING if spec.words else None
             variables[name] = xr.Variable(dims, arrays[name], attrs, encoding, fastpath=True)
-        return xr.Dataset(variables, self.feature_coords | self.coords, self.attrs)
+        # Ready-made indexes spare xarray its type inference, which outlasts a small fit.
+        coords = {
+            name: pd.Index(values, values.dtype) if isinstance(values, np.ndarray) else values
+            for name, values in self.coords.items()
+        }
+        return xr.Dataset(variables, self.feature_coords | coords, self.attrs)
 
 
 def _spell(codes: Array, spec: Field) -> Array:

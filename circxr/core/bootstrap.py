@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from circxr.core import least_squares as ls
-from circxr.core import wald
+from circxr.core import linalg, wald
 from circxr.core.hypotheses import Test
 from circxr.core.methods import METHODS
 from circxr.core.moments import Moments
@@ -146,13 +146,24 @@ class Bootstrap:
         covariance = _select(fits.unit_covariance, entries, designs)[:, :, :, None]
         scale = 1 / (fits.count[entries[:, None], designs][:, None] - len(root))
 
-        for resamples, features in job.tiles(len(entries), weight=len(root) / 3):
+        # The root is upper triangular, so harmonics can be moved without the midline.
+        rows = slice(0 if 0 in estimator.parameters else 1, None)
+        root = root[rows, rows]
+
+        for resamples, features in job.tiles(len(entries), weight=len(offered) / 3):
             projections, variance = resampled(resamples, features)
-            variance = variance - np.einsum("mi...,mi...->m...", projections, projections)
+            variance -= np.einsum("mi...,mi...->m...", projections, projections)
             variance *= _columns(scale, features)
-            np.maximum(variance, 0.0, out=variance)
-            coef = np.ascontiguousarray(offered[..., features]).take(drawn[:, resamples], axis=1)
-            coef += ls.multiply(_columns(root, features), projections).swapaxes(0, 1)
+            np.abs(variance, out=variance)  # a perfect fit can round to below zero
+            coef = np.empty((len(offered), *variance.shape))
+            table = np.ascontiguousarray(offered[rows, :, features])
+            table.take(drawn[:, resamples], axis=1, out=coef[rows], mode="clip")
+            shift = projections[:, rows]
+            if fits.balanced:
+                shift *= linalg.diagonal(_columns(root, features)).swapaxes(0, 1)[:, :, None]
+            else:
+                shift = ls.multiply(_columns(root, features), shift)
+            coef[rows] += shift.swapaxes(0, 1)
             terms, noise = [], []
             for cohort in map(slice, edges, edges[1:]):
                 own = _columns(covariance, features)[:, :, cohort]

@@ -4,8 +4,9 @@ With ``W U = Q`` orthonormal, residuals ``ε*`` move the coefficients by ``U Q�
 of squares ``‖ε*‖² − ‖Qᵀε*‖²``. All features share the resampling indices.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from circxr.core.settings import Model
 from circxr.core.subjects import SubjectFits
 from circxr.core.types import Array, spans
 
-GATHER = 65_536  # residuals gathered at once, unless a series is too long for that
+GATHER = 100_000  # residuals gathered at once, unless a series is too long for that
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class Residuals:
             roots = roots[..., features[rows[: len(columns)]]] if roots.shape[-1] > 1 else roots
             yield rows, np.ascontiguousarray(roots.T) @ columns, picked
 
-    def indices(self, entry: int, resamples: slice, n: int) -> Array:
-        return streams.with_replacement(self.seed, self.roster.key_of(entry), resamples, n)
+    def indices(self, entry: int) -> Callable[[slice, int], Array]:
+        return partial(streams.with_replacement, self.seed, self.roster.key_of(entry))
 
 
 class Gathered:
@@ -66,14 +67,14 @@ class Gathered:
         self.projections = np.empty((len(entries), size, count, len(features)))
         self.squares = np.empty((len(entries), count, len(features)))
         for i, entry in enumerate(entries):
+            indices = source.indices(entry)
             for rows, basis, residuals in source.series(entry, features):
                 # A long series still takes 16 resamples at once, to repay reading its basis.
                 for batch in spans(count, max(GATHER / residuals.size, 16)):
                     drawn = slice(resamples.start + batch.start, resamples.start + batch.stop)
-                    indices = source.indices(entry, drawn, residuals.shape[1])
-                    noise = residuals.take(indices, axis=1, mode="wrap")
-                    projected = noise @ basis.swapaxes(1, 2)
-                    self.projections[i][:, batch, rows] = projected.T
+                    noise = residuals.take(indices(drawn, residuals.shape[1]), axis=1, mode="wrap")
+                    projected = basis @ noise.swapaxes(1, 2)
+                    self.projections[i][:, batch, rows] = projected.transpose(1, 2, 0)
                     self.squares[i][batch, rows] = np.einsum("frn,frn->rf", noise, noise)
 
     def __call__(self, resamples: slice, features: slice) -> tuple[Array, Array]:
@@ -87,7 +88,7 @@ class Scattered:
         count = resamples.stop - resamples.start
         size = source.model.n_coefficients
         width = source.fits.count[entries, features[0]].max()
-        self.weights = np.zeros((len(entries), size, count, width))
+        self.weights = np.zeros((len(entries), count, size, width))
         self.repeats = np.zeros((len(entries), count, width))
         self.residuals = np.zeros((len(entries), width, len(features)))
         for i, entry in enumerate(entries):
@@ -95,16 +96,16 @@ class Scattered:
             n = residuals.shape[1]
             self.residuals[i, :n] = residuals.T
             cells = (
-                source.indices(entry, resamples, n) + width * np.arange(count)[:, None]
+                source.indices(entry)(resamples, n) + width * np.arange(count)[:, None]
             ).ravel()
             self.repeats[i].flat = np.bincount(cells, minlength=count * width)
-            for row, weights in zip(basis[0], self.weights[i], strict=True):
+            for row, weights in zip(basis[0], self.weights[i].swapaxes(0, 1), strict=True):
                 summed = np.bincount(cells, np.tile(row, count), count * width)
                 weights[...] = summed.reshape(count, width)
         self.squares = self.residuals**2
 
     def __call__(self, resamples: slice, features: slice) -> tuple[Array, Array]:
-        return (
-            self.weights[:, :, resamples] @ self.residuals[:, None, :, features],
-            self.repeats[:, resamples] @ self.squares[:, :, features],
-        )
+        weights = self.weights[:, resamples]
+        stacked = weights.reshape(len(weights), -1, weights.shape[3])
+        projections = (stacked @ self.residuals[:, :, features]).reshape(*weights.shape[:3], -1)
+        return projections.swapaxes(1, 2), self.repeats[:, resamples] @ self.squares[:, :, features]

@@ -10,7 +10,7 @@ from circxr.core.samples import Roster
 from circxr.core.subjects import SubjectFits
 from circxr.core.types import Array, spans
 
-TILE = 80_000  # subjects × resamples × features worked on at once
+TILE = 60_000  # subjects × resamples × features worked on at once
 BUDGET = 4_000_000  # numbers that a job may hold in one array
 
 

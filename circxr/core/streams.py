@@ -18,8 +18,7 @@ def _words(seed: int, key: int, resamples: slice, each: int) -> Array:
 def with_replacement(seed: int, key: int, resamples: slice, n: int) -> Array:
     """``n`` draws from ``range(n)`` for each resample, uniform to within ``n / 2³²``."""
     halves = _words(seed, key, resamples, (n + 1) // 2).astype("<u8", copy=False).view("<u4")
-    draws = halves[:, :n].astype(np.uint64)
-    draws *= np.uint64(n)
+    draws = np.multiply(halves[:, :n], np.uint64(n), dtype=np.uint64)
     draws >>= np.uint64(32)
     return draws.view(np.int64)
 

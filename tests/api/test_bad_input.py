@@ -59,6 +59,7 @@ def at(times):
         (DS, {"origin": "2024-01-01"}, "origin is for datetimes"),
         (at(np.arange(14) * 7000.0), {}, "look like seconds"),
         (at(1.7e9 + np.arange(14) * 3601.0), {}, "look like seconds"),
+        (at(np.arange(1440)), {}, "seconds or minutes"),
         (at(np.arange(14) / 14), {}, "fractions of a day"),
         (DS.assign_coords(time=DS.time.assign_attrs(units="minutes")), {}, "period=1440"),
         (AGED, {"covariates": "weight"}, "Choose from: 'age', 'arm'"),
@@ -111,6 +112,12 @@ def test_fit_errors(data, options, message):
 def test_test_errors(data, hypothesis, options, message):
     with pytest.raises(ValueError, match=message):
         data.cosinor.test(hypothesis, **options)
+
+
+def test_times_marked_as_hours_are_believed():
+    ds = at(np.arange(1440))
+    ds.time.attrs["units"] = "hours"
+    assert ds.cosinor.fit_rts().amplitude.notnull().all()
 
 
 def test_lazy_errors_come_on_compute():

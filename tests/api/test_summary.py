@@ -90,6 +90,13 @@ def test_advice_when_ar1_does_not_fit_the_noise():
     assert "longer bins" in sentence
 
 
+def test_advice_when_ar1_noise_is_a_drift():
+    ds = circxr.simulate(amplitude=4, n_samples=96, noise_sd=0.01, rng=0)
+    steps = np.random.default_rng(0).normal(0, 0.1, ds.value.shape)
+    (sentence,) = (ds + steps.cumsum(axis=-1)).cosinor.fit_rts(noise="ar1").cosinor.summary().advice
+    assert "drift" in sentence
+
+
 def test_no_advice_for_a_sound_study_or_one_that_took_it():
     assert not circxr.simulate(amplitude=4, rng=0).cosinor.summary(**QUICK).advice
     ds = circxr.simulate(amplitude=0.3, rho=0.7, n_samples=96, rng=0)
