@@ -61,7 +61,7 @@ def _redraws(name: str, data: xr.Dataset, orders: list[int], limit: float, tab: 
     def change(control: Any) -> Callable[[Any], None]:
         def move(value: Any) -> None:
             control.value = value
-            if control.value != value or explorer.figure is None:
+            if control.value != value or explorer._tab.picture.figure is None:
                 raise RuntimeError(f"The explorer did not redraw for {value!r}.")
 
         return move

@@ -17,15 +17,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _read(fit: xr.Dataset, name: str, c: int, k: int) -> Array:
+    at = {"cohort": c, "harmonic": k - 1}
+    return fit.variables[name].isel(at, missing_dims="ignore").values
+
+
 def region(fit: xr.Dataset, c: int, k: int) -> tuple[Array, Array]:
     """The outline of the joint confidence region of cohort ``c``, as dial angles and amplitudes.
 
     It is the Wald ellipse of what the method averages: the sine and cosine coefficients for STS,
     amplitude and phase for RTS.
     """
-    own = fit.isel(cohort=c, harmonic=k - 1)
-    amplitude, phase, df = (float(own.variables[n].values) for n in ("amplitude", "phase", "df"))
-    covariance = own.variables["covariance"].values[2 * k - 1 : 2 * k + 1, 2 * k - 1 : 2 * k + 1]
+    amplitude, phase, df = (float(_read(fit, name, c, k)) for name in ("amplitude", "phase", "df"))
+    covariance = _read(fit, "covariance", c, k)[2 * k - 1 : 2 * k + 1, 2 * k - 1 : 2 * k + 1]
     tail = 1 - fit.attrs["confidence_level"]
     if not np.isfinite(covariance).all() or (fit.attrs["variance"] == "between" and df <= 1):
         return np.empty(0), np.empty(0)
@@ -53,11 +57,11 @@ def clock(scene: Scene, colors: style.Colors, harmonic: int, ax: Any) -> Any:
         axes = [canvas.one_axes(ax, (5.2, 5.2), polar=True)]
     reach, angles = [0.0], []
     for m, (name, fit) in enumerate(scene.fits.items()):
-        panel, own = axes[m * apart], fit.isel(harmonic=k - 1)
+        panel = axes[m * apart]
         for c, cohort in enumerate(scene.cohorts):
-            color, row = colors[cohort], own.isel(cohort=c).variables
+            color = colors[cohort]
             if apart or not m:
-                theta, r = -row["subject_phase"].values, row["subject_amplitude"].values
+                theta, r = -_read(fit, "subject_phase", c, k), _read(fit, "subject_amplitude", c, k)
                 many = np.isfinite(r).sum() > 300
                 dots: style.Look = style.dot(color, 1.5 if many else 4.5) | {"markeredgewidth": 0}
                 panel.plot(theta, r, alpha=0.55, rasterized=many, gid="subjects", **dots)
@@ -68,7 +72,7 @@ def clock(scene: Scene, colors: style.Colors, harmonic: int, ax: Any) -> Any:
                 panel.fill(theta, r, color=color, alpha=0.16, linewidth=0)
                 line = style.LINES[name]
                 panel.plot(theta, r, color=color, linestyle=line, linewidth=0.9, gid="region")
-            angle, amplitude = -float(row["phase"].values), float(row["amplitude"].values)
+            angle, amplitude = -_read(fit, "phase", c, k), _read(fit, "amplitude", c, k)
             hand: style.Look = style.marker(name, color) | {
                 "markevery": [1],
                 "linewidth": 2,
@@ -97,7 +101,7 @@ def _dial(ax: Any, scene: Scene, k: int, reach: float, angles: Array, title: str
     ax.set_theta_direction(-1)
     marks = np.arange(8) / 8
     ax.set_xticks(TAU * marks, [cycle.format(mark * cycle.period / k) for mark in marks])
-    ax.set_ylim(0, 1.06 * reach)
+    ax.set(xlim=(0, TAU), ylim=(0, 1.06 * reach))
     ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
     # The amplitude scale goes between the two spokes that have the fewest subjects near them.
     gaps = TAU * (marks + 1 / 16)

@@ -97,7 +97,7 @@ def heatmap(fit: xr.Dataset, study: Study | None, ax: Any) -> Any:
         look: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -REACH, "vmax": REACH, "rasterized": True}
         mesh = panel.pcolormesh(edges, np.arange(len(rows) + 1) + 0.5, values[c], **look)
         panel.set(ylim=(len(rows) + 0.5, 0.5), facecolor="#BBBBBB")
-        cycle.set_ticks(panel.xaxis, edges[0], edges[-1], canvas.room_for_ticks(panel))
+        cycle.set_ticks(panel.xaxis, edges[0], edges[-1], canvas.room_for_ticks(panel, 0.7))
         style.dress(panel, title=style.literal(cohort_name(cohort)), xlabel=cycle.label, grid=None)
         if named:
             names = [style.literal(name) for name in fit[dim].values[rows]]

@@ -117,7 +117,8 @@ def one_feature(result: Data, figure: str, kind: str) -> xr.Dataset:
     result = result.squeeze(dims) if dims else result
     if kind in ("fit", "differences") and result.sizes.get("harmonic") != result.attrs["K"]:
         raise ValueError(f"plot.{figure}() needs the result with all of its harmonics.")
-    return with_cohorts(result.compute() if result.chunks else result)
+    lazy = any(variable.chunks for variable in result.variables.values())
+    return with_cohorts(result.compute() if lazy else result)
 
 
 def choose(known: Sequence[Any], wanted: Any, what: str) -> list[Any]:

@@ -29,7 +29,7 @@ _STYLE = """<style>
 .circxr .widget-tab > .lm-TabBar .lm-TabBar-tab {flex: 0 1 118px}
 .circxr .widget-slider .widget-readout {min-width: 34px}
 .circxr .widget-toggle-button.mod-active {box-shadow: none; color: white; background: #1976D2}
-.circxr .circxr-method .widget-toggle-button {margin: 0 1px 0 0}
+.circxr .circxr-method .widget-toggle-button {margin: 0 1px 4px 0}
 .circxr .circxr-stale {opacity: .3; filter: grayscale(1)}
 .circxr .circxr-cohorts .widget-toggle-button {color: inherit; background: #8882}
 .circxr .circxr-cohorts .widget-toggle-button:not(.mod-active) {

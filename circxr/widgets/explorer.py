@@ -143,6 +143,7 @@ class Explorer(display.Shown):
     def figure(self) -> Figure | None:
         """The figure of the tab in view, unless it has none or it is out of date."""
         self._now()
+        self._tab.sheet.release()
         return None if self._tab is self._tests and not self.tests else self._tab.picture.figure
 
     @property

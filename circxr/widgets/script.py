@@ -37,7 +37,7 @@ def script(source: Source, state: State, opening: str, name: str, more: Sequence
     if isinstance(source.data, xr.Dataset):
         chosen += f"[{settings.var!r}]"
     chosen += "".join(_pick(source.data, dim, position) for dim, position in settings.feature)
-    if source.data.chunks:
+    if source.array(settings.var).chunks:
         chosen += ".compute()"
     lines = ["import circxr", "", *([opening] if opening else []), f"chosen = {chosen}"]
     for entry in settings.excluded:

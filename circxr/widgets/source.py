@@ -46,8 +46,8 @@ class Source:
             self.outlines[None] = _outline(data, selection)
         else:
             self._find_variables(data)
-        wanted = selection.var
-        if not self.outlines or wanted not in (None, *self.outlines, getattr(data, "name", None)):
+        wanted, own_name = selection.var, data.name if isinstance(data, xr.DataArray) else None
+        if not self.outlines or wanted not in (None, *self.outlines, own_name):
             resolve(data, selection)  # It says what is wrong.
         self.first = wanted if wanted in self.outlines else next(iter(self.outlines))
 
@@ -76,9 +76,11 @@ class Source:
         rows = zip(*(column.values.tolist() for column in columns), strict=True)
         return [" · ".join(str(cell) for cell in row if cell != "") for row in rows]
 
+    def array(self, var: Hashable) -> xr.DataArray:
+        return self.data if isinstance(self.data, xr.DataArray) else self.data[var]
+
     def load(self, var: Hashable, feature: tuple[tuple[Hashable, int], ...]) -> Feature:
-        array = self.data if isinstance(self.data, xr.DataArray) else self.data[var]
-        array = array.isel(dict(feature)).compute()
+        array = self.array(var).isel(dict(feature)).compute()
         return Feature(array, in_memory(resolve(array, self.selection)), self.selection)
 
 

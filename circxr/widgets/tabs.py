@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,26 +14,17 @@ from circxr.plot.inputs import by_method, one_feature
 from circxr.plot.style import Colors
 from circxr.report import tables
 from circxr.widgets import display
+from circxr.widgets.sheet import WIDTH, Sheet
 from circxr.widgets.source import Entry
 from circxr.widgets.state import State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WIDTH = display.WIDTH - 30
 PAIRING = (
     "Some subject labels have data in more than one cohort. To compare the cohorts, say above "
     "whether they are the same people (a crossover study) or different people."
 )
-
-
-def grid(n: int, height: int, width: int = WIDTH, **subplot: Any) -> tuple[Figure, list[Any]]:
-    """A figure with ``n`` panels, in rows of up to three or of two by two."""
-    columns = 2 if n == 4 else min(n, 3)
-    rows = math.ceil(n / columns)
-    figure = display.blank_figure(width, height + (rows - 1) * (height - 50), layout=None)
-    figure.subplots_adjust(0.07, right=0.97, wspace=0.2)
-    return figure, [figure.add_subplot(rows, columns, i + 1, **subplot) for i in range(n)]
 
 
 class Tab:
@@ -44,7 +34,7 @@ class Tab:
 
     def __init__(self, colors: Colors, redraw: Callable[[], None]) -> None:
         w = display.ipywidgets()
-        self.colors, self.redraw = colors, redraw
+        self.colors, self.redraw, self.sheet = colors, redraw, Sheet()
         self.message, self.picture, self.text = w.HTML(), display.Picture(), w.HTML()
         self.output = w.VBox([self.picture.widget, self.text])
         self.widget = w.VBox(self.arrange(w)).add_class(f"circxr-tab-{self.title.lower()}")
@@ -86,7 +76,7 @@ class Curves(Tab):
     def draw(self, state: State) -> None:
         scene, overlay = state.scene, self.boxes["overlay"].value
         display.show_if(len(scene.cohorts) > 1, self.boxes["overlay"])
-        figure, axes = grid(1 if overlay else len(scene.cohorts), 340)
+        figure, axes = self.sheet.grid(1 if overlay else len(scene.cohorts), 340)
         layers = [name for name in curves.LAYERS if self.boxes[name].value]
         curves.curves(scene, self.colors, layers, 0, overlay, axes)
         display.fit_margins(figure)
@@ -114,7 +104,7 @@ class Clock(OfOneHarmonic):
     title = "Clock"
 
     def draw(self, state: State) -> None:
-        figure, axes = grid(len(state.scene.fits), 400, projection="polar")
+        figure, axes = self.sheet.grid(len(state.scene.fits), 400, polar=True)
         clock.clock(state.scene, self.colors, self.chosen(state), axes)
         display.fit_margins(figure, bottom=66, gap=90, right=48)
         words = (
@@ -138,8 +128,7 @@ class Estimates(OfOneHarmonic):
         compared = by_method(results) if results else {}
         heights = forest.row_heights(fits, compared)
         height = int(0.8 * display.DPI * sum(heights)) + 72 * len(heights) + 24
-        figure = display.blank_figure(WIDTH, height, layout=None)
-        axes = figure.subplots(len(heights), 3, height_ratios=heights)
+        figure, axes = self.sheet.rows(3 * len(heights), heights, height)
         k = self.chosen(state)
         forest.forest(fits, compared, self.colors, k, axes)
         display.fit_margins(figure, gap=30)
@@ -187,7 +176,7 @@ class Subjects(Tab):
         scene = state.scene
         assert entry is not None
         own = state.with_everyone.scene if self.box.value else scene
-        figure, axes = grid(1, 300, WIDTH - 220)
+        figure, axes = self.sheet.grid(1, 300, WIDTH - 220)
         curves.subjects(scene, [series[entry]], self.colors, 0, None, axes, own=own)
         display.fit_margins(figure)
         facts = _subject_facts(own.fit.sel(cohort=entry[0], subject=entry[1]), own.cycle.format)
@@ -221,7 +210,7 @@ class Diagnostics(Tab):
         self.steps.show(None)
 
     def draw(self, state: State) -> None:
-        figure, axes = grid(3, 310)
+        figure, axes = self.sheet.grid(3, 310)
         residuals.residuals(state.scene, self.colors, 0, axes)
         display.fit_margins(figure, gap=72)
         words = (

@@ -14,16 +14,17 @@ from circxr.plot import evidence
 from circxr.plot.inputs import by_method, one_feature
 from circxr.report import tables
 from circxr.widgets import display
+from circxr.widgets.sheet import Sheet
 from circxr.widgets.state import SAME_FOR_BOTH, Question, Settings, State
-from circxr.widgets.tabs import PAIRING, Tab, grid
+from circxr.widgets.tabs import PAIRING, Tab
 
 QUESTIONS = {
-    "zero_amplitudes": "Does each cohort have a rhythm?",
-    "rhythmic": "Does any subject have a rhythm?",
-    "equal_rhythms": "Do the cohorts differ in rhythm?",
-    "equal_amplitudes": "Do the cohorts differ in amplitude?",
-    "equal_phases": "Do the cohorts differ in peak time?",
-    "equal_midlines": "Do the cohorts differ in midline?",
+    "zero_amplitudes": "Is each cohort rhythmic?",
+    "rhythmic": "Is any subject rhythmic?",
+    "equal_rhythms": "Do the rhythms differ?",
+    "equal_amplitudes": "Do the amplitudes differ?",
+    "equal_phases": "Do the peak times differ?",
+    "equal_midlines": "Do the midlines differ?",
 }
 STALE = "Out of date: a setting has changed since this test ran. Press Run test to update it."
 
@@ -46,17 +47,17 @@ class Tests(Tab):
     def arrange(self, w: Any) -> list[Any]:
         offered = [h for h in QUESTIONS if len(self.colors) > 1 or not HYPOTHESES[h].compares]
         options = {f"{QUESTIONS[h]} ({h})": h for h in offered}
-        self.hypothesis = w.Dropdown(options=options, layout={"width": "350px"})
+        self.hypothesis = w.Dropdown(options=options, layout={"width": "300px"})
         self.inference = w.Dropdown(options=["bootstrap", "permutation"], layout={"width": "110px"})
         self.n_resamples = w.Dropdown(
             options={f"{n:,}": n for n in (200, 1000, 10_000, 100_000)},
             value=1000,
-            layout={"width": "85px"},
+            layout={"width": "80px"},
         )
-        self.rng = w.BoundedIntText(0, min=0, max=2**31, layout={"width": "65px"})
+        self.rng = w.BoundedIntText(0, min=0, max=2**31, layout={"width": "55px"})
         self.pairwise = w.Checkbox(description="each pair", indent=False, layout={"width": "90px"})
         self.run = w.Button(
-            description="Run test", button_style="primary", layout={"width": "90px"}
+            description="Run test", button_style="primary", layout={"width": "82px"}
         )
         self.watch(self.hypothesis, self.inference, self.n_resamples, self.rng, self.pairwise)
         self._inference = display.labelled("Inference", self.inference)
@@ -110,7 +111,7 @@ class Tests(Tab):
         first, figure = next(iter(tests.values())), None
         if answer.question.inference:
             n = len(evidence.questions(first))
-            figure, axes = grid(n, 270)
+            figure, axes = Sheet().grid(n, 270)
             evidence.null(tests, self.colors, axes)
             display.fit_margins(figure)
         shared = answer.question.hypothesis in SAME_FOR_BOTH

@@ -20,8 +20,8 @@ LIMIT_MB = 10
 """Jupyter's server drops a longer message, so the kernel never hears of a larger file."""
 MOST_COLUMNS = 10
 _INVITATION = (
-    f"Choose a CSV, TSV or xlsx file of up to {LIMIT_MB} MB. A larger one will not arrive: "
-    'zip it, or put it beside the notebook and run circxr.read_table("name.csv").cosinor.explore().'
+    f"A CSV, TSV or xlsx file of up to {LIMIT_MB} MB. A larger one never arrives: run this cell "
+    "again and choose a zipped copy, or read it with circxr.read_table."
 )
 _ROLES = ("subject", "time", "cohort", "values")
 _COLUMNS = (*_ROLES, "day", "feature")
@@ -185,6 +185,8 @@ class UploadExplorer(display.Shown):
                 none = {"(none)": False} if name in ("cohort", "day", "feature") else {}
                 choices = {column: column for column in columns[:200]} | none
                 found = attrs.get("value_columns" if name == "values" else f"{name}_column")
+                if name == "cohort" and self.data is not None and name not in self.data.dims:
+                    found = "none"
             else:
                 choices = _CHOICES[name]
                 found = next((k for k, v in choices.items() if v == attrs.get(name)), None)

@@ -59,10 +59,10 @@ def assert_fits(explorer):
 
 
 def test_move_K_switch_method_test_and_save(show, page):
-    data = circxr.simulate(cohorts=["a", "b"], amplitude=[1, 1], kappa=3, missing=0.1, rng=5)
+    data = circxr.simulate(cohorts=["a", "b"], amplitude=[1, 1], missing=0.1, rng=5)
     explorer = show(
         "import circxr\n"
-        "mine = circxr.simulate(cohorts=['a', 'b'], amplitude=[1, 1], kappa=3, missing=0.1, rng=5)\n"
+        "mine = circxr.simulate(cohorts=['a', 'b'], amplitude=[1, 1], missing=0.1, rng=5)\n"
         "mine.cosinor.explore()"
     )
     expect(explorer.locator(".circxr-tab-curves img")).to_be_visible()

@@ -86,9 +86,29 @@ def test_only_the_tab_in_view_is_drawn(study):
         assert "circxr-error" not in tab.message.value
         assert (explorer.figure is None) == (title in ("Tests", "Code"))
     go(explorer, "Clock")
+    assert explorer.figure.axes[0].get_xlim() == (0, 2 * np.pi)
     explorer._controls.K.value = 2
     assert [tab.title for tab in explorer._tabs if len(tab.picture.widget.value)] == ["Clock"]
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("title", ["Curves", "Clock", "Estimates", "Subjects", "Diagnostics"])
+def test_a_redrawn_picture_keeps_nothing_of_the_last(study, title):
+    data = study.sel(cohort=["a", "b"])
+    data = data.assign(other=(1000 - 50 * data["value"]).assign_attrs(units="mg"))
+    used, fresh = data.cosinor.explore("other", K=3, period=12), data.cosinor.explore()
+    go(used, title)
+    with used._controls.quietly():
+        used._controls.K.value, used._controls.period.value = 1, 24
+    used._controls.variable.list.value = 0
+    assert used._tab.picture.widget.value == go(fresh, title).picture.widget.value
+
+
+def test_a_figure_that_was_handed_out_is_left_alone(study):
+    explorer = study.cosinor.explore()
+    lines = list((figure := explorer.figure).axes[0].lines)
+    explorer._controls.K.value = 2
+    assert list(figure.axes[0].lines) == lines
 
 
 def test_a_cohort_keeps_its_colour(study):
