@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+import circxr  # noqa: F401  (registers the accessor)
+
 
 def study(sizes=(6, 7), n=14, features=0, missing=0.0, uneven=False, seed=0, paired=False):
     """A cube with cohorts "a", "b", ..., two harmonics, and optionally a `gene` dimension."""

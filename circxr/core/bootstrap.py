@@ -174,7 +174,8 @@ class Bootstrap:
 
 
 def _select(matrices: Array, entries: Array, features: Array) -> Array:
-    return matrices[:, :, entries[:, None], features if matrices.shape[-1] > 1 else [0]]
+    chosen = matrices[:, :, entries[:, None], features if matrices.shape[-1] > 1 else [0]]
+    return np.ascontiguousarray(chosen)
 
 
 def _columns(array: Array, features: slice) -> Array:

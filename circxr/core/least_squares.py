@@ -82,8 +82,15 @@ def residuals_of(design: Array, values: Array, mask: Array | None, coef: Array) 
 def multiply(matrix: Array, vectors: Array) -> Array:
     """Apply (row, column, subject or 1, feature or 1) to (subject, column, ..., feature)."""
     if matrix.shape[3] > 1:
-        matrix = np.broadcast_to(matrix, (*matrix.shape[:2], len(vectors), matrix.shape[3]))
-        return np.einsum("ijsf,sj...f->si...f", matrix, vectors)
+        matrix = np.ascontiguousarray(matrix).reshape(
+            *matrix.shape[:3], *[1] * (vectors.ndim - 3), -1
+        )
+        product = np.zeros(vectors.shape)
+        for i, j in zip(
+            *np.nonzero(matrix.reshape(*matrix.shape[:2], -1).any(axis=2)), strict=True
+        ):
+            product[:, i] += matrix[i, j] * vectors[:, j]
+        return product
     stacked = np.ascontiguousarray(np.moveaxis(matrix[..., 0], 2, 0))
     return (stacked @ vectors.reshape(*vectors.shape[:2], -1)).reshape(vectors.shape)
 
