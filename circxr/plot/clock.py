@@ -72,7 +72,10 @@ def clock(scene: Scene, colors: style.Colors, harmonic: int, ax: Any) -> Any:
                 panel.fill(theta, r, color=color, alpha=0.16, linewidth=0)
                 line = style.LINES[name]
                 panel.plot(theta, r, color=color, linestyle=line, linewidth=0.9, gid="region")
-            angle, amplitude = -_read(fit, "phase", c, k), _read(fit, "amplitude", c, k)
+            angle, amplitude = (
+                -float(_read(fit, "phase", c, k)),
+                float(_read(fit, "amplitude", c, k)),
+            )
             hand: style.Look = style.marker(name, color) | {
                 "markevery": [1],
                 "linewidth": 2,
@@ -120,4 +123,6 @@ def _caption(ax: Axes, scene: Scene, k: int, title: str) -> None:
     radius = style.with_units("amplitude", scene.fit.attrs["variable_units"])
     angle = style.with_units("peak time" + which, "" if scene.cycle.is_clock else scene.cycle.unit)
     ax.set_xlabel(f"angle: {angle}\nradius: {radius}", fontsize=style.SMALL, color=style.INK)
-    ax.set_title(title, loc="left", y=1, fontsize=style.TITLE, color=style.INK, fontweight="bold")
+    ax.set_title(
+        title, loc="left", x=-0.1, y=1, fontsize=style.TITLE, color=style.INK, fontweight="bold"
+    )

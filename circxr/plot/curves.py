@@ -195,7 +195,7 @@ def subjects(
             style.remark(panel, f"left out:\n{reason.item()}")
         title = series_name(series)
         style.dress(panel, xlabel=None if tiled else scene.cycle.label)
-        panel.set_title(style.literal(title), loc="left", y=1, size=style.SMALL, color=style.INK)
+        style.set_title(panel, style.literal(title), style.SMALL, "normal")
         canvas.time_axis(panel, scene.cycle, start)
         if tiled:
             last_row = i // columns == (n - 1) // columns

@@ -58,7 +58,7 @@ def null(tests: dict[str, xr.Dataset], colors: style.Colors, ax: Any) -> Any:
         }
         _histograms(panel, rows, colors.get(label, style.INK))
         ylabel = "resamples" if style.starts_row(panel) or not i else None
-        title = style.literal(style.shortened(cohort_name(label), 84 // min(n, 3)))
+        title = style.literal(cohort_name(label))
         style.dress(panel, title=title, xlabel="test statistic", ylabel=ylabel)
     keys = {"resampled under the null": style.swatch(style.INK, 0.25)}
     keys["observed"] = {"color": style.INK, "marker": "v", "linestyle": "none"}

@@ -68,6 +68,18 @@ def with_units(name: Any, units: Any) -> str:
     return literal(form.format(name, units) if shown else name)
 
 
+def set_title(ax: Axes, title: str, size: float = TITLE, weight: str = "bold") -> None:
+    """A title that keeps off the next panel: smaller if it is long, and then without its middle."""
+    room = 72 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi + 15  # points
+    letters = room / (0.62 if weight == "bold" else 0.55)  # that fit at size 1
+    size = float(np.clip(letters / max(len(title), 1), 8, size))
+    if len(title) > (most := max(round(letters / size), 8)):
+        plain = title.replace(r"\$", "$")
+        title = literal(f"{plain[: most // 2]}…{plain[1 - most // 2 :]}")
+    # A fixed height spares matplotlib from measuring the axes to place the title.
+    ax.set_title(title, loc="left", y=1.0, fontsize=size, color=INK, fontweight=weight)
+
+
 def dress(
     ax: Axes,
     *,
@@ -84,8 +96,7 @@ def dress(
     if grid:
         ax.grid(True, axis=grid, color=GRID, linewidth=0.7)  # type: ignore[arg-type]
     if title is not None:
-        # A fixed height spares matplotlib from measuring the axes to place the title.
-        ax.set_title(title, loc="left", y=1.0, fontsize=TITLE, color=INK, fontweight="bold")
+        set_title(ax, title)
     if xlabel is not None:
         ax.set_xlabel(xlabel, fontsize=LABEL, color=INK)
     if ylabel is not None:

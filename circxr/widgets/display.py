@@ -74,7 +74,12 @@ class Picture:
 
     def __init__(self) -> None:
         self.widget = ipywidgets().Image(format="png")
-        self.widget.layout = {"max_width": "100%", "display": "none", "align_self": "flex-start"}
+        self.widget.layout = {
+            "max_width": "100%",
+            "display": "none",
+            "align_self": "flex-start",
+            "margin": "0",
+        }
         self.figure: Figure | None = None
 
     def show(self, figure: Figure | None) -> None:
@@ -106,9 +111,10 @@ def notice(text: str, tone: str = "info") -> str:
 
 def table(frame: pd.DataFrame, heading: str = "", *, grouped: bool = False) -> str:
     """A table of formatted cells. If ``grouped``, the first column names each group once."""
+    rows = [list(values) for values in frame.itertuples(index=False)]
     if grouped:
-        frame, first = frame.copy(), frame.iloc[:, 0]
-        frame.iloc[:, 0] = first.where(first != first.shift(), "").to_numpy()
+        for i in range(len(rows) - 1, 0, -1):
+            rows[i][0] = "" if rows[i][0] == rows[i - 1][0] else rows[i][0]
     cell = "text-align:left;padding:2px 16px 2px 0;border-bottom:1px solid #8883"
 
     def line(values: Any, tag: str) -> str:
@@ -117,7 +123,7 @@ def table(frame: pd.DataFrame, heading: str = "", *, grouped: bool = False) -> s
         )
 
     title = f'<p style="margin:8px 0 2px"><b>{escape(heading)}</b></p>' if heading else ""
-    body = "".join(line(values, "td") for values in frame.itertuples(index=False))
+    body = "".join(line(values, "td") for values in rows)
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="line-height:1.4;overflow-x:auto">'
         f'{title}<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'

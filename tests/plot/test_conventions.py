@@ -166,6 +166,16 @@ def test_a_fit_of_another_feature_is_refused(study):
         data.sel(gene="b").cosinor.plot.curves(fit=data.cosinor.fit_rts().sel(gene="a"))
 
 
+def test_long_titles_do_not_overlap(study):
+    names = [f"a cohort with a very long name, as some have, number {i}" for i in range(3)]
+    axes = study.assign_coords(cohort=names).cosinor.plot.curves()
+    axes[0].figure.canvas.draw()
+    titles = [t for ax in axes for t in ax.findobj(Text) if "(n = " in t.get_text()]
+    assert all(f"number {i}" in title.get_text() for i, title in enumerate(titles))
+    first, second, _ = (title.get_window_extent() for title in titles)
+    assert not first.overlaps(second)
+
+
 def test_unsuitable_axes(study, plt):
     with pytest.raises(ValueError, match="polar"):
         study.cosinor.plot.clock(ax=plt.subplots()[1])

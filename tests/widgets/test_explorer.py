@@ -158,15 +158,18 @@ def test_a_test_goes_stale_and_comes_back(study):
         assert set(explorer.tests) == {"sts", "rts"}
 
 
-def test_every_question_can_be_asked(study):
+@pytest.mark.parametrize(("method", "pairwise"), [("Both", True), ("RTS", False)])
+def test_every_question_can_be_asked(study, method, pairwise):
     explorer = study.cosinor.explore()
+    explorer._controls.method.value = method
     tab = go(explorer, "Tests")
-    tab.n_resamples.value, tab.pairwise.value = 200, True
+    tab.n_resamples.value, tab.pairwise.value = 200, pairwise
     for hypothesis in tab.hypothesis.options.values():
         tab.hypothesis.value = hypothesis
         press(explorer, tab.run)
         assert explorer.tests["rts"].attrs["hypothesis"] == hypothesis
-        assert ("Holm p" in tab.text.value) == hypothesis.startswith("equal")
+        assert ("Holm p" in tab.text.value) == (pairwise and hypothesis.startswith("equal"))
+        assert not tab.message.value
 
 
 def test_cancel(study, monkeypatch):
