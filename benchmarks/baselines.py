@@ -1,9 +1,15 @@
 """The data, and the few lines of NumPy that circxr is measured against."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
+from threadpoolctl import ThreadpoolController
 
 import circxr
+
+# Products this thin are slower on several BLAS threads, which would flatter circxr.
+one_blas_thread = partial(ThreadpoolController().wrap, limits=1, user_api="blas")
 
 
 def study(n_subjects=20, n_samples=12, n_features=None, **more):
@@ -17,6 +23,7 @@ def study(n_subjects=20, n_samples=12, n_features=None, **more):
     )
 
 
+@one_blas_thread()
 def bare_fit(data: xr.DataArray):
     """Coefficients, residuals and their sum of squares."""
     angle = 2 * np.pi * data.time.values / 24

@@ -58,8 +58,8 @@ def run(quick=False):
                 "The same, equal rhythms by permutation": ds.cosinor.test(
                     "equal_rhythms", inference="permutation", rng=0
                 ),
-                "The same, by bootstrap with 200 resamples": ds.cosinor.test(
-                    "equal_rhythms", n_resamples=200, rng=0
+                "The same, by bootstrap with 100 resamples": ds.cosinor.test(
+                    "equal_rhythms", n_resamples=100, rng=0
                 ),
             }.items():
                 start = time.perf_counter()

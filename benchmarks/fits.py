@@ -1,8 +1,10 @@
 """Fits against NumPy, and the cost of the import."""
 
+import compileall
 import subprocess
 import sys
 
+import circxr
 from benchmarks.baselines import bare_fit, study
 from benchmarks.measure import at_most, medians
 
@@ -16,6 +18,7 @@ def run(quick=False):
         gappy.cosinor.fit_rts,
         lambda: complete.cosinor.test("rhythmic"),
     )
+    compileall.compile_dir(circxr.__path__[0], quiet=1)  # as an installer does
     imports = medians(
         *(
             lambda name=name: subprocess.check_call([sys.executable, "-c", f"import {name}"])

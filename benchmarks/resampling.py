@@ -1,10 +1,15 @@
 """The bootstrap against the least that any bootstrap must do."""
 
+import warnings
+from contextlib import ExitStack
+from functools import partial
+
+import dask
 import numpy as np
 
 import circxr
 from benchmarks.baselines import bare_fit, draw_and_gather, study
-from benchmarks.measure import at_most, fact, faster, medians, peak_gb
+from benchmarks.measure import WORKER_MALLOC, at_most, fact, faster, medians, peak_gb
 
 OPTIONS = {"rng": 0, "progress": False}
 
@@ -43,9 +48,28 @@ def transcriptome(n, repeats):
     memory = peak_gb(test_features, n)
     yield fact("The same, peak memory", f"{memory:.2f} GB", "< 1 GB", memory < 1)
 
-    lazy = data.chunk(trial=n // 10).cosinor.test(**OPTIONS)
-    times = medians(*(lambda w=w: lazy.compute(num_workers=w) for w in (2, 1)), repeats=repeats)
-    yield faster("The same in 10 chunks, on two cores", "one core", *times, 1.6)
+
+def two_cores(n, repeats):
+    from distributed import Client, LocalCluster
+
+    def chunked(n_samples, n_features, K):
+        data = study(n_samples=n_samples, n_features=n_features).chunk(trial=n_features // 10)
+        work = f"Bootstrap, {n_features:,} × 20 × {n_samples}, K = {K}, in 10 chunks"
+        return work, data.cosinor.test(K=K, **OPTIONS)
+
+    short, long = chunked(12, n, 1), chunked(192, n // 10, 3)
+    for work, lazy in (long, short):
+        times = medians(*(partial(lazy.compute, num_workers=w) for w in (2, 1)), repeats=repeats)
+        yield faster(f"{work}, two threads", "one thread", *times, 1.6)
+    with ExitStack() as stack:
+        options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        stack.enter_context(dask.config.set(WORKER_MALLOC))
+        clusters = [stack.enter_context(LocalCluster(n_workers=w, **options)) for w in (2, 1)]
+        clients = [stack.enter_context(Client(c, set_as_default=False)) for c in clusters]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            times = medians(*(partial(lazy.compute, scheduler=c) for c in clients), repeats=repeats)
+    yield faster("The same, two worker processes", "one worker", *times, 1.6)
 
 
 def heart_beats(n_resamples, repeats):
@@ -68,5 +92,6 @@ def run(quick=False):
     return [
         *dense(),
         *transcriptome(2000 if quick else 20_000, repeats),
+        *two_cores(2000 if quick else 20_000, repeats),
         *heart_beats(100 if quick else 1000, repeats),
     ]

@@ -6,17 +6,18 @@ residuals of subject ``i``. The null hypothesis enters through the coefficients 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import pairwise
+from operator import add
 
 import numpy as np
 
-from circxr.core import least_squares as ls
-from circxr.core import linalg, wald
+from circxr.core import wald
 from circxr.core.hypotheses import Test
 from circxr.core.methods import METHODS
 from circxr.core.moments import Moments
-from circxr.core.replicates import Gathered, Residuals, Scattered
-from circxr.core.resampling import BUDGET, Job, lineups, relabel
+from circxr.core.replicates import Refits, Residuals, select
+from circxr.core.resampling import BUDGET, TILE, Job, lineups, relabel
 from circxr.core.rhythms import Rhythms
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import SubjectFits
@@ -109,7 +110,7 @@ class Bootstrap:
         return Rhythms(
             fits.coef[:, entries[:, None], features],
             fits.variance[entries[:, None], features],
-            _select(fits.unit_covariance, entries, features),
+            select(fits.unit_covariance, entries, features),
             fits.balanced,
         )
 
@@ -128,55 +129,35 @@ class Bootstrap:
         return coef
 
     def moments(self, job: Job) -> Iterator[tuple[slice, slice, list[Moments]]]:
-        """For each tile of the job, the moments of the local places of each cohort."""
-        test, fits, pool = self.test, self.fits, np.concatenate(job.groups)
-        estimator = test.estimator()
+        """For each block of the job, the moments of the local places of each cohort."""
+        test, pool = self.test, np.concatenate(job.groups)
+        estimator, local = test.estimator(), self._local(pool)
         offered = self.offered(pool, job.features)
         covariates = self.roster.covariates[:, pool, None]
-        draws = relabel(job, self.roster, test.seed, bool(test.paired), replace=True)
-        drawn = np.concatenate(draws)[self._local(pool)]
-        entries = pool[self._local(pool)]
-        edges = np.cumsum([0] + [self._local(group).sum() for group in job.groups])
+        drawn = np.concatenate(relabel(job, self.roster, test.seed, bool(test.paired), True))[local]
+        source = Residuals(self.samples, self.fits, self.roster, test.model, test.seed)
+        refits = Refits(source, pool[local], job, with_midline=0 in estimator.parameters)
 
-        source = Residuals(self.samples, fits, self.roster, test.model, test.seed)
-        kind = Scattered if job.same_gaps else Gathered
-        resampled = kind(source, entries, job.features, job.resamples)
-        designs = job.features[:1] if job.same_gaps else job.features
-        root = _select(fits.root, entries, designs)
-        covariance = _select(fits.unit_covariance, entries, designs)[:, :, :, None]
-        scale = 1 / (fits.count[entries[:, None], designs][:, None] - len(root))
-
-        # The root is upper triangular, so harmonics can be moved without the midline.
-        rows = slice(0 if 0 in estimator.parameters else 1, None)
-        root = root[rows, rows]
-
-        for resamples, features in job.tiles(len(entries), weight=len(offered) / 3):
-            projections, variance = resampled(resamples, features)
-            variance -= np.einsum("mi...,mi...->m...", projections, projections)
-            variance *= _columns(scale, features)
-            np.abs(variance, out=variance)  # a perfect fit can round to below zero
-            coef = np.empty((len(offered), *variance.shape))
-            table = np.ascontiguousarray(offered[rows, :, features])
-            table.take(drawn[:, resamples], axis=1, out=coef[rows], mode="clip")
-            shift = projections[:, rows]
-            if fits.balanced:
-                shift *= linalg.diagonal(_columns(root, features)).swapaxes(0, 1)[:, :, None]
-            else:
-                shift = ls.multiply(_columns(root, features), shift)
-            coef[rows] += shift.swapaxes(0, 1)
+        def summarise(
+            places: list[slice], step: slice, features: slice, table: Array
+        ) -> list[Moments]:
             terms, noise = [], []
-            for cohort in map(slice, edges, edges[1:]):
-                own = _columns(covariance, features)[:, :, cohort]
-                rhythms = Rhythms(coef[:, cohort], variance[cohort], own, fits.balanced)
-                terms.append([*estimator.terms(rhythms), *covariates[:, drawn[cohort, resamples]]])
+            for own in places:
+                rhythms = refits(table, drawn[own, step], own, step, features)
+                terms.append([*estimator.terms(rhythms), *covariates[:, drawn[own, step]]])
                 noise.append(estimator.noise(rhythms))
-            yield resamples, features, estimator.moments(terms, noise)
+            return estimator.moments(terms, noise)
 
-
-def _select(matrices: Array, entries: Array, features: Array) -> Array:
-    chosen = matrices[:, :, entries[:, None], features if matrices.shape[-1] > 1 else [0]]
-    return np.ascontiguousarray(chosen)
-
-
-def _columns(array: Array, features: slice) -> Array:
-    return array[..., features] if array.shape[-1] > 1 else array
+        # Large cohorts go in equal shares, whose moments add up.
+        sizes = np.array([self._local(group).sum() for group in job.groups])
+        weight = len(offered) / 3
+        n_shares = len(spans(sizes.max(), max(32, TILE / (job.size * weight))))
+        cuts = np.cumsum(sizes) - sizes + sizes * np.arange(n_shares + 1)[:, None] // n_shares
+        for resamples, features, steps in job.tiles(-(-sizes.max() // n_shares), weight):
+            table, shares = np.ascontiguousarray(offered[..., features]), []
+            for starts, stops in pairwise(cuts):
+                places = list(map(slice, starts, stops))
+                parts = [summarise(places, step, features, table) for step in steps]
+                shares.append([Moments.join(cohort) for cohort in zip(*parts, strict=True)])
+                shares = [[reduce(add, cohort) for cohort in zip(*shares, strict=True)]]
+            yield resamples, features, shares[0]

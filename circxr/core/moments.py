@@ -40,6 +40,19 @@ class Moments:
             scatter[i, i:] = scatter[i:, i] = np.einsum("m...,jm...->j...", centred[i], centred[i:])
         return cls(count, mean, scatter, noise)
 
+    @classmethod
+    def join(cls, parts: Sequence[Moments]) -> Moments:
+        """The same subjects' moments for successive resamples, which are the last axis but one."""
+        if len(parts) == 1:
+            return parts[0]
+        noise = [part.noise for part in parts if part.noise is not None]
+        return cls(
+            parts[0].count,
+            np.concatenate([part.mean for part in parts], axis=-2),
+            np.concatenate([part.scatter for part in parts], axis=-2),
+            np.concatenate(noise, axis=-2) if noise else None,
+        )
+
     def __add__(self, other: Moments) -> Moments:
         count = self.count + other.count
         share = other.count / np.maximum(count, 1)

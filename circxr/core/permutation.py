@@ -11,6 +11,7 @@ import numpy as np
 
 from circxr.core import wald
 from circxr.core.hypotheses import Test
+from circxr.core.moments import Moments
 from circxr.core.population import Estimator
 from circxr.core.resampling import BUDGET, Job, lineups, relabel
 from circxr.core.rhythms import Rhythms
@@ -59,14 +60,20 @@ class Permutation:
         for estimator in estimators(test):
             terms = np.concatenate(estimator.terms(rhythms))
             noise = estimator.noise(rhythms)
-            for resamples, features in job.tiles(len(pool), weight=len(terms) / 2):
-                drawn = [place[:, resamples] for place in places]
-                moments = estimator.moments(
-                    [[*terms[:, d, features], *covariates[:, d]] for d in drawn],
-                    [None if noise is None else _summed(noise[..., features], d) for d in drawn],
+            for resamples, features, steps in job.tiles(max(map(len, places)), len(terms) / 2):
+                own = np.ascontiguousarray(terms[..., features])
+                parts = []
+                for step in steps:
+                    drawn = [place[:, step] for place in places]
+                    gathered = [[*own.take(d, axis=1), *covariates[:, d]] for d in drawn]
+                    summed = [
+                        None if noise is None else _summed(noise[..., features], d) for d in drawn
+                    ]
+                    parts.append(estimator.moments(gathered, summed))
+                moments = [Moments.join(cohort) for cohort in zip(*parts, strict=True)]
+                null[resamples, features] += wald.heterogeneity(
+                    estimator.estimate(moments, len(places))
                 )
-                estimates = estimator.estimate(moments, len(drawn))
-                null[resamples, features] += wald.heterogeneity(estimates)
         return null
 
 

@@ -2,6 +2,9 @@
 
 With ``W U = Q`` orthonormal, residuals ``ε*`` move the coefficients by ``U Qᵀε*`` and leave the sum
 of squares ``‖ε*‖² − ‖Qᵀε*‖²``. All features share the resampling indices.
+
+Residuals are scaled by ``U₁₁``. Under even sampling, ``Qᵀε*`` is then itself the move of the
+harmonic coefficients.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,13 +13,16 @@ from functools import partial
 
 import numpy as np
 
+from circxr.core import least_squares as ls
 from circxr.core import streams
 from circxr.core.ar1 import Whitener
 from circxr.core.harmonics import design
+from circxr.core.resampling import Job
+from circxr.core.rhythms import Rhythms
 from circxr.core.samples import Roster, Samples
 from circxr.core.settings import Model
 from circxr.core.subjects import SubjectFits
-from circxr.core.types import Array, spans
+from circxr.core.types import Array, shifted, spans
 
 GATHER = 100_000  # residuals gathered at once, unless a series is too long for that
 
@@ -52,6 +58,7 @@ class Residuals:
                 picked -= picked.mean(axis=1, keepdims=True)
             roots = self.fits.root[:, :, entry]
             roots = roots[..., features[rows[: len(columns)]]] if roots.shape[-1] > 1 else roots
+            picked *= roots[1, 1, :, None]
             yield rows, np.ascontiguousarray(roots.T) @ columns, picked
 
     def indices(self, entry: int) -> Callable[[slice, int], Array]:
@@ -71,14 +78,16 @@ class Gathered:
             for rows, basis, residuals in source.series(entry, features):
                 # A long series still takes 16 resamples at once, to repay reading its basis.
                 for batch in spans(count, max(GATHER / residuals.size, 16)):
-                    drawn = slice(resamples.start + batch.start, resamples.start + batch.stop)
+                    drawn = shifted(batch, resamples.start)
                     noise = residuals.take(indices(drawn, residuals.shape[1]), axis=1, mode="wrap")
                     projected = basis @ noise.swapaxes(1, 2)
                     self.projections[i][:, batch, rows] = projected.transpose(1, 2, 0)
                     self.squares[i][batch, rows] = np.einsum("frn,frn->rf", noise, noise)
 
-    def __call__(self, resamples: slice, features: slice) -> tuple[Array, Array]:
-        return self.projections[..., resamples, features], self.squares[:, resamples, features]
+    def __call__(self, places: slice, resamples: slice, features: slice) -> tuple[Array, Array]:
+        return self.projections[places, :, resamples, features], self.squares[
+            places, resamples, features
+        ]
 
 
 class Scattered:
@@ -104,8 +113,58 @@ class Scattered:
                 weights[...] = summed.reshape(count, width)
         self.squares = self.residuals**2
 
-    def __call__(self, resamples: slice, features: slice) -> tuple[Array, Array]:
-        weights = self.weights[:, resamples]
-        stacked = weights.reshape(len(weights), -1, weights.shape[3])
-        projections = (stacked @ self.residuals[:, :, features]).reshape(*weights.shape[:3], -1)
-        return projections.swapaxes(1, 2), self.repeats[:, resamples] @ self.squares[:, :, features]
+    def __call__(self, places: slice, resamples: slice, features: slice) -> tuple[Array, Array]:
+        weights = self.weights[places, resamples]
+        n_places, count, size, width = weights.shape
+        projections = (
+            weights.reshape(n_places, count * size, width) @ self.residuals[places, :, features]
+        )
+        return (
+            projections.reshape(n_places, count, size, projections.shape[2]).swapaxes(1, 2),
+            self.repeats[places, resamples] @ self.squares[places, :, features],
+        )
+
+
+class Refits:
+    """The fits that a job's resampled data would give. Each tile of it can be asked for once."""
+
+    def __init__(self, source: Residuals, entries: Array, job: Job, with_midline: bool) -> None:
+        fits, kind = source.fits, Scattered if job.same_gaps else Gathered
+        self.resampled = kind(source, entries, job.features, job.resamples)
+        designs = job.features[:1] if job.same_gaps else job.features
+        root = select(fits.root, entries, designs)
+        free = fits.count[entries[:, None], designs] - len(root)
+        self.to_variance = 1 / (free * root[1, 1] ** 2)[:, None]
+        self.covariance = select(fits.unit_covariance, entries, designs)[:, :, :, None]
+        self.balanced = fits.balanced
+        # The root is upper triangular, so harmonics can be moved without the midline.
+        self.rows = slice(0 if with_midline else 1, None)
+        self.root = (
+            None if fits.balanced and not with_midline else root[self.rows, self.rows] / root[1, 1]
+        )
+
+    def __call__(
+        self, offered: Array, drawn: Array, places: slice, resamples: slice, features: slice
+    ) -> Rhythms:
+        """Of ``places`` that take the coefficients ``offered[:, drawn]``."""
+
+        def own(array: Array) -> Array:
+            return array[..., features] if array.shape[-1] > 1 else array
+
+        projections, variance = self.resampled(places, resamples, features)
+        variance -= np.einsum("mi...,mi...->m...", projections, projections)
+        variance *= own(self.to_variance)[places]
+        np.abs(variance, out=variance)  # a perfect fit can round to below zero
+        move = projections[:, self.rows]
+        if self.root is not None and len(move):
+            move = ls.multiply(own(self.root)[:, :, places], move)
+        coef = np.empty((len(offered), *variance.shape))
+        offered[self.rows].take(drawn, axis=1, out=coef[self.rows], mode="clip")
+        coef[self.rows] += move.swapaxes(0, 1)
+        return Rhythms(coef, variance, own(self.covariance)[:, :, places], self.balanced)
+
+
+def select(matrices: Array, entries: Array, features: Array) -> Array:
+    """From (row, column, subject, feature or 1)."""
+    chosen = matrices[:, :, entries[:, None], features if matrices.shape[-1] > 1 else [0]]
+    return np.ascontiguousarray(chosen)

@@ -8,9 +8,9 @@ import numpy as np
 from circxr.core import streams
 from circxr.core.samples import Roster
 from circxr.core.subjects import SubjectFits
-from circxr.core.types import Array, spans
+from circxr.core.types import Array, shifted, spans
 
-TILE = 60_000  # subjects × resamples × features worked on at once
+TILE = 100_000  # subjects × resamples × features worked on at once
 BUDGET = 4_000_000  # numbers that a job may hold in one array
 
 
@@ -34,12 +34,19 @@ class Job:
     def size(self) -> int:
         return len(self.features) * self.n_resamples
 
-    def tiles(self, n_subjects: int, weight: float = 1) -> Iterator[tuple[slice, slice]]:
-        """Slices of this job's resamples and features that fit a core's cache."""
-        cells = TILE / (n_subjects * weight)
-        for features in spans(len(self.features), min(256, cells)):
-            for resamples in spans(self.n_resamples, cells / (features.stop - features.start)):
-                yield resamples, features
+    def tiles(
+        self, n_subjects: int, weight: float = 1
+    ) -> Iterator[tuple[slice, slice, list[slice]]]:
+        """Blocks of this job's resamples and features, and steps through each block's resamples.
+
+        A step of ``n_subjects`` fits a core's cache, and so do the moments of a whole block.
+        Few, large NumPy calls also keep threads from queueing for the interpreter.
+        """
+        for features in spans(len(self.features), min(256, TILE / (n_subjects * weight))):
+            rows = TILE / (weight * (features.stop - features.start))
+            for block in spans(self.n_resamples, max(rows / (2 * weight), rows / n_subjects)):
+                steps = spans(block.stop - block.start, rows / n_subjects)
+                yield block, features, [shifted(step, block.start) for step in steps]
 
 
 def lineups(

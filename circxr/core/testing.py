@@ -19,7 +19,7 @@ from circxr.core.resampling import Job, count_extreme
 from circxr.core.rhythmic import rhythmic
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import SubjectFits
-from circxr.core.types import Array, Runner, run_serially
+from circxr.core.types import Array, Runner, run_serially, shifted
 
 Named = dict[str, Array]
 
@@ -122,11 +122,7 @@ def partial_moments(
         share = [_blank(like, batch) for like in test.estimator().observe(fits, roster, cohorts)]
         for job in scheme.jobs(q, cohorts, observed["failure"][q] == 0):
             for resamples, features, moments in scheme.moments(job):
-                first = job.resamples.start
-                rows, columns = (
-                    slice(first + resamples.start, first + resamples.stop),
-                    job.features[features],
-                )
+                rows, columns = shifted(resamples, job.resamples.start), job.features[features]
                 for whole, part in zip(share, moments, strict=True):
                     whole.count[columns] = part.count
                     whole.mean[..., rows, columns] = part.mean

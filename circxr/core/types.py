@@ -24,3 +24,7 @@ def spans(length: int, most: float) -> list[slice]:
     """Cut ``range(length)`` into near-equal slices of at most ``most`` items, or of one."""
     count = -(-length // max(1, int(most)))
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
+
+
+def shifted(span: slice, by: int) -> slice:
+    return slice(span.start + by, span.stop + by)
