@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-
 # By default a worker hands memory back to the system after every array, and pays to get it again.
 WORKER_MALLOC = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 

@@ -14,7 +14,7 @@ from benchmarks.measure import WORKER_MALLOC, at_most, fact, faster, medians, pe
 OPTIONS = {"rng": 0, "progress": False}
 
 
-def test_features(n_features, n_resamples=1000):
+def bootstrap_features(n_features, n_resamples=1000):
     study(n_features=n_features).cosinor.test(n_resamples=n_resamples, **OPTIONS)
 
 
@@ -45,7 +45,7 @@ def transcriptome(n, repeats):
     work = f"Bootstrap, {n:,} features × 20 × 12"
     yield faster(work, "one call a feature (100 timed)", ours, each * n / 100, 15)
     yield at_most("The same", "1,000 bare NumPy fits (20 timed)", ours, bare * 50, 0.3)
-    memory = peak_gb(test_features, n)
+    memory = peak_gb(bootstrap_features, n)
     yield fact("The same, peak memory", f"{memory:.2f} GB", "< 1 GB", memory < 1)
 
 

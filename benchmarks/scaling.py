@@ -4,7 +4,7 @@ from functools import partial
 
 from benchmarks.baselines import study
 from benchmarks.measure import at_most, fact, medians, peak_gb
-from benchmarks.resampling import OPTIONS, test_features
+from benchmarks.resampling import OPTIONS, bootstrap_features
 
 NAMES = {"n_subjects": "subjects", "n_samples": "samples", "n_features": "features"}
 
@@ -30,7 +30,9 @@ def run(quick=False):
             at_most(f"{kind}, 10× the {words}", against, time, start, 12)
             for words, time in zip(larger, times, strict=True)
         ]
-    few, many = (peak_gb(test_features, 100, n) for n in (10_000, 20_000 if quick else 300_000))
+    few, many = (
+        peak_gb(bootstrap_features, 100, n) for n in (10_000, 20_000 if quick else 300_000)
+    )
     rows.append(
         fact(
             "Peak memory, 10,000 and 300,000 resamples",

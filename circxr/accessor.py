@@ -470,7 +470,11 @@ class CosinorAccessor:
         return curves.predict(self._data, time, level)
 
     def confidence_band(self, time: Any = None) -> xr.DataArray:
-        """Pointwise intervals of a fit's population curve, along ``bound``, by the delta method."""
+        """Pointwise intervals of a fit's population curve, along ``bound``, by the delta method.
+
+        Under RTS, a phase's standard error counts as at most 1 radian: beyond that, the linear
+        approximation would move a harmonic further than it can go.
+        """
         return curves.confidence_band(self._data, time)
 
     def acrophase(self, convention: str = "cosinor2", *, level: str = "population") -> xr.DataArray:

@@ -74,7 +74,7 @@ def _autocorrelated(fit: xr.Dataset) -> str | None:
         )
     return (
         f"Residuals are autocorrelated{_where(fit, high)} (lag 1: {worst:.2f}), so rhythm tests "
-        'reject too often: use noise="ar1".'
+        'reject too often: use noise="ar1", or raise K if the curve misses the shape.'
     )
 
 
@@ -86,7 +86,7 @@ def _drifting(fit: xr.Dataset) -> str | None:
         return None
     return (
         f"The noise stays correlated for longer than a cycle{_where(fit, slow)}, like a drift, so "
-        'the midline leans on the first and last samples: remove the trend, or take the midline '
+        "the midline leans on the first and last samples: remove the trend, or take the midline "
         'from noise="independent".'
     )
 

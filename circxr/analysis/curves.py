@@ -74,10 +74,16 @@ def predict(fit: xr.Dataset, time: Any, level: str) -> xr.DataArray:
     )
 
 
-def _curve_se(amplitude: Array, phase: Array, covariance: Array, cycles: Array) -> Array:
+def _curve_se(
+    amplitude: Array, phase: Array, covariance: Array, cycles: Array, capped: bool
+) -> Array:
     turned = phase + TAU * np.arange(1, phase.shape[-1] + 1) * cycles[..., None]
     gradient = np.ones((*turned.shape[:-1], covariance.shape[-1]))
     gradient[..., 1::2], gradient[..., 2::2] = np.cos(turned), -amplitude * np.sin(turned)
+    if capped:
+        # No phase error moves a harmonic by over two amplitudes, as two SEs of 1 radian would.
+        phase_variance = np.einsum("...ii->...i", covariance)[..., 2::2]
+        gradient[..., 2::2] /= np.sqrt(np.maximum(phase_variance, 1.0))
     return np.sqrt(np.maximum(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient), 0))
 
 
@@ -86,7 +92,7 @@ def confidence_band(fit: xr.Dataset, time: Any) -> xr.DataArray:
     if fit.sizes.get("harmonic") != fit.attrs["K"]:
         raise ValueError("confidence_band() needs the fit with all of its harmonics.")
     se = xr.apply_ufunc(
-        _curve_se,
+        partial(_curve_se, capped=fit.attrs["method"] == "rts"),
         fit["amplitude"],
         fit["phase"],
         fit["covariance"],

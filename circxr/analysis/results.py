@@ -178,12 +178,21 @@ class Result:
             dims = (*self.feature_dims, *self._dims(spec))
             encoding = _TEXT_ENCODING if spec.words else None
             variables[name] = xr.Variable(dims, arrays[name], attrs, encoding, fastpath=True)
-        # Ready-made indexes spare xarray its type inference, which outlasts a small fit.
-        coords = {
-            name: pd.Index(values, values.dtype) if isinstance(values, np.ndarray) else values
-            for name, values in self.coords.items()
-        }
-        return xr.Dataset(variables, self.feature_coords | coords, self.attrs)
+        return xr.Dataset(variables, _indexed(self.feature_coords | self.coords), self.attrs)
+
+
+def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
+    """Ready-made indexes spare xarray its type inference, which would outlast a small fit."""
+    variables: dict[Any, Any] = dict(coords)
+    indexes: dict[Any, Any] = {}
+    for name, coord in coords.items():
+        if isinstance(coord, np.ndarray):
+            coord = xr.Variable((name,), coord, fastpath=True)
+        if isinstance(coord, xr.Variable) and coord.dims == (name,):
+            own = pd.Index(coord.values, object if coord.dtype.kind in "OT" else None, name=name)
+            index = indexes[name] = xr.indexes.PandasIndex(own, name)
+            variables |= index.create_variables({name: coord})
+    return xr.Coordinates(variables, indexes)
 
 
 def _spell(codes: Array, spec: Field) -> Array:

@@ -32,6 +32,8 @@ def f_tail(statistic: Array, df: Array | float, df_denominator: Array | float) -
 
 def critical_value(level: float, df: Array | float) -> Array:
     """Of a two-sided t interval; of a normal one where ``df`` is infinite."""
+    if np.isinf(df).all():
+        return np.full(np.shape(df), _special().ndtri((1 + level) / 2))
     distinct, where = np.unique(df, return_inverse=True)
     finite = _special().stdtrit(np.where(np.isinf(distinct), 1.0, distinct), (1 + level) / 2)
     values = np.where(np.isinf(distinct), _special().ndtri((1 + level) / 2), finite)

@@ -71,8 +71,10 @@ def _parameters(value: Array, covariance: Array, df: Array, model: Model) -> Nam
     phase_ci, peak_time_ci = intervals.circular_bounds(phase, margins, model.period)
     bounds = np.stack([value - t * se, value + t * se], axis=1)
     known_phase = np.where(amplitude == 0, 0.0, phase)
-    peak_at, peak = curve_maximum(amplitude, known_phase, model.period)
-    trough_at, depth = curve_maximum(amplitude, known_phase + np.pi, model.period)
+    upright_and_inverted = np.stack([known_phase, known_phase + np.pi], axis=1)
+    (peak_at, trough_at), (peak, depth) = curve_maximum(
+        amplitude[:, None], upright_and_inverted, model.period
+    )
     named = {
         "midline": midline,
         "midline_se": se[0],

@@ -60,7 +60,7 @@ def curve_maximum(amplitude: Array, phase: Array, period: float) -> tuple[Array,
     """The time and height of the highest point of a sum of harmonics (on the first axis)."""
     K = len(amplitude)
     if K == 1:
-        return peak_time(phase, period)[0], amplitude[0]
+        return peak_time(phase, period)[0], np.broadcast_to(amplitude, phase.shape)[0]
     points = 32 * K
     order = np.arange(1, K + 1)
     waves = np.moveaxis(amplitude * np.exp(1j * phase), 0, -1)
@@ -70,7 +70,7 @@ def curve_maximum(amplitude: Array, phase: Array, period: float) -> tuple[Array,
     bend = 2 * grid - before - after
     top = grid + (after - before) ** 2 / (8 * np.where(bend > 0, bend, np.inf))
     at = np.where((grid >= before) & (grid >= after), top, -np.inf).argmax(axis=-1) * TAU / points
-    for _ in range(6):
+    for _ in range(4):
         turned = waves * np.exp(1j * order * at[..., None])
         slope, bend = -turned.imag @ order, turned.real @ order**2
         at = at + np.clip(slope / np.where(bend > 0, bend, np.inf), -TAU / points, TAU / points)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -148,7 +150,7 @@ class Estimator:
 
 def _chain(gradients: list[Gradient], matrix: Array) -> Array:
     """``G @ matrix``."""
-    return np.array([sum(weight * matrix[i] for i, weight in row) for row in gradients])
+    return np.array([reduce(add, [weight * matrix[i] for i, weight in row]) for row in gradients])
 
 
 def _sandwich(left: list[Gradient], matrix: Array, right: list[Gradient]) -> Array:

@@ -132,3 +132,10 @@ def test_predictions_residuals_and_band():
     residuals = ds.cosinor.residuals(fit)
     assert residuals.dims == ds.y.dims
     assert_allclose(residuals.sel(cohort="a", subject="s02").dropna("time"), subjects[2][2])
+
+
+def test_an_unknown_phase_widens_the_band_by_no_more_than_its_harmonic_can_move():
+    phases = np.arange(8) * np.pi / 4 + np.array([0.05] + [0] * 7)
+    fit = curves(1.0, phases).cosinor.fit_rts()
+    assert fit.phase_se > 10
+    assert abs(fit.cosinor.confidence_band() - fit.cosinor.predict()).max() < 2
