@@ -57,13 +57,17 @@ def planning_explorer(*, pilot: xr.Dataset | None = None) -> Any:
 
     Returns
     -------
-    ipywidgets.VBox
-        Its attribute ``result`` is the `circxr.power` result on show, and ``code`` repeats it.
+    explorer
+        ``result`` is the `circxr.power` result on show, ``code`` repeats it, and ``widget`` is the
+        ipywidgets box.
     """
-    return _Explorer(pilot).box
+    return _Explorer(pilot)
 
 
-class _Explorer:
+class _Explorer(display.Shown):
+    result: xr.Dataset | None = None
+    code: str | None = None
+
     def __init__(self, pilot: xr.Dataset | None) -> None:
         w = display.ipywidgets()
         self.cohorts, starts, self.fixed = _start(pilot)
@@ -93,7 +97,7 @@ class _Explorer:
         left = w.VBox([self.question, *choices, w.HBox([self.run, self.bar])])
         controls = w.HBox([left, grid], layout={"flex_flow": "row wrap", "grid_gap": "0 30px"})
         note = w.HTML(display.paragraph(_HELP))
-        self.box = w.VBox(
+        self.widget = w.VBox(
             [controls, note, self.messages, self.picture.widget, self.details],
             layout={"max_width": f"{display.WIDTH}px"},
         )
@@ -104,6 +108,12 @@ class _Explorer:
             control.observe(self._changed, "value")
         self.run.on_click(self._compute)
         self._new_question()
+
+    def __repr__(self) -> str:
+        return "<circxr planning explorer>"
+
+    def _still(self) -> bytes:
+        return bytes(self.picture.widget.value)
 
     @property
     def compares(self) -> bool:
@@ -130,7 +140,7 @@ class _Explorer:
             self._clear(display.notice("This test resamples, which takes a while. Press Run."))
 
     def _clear(self, message: str) -> None:
-        self.box.result = self.box.code = None
+        self.result = self.code = None
         self.messages.value, self.details.value = message, ""
         self.picture.show(None)
 
@@ -173,8 +183,8 @@ class _Explorer:
         finally:
             self.run.disabled, self.bar.layout.visibility = False, "hidden"
         lines = "".join(f"    {name}={value!r},\n" for name, value in arguments.items())
-        self.box.result = result
-        self.box.code = f"circxr.power(\n    {self.question.value!r},\n{lines})"
+        self.result = result
+        self.code = f"circxr.power(\n    {self.question.value!r},\n{lines})"
         self.messages.value = "".join(display.notice(str(w.message), "warning") for w in caught)
         figure = display.blank_figure(display.WIDTH - 20, 340)
         draw_power(result, ax=figure.add_subplot())
@@ -182,7 +192,7 @@ class _Explorer:
         self.details.value = (
             display.table(_table(result), f"Power, from {N_TRIALS} simulated studies each")
             + "<details><summary>The same in code</summary>"
-            + f'<pre style="line-height:1.3">{display.escape(self.box.code)}</pre></details>'
+            + f'<pre style="line-height:1.3">{display.escape(self.code)}</pre></details>'
         )
 
 

@@ -41,20 +41,20 @@ def test_one_cohort_size_is_drawn_over_samples_with_a_panel_for_each_cohort():
 def test_the_explorer_follows_its_controls_and_its_code_repeats_it(explorer):
     before = explorer.picture.widget.value
     explorer.boxes["amplitude"][0].value = 3
-    assert (explorer.box.result.power == 1).all()
+    assert (explorer.result.power == 1).all()
     assert explorer.picture.widget.value != before
     explorer.question.value = "equal_amplitudes"
-    assert explorer.box.result.attrs["hypothesis"] == "equal_amplitudes"
-    xr.testing.assert_identical(eval(explorer.box.code, {"circxr": circxr}), explorer.box.result)
+    assert explorer.result.attrs["hypothesis"] == "equal_amplitudes"
+    xr.testing.assert_identical(eval(explorer.code, {"circxr": circxr}), explorer.result)
 
 
 def test_the_explorer_resamples_only_on_request(explorer):
     explorer.question.value = "zero_amplitudes"
     explorer.inference.value = "bootstrap"
-    assert explorer.box.result is None
+    assert explorer.result is None
     assert "Press Run" in explorer.messages.value
     explorer.run.click()
-    assert explorer.box.result.estimator.values.tolist() == ["sts", "rts"]
+    assert explorer.result.estimator.values.tolist() == ["sts", "rts"]
     assert explorer.bar.value == 1
 
 
@@ -63,14 +63,13 @@ def test_the_explorer_shows_an_error_in_place_and_recovers(explorer):
     assert "more than 3 samples" in explorer.messages.value
     assert explorer.picture.figure is None
     explorer.samples.value = "8"
-    assert explorer.box.result.n_samples.values.tolist() == [8]
+    assert explorer.result.n_samples.values.tolist() == [8]
 
 
 def test_the_explorer_starts_from_a_pilot(explorer):
     study = circxr.datasets.load_example()
-    box = circxr.widgets.planning_explorer(pilot=study.cosinor.fit_rts())
-    assert (box.result.power == 1).all()
-    started = planning._Explorer(study.cosinor.fit_rts())
+    started = circxr.widgets.planning_explorer(pilot=study.cosinor.fit_rts())
+    assert (started.result.power == 1).all()
     assert [b.value for b in started.boxes["peak_time"]] == pytest.approx([3, 6], abs=1.2)
     with pytest.raises(ValueError, match="K=1"):
         planning.planning_explorer(pilot=study.cosinor.fit_rts(K=2))
