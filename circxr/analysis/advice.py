@@ -70,7 +70,8 @@ def _autocorrelated(fit: xr.Dataset) -> str | None:
     if ar1:
         return (
             f"AR(1) noise leaves autocorrelation{_where(fit, high)} (lag 1: {worst:.2f}), so "
-            "rhythm tests may still mislead: average the data into longer bins, or raise K."
+            "rhythm tests may still mislead: average the data into longer bins, raise K, or use "
+            'the classical test, inference="f".'
         )
     return (
         f"Residuals are autocorrelated{_where(fit, high)} (lag 1: {worst:.2f}), so rhythm tests "

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from circxr import __version__
 from circxr.analysis.layout import Study, listing
@@ -190,7 +191,7 @@ def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
             coord = xr.Variable((name,), coord, fastpath=True)
         if isinstance(coord, xr.Variable) and coord.dims == (name,):
             own = pd.Index(coord.values, object if coord.dtype.kind in "OT" else None, name=name)
-            index = indexes[name] = xr.indexes.PandasIndex(own, name)
+            index = indexes[name] = PandasIndex(own, name)
             variables |= index.create_variables({name: coord})
     return xr.Coordinates(variables, indexes)
 

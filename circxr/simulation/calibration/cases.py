@@ -159,6 +159,20 @@ def autocorrelation() -> Iterator[Case]:
                 trials=2000,
                 **target,
             )
+    setting, design = (
+        "no rhythm, ρ = 0.9, plus white noise of SD 0.5",
+        study(0.0, rho=0.9, white_sd=0.5, **dense),
+    )
+    for words, name in tests.items():
+        yield Case(
+            setting,
+            f"size, {words}, in bins of 8 samples",
+            design,
+            m.binned(m.rejects(name, noise="ar1"), 8),
+            trials=2000,
+        )
+    classical = m.rejects("zero_amplitudes", method="sts", inference="f", variance="between")
+    yield Case(setting, "size, classical F", design, classical, trials=2000, **SIZE)
     yield Case(
         "no rhythm, ρ = 0.9",
         "select_order finds a harmonic",

@@ -71,6 +71,11 @@ def scan_rejects(subject: bool = False, **options: Any) -> Measure:
     return measure
 
 
+def binned(measure: Measure, samples: int) -> Measure:
+    """Average so many neighbouring samples first."""
+    return lambda data, seed: measure(data[["value"]].coarsen(time=samples).reduce(np.mean), seed)
+
+
 def selects_a_harmonic(**options: Any) -> Measure:
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
         return (
