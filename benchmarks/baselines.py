@@ -1,5 +1,6 @@
 """The data, and the few lines of NumPy that circxr is measured against."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -43,3 +44,11 @@ def draw_and_gather(series, n_resamples):
             residuals[
                 rng.integers(len(residuals), size=(min(batch, n_resamples - done), len(residuals)))
             ]
+
+
+@one_blas_thread()
+def matrix_products(n_threads):
+    """A fixed amount of work that shows what a second core is worth on this machine just now."""
+    matrix = np.ones((400, 400))
+    with ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(lambda _: (matrix @ matrix)[0, 0], range(600)))

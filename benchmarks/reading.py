@@ -1,12 +1,7 @@
-"""Reading long tables, against pandas.read_csv with its date parsing.
-
-Run alone with: python benchmarks/reading.py [--quick]
-"""
+"""Reading long tables, against pandas.read_csv with its date parsing."""
 
 import statistics
-import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.measure import fact, seconds
 from circxr.io.read import read_table
 
 MINUTES = 10_000
@@ -40,12 +36,6 @@ def write_study(path: Path, n_rows: int, form: str) -> None:
                 strict=True,
             )
             file.writelines(f"{lead},{date} {clock},{value:.2f}\n" for date, clock, value in cells)
-
-
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def peak_bytes(work: Callable[[], object]) -> int:
@@ -87,7 +77,9 @@ def run(quick: bool = False) -> list[dict]:
             results.append(_row(work, "pandas.read_csv, parsing the dates", *medians, 3))
     growth = f"our own time for {small:,} rows"
     results.append(_row(results[1]["work"], growth, results[1]["ours"], results[0]["ours"], 12))
-    return results
+    (_, few), (_, many) = memory(quick).items()
+    peaks = f"{few / 1e9:.2f} and {many / 1e9:.2f} GB"
+    return [*results, fact("Peak memory of those two reads", peaks, "≤ 12×", many <= 12 * few)]
 
 
 def memory(quick: bool = False) -> dict[int, int]:
@@ -99,14 +91,3 @@ def memory(quick: bool = False) -> dict[int, int]:
             write_study(path, n_rows, ISO)
             peaks[n_rows] = peak_bytes(partial(read_table, path))
     return peaks
-
-
-if __name__ == "__main__":
-    for result in run("--quick" in sys.argv):
-        print(
-            "{work}: {ours:.2f} s; {against}: {theirs:.2f} s; ".format(**result)
-            + f"{result['ours'] / result['theirs']:.2f}×, target {result['target']}, "
-            + ("met" if result["met"] else "NOT met")
-        )
-    for n_rows, peak in memory("--quick" in sys.argv).items():
-        print(f"Peak memory for {n_rows:,} rows: {peak / 1e6:,.0f} MB, {peak / n_rows:.0f} B a row")

@@ -8,7 +8,7 @@ import dask
 import numpy as np
 
 import circxr
-from benchmarks.baselines import bare_fit, draw_and_gather, study
+from benchmarks.baselines import bare_fit, draw_and_gather, matrix_products, study
 from benchmarks.measure import WORKER_MALLOC, at_most, fact, faster, medians, peak_gb
 
 OPTIONS = {"rng": 0, "progress": False}
@@ -59,10 +59,14 @@ def two_cores(n, repeats):
 
     short, long = chunked(12, n, 1), chunked(192, n // 10, 3)
     for work, lazy in (long, short):
-        times = medians(*(partial(lazy.compute, num_workers=w) for w in (2, 1)), repeats=repeats)
-        yield faster(f"{work}, two threads", "one thread", *times, 1.6)
+        runs = [partial(lazy.compute, num_workers=w) for w in (2, 1)]
+        times = medians(
+            *runs, partial(matrix_products, 2), partial(matrix_products, 1), repeats=repeats
+        )
+        against = f"one thread (plain matrix products gained {times[3] / times[2]:.2f}×)"
+        yield faster(f"{work}, two threads", against, *times[:2], 1.6)
     with ExitStack() as stack:
-        options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
         stack.enter_context(dask.config.set(WORKER_MALLOC))
         clusters = [stack.enter_context(LocalCluster(n_workers=w, **options)) for w in (2, 1)]
         clients = [stack.enter_context(Client(c, set_as_default=False)) for c in clusters]
@@ -92,6 +96,6 @@ def run(quick=False):
     return [
         *dense(),
         *transcriptome(2000 if quick else 20_000, repeats),
-        *two_cores(2000 if quick else 20_000, repeats),
+        *two_cores(2000 if quick else 20_000, 1 if quick else 5),
         *heart_beats(100 if quick else 1000, repeats),
     ]

@@ -247,7 +247,9 @@ def _factorise(labels: xr.Variable | None, size: int, sort: bool) -> tuple[Array
         return np.arange(size), np.arange(size)
     categorical = isinstance(labels.dtype, pd.CategoricalDtype)
     values = pd.Categorical(labels.data) if categorical else _plain(labels.values)
-    codes, distinct = pd.factorize(values, sort=sort)
+    codes, distinct = pd.factorize(
+        values.astype(object) if values.dtype.kind == "U" else values, sort=sort
+    )
     if (codes < 0).any():
         raise ValueError(
             f"{(codes < 0).sum()} labels along {labels.dims[0]!r} are missing, the first at "

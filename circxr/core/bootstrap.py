@@ -148,10 +148,13 @@ class Bootstrap:
                 noise.append(estimator.noise(rhythms))
             return estimator.moments(terms, noise)
 
-        # Large cohorts go in equal shares, whose moments add up.
+        # Cohorts go in equal shares, whose moments add up. With long series the shares are small,
+        # so that a step has many resamples for each residual that it reads.
+        longest = self.fits.count[pool[local], job.features[0]].max()
+        share = np.clip(768 // longest, 4, 32) if job.same_gaps else 32
         sizes = np.array([self._local(group).sum() for group in job.groups])
         weight = len(offered) / 3
-        n_shares = len(spans(sizes.max(), max(32, TILE / (job.size * weight))))
+        n_shares = len(spans(sizes.max(), max(share, TILE / (job.size * weight))))
         cuts = np.cumsum(sizes) - sizes + sizes * np.arange(n_shares + 1)[:, None] // n_shares
         for resamples, features, steps in job.tiles(-(-sizes.max() // n_shares), weight):
             table, shares = np.ascontiguousarray(offered[..., features]), []

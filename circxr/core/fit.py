@@ -28,6 +28,11 @@ def _estimate(
     return estimator.estimate(estimator.observe(fits, roster, cohorts), len(cohorts))
 
 
+def _to_front(array: Array, axis: int) -> Array:
+    order = list(range(array.ndim))
+    return array.transpose([order.pop(axis), *order])
+
+
 def _root(variance: Array) -> Array:
     return np.sqrt(np.maximum(variance, 0.0))
 
@@ -94,7 +99,7 @@ def _parameters(value: Array, covariance: Array, df: Array, model: Model) -> Nam
         "curve_trough_time": trough_at + 0 * depth,
         "covariance": covariance,
     }
-    return {name: np.moveaxis(array, -2, 0) for name, array in named.items()}
+    return {name: _to_front(array, -2) for name, array in named.items()}
 
 
 def _cohort_means(fits: SubjectFits, roster: Roster, counts: Array) -> Named:
@@ -138,7 +143,7 @@ def _subjects(fits: SubjectFits, model: Model) -> Named:
         blank = np.where(fits.included, 0.0, np.nan)
         named = {name: array + blank for name, array in named.items()}
     named |= {"subject_n_samples": fits.count, "subject_exclusion": fits.exclusion}
-    return {name: np.moveaxis(array, -2, 0) for name, array in named.items()}
+    return {name: _to_front(array, -2) for name, array in named.items()}
 
 
 def _effects(joint: Estimates, scales: Array, model: Model) -> Named:
@@ -159,7 +164,7 @@ def _effects(joint: Estimates, scales: Array, model: Model) -> Named:
 
 def _lead_with_rows(named: Named) -> Named:
     """Bring the axis of covariates or pairs to the front."""
-    return {k: np.moveaxis(v, -3 if k.endswith("_ci") else -2, 0) for k, v in named.items()}
+    return {k: _to_front(v, -3 if k.endswith("_ci") else -2) for k, v in named.items()}
 
 
 def differences(fits: SubjectFits, roster: Roster, model: Model, paired: bool | None) -> Named:

@@ -94,6 +94,8 @@ class Scattered:
     """The same by scattering ``Q`` instead: one matrix product for features with equal gaps."""
 
     def __init__(self, source: Residuals, entries: Array, features: Array, resamples: slice):
+        from scipy.sparse import csc_array
+
         count = resamples.stop - resamples.start
         size = source.model.n_coefficients
         width = source.fits.count[entries, features[0]].max()
@@ -104,13 +106,13 @@ class Scattered:
             ((_, basis, residuals),) = source.series(entry, features)
             n = residuals.shape[1]
             self.residuals[i, :n] = residuals.T
-            cells = (
-                source.indices(entry)(resamples, n) + width * np.arange(count)[:, None]
-            ).ravel()
-            self.repeats[i].flat = np.bincount(cells, minlength=count * width)
-            for row, weights in zip(basis[0], self.weights[i].swapaxes(0, 1), strict=True):
-                summed = np.bincount(cells, np.tile(row, count), count * width)
-                weights[...] = summed.reshape(count, width)
+            # Column j marks, in each resample, the residual that lands on sample j.
+            cells = (source.indices(entry)(resamples, n).T + n * np.arange(count)).ravel()
+            marks = (np.ones(count * n), cells, count * np.arange(n + 1))
+            landing = csc_array(marks, shape=(count * n, n))
+            summed = (landing @ np.vstack([basis[0], np.ones(n)]).T).reshape(count, n, -1)
+            self.weights[i, :, :, :n] = summed[:, :, :-1].swapaxes(1, 2)
+            self.repeats[i, :, :n] = summed[:, :, -1]
         self.squares = self.residuals**2
 
     def __call__(self, places: slice, resamples: slice, features: slice) -> tuple[Array, Array]:

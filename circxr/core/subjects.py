@@ -63,13 +63,10 @@ class SubjectFits:
     @cached_property
     def balanced(self) -> bool:
         """Whether sampling is so even that all harmonic coefficients are uncorrelated and alike."""
-        scale = self.root[1, 1]
-        return bool(
-            all(
-                (np.abs(self.root[i, j] - (i == j) * scale) <= 1e-13 * np.abs(scale)).all()
-                for j in range(1, len(self.root))
-                for i in range(j + 1)
-            )
+        scale, identity = self.root[1, 1], np.eye(len(self.root))[..., None, None]
+        return all(
+            (np.abs(column - unit * scale) <= 1e-13 * np.abs(scale)).all()
+            for column, unit in zip(linalg.transpose(self.root)[1:], identity[1:], strict=True)
         )
 
     def rhythms(self, subjects: Array | slice = slice(None)) -> Rhythms:

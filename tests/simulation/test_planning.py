@@ -57,7 +57,7 @@ def test_midline_power_matches_the_t_test(design, df, variance):
 
 
 def test_sample_size_brackets_the_exact_answer():
-    exact = next(n for n in range(3, 99) if hotelling_power(n, 0.3) >= 0.8)
+    exact = next(n for n in range(5, 99) if hotelling_power(n, 0.3) >= 0.8)
     options = {"inference": "f", "amplitude": 0.3, "n_trials": 1000, "rng": 0}
     result = sample_size("zero_amplitudes", **options).squeeze()
     lower, upper = result.n_subjects_ci.values
