@@ -1,7 +1,4 @@
-"""A typical planning question: 5 cohort sizes, 500 trials each, a closed-form test.
-
-Run alone with: python benchmarks/planning.py [--quick]
-"""
+"""A typical planning question: 5 cohort sizes, 500 trials each, a closed-form test."""
 
 import statistics
 import sys
