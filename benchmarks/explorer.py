@@ -4,7 +4,6 @@ A redraw is timed in the kernel, from the change of a control to the finished im
 come from the folder that CIRCXR_DATA names; without it, simulated studies of that size stand in.
 """
 
-import argparse
 import io
 import os
 import statistics
@@ -94,11 +93,3 @@ def run(quick: bool = False) -> list[dict]:
         rows += _redraws(*small, [2, 3, 4, 5], 0.25, tab)
         rows += _redraws(*dense, [13] if quick else [9, 10, 11, 12, 13], 1, tab)
     return [*rows, _figure(*dense, 1 if quick else 3)]
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="only the first tab")
-    for row in run(parser.parse_args().quick):
-        verdict = "met" if row["met"] else "MISSED"
-        print(f"{row['ours']:7.3f} s  {row['target']:9} {verdict:7} {row['work']}")

@@ -1,7 +1,6 @@
 """A typical planning question: 5 cohort sizes, 500 trials each, a closed-form test."""
 
 import statistics
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -58,10 +57,3 @@ def run(quick: bool = False) -> list[dict]:
             }
         )
     return rows
-
-
-if __name__ == "__main__":
-    for row in run("--quick" in sys.argv):
-        print(
-            "{work}: {ours:.2f} s; {against}: {theirs:.0f} s; target {target}: {met}".format(**row)
-        )

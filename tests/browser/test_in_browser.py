@@ -157,7 +157,7 @@ def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page):
     page.goto(lab.url("lab"))
     page.get_by_text("| Idle").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_text("Run All Cells", exact=True).click()
+    page.locator("#jp-mainmenu-run").get_by_text("Run All Cells", exact=True).click()
     explorer = page.locator(".circxr").first
     for title, content in (
         *((title, "img") for title in ("Curves", "Clock", "Estimates", "Subjects", "Diagnostics")),
