@@ -1,12 +1,11 @@
 """A typical planning question: 5 cohort sizes, 500 trials each, a closed-form test."""
 
 import statistics
-import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import circxr
+from benchmarks.measure import seconds
 from circxr.simulation.planning import power
 
 SIZES, TRIALS = [5, 10, 15, 20, 30], 500
@@ -16,12 +15,6 @@ QUESTIONS = {
     "a cohort difference (χ², STS and RTS)": ("equal_rhythms", {"control": 1.0, "case": 0.5}),
 }
 LIMIT = 1.5  # seconds: about one
-
-
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def trial_by_trial(hypothesis: str, amplitude: object, n_trials: int) -> None:

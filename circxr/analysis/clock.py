@@ -11,7 +11,7 @@ import xarray as xr
 from circxr.core.types import Array
 
 HOUR = np.timedelta64(1, "h")
-_UNITS = {
+UNIT_SYMBOLS = {
     spelling: symbol
     for symbol, spellings in {
         "h": "h hr hrs hour hours",
@@ -59,7 +59,7 @@ class Clock:
                 f"{name!r} must hold numbers, timedeltas or datetimes, but holds values such as "
                 f"{values.ravel()[:1].tolist()}. circxr.from_dataframe reads times written as text."
             )
-        unit = _UNITS.get(str(time.attrs.get("units", "")).lower())
+        unit = UNIT_SYMBOLS.get(str(time.attrs.get("units", "")).lower())
         return cls(xr.Variable(time.dims, values.astype(float, copy=False)), unit, None)
 
     def period(self, period: Any) -> Any:

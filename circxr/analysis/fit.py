@@ -12,6 +12,7 @@ import xarray as xr
 from circxr.analysis.execute import Plan, execute
 from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import (
+    COHORT,
     SUBJECT,
     Field,
     Result,
@@ -29,7 +30,6 @@ from circxr.core.types import Runner
 Memo = dict[tuple[int, float, str], Any]
 """First stages of one in-memory study, which STS and RTS can share."""
 
-COHORT = ("cohort",)
 _PARAMETERS = (
     ("midline", (), "midline (MESOR)", "{value}"),
     ("amplitude", ("harmonic",), "amplitude", "{value}"),

@@ -21,6 +21,7 @@ from circxr.core.subjects import Exclusion
 from circxr.core.types import Array
 
 FORMAT = 1
+COHORT = ("cohort",)
 SUBJECT = ("cohort", "subject")
 # Zarr 3 has no stable format for fixed-width text, so store it as variable-width where xarray can.
 _RECENT = tuple(map(int, xr.__version__.split(".")[:2])) >= (2026, 9)

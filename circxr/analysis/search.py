@@ -11,6 +11,7 @@ import xarray as xr
 from circxr.analysis.execute import Plan, execute
 from circxr.analysis.layout import Study
 from circxr.analysis.results import (
+    COHORT,
     SUBJECT,
     Field,
     Result,
@@ -31,7 +32,6 @@ from circxr.core.settings import Model
 from circxr.core.subjects import SubjectFits
 from circxr.core.types import Runner
 
-COHORT = ("cohort",)
 MOST_PERIODS = 5000
 
 ORDER = {

@@ -17,10 +17,6 @@ def chi2_tail(statistic: Array, df: Array | float) -> Array:
     return _special().chdtrc(df, statistic)
 
 
-def chi2_from_tail(tail: Array, df: Array | float) -> Array:
-    return _special().chdtri(df, tail)
-
-
 def f_tail(statistic: Array, df: Array | float, df_denominator: Array | float) -> Array:
     """Infinite denominator degrees of freedom give the χ² limit."""
     finite = np.isfinite(df_denominator)

@@ -15,9 +15,7 @@ from circxr.core.population import Estimates, Estimator, satterthwaite
 from circxr.core.samples import Roster
 from circxr.core.settings import Model
 from circxr.core.subjects import SubjectFits
-from circxr.core.types import Array
-
-Named = dict[str, Array]
+from circxr.core.types import Array, Named
 
 
 def _estimate(

@@ -1,6 +1,5 @@
 """Why a result is missing, and which subjects stand behind it."""
 
-from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -34,7 +33,7 @@ def count_subjects(exclusion: Array, roster: Roster) -> Array:
 def exclusions(fits: SubjectFits, roster: Roster, paired: bool | None, together: int) -> Array:
     """The exclusions of an analysis that needs a paired subject in ``together`` cohorts."""
     if paired is None:
-        _refuse_shared_labels(fits, roster, range(roster.n_cohorts))
+        _refuse_shared_labels(fits, roster)
     if not paired:
         return fits.exclusion
     conditions = np.zeros((len(roster.subject_labels), fits.count.shape[1]), int)
@@ -47,8 +46,8 @@ class PairingError(ValueError):
     """The same label is in several cohorts, and the user has not said what that means."""
 
 
-def _refuse_shared_labels(fits: SubjectFits, roster: Roster, cohorts: Sequence[int]) -> None:
-    shared = roster.shared_labels((fits.exclusion != Exclusion.NO_DATA).any(axis=1), cohorts)
+def _refuse_shared_labels(fits: SubjectFits, roster: Roster) -> None:
+    shared = roster.shared_labels((fits.exclusion != Exclusion.NO_DATA).any(axis=1))
     if len(shared):
         raise PairingError(
             f"{len(shared)} subject labels, such as {str(shared[0])!r}, have data in more than one "

@@ -136,8 +136,7 @@ class Roster:
     def key_of(self, entry: int) -> int:
         return self.key([self.cohort[entry]], self.subject[entry])
 
-    def shared_labels(self, present: Array, cohorts: Sequence[int]) -> Array:
-        """The subject labels whose ``present`` entries lie in more than one of ``cohorts``."""
-        chosen = self.subject[present & np.isin(self.cohort, cohorts)]
-        counts = np.bincount(chosen, minlength=len(self.subject_labels))
+    def shared_labels(self, present: Array) -> Array:
+        """The subject labels whose ``present`` entries lie in more than one cohort."""
+        counts = np.bincount(self.subject[present], minlength=len(self.subject_labels))
         return self.subject_labels[(counts > 1) & self.labelled]

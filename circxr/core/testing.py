@@ -19,9 +19,7 @@ from circxr.core.resampling import Job, count_extreme
 from circxr.core.rhythmic import rhythmic
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import SubjectFits
-from circxr.core.types import Array, Runner, run_serially, shifted
-
-Named = dict[str, Array]
+from circxr.core.types import Array, Named, Runner, run_serially, shifted
 
 
 def observe(fits: SubjectFits, roster: Roster, test: Test) -> Named:

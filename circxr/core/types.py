@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Named: TypeAlias = dict[str, Array]
 
 Runner: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any], int], Iterator[Any]]
 """Maps a function over jobs, in order. Each job has a ``size``; the last argument is their sum."""

@@ -11,23 +11,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from circxr.analysis.clock import UNIT_SYMBOLS
+
 Name = str | Literal[False] | None
 
 LAYOUTS = ("long", "wide", "subject_columns", "matrix", "stacked", "subjects")
 MAX_SIZE = "2 GB"
 
 SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-UNIT_WORDS = {
-    word: unit
-    for unit, words in {
-        "ms": "ms msec millisecond milliseconds",
-        "s": "s sec secs second seconds",
-        "min": "min mins minute minutes",
-        "h": "h hr hrs hour hours",
-        "d": "d day days",
-    }.items()
-    for word in words.split()
-}
+UNIT_WORDS = dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), "ms") | UNIT_SYMBOLS
 _TIME_CODES = ("hhmm", "excel", "unix", "unix_ms")
 _BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 

@@ -49,17 +49,17 @@ class Summary:
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>{_escape(self.title)}</b></p>"]
+        parts = [f"<p><b>{escape(self.title)}</b></p>"]
         for heading, table in self.tables.items():
             head = _html_row(list(table.columns), "th")
             body = "".join(_html_row(row, "td") for row in _rows(table))
             parts.append(
-                f'<p style="margin:.8em 0 .2em"><b>{_escape(heading)}</b></p>'
+                f'<p style="margin:.8em 0 .2em"><b>{escape(heading)}</b></p>'
                 '<table style="margin:0;table-layout:auto;border-collapse:collapse">'
                 f"<thead>{head}</thead><tbody>{body}</tbody></table>"
             )
         for heading, sentences in self._lists():
-            items = "".join(f"<li>{_escape(sentence)}</li>" for sentence in sentences)
+            items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
             parts.append(f'<p style="margin:.8em 0 .2em"><b>{heading}</b></p><ul>{items}</ul>')
         # These classes keep MathJax from reading a label with dollar signs as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
@@ -77,10 +77,11 @@ def _rows(table: pd.DataFrame) -> list[list[str]]:
     return shown
 
 
-def _escape(text: str) -> str:
-    return html.escape(text).replace("$", "<span>$</span>")
+def escape(text: object) -> str:
+    """Text that is read neither as HTML nor, by MathJax, as a formula."""
+    return html.escape(str(text)).replace("$", "<span>$</span>")
 
 
 def _html_row(cells: list[str], tag: str) -> str:
     style = "text-align:left;padding:.15em .7em"
-    return "<tr>" + "".join(f'<{tag} style="{style}">{_escape(c)}</{tag}>' for c in cells) + "</tr>"
+    return "<tr>" + "".join(f'<{tag} style="{style}">{escape(c)}</{tag}>' for c in cells) + "</tr>"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import html
 import io
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from circxr._optional import require
+from circxr.report.display import escape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,11 +88,6 @@ class Picture:
         if figure is not None:
             self.widget.layout.width = f"{figure.get_figwidth() * DPI:.0f}px"
         self.figure = figure
-
-
-def escape(text: Any) -> str:
-    """Text that is read neither as HTML nor, by MathJax, as a formula."""
-    return html.escape(str(text)).replace("$", "<span>$</span>")
 
 
 def paragraph(text: str) -> str:
