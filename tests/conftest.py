@@ -19,3 +19,9 @@ def real_data():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CIRCXR_DATA", str(REAL_DATA / "sources"))
         yield REAL_DATA
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The folder of sample files that the project made."""
+    return ROOT / "data" / "samples"

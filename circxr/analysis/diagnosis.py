@@ -3,8 +3,8 @@
 import numpy as np
 
 from circxr.analysis.results import Result
-from circxr.core.outcomes import Failure
-from circxr.core.subjects import Exclusion
+from circxr.core.population.outcomes import Failure
+from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array
 
 _FIXES = {

@@ -16,8 +16,8 @@ from circxr.analysis.diagnosis import diagnose
 from circxr.analysis.layout import Study
 from circxr.analysis.results import Result
 from circxr.analysis.runner import Progress, Threads, one_blas_thread
-from circxr.core.first_stage import Call, call_now
 from circxr.core.samples import Samples
+from circxr.core.subjects.first_stage import Call, call_now
 from circxr.core.types import Array, Runner, run_serially
 
 CHUNK = 2**24  # measurements in one task, when merging chunks forces a choice

@@ -21,10 +21,10 @@ from circxr.analysis.results import (
     model_attrs,
     with_uncertainty,
 )
-from circxr.core import fit as core
-from circxr.core.first_stage import Call, first_stage
-from circxr.core.hypotheses import check_design
+from circxr.core.inference.hypotheses import check_design
+from circxr.core.population import parameters as core
 from circxr.core.settings import Model, flag
+from circxr.core.subjects.first_stage import Call, first_stage
 from circxr.core.types import Runner
 
 Memo = dict[tuple[int, float, str], Any]

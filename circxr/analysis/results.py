@@ -14,10 +14,10 @@ from xarray.indexes import PandasIndex
 
 from circxr import __version__
 from circxr.analysis.layout import Study, listing
-from circxr.core.outcomes import Failure
+from circxr.core.population.outcomes import Failure
 from circxr.core.samples import Roster
 from circxr.core.settings import Model
-from circxr.core.subjects import Exclusion
+from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array
 
 FORMAT = 1

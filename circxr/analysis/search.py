@@ -22,14 +22,15 @@ from circxr.analysis.results import (
 )
 from circxr.analysis.runner import Progress
 from circxr.analysis.testing import warn_if_invalid
-from circxr.core import order, settings
-from circxr.core.first_stage import Call, first_stage
-from circxr.core.hypotheses import Test
-from circxr.core.methods import METHODS
-from circxr.core.periodogram import Scan
+from circxr.core import settings
+from circxr.core.inference import order
+from circxr.core.inference.hypotheses import Test
+from circxr.core.inference.periodogram import Scan
+from circxr.core.population.methods import METHODS
 from circxr.core.samples import Samples
 from circxr.core.settings import Model
-from circxr.core.subjects import SubjectFits
+from circxr.core.subjects.first_stage import Call, first_stage
+from circxr.core.subjects.fits import SubjectFits
 from circxr.core.types import Runner
 
 MOST_PERIODS = 5000

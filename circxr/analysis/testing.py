@@ -15,11 +15,11 @@ from circxr.analysis.fit import design_attrs, need_cohorts, pair_coords
 from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import Field, Result, bookkeeping, feature_dims, kind_of, model_attrs
 from circxr.analysis.runner import Progress
-from circxr.core import testing as core
-from circxr.core.first_stage import Call, first_stage
-from circxr.core.hypotheses import Test
-from circxr.core.multiplicity import benjamini_hochberg
+from circxr.core.inference import pvalues as core
+from circxr.core.inference.hypotheses import Test
+from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.settings import probability
+from circxr.core.subjects.first_stage import Call, first_stage
 from circxr.core.types import Array, Runner, spans
 
 MOST_KEPT = 10**8  # values of the null distribution that keep_null may hold

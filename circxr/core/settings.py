@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from circxr.core.methods import METHODS
+from circxr.core.population.methods import METHODS
 
 MAX_ORDER = 100
 MAX_RESAMPLES = 10_000_000

@@ -18,8 +18,8 @@ from circxr.analysis.advice import advise
 from circxr.analysis.layout import Study
 from circxr.analysis.results import feature_dims, kind_of
 from circxr.analysis.runner import Progress
-from circxr.core.hypotheses import Test
-from circxr.core.outcomes import PairingError
+from circxr.core.inference.hypotheses import Test
+from circxr.core.population.outcomes import PairingError
 from circxr.core.settings import Model, one_of, seed_from
 from circxr.report import tables
 from circxr.report.display import Summary

@@ -12,7 +12,7 @@ import xarray as xr
 from circxr import __version__
 from circxr.analysis.results import FORMAT
 from circxr.analysis.runner import Progress, Threads
-from circxr.core.hypotheses import HYPOTHESES, Test
+from circxr.core.inference.hypotheses import HYPOTHESES, Test
 from circxr.core.settings import Model, flag, one_of, positive, probability, seed_from
 from circxr.simulation.design import DEFAULT_SAMPLES, check_count, cohort_labels
 from circxr.simulation.generate import simulate

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.core.hypotheses import HYPOTHESES
+from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.plot.power import power as draw_power
 from circxr.simulation.pilot import pilot_parameters
 from circxr.simulation.planning import power

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from circxr.core.settings import one_of
-from circxr.io.export import to_frame
-from circxr.io.writing import write_frames
+from circxr.report.export import to_frame
+from circxr.report.writing import write_frames
 from circxr.widgets import display
 
 if TYPE_CHECKING:

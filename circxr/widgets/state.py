@@ -12,7 +12,7 @@ import xarray as xr
 
 from circxr.analysis import fit
 from circxr.analysis.layout import Study, resolve
-from circxr.core.hypotheses import HYPOTHESES
+from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.core.settings import Model
 from circxr.plot.inputs import Scene, by_method, one_feature
 from circxr.widgets.source import Entry, Feature

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from circxr.core.hypotheses import HYPOTHESES
+from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.plot import evidence
 from circxr.plot.inputs import by_method, one_feature
 from circxr.report import tables

@@ -11,7 +11,7 @@ import circxr
 from circxr.accessor import CosinorAccessor
 
 PACKAGE = Path(circxr.__file__).parent
-LAYERS = ["core", "analysis", "io", "simulation", "report", "plot", "widgets"]
+LAYERS = ["core", "analysis", "io", "simulation", "report", "plot", "widgets", "cli"]
 
 
 def imports(path):
@@ -35,7 +35,7 @@ def test_imports_point_down(layer):
 
 def test_the_manual_names_every_call_and_argument():
     page = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
-    methods = {n: f for n, f in vars(CosinorAccessor).items() if not n.startswith("_")}
+    methods = {n: f for n, f in inspect.getmembers(CosinorAccessor) if not n.startswith("_")}
     assert [name for name in [*circxr.__all__, *methods] if name not in page] == []
     arguments = {
         a
@@ -47,6 +47,7 @@ def test_the_manual_names_every_call_and_argument():
 
 
 def test_docstring_examples():
-    result = doctest.testmod(circxr.accessor, extraglobs={"circxr": circxr})
-    assert result.attempted
-    assert not result.failed
+    modules = [inspect.getmodule(part) for part in CosinorAccessor.__bases__]
+    results = [doctest.testmod(module, extraglobs={"circxr": circxr}) for module in modules]
+    assert sum(result.attempted for result in results)
+    assert not sum(result.failed for result in results)

@@ -1,14 +1,8 @@
 import io
-from pathlib import Path
 
 import pytest
 
 from circxr.io.read import read_table
-
-
-@pytest.fixture(scope="session")
-def samples():
-    return Path(__file__).resolve().parents[2] / "data" / "samples"
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from scipy import linalg, optimize, special, stats
 
 import circxr
 from circxr.analysis.layout import Selection, resolve
-from circxr.core import debias, streams
+from circxr.core.inference import streams
+from circxr.core.subjects import debias
 from tests import reference
 from tests.studies import curves, study
 

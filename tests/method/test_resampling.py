@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from circxr.analysis.layout import Selection, resolve
-from circxr.core import streams
+from circxr.core.inference import streams
 from tests import reference
 from tests.studies import study
 

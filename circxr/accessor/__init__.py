@@ -1,0 +1,20 @@
+"""``.cosinor`` on Dataset and DataArray. It keeps no state: it resolves arguments and delegates."""
+
+import xarray as xr
+
+from circxr.accessor.fitting import Fitting
+from circxr.accessor.inspecting import Inspecting
+from circxr.accessor.results import OnResults
+from circxr.accessor.searching import Searching
+from circxr.accessor.showing import Showing
+
+
+@xr.register_dataset_accessor("cosinor")
+@xr.register_dataarray_accessor("cosinor")
+class CosinorAccessor(Fitting, Searching, Inspecting, Showing, OnResults):
+    """Two-stage cosinor analysis.
+
+    On measurements: `fit_sts`, `fit_rts`, `test`, `differences`, `select_order`, `scan_period`,
+    `residuals` and `explore`. On results: `predict`, `confidence_band`, `acrophase`, `fdr`,
+    `to_frame` and `write`. On both: `summary` and `plot`.
+    """

@@ -1,0 +1,253 @@
+"""Fits, tests and differences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from circxr._docs import documented
+from circxr.analysis import fit, testing
+from circxr.analysis.layout import Selection
+from circxr.analysis.runner import Progress
+from circxr.core.inference.hypotheses import Test
+
+if TYPE_CHECKING:
+    pass
+
+from circxr.accessor.base import Accessor, Labels, Names
+
+
+class Fitting(Accessor):
+    @documented
+    def fit_sts(
+        self,
+        var: Hashable | None = None,
+        *,
+        K: int = 1,
+        period: Any = 24,
+        variance: str = "paper",
+        confidence_level: float = 0.95,
+        noise: str = "independent",
+        cohorts: Labels = None,
+        covariates: Names = None,
+        paired: bool | None = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """Fit the standard two-stage cosinor: average the subjects' sine and cosine coefficients.
+
+        The result is the mean of the subjects' curves. Where their peak times differ, its
+        amplitude is smaller than a typical subject's; `fit_rts` estimates that instead.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        {fit}
+
+        Examples
+        --------
+        >>> fit = circxr.datasets.load_example().cosinor.fit_sts()
+        >>> fit.amplitude.dims
+        ('cohort', 'harmonic')
+        """
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        study, model = self._prepare(
+            selection,
+            period,
+            K=K,
+            method="sts",
+            variance=variance,
+            noise=noise,
+            confidence_level=confidence_level,
+        )
+        return fit.fit(study, model, paired)
+
+    @documented
+    def fit_rts(
+        self,
+        var: Hashable | None = None,
+        *,
+        K: int = 1,
+        period: Any = 24,
+        variance: str = "paper",
+        confidence_level: float = 0.95,
+        noise: str = "independent",
+        debias: bool = False,
+        cohorts: Labels = None,
+        covariates: Names = None,
+        paired: bool | None = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """Fit the refined two-stage cosinor: average the subjects' amplitudes and phases apart.
+
+        The amplitude is the mean of the subjects' amplitudes, and the phase their circular mean.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        {fit}
+
+        References
+        ----------
+        Gorczyca, Li, Newkirk, Srivatsa and Milan, "Two-Stage Trigonometric Regression for
+        Modeling Circadian Rhythms".
+
+        Examples
+        --------
+        >>> ds = circxr.datasets.load_example()
+        >>> bool((ds.cosinor.fit_rts().amplitude >= ds.cosinor.fit_sts().amplitude).all())
+        True
+        """
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        study, model = self._prepare(
+            selection,
+            period,
+            K=K,
+            variance=variance,
+            noise=noise,
+            debias=debias,
+            confidence_level=confidence_level,
+        )
+        return fit.fit(study, model, paired)
+
+    @documented
+    def test(
+        self,
+        hypothesis: str | Callable[[Any], Any] = "zero_amplitudes",
+        var: Hashable | None = None,
+        *,
+        K: int = 1,
+        period: Any = 24,
+        method: str = "rts",
+        inference: str | None = None,
+        n_resamples: int = 1000,
+        harmonics: int | Iterable[int] | None = None,
+        cohorts: Labels = None,
+        paired: bool | None = None,
+        pairwise: bool = False,
+        compare: bool = False,
+        covariates: Names = None,
+        rng: Any = None,
+        variance: str = "paper",
+        confidence_level: float = 0.95,
+        noise: str = "independent",
+        debias: bool = False,
+        keep_null: bool = False,
+        progress: Progress = True,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """Test for a rhythm in each cohort, or for a difference between cohorts.
+
+        Subjects are taken to be independent, and so are a subject's samples unless ``noise="ar1"``.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        xarray.Dataset
+            ``statistic``, ``df`` and ``pvalue``: along ``cohort`` for a test of each cohort, along
+            ``pair`` (with ``pvalue_adjusted``) if pairwise. After resampling, ``pvalue`` is
+            ``(n_extreme + 1) / (n_resamples + 1)``. ``attrs["null"]`` states the null in words.
+
+        Examples
+        --------
+        >>> ds = circxr.datasets.load_example()
+        >>> ds.cosinor.test("equal_rhythms", rng=0).attrs["null"]
+        'the cohorts have the same amplitudes and peak times'
+        >>> ds.cosinor.test(lambda beta: beta[1] / beta[0] - 0.5, inference="chi2").pvalue.dims
+        ('cohort',)
+        """
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        study, model = self._prepare(
+            selection,
+            period,
+            K=K,
+            method=method,
+            variance=variance,
+            noise=noise,
+            debias=debias,
+            confidence_level=confidence_level,
+        )
+        settings = Test.of(
+            hypothesis,
+            model,
+            inference=inference,
+            harmonics=harmonics,
+            n_resamples=n_resamples,
+            rng=rng,
+            compare=compare,
+            paired=paired,
+            pairwise=pairwise,
+            keep_null=keep_null,
+            n_covariates=len(study.covariates.names),
+        )
+        return testing.test(study, settings, progress)
+
+    @documented
+    def differences(
+        self,
+        var: Hashable | None = None,
+        *,
+        K: int = 1,
+        period: Any = 24,
+        method: str = "rts",
+        variance: str = "paper",
+        confidence_level: float = 0.95,
+        noise: str = "independent",
+        debias: bool = False,
+        cohorts: Labels = None,
+        paired: bool | None = None,
+        covariates: Names = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """Estimate how much each cohort differs from each earlier one, with intervals.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        xarray.Dataset
+            ``midline_difference``, ``amplitude_difference``, ``phase_difference`` (radians) and
+            ``peak_time_difference`` (positive if later, the shorter way round), each with ``_se``
+            and ``_ci``, along ``pair``. Intervals are not adjusted for the number of pairs.
+
+        Examples
+        --------
+        >>> circxr.datasets.load_example().cosinor.differences().pair.item()
+        'shift_work - day_work'
+        """
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        study, model = self._prepare(
+            selection,
+            period,
+            K=K,
+            method=method,
+            variance=variance,
+            noise=noise,
+            debias=debias,
+            confidence_level=confidence_level,
+        )
+        return fit.differences(study, model, paired)

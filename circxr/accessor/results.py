@@ -1,0 +1,82 @@
+"""What follows from a result."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from circxr._docs import documented
+from circxr.analysis import curves, testing
+from circxr.analysis.layout import Selection
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+from circxr.accessor.base import Accessor, Labels
+
+
+class OnResults(Accessor):
+    @documented
+    def residuals(
+        self,
+        fit: xr.Dataset,
+        var: Hashable | None = None,
+        *,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+    ) -> xr.DataArray:
+        """The measurements less each subject's own curve, in their layout; NaN if excluded.
+
+        Parameters
+        ----------
+        {parameters}
+        """
+        return curves.residuals(self._data, fit, Selection(var, subject, time, cohort))
+
+    def predict(self, time: Any = None, *, level: str = "population") -> xr.DataArray:
+        """A fit's curves at ``time`` (numbers, timedeltas or datetimes; by default one cycle).
+
+        ``level`` is ``"population"`` or ``"subject"``.
+        """
+        return curves.predict(self._data, time, level)
+
+    def confidence_band(self, time: Any = None) -> xr.DataArray:
+        """Pointwise intervals of a fit's population curve, along ``bound``, by the delta method.
+
+        Under RTS, a phase's standard error counts as at most 1 radian: beyond that, the linear
+        approximation would move a harmonic further than it can go.
+        """
+        return curves.confidence_band(self._data, time)
+
+    def acrophase(self, convention: str = "cosinor2", *, level: str = "population") -> xr.DataArray:
+        """A fit's phase, in radians, as another tool reports it.
+
+        ``"cosinor2"`` and ``"cosinorpy"`` use ``cos(ωt + acrophase)`` in (−2π, 0];
+        ``"glmmcosinor"`` uses ``cos(ωt − acrophase)`` in (−π, π].
+        """
+        return curves.acrophase(self._data, convention, level)
+
+    def fdr(self, dim: Labels = None, *, alpha: float = 0.05) -> xr.Dataset:
+        """A test with Benjamini-Hochberg ``qvalue`` added, along ``dim`` (by default the features).
+
+        NaN p-values are not counted. It warns if ``n_resamples`` is too small for a lone feature to
+        reach ``alpha``.
+        """
+        return testing.fdr(self._data, dim, alpha)
+
+    def to_frame(self, *, level: str = "population") -> pd.DataFrame:
+        """A result as a tidy table; ``level`` may also be ``"subject"`` or ``"covariate"``."""
+        from circxr.report.export import to_frame
+
+        return to_frame(self._data, level=level)
+
+    def write(self, path: str | PathLike[str], *, level: str = "population") -> None:
+        """Write `to_frame` as CSV, TSV or xlsx. A failed write leaves an existing file whole."""
+        from circxr.report.export import write_table
+
+        write_table(self._data, path, level=level)

@@ -1,0 +1,128 @@
+"""Tables, figures and the explorer."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+from circxr._docs import documented
+from circxr.analysis.layout import Selection, Study
+from circxr.analysis.runner import Progress
+from circxr.report import summary
+
+if TYPE_CHECKING:
+    from circxr.plot import Plotter
+    from circxr.report.display import Summary
+    from circxr.widgets.explorer import Explorer
+
+from circxr.accessor.base import Accessor, Labels, Names
+
+
+class Showing(Accessor):
+    @documented
+    def summary(
+        self,
+        var: Hashable | None = None,
+        *,
+        K: int = 1,
+        period: Any = 24,
+        variance: str = "paper",
+        confidence_level: float = 0.95,
+        noise: str = "independent",
+        debias: bool = False,
+        cohorts: Labels = None,
+        paired: bool | None = None,
+        covariates: Names = None,
+        inference: str = "bootstrap",
+        n_resamples: int = 1000,
+        rng: Any = None,
+        progress: Progress = True,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> Summary:
+        """Tables to read: of a result as it is, or of measurements by STS and RTS with the tests.
+
+        It computes what it shows, which is at most ten features. On a result it takes no arguments.
+        ``inference`` and ``covariates`` apply to the comparisons, not to the tests of each cohort.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        Summary
+            Prints as text and shows as HTML. It has ``tables``, ``notes`` and ``advice``.
+        """
+        if "circxr_result" in self._data.attrs:
+            given = locals()
+            defaults = {"var": None, **(Showing.summary.__kwdefaults__ or {})}
+            if changed := [name for name, value in defaults.items() if given[name] is not value]:
+                raise ValueError(
+                    f"A result keeps its own settings: leave out {', '.join(changed)}."
+                )
+            return summary.of_result(self._data)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        study, model = self._prepare(
+            selection,
+            period,
+            K=K,
+            variance=variance,
+            noise=noise,
+            debias=debias,
+            confidence_level=confidence_level,
+        )
+        return summary.of_study(
+            study,
+            model,
+            every_cohort=cohorts is None and "cohort" not in _scalars(study),
+            paired=paired,
+            inference=inference,
+            n_resamples=n_resamples,
+            rng=rng,
+            progress=progress,
+        )
+
+    @property
+    def plot(self) -> Plotter:
+        """Figures of measurements and of results, in matplotlib."""
+        from circxr.plot import Plotter
+
+        return Plotter(self._data)
+
+    @documented
+    def explore(
+        self,
+        var: Hashable | None = None,
+        *,
+        K: int = 1,
+        period: Any = 24,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+    ) -> Explorer:
+        """Open the interactive explorer in a notebook, starting from these settings.
+
+        Of chunked data it loads only the feature on show.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        Explorer
+            It shows itself as the last line of a cell. Its ``fits``, ``differences``, ``tests``,
+            ``figure`` and ``code`` follow the controls.
+        """
+        from circxr.widgets import explore
+
+        return explore(
+            self._data, var, K=K, period=period, subject=subject, time=time, cohort=cohort
+        )
+
+
+def _scalars(study: Study) -> set[Hashable]:
+    return {name for name, coord in study.array.coords.items() if coord.ndim == 0}

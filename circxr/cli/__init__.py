@@ -1,0 +1,1 @@
+"""The command line: its options, and its wording of results and errors."""

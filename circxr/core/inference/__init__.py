@@ -1,0 +1,1 @@
+"""Hypotheses, their tests, and resampling."""

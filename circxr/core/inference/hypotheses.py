@@ -1,0 +1,187 @@
+"""The null hypotheses, and the validated settings of a test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from circxr.core.population.estimator import Estimator
+from circxr.core.population.user_function import vectorised
+from circxr.core.settings import MAX_RESAMPLES, Model, flag, one_of, seed_from, whole_number
+
+_ONE_COHORT = ("bootstrap", "chi2")
+_COMPARISON = ("bootstrap", "chi2", "permutation")
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    name: str
+    null: str
+    """In words."""
+    inferences: tuple[str, ...]
+    """The first is the default."""
+    parts: tuple[str, ...]
+    """Which of midline, amplitude and phase it concerns."""
+    compares: bool = False
+    g: Callable[[Any], Any] | None = None
+
+    def parameters(self, harmonics: Iterable[int]) -> tuple[int, ...]:
+        offsets = [o for o, part in ((-1, "amplitude"), (0, "phase")) if part in self.parts]
+        chosen = tuple(2 * k + offset for k in harmonics for offset in offsets)
+        return (0, *chosen) if "midline" in self.parts else chosen
+
+
+def _equal(name: str, what: str, *parts: str) -> Hypothesis:
+    return Hypothesis(name, f"the cohorts have the same {what}", (*_COMPARISON, "f"), parts, True)
+
+
+HYPOTHESES = {
+    hypothesis.name: hypothesis
+    for hypothesis in (
+        Hypothesis(
+            "zero_amplitudes",
+            "the cohort's amplitudes are zero",
+            (*_ONE_COHORT, "f"),
+            ("amplitude",),
+        ),
+        Hypothesis("rhythmic", "no subject has a rhythm", ("chi2",), ("amplitude",)),
+        _equal("equal_midlines", "midline", "midline"),
+        _equal("equal_rhythms", "amplitudes and peak times", "amplitude", "phase"),
+        _equal("equal_amplitudes", "amplitudes", "amplitude"),
+        _equal("equal_phases", "peak times", "phase"),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Test:
+    """Everything that defines a test, apart from the data."""
+
+    __test__ = False  # not for pytest to collect
+
+    model: Model
+    hypothesis: Hypothesis
+    inference: str
+    harmonics: tuple[int, ...]
+    length: int
+    """How many quantities are tested in each cohort."""
+    n_resamples: int
+    seed: int
+    paired: bool | None
+    pairwise: bool
+    keep_null: bool
+    n_covariates: int
+
+    @property
+    def resampled(self) -> bool:
+        return self.inference in ("bootstrap", "permutation")
+
+    def estimator(self, harmonics: Iterable[int] | None = None) -> Estimator:
+        parameters = self.hypothesis.parameters(self.harmonics if harmonics is None else harmonics)
+        return Estimator(
+            self.model, parameters, self.hypothesis.g, bool(self.paired), self.n_covariates
+        )
+
+    def questions(self, n_cohorts: int) -> list[tuple[int, ...]]:
+        """The cohorts that enter each of the results."""
+        size = (2 if self.pairwise else n_cohorts) if self.hypothesis.compares else 1
+        return list(combinations(range(n_cohorts), size))
+
+    @classmethod
+    def of(
+        cls,
+        hypothesis: str | Callable[[Any], Any],
+        model: Model,
+        *,
+        inference: str | None = None,
+        harmonics: int | Iterable[int] | None = None,
+        n_resamples: int = 1000,
+        rng: Any = None,
+        compare: bool = False,
+        paired: bool | None = None,
+        pairwise: bool = False,
+        keep_null: bool = False,
+        n_covariates: int = 0,
+    ) -> Test:
+        chosen = _harmonics(harmonics, model.K)
+        if callable(hypothesis):
+            g, length = vectorised(hypothesis, model.n_coefficients)
+            words = "g(β) is the same in all cohorts" if flag("compare", compare) else "g(β) = 0"
+            parts = ("midline", "amplitude", "phase")
+            null = Hypothesis(
+                "g", words, _COMPARISON if compare else _ONE_COHORT, parts, compare, g
+            )
+        else:
+            null = HYPOTHESES[one_of("hypothesis, if not a function,", hypothesis, HYPOTHESES)]
+            length = len(null.parameters(chosen))
+            if compare:
+                raise ValueError(
+                    f"compare=True is for a function g; leave it out for {null.name!r}."
+                )
+        if harmonics is not None and "midline" in null.parts:
+            raise ValueError(f"harmonics has no meaning for {null.name!r}: leave it out.")
+        if inference is None:
+            inference = null.inferences[0]
+        test = cls(
+            model,
+            null,
+            one_of(f"inference for {null.name!r}", inference, null.inferences),
+            chosen,
+            length,
+            whole_number("n_resamples", n_resamples, MAX_RESAMPLES),
+            seed_from(rng),
+            None if paired is None else flag("paired", paired),
+            flag("pairwise", pairwise),
+            flag("keep_null", keep_null),
+            n_covariates,
+        )
+        test._check_combination()
+        return test
+
+    def _check_combination(self) -> None:
+        name = self.hypothesis.name
+        asked = {"paired": self.paired, "pairwise": self.pairwise, "covariates": self.n_covariates}
+        for option, value in asked.items():
+            if value and not self.hypothesis.compares:
+                comparisons = ", ".join(repr(h.name) for h in HYPOTHESES.values() if h.compares)
+                raise ValueError(
+                    f"{option} applies to comparisons of cohorts ({comparisons}, or g with "
+                    f"compare=True), not to {name!r}."
+                )
+        check_design(self.paired, self.n_covariates)
+        if self.keep_null and not self.resampled:
+            raise ValueError("keep_null=True needs inference='bootstrap' or 'permutation'.")
+        if self.inference != "f":
+            return
+        others = ", ".join(repr(other) for other in self.hypothesis.inferences if other != "f")
+        if (self.model.method, self.model.variance) != ("sts", "between") or self.n_covariates:
+            raise ValueError(
+                "inference='f' is the classical population-mean cosinor: it needs method='sts', "
+                f"variance='between' and no covariates. Otherwise use one of {others}."
+            )
+        if name in ("equal_amplitudes", "equal_phases") and (self.length > 1 or self.paired):
+            raise ValueError(
+                f"inference='f' tests {name!r} for one harmonic of unpaired cohorts. Pass "
+                f"harmonics=[1] and paired=False, or use one of {others}."
+            )
+
+
+def check_design(paired: bool | None, n_covariates: int) -> None:
+    if paired and n_covariates:
+        raise ValueError(
+            "paired=True already removes whatever is constant within a subject, so it cannot be "
+            "combined with covariates. Leave out one of them."
+        )
+
+
+def _harmonics(harmonics: int | Iterable[int] | None, K: int) -> tuple[int, ...]:
+    if harmonics is None:
+        return tuple(range(1, K + 1))
+    listed: list[Any] = list(harmonics) if np.iterable(harmonics) else [harmonics]
+    if not listed:
+        raise ValueError(f"harmonics is empty: list some of 1 to K = {K}, or pass None for all.")
+    return tuple(sorted({whole_number(f"With K = {K}, each harmonic", k, K) for k in listed}))

@@ -1,0 +1,172 @@
+"""What resampled residuals do to subjects' fits, without refitting.
+
+With ``W U = Q`` orthonormal, residuals ``ε*`` move the coefficients by ``U Qᵀε*`` and leave the sum
+of squares ``‖ε*‖² − ‖Qᵀε*‖²``. All features share the resampling indices.
+
+Residuals are scaled by ``U₁₁``. Under even sampling, ``Qᵀε*`` is then itself the move of the
+harmonic coefficients.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from circxr.core.harmonics import design
+from circxr.core.inference import streams
+from circxr.core.inference.resampling import Job
+from circxr.core.samples import Roster, Samples
+from circxr.core.settings import Model
+from circxr.core.subjects import least_squares as ls
+from circxr.core.subjects.ar1 import Whitener
+from circxr.core.subjects.fits import SubjectFits
+from circxr.core.subjects.rhythms import Rhythms
+from circxr.core.types import Array, shifted, spans
+
+GATHER = 100_000  # residuals gathered at once, unless a series is too long for that
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The source of the subjects' residuals and of their resampling indices."""
+
+    samples: Samples
+    fits: SubjectFits
+    roster: Roster
+    model: Model
+    seed: int
+
+    def series(self, entry: int, features: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield positions in ``features`` with equally many samples, ``Qᵀ`` and their residuals.
+
+        ``Qᵀ`` has shape (position or 1, coefficient, sample).
+        """
+        for rows, at, picked in self.samples.series(entry, features):
+            columns = design(at, self.model.K, self.model.period)
+            coef = self.fits.coef[:, entry, features[rows]].T
+            picked -= coef[:, :1]
+            if len(columns) == 1:
+                picked -= coef[:, 1:] @ columns[0, 1:]
+            else:
+                picked -= np.einsum("ri,rin->rn", coef[:, 1:], columns[:, 1:])
+            if self.fits.timescale is not None:
+                whiten = Whitener(at[:, None])
+                timescale = self.fits.timescale[entry, features[rows], None, None]
+                columns = whiten(columns, timescale)
+                picked = whiten(picked[:, None], timescale)[:, 0]
+                picked -= picked.mean(axis=1, keepdims=True)
+            roots = self.fits.root[:, :, entry]
+            roots = roots[..., features[rows[: len(columns)]]] if roots.shape[-1] > 1 else roots
+            picked *= roots[1, 1, :, None]
+            yield rows, np.ascontiguousarray(roots.T) @ columns, picked
+
+    def indices(self, entry: int) -> Callable[[slice, int], Array]:
+        return partial(streams.with_replacement, self.seed, self.roster.key_of(entry))
+
+
+class Gathered:
+    """``Qᵀε*`` and ``‖ε*‖²`` by gathering each feature's residuals: for any data."""
+
+    def __init__(self, source: Residuals, entries: Array, features: Array, resamples: slice):
+        count = resamples.stop - resamples.start
+        size = source.model.n_coefficients
+        self.projections = np.empty((len(entries), size, count, len(features)))
+        self.squares = np.empty((len(entries), count, len(features)))
+        for i, entry in enumerate(entries):
+            indices = source.indices(entry)
+            for rows, basis, residuals in source.series(entry, features):
+                # A long series still takes 16 resamples at once, to repay reading its basis.
+                for batch in spans(count, max(GATHER / residuals.size, 16)):
+                    drawn = shifted(batch, resamples.start)
+                    noise = residuals.take(indices(drawn, residuals.shape[1]), axis=1, mode="wrap")
+                    projected = basis @ noise.swapaxes(1, 2)
+                    self.projections[i][:, batch, rows] = projected.transpose(1, 2, 0)
+                    self.squares[i][batch, rows] = np.einsum("frn,frn->rf", noise, noise)
+
+    def __call__(self, places: slice, resamples: slice, features: slice) -> tuple[Array, Array]:
+        return self.projections[places, :, resamples, features], self.squares[
+            places, resamples, features
+        ]
+
+
+class Scattered:
+    """The same by scattering ``Q`` instead: one matrix product for features with equal gaps."""
+
+    def __init__(self, source: Residuals, entries: Array, features: Array, resamples: slice):
+        from scipy.sparse import csc_array
+
+        count = resamples.stop - resamples.start
+        size = source.model.n_coefficients
+        width = source.fits.count[entries, features[0]].max()
+        self.weights = np.zeros((len(entries), count, size, width))
+        self.repeats = np.zeros((len(entries), count, width))
+        self.residuals = np.zeros((len(entries), width, len(features)))
+        for i, entry in enumerate(entries):
+            ((_, basis, residuals),) = source.series(entry, features)
+            n = residuals.shape[1]
+            self.residuals[i, :n] = residuals.T
+            # Column j marks, in each resample, the residual that lands on sample j.
+            cells = (source.indices(entry)(resamples, n).T + n * np.arange(count)).ravel()
+            marks = (np.ones(count * n), cells, count * np.arange(n + 1))
+            landing = csc_array(marks, shape=(count * n, n))
+            summed = (landing @ np.vstack([basis[0], np.ones(n)]).T).reshape(count, n, -1)
+            self.weights[i, :, :, :n] = summed[:, :, :-1].swapaxes(1, 2)
+            self.repeats[i, :, :n] = summed[:, :, -1]
+        self.squares = self.residuals**2
+
+    def __call__(self, places: slice, resamples: slice, features: slice) -> tuple[Array, Array]:
+        weights = self.weights[places, resamples]
+        n_places, count, size, width = weights.shape
+        projections = (
+            weights.reshape(n_places, count * size, width) @ self.residuals[places, :, features]
+        )
+        return (
+            projections.reshape(n_places, count, size, projections.shape[2]).swapaxes(1, 2),
+            self.repeats[places, resamples] @ self.squares[places, :, features],
+        )
+
+
+class Refits:
+    """The fits that a job's resampled data would give. Each tile of it can be asked for once."""
+
+    def __init__(self, source: Residuals, entries: Array, job: Job, with_midline: bool) -> None:
+        fits, kind = source.fits, Scattered if job.same_gaps else Gathered
+        self.resampled = kind(source, entries, job.features, job.resamples)
+        designs = job.features[:1] if job.same_gaps else job.features
+        root = select(fits.root, entries, designs)
+        free = fits.count[entries[:, None], designs] - len(root)
+        self.to_variance = 1 / (free * root[1, 1] ** 2)[:, None]
+        self.covariance = select(fits.unit_covariance, entries, designs)[:, :, :, None]
+        self.balanced = fits.balanced
+        # The root is upper triangular, so harmonics can be moved without the midline.
+        self.rows = slice(0 if with_midline else 1, None)
+        self.root = (
+            None if fits.balanced and not with_midline else root[self.rows, self.rows] / root[1, 1]
+        )
+
+    def __call__(
+        self, offered: Array, drawn: Array, places: slice, resamples: slice, features: slice
+    ) -> Rhythms:
+        """Of ``places`` that take the coefficients ``offered[:, drawn]``."""
+
+        def own(array: Array) -> Array:
+            return array[..., features] if array.shape[-1] > 1 else array
+
+        projections, variance = self.resampled(places, resamples, features)
+        variance -= np.einsum("mi...,mi...->m...", projections, projections)
+        variance *= own(self.to_variance)[places]
+        np.abs(variance, out=variance)  # a perfect fit can round to below zero
+        move = projections[:, self.rows]
+        if self.root is not None and len(move):
+            move = ls.multiply(own(self.root)[:, :, places], move)
+        coef = np.empty((len(offered), *variance.shape))
+        offered[self.rows].take(drawn, axis=1, out=coef[self.rows], mode="clip")
+        coef[self.rows] += move.swapaxes(0, 1)
+        return Rhythms(coef, variance, own(self.covariance)[:, :, places], self.balanced)
+
+
+def select(matrices: Array, entries: Array, features: Array) -> Array:
+    """From (row, column, subject, feature or 1)."""
+    chosen = matrices[:, :, entries[:, None], features if matrices.shape[-1] > 1 else [0]]
+    return np.ascontiguousarray(chosen)

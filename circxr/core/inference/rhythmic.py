@@ -1,0 +1,99 @@
+"""A closed-form test that no subject has a rhythm.
+
+Without a rhythm, a subject's whitened coefficients point in a uniform direction, and their length
+has an F distribution. Mapping that length to χ² makes them exactly standard normal, whatever the
+subject's variance and sampling. Their sum of squares then splits into two independent parts: along
+the cohort's mean, which answers to a shared phase, and about it, which answers to scattered phases.
+Fisher's method combines the two p-values.
+"""
+
+import numpy as np
+
+from circxr.core import linalg
+from circxr.core.distributions import chi2_tail, f_tail
+from circxr.core.subjects.fits import SubjectFits
+from circxr.core.types import Array
+
+LEAST_LOG_P = -700.0
+
+
+def rhythmic(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> tuple[Array, Array]:
+    """Fisher's statistic, on 4 degrees of freedom, and its p-value."""
+    members = members[fits.included[members].any(axis=1)]
+    used = fits.included[members]
+    scores = _normal_scores(fits, members, harmonics) * used
+    weights = np.sqrt(fits.count[members] * used)
+    df, count = len(scores), used.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        total = np.einsum("imf,mf->if", scores, weights)
+        shared = (total**2).sum(axis=0) / (weights**2).sum(axis=0)
+        rest = np.maximum(np.einsum("imf,imf->f", scores, scores) - shared, 0.0)
+        scale_df = (
+            np.inf if fits.scale_df is None or not len(members) else fits.scale_df[members[0]]
+        )
+        parts = ((shared, df), (rest, df * (count - 1.0)))
+        log_p = [np.log(f_tail(squares / n, n, scale_df)) for squares, n in parts]
+    statistic = -2 * np.maximum(log_p, LEAST_LOG_P).sum(axis=0)
+    return statistic, np.maximum(chi2_tail(statistic, 4), np.finfo(float).tiny)
+
+
+def _normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> Array:
+    rows = np.array([i for k in harmonics for i in (2 * k - 1, 2 * k)])
+    covariance = fits.unit_covariance[rows[:, None], rows][:, :, members]
+    coef = fits.coef[rows[:, None], members]
+    if fits.balanced:
+        white = coef / np.sqrt(np.where(covariance[0, 0] > 0, covariance[0, 0], 1.0))
+    else:
+        # Each harmonic is first made round by its symmetric root, which keeps its phase.
+        for i in range(0, len(rows), 2):
+            pair = slice(i, i + 2)
+            root = _inverse_square_root(covariance[pair, pair])
+            coef[pair] = linalg.apply(root, coef[pair])
+            covariance[pair] = linalg.product(root, covariance[pair])
+            covariance[:, pair] = linalg.product(covariance[:, pair], root)
+        white = np.nan_to_num(linalg.solve_lower(linalg.cholesky(covariance, 0.0), coef))
+    explained = np.einsum("i...,i...->...", white, white)
+    residual_df = np.maximum(fits.count[members] - len(fits.coef), 1)
+    squares = _to_chi2(explained, fits.variance[members] * residual_df, len(harmonics), residual_df)
+    return white * np.sqrt(squares / np.where(explained > 0, explained, 1.0))
+
+
+def _inverse_square_root(matrix: Array) -> Array:
+    """Of symmetric 2 × 2 matrices."""
+    (a, b), (_, d) = matrix
+    with np.errstate(divide="ignore", invalid="ignore"):
+        s = np.sqrt(a * d - b**2)
+        return np.array([[d + s, -b], [-b, a + s]]) / (s * np.sqrt(a + d + 2 * s))
+
+
+def _to_chi2(explained: Array, residual: Array, K: int, df: Array) -> Array:
+    """The χ²(2K) value with the tail probability of an F(2K, df) ratio of two sums of squares.
+
+    With an even first degree of freedom both tails are finite sums, so this needs no special
+    function and cannot underflow.
+    """
+    half = df / 2
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        minus_log_p = half * np.log1p(np.where(explained > 0, explained / residual, 0.0))
+        if K == 1:
+            return 2 * np.minimum(minus_log_p, -LEAST_LOG_P)
+        share = np.nan_to_num(explained / (explained + residual))
+        start = minus_log_p * (half + (K - 1) / 2) / half
+        series = np.ones_like(share)
+        for j in range(K - 1, 0, -1):
+            series = 1 + series * share * ((half + j - 1) / j)
+        minus_log_p = np.fmin(minus_log_p - np.log(series), -LEAST_LOG_P)
+    # Solve x − log Σ xʲ/j! = minus_log_p by Newton's method. The left side is convex and rising;
+    # where it is flat to rounding, the start (Bartlett's approximation) stands.
+    x = np.minimum(start, 4 * K - LEAST_LOG_P)
+    for _ in range(50):
+        last, total = np.ones_like(x), np.ones_like(x)
+        for j in range(1, K):
+            last *= x / j
+            total += last
+        solvable = minus_log_p > 1e-8
+        step = (x - np.log(total) - minus_log_p) * total / np.where(solvable, last, np.inf)
+        x = x - step
+        if not (np.abs(step) > 1e-6 * x).any():
+            break
+    return 2 * x

@@ -1,0 +1,27 @@
+"""Wald statistics."""
+
+import numpy as np
+
+from circxr.core import linalg
+from circxr.core.population.estimator import Estimates
+from circxr.core.types import Array
+
+
+def _form(covariance: Array, value: Array, scale: Array) -> Array:
+    # A variance at the level of rounding error is no variance: the subjects are identical.
+    real = (linalg.diagonal(covariance) > (1e-14 * scale) ** 2).all(axis=0)
+    return np.where(real, linalg.quadratic_form(covariance, value), np.nan)
+
+
+def distance(estimates: Estimates, value: Array) -> Array:
+    """Of one cohort's ``value`` from zero; NaN where the covariance is singular."""
+    return _form(estimates.covariance[0, 0], value, estimates.value[0])
+
+
+def heterogeneity(estimates: Estimates) -> Array:
+    """Of two or more cohorts from each other; it does not depend on their order."""
+    others = range(1, len(estimates.value))
+    rows = [[estimates.contrast_covariance(a, b, 0) for b in others] for a in others]
+    covariance = np.concatenate([np.concatenate(row, axis=1) for row in rows])
+    values = np.concatenate(estimates.value[1:])
+    return _form(covariance, values - np.concatenate(estimates.value[:1] * len(others)), values)

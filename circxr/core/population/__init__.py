@@ -1,0 +1,1 @@
+"""The second stage: from subjects to cohorts, by STS or RTS, with covariates."""

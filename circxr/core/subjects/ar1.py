@@ -1,0 +1,187 @@
+"""The first stage under autocorrelated noise.
+
+Two samples a time ``gap`` apart have correlation ``exp(-gap / timescale)``: AR(1) in continuous
+time. A cohort shares one timescale, estimated by restricted maximum likelihood (REML) with a
+variance for each subject; the subjects are then fitted by generalised least squares.
+
+The likelihood is tabulated on a fixed grid, so that tables of different subjects simply add up.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from circxr.core import linalg
+from circxr.core.harmonics import design
+from circxr.core.samples import Roster, Samples
+from circxr.core.subjects import least_squares as ls
+from circxr.core.subjects.fits import TILE, SubjectFits, Tile, finish_coefficients, ratio, tiles
+from circxr.core.types import Array
+
+STEP = 1 / 3
+GRID = np.arange(-14, 2.5, STEP)  # log(timescale / period): from 0.07 s to 10 days, at 24 h
+
+
+class Whitener:
+    """Turns AR(1) series into independent ones. Arrays have their samples on the last axis."""
+
+    def __init__(self, times: Array, seen: Array | None = None) -> None:
+        position = np.arange(times.shape[-1])
+        self.seen = np.ones(position.shape, bool) if seen is None else seen
+        latest = np.maximum.accumulate(np.where(self.seen, position, -1), axis=-1)
+        previous = np.roll(latest, 1, axis=-1)
+        previous[..., 0] = -1
+        self.previous = np.maximum(previous, 0)
+        self.gap = np.where(self.seen & (previous >= 0), times - self.lag(times), np.inf)
+
+    def lag(self, series: Array) -> Array:
+        """The value of the sample before each one."""
+        if self.previous.ndim == 1:
+            return series[..., self.previous]
+        return np.take_along_axis(series, self.previous, axis=-1)
+
+    def weights(self, timescale: Array | float) -> tuple[Array, Array]:
+        """Each sample's correlation with the one before, and the SD of what is new in it."""
+        with np.errstate(divide="ignore"):
+            decay = self.gap / timescale
+        return np.exp(-decay), np.sqrt(-np.expm1(-2 * decay))
+
+    def __call__(self, series: Array, timescale: Array | float) -> Array:
+        correlation, spread = self.weights(timescale)
+        return (series - correlation * self.lag(series)) * (self.seen / spread)
+
+
+def _stack(tile: Tile, K: int, period: float) -> tuple[Whitener, Array]:
+    """The design with the values as its last row: (subject, feature, row, sample)."""
+    values = tile.values.swapaxes(1, 2)
+    series = np.empty((*values.shape[:2], 2 * K + 2, values.shape[2]))
+    series[:, :, :-1] = design(tile.times, K, period)[:, None]
+    series[:, :, -1] = values
+    seen = None if tile.mask is None else tile.mask.swapaxes(1, 2)[:, :, None] > 0
+    return Whitener(tile.times[:, None, None], seen), series
+
+
+def likelihood_table(
+    samples: Samples, fits: SubjectFits, roster: Roster, K: int, period: float
+) -> Array:
+    """Sums over each cohort's subjects, of shape (3, grid, cohort, feature).
+
+    They are −2 log REML likelihood, the log variance of a harmonic coefficient, and 1.
+    """
+    table = np.zeros((3, len(GRID), roster.n_cohorts, len(samples.values)))
+    membership = roster.cohort[samples.subjects] == np.arange(roster.n_cohorts)[:, None]
+    size = 2 * K + 1
+    for subjects, feature_slices in tiles(samples, TILE / (size + 1)):
+        for features in feature_slices:
+            usable = fits.included[subjects, features]
+            if not usable.any():
+                continue
+            tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
+            whitener, series = _stack(tile, K, period)
+            lagged = whitener.lag(series)
+            timescales = period * np.exp(GRID)
+            # Far below the smallest gap, every timescale means independence.
+            start = max(np.searchsorted(timescales, whitener.gap.min() / 36) - 1, 0)
+            grams, log_spread = [], []
+            white = np.empty_like(series)
+            for timescale in timescales[start:]:
+                correlation, spread = whitener.weights(timescale)
+                np.subtract(series, np.multiply(correlation, lagged, out=white), out=white)
+                white *= whitener.seen / spread
+                grams.append(white @ white.swapaxes(2, 3))
+                log_spread.append(np.log(spread).sum(axis=(2, 3)))
+            gram = np.ascontiguousarray(np.moveaxis(np.array(grams), (3, 4), (0, 1)))
+            pivots = 2 * np.log(linalg.diagonal(linalg.cholesky(gram, 1e-14)))
+            log_rss = pivots[-1]
+            terms = np.ones((3, *log_rss.shape))
+            terms[0] = (tile.count - size) * log_rss + pivots[:-1].sum(0) + 2 * np.array(log_spread)
+            terms[1] = log_rss - pivots[1:-1].sum(axis=0) / max(2 * K, 1)
+            terms = np.where(usable & np.isfinite(terms).all(axis=(0, 1)), terms, 0.0)
+            sums = membership[:, subjects] @ terms
+            table[:, start:, :, features] += sums
+            table[:, :start, :, features] += sums[:, :1]
+    return table
+
+
+def estimate_timescale(tables: Sequence[Array], period: float) -> tuple[Array, Array]:
+    """The REML timescale of each cohort and feature, and its effective degrees of freedom.
+
+    An error in the timescale scales the variances of all subjects' coefficients alike. The degrees
+    of freedom are those of a χ² variance estimate that is as uncertain.
+    """
+    deviance, log_variance, count = np.sum(tables, axis=0)
+    best = deviance.argmin(axis=0)
+    centre = np.clip(best, 2, len(GRID) - 3)
+    offsets = np.arange(-2, 3)
+    to_quartic = np.linalg.inv(np.vander(offsets, increasing=True))
+    poly = np.polynomial.polynomial
+
+    def quartic(table: Array) -> Array:
+        near = np.take_along_axis(table, centre + offsets[:, None, None], axis=0)
+        return np.tensordot(to_quartic, near - near[2], axes=1)
+
+    def derivative(coefficients: Array, at: Array, order: int) -> Array:
+        return poly.polyval(at, poly.polyder(coefficients, order), tensor=False)
+
+    curve, at = quartic(deviance), (best - centre).astype(float)
+    interior = best == centre
+    for _ in range(8):
+        step = ratio(derivative(curve, at, 1), derivative(curve, at, 2))
+        at = np.where(interior, np.clip(at - step, -1, 1), at)
+    correlated = deviance.min(axis=0) < deviance[0] - 1e-6
+    timescale = np.where(correlated, period * np.exp(GRID[centre] + STEP * at), 0.0)
+    slope = ratio(derivative(quartic(log_variance), at, 1), count[0])
+    with np.errstate(divide="ignore"):
+        return timescale, 1 / (ratio(slope**2, derivative(curve, at, 2)) * correlated * interior)
+
+
+def refit(
+    samples: Samples,
+    fits: SubjectFits,
+    estimate: tuple[Array, Array],
+    roster: Roster,
+    K: int,
+    period: float,
+) -> SubjectFits:
+    """Replace ordinary by generalised least squares, at the estimated timescales."""
+    timescale, scale_df = (part[roster.cohort[samples.subjects]] for part in estimate)
+    size, shape = 2 * K + 1, fits.count.shape
+    coef, root = np.zeros((size, *shape)), np.zeros((size, size, *shape))
+    variance, r_squared, raw_lag, white_lag = np.zeros((4, *shape))
+    for subjects, feature_slices in tiles(samples, TILE / (size + 1)):
+        for features in feature_slices:
+            at = (subjects, features)
+            included = fits.included[at]
+            if not included.any():
+                continue
+            tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
+            whitener, series = _stack(tile, K, period)
+            # Each series now has a design of its own, so it takes the place of a subject.
+            white = whitener(series, timescale[at][:, :, None, None]).reshape(-1, *series.shape[2:])
+            columns, values = white[:, :-1], white[:, -1, :, None]
+            gram = ls.gram_matrix(columns, None)
+            roots, _, refine = ls.covariance_root(columns, None, gram, included.reshape(-1, 1))
+            solved, innovations = ls.solve(columns, values, None, roots, refine)
+            solved = solved.reshape(*included.shape, size).swapaxes(1, 2)
+            innovations = innovations.reshape(*included.shape, -1).swapaxes(1, 2)
+            residuals = ls.residuals_of(series[:, 0, :-1], tile.values, tile.mask, solved)
+            total, rss = tile.total_squares(), ls.sum_of_squares(residuals)
+            white_rss = ls.sum_of_squares(innovations)
+            coef[:, *at] = finish_coefficients(solved, tile, total, included)
+            root[:, :, *at] = roots.reshape(size, size, *included.shape)
+            variance[at] = white_rss / np.maximum(tile.count - size, 1) * included
+            r_squared[at] = 1 - ratio(rss, total)
+            raw_lag[at] = ratio(ls.lagged_products(residuals, tile.mask), rss)
+            white_lag[at] = ratio(ls.lagged_products(innovations, tile.mask), white_rss)
+    return replace(
+        fits,
+        coef=coef,
+        root=root,
+        variance=variance,
+        r_squared=r_squared,
+        autocorrelation=raw_lag,
+        timescale=timescale,
+        scale_df=scale_df,
+        whitened_autocorrelation=white_lag,
+    )

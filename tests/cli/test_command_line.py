@@ -1,0 +1,151 @@
+"""python -m circxr."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import circxr
+from circxr.cli.arguments import reworded
+from circxr.cli.command import main
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
+    extras = [
+        "matplotlib",
+        "ipywidgets",
+        "openpyxl",
+        "pyarrow",
+        "pooch",
+        "rdata",
+        "zarr",
+        "h5netcdf",
+    ]
+    code = (
+        f"import runpy, sys; sys.modules.update(dict.fromkeys({extras}));"
+        "runpy.run_module('circxr', run_name='__main__')"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        capture_output=True,
+        text=True,
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "simulated" in done.stdout.splitlines()[0]
+    tables = str(circxr.datasets.load_example().cosinor.summary(rng=0)).partition("Notes")[0]
+    assert tables in done.stdout
+
+
+def test_a_file_gives_the_numbers_of_the_library(run, samples, tmp_path):
+    out = tmp_path / "out.xlsx"
+    options = "--values cortisol -K 2 --covariates age --debias --variance between --seed 3"
+    status, text, _ = run(samples / "long.csv", *options.split(), "--n-resamples", 99, "-o", out)
+    assert status == 0
+    assert "subject 'subject', cohort 'group', time 'hour'" in text
+    cosinor = circxr.read_table(samples / "long.csv").cortisol.cosinor
+    model = {"K": 2, "covariates": "age", "debias": True, "variance": "between"}
+    assert str(cosinor.summary(**model, rng=3, n_resamples=99)).partition("Notes")[0] in text
+
+    book = pd.read_excel(out, sheet_name=None)
+    assert list(book) == ["estimates", "tests", "differences", "subjects", "covariates"]
+    written = book["estimates"].query("method == 'rts'")["amplitude"]
+    np.testing.assert_allclose(written, cosinor.fit_rts(**model).amplitude.values.ravel())
+    test = cosinor.test("equal_rhythms", **model, rng=3, n_resamples=99)
+    row = book["tests"].query("hypothesis == 'equal_rhythms' and method == 'rts'")
+    assert row["pvalue"].item() == pytest.approx(test.pvalue.item())
+
+
+def test_every_feature_is_written_with_q_values(run, samples, tmp_path):
+    out = tmp_path / "tests.csv"
+    reading = [samples / "matrix.csv", "--pattern", "{subject}_{cohort}_{time}"]
+    assert run(*reading, "--n-resamples", 99, "--table", "tests", "-o", out)[0] == 0
+    tests = pd.read_csv(out).query("hypothesis == 'rhythmic' and cohort == 'control'")
+    assert (tests["qvalue"] < 0.001).tolist() == [True, True, False]  # gene_c is flat
+
+
+def test_one_failing_variable_spares_the_others(run, samples, tmp_path):
+    frame = pd.read_csv(samples / "long.csv")
+    frame.loc[frame["hour"] > 3, "melatonin"] = np.nan
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    status, text, errors = run(tmp_path / "a.csv", "-K", "auto", "--n-resamples", 99)
+    assert status == 0
+    cortisol = circxr.read_table(samples / "long.csv").cortisol
+    assert f"cortisol: K = {int(cortisol.cosinor.select_order(n_resamples=99, rng=0).K)}" in text
+    assert "warning: 'melatonin' is left out" in errors
+
+
+def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text((samples / "wide.csv").read_text().replace("14.17", "<0.5"))
+    status, _, error = run(path)
+    assert status == 1
+    assert "row 2, column '03:00'" in error
+    assert "--replace '<0.5' NUMBER" in error
+    assert run(path, "--replace", "<0.5", 0.25, "--n-resamples", 9)[0] == 0
+    assert run(path, "--missing", "<0.5", -999, "--where", "group", "control")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("absent.csv", "does not exist"),
+        ("long.csv --time clock", "no column 'clock', given as --time"),
+        ("long.csv -K 0", "K"),
+        ("long.csv -K two", "whole number"),
+        ("long.csv -K 4", "too few samples"),
+        ("matrix.csv --samples matrix_samples.csv -K 4", "too few samples"),
+        ("long.csv --period -1", "period"),
+        ("long.csv --seed -1", "seed"),
+        ("long.csv --cohorts nobody", "'control', 'patient'"),
+        ("long.csv --covariates height", "'age'"),
+        ("long.csv -o out.pdf", ".xlsx"),
+        ("long.csv -o long.csv", "one of the input files"),
+        ("long.csv --table covariates -o out.csv", "--covariates"),
+        ("long.csv --table tests", "--output"),
+        ("long.csv --colour", "unrecognized"),
+        ("--subject id", "needs a FILE"),
+        ("matrix.csv", "--pattern"),
+        ("subjects.csv --subject subject", "no times"),
+        ("file_per_subject/control_S01.csv", "one subject"),
+    ],
+)
+def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(shutil.copytree(samples, tmp_path / "samples"))
+    status, text, error = run(*arguments.split())
+    assert status in (1, 2)
+    assert text == ""
+    assert error.startswith("circxr: error: ")
+    assert error.count("\n") == 1
+    assert message in error
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("Pass dayfirst=True or dayfirst=False.", "Pass --dayfirst or --no-dayfirst."),
+        ("such as time_unit='h'.", "such as --time-unit 'h'."),
+        ("pass missing=[-999].", "pass --missing -999."),
+        ("replace={'time': {'T1': 8}}.", "--replace-in 'time' 'T1' 8."),
+        ("has 'time=3', K = 2", "has 'time=3', K = 2"),
+    ],
+)
+def test_keywords_become_options(message, expected):
+    assert reworded(message) == expected
