@@ -45,9 +45,13 @@ PARAMETERS = {
     intervals are normal and wide. ``"between"`` uses the subjects' spread alone, with t.""",
     "confidence_level": """float
     The level of intervals.""",
-    "noise": """{"independent", "ar1"}
+    "noise": """{"independent", "ar1", "spectral"}
     ``"ar1"`` lets a subject's samples be correlated, less so the further apart they are in time.
-    Samples that share a time are averaged first.""",
+    Samples that share a time are averaged first. ``"spectral"`` takes the noise at each harmonic
+    from the frequencies beside it: the choice for recordings of several cycles.""",
+    "trend": """int
+    The degree of a polynomial drift that is fitted with each subject's curve. The midline is then
+    the level at the middle of the subject's record.""",
     "debias": """bool
     Take the upward bias that noise causes out of the RTS amplitude.""",
     "cohorts": """sequence, optional
@@ -77,7 +81,8 @@ PARAMETERS = {
     "cohort": """str, optional
     Your name for the cohort dimension or coordinate.""",
     "origin": """datetime or str, optional
-    For datetimes, the moment that is time 0. By default the earliest day's midnight.""",
+    For datetimes, the moment that is time 0. By default the earliest day's midnight. Or the
+    name of a coordinate with each subject's own time 0, such as wake time or melatonin onset.""",
 }
 
 FIT = """xarray.Dataset

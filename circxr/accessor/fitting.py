@@ -30,6 +30,7 @@ class Fitting(Accessor):
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
+        trend: int = 0,
         cohorts: Labels = None,
         covariates: Names = None,
         paired: bool | None = None,
@@ -65,6 +66,7 @@ class Fitting(Accessor):
             method="sts",
             variance=variance,
             noise=noise,
+            trend=trend,
             confidence_level=confidence_level,
         )
         return fit.fit(study, model, paired)
@@ -79,6 +81,7 @@ class Fitting(Accessor):
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
+        trend: int = 0,
         debias: bool = False,
         cohorts: Labels = None,
         covariates: Names = None,
@@ -118,6 +121,7 @@ class Fitting(Accessor):
             K=K,
             variance=variance,
             noise=noise,
+            trend=trend,
             debias=debias,
             confidence_level=confidence_level,
         )
@@ -144,6 +148,7 @@ class Fitting(Accessor):
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
+        trend: int = 0,
         debias: bool = False,
         keep_null: bool = False,
         progress: Progress = True,
@@ -183,6 +188,7 @@ class Fitting(Accessor):
             method=method,
             variance=variance,
             noise=noise,
+            trend=trend,
             debias=debias,
             confidence_level=confidence_level,
         )
@@ -212,6 +218,7 @@ class Fitting(Accessor):
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
+        trend: int = 0,
         debias: bool = False,
         cohorts: Labels = None,
         paired: bool | None = None,
@@ -247,6 +254,7 @@ class Fitting(Accessor):
             method=method,
             variance=variance,
             noise=noise,
+            trend=trend,
             debias=debias,
             confidence_level=confidence_level,
         )

@@ -17,8 +17,8 @@ from circxr.analysis.layout import Study
 from circxr.analysis.results import Result
 from circxr.analysis.runner import Progress, Threads, one_blas_thread
 from circxr.core.samples import Samples
-from circxr.core.subjects.first_stage import Call, call_now
-from circxr.core.types import Array, Runner, run_serially
+from circxr.core.subjects.noise import NOISE_MODELS
+from circxr.core.types import Array, Call, Runner, call_now, run_serially
 
 CHUNK = 2**24  # measurements in one task, when merging chunks forces a choice
 
@@ -48,7 +48,7 @@ def execute(study: Study, plan: Plan, progress: Progress = False) -> xr.Dataset:
 
 def _samples(values: Array, times: Array, first: int, noise: str) -> Samples:
     samples = Samples.of(values, times, first)
-    return samples.averaged() if noise == "ar1" else samples
+    return samples.averaged() if NOISE_MODELS[noise].averages_ties else samples
 
 
 def _task(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -24,10 +24,12 @@ from circxr.analysis.results import (
 from circxr.core.inference.hypotheses import check_design
 from circxr.core.population import parameters as core
 from circxr.core.settings import Model, flag
-from circxr.core.subjects.first_stage import Call, first_stage
-from circxr.core.types import Runner
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.first_stage import first_stage
+from circxr.core.subjects.noise import NOISE_MODELS
+from circxr.core.types import Call, Runner
 
-Memo = dict[tuple[int, float, str], Any]
+Memo = dict[Curve, Any]
 """First stages of one in-memory study, which STS and RTS can share."""
 
 _PARAMETERS = (
@@ -71,7 +73,7 @@ FIT = {
     "subject_autocorrelation": Field(SUBJECT, "lag-1 autocorrelation of subject's residuals"),
     "subject_time_clustering": Field(SUBJECT, "mean resultant length of subject's sampling times"),
 }
-AR1 = {
+NOISE = {
     "noise_timescale": Field(
         COHORT, "time in which the noise's correlation falls to 1/e", "{time}"
     ),
@@ -116,9 +118,9 @@ def _plan(
     stages = {} if memo is None or study.lazy else memo
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        key = (model.K, model.period, model.noise)
+        key = model.curve
         if study.lazy or key not in stages:
-            stages[key] = first_stage(call, blocks, study.roster, *key)
+            stages[key] = first_stage(call, blocks, study.roster, key)
         return call(finish, stages[key])
 
     return Plan(pipeline, result, model.noise)
@@ -137,7 +139,7 @@ def fit(
     names = labels(
         ["midline", *(f"{part}_{k}" for k in harmonics for part in ("amplitude", "phase"))]
     )
-    fields = FIT | AR1 if model.noise == "ar1" else FIT
+    fields = FIT | {name: NOISE[name] for name in NOISE_MODELS[model.noise].reports}
     coords = {"harmonic": harmonics, "parameter": names, "parameter_other": names}
     if study.covariates.names:
         fields, coords = fields | EFFECTS, coords | {"covariate": labels(study.covariates.names)}

@@ -29,9 +29,10 @@ from circxr.core.inference.periodogram import Scan
 from circxr.core.population.methods import METHODS
 from circxr.core.samples import Samples
 from circxr.core.settings import Model
-from circxr.core.subjects.first_stage import Call, first_stage
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import SubjectFits
-from circxr.core.types import Runner
+from circxr.core.types import Call, Runner
 
 MOST_PERIODS = 5000
 
@@ -160,7 +161,7 @@ def scan_period(
     result = Result.of("period_scan", study, SCAN, {"period": periods}, attrs, middle)
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        fits = first_stage(call, blocks, study.roster, 0, middle, noise)
+        fits = first_stage(call, blocks, study.roster, Curve(0, middle, noise))
         scan = partial(
             _scan,
             runner=runner,

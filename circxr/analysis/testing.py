@@ -19,8 +19,8 @@ from circxr.core.inference import pvalues as core
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.settings import probability
-from circxr.core.subjects.first_stage import Call, first_stage
-from circxr.core.types import Array, Runner, spans
+from circxr.core.subjects.first_stage import first_stage
+from circxr.core.types import Array, Call, Runner, spans
 
 MOST_KEPT = 10**8  # values of the null distribution that keep_null may hold
 MOST_SHARED = 2**22  # numbers in one block's share of all the resamples' moments
@@ -96,7 +96,7 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
         return partial(function, roster=roster, test=test, **more)
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        fits = first_stage(call, blocks, roster, model.K, model.period, model.noise)
+        fits = first_stage(call, blocks, roster, model.curve)
         observed = call(step(core.observe), fits)
         if not test.resampled:
             return observed

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from circxr.core.population.methods import METHODS
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.noise import NOISE_MODELS
 
 MAX_ORDER = 100
+MAX_TREND = 10  # beyond this a polynomial follows the rhythm of any ordinary record
 MAX_RESAMPLES = 10_000_000
 
 
@@ -71,6 +74,7 @@ class Model:
     noise: str = "independent"
     debias: bool = False
     confidence_level: float = 0.95
+    trend: int = 0
 
     def __post_init__(self) -> None:
         checked = {
@@ -78,7 +82,8 @@ class Model:
             "period": positive("period", self.period),
             "method": one_of("method", self.method, METHODS),
             "variance": one_of("variance", self.variance, ("paper", "between")),
-            "noise": one_of("noise", self.noise, ("independent", "ar1")),
+            "noise": one_of("noise", self.noise, NOISE_MODELS),
+            "trend": whole_number("trend", self.trend, MAX_TREND, 0),
             "debias": flag("debias", self.debias),
             "confidence_level": probability("confidence_level", self.confidence_level),
         }
@@ -92,3 +97,7 @@ class Model:
     @property
     def n_coefficients(self) -> int:
         return 2 * self.K + 1
+
+    @property
+    def curve(self) -> Curve:
+        return Curve(self.K, self.period, self.noise, self.trend)

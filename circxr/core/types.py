@@ -7,6 +7,7 @@ last, so that every NumPy call runs along long rows.
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -14,6 +15,9 @@ Named: TypeAlias = dict[str, Array]
 
 Runner: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any], int], Iterator[Any]]
 """Maps a function over jobs, in order. Each job has a ``size``; the last argument is their sum."""
+
+Call: TypeAlias = Callable[..., Any]
+"""Calls a function now, or returns a placeholder for its result that later calls accept."""
 
 
 def run_serially(work: Callable[[Any], Any], jobs: Iterable[Any], total: int) -> Iterator[Any]:
@@ -29,3 +33,13 @@ def spans(length: int, most: float) -> list[slice]:
 
 def shifted(span: slice, by: int) -> slice:
     return slice(span.start + by, span.stop + by)
+
+
+def call_now(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The plain `Call`."""
+    return function(*arguments)
+
+
+def blank_where(condition: Array, values: Array | float) -> Array:
+    """``values``, with NaN where ``condition`` holds."""
+    return np.where(condition, np.nan, values)

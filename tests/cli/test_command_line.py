@@ -64,7 +64,7 @@ def test_a_file_gives_the_numbers_of_the_library(run, samples, tmp_path):
     model = {"K": 2, "covariates": "age", "debias": True, "variance": "between"}
     assert str(cosinor.summary(**model, rng=3, n_resamples=99)).partition("Notes")[0] in text
 
-    book = pd.read_excel(out, sheet_name=None)
+    book = pd.read_excel(out, sheet_name=None, engine="openpyxl")
     assert list(book) == ["estimates", "tests", "differences", "subjects", "covariates"]
     written = book["estimates"].query("method == 'rts'")["amplitude"]
     np.testing.assert_allclose(written, cosinor.fit_rts(**model).amplitude.values.ravel())

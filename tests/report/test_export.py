@@ -132,7 +132,7 @@ def test_files_hold_the_numbers(fit, tmp_path, name):
     path = tmp_path / name
     fit.cosinor.write(path)
     if name.endswith("xlsx"):
-        back = pd.read_excel(path)
+        back = pd.read_excel(path, engine="openpyxl")
     else:
         back = pd.read_csv(path, sep="," if name.endswith("csv") else "\t")
     frame = fit.cosinor.to_frame()

@@ -305,7 +305,7 @@ def test_saving(study, tmp_path, monkeypatch):
     for method, fit in explorer.fits.items():
         assert np.allclose(table.amplitude[table.method == method], fit.amplitude.squeeze())
     explorer.save_table("subjects.xlsx", table="subjects")
-    assert len(pd.read_excel("subjects.xlsx")) == 19
+    assert len(pd.read_excel("subjects.xlsx", engine="openpyxl")) == 19
     for ending, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
         saver.format.value = ending
         saver.save_figure.click()

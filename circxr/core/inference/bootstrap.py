@@ -73,7 +73,7 @@ class Bootstrap:
             counts = self.fits.count[local[:, None], features]
             longest = counts.max()
             regular = np.zeros(len(features), bool)
-            if len(features) > size and test.model.noise == "independent":
+            if len(features) > size and not self.fits.noise.whitens:
                 regular = (counts == self._full_count[local - self.samples.first, None]).all(axis=0)
                 regular &= regular.sum() > size and len(local) * longest * size * 8 < BUDGET
             for same_gaps, chosen in ((True, features[regular]), (False, features[~regular])):

@@ -10,8 +10,8 @@ from circxr.core.inference import pvalues
 from circxr.core.inference.hypotheses import Test
 from circxr.core.population import outcomes
 from circxr.core.samples import Roster, Samples
-from circxr.core.subjects.first_stage import call_now, first_stage
-from circxr.core.types import Array, Runner, run_serially
+from circxr.core.subjects.first_stage import first_stage
+from circxr.core.types import Array, Runner, call_now, run_serially
 
 
 class Stop(IntEnum):
@@ -52,7 +52,7 @@ def select_order(
             if len(features) == n_features
             else replace(samples, values=samples.values[features])
         )
-        fits = first_stage(call_now, [part], roster, k, model.period, model.noise)
+        fits = first_stage(call_now, [part], roster, replace(model.curve, K=k))
         counts = outcomes.count_subjects(fits.exclusion, roster)
         n_subjects[:, k - 1, features] = np.where(going[..., features].any(axis=1), counts, np.nan)
         if k == 1:

@@ -8,6 +8,7 @@ subject's samples in time.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from circxr.core.inference import streams
 from circxr.core.inference.resampling import BUDGET, Job, count_extreme
 from circxr.core.population import outcomes
 from circxr.core.samples import Roster, Samples
-from circxr.core.subjects.ar1 import Whitener
-from circxr.core.subjects.fits import Exclusion, SubjectFits, ratio
+from circxr.core.subjects.fits import Exclusion, SubjectFits
+from circxr.core.subjects.ordinary import ratio
 from circxr.core.types import Array, Runner, run_serially, spans
 
 
@@ -37,15 +38,8 @@ class Scan:
         explained = np.zeros((count, len(self.periods), len(features)))
         for rows, times, values in self.samples.series(entry, features):
             values -= self.fits.coef[0, entry, features[rows], None]
-            constant = np.ones_like(times)[:, None]
-            whiten, timescale = Whitener(times[:, None]), None
-            if self.fits.timescale is not None:
-                timescale = self.fits.timescale[entry, features[rows], None, None]
-                constant, values = (
-                    whiten(constant, timescale),
-                    whiten(values[:, None], timescale)[:, 0],
-                )
-            values = _unit(values)[:, None]
+            whiten = partial(self.fits.noise.whiten, entry, features[rows], times)
+            constant, values = whiten(np.ones_like(times)[:, None]), _unit(whiten(values[:, None]))
             if resamples is not None:
                 order = streams.shuffles(
                     self.seed, self.roster.key_of(entry), resamples, times.shape[1]
@@ -56,7 +50,7 @@ class Scan:
                 turns = TAU * (times - times[:, :1])[:, None] / self.periods[part, None]
                 basis = [constant]
                 for wave in (np.sin(turns), np.cos(turns)):
-                    wave = wave if timescale is None else whiten(wave, timescale)
+                    wave = whiten(wave)
                     for earlier in basis:
                         wave = wave - earlier * (wave * earlier).sum(axis=-1, keepdims=True)
                     # At a period that the sampling aliases, a wave adds nothing.

@@ -19,7 +19,6 @@ from circxr.core.inference.resampling import Job
 from circxr.core.samples import Roster, Samples
 from circxr.core.settings import Model
 from circxr.core.subjects import least_squares as ls
-from circxr.core.subjects.ar1 import Whitener
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.rhythms import Rhythms
 from circxr.core.types import Array, shifted, spans
@@ -50,11 +49,9 @@ class Residuals:
                 picked -= coef[:, 1:] @ columns[0, 1:]
             else:
                 picked -= np.einsum("ri,rin->rn", coef[:, 1:], columns[:, 1:])
-            if self.fits.timescale is not None:
-                whiten = Whitener(at[:, None])
-                timescale = self.fits.timescale[entry, features[rows], None, None]
-                columns = whiten(columns, timescale)
-                picked = whiten(picked[:, None], timescale)[:, 0]
+            if self.fits.noise.whitens:
+                whiten = partial(self.fits.noise.whiten, entry, features[rows], at)
+                columns, picked = whiten(columns), whiten(picked[:, None])[:, 0]
                 picked -= picked.mean(axis=1, keepdims=True)
             roots = self.fits.root[:, :, entry]
             roots = roots[..., features[rows[: len(columns)]]] if roots.shape[-1] > 1 else roots

@@ -28,9 +28,7 @@ def rhythmic(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> t
         total = np.einsum("imf,mf->if", scores, weights)
         shared = (total**2).sum(axis=0) / (weights**2).sum(axis=0)
         rest = np.maximum(np.einsum("imf,imf->f", scores, scores) - shared, 0.0)
-        scale_df = (
-            np.inf if fits.scale_df is None or not len(members) else fits.scale_df[members[0]]
-        )
+        scale_df = fits.noise.shared_df(members[0]) if len(members) else np.inf
         parts = ((shared, df), (rest, df * (count - 1.0)))
         log_p = [np.log(f_tail(squares / n, n, scale_df)) for squares, n in parts]
     statistic = -2 * np.maximum(log_p, LEAST_LOG_P).sum(axis=0)
@@ -53,7 +51,7 @@ def _normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]
             covariance[:, pair] = linalg.product(covariance[:, pair], root)
         white = np.nan_to_num(linalg.solve_lower(linalg.cholesky(covariance, 0.0), coef))
     explained = np.einsum("i...,i...->...", white, white)
-    residual_df = np.maximum(fits.count[members] - len(fits.coef), 1)
+    residual_df = fits.residual_df[members]
     squares = _to_chi2(explained, fits.variance[members] * residual_df, len(harmonics), residual_df)
     return white * np.sqrt(squares / np.where(explained > 0, explained, 1.0))
 

@@ -115,10 +115,7 @@ def _cohort_means(fits: SubjectFits, roster: Roster, counts: Array) -> Named:
         "phase_coherence": np.stack([np.hypot(*vector) for vector in directions], axis=1),
         "residual_autocorrelation": mean(fits.autocorrelation),
     }
-    if fits.timescale is not None and fits.whitened_autocorrelation is not None:
-        named["noise_timescale"] = mean(fits.timescale)
-        named["whitened_autocorrelation"] = mean(fits.whitened_autocorrelation)
-    return named
+    return named | {name: mean(values) for name, values in fits.noise.reported().items()}
 
 
 def _subjects(fits: SubjectFits, model: Model) -> Named:

@@ -8,7 +8,9 @@ The likelihood is tabulated on a fixed grid, so that tables of different subject
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,8 +18,11 @@ from circxr.core import linalg
 from circxr.core.harmonics import design
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import least_squares as ls
-from circxr.core.subjects.fits import TILE, SubjectFits, Tile, finish_coefficients, ratio, tiles
-from circxr.core.types import Array
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.fits import FittedNoise, SubjectFits
+from circxr.core.subjects.ordinary import finish_coefficients, ratio
+from circxr.core.subjects.tiles import TILE, Tile, tiles
+from circxr.core.types import Array, Call, Named
 
 STEP = 1 / 3
 GRID = np.arange(-14, 2.5, STEP)  # log(timescale / period): from 0.07 s to 10 days, at 24 h
@@ -50,6 +55,40 @@ class Whitener:
     def __call__(self, series: Array, timescale: Array | float) -> Array:
         correlation, spread = self.weights(timescale)
         return (series - correlation * self.lag(series)) * (self.seen / spread)
+
+
+@dataclass(frozen=True)
+class Autoregression(FittedNoise):
+    timescale: Array
+    """The time in which the correlation falls to 1/e."""
+    scale_df: Array
+    """The degrees of freedom that estimating `timescale` amounts to."""
+    whitened_autocorrelation: Array
+    whitens: ClassVar[bool] = True
+
+    def whiten(self, entry: int, features: Array, times: Array, series: Array) -> Array:
+        return Whitener(times[:, None])(series, self.timescale[entry, features, None, None])
+
+    def shared_df(self, entry: int) -> Array:
+        return self.scale_df[entry]
+
+    def reported(self) -> Named:
+        return {
+            "noise_timescale": self.timescale,
+            "whitened_autocorrelation": self.whitened_autocorrelation,
+        }
+
+
+def refit_blocks(
+    call: Call, blocks: Sequence[Any], fits: list[Any], roster: Roster, curve: Curve
+) -> list[Any]:
+    """Estimate each cohort's timescale from all the blocks, then refit each block."""
+    pairs = list(zip(blocks, fits, strict=True))
+    table = partial(likelihood_table, roster=roster, K=curve.K, period=curve.period)
+    tables = [call(table, *pair) for pair in pairs]
+    estimate = call(partial(estimate_timescale, period=curve.period), tables)
+    generalised = partial(refit, roster=roster, K=curve.K, period=curve.period)
+    return [call(generalised, *pair, estimate) for pair in pairs]
 
 
 def _stack(tile: Tile, K: int, period: float) -> tuple[Whitener, Array]:
@@ -181,7 +220,5 @@ def refit(
         variance=variance,
         r_squared=r_squared,
         autocorrelation=raw_lag,
-        timescale=timescale,
-        scale_df=scale_df,
-        whitened_autocorrelation=white_lag,
+        noise=Autoregression(timescale, scale_df, white_lag),
     )

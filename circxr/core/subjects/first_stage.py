@@ -1,6 +1,6 @@
 """The steps of the first stage, over blocks of subjects that may lie on different machines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,36 +8,23 @@ from typing import Any
 import numpy as np
 
 from circxr.core.samples import Roster, Samples
-from circxr.core.subjects import ar1
-from circxr.core.subjects.fits import Exclusion, SubjectFits, fit_subjects
-
-Call = Callable[..., Any]
-"""Calls a function now, or returns a placeholder for its result that later calls accept."""
-
-
-def call_now(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*arguments)
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.fits import Exclusion, SubjectFits
+from circxr.core.subjects.noise import NOISE_MODELS
+from circxr.core.subjects.ordinary import fit_subjects
+from circxr.core.types import Call
 
 
-def first_stage(
-    call: Call, blocks: Sequence[Any], roster: Roster, K: int, period: float, noise: str
-) -> Any:
-    """The `SubjectFits` of all the `Samples` in ``blocks``."""
-    ordinary = partial(_ordinary, roster=roster, K=K, period=period)
-    parts = [call(ordinary, block) for block in blocks]
-    if noise == "ar1":
-        pairs = list(zip(blocks, parts, strict=True))
-        table = partial(ar1.likelihood_table, roster=roster, K=K, period=period)
-        estimate = call(
-            partial(ar1.estimate_timescale, period=period), [call(table, *pair) for pair in pairs]
-        )
-        refit = partial(ar1.refit, roster=roster, K=K, period=period)
-        parts = [call(refit, *pair, estimate) for pair in pairs]
-    return call(SubjectFits.join, parts)
+def first_stage(call: Call, blocks: Sequence[Any], roster: Roster, curve: Curve) -> Any:
+    """The `SubjectFits` of all the `Samples` in ``blocks``, each subject fitted alone."""
+    fits = [call(partial(_ordinary, roster=roster, curve=curve), block) for block in blocks]
+    return call(
+        SubjectFits.join, NOISE_MODELS[curve.noise].refit(call, blocks, fits, roster, curve)
+    )
 
 
-def _ordinary(samples: Samples, roster: Roster, K: int, period: float) -> SubjectFits:
-    fits = fit_subjects(samples, K, period)
+def _ordinary(samples: Samples, roster: Roster, curve: Curve) -> SubjectFits:
+    fits = fit_subjects(samples, curve)
     lacking = roster.lacks_covariate[samples.subjects, None]
     if not lacking.any():
         return fits
