@@ -21,6 +21,7 @@ UNIT_SYMBOLS = {
     }.items()
     for spelling in spellings.split()
 }
+_NAMED_SCALES = {"ZT": "zeitgeber time", "CT": "circadian time"}
 _HOURS_IN = {"h": 1.0, "min": 1 / 60, "s": 1 / 3600, "d": 24.0}
 
 
@@ -31,6 +32,8 @@ class Clock:
     """None for bare numbers."""
     origin: str | None
     """The moment that is time 0, for datetimes."""
+    scale: str = ""
+    """One of "clock", "ZT", "CT", other words for time 0, or empty if that is unknown."""
 
     @classmethod
     def of(cls, time: xr.Variable, name: str, origin: Any = None) -> "Clock":
@@ -39,7 +42,7 @@ class Clock:
         values = time.to_index().tz_localize(None).to_numpy() if aware else time.values
         if values.dtype == object:
             values = _from_objects(values)
-        kind = values.dtype.kind
+        kind, scale = values.dtype.kind, str(time.attrs.get("time_scale", ""))
         if origin is not None and kind != "M":
             raise ValueError(
                 f"origin is for datetimes, but {name!r} holds {values.dtype}. Leave it out, and "
@@ -51,16 +54,16 @@ class Clock:
                 origin = known.min().astype("M8[D]") if known.size else "1970-01-01"
             start = pd.Timestamp(origin).tz_localize(None)
             hours = (values - start.to_datetime64()) / HOUR
-            return cls(xr.Variable(time.dims, hours), "h", start.isoformat())
+            return cls(xr.Variable(time.dims, hours), "h", start.isoformat(), scale or "clock")
         if kind == "m":
-            return cls(xr.Variable(time.dims, values / HOUR), "h", None)
+            return cls(xr.Variable(time.dims, values / HOUR), "h", None, scale)
         if kind not in "iuf":
             raise TypeError(
                 f"{name!r} must hold numbers, timedeltas or datetimes, but holds values such as "
                 f"{values.ravel()[:1].tolist()}. circxr.from_dataframe reads times written as text."
             )
         unit = UNIT_SYMBOLS.get(str(time.attrs.get("units", "")).lower())
-        return cls(xr.Variable(time.dims, values.astype(float, copy=False)), unit, None)
+        return cls(xr.Variable(time.dims, values.astype(float, copy=False)), unit, None, scale)
 
     def period(self, period: Any) -> Any:
         """A timedelta in the unit of the times; anything else as it is."""
@@ -128,3 +131,25 @@ def format_time(value: float, unit: str) -> str:
         return f"{value:.4g}"
     minutes = round(abs(value) * 60)
     return f"{'-' if value < 0 and minutes else ''}{minutes // 60:02d}:{minutes % 60:02d}"
+
+
+def format_moment(value: float, unit: str, scale: str = "") -> str:
+    """A time of the cycle on its scale: "08:00", "ZT8.0", or "8.0 h" after any other time 0.
+
+    Hours on an unknown scale read as HH:MM too.
+    """
+    if not np.isfinite(value) or unit != "h" or scale in ("", "clock"):
+        return format_time(value, unit)
+    hours = f"{round(value, 1) + 0.0:.1f}"  # adding 0.0 turns -0.0 into 0.0
+    return f"{scale}{hours}" if scale in _NAMED_SCALES else f"{hours} h"
+
+
+def scale_label(unit: str, scale: str = "") -> str:
+    """An axis label: "clock time", "zeitgeber time (h)", "h after wake time" or "time (h)"."""
+    if scale == "clock" and unit == "h":
+        return "clock time"
+    if scale in _NAMED_SCALES:
+        return f"{_NAMED_SCALES[scale]} ({unit})"
+    if scale in ("", "clock"):
+        return f"time ({unit})"
+    return f"{unit if unit in _HOURS_IN else 'time'} after {scale}"

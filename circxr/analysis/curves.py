@@ -115,7 +115,7 @@ def residuals(data: Data, fit: xr.Dataset, selection: Selection) -> xr.DataArray
         selection = replace(selection, var=fit.attrs["variable"])
     study = resolve(data, replace(selection, origin=_stored_origin(fit)))
     roster, array = study.roster, study.array
-    dims = [dim for dim in (study.cohort_dim, study.subject_dim) if dim is not None]
+    dims = study.entry_dims
     shape = [array.sizes[dim] for dim in dims]
     wanted = {"subject": roster.subject_labels[roster.subject]}
     if study.grouped or "cohort" in fit.dims:

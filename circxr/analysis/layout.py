@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,17 @@ import xarray as xr
 
 from circxr.analysis.clock import Clock
 from circxr.analysis.covariates import Covariates
+from circxr.analysis.roles import Data, Roles, Variables, check_features, find_roles, variables_of
+from circxr.analysis.wording import listing
 from circxr.core.samples import Roster
 from circxr.core.types import Array
 
-Data = xr.Dataset | xr.DataArray
+__all__ = ["Data", "Selection", "Study", "listing", "resolve"]
+
+EXCLUDED = "excluded_subjects"
+"""The attribute that holds, as JSON, the subjects that the user removed and why."""
+ONE_SERIES = "series"
+"""The subject label of a series that has none."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +50,19 @@ class Study:
     array: xr.DataArray
     """The measurements in the user's layout."""
     feature_dims: tuple[Hashable, ...]
-    subject_dim: Hashable
+    subject_dim: Hashable | None
+    """None for one series, which has one roster entry a cohort."""
     cohort_dim: Hashable | None
     """None unless the layout is a cube."""
     grouped: bool
     """Whether results get a cohort dimension."""
+    sample_dim: Hashable | None
+    """None for one sample a subject."""
+
+    @property
+    def entry_dims(self) -> list[Hashable]:
+        """The dimensions of `array` that the roster's entries run over."""
+        return [dim for dim in (self.cohort_dim, self.subject_dim) if dim is not None]
 
     @property
     def lazy(self) -> bool:
@@ -58,55 +73,32 @@ class Study:
         return tuple(self.values.shape[:-2])
 
 
-def listing(names: Iterable[Any], most: int = 12) -> str:
-    names = [name.item() if isinstance(name, np.generic) else name for name in names]
-    rest = f", ... ({len(names)} in all)" if len(names) > most else ""
-    return (", ".join(map(repr, names[:most])) or "none") + rest
-
-
 def resolve(data: Data, selection: Selection) -> Study:
     """Check the layout and flatten it. No measurement is computed or changed."""
     if "circxr_result" in data.attrs:
         raise ValueError("This is a result, not measurements. Call this method on the data.")
-    variables: Mapping[Any, xr.Variable] = (
-        data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    )
-    subject_dim, subject_labels = _subjects(data, variables, selection.subject or "subject")
-    cohort_dim, cohort_labels = _cohorts(data, variables, selection.cohort, subject_dim)
-    entry_dims = [dim for dim in (cohort_dim, subject_dim) if dim is not None]
-    time_name = selection.time or "time"
-    sample_dim = _sample_dim(data, variables, time_name, entry_dims)
-    clock = Clock.of(variables[time_name], time_name, selection.origin)
-    array = _measurements(data, selection.var, [*entry_dims, sample_dim], time_name)
-
-    n_subjects = data.sizes[subject_dim]
-    subject, subjects = _factorise(subject_labels, n_subjects, sort=False)
-    if cohort_dim is not None:
-        code, cohorts = _factorise(cohort_labels, data.sizes[cohort_dim], sort=False)
-        cohort, subject = np.repeat(code, n_subjects), np.tile(subject, len(code))
-    elif cohort_labels is not None:
-        cohort, cohorts = _factorise(cohort_labels, n_subjects, sort=True)
-    else:
-        cohort, cohorts = np.zeros(n_subjects, int), np.array(["all"], object)
-    _refuse_repeats(cohort, subject, cohorts, subjects)
-    grouped = cohort_dim is not None or cohort_labels is not None
+    variables = variables_of(data)
+    roles = find_roles(data, selection.subject, selection.time, selection.cohort)
+    entry_dims, sample_dims = roles.entry_dims, roles.sample_dims
+    clock = Clock.of(variables[roles.time_name], roles.time_name, selection.origin)
+    array = _measurements(data, selection.var, [*entry_dims, *sample_dims], roles.time_name)
+    feature_dims = tuple(dim for dim in array.dims if dim not in (*entry_dims, *sample_dims))
+    check_features(data, roles, feature_dims)
+    cohort, subject, cohorts, subjects = _entries(data, roles)
+    grouped = roles.cohort_dim is not None or roles.cohort_labels is not None
 
     def per_entry(variable: xr.Variable, *more: Hashable) -> Array:
         sizes = {dim: data.sizes[dim] for dim in (*entry_dims, *more)}
         values = variable.to_base_variable().set_dims(sizes).transpose(*sizes).values
-        return values.reshape(len(cohort), *values.shape[len(entry_dims) :])
+        return values.reshape(len(cohort), -1)
 
-    feature_dims = tuple(dim for dim in array.dims if dim not in (*entry_dims, sample_dim))
-    values = array.variable.transpose(*feature_dims, *entry_dims, sample_dim).data
-    times = (
-        clock.times.values[None] if clock.times.ndim == 1 else per_entry(clock.times, sample_dim)
-    )
+    values = _flattened(array, feature_dims, roles)
+    shared_times = clock.times.dims == (roles.sample_dim,)
+    times = clock.times.values[None] if shared_times else per_entry(clock.times, *sample_dims)
     columns = {
-        name: _plain(per_entry(v))
-        for name, v in _covariates(variables, selection, entry_dims).items()
+        name: _plain(per_entry(v)[:, 0])
+        for name, v in _covariates(variables, selection, roles).items()
     }
-    if cohort_dim is not None:
-        values = _merge_cohorts(values)
     if selection.cohorts is not None:
         chosen = _choose(cohorts if grouped else [], selection.cohorts)
         position = np.full(len(cohorts), -1)
@@ -119,7 +111,7 @@ def resolve(data: Data, selection: Selection) -> Study:
         cohort, subject, cohorts = position[cohort[kept]], subject[kept], cohorts[chosen]
 
     covariates = Covariates.of(columns, len(cohort))
-    labelled = subject_labels is not None
+    labelled = roles.subject_labels is not None and roles.subject_dim is not None
     roster = Roster(
         cohort, subject, cohorts, subjects, covariates.columns, covariates.missing, labelled
     )
@@ -131,73 +123,53 @@ def resolve(data: Data, selection: Selection) -> Study:
         covariates,
         array,
         feature_dims,
-        subject_dim,
-        cohort_dim,
+        roles.subject_dim,
+        roles.cohort_dim,
         grouped,
+        roles.sample_dim,
     )
 
 
-def _not_found(data: Data, role: str, name: str) -> ValueError:
-    return ValueError(
-        f"There is no dimension or coordinate {name!r}. Pass {role}= with one of: "
-        f"{listing(dict.fromkeys([*data.dims, *data.coords]))}."
-    )
+def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
+    """Each entry's cohort and subject as positions, then the labels of cohorts and of subjects."""
+    if roles.subject_dim is not None:
+        n_subjects, labels = data.sizes[roles.subject_dim], roles.subject_labels
+    else:
+        label = ONE_SERIES if roles.subject_labels is None else roles.subject_labels.values
+        n_subjects, labels = 1, xr.Variable("subject", np.atleast_1d(label))
+    subject, subjects = _factorise(labels, n_subjects, sort=False)
+    if roles.cohort_dim is not None:
+        code, cohorts = _factorise(roles.cohort_labels, data.sizes[roles.cohort_dim], sort=False)
+        cohort, subject = np.repeat(code, n_subjects), np.tile(subject, len(code))
+    elif roles.cohort_labels is not None:
+        cohort, cohorts = _factorise(roles.cohort_labels, n_subjects, sort=True)
+    else:
+        cohort, cohorts = np.zeros(n_subjects, int), np.array(["all"], object)
 
-
-def _subjects(
-    data: Data, variables: Mapping[Any, xr.Variable], name: str
-) -> tuple[Hashable, xr.Variable | None]:
-    if name in data.dims:
-        return name, variables.get(name)
-    if name not in variables:
-        raise _not_found(data, "subject", name)
-    if variables[name].ndim != 1:
+    cells = np.bincount(cohort * len(subjects) + subject)
+    if cells.max() > 1:
+        c, s = divmod(int(cells.argmax()), len(subjects))
+        fix = "Give each subject and cohort its own label, or join that subject's samples."
+        if roles.sample_dim is None:
+            fix = (
+                "If this is a table of repeated measures with a row for each sample, reshape it "
+                "with circxr.from_dataframe."
+            )
         raise ValueError(
-            f"{name!r} must label one dimension of subjects, but has the dimensions "
-            f"{variables[name].dims}. The two-stage methods need at least two subjects."
+            f"Subject {listing([subjects[s]])} appears twice in cohort {listing([cohorts[c]])}. "
+            + fix
         )
-    return variables[name].dims[0], variables[name]
+    return cohort, subject, cohorts, subjects
 
 
-def _cohorts(
-    data: Data, variables: Mapping[Any, xr.Variable], given: str | None, subject_dim: Hashable
-) -> tuple[Hashable | None, xr.Variable | None]:
-    name = given or "cohort"
-    if name in data.dims:
-        return name, variables.get(name)
-    if name not in variables and given is not None:
-        raise _not_found(data, "cohort", name)
-    if name not in variables or variables[name].ndim == 0:
-        return None, None
-    if variables[name].ndim > 1:
-        raise ValueError(
-            f"{name!r} must be a dimension, or a coordinate on {subject_dim!r} alone; it has the "
-            f"dimensions {variables[name].dims}."
-        )
-    dim = variables[name].dims[0]
-    return None if dim == subject_dim else dim, variables[name]
-
-
-def _sample_dim(
-    data: Data, variables: Mapping[Any, xr.Variable], name: str, entry_dims: list[Hashable]
-) -> Hashable:
-    if name not in variables and name in data.dims:
-        raise ValueError(f"{name!r} has no values. Add them: ds.assign_coords({name}=hours).")
-    if name not in variables:
-        raise _not_found(data, "time", name)
-    own = [dim for dim in variables[name].dims if dim not in entry_dims]
-    if not own:
-        raise ValueError(
-            f"There is one {name!r} for each subject, but the method needs repeated measures of "
-            "every subject. If this is a table with a row for each sample, reshape it with "
-            "circxr.from_dataframe."
-        )
-    if len(own) > 1:
-        raise ValueError(
-            f"{name!r} may vary over cohorts, subjects and one dimension of samples, but it also "
-            f"varies over {listing(own)}. Select along the extra dimension."
-        )
-    return own[0]
+def _flattened(array: xr.DataArray, feature_dims: tuple[Hashable, ...], roles: Roles) -> Any:
+    """The measurements with shape (features ..., entry, sample)."""
+    values = array.variable.transpose(*feature_dims, *roles.entry_dims, *roles.sample_dims).data
+    if roles.sample_dim is None:
+        values = values[..., None]
+    if roles.subject_dim is None:
+        values = values[..., None, :]
+    return values if roles.cohort_dim is None else _merge_cohorts(values)
 
 
 def _measurements(
@@ -234,6 +206,8 @@ def _measurements(
             f"{name!r} must hold real numbers, but holds {array.dtype} (text, perhaps). Convert it "
             "with .astype(float), or read the table with circxr.read_table, which names bad cells."
         )
+    if EXCLUDED in data.attrs and EXCLUDED not in array.attrs:
+        return array.assign_attrs({EXCLUDED: data.attrs[EXCLUDED]})
     return array
 
 
@@ -264,17 +238,6 @@ def _factorise(labels: xr.Variable | None, size: int, sort: bool) -> tuple[Array
     )
 
 
-def _refuse_repeats(cohort: Array, subject: Array, cohorts: Array, subjects: Array) -> None:
-    cells = np.bincount(cohort * len(subjects) + subject)
-    if len(cells) and cells.max() > 1:
-        c, s = divmod(int(cells.argmax()), len(subjects))
-        raise ValueError(
-            f"Subject {listing([subjects[s]])} appears twice in cohort {listing([cohorts[c]])}. "
-            "Give each subject and cohort its own label, or join that subject's samples into one "
-            "series."
-        )
-
-
 def _merge_cohorts(values: Any) -> Any:
     if isinstance(values, np.ndarray):
         return values.reshape(*values.shape[:-3], -1, values.shape[-1])
@@ -295,15 +258,14 @@ def _choose(labels: Any, wanted: Any) -> list[int]:
     return [known.index(label) for label in wanted]
 
 
-def _covariates(
-    variables: Mapping[Any, xr.Variable], selection: Selection, entry_dims: list[Hashable]
-) -> dict[str, xr.Variable]:
+def _covariates(variables: Variables, selection: Selection, roles: Roles) -> dict[str, xr.Variable]:
+    entry_dims = roles.entry_dims
     given = selection.covariates
     names = [] if given is None else [given] if isinstance(given, str) else list(given)
     valid = [
         n
         for n, v in variables.items()
-        if entry_dims[-1] in v.dims and set(v.dims) <= set(entry_dims)
+        if roles.subject_dim in v.dims and set(v.dims) <= set(entry_dims)
     ]
     if unknown := [name for name in names if name not in valid]:
         valid = [name for name in valid if name not in entry_dims]

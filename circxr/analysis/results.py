@@ -13,7 +13,7 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from circxr import __version__
-from circxr.analysis.layout import Study, listing
+from circxr.analysis.layout import EXCLUDED, Study, listing
 from circxr.core.population.outcomes import Failure
 from circxr.core.samples import Roster
 from circxr.core.settings import Model
@@ -125,8 +125,11 @@ class Result:
             "variable_units": str(array.attrs.get("units", "")),
             "time_units": study.clock.unit_label(period),
             "origin": study.clock.origin or "time 0",
+            "time_scale": study.clock.scale,
             **settings,
         }
+        if EXCLUDED in array.attrs:
+            attrs[EXCLUDED] = str(array.attrs[EXCLUDED])
         return cls(
             kind,
             fields,

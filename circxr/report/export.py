@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.results import kind_of
-from circxr.io.options import quoted
+from circxr.analysis.wording import listing
 from circxr.report.writing import check_destination, write_frames
 
 LEVELS = ("population", "subject", "covariate")
@@ -43,7 +43,7 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
     """
     kind = kind_of(result, "to_frame()", *_KINDS)
     if level not in LEVELS:
-        raise ValueError(f"level must be one of {quoted(LEVELS)}, not {level!r}.")
+        raise ValueError(f"level must be one of {listing(LEVELS)}, not {level!r}.")
     variables = _variables(result, kind, level)
     if not variables:
         hint = "Fit with covariates= to get them." if level == "covariate" else "Choose another."
