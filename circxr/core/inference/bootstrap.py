@@ -14,7 +14,7 @@ import numpy as np
 
 from circxr.core.inference import wald
 from circxr.core.inference.hypotheses import Test
-from circxr.core.inference.replicates import Refits, Residuals, select
+from circxr.core.inference.replicates import LEAST_BATCH, NormalRefits, Refits, Residuals, select
 from circxr.core.inference.resampling import BUDGET, TILE, Job, lineups, relabel
 from circxr.core.population.methods import METHODS
 from circxr.core.population.moments import Moments
@@ -24,6 +24,16 @@ from circxr.core.subjects.rhythms import Rhythms
 from circxr.core.types import Array, spans
 
 DRAWS = 400_000_000  # residuals drawn in one job: a second or two, which bounds an interrupt's wait
+# The rest were found by timing; none changes a result.
+WIDEST = 2048  # features in one matrix product: BLAS is at full speed, and jobs remain for threads
+LEAST_ROOM = 128  # resamples that a gathering job leaves room for, to repay its residuals' set-up
+JOB_RESAMPLES = (32, 4096)  # fewer do not repay a job's set-up, and more leave threads idle
+SHARE_SAMPLES = 768  # of all the subjects in a share, so that their residuals stay in the cache
+SHARE_SUBJECTS = (
+    4,
+    32,
+)  # fewer make merging moments the main cost; more leave few resamples a step
+SCATTER_ROOM = 8  # resamples' weights that must fit the budget, for scattering to beat gathering
 
 
 def statistic(
@@ -64,7 +74,7 @@ class Bootstrap:
         return (group >= self.samples.subjects.start) & (group < self.samples.subjects.stop)
 
     def jobs(self, question: int, cohorts: tuple[int, ...], wanted: Array) -> Iterator[Job]:
-        test, size = self.test, self.test.model.n_coefficients + 1
+        test, size = self.test, self.test.model.curve.n_columns + 1
         for groups, features in lineups(self.fits, self.roster, cohorts, bool(test.paired), wanted):
             pool = np.concatenate(groups)
             local = pool[self._local(pool)]
@@ -73,20 +83,25 @@ class Bootstrap:
             counts = self.fits.count[local[:, None], features]
             longest = counts.max()
             regular = np.zeros(len(features), bool)
-            if len(features) > size and not self.fits.noise.whitens:
+            noise = self.fits.noise
+            if noise.by_harmonic:
+                longest = size  # no residuals are read
+            elif len(features) > size and not noise.whitens:
                 regular = (counts == self._full_count[local - self.samples.first, None]).all(axis=0)
-                regular &= regular.sum() > size and len(local) * longest * size * 8 < BUDGET
+                regular &= (
+                    regular.sum() > size and len(local) * longest * size * SCATTER_ROOM < BUDGET
+                )
             for same_gaps, chosen in ((True, features[regular]), (False, features[~regular])):
                 if same_gaps:
-                    width = min(2048, BUDGET / (len(local) * longest))
+                    width = min(WIDEST, BUDGET / (len(local) * longest))
                 else:
-                    width = min(BUDGET / (len(local) * size * 128), BUDGET / (longest * 16 * size))
+                    width = BUDGET / size / max(len(local) * LEAST_ROOM, longest * LEAST_BATCH)
                 for span in spans(len(chosen), width):
                     n = span.stop - span.start
                     most = BUDGET / max(
                         len(local) * size * (longest if same_gaps else n), len(pool)
                     )
-                    most = min(most, 4096, max(DRAWS / (len(local) * longest * n), 32))
+                    most = min(most, np.clip(DRAWS / (len(local) * longest * n), *JOB_RESAMPLES))
                     for resamples in spans(test.n_resamples, most):
                         yield Job(question, cohorts, groups, chosen[span], resamples, same_gaps)
 
@@ -136,7 +151,8 @@ class Bootstrap:
         covariates = self.roster.covariates[:, pool, None]
         drawn = np.concatenate(relabel(job, self.roster, test.seed, bool(test.paired), True))[local]
         source = Residuals(self.samples, self.fits, self.roster, test.model, test.seed)
-        refits = Refits(source, pool[local], job, with_midline=0 in estimator.parameters)
+        kind = NormalRefits if self.fits.noise.by_harmonic else Refits
+        refits = kind(source, pool[local], job, with_midline=0 in estimator.parameters)
 
         def summarise(
             places: list[slice], step: slice, features: slice, table: Array
@@ -151,9 +167,13 @@ class Bootstrap:
         # Cohorts go in equal shares, whose moments add up. With long series the shares are small,
         # so that a step has many resamples for each residual that it reads.
         longest = self.fits.count[pool[local], job.features[0]].max()
-        share = np.clip(768 // longest, 4, 32) if job.same_gaps else 32
+        share = (
+            np.clip(SHARE_SAMPLES // longest, *SHARE_SUBJECTS)
+            if job.same_gaps
+            else SHARE_SUBJECTS[1]
+        )
         sizes = np.array([self._local(group).sum() for group in job.groups])
-        weight = len(offered) / 3
+        weight = len(offered) / 3  # the work relative to one harmonic's three coefficients
         n_shares = len(spans(sizes.max(), max(share, TILE / (job.size * weight))))
         cuts = np.cumsum(sizes) - sizes + sizes * np.arange(n_shares + 1)[:, None] // n_shares
         for resamples, features, steps in job.tiles(-(-sizes.max() // n_shares), weight):

@@ -5,6 +5,8 @@ of squares ``‖ε*‖² − ‖Qᵀε*‖²``. All features share the resamplin
 
 Residuals are scaled by ``U₁₁``. Under even sampling, ``Qᵀε*`` is then itself the move of the
 harmonic coefficients.
+
+A drift adds columns to ``Q``, after the others: they take from the sum of squares and move nothing.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +15,6 @@ from functools import partial
 
 import numpy as np
 
-from circxr.core.harmonics import design
 from circxr.core.inference import streams
 from circxr.core.inference.resampling import Job
 from circxr.core.samples import Roster, Samples
@@ -24,6 +25,7 @@ from circxr.core.subjects.rhythms import Rhythms
 from circxr.core.types import Array, shifted, spans
 
 GATHER = 100_000  # residuals gathered at once, unless a series is too long for that
+LEAST_BATCH = 16  # resamples that even a long series takes at once, to repay reading its basis
 
 
 @dataclass(frozen=True)
@@ -41,22 +43,31 @@ class Residuals:
 
         ``Qᵀ`` has shape (position or 1, coefficient, sample).
         """
+        curve, fits = self.model.curve, self.fits
         for rows, at, picked in self.samples.series(entry, features):
-            columns = design(at, self.model.K, self.model.period)
-            coef = self.fits.coef[:, entry, features[rows]].T
+            columns = curve.columns(at)
+            waves = columns[:, curve.trend + 1 :]
+            coef = fits.coef[:, entry, features[rows]].T
             picked -= coef[:, :1]
             if len(columns) == 1:
-                picked -= coef[:, 1:] @ columns[0, 1:]
+                picked -= coef[:, 1:] @ waves[0]
             else:
-                picked -= np.einsum("ri,rin->rn", coef[:, 1:], columns[:, 1:])
-            if self.fits.noise.whitens:
-                whiten = partial(self.fits.noise.whiten, entry, features[rows], at)
+                picked -= np.einsum("ri,rin->rn", coef[:, 1:], waves)
+            if fits.noise.whitens:
+                whiten = partial(fits.noise.whiten, entry, features[rows], at)
                 columns, picked = whiten(columns), whiten(picked[:, None])[:, 0]
-                picked -= picked.mean(axis=1, keepdims=True)
-            roots = self.fits.root[:, :, entry]
+            roots = fits.root[:, :, entry]
             roots = roots[..., features[rows[: len(columns)]]] if roots.shape[-1] > 1 else roots
+            basis = np.ascontiguousarray(roots.T) @ columns[:, curve.trend :]
+            if curve.trend:
+                drift = np.linalg.qr(columns[:, : curve.trend].swapaxes(1, 2))[0]
+                picked -= (picked[:, None] @ drift @ drift.swapaxes(1, 2))[:, 0]
+                basis -= basis @ drift @ drift.swapaxes(1, 2)
+                basis = np.concatenate([basis, drift.swapaxes(1, 2)], axis=1)
+            if fits.noise.whitens:
+                picked -= picked.mean(axis=1, keepdims=True)
             picked *= roots[1, 1, :, None]
-            yield rows, np.ascontiguousarray(roots.T) @ columns, picked
+            yield rows, basis, picked
 
     def indices(self, entry: int) -> Callable[[slice, int], Array]:
         return partial(streams.with_replacement, self.seed, self.roster.key_of(entry))
@@ -67,14 +78,13 @@ class Gathered:
 
     def __init__(self, source: Residuals, entries: Array, features: Array, resamples: slice):
         count = resamples.stop - resamples.start
-        size = source.model.n_coefficients
+        size = source.model.curve.n_columns
         self.projections = np.empty((len(entries), size, count, len(features)))
         self.squares = np.empty((len(entries), count, len(features)))
         for i, entry in enumerate(entries):
             indices = source.indices(entry)
             for rows, basis, residuals in source.series(entry, features):
-                # A long series still takes 16 resamples at once, to repay reading its basis.
-                for batch in spans(count, max(GATHER / residuals.size, 16)):
+                for batch in spans(count, max(GATHER / residuals.size, LEAST_BATCH)):
                     drawn = shifted(batch, resamples.start)
                     noise = residuals.take(indices(drawn, residuals.shape[1]), axis=1, mode="wrap")
                     projected = basis @ noise.swapaxes(1, 2)
@@ -94,7 +104,7 @@ class Scattered:
         from scipy.sparse import csc_array
 
         count = resamples.stop - resamples.start
-        size = source.model.n_coefficients
+        size = source.model.curve.n_columns
         width = source.fits.count[entries, features[0]].max()
         self.weights = np.zeros((len(entries), count, size, width))
         self.repeats = np.zeros((len(entries), count, width))
@@ -132,12 +142,12 @@ class Refits:
         self.resampled = kind(source, entries, job.features, job.resamples)
         designs = job.features[:1] if job.same_gaps else job.features
         root = select(fits.root, entries, designs)
-        free = fits.count[entries[:, None], designs] - len(root)
+        free = fits.left_over[entries[:, None], designs]
         self.to_variance = 1 / (free * root[1, 1] ** 2)[:, None]
         self.covariance = select(fits.unit_covariance, entries, designs)[:, :, :, None]
         self.balanced = fits.balanced
         # The root is upper triangular, so harmonics can be moved without the midline.
-        self.rows = slice(0 if with_midline else 1, None)
+        self.rows = slice(0 if with_midline else 1, len(root))
         self.root = (
             None if fits.balanced and not with_midline else root[self.rows, self.rows] / root[1, 1]
         )
@@ -161,6 +171,40 @@ class Refits:
         offered[self.rows].take(drawn, axis=1, out=coef[self.rows], mode="clip")
         coef[self.rows] += move.swapaxes(0, 1)
         return Rhythms(coef, variance, own(self.covariance)[:, :, places], self.balanced)
+
+
+class NormalRefits:
+    """As `Refits`, with errors drawn from each subject's estimated covariance.
+
+    Resampled residuals are white, so they cannot stand for noise with a level at each harmonic.
+    """
+
+    def __init__(self, source: Residuals, entries: Array, job: Job, with_midline: bool) -> None:
+        fits = source.fits
+        self.variance = fits.variance[entries[:, None], job.features]
+        self.root = select(fits.root, entries, job.features) * np.sqrt(self.variance)
+        self.covariance = select(fits.unit_covariance, entries, job.features)[:, :, :, None]
+        self.balanced = fits.balanced
+        keys = map(source.roster.key_of, entries)
+        self.draws = np.array(
+            [_normals(source.seed, key, job.resamples, len(self.root)) for key in keys]
+        )  # (place, resample, coefficient)
+
+    def __call__(
+        self, offered: Array, drawn: Array, places: slice, resamples: slice, features: slice
+    ) -> Rhythms:
+        coef = offered[:, drawn] + self.draws[places, resamples] @ np.ascontiguousarray(
+            self.root[:, :, places, features].swapaxes(1, 2)
+        )
+        variance = np.broadcast_to(self.variance[places, None, features], coef.shape[1:])
+        return Rhythms(coef, variance, self.covariance[:, :, places, :, features], self.balanced)
+
+
+def _normals(seed: int, key: int, resamples: slice, n: int) -> Array:
+    """``n`` standard normal draws for each resample, from the top 52 bits of its words."""
+    from scipy.special import ndtri
+
+    return ndtri(((streams._words(seed, key, resamples, n) >> np.uint64(12)) + 0.5) / 2**52)
 
 
 def select(matrices: Array, entries: Array, features: Array) -> Array:

@@ -4,7 +4,7 @@ Without a rhythm, a subject's whitened coefficients point in a uniform direction
 has an F distribution. Mapping that length to χ² makes them exactly standard normal, whatever the
 subject's variance and sampling. Their sum of squares then splits into two independent parts: along
 the cohort's mean, which answers to a shared phase, and about it, which answers to scattered phases.
-Fisher's method combines the two p-values.
+Fisher's method combines the two p-values. One subject has only the first.
 """
 
 import numpy as np
@@ -14,14 +14,15 @@ from circxr.core.distributions import chi2_tail, f_tail
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.types import Array
 
-LEAST_LOG_P = -700.0
+LEAST_LOG_P = -700.0  # about the logarithm of the smallest float
+MOST_NEWTON_STEPS = 50  # a few are enough, but for p-values that round to 1
 
 
 def rhythmic(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> tuple[Array, Array]:
     """Fisher's statistic, on 4 degrees of freedom, and its p-value."""
     members = members[fits.included[members].any(axis=1)]
     used = fits.included[members]
-    scores = _normal_scores(fits, members, harmonics) * used
+    scores = normal_scores(fits, members, harmonics) * used
     weights = np.sqrt(fits.count[members] * used)
     df, count = len(scores), used.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -32,28 +33,45 @@ def rhythmic(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> t
         parts = ((shared, df), (rest, df * (count - 1.0)))
         log_p = [np.log(f_tail(squares / n, n, scale_df)) for squares, n in parts]
     statistic = -2 * np.maximum(log_p, LEAST_LOG_P).sum(axis=0)
+    if (count == 1).any():
+        from scipy.special import chdtri
+
+        alone = chdtri(4, np.exp(np.maximum(log_p[0], LEAST_LOG_P)))
+        statistic = np.where(count == 1, alone, statistic)
     return statistic, np.maximum(chi2_tail(statistic, 4), np.finfo(float).tiny)
 
 
-def _normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> Array:
+def normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> Array:
+    """(coefficient, member, feature): independent and standard normal where there is no rhythm."""
+    if fits.noise.by_harmonic:
+        # Whitening from the last harmonic down undoes the triangular root, which leaves each
+        # harmonic with its own variance estimate and no other.
+        white = _whitened(fits, members, tuple(sorted(harmonics, reverse=True)))
+        groups = np.split(white, len(harmonics))[::-1]
+    else:
+        groups = [_whitened(fits, members, harmonics)]
+    df, scores = fits.residual_df[members], []
+    for group in groups:
+        explained = np.einsum("i...,i...->...", group, group)
+        squares = to_chi2(explained, fits.variance[members] * df, len(group) // 2, df)
+        scores.append(group * np.sqrt(squares / np.where(explained > 0, explained, 1.0)))
+    return np.concatenate(scores)
+
+
+def _whitened(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> Array:
     rows = np.array([i for k in harmonics for i in (2 * k - 1, 2 * k)])
     covariance = fits.unit_covariance[rows[:, None], rows][:, :, members]
     coef = fits.coef[rows[:, None], members]
     if fits.balanced:
-        white = coef / np.sqrt(np.where(covariance[0, 0] > 0, covariance[0, 0], 1.0))
-    else:
-        # Each harmonic is first made round by its symmetric root, which keeps its phase.
-        for i in range(0, len(rows), 2):
-            pair = slice(i, i + 2)
-            root = _inverse_square_root(covariance[pair, pair])
-            coef[pair] = linalg.apply(root, coef[pair])
-            covariance[pair] = linalg.product(root, covariance[pair])
-            covariance[:, pair] = linalg.product(covariance[:, pair], root)
-        white = np.nan_to_num(linalg.solve_lower(linalg.cholesky(covariance, 0.0), coef))
-    explained = np.einsum("i...,i...->...", white, white)
-    residual_df = fits.residual_df[members]
-    squares = _to_chi2(explained, fits.variance[members] * residual_df, len(harmonics), residual_df)
-    return white * np.sqrt(squares / np.where(explained > 0, explained, 1.0))
+        return coef / np.sqrt(np.where(covariance[0, 0] > 0, covariance[0, 0], 1.0))
+    # Each harmonic is first made round by its symmetric root, which keeps its phase.
+    for i in range(0, len(rows), 2):
+        pair = slice(i, i + 2)
+        root = _inverse_square_root(covariance[pair, pair])
+        coef[pair] = linalg.apply(root, coef[pair])
+        covariance[pair] = linalg.product(root, covariance[pair])
+        covariance[:, pair] = linalg.product(covariance[:, pair], root)
+    return np.nan_to_num(linalg.solve_lower(linalg.cholesky(covariance, 0.0), coef))
 
 
 def _inverse_square_root(matrix: Array) -> Array:
@@ -64,7 +82,7 @@ def _inverse_square_root(matrix: Array) -> Array:
         return np.array([[d + s, -b], [-b, a + s]]) / (s * np.sqrt(a + d + 2 * s))
 
 
-def _to_chi2(explained: Array, residual: Array, K: int, df: Array) -> Array:
+def to_chi2(explained: Array, residual: Array, K: int, df: Array) -> Array:
     """The χ²(2K) value with the tail probability of an F(2K, df) ratio of two sums of squares.
 
     With an even first degree of freedom both tails are finite sums, so this needs no special
@@ -84,7 +102,7 @@ def _to_chi2(explained: Array, residual: Array, K: int, df: Array) -> Array:
     # Solve x − log Σ xʲ/j! = minus_log_p by Newton's method. The left side is convex and rising;
     # where it is flat to rounding, the start (Bartlett's approximation) stands.
     x = np.minimum(start, 4 * K - LEAST_LOG_P)
-    for _ in range(50):
+    for _ in range(MOST_NEWTON_STEPS):
         last, total = np.ones_like(x), np.ones_like(x)
         for j in range(1, K):
             last *= x / j

@@ -15,17 +15,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.harmonics import design
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import least_squares as ls
-from circxr.core.subjects.curve import Curve
-from circxr.core.subjects.fits import FittedNoise, SubjectFits
-from circxr.core.subjects.ordinary import finish_coefficients, ratio
+from circxr.core.subjects.bins import Bins, elapsed_cycles
+from circxr.core.subjects.curve import Curve, record_extent
+from circxr.core.subjects.fits import Excess, FittedNoise, SubjectFits
+from circxr.core.subjects.ordinary import finish_coefficients, finish_drift, ratio
 from circxr.core.subjects.tiles import TILE, Tile, tiles
 from circxr.core.types import Array, Call, Named
 
 STEP = 1 / 3
 GRID = np.arange(-14, 2.5, STEP)  # log(timescale / period): from 0.07 s to 10 days, at 24 h
+FORGOTTEN = 36  # timescales after which a correlation is below rounding error
+NEWTON_STEPS = 8  # to the minimum of a quartic, from under one step of the grid away
+# Sums over this many bins in the shortest harmonic's cycle keep the noise near the harmonics.
+BINS_PER_WAVE = 6
 
 
 class Whitener:
@@ -64,7 +68,19 @@ class Autoregression(FittedNoise):
     scale_df: Array
     """The degrees of freedom that estimating `timescale` amounts to."""
     whitened_autocorrelation: Array
+    slow_share: Array
+    """The share of the whitened residuals' squares that lies in their means over bins of time."""
+    slow_df: Array
+    """The number of dimensions that this share stands for."""
     whitens: ClassVar[bool] = True
+
+    def excess(self, fits: SubjectFits) -> Excess:
+        """`slow_share` in units of χ². For white noise it has at most the spread of a beta law."""
+        df, slow = fits.left_over, self.slow_df
+        rest = np.maximum(1 - slow / df, 0.0)
+        variance = 2 * slow * rest * df / (df + 2)
+        per_unit = slow * rest / (1 + slow / df)
+        return Excess(df * self.slow_share - slow, variance, 4 * variance * rest, per_unit)
 
     def whiten(self, entry: int, features: Array, times: Array, series: Array) -> Array:
         return Whitener(times[:, None])(series, self.timescale[entry, features, None, None])
@@ -84,44 +100,46 @@ def refit_blocks(
 ) -> list[Any]:
     """Estimate each cohort's timescale from all the blocks, then refit each block."""
     pairs = list(zip(blocks, fits, strict=True))
-    table = partial(likelihood_table, roster=roster, K=curve.K, period=curve.period)
+    table = partial(likelihood_table, roster=roster, curve=curve)
     tables = [call(table, *pair) for pair in pairs]
     estimate = call(partial(estimate_timescale, period=curve.period), tables)
-    generalised = partial(refit, roster=roster, K=curve.K, period=curve.period)
+    generalised = partial(refit, roster=roster, curve=curve)
     return [call(generalised, *pair, estimate) for pair in pairs]
 
 
-def _stack(tile: Tile, K: int, period: float) -> tuple[Whitener, Array]:
+def _seen(tile: Tile) -> Array | None:
+    """Shape (subject, feature or 1, sample)."""
+    return None if tile.mask is None else tile.mask.swapaxes(1, 2) > 0
+
+
+def _stack(tile: Tile, curve: Curve) -> tuple[Whitener, Array]:
     """The design with the values as its last row: (subject, feature, row, sample)."""
-    values = tile.values.swapaxes(1, 2)
-    series = np.empty((*values.shape[:2], 2 * K + 2, values.shape[2]))
-    series[:, :, :-1] = design(tile.times, K, period)[:, None]
+    values, seen = tile.values.swapaxes(1, 2), _seen(tile)
+    series = np.empty((*values.shape[:2], curve.n_columns + 1, values.shape[2]))
+    series[:, :, :-1] = curve.columns(tile.times[:, None], seen)
     series[:, :, -1] = values
-    seen = None if tile.mask is None else tile.mask.swapaxes(1, 2)[:, :, None] > 0
-    return Whitener(tile.times[:, None, None], seen), series
+    return Whitener(tile.times[:, None, None], None if seen is None else seen[:, :, None]), series
 
 
-def likelihood_table(
-    samples: Samples, fits: SubjectFits, roster: Roster, K: int, period: float
-) -> Array:
+def likelihood_table(samples: Samples, fits: SubjectFits, roster: Roster, curve: Curve) -> Array:
     """Sums over each cohort's subjects, of shape (3, grid, cohort, feature).
 
     They are −2 log REML likelihood, the log variance of a harmonic coefficient, and 1.
     """
     table = np.zeros((3, len(GRID), roster.n_cohorts, len(samples.values)))
     membership = roster.cohort[samples.subjects] == np.arange(roster.n_cohorts)[:, None]
-    size = 2 * K + 1
+    size = curve.n_columns
     for subjects, feature_slices in tiles(samples, TILE / (size + 1)):
         for features in feature_slices:
             usable = fits.included[subjects, features]
             if not usable.any():
                 continue
             tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
-            whitener, series = _stack(tile, K, period)
+            whitener, series = _stack(tile, curve)
             lagged = whitener.lag(series)
-            timescales = period * np.exp(GRID)
+            timescales = curve.period * np.exp(GRID)
             # Far below the smallest gap, every timescale means independence.
-            start = max(np.searchsorted(timescales, whitener.gap.min() / 36) - 1, 0)
+            start = max(np.searchsorted(timescales, whitener.gap.min() / FORGOTTEN) - 1, 0)
             grams, log_spread = [], []
             white = np.empty_like(series)
             for timescale in timescales[start:]:
@@ -135,7 +153,7 @@ def likelihood_table(
             log_rss = pivots[-1]
             terms = np.ones((3, *log_rss.shape))
             terms[0] = (tile.count - size) * log_rss + pivots[:-1].sum(0) + 2 * np.array(log_spread)
-            terms[1] = log_rss - pivots[1:-1].sum(axis=0) / max(2 * K, 1)
+            terms[1] = log_rss - pivots[curve.trend + 1 : -1].sum(axis=0) / max(2 * curve.K, 1)
             terms = np.where(usable & np.isfinite(terms).all(axis=(0, 1)), terms, 0.0)
             sums = membership[:, subjects] @ terms
             table[:, start:, :, features] += sums
@@ -165,7 +183,7 @@ def estimate_timescale(tables: Sequence[Array], period: float) -> tuple[Array, A
 
     curve, at = quartic(deviance), (best - centre).astype(float)
     interior = best == centre
-    for _ in range(8):
+    for _ in range(NEWTON_STEPS):
         step = ratio(derivative(curve, at, 1), derivative(curve, at, 2))
         at = np.where(interior, np.clip(at - step, -1, 1), at)
     correlated = deviance.min(axis=0) < deviance[0] - 1e-6
@@ -176,18 +194,14 @@ def estimate_timescale(tables: Sequence[Array], period: float) -> tuple[Array, A
 
 
 def refit(
-    samples: Samples,
-    fits: SubjectFits,
-    estimate: tuple[Array, Array],
-    roster: Roster,
-    K: int,
-    period: float,
+    samples: Samples, fits: SubjectFits, estimate: tuple[Array, Array], roster: Roster, curve: Curve
 ) -> SubjectFits:
     """Replace ordinary by generalised least squares, at the estimated timescales."""
     timescale, scale_df = (part[roster.cohort[samples.subjects]] for part in estimate)
-    size, shape = 2 * K + 1, fits.count.shape
-    coef, root = np.zeros((size, *shape)), np.zeros((size, size, *shape))
-    variance, r_squared, raw_lag, white_lag = np.zeros((4, *shape))
+    size, trend, shape = curve.n_columns, curve.trend, fits.count.shape
+    coef, drift = np.zeros(fits.coef.shape), np.zeros((trend, *shape))
+    root = np.zeros((size, size, *shape))
+    variance, r_squared, raw_lag, white_lag, slow_share, slow_df = np.zeros((6, *shape))
     for subjects, feature_slices in tiles(samples, TILE / (size + 1)):
         for features in feature_slices:
             at = (subjects, features)
@@ -195,30 +209,59 @@ def refit(
             if not included.any():
                 continue
             tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
-            whitener, series = _stack(tile, K, period)
+            whitener, series = _stack(tile, curve)
             # Each series now has a design of its own, so it takes the place of a subject.
             white = whitener(series, timescale[at][:, :, None, None]).reshape(-1, *series.shape[2:])
             columns, values = white[:, :-1], white[:, -1, :, None]
             gram = ls.gram_matrix(columns, None)
             roots, _, refine = ls.covariance_root(columns, None, gram, included.reshape(-1, 1))
             solved, innovations = ls.solve(columns, values, None, roots, refine)
-            solved = solved.reshape(*included.shape, size).swapaxes(1, 2)
+            slow_squares, slow_df[at] = _slow_part(tile, curve, columns, roots, innovations)
+            solved = solved.reshape(*included.shape, 1, size)
+            residuals = (series[:, :, -1:] - solved @ series[:, :, :-1])[:, :, 0].swapaxes(1, 2)
+            if tile.mask is not None:
+                residuals *= tile.mask
+            solved = solved[:, :, 0].swapaxes(1, 2)
             innovations = innovations.reshape(*included.shape, -1).swapaxes(1, 2)
-            residuals = ls.residuals_of(series[:, 0, :-1], tile.values, tile.mask, solved)
             total, rss = tile.total_squares(), ls.sum_of_squares(residuals)
-            white_rss = ls.sum_of_squares(innovations)
-            coef[:, *at] = finish_coefficients(solved, tile, total, included)
+            white_rss, neighbours = ls.sum_of_squares(innovations), ls.Neighbours(tile.mask)
+            coef[:, *at] = finish_coefficients(solved[:, trend:], tile, total, included)
+            if trend:
+                _, half = record_extent(tile.times[:, None], _seen(tile))
+                drift[:, *at] = finish_drift(solved[:, :trend], half, included)
             root[:, :, *at] = roots.reshape(size, size, *included.shape)
             variance[at] = white_rss / np.maximum(tile.count - size, 1) * included
             r_squared[at] = 1 - ratio(rss, total)
-            raw_lag[at] = ratio(ls.lagged_products(residuals, tile.mask), rss)
-            white_lag[at] = ratio(ls.lagged_products(innovations, tile.mask), white_rss)
+            raw_lag[at] = ratio(neighbours.products(residuals), rss)
+            white_lag[at] = ratio(neighbours.products(innovations), white_rss)
+            slow_share[at] = ratio(slow_squares, white_rss)
     return replace(
         fits,
         coef=coef,
-        root=root,
+        root=root[trend:, trend:],
         variance=variance,
         r_squared=r_squared,
         autocorrelation=raw_lag,
-        noise=Autoregression(timescale, scale_df, white_lag),
+        noise=Autoregression(timescale, scale_df, white_lag, slow_share, slow_df),
+        drift=drift if trend else None,
     )
+
+
+def _slow_part(
+    tile: Tile, curve: Curve, columns: Array, root: Array, innovations: Array
+) -> tuple[Array, Array]:
+    """The squares in the innovations' bin means, and their mean for unit white noise.
+
+    The arguments have a series in the place of each subject; the results are (subject, feature).
+    """
+    shape, by_series = tile.mean.shape, tile.values.swapaxes(1, 2).shape
+    present = np.ones((), bool) if tile.mask is None else tile.mask.swapaxes(1, 2) > 0
+    seen, times = (
+        np.broadcast_to(part, by_series).reshape(len(columns), -1)
+        for part in (present, tile.times[:, None])
+    )
+    bins = Bins(elapsed_cycles(times, seen, curve.period)[0], BINS_PER_WAVE * max(curve.K, 1))
+    count = bins.sums(seen.astype(float))
+    squares = ratio(bins.sums(innovations[:, :, 0]) ** 2, count)
+    fitted = ratio((bins.sums(ls.orthonormal(columns, None, root)) ** 2).sum(axis=0), count)
+    return squares.sum(axis=1).reshape(shape), ((count > 0) - fitted).sum(axis=1).reshape(shape)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -26,17 +26,40 @@ class Exclusion(IntEnum):
     CONSTANT_SERIES = 5
     NO_COVARIATE = 6
     UNPAIRED = 7
+    RECORD_TOO_SHORT = 8
+
+
+class Excess(NamedTuple):
+    """A statistic that grows with slow noise, as arrays of (subject, feature)."""
+
+    score: Array
+    """The statistic less its mean under the noise model."""
+    variance: Array
+    skew: Array
+    """The third cumulant, or a bound on it."""
+    per_unit: Array
+    """The score to expect if the noise near the harmonics has twice the model's power."""
 
 
 @dataclass(frozen=True)
 class FittedNoise:
-    """What a noise model has learnt of each series: nothing, for independent noise.
+    """What a noise model has learnt of each series.
 
     The fields of a subclass are arrays that end in (subject, feature).
     """
 
     whitens: ClassVar[bool] = False
     """Whether `whiten` changes anything, so that each feature has a design of its own."""
+    by_harmonic: ClassVar[bool] = False
+    """Whether each harmonic has a variance estimate of its own, which no residuals can imitate."""
+
+    def degrees_of_freedom(self, left_over: Array) -> tuple[Array, Array]:
+        """Of the midline's variance and the harmonics', given the samples less the columns."""
+        return left_over, left_over
+
+    def excess(self, fits: SubjectFits) -> Excess | None:
+        """How far the slow noise exceeds this model; None if the model leaves it free."""
+        return None
 
     def whiten(self, entry: int, features: Array, times: Array, series: Array) -> Array:
         """Make the noise of one subject's ``series`` independent.
@@ -65,7 +88,10 @@ class SubjectFits:
 
     coef: Array
     root: Array
-    """``U`` with ``U Uᵀ = (WᵀW)⁻¹``. Its last axis has length 1 if all features share it."""
+    """Upper triangular ``U``, where ``variance × U Uᵀ`` is the covariance of `coef`.
+
+    For independent noise ``U Uᵀ = (WᵀW)⁻¹``. The last axis has length 1 if all features share it.
+    """
     variance: Array
     count: Array
     exclusion: Array
@@ -74,11 +100,25 @@ class SubjectFits:
     clustering: Array
     """The mean resultant length of the sampling times on the cycle."""
     noise: FittedNoise = field(default_factory=FittedNoise)
+    drift: Array | None = None
+    """With a trend, the coefficients of ``(time − middle) ** degree``, from degree 1 up."""
+    middle: Array | None = None
+    """With a trend, the time halfway between the first sample and the last."""
+
+    @property
+    def left_over(self) -> Array:
+        """The samples less the columns fitted: the degrees of freedom of `variance`."""
+        trend = 0 if self.drift is None else len(self.drift)
+        return np.maximum(self.count - len(self.coef) - trend, 1)
 
     @property
     def residual_df(self) -> Array:
-        """The degrees of freedom of `variance`."""
-        return np.maximum(self.count - len(self.coef), 1)
+        """The degrees of freedom of t and F for the harmonics."""
+        return self.noise.degrees_of_freedom(self.left_over)[1]
+
+    @property
+    def midline_df(self) -> Array:
+        return self.noise.degrees_of_freedom(self.left_over)[0]
 
     @cached_property
     def included(self) -> Array:
@@ -113,7 +153,7 @@ class SubjectFits:
         columns = {f.name: [getattr(part, f.name) for part in parts] for f in fields(cls)}
         roots, noises = columns.pop("root"), columns.pop("noise")
         shared = all(root.shape[-1] == 1 for root in roots)
-        joined = {k: np.concatenate(v, axis) for k, v in columns.items()}
+        joined = {k: np.concatenate(v, axis) for k, v in columns.items() if v[0] is not None}
         noise = noises[0].join(noises, axis)
         if shared and axis == -1 and all(np.array_equal(root, roots[0]) for root in roots):
             return cls(root=roots[0], noise=noise, **joined)

@@ -4,6 +4,8 @@ Shapes: a design is (subject or 1, coefficient, sample), values are (subject, sa
 and a mask is (subject, sample, feature or 1), or None where nothing is missing.
 """
 
+from typing import Any
+
 import numpy as np
 
 from circxr.core import linalg
@@ -15,16 +17,20 @@ WELL_CONDITIONED = 1e3
 FULL_RANK = 1e-7
 
 
-def gram_matrix(design: Array, mask: Array | None) -> Array:
-    """``WᵀW`` over the samples present: (coefficient, coefficient, subject or 1, feature or 1)."""
+def gram_matrix(design: Array, mask: Array | None, other: Array | None = None) -> Array:
+    """``WᵀW`` over the samples present: (coefficient, coefficient, subject or 1, feature or 1).
+
+    ``other`` takes the place of the second ``W``.
+    """
     size, n = design.shape[1:]
+    other = design if other is None else other
     if mask is None:
-        return np.moveaxis(design @ design.swapaxes(1, 2), 0, -1)[..., None]
+        return np.moveaxis(design @ other.swapaxes(1, 2), 0, -1)[..., None]
     if mask.shape[2] > size:
-        products = (design[:, :, None] * design[:, None]).reshape(len(design), -1, n)
+        products = (design[:, :, None] * other[:, None]).reshape(len(design), size**2, n)
         return np.moveaxis(products @ mask, 0, 1).reshape(size, size, len(mask), -1)
     masked = design[:, None] * mask.swapaxes(1, 2)[:, :, None]
-    return (masked @ masked.swapaxes(2, 3)).transpose(2, 3, 0, 1)
+    return (masked @ other[:, None].swapaxes(2, 3)).transpose(2, 3, 0, 1)
 
 
 def covariance_root(
@@ -99,15 +105,55 @@ def sum_of_squares(values: Array) -> Array:
     return np.einsum("snf,snf->sf", values, values)
 
 
-def lagged_products(residuals: Array, mask: Array | None) -> Array:
-    """The sum of each residual times the one before it, stepping over gaps."""
-    if mask is None:
-        return np.einsum("snf,snf->sf", residuals[:, 1:], residuals[:, :-1])
-    seen = np.broadcast_to(mask, residuals.shape).swapaxes(1, 2) > 0
-    packed = residuals.swapaxes(1, 2)[seen]
-    counts = np.broadcast_to(mask.sum(axis=1), seen.shape[:2]).astype(int).ravel()
-    starts = np.cumsum(counts) - counts
-    products = np.zeros(len(packed) + 1)
-    np.multiply(packed[1:], packed[:-1], out=products[1:-1])
-    products[starts] = 0.0
-    return np.add.reduceat(products, starts).reshape(seen.shape[:2])
+def orthonormal(design: Array, mask: Array | None, root: Array) -> Array:
+    """``Q = W U`` as (column, subject or 1, sample), where the features share their gaps."""
+    basis = np.ascontiguousarray(root[..., 0].T) @ design
+    if mask is not None:
+        basis *= mask.swapaxes(1, 2)
+    return np.ascontiguousarray(basis.swapaxes(0, 1))
+
+
+class Neighbours:
+    """Pairs each sample with the one before it, stepping over gaps."""
+
+    def __init__(self, mask: Array | None) -> None:
+        self.mask = mask
+        if mask is None:
+            return
+        n, n_masks = mask.shape[1:]
+        seen = np.ascontiguousarray((mask > 0).swapaxes(1, 2))
+        series, sample = np.divmod(np.flatnonzero(seen[..., 1:] != seen[..., :-1]), max(n - 1, 1))
+        # A change from seen to unseen opens a gap, which the series' next change closes.
+        opens = seen.reshape(-1, n)[series[:-1], sample[:-1]] & (series[1:] == series[:-1])
+        self.series, self.before, self.after = (
+            series[:-1][opens],
+            sample[:-1][opens],
+            sample[1:][opens] + 1,
+        )
+        self.subject, self.feature = np.divmod(self.series, n_masks)
+
+    def products(self, residuals: Array) -> Array:
+        """The sum of each residual times the one before it: (subject, feature)."""
+        total = np.einsum("snf,snf->sf", residuals[:, 1:], residuals[:, :-1])
+        if self.mask is not None:
+            features: Any = self.feature if self.mask.shape[2] > 1 else slice(None)
+            before, after = (
+                residuals[self.subject, sample, features] for sample in (self.before, self.after)
+            )
+            np.add.at(total, (self.subject, features), before * after)
+        return total
+
+    def leverage(self, design: Array, root: Array) -> Array:
+        """What fitting takes from `products` of unit white noise: the hat matrix at the pairs."""
+        inverse = linalg.product(root, linalg.transpose(root))
+        adjacent = None if self.mask is None else self.mask[:, 1:] * self.mask[:, :-1]
+        lagged = gram_matrix(design[:, :, 1:], adjacent, design[:, :, :-1])
+        total = np.einsum("ij...,ij...->...", inverse, lagged)
+        if self.mask is None:
+            return total
+        own = self.subject if len(design) > 1 else 0
+        before, after = design[own, :, self.before].T, design[own, :, self.after].T
+        across = np.zeros(len(self.series))
+        for row, value in zip(inverse.reshape(*root.shape[:2], -1), before, strict=True):
+            across += value * np.einsum("ie,ie->e", row.take(self.series, axis=1), after)
+        return total + np.bincount(self.series, across, total.size).reshape(total.shape)

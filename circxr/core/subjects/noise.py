@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from circxr.core.samples import Roster
-from circxr.core.subjects import ar1
+from circxr.core.subjects import ar1, spectral
 from circxr.core.subjects.curve import Curve
 from circxr.core.types import Call
 
@@ -29,4 +29,5 @@ def _as_fitted(
 NOISE_MODELS = {
     "independent": NoiseModel(_as_fitted),
     "ar1": NoiseModel(ar1.refit_blocks, True, ("noise_timescale", "whitened_autocorrelation")),
+    "spectral": NoiseModel(spectral.refit_blocks),
 }

@@ -2,39 +2,103 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from circxr.core.harmonics import design
 from circxr.core.samples import Samples
 from circxr.core.subjects import least_squares as ls
-from circxr.core.subjects.curve import Curve
-from circxr.core.subjects.fits import Exclusion, SubjectFits
+from circxr.core.subjects.curve import Curve, record_extent
+from circxr.core.subjects.fits import Excess, Exclusion, FittedNoise, SubjectFits
 from circxr.core.subjects.tiles import Tile, tiles
 from circxr.core.types import Array
+
+# A lag-1 autocorrelation r multiplies the power of slow noise by about 1 + 2r if the memory is one
+# sample long. In a dense record it is longer: we take it to be this share of the samples.
+MEMORY = 1 / 200
+
+
+@dataclass(frozen=True)
+class WhiteNoise(FittedNoise):
+    lagged_leverage: Array
+    """See `Neighbours.leverage`."""
+
+    def excess(self, fits: SubjectFits) -> Excess:
+        """The lag-1 autocorrelation, with Durbin and Watson's exact mean, times its df."""
+        df, taken = fits.left_over, self.lagged_leverage
+        # A bound on the squared eigenvalues of the lag operator, within the residuals' space.
+        squares = (fits.count - 1) / 2 - taken**2 / np.maximum(fits.count - df, 1)
+        variance = np.maximum(2 * (df * squares - taken**2) / (df + 2), 0.0)
+        parts = (
+            df * fits.autocorrelation + taken,
+            variance,
+            variance / np.sqrt(df),
+            df / (2 * np.maximum(MEMORY * fits.count, 1)),
+        )
+        return Excess(*(part * (df > 1) for part in parts))
+
+
+class Solution(NamedTuple):
+    """Of a tile, with the axes of `least_squares`."""
+
+    columns: Array
+    gram: Array
+    root: Array
+    full_rank: Array
+    coef: Array
+    residuals: Array
+
+
+def solve_tile(tile: Tile, columns: Array) -> Solution:
+    gram = ls.gram_matrix(columns, tile.mask)
+    enough = tile.count[: gram.shape[2]] > columns.shape[1]
+    root, full_rank, refine = ls.covariance_root(columns, tile.mask, gram, enough)
+    coef, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
+    return Solution(columns, gram, root, full_rank, coef, residuals)
 
 
 def fit_subjects(samples: Samples, curve: Curve) -> SubjectFits:
     """Ordinary least squares for every subject and feature."""
-    K, period = curve.K, curve.period
-    shared = design(samples.times, K, period) if len(samples.times) == 1 else None
+    shared = curve.columns(samples.times) if len(samples.times) == 1 and not curve.trend else None
     rows = []
     for subjects, feature_slices in tiles(samples):
         parts = []
         for features in feature_slices:
             tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
-            whole = shared is not None and tile.times.shape == samples.times.shape
-            columns = shared if shared is not None and whole else design(tile.times, K, period)
-            parts.append(_fit_tile(tile, columns))
+            if curve.trend:
+                parts.append(_fit_with_drift(tile, curve))
+            elif shared is not None and tile.times.shape == samples.times.shape:
+                parts.append(_fit_tile(tile, shared, 0))
+            else:
+                parts.append(_fit_tile(tile, curve.columns(tile.times), 0))
         rows.append(SubjectFits.join(parts, axis=-1))
     return SubjectFits.join(rows)
 
 
-def _fit_tile(tile: Tile, columns: Array) -> SubjectFits:
+def _fit_with_drift(whole: Tile, curve: Curve) -> SubjectFits:
+    """The drift's columns depend on where a record starts and ends, and so on its gaps."""
+    tile = whole.apart()
+    fits = _fit_tile(tile, curve.columns(tile.times, tile.seen), curve.trend)
+    return fits if tile is whole else _regrouped(fits, whole.mean.shape)
+
+
+def _regrouped(record: Any, shape: tuple[int, ...]) -> Any:
+    """Undo `Tile.apart` in each array of a `SubjectFits` or a `FittedNoise`."""
+    changes = {}
+    for name in (field.name for field in fields(record)):
+        part = getattr(record, name)
+        if isinstance(part, FittedNoise):
+            changes[name] = _regrouped(part, shape)
+        else:
+            changes[name] = part.reshape(*part.shape[:-2], *shape)
+    return replace(record, **changes)
+
+
+def _fit_tile(tile: Tile, columns: Array, trend: int) -> SubjectFits:
     size = columns.shape[1]
     enough = tile.count > size
-    gram = ls.gram_matrix(columns, tile.mask)
-    root, full_rank, refine = ls.covariance_root(columns, tile.mask, gram, enough[: gram.shape[2]])
-    coef, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
+    _, gram, root, full_rank, coef, residuals = solve_tile(tile, columns)
     total = tile.total_squares()
 
     shape = total.shape
@@ -51,17 +115,30 @@ def _fit_tile(tile: Tile, columns: Array) -> SubjectFits:
     included = exclusion == Exclusion.NONE
 
     rss = ls.sum_of_squares(residuals)
-    first = np.hypot(gram[0, 1], gram[0, 2]) if size > 1 else 0.0
-    return SubjectFits(
-        coef=finish_coefficients(coef, tile, total, included),
-        root=np.broadcast_to(root, (size, size, shape[0], root.shape[3])),
+    first = np.linalg.norm(gram[trend, trend + 1 : trend + 3], axis=0)
+    neighbours = ls.Neighbours(tile.mask)
+    fits = SubjectFits(
+        coef=finish_coefficients(coef[:, trend:], tile, total, included),
+        root=np.broadcast_to(root, (size, size, shape[0], root.shape[3]))[trend:, trend:],
         variance=rss / np.maximum(tile.count - size, 1) * included,
         count=np.broadcast_to(tile.count, shape),
         exclusion=exclusion,
         r_squared=1 - ratio(rss, total),
-        autocorrelation=ratio(ls.lagged_products(residuals, tile.mask), rss),
+        autocorrelation=ratio(neighbours.products(residuals), rss),
         clustering=np.broadcast_to(first / np.maximum(tile.count, 1), shape),
+        noise=WhiteNoise(np.broadcast_to(neighbours.leverage(columns, root), shape)),
     )
+    if not trend:
+        return fits
+    middle, half = (part[:, None] for part in record_extent(tile.times, tile.seen))
+    drift = finish_drift(coef[:, :trend], half, included)
+    return replace(fits, drift=drift, middle=np.broadcast_to(middle, shape))
+
+
+def finish_drift(coef: Array, half: Array, included: Array) -> Array:
+    """From (subject, degree, feature), per ``half`` a record, to `SubjectFits.drift`."""
+    degrees = np.arange(1, coef.shape[1] + 1)[:, None, None]
+    return np.where(included, coef.swapaxes(0, 1) / half**degrees, 0.0)
 
 
 def finish_coefficients(coef: Array, tile: Tile, total: Array, included: Array) -> Array:

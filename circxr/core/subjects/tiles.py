@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from circxr.core.subjects import least_squares as ls
 from circxr.core.types import Array, spans
 
 TILE = 120_000  # measurements worked on at once: about what a core's cache holds
+ROW = 256  # features that a tile keeps together, so that NumPy's inner loops stay long
 
 
 class Tile:
@@ -41,6 +43,27 @@ class Tile:
             values *= self.mask
         self.values, self.times = values, times
 
+    @property
+    def seen(self) -> Array | None:
+        """Which samples exist, (subject, sample), where the features share their gaps."""
+        return None if self.mask is None else self.mask[:, :, 0] > 0
+
+    def apart(self) -> Tile:
+        """If features differ in their gaps, the same with each series as a subject of its own."""
+        if self.mask is None or self.mask.shape[2] == 1:
+            return self
+        n_subjects, n, n_features = self.values.shape
+        tile = copy(self)
+        tile.values = self.values.swapaxes(1, 2).reshape(-1, n, 1)
+        tile.mask = self.mask.swapaxes(1, 2).reshape(-1, n, 1)
+        tile.count, tile.mean, tile.infinite = (
+            np.broadcast_to(part, (n_subjects, n_features)).reshape(-1, 1)
+            for part in (self.count, self.mean, self.infinite)
+        )
+        if len(self.times) > 1:
+            tile.times = np.repeat(self.times, n_features, axis=0)
+        return tile
+
     def total_squares(self) -> Array:
         leftover = self.values.sum(axis=1)  # of rounding in the mean
         return ls.sum_of_squares(self.values) - leftover**2 / np.maximum(self.count, 1)
@@ -49,6 +72,6 @@ class Tile:
 def tiles(samples: Samples, size: float = TILE) -> Iterator[tuple[slice, list[slice]]]:
     """Slices of subjects, each with the slices of features that keep a tile near ``size``."""
     n_features, n_subjects, n = samples.values.shape
-    features = spans(n_features, min(size / n, max(size / (n * n_subjects), 256)))
+    features = spans(n_features, min(size / n, max(size / (n * n_subjects), ROW)))
     for subjects in spans(n_subjects, size / (n * (features[-1].stop - features[-1].start))):
         yield subjects, features
