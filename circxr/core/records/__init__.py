@@ -1,0 +1,1 @@
+"""What can be read off each subject's record without a population model."""
