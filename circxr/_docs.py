@@ -9,8 +9,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 PARAMETERS = {
     "hypothesis": """str or callable
     The null. For each cohort: ``"zero_amplitudes"`` or ``"rhythmic"`` (no subject has a rhythm).
-    Between cohorts: ``"equal_midlines"``, ``"equal_rhythms"``, ``"equal_amplitudes"`` or
-    ``"equal_phases"``. Or a function ``g`` of β = (midline, amplitude 1, phase 1, ...), with phases
+    Between cohorts: ``"equal_midlines"``, ``"equal_rhythms"``, ``"equal_amplitudes"``,
+    ``"equal_phases"`` or ``"equal_coherence"`` (peak times scatter equally).
+    Or a function ``g`` of β = (midline, amplitude 1, phase 1, ...), with phases
     in radians, that returns a number or a vector: the null is then ``g(β) = 0``.""",
     "fit": """xarray.Dataset
     A fit of these measurements.""",
@@ -35,11 +36,18 @@ PARAMETERS = {
     "inference": """{"bootstrap", "chi2", "permutation", "f"}
     Where the p-value comes from; by default the paper's bootstrap, or the closed form for
     ``"rhythmic"``. ``"permutation"`` compares cohorts. ``"f"`` is the classical population-mean
-    cosinor, with ``method="sts"`` and ``variance="between"``.""",
+    cosinor, with ``method="sts"`` and ``variance="between"``. Under pooling, and for
+    ``"equal_coherence"``, the default is ``"f"``, which then allows for unequal variances.""",
     "n_resamples": """int
     The number of resamples. No p-value is below ``1 / (n_resamples + 1)``.""",
     "harmonics": """int or sequence of int, optional
     The harmonics to test, of 1 to K. By default all.""",
+    "pooling": """{"none", "partial", "complete"}
+    How subjects are estimated. ``"none"`` fits each alone, as the paper does. ``"partial"`` is a
+    mixed model, for sparse, ragged or weak data: every subject with a sample counts. ``"complete"``
+    is one curve through all of a cohort's samples, for one series or one sample a subject; its
+    tests and differences are of that curve, whatever ``method`` says. Both use t and F, whatever
+    ``variance`` says.""",
     "variance": """{"paper", "between"}
     ``"paper"`` adds within-subject to between-subject variance, and so counts noise twice; its
     intervals are normal and wide. ``"between"`` uses the subjects' spread alone, with t.""",

@@ -1,78 +1,208 @@
-"""Turn a result that holds nothing into an error that names the cause and the fix."""
+"""Turn a result that holds nothing into an error, and one that may mislead into a warning."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from circxr._advice import Advice, AdviceError, AdviceWarning, Blank, Fix
 from circxr.analysis.results import Result
-from circxr.core.population.outcomes import Failure
+from circxr.core.failures import Failure
 from circxr.core.subjects.fits import Exclusion
-from circxr.core.types import Array
+from circxr.core.subjects.pooling.table import POOLINGS
+from circxr.core.subjects.spectral import LEAST_CYCLES
+from circxr.core.types import Array, Named
 
-_FIXES = {
+# Singular resamples draw a warning once they alone would keep a p-value above this.
+NOTABLE_FLOOR = 0.01
+
+COMMON_PEAK = {"method": "sts", "inference": "f", "variance": "between", "noise": "independent"}
+"""With ``"zero_amplitudes"``, the test of a common peak time: valid in any noise."""
+
+_PARTIAL = Fix("Let subjects borrow strength from each other", {"pooling": "partial"})
+_COMPLETE = Fix(
+    "For one series, or one sample a subject, fit one curve to each cohort", {"pooling": "complete"}
+)
+_PLAIN = Fix(
+    "Subjects need no fit of their own in independent noise", {"noise": None, "trend": None}
+)
+_EXCLUSIONS = {
     Exclusion.TOO_FEW_SAMPLES: (
-        "too few samples: the method needs repeated measures, at least {least} of each subject "
-        "for K = {K}{lower}"
+        "too few samples: a subject fitted alone needs repeated measures, at least {least} for "
+        "K = {K}{lower}"
     ),
     Exclusion.ALIASED_TIMES: (
         "aliased times: they cannot tell {K} harmonics of period {period:g} apart, which needs "
         "{distinct} well separated times of the cycle; check the unit of time{lower}"
     ),
     Exclusion.CONSTANT_SERIES: "a constant series, which has no phase",
-    Exclusion.INFINITE_VALUE: (
-        "an infinite value: mend it (a logarithm of 0?), or mask it with ds.where(np.isfinite(ds))"
-    ),
+    Exclusion.INFINITE_VALUE: "an infinite value: mend it (a logarithm of 0?), or make it missing",
     Exclusion.NO_COVARIATE: "a missing covariate: fill it in or leave that covariate out",
     Exclusion.UNPAIRED: (
-        "no usable series in the other conditions: paired=True needs the same subject labels in "
-        "each"
+        "no usable series in the other conditions: pairing needs the same subject labels in each"
+    ),
+    Exclusion.RECORD_TOO_SHORT: (
+        f"a record too short for spectral noise, which needs {LEAST_CYCLES:g} well sampled cycles"
     ),
 }
-_SINGULAR = (
-    "the covariance is singular. There are too few subjects for the number of quantities, the "
-    "subjects are identical, a covariate repeats another or the cohorts, or the parts of g depend "
-    "on each other. Lower K, test fewer harmonics, keep variance='paper', or compare cohorts with "
-    "inference='permutation'"
-)
 
 
-def diagnose(named: dict[str, Array], result: Result) -> str | None:
-    """Raise if every result failed; describe the cohorts that failed for every feature."""
+def diagnose(named: Named, result: Result) -> AdviceWarning | None:
+    """Raise if every result failed. Otherwise say what a user must know of those that did not."""
     failed = (named["failure"] != Failure.NONE).all(axis=-1)
-    if not failed.any():
+    doubts = [*_singular_resamples(named, result), *_contradicted_noise(named, result)]
+    if failed.any():
+        problem = _merged(list(_failures(named, failed, result)))
+        if failed.all():
+            cause = f"No result for {result.attrs['variable']!r}: {problem.cause}"
+            raise AdviceError(cause, problem.fixes)
+        cause = f"Some results are NaN, as `failure` shows: {problem.cause}"
+        doubts.insert(0, Advice(cause, problem.fixes))
+    if not doubts:
         return None
-    roster, exclusion = result.roster, named["subject_exclusion"]
-    problems = []
-    for c, label in enumerate(roster.cohort_labels):
-        reasons = exclusion[roster.members(c)]
-        usable = (reasons == Exclusion.NONE).sum(axis=0).max()
-        if usable < (1 if result.kind == "period_scan" else 2):
-            where = f"cohort {str(label)!r}" if result.grouped else "the study"
-            problems.append(_shortfall(where, usable, reasons, result))
-    if not problems:
-        singular = (named["failure"] == Failure.SINGULAR_COVARIANCE).any()
-        problems = [_SINGULAR if singular else "fewer than 2 subjects are in all compared cohorts"]
-    message = "; ".join(problems) + "."
-    if failed.all():
-        raise ValueError(f"No result for {result.attrs['variable']!r}: {message}")
-    return f"Some results are NaN, as `failure` shows: {message}"
+    doubt = _merged(doubts)
+    return AdviceWarning(doubt.cause, doubt.fixes)
 
 
-def _shortfall(where: str, usable: int, reasons: Array, result: Result) -> str:
-    if (reasons == Exclusion.NO_DATA).all():
-        return f"{where} is empty: it has no measurements. Drop it, or choose others with cohorts="
+def _merged(problems: list[Advice]) -> Advice:
+    fixes = {fix.words: fix for problem in problems for fix in problem.fixes}
+    return Advice(" ".join(problem.cause for problem in problems), fixes.values())
+
+
+def _where(result: Result, cohorts: Array) -> str:
+    labels = [repr(str(label)) for label in result.roster.cohort_labels[cohorts]]
+    if not result.grouped:
+        return "the study"
+    return f"cohort {labels[0]}" if len(labels) == 1 else f"cohorts {', '.join(labels)}"
+
+
+def _failures(named: Named, failed: Array, result: Result) -> Iterator[Advice]:
+    roster, pooled = result.roster, POOLINGS[result.attrs.get("pooling", "none")]
+    fewest = 1 if result.kind == "period_scan" else pooled.fewest_subjects
+    short = False
+    for c in range(roster.n_cohorts):
+        reasons = named["subject_exclusion"][roster.members(c)]
+        if (reasons == Exclusion.NONE).sum(axis=0).max() < fewest:
+            short = True
+            yield _shortfall(_where(result, np.array([c])), reasons, named, result)
+    for reason in np.unique(named["failure"][failed]):
+        if reason not in (Failure.NO_SUBJECTS, Failure.ONE_SUBJECT):
+            yield _numerical(Failure(reason), result)
+        elif not short:
+            short = True
+            yield Advice("fewer than 2 subjects are in all compared cohorts.")
+
+
+def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advice:
+    """Of a cohort with too few usable subjects. ``reasons`` is (entry, feature)."""
+    present = (reasons != Exclusion.NO_DATA).any(axis=1).sum()
+    if not present:
+        others = Fix("Drop it, or choose the others", {"cohorts": [Blank("COHORT")]})
+        return Advice(f"{where} is empty: it has no measurements.", [others])
     K = int(result.attrs.get("K", 1))
     facts = {
         "K": K,
-        "least": 2 * K + 2,
+        "least": 2 * K + 2 + result.attrs.get("trend", 0),
         "distinct": 2 * K + 1,
         "period": result.attrs.get("period", np.nan),
         "lower": ", or lower K" if K > 1 else "",
     }
-    causes = [
-        f"{count} left out for {fix.format(**facts)}"
-        for reason, fix in _FIXES.items()
-        if (count := (reasons == reason).any(axis=1).sum())
-    ]
-    return (
-        f"{where} has {'only one usable subject' if usable else 'no usable subjects'}, and a "
-        "population rhythm needs at least 2 subjects" + "".join(f" ({cause})" for cause in causes)
+    counts = {reason: (reasons == reason).any(axis=1).sum() for reason in _EXCLUSIONS}
+    causes = "".join(
+        f" ({count} left out for {_EXCLUSIONS[reason].format(**facts)})"
+        for reason, count in counts.items()
+        if count
+    )
+    usable = (
+        "only one usable subject" if (reasons == Exclusion.NONE).any() else "no usable subjects"
+    )
+    pooling, fixes = result.attrs.get("pooling"), []
+    need = "" if pooling == "complete" else ", and a population rhythm needs at least two subjects"
+    if counts[Exclusion.RECORD_TOO_SHORT]:
+        words = (
+            "So short a record cannot tell a subject's own rhythm from slow noise. What is valid "
+            "is the test of a common peak time, 'zero_amplitudes' of several subjects"
+        )
+        fixes.append(Fix(words, COMMON_PEAK))
+    elif result.kind in ("fit", "test", "differences") and pooling != "complete":
+        sparse = counts[Exclusion.TOO_FEW_SAMPLES] or counts[Exclusion.ALIASED_TIMES]
+        one_each = named.get("subject_n_samples", np.array(2)).max() < 2
+        if sparse and present > 1 and not one_each:
+            fixes.append(_PARTIAL if pooling == "none" else _PLAIN)
+        if sparse or present == 1:
+            fixes.append(_COMPLETE)
+    return Advice(f"{where} has {usable}{need}{causes}.", fixes)
+
+
+def _numerical(reason: Failure, result: Result) -> Advice:
+    K, pooling = int(result.attrs.get("K", 1)), result.attrs.get("pooling", "none")
+    lower = [Fix("Fit fewer harmonics", {"K": K - 1})] if K > 1 else []
+    if reason == Failure.TOO_FEW_TIMES:
+        return Advice(
+            f"even pooled, the samples cannot determine a curve with K = {K} and the noise. "
+            f"That needs {2 * K + 1} well separated times of the cycle, at least {2 * K + 2} "
+            "samples, and values that vary. Check the unit of time.",
+            lower,
+        )
+    if reason == Failure.NOT_CONVERGED:
+        return Advice("the mixed model did not converge.", [*lower, _COMPLETE])
+    if reason == Failure.MEAN_CURVE_ONLY:
+        return _mean_curve_only(pooling, result.kind)
+    others = "Lower K, or test fewer harmonics."
+    if pooling == "none":
+        others = (
+            "Lower K, test fewer harmonics, keep the paper's variance, or compare cohorts by "
+            "permutation."
+        )
+    return Advice(
+        "the covariance is singular. There are too few subjects for the number of quantities, the "
+        "subjects are identical, a covariate repeats another or the cohorts, or the parts of g "
+        f"depend on each other. {others}"
+    )
+
+
+def _mean_curve_only(pooling: str, kind: str) -> Advice:
+    mean_curve = Fix("For the mean curve, call fit_sts")
+    if kind != "fit":
+        mean_curve = Fix("Compare the mean curves", {"method": "sts"})
+    if pooling == "complete":
+        return Advice(
+            "one curve through several subjects is their mean curve, not a typical subject's. With "
+            "one sample a subject, only the mean curve can be known.",
+            [mean_curve, Fix("If subjects repeat, use the mixed model", {"pooling": "partial"})],
+        )
+    return Advice(
+        "only the mean curve can be known, not a typical subject's: with one sample a subject, or "
+        "the same few times for all, nothing tells subjects' differences from noise.",
+        [mean_curve],
+    )
+
+
+def _singular_resamples(named: Named, result: Result) -> Iterator[Advice]:
+    if "n_singular" not in named:
+        return
+    most, total = np.nan_to_num(named["n_singular"]).max(), result.attrs["n_resamples"]
+    if most > NOTABLE_FLOOR * total:
+        yield Advice(
+            f"{most:.0f} of {total} resamples were singular and count as extreme, so the p-value "
+            f"cannot fall below {(most + 1) / (total + 1):.3f}, however large the effect (see "
+            "`n_singular`). There are too few subjects for the quantities tested or the covariates."
+        )
+
+
+def _contradicted_noise(named: Named, result: Result) -> Iterator[Advice]:
+    misfit = named.get("noise_misfit")
+    # One feature in hundreds may fail the check by chance, and `noise_misfit` marks it.
+    if misfit is None or not (cohorts := misfit.mean(axis=-1) > 0.01).any():
+        return
+    assumed = "AR(1)" if result.attrs["noise"] == "ar1" else "independent"
+    yield Advice(
+        f"The residuals of {_where(result, cohorts)} contradict {assumed} noise: they hold more "
+        "slow variation, so this test finds rhythms that are not there.",
+        [
+            Fix(
+                f"With {LEAST_CYCLES:g} or more cycles, let the noise be anything",
+                {"noise": "spectral"},
+            ),
+            Fix("With fewer, test 'zero_amplitudes' for a common peak time", COMMON_PEAK),
+        ],
     )

@@ -19,17 +19,19 @@ from circxr.analysis.results import (
     bookkeeping,
     labels,
     model_attrs,
+    text_field,
     with_uncertainty,
 )
 from circxr.core.inference.hypotheses import check_design
-from circxr.core.population import parameters as core
+from circxr.core.population import parameters
+from circxr.core.population.differences import differences as pair_differences
 from circxr.core.settings import Model, flag
 from circxr.core.subjects.curve import Curve
-from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.noise import NOISE_MODELS
+from circxr.core.subjects.pooling.partial import RandomEffects
 from circxr.core.types import Call, Runner
 
-Memo = dict[Curve, Any]
+Memo = dict[tuple[Curve, str], Any]
 """First stages of one in-memory study, which STS and RTS can share."""
 
 _PARAMETERS = (
@@ -57,7 +59,15 @@ FIT = {
         ("cohort", "parameter", "parameter_other"), "covariance of the parameters", None
     ),
     "df": Field(COHORT, "between-subject degrees of freedom"),
-    "phase_coherence": Field(("cohort", "harmonic"), "mean resultant length of subject phases"),
+    **with_uncertainty(
+        "phase_coherence", ("cohort", "harmonic"), "mean resultant length of subject phases", "1"
+    ),
+    "peak_time_spread": Field(
+        ("cohort", "harmonic"), "circular SD of subjects' peak times", "{time}"
+    ),
+    "peak_time_spread_ci": Field(
+        ("cohort", "harmonic", "bound"), "confidence interval of the SD of peak times", "{time}"
+    ),
     "residual_autocorrelation": Field(COHORT, "mean lag-1 autocorrelation of residuals"),
     **bookkeeping(COHORT),
     **{
@@ -73,20 +83,24 @@ FIT = {
     "subject_autocorrelation": Field(SUBJECT, "lag-1 autocorrelation of subject's residuals"),
     "subject_time_clustering": Field(SUBJECT, "mean resultant length of subject's sampling times"),
 }
-NOISE = {
+REPORTED = {
+    "random_effects": text_field(COHORT, "how subjects' coefficients may covary", RandomEffects),
     "noise_timescale": Field(
         COHORT, "time in which the noise's correlation falls to 1/e", "{time}"
     ),
     "whitened_autocorrelation": Field(COHORT, "mean lag-1 autocorrelation left by the AR(1) model"),
 }
-EFFECTS = {
-    **_parameters("covariate", "_effect", "change in {} per unit of covariate"),
-    **{
-        f"{name}_effect_pvalue": Field(("covariate", *dims), f"p-value of no effect on {words}")
+
+
+def _changes(lead: str, suffix: str, phrase: str) -> dict[str, Field]:
+    return _parameters(lead, suffix, phrase) | {
+        f"{name}{suffix}_pvalue": Field((lead, *dims), f"p-value of no {phrase.format(words)}")
         for name, dims, words, _ in _PARAMETERS
-    },
-}
-DIFFERENCES = {**_parameters("pair", "_difference", "difference in {}"), **bookkeeping(("pair",))}
+    }
+
+
+EFFECTS = _changes("covariate", "_effect", "change in {} per unit of covariate")
+DIFFERENCES = _changes("pair", "_difference", "difference in {}") | bookkeeping(("pair",))
 
 
 def design_attrs(study: Study, paired: bool | None) -> dict[str, Any]:
@@ -118,9 +132,9 @@ def _plan(
     stages = {} if memo is None or study.lazy else memo
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        key = model.curve
+        key = model.curve, model.pooling
         if study.lazy or key not in stages:
-            stages[key] = first_stage(call, blocks, study.roster, key)
+            stages[key] = model.pooled.first_stage(call, blocks, study.roster, model.curve)
         return call(finish, stages[key])
 
     return Plan(pipeline, result, model.noise)
@@ -139,14 +153,15 @@ def fit(
     names = labels(
         ["midline", *(f"{part}_{k}" for k in harmonics for part in ("amplitude", "phase"))]
     )
-    fields = FIT | {name: NOISE[name] for name in NOISE_MODELS[model.noise].reports}
+    reported = (*NOISE_MODELS[model.noise].reports, *model.pooled.reports)
+    fields = FIT | {name: REPORTED[name] for name in reported}
     coords = {"harmonic": harmonics, "parameter": names, "parameter_other": names}
     if study.covariates.names:
         fields, coords = fields | EFFECTS, coords | {"covariate": labels(study.covariates.names)}
     attrs = model_attrs(model) | {"covariates": json.dumps(study.covariates.names)}
     result = Result.of("fit", study, fields, coords, attrs, model.period)
     scales = study.covariates.scales
-    finish = partial(core.fit, roster=study.roster, model=model, paired=paired, scales=scales)
+    finish = partial(parameters.fit, model=model, paired=paired, scales=scales)
     return execute(study, _plan(study, model, result, finish, memo))
 
 
@@ -154,9 +169,9 @@ def differences(
     study: Study, model: Model, paired: bool | None, memo: Memo | None = None
 ) -> xr.Dataset:
     need_cohorts(study, "differences()")
-    paired = _checked(study, paired)
+    paired, model = _checked(study, paired), model.as_estimable()
     coords = {"harmonic": np.arange(1, model.K + 1)} | pair_coords(study)
     attrs = model_attrs(model) | design_attrs(study, paired)
     result = Result.of("differences", study, DIFFERENCES, coords, attrs, model.period)
-    finish = partial(core.differences, roster=study.roster, model=model, paired=paired)
+    finish = partial(pair_differences, model=model, paired=paired)
     return execute(study, _plan(study, model, result, finish, memo))

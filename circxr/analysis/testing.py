@@ -19,7 +19,6 @@ from circxr.core.inference import pvalues as core
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.settings import probability
-from circxr.core.subjects.first_stage import first_stage
 from circxr.core.types import Array, Call, Runner, spans
 
 MOST_KEPT = 10**8  # values of the null distribution that keep_null may hold
@@ -38,6 +37,10 @@ def _fields(test: Test, dims: tuple[str, ...]) -> dict[str, Field]:
         fields["pvalue_adjusted"] = Field(dims, "p-value with Holm's adjustment over the pairs")
     if test.resampled:
         fields["n_extreme"] = Field(dims, "number of resamples at least as extreme as the data")
+        fields["n_singular"] = Field(dims, "number of those that have no statistic")
+    if test.trusts_noise_model:
+        words = "whether the residuals contradict the noise model, so that the p-value is too small"
+        fields["noise_misfit"] = Field(dims, words, None, np.bool_)
     if test.keep_null:
         fields["null_statistic"] = Field((*dims, "resample"), "test statistic of each resample")
     return fields | bookkeeping(dims)
@@ -46,16 +49,14 @@ def _fields(test: Test, dims: tuple[str, ...]) -> dict[str, Field]:
 def _null_in_words(test: Test) -> str:
     words = test.hypothesis.null
     if len(test.harmonics) < test.model.K:
-        words += f" (harmonic{'s' * (len(test.harmonics) > 1)} {listing(test.harmonics)})"
+        noun = "harmonic" if len(test.harmonics) == 1 else "harmonics"
+        words += f" ({noun} {listing(test.harmonics)})"
     return words
 
 
 def warn_if_invalid(test: Test) -> None:
-    if (test.hypothesis.name, test.inference, test.model.method) == (
-        "zero_amplitudes",
-        "chi2",
-        "rts",
-    ):
+    asked = test.hypothesis.name, test.inference, test.model.method
+    if asked == ("zero_amplitudes", "chi2", "rts") and not test.is_rhythmic:
         warnings.warn(
             "inference='chi2' is invalid for RTS zero amplitudes: fitted amplitudes are always "
             "positive, so it finds rhythms in pure noise. Use the bootstrap, or test('rhythmic').",
@@ -76,7 +77,9 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
             f"keep_null=True would hold {n_nulls:,} values; the limit is {MOST_KEPT:,}. Select "
             "fewer features, or chunk them."
         )
-    dims = ("pair",) if test.pairwise else () if test.hypothesis.compares else ("cohort",)
+    dims: tuple[str, ...] = ("cohort",)
+    if test.hypothesis.compares:
+        dims = ("pair",) if test.pairwise else ()
     coords = pair_coords(study) if test.pairwise else {}
     if test.keep_null:
         coords["resample"] = np.arange(test.n_resamples)
@@ -93,16 +96,16 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
     result = Result.of("test", study, _fields(test, dims), coords, attrs, model.period)
 
     def step(function: Any, **more: Any) -> Any:
-        return partial(function, roster=roster, test=test, **more)
+        return partial(function, test=test, **more)
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        fits = first_stage(call, blocks, roster, model.curve)
-        observed = call(step(core.observe), fits)
+        fits = model.pooled.first_stage(call, blocks, roster, model.curve)
+        observed = call(step(core.observed), fits)
         if not test.resampled:
             return observed
         if test.inference == "permutation" or len(blocks) == 1:
             samples = blocks[0] if test.inference == "bootstrap" else None
-            return call(step(core.resample, runner=runner), samples, fits, observed)
+            return call(step(core.resampled, runner=runner), samples, fits, observed)
         shares = [call(step(core.partial_moments), block, fits, observed) for block in blocks]
         while len(shares) > 1:
             shares = [call(core.merge_moments, shares[part]) for part in spans(len(shares), 4)]
@@ -124,13 +127,10 @@ def _qvalues(pvalues: Array, n_dims: int) -> Array:
 def fdr(result: xr.Dataset, dim: Hashable | Sequence[Hashable] | None, alpha: float) -> xr.Dataset:
     kind_of(result, "fdr()", "test", "period_scan")
     alpha, pvalue = probability("alpha", alpha), result["pvalue"]
-    dims = (
-        feature_dims(result)
-        if dim is None
-        else list(dim)
-        if isinstance(dim, list | tuple)
-        else [dim]
-    )
+    if dim is None:
+        dims = feature_dims(result)
+    else:
+        dims = list(dim) if isinstance(dim, list | tuple) else [dim]
     if not dims or not set(dims) <= set(pvalue.dims):
         raise ValueError(
             f"dim must name the dimension to adjust along, one of: {listing(pvalue.dims)}; got "

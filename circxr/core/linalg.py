@@ -32,14 +32,19 @@ def solve_lower(lower: Array, right: Array) -> Array:
     return solved
 
 
+def solve_upper(upper: Array, right: Array) -> Array:
+    """As `solve_lower`, for an upper triangle."""
+    return solve_lower(upper[::-1, ::-1], right[::-1])[::-1]
+
+
 def inverse_root(lower: Array) -> Array:
     """The upper triangle ``U`` for which ``U @ U.T`` inverts ``lower @ lower.T``."""
     identity = np.eye(len(lower)).reshape(lower.shape[:2] + (1,) * (lower.ndim - 2))
     return transpose(solve_lower(lower, identity))
 
 
-def inverse(matrix: Array) -> Array:
-    root = inverse_root(cholesky(matrix))
+def inverse(matrix: Array, tolerance: float = SINGULAR) -> Array:
+    root = inverse_root(cholesky(matrix, tolerance))
     return product(root, transpose(root))
 
 
@@ -71,3 +76,27 @@ def apply(matrix: Array, vector: Array) -> Array:
 
 def outer(vector: Array) -> Array:
     return vector[:, None] * vector[None, :]
+
+
+def inner(left: Array, right: Array) -> Array:
+    return np.einsum("i...,i...->...", left, right)
+
+
+def semidefinite_cholesky(matrix: Array, least: Array | float) -> tuple[Array, Array]:
+    """The lower factor of a matrix that may be singular, and which of its columns are in use.
+
+    A column whose pivot is under ``least`` repeats earlier ones, and is left as zeros.
+    """
+    lower, used = np.zeros_like(matrix), np.zeros(matrix.shape[1:], bool)
+    for j in range(len(matrix)):
+        column = matrix[j:, j] - np.einsum("ik...,k...->i...", lower[j:, :j], lower[j, :j])
+        used[j] = column[0] > least
+        lower[j:, j] = column / np.sqrt(np.where(used[j], column[0], np.inf))
+    return lower, used
+
+
+def with_diagonal(matrix: Array, added: Array) -> Array:
+    """A copy with ``added``, of shape (row, ...), added to the diagonal."""
+    result = np.array(np.broadcast_to(matrix, np.broadcast_shapes(matrix.shape, added.shape)))
+    diagonal(result)[...] += added
+    return result

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from circxr.core.population.methods import METHODS
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.noise import NOISE_MODELS
+from circxr.core.subjects.pooling.base import Pooled
+from circxr.core.subjects.pooling.table import POOLINGS
 
 MAX_ORDER = 100
 MAX_TREND = 10  # beyond this a polynomial follows the rhythm of any ordinary record
@@ -46,7 +48,8 @@ def probability(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    """Results store a flag as 0 or 1, so those are taken too."""
+    if not (isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
@@ -75,6 +78,7 @@ class Model:
     debias: bool = False
     confidence_level: float = 0.95
     trend: int = 0
+    pooling: str = "none"
 
     def __post_init__(self) -> None:
         checked = {
@@ -84,11 +88,20 @@ class Model:
             "variance": one_of("variance", self.variance, ("paper", "between")),
             "noise": one_of("noise", self.noise, NOISE_MODELS),
             "trend": whole_number("trend", self.trend, MAX_TREND, 0),
+            "pooling": one_of("pooling", self.pooling, POOLINGS),
             "debias": flag("debias", self.debias),
             "confidence_level": probability("confidence_level", self.confidence_level),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.pooled.borrows:
+            # Counting noise twice is the paper's way with subjects that are fitted alone.
+            object.__setattr__(self, "variance", "between")
+            if self.debias:
+                raise ValueError(
+                    "debias=True is for pooling='none'. Leave it out: a pooled amplitude already "
+                    "allows for noise."
+                )
         if self.debias and self.method != "rts":
             raise ValueError(
                 "debias=True corrects the RTS amplitude: use it with method='rts', or leave it out."
@@ -101,3 +114,11 @@ class Model:
     @property
     def curve(self) -> Curve:
         return Curve(self.K, self.period, self.noise, self.trend)
+
+    @property
+    def pooled(self) -> type[Pooled]:
+        return POOLINGS[self.pooling]
+
+    def as_estimable(self) -> "Model":
+        """With STS for a pooling that has only the mean curve to test or compare."""
+        return self if self.pooled.separates_subjects else replace(self, method="sts")

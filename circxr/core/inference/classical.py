@@ -9,7 +9,7 @@ import numpy as np
 
 from circxr.core import linalg
 from circxr.core.population.moments import Moments
-from circxr.core.types import Array
+from circxr.core.types import Array, blank_where
 
 FTest = tuple[Array, float, Array]
 
@@ -45,7 +45,9 @@ def _wilks(moments: Sequence[Moments]) -> FTest:
     within = np.sum([part.scatter for part in moments], axis=0)
     q, h = len(within), len(moments) - 1
     log_ratio = linalg.log_determinant(everyone.scatter) - linalg.log_determinant(within)
-    log_ratio = np.maximum(log_ratio, 0.0) + 0 * _form(within, everyone.mean, everyone.mean)
+    log_ratio = blank_where(
+        np.isnan(_form(within, everyone.mean, everyone.mean)), np.maximum(log_ratio, 0.0)
+    )
     power = np.sqrt(((q * h) ** 2 - 4) / (q**2 + h**2 - 5)) if q**2 + h**2 > 5 else 1.0
     df = (everyone.count - 1 - (q + h + 1) / 2) * power - q * h / 2 + 1
     return np.expm1(log_ratio / power) * df / (q * h), q * h, df

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from circxr.core.population.estimator import Estimator
+from circxr.core.population.methods import COHERENCE, Method
 from circxr.core.population.user_function import vectorised
 from circxr.core.settings import MAX_RESAMPLES, Model, flag, one_of, seed_from, whole_number
 
@@ -23,11 +24,27 @@ class Hypothesis:
     null: str
     """In words."""
     inferences: tuple[str, ...]
-    """The first is the default."""
+    """Without pooling. The first is the default."""
     parts: tuple[str, ...]
     """Which of midline, amplitude and phase it concerns."""
     compares: bool = False
     g: Callable[[Any], Any] | None = None
+    reading: Method | None = None
+    """What it reads in the places of amplitude and phase, if not what the model's method does."""
+
+    def inferences_for(self, model: Model) -> tuple[str, ...]:
+        """The first is the default. Only subjects fitted alone have residuals to bootstrap."""
+        if not model.pooled.borrows:
+            return self.inferences
+        if not model.pooled.separates_subjects:
+            return ("f",)
+        if self.compares:
+            return ("f", "permutation")
+        return ("chi2",) if self.denies_any_rhythm(model) else ("f",)
+
+    def denies_any_rhythm(self, model: Model) -> bool:
+        """Whether the null is that no subject has a rhythm, as a mean amplitude of zero implies."""
+        return self.name == "rhythmic" or (self.name, model.method) == ("zero_amplitudes", "rts")
 
     def parameters(self, harmonics: Iterable[int]) -> tuple[int, ...]:
         offsets = [o for o, part in ((-1, "amplitude"), (0, "phase")) if part in self.parts]
@@ -53,6 +70,14 @@ HYPOTHESES = {
         _equal("equal_rhythms", "amplitudes and peak times", "amplitude", "phase"),
         _equal("equal_amplitudes", "amplitudes", "amplitude"),
         _equal("equal_phases", "peak times", "phase"),
+        Hypothesis(
+            "equal_coherence",
+            "the cohorts' peak times scatter equally",
+            ("f", "permutation"),
+            ("amplitude",),
+            compares=True,
+            reading=COHERENCE,
+        ),
     )
 }
 
@@ -80,10 +105,37 @@ class Test:
     def resampled(self) -> bool:
         return self.inference in ("bootstrap", "permutation")
 
+    @property
+    def is_rhythmic(self) -> bool:
+        """Whether the answer is the pooling's closed-form test that no subject has a rhythm."""
+        pooled = self.model.pooled.borrows and self.hypothesis.denies_any_rhythm(self.model)
+        return pooled or self.hypothesis.name == "rhythmic"
+
+    @property
+    def trusts_noise_model(self) -> bool:
+        """Whether the test of a rhythm measures subjects against their own residuals."""
+        if self.model.pooled.separates_subjects:
+            return self.hypothesis.denies_any_rhythm(self.model)
+        return self.hypothesis.name in ("rhythmic", "zero_amplitudes")
+
+    @property
+    def needs_typical_subject(self) -> bool:
+        return self.estimator().typical and not self.is_rhythmic
+
+    @property
+    def classical(self) -> bool:
+        """Whether this is one of Bingham's F tests."""
+        return self.inference == "f" and not (self.model.pooled.borrows or self.hypothesis.reading)
+
     def estimator(self, harmonics: Iterable[int] | None = None) -> Estimator:
         parameters = self.hypothesis.parameters(self.harmonics if harmonics is None else harmonics)
         return Estimator(
-            self.model, parameters, self.hypothesis.g, bool(self.paired), self.n_covariates
+            self.model,
+            parameters,
+            self.hypothesis.g,
+            bool(self.paired),
+            self.n_covariates,
+            self.hypothesis.reading,
         )
 
     def questions(self, n_cohorts: int) -> list[tuple[int, ...]]:
@@ -124,12 +176,19 @@ class Test:
                 )
         if harmonics is not None and "midline" in null.parts:
             raise ValueError(f"harmonics has no meaning for {null.name!r}: leave it out.")
-        if inference is None:
-            inference = null.inferences[0]
+        model = model.as_estimable()
+        if null.reading is not None:
+            model = _for_coherence(model)
+        allowed = null.inferences_for(model)
+        pooled = f" with pooling={model.pooling!r}" if model.pooled.borrows else ""
         test = cls(
             model,
             null,
-            one_of(f"inference for {null.name!r}", inference, null.inferences),
+            one_of(
+                f"inference for {null.name!r}{pooled}",
+                allowed[0] if inference is None else inference,
+                allowed,
+            ),
             chosen,
             length,
             whole_number("n_resamples", n_resamples, MAX_RESAMPLES),
@@ -155,7 +214,7 @@ class Test:
         check_design(self.paired, self.n_covariates)
         if self.keep_null and not self.resampled:
             raise ValueError("keep_null=True needs inference='bootstrap' or 'permutation'.")
-        if self.inference != "f":
+        if not self.classical:
             return
         others = ", ".join(repr(other) for other in self.hypothesis.inferences if other != "f")
         if (self.model.method, self.model.variance) != ("sts", "between") or self.n_covariates:
@@ -168,6 +227,15 @@ class Test:
                 f"inference='f' tests {name!r} for one harmonic of unpaired cohorts. Pass "
                 f"harmonics=[1] and paired=False, or use one of {others}."
             )
+
+
+def _for_coherence(model: Model) -> Model:
+    if not model.pooled.separates_subjects:
+        raise ValueError(
+            "Under pooling='complete' subjects have no peak times of their own to scatter. Test "
+            "'equal_coherence' with pooling='partial', which needs subjects that repeat."
+        )
+    return replace(model, variance="between")
 
 
 def check_design(paired: bool | None, n_covariates: int) -> None:

@@ -13,10 +13,9 @@ from circxr.core.inference import wald
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.resampling import BUDGET, Job, lineups, relabel
 from circxr.core.population.estimator import Estimator
+from circxr.core.population.methods import COHERENCE
 from circxr.core.population.moments import Moments
-from circxr.core.samples import Roster
-from circxr.core.subjects.fits import SubjectFits
-from circxr.core.subjects.rhythms import Rhythms
+from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.types import Array, spans
 
 
@@ -29,13 +28,12 @@ def estimators(test: Test) -> list[Estimator]:
 
 @dataclass(frozen=True)
 class Permutation:
-    fits: SubjectFits
-    roster: Roster
+    fits: Pooled
     test: Test
 
     def jobs(self, question: int, cohorts: tuple[int, ...], wanted: Array) -> Iterator[Job]:
         paired = bool(self.test.paired)
-        for groups, features in lineups(self.fits, self.roster, cohorts, paired, wanted):
+        for groups, features in lineups(self.fits, self.fits.roster, cohorts, paired, wanted):
             n_subjects = sum(map(len, groups))
             for span in spans(len(features), min(512, BUDGET / 16 / n_subjects)):
                 most = min(BUDGET / (n_subjects * (span.stop - span.start)), 4096)
@@ -45,20 +43,15 @@ class Permutation:
     def null(self, job: Job) -> Array:
         """The statistic for each of the job's resamples and features."""
         test, pool = self.test, np.concatenate(job.groups)
-        places = relabel(job, self.roster, test.seed, bool(test.paired), replace=False)
+        places = relabel(job, self.fits.roster, test.seed, bool(test.paired), replace=False)
         # Each subject stands alone on a new subject axis, so that sums over it keep them apart.
-        at = (pool[None, :, None], job.features)
-        covariance = self.fits.unit_covariance
-        rhythms = Rhythms(
-            self.fits.coef[:, *at],
-            self.fits.variance[at],
-            covariance[:, :, at[0], job.features if covariance.shape[-1] > 1 else 0],
-            self.fits.balanced,
-        )
-        covariates = self.roster.covariates[:, pool, None]
+        rhythms = self.fits.contributions(pool[None, :, None], job.features)
+        covariates = self.fits.roster.covariates[:, pool, None]
         null = np.zeros((job.n_resamples, len(job.features)))
         for estimator in estimators(test):
             terms = np.concatenate(estimator.terms(rhythms))
+            if test.hypothesis.reading is COHERENCE:
+                terms = _turned_together(terms, job.groups)
             noise = estimator.noise(rhythms)
             for resamples, features, steps in job.tiles(max(map(len, places)), len(terms) / 2):
                 own = np.ascontiguousarray(terms[..., features])
@@ -75,6 +68,16 @@ class Permutation:
                     estimator.estimate(moments, len(places))
                 )
         return null
+
+
+def _turned_together(directions: Array, groups: list[Array]) -> Array:
+    """Turn each cohort's mean direction onto one axis: else a shift would mix in as scatter.
+
+    ``directions`` is (sine or cosine, subject, feature), with the subjects of ``groups`` in turn.
+    """
+    cohorts = np.split(directions[1] + 1j * directions[0], np.cumsum(list(map(len, groups)))[:-1])
+    turned = np.concatenate([own * np.exp(-1j * np.angle(own.sum(axis=0))) for own in cohorts])
+    return np.array([turned.imag, turned.real])
 
 
 def _summed(noise: Array, drawn: Array) -> Array:

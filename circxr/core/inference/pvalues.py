@@ -7,63 +7,76 @@ from operator import add
 
 import numpy as np
 
-from circxr.core.distributions import chi2_tail, f_tail
-from circxr.core.inference import bootstrap, permutation, wald
+from circxr.core.distributions import chi2_tail
+from circxr.core.inference import bootstrap, permutation, wald, welch
 from circxr.core.inference.bootstrap import Bootstrap
 from circxr.core.inference.classical import f_test
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.multiplicity import holm
 from circxr.core.inference.permutation import Permutation
 from circxr.core.inference.resampling import Job, count_extreme
-from circxr.core.inference.rhythmic import rhythmic
+from circxr.core.inference.rhythm_tests import Answer, as_answer, flat_mean_curve, no_rhythm
 from circxr.core.population import outcomes
 from circxr.core.population.moments import Moments
 from circxr.core.samples import Roster, Samples
+from circxr.core.subjects.contradiction import misfit
 from circxr.core.subjects.fits import SubjectFits
-from circxr.core.types import Array, Named, Runner, run_serially, shifted
+from circxr.core.subjects.pooling.base import Pooled
+from circxr.core.subjects.pooling.none import NoPooling
+from circxr.core.types import Array, Named, Runner, blank_where, run_serially, shifted
 
 
-def observe(fits: SubjectFits, roster: Roster, test: Test) -> Named:
+def observed(fits: Pooled, test: Test) -> Named:
     """The statistic of the data, and its p-value if that has a closed form."""
-    questions = test.questions(roster.n_cohorts)
+    questions = test.questions(fits.roster.n_cohorts)
     paired = test.paired if test.hypothesis.compares else False
-    exclusion = outcomes.exclusions(fits, roster, paired, len(questions[0]))
-    counts = outcomes.count_subjects(exclusion, roster)
+    exclusion = outcomes.exclusions(fits, paired, len(questions[0]))
     rows = []
     for cohorts in questions:
-        row = _answer(fits, roster, test, cohorts)
-        fewest = counts[list(cohorts)].min(axis=0)
-        if paired:
-            groups = roster.groups(cohorts, paired=True)
-            fewest = np.logical_and.reduce([fits.included[g] for g in groups]).sum(axis=0)
-        failure = outcomes.failure(fewest, np.isfinite(row["statistic"]))
-        blank = np.where(failure > 0, np.nan, 0.0)
-        rows.append({**{name: value + blank for name, value in row.items()}, "failure": failure})
+        own = fits.paired(cohorts) if paired else fits
+        row = _answer(own, test, cohorts)
+        failure = outcomes.failure(
+            outcomes.fewest_subjects(own, cohorts, bool(paired)),
+            np.isfinite(row["statistic"]),
+            fits.fewest_subjects,
+            [own.failure(c, test.needs_typical_subject) for c in cohorts],
+        )
+        row = {name: blank_where(failure > 0, value) for name, value in row.items()}
+        if test.trusts_noise_model:
+            row["noise_misfit"] = _noise_misfit(fits, cohorts[0]) & (failure == 0)
+        rows.append(row | {"failure": failure})
     named = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    named |= {"n_subjects": counts, "subject_exclusion": exclusion}
+    named["n_subjects"] = outcomes.count_subjects(exclusion, fits.roster)
+    named["subject_exclusion"] = exclusion
     return named if test.resampled else _adjusted(named, test)
 
 
-def _answer(
-    fits: SubjectFits, roster: Roster, test: Test, cohorts: tuple[int, ...]
-) -> dict[str, Array | float]:
-    if test.hypothesis.name == "rhythmic":
-        statistic, pvalue = rhythmic(fits, roster.members(cohorts[0]), test.harmonics)
-        return {"statistic": statistic, "df": 4.0, "pvalue": pvalue}
-    size = len(cohorts)
-    df: float = test.length * max(size - 1, 1)
+def _noise_misfit(fits: Pooled, cohort: int) -> Array:
+    members = fits.roster.members(cohort)
+    return misfit(fits.alone, members) & fits.residuals_known[members].any(axis=0)
+
+
+def _answer(fits: Pooled, test: Test, cohorts: tuple[int, ...]) -> Answer:
+    name, estimator, size = test.hypothesis.name, test.estimator(), len(cohorts)
+    if test.is_rhythmic:
+        return no_rhythm(fits, test, cohorts[0])
+    if test.classical:
+        return as_answer(*f_test(name, estimator.observe(fits, cohorts), size))
+    df = test.length * max(size - 1, 1)
     if test.inference == "permutation":
-        parts = [
-            e.estimate(e.observe(fits, roster, cohorts), size) for e in permutation.estimators(test)
-        ]
+        parts = [part.of_data(fits, cohorts) for part in permutation.estimators(test)]
         return {"statistic": sum(map(wald.heterogeneity, parts)), "df": df}
-    moments = test.estimator().observe(fits, roster, cohorts)
+    if test.inference == "f" and name == "zero_amplitudes":
+        return flat_mean_curve(fits, test, cohorts[0])
+    found = estimator.of_data(fits, cohorts)
+    if test.inference == "f" and test.hypothesis.compares:
+        return as_answer(*welch.are_equal(found, () if estimator.g else estimator.phase_rows))
     if test.inference == "f":
-        statistic, df, other = f_test(test.hypothesis.name, moments, size)
-        statistic = np.where(other > 0, statistic, np.nan)
-        pvalue = f_tail(statistic, df, other)
-        return {"statistic": statistic, "df": df, "df_denominator": other, "pvalue": pvalue}
-    statistic = bootstrap.statistic(test, moments, size)
+        return as_answer(*welch.is_zero(found))
+    if test.hypothesis.compares:
+        statistic = wald.heterogeneity(found)
+    else:
+        statistic = bootstrap.statistic(test, estimator.observe(fits, cohorts), size)
     if test.inference == "chi2":
         return {"statistic": statistic, "df": df, "pvalue": chi2_tail(statistic, df)}
     return {"statistic": statistic, "df": df}
@@ -73,52 +86,57 @@ def _adjusted(named: Named, test: Test) -> Named:
     return named | {"pvalue_adjusted": holm(named["pvalue"])} if test.pairwise else named
 
 
-def resample(
+def resampled(
     samples: Samples | None,
-    fits: SubjectFits,
+    fits: Pooled,
     observed: Named,
-    roster: Roster,
     test: Test,
     runner: Runner = run_serially,
 ) -> Named:
     """Add the resampled p-value. Only the bootstrap needs the ``samples``."""
-    scheme = (
-        Permutation(fits, roster, test)
-        if samples is None
-        else Bootstrap(samples, fits, roster, test)
-    )
+    questions = test.questions(fits.roster.n_cohorts)
+    schemes: list[Bootstrap] | list[Permutation]
+    if samples is None:
+        schemes = [Permutation(fits.paired(c) if test.paired else fits, test) for c in questions]
+    else:
+        schemes = [Bootstrap(samples, fits.alone, fits.roster, test)] * len(questions)
     statistic, wanted = observed["statistic"], observed["failure"] == 0
-    questions = enumerate(test.questions(roster.n_cohorts))
-    jobs = chain.from_iterable(scheme.jobs(q, cohorts, wanted[q]) for q, cohorts in questions)
-    extreme = np.zeros(statistic.shape)
+    jobs = chain.from_iterable(schemes[q].jobs(q, c, wanted[q]) for q, c in enumerate(questions))
+    counts = np.zeros((2, *statistic.shape))
     kept = np.full((len(statistic), test.n_resamples * test.keep_null, statistic.shape[1]), np.nan)
 
     def work(job: Job) -> tuple[Job, Array]:
-        null = scheme.null(job)
+        null = schemes[job.question].null(job)
         if test.keep_null:
             kept[job.question][job.resamples, job.features] = null
-        return job, count_extreme(null, statistic[job.question, job.features])
+        return job, _counts(null, statistic[job.question, job.features])
 
     for job, count in runner(work, jobs, int(wanted.sum()) * test.n_resamples):
-        extreme[job.question, job.features] += count
-    return _finish(observed, extreme, kept, test)
+        counts[:, job.question, job.features] += count
+    return _finish(observed, counts, kept, test)
 
 
-def _finish(observed: Named, extreme: Array, null: Array, test: Test) -> Named:
-    extreme = np.where(observed["failure"] == 0, extreme, np.nan)
-    named = observed | {"n_extreme": extreme, "pvalue": (extreme + 1) / (test.n_resamples + 1)}
+def _counts(null: Array, statistic: Array) -> Array:
+    """How many resamples (the first axis) are extreme, and how many of those have no statistic."""
+    return np.array([count_extreme(null, statistic), np.isnan(null).sum(axis=0)])
+
+
+def _finish(observed: Named, counts: Array, null: Array, test: Test) -> Named:
+    extreme, singular = blank_where(observed["failure"] != 0, counts)
+    pvalue = (extreme + 1) / (test.n_resamples + 1)
+    named = observed | {"n_extreme": extreme, "n_singular": singular, "pvalue": pvalue}
     return _adjusted(named | {"null_statistic": null} if test.keep_null else named, test)
 
 
 def partial_moments(
-    samples: Samples, fits: SubjectFits, observed: Named, roster: Roster, test: Test
+    samples: Samples, fits: Pooled, observed: Named, test: Test
 ) -> list[list[Moments]]:
     """One block of subjects' share of every resample's moments, by question and cohort."""
-    scheme = Bootstrap(samples, fits, roster, test)
+    scheme = Bootstrap(samples, fits.alone, fits.roster, test)
     batch = (test.n_resamples, fits.count.shape[1])
     shares = []
-    for q, cohorts in enumerate(test.questions(roster.n_cohorts)):
-        share = [_blank(like, batch) for like in test.estimator().observe(fits, roster, cohorts)]
+    for q, cohorts in enumerate(test.questions(fits.roster.n_cohorts)):
+        share = [_blank(like, batch) for like in test.estimator().observe(fits, cohorts)]
         for job in scheme.jobs(q, cohorts, observed["failure"][q] == 0):
             for resamples, features, moments in scheme.moments(job):
                 rows, columns = shifted(resamples, job.resamples.start), job.features[features]
@@ -148,13 +166,23 @@ def merge_moments(shares: Sequence[list[list[Moments]]]) -> list[list[Moments]]:
     ]
 
 
-def finish_moments(
-    merged: list[list[Moments]], fits: SubjectFits, observed: Named, roster: Roster, test: Test
-) -> Named:
+def finish_moments(merged: list[list[Moments]], fits: Pooled, observed: Named, test: Test) -> Named:
     """What `resample` gives, from the sum of all blocks' `partial_moments`."""
     nulls = []
-    for cohorts, moments in zip(test.questions(roster.n_cohorts), merged, strict=True):
-        centre = test.estimator().observe(fits, roster, cohorts)[0]
+    for cohorts, moments in zip(test.questions(fits.roster.n_cohorts), merged, strict=True):
+        centre = test.estimator().observe(fits, cohorts)[0]
         nulls.append(bootstrap.statistic(test, moments, len(cohorts), centre))
     null = np.where(observed["failure"][:, None] == 0, nulls, np.nan)
-    return _finish(observed, count_extreme(null.swapaxes(0, 1), observed["statistic"]), null, test)
+    return _finish(observed, _counts(null.swapaxes(0, 1), observed["statistic"]), null, test)
+
+
+def observe(fits: SubjectFits, roster: Roster, test: Test) -> Named:
+    """`observed`, for subjects that were fitted alone."""
+    return observed(NoPooling.of(fits, roster), test)
+
+
+def resample(
+    samples: Samples, fits: SubjectFits, named: Named, roster: Roster, test: Test, runner: Runner
+) -> Named:
+    """`resampled`, for subjects that were fitted alone."""
+    return resampled(samples, NoPooling.of(fits, roster), named, test, runner)

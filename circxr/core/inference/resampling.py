@@ -8,6 +8,7 @@ import numpy as np
 from circxr.core.inference import streams
 from circxr.core.samples import Roster
 from circxr.core.subjects.fits import SubjectFits
+from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.types import Array, shifted, spans
 
 TILE = 100_000  # subjects × resamples × features worked on at once
@@ -50,7 +51,11 @@ class Job:
 
 
 def lineups(
-    fits: SubjectFits, roster: Roster, cohorts: tuple[int, ...], paired: bool, wanted: Array
+    fits: SubjectFits | Pooled,
+    roster: Roster,
+    cohorts: tuple[int, ...],
+    paired: bool,
+    wanted: Array,
 ) -> Iterator[tuple[list[Array], Array]]:
     """Yield each line-up of included subjects, with the ``wanted`` features that have it."""
     groups = roster.by_label(cohorts, roster.groups(cohorts, paired))

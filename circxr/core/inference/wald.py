@@ -3,7 +3,7 @@
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.population.estimator import Estimates
+from circxr.core.estimates import Estimates
 from circxr.core.types import Array
 
 
@@ -18,10 +18,17 @@ def distance(estimates: Estimates, value: Array) -> Array:
     return _form(estimates.covariance[0, 0], value, estimates.value[0])
 
 
-def heterogeneity(estimates: Estimates) -> Array:
-    """Of two or more cohorts from each other; it does not depend on their order."""
+def contrast_covariance(estimates: Estimates) -> Array:
+    """Of all later cohorts' values, each less the first cohort's."""
     others = range(1, len(estimates.value))
     rows = [[estimates.contrast_covariance(a, b, 0) for b in others] for a in others]
-    covariance = np.concatenate([np.concatenate(row, axis=1) for row in rows])
-    values = np.concatenate(estimates.value[1:])
-    return _form(covariance, values - np.concatenate(estimates.value[:1] * len(others)), values)
+    return np.concatenate([np.concatenate(row, axis=1) for row in rows])
+
+
+def heterogeneity(estimates: Estimates) -> Array:
+    """Of two or more cohorts from each other; it does not depend on their order."""
+    first, *others = estimates.value
+    values = np.concatenate(others)
+    return _form(
+        contrast_covariance(estimates), values - np.concatenate([first] * len(others)), values
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circxr.core.distributions import critical_value
+from circxr.core.distributions import critical_value, f_tail
 from circxr.core.harmonics import TAU, cycles, peak_time, wrap
 from circxr.core.settings import Model
 from circxr.core.types import Array
@@ -31,7 +31,9 @@ def fieller_margins(amplitude: Array, covariance: Array, t: Array) -> Array:
     margins = np.array(
         [-np.arctan2(t**2 * across, root - cross), np.arctan2(t**2 * across, root + cross)]
     )
-    return np.where(np.isnan(root) & np.isfinite(along), phase_margins(np.pi + 0 * along), margins)
+    return np.where(
+        np.isnan(root) & np.isfinite(along), phase_margins(np.full_like(along, np.pi)), margins
+    )
 
 
 def circular_bounds(phase: Array, margins: Array, period: float) -> tuple[Array, Array]:
@@ -53,20 +55,40 @@ def circular_bounds(phase: Array, margins: Array, period: float) -> tuple[Array,
     )
 
 
-def changes(value: Array, se: Array, t: Array, period: float, suffix: str) -> dict[str, Array]:
-    """Name differences or slopes of the parameters (first axis), with intervals (second axis).
+def changes(
+    value: Array, se: Array, half: Array, pvalue: Array, period: float, suffix: str
+) -> dict[str, Array]:
+    """Name differences or slopes of the parameters, given as (parameter, row, feature).
 
-    A later peak is a smaller phase. These intervals are never wrapped.
+    ``half`` is half of each interval. A later peak is a smaller phase. Nothing is wrapped.
     """
     hours = cycles(len(value) // 2, period, value.ndim) / TAU
-    half = t * se
     named = {}
-    for name, centre, error, margin in (
-        ("midline", value[0], se[0], half[0]),
-        ("amplitude", value[1::2], se[1::2], half[1::2]),
-        ("phase", value[2::2], se[2::2], half[2::2]),
-        ("peak_time", -value[2::2] * hours, se[2::2] * hours, half[2::2] * hours),
+    for name, rows, scale in (
+        ("midline", 0, 1.0),
+        ("amplitude", slice(1, None, 2), 1.0),
+        ("phase", slice(2, None, 2), 1.0),
+        ("peak_time", slice(2, None, 2), -hours),
     ):
-        named[name + suffix], named[f"{name}{suffix}_se"] = centre, error
-        named[f"{name}{suffix}_ci"] = np.stack([centre - margin, centre + margin], axis=-2)
-    return named
+        centre, margin = value[rows] * scale, half[rows] * abs(scale)
+        named[name + suffix] = centre
+        named[f"{name}{suffix}_se"] = se[rows] * abs(scale)
+        named[f"{name}{suffix}_ci"] = np.stack([centre - margin, centre + margin], axis=-3)
+        named[f"{name}{suffix}_pvalue"] = pvalue[rows]
+    return {name: rows_first(array) for name, array in named.items()}
+
+
+def rows_first(array: Array) -> Array:
+    """Bring the last axis but one (cohort, pair, covariate or entry) to the front."""
+    order = list(range(array.ndim))
+    return array.transpose([order.pop(-2), *order])
+
+
+def standard_error(variance: Array) -> Array:
+    return np.sqrt(np.maximum(variance, 0.0))
+
+
+def pvalue(model: Model, value: Array, se: Array, df: Array) -> Array:
+    """Two-sided, and in agreement with `multiplier`."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return f_tail((value / se) ** 2, 1, np.inf if model.variance == "paper" else df)

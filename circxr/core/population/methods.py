@@ -17,6 +17,10 @@ def _itself(means: Array, i: int) -> Reading:
     return means[i], [(i, 1.0)]
 
 
+def _next(means: Array, i: int) -> Reading:
+    return _itself(means, i + 1)
+
+
 def _length(means: Array, i: int) -> Reading:
     length = np.sqrt(means[i] ** 2 + means[i + 1] ** 2)
     return length, [(i, means[i] / length), (i + 1, means[i + 1] / length)]
@@ -34,7 +38,9 @@ def _terms(rhythms: Rhythms, name: str, k: int, debias: bool) -> Sequence[Array]
         return [rhythms.coef[0]]
     if name == "amplitude":
         return [debiased_amplitude(rhythms, k) if debias else rhythms.amplitude(k)]
-    return list(rhythms.direction(k)[0] if name == "direction" else rhythms.coef[2 * k - 1 :][:2])
+    if name == "direction":
+        return list(rhythms.direction(k)[0])
+    return list(rhythms.coef[2 * k - 1 : 2 * k + 1])
 
 
 _WIDTH = {"midline": 1, "amplitude": 1, "direction": 2, "coefficients": 2}
@@ -47,12 +53,19 @@ class Method:
 
     amplitude: Recipe
     phase: Recipe
+    typical: bool = False
+    """Whether it describes a typical subject, rather than the subjects' mean curve."""
+
+    def _recipe(self, parameter: int) -> Recipe:
+        if parameter == 0:
+            return "midline", _itself
+        return self.amplitude if parameter % 2 else self.phase
 
     def _plan(self, parameters: Sequence[int]) -> tuple[dict[tuple[str, int], int], list]:
         starts: dict[tuple[str, int], int] = {}
         readers, width = [], 0
         for j in parameters:
-            name, read = ("midline", _itself) if j == 0 else (self.phase, self.amplitude)[j % 2]
+            name, read = self._recipe(j)
             term = name, (j + 1) // 2
             if term not in starts:
                 starts[term], width = width, width + _WIDTH[name]
@@ -74,6 +87,10 @@ class Method:
 
 
 METHODS = {
-    "rts": Method(amplitude=("amplitude", _itself), phase=("direction", _angle)),
+    "rts": Method(amplitude=("amplitude", _itself), phase=("direction", _angle), typical=True),
     "sts": Method(amplitude=("coefficients", _length), phase=("coefficients", _angle)),
 }
+COHERENCE = Method(amplitude=("direction", _length), phase=("direction", _angle), typical=True)
+"""Reads the length of the subjects' mean direction in the amplitude's place."""
+LINEAR = Method(amplitude=("coefficients", _itself), phase=("coefficients", _next))
+"""Reads one cohort's sine and cosine in the places of amplitude and phase."""

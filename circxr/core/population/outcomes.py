@@ -1,27 +1,28 @@
 """Why a result is missing, and which subjects stand behind it."""
 
-from enum import IntEnum
+from collections.abc import Sequence
 
 import numpy as np
 
+from circxr.core.failures import Failure
 from circxr.core.samples import Roster
-from circxr.core.subjects.fits import Exclusion, SubjectFits
+from circxr.core.subjects.fits import Exclusion
+from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.types import Array
 
 
-class Failure(IntEnum):
-    """Why a result is NaN. Results show the name, in lower case and with spaces."""
-
-    NONE = 0
-    NO_SUBJECTS = 1
-    ONE_SUBJECT = 2
-    SINGULAR_COVARIANCE = 3
-
-
-def failure(fewest_subjects: Array, finite: Array) -> Array:
-    reasons = np.array([Failure.NO_SUBJECTS, Failure.ONE_SUBJECT, Failure.SINGULAR_COVARIANCE])
-    fewest = np.minimum(fewest_subjects, 2)
-    return np.where(finite & (fewest == 2), Failure.NONE, reasons[fewest]).astype(np.int8)
+def failure(
+    n_subjects: Array, finite: Array, fewest: int = 2, known: Sequence[Array | int] = ()
+) -> Array:
+    """The first reason that applies. ``known`` are the failures of the first stage."""
+    conditions = [
+        n_subjects == 0,
+        n_subjects < fewest,
+        *(np.not_equal(k, 0) for k in known),
+        ~finite,
+    ]
+    reasons = [Failure.NO_SUBJECTS, Failure.ONE_SUBJECT, *known, Failure.SINGULAR_COVARIANCE]
+    return np.select(np.broadcast_arrays(*conditions), reasons).astype(np.int8)
 
 
 def count_subjects(exclusion: Array, roster: Roster) -> Array:
@@ -30,10 +31,19 @@ def count_subjects(exclusion: Array, roster: Roster) -> Array:
     return np.array([included[roster.members(c)].sum(axis=0) for c in range(roster.n_cohorts)])
 
 
-def exclusions(fits: SubjectFits, roster: Roster, paired: bool | None, together: int) -> Array:
+def fewest_subjects(fits: Pooled, cohorts: Sequence[int], paired: bool) -> Array:
+    """In any of ``cohorts``, or, if paired, in all of them; by feature."""
+    masks = [fits.included[group] for group in fits.roster.groups(cohorts, paired)]
+    if paired:
+        return np.logical_and.reduce(masks).sum(axis=0)
+    return np.min([mask.sum(axis=0) for mask in masks], axis=0)
+
+
+def exclusions(fits: Pooled, paired: bool | None, together: int) -> Array:
     """The exclusions of an analysis that needs a paired subject in ``together`` cohorts."""
+    roster = fits.roster
     if paired is None:
-        _refuse_shared_labels(fits, roster)
+        _refuse_shared_labels(fits)
     if not paired:
         return fits.exclusion
     conditions = np.zeros((len(roster.subject_labels), fits.count.shape[1]), int)
@@ -46,8 +56,8 @@ class PairingError(ValueError):
     """The same label is in several cohorts, and the user has not said what that means."""
 
 
-def _refuse_shared_labels(fits: SubjectFits, roster: Roster) -> None:
-    shared = roster.shared_labels((fits.exclusion != Exclusion.NO_DATA).any(axis=1))
+def _refuse_shared_labels(fits: Pooled) -> None:
+    shared = fits.roster.shared_labels((fits.exclusion != Exclusion.NO_DATA).any(axis=1))
     if len(shared):
         raise PairingError(
             f"{len(shared)} subject labels, such as {str(shared[0])!r}, have data in more than one "

@@ -1,0 +1,74 @@
+"""Cohorts' estimates of some quantity, with their covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from circxr.core.types import Array
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The change in a quantity for one unit of each covariate."""
+
+    slope: Array
+    """(covariate, q, feature)."""
+    covariance: Array
+    """(covariate, q, q, feature)."""
+    df: Array
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A quantity of length q in each of some cohorts. Arrays end in (..., feature)."""
+
+    value: list[Array]
+    """For each cohort, (q, ...)."""
+    covariance: dict[tuple[int, int], Array]
+    """Between the values of two cohorts, (q, q, ...); absent where they are independent."""
+    df: list[Array]
+    effects: Effects | None = None
+    shared_df: Array | bool = False
+    """Whether all covariances rest on the same ``df``, as in a crossover. Otherwise they add up."""
+    one_variance: Array | bool = False
+    """Whether each cohort's covariance is known but for one factor, as in ordinary regression."""
+
+    def between(self, a: int, b: int) -> Array | float:
+        return self.covariance.get((a, b), 0.0)
+
+    def contrast_covariance(self, a: int, b: int, base: int) -> Array:
+        """Of cohorts ``a`` and ``b``, each less cohort ``base``."""
+        shared = self.between(a, b) - self.between(a, base) - self.between(base, b)
+        return shared + self.covariance[base, base]
+
+    def of_cohorts(self, cohorts: Sequence[int]) -> Estimates:
+        place = {cohort: i for i, cohort in enumerate(cohorts)}
+        return replace(
+            self,
+            value=[self.value[c] for c in cohorts],
+            covariance={
+                (place[a], place[b]): matrix
+                for (a, b), matrix in self.covariance.items()
+                if a in place and b in place
+            },
+            df=[self.df[c] for c in cohorts],
+        )
+
+
+def satterthwaite(variances: Sequence[Array], df: Sequence[Array]) -> Array:
+    """The degrees of freedom of a sum of independent variance estimates."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = sum(v**2 / d for v, d in zip(variances, df, strict=True))
+        return np.where(spread == 0, sum(df), np.sum(variances, axis=0) ** 2 / spread)
+
+
+def effective_count(weights: Array) -> Array:
+    """How many subjects of equal weight would make a variance as certain as these do.
+
+    Subjects are on the first axis. It is at least 2, which leaves one degree of freedom.
+    """
+    squares = (weights**2).sum(axis=0)
+    return np.maximum(weights.sum(axis=0) ** 2 / np.where(squares > 0, squares, 1.0), 2.0)

@@ -1,0 +1,68 @@
+"""F tests of `Estimates`, with degrees of freedom that allow for unequal variances.
+
+For one cohort or a crossover they are Hotelling's test, and for an ordinary regression its F test.
+Between cohorts they are Welch's t test and its extension to vectors (Krishnamoorthy and Yu 2004;
+Zhang 2012), which matches the covariance estimate to a Wishart distribution.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from circxr.core import linalg
+from circxr.core.estimates import Estimates
+from circxr.core.harmonics import wrap
+from circxr.core.inference import wald
+from circxr.core.inference.classical import FTest
+from circxr.core.population.phases import linear_gap
+from circxr.core.types import Array
+
+
+def is_zero(estimates: Estimates) -> FTest:
+    """Of one cohort's value."""
+    value, df = estimates.value[0], estimates.df[0]
+    return _as_f(wald.distance(estimates, value), len(value), df, df, estimates)
+
+
+def are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
+    """Of two or more cohorts' values, of which some rows may be phases."""
+    statistic = wald.heterogeneity(_linearised(estimates, phase_rows))
+    q, others = len(estimates.value[0]), len(estimates.value) - 1
+    inverse = linalg.inverse(wald.contrast_covariance(estimates))
+    blocks = inverse.reshape(others, q, others, q, *inverse.shape[2:])
+    # Each cohort's share of the contrasts' covariance. The first is in all of them.
+    weights = [blocks.sum(axis=(0, 2)), *(blocks[c, :, c] for c in range(others))]
+    shares = [linalg.product(w, estimates.covariance[c, c]) for c, w in enumerate(weights)]
+    traces = np.array([linalg.diagonal(share).sum(axis=0) for share in shares])
+    squares = np.array([np.einsum("ij...,ji...->...", share, share) for share in shares])
+    df, size = np.array(np.broadcast_arrays(*estimates.df, statistic)[:-1]), q * others
+    total = traces.sum(axis=0) ** 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        wishart = total * (size + 1) / size / ((traces**2 + squares) / df).sum(axis=0)
+        scalar = total / (traces**2 / df).sum(axis=0)
+    wishart, scalar = (np.where(estimates.shared_df, df.min(axis=0), d) for d in (wishart, scalar))
+    return _as_f(statistic, size, wishart, scalar, estimates)
+
+
+def _as_f(statistic: Array, size: int, wishart: Array, scalar: Array, of: Estimates) -> FTest:
+    """A Wald statistic whose covariance is a Wishart matrix, or has one estimated factor."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        hotelling = statistic * (wishart - size + 1) / (size * wishart)
+    f = np.where(of.one_variance, statistic / size, hotelling)
+    return f, size, np.where(of.one_variance, scalar, wishart - size + 1)
+
+
+def _linearised(estimates: Estimates, phase_rows: Sequence[int]) -> Estimates:
+    """Replace phases by their `linear_gap` from the cohort whose phase is best known."""
+    values, cohorts = np.array(estimates.value), range(len(estimates.value))
+    for row in phase_rows:
+        own = np.array([estimates.covariance[c, c][row, row] for c in cohorts])
+        apart = np.array(
+            [[estimates.contrast_covariance(a, a, b)[row, row] for a in cohorts] for b in cohorts]
+        )
+        best = np.nan_to_num(own, nan=np.inf).argmin(axis=0)[None]
+        gap = wrap(values[:, row] - np.take_along_axis(values[:, row], best, axis=0))
+        of_difference = np.take_along_axis(apart, best[None], axis=0)[0]
+        values[:, row] = linear_gap(gap, own, own.min(axis=0), of_difference)
+    return replace(estimates, value=list(values))

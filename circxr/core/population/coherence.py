@@ -1,0 +1,35 @@
+"""How closely a cohort's subjects peak together."""
+
+import numpy as np
+
+from circxr.core.distributions import critical_value
+from circxr.core.harmonics import TAU, cycles
+from circxr.core.types import Array, Named
+
+
+def coherence(value: Array, se: Array, df: Array, level: float, period: float) -> Named:
+    """Name mean resultant lengths (harmonic, ...), with intervals on the second axis.
+
+    What is missing from 1 is skewed like a variance, so its interval is taken on a log scale. Where
+    noise rather than scatter makes the standard error, that logarithm is shifted, to what a
+    variance on ``df`` degrees of freedom would have to be for such an error.
+    """
+    base = np.maximum(1 - value, se * np.sqrt(df / 2))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach = np.where(se == 0, 0.0, critical_value(level, df) * se / base)
+    bounds = np.stack([value - base * np.expm1(reach), value - base * np.expm1(-reach)], axis=1)
+    bounds = np.clip(bounds, 0.0, 1.0)
+    return {
+        "phase_coherence": value,
+        "phase_coherence_se": se,
+        "phase_coherence_ci": bounds,
+        "peak_time_spread": _spread(value, period),
+        "peak_time_spread_ci": _spread(bounds[:, ::-1], period),
+    }
+
+
+def _spread(length: Array, period: float) -> Array:
+    """The circular standard deviation, in units of time; infinite for a length of 0."""
+    with np.errstate(divide="ignore"):
+        radians = np.sqrt(2 * np.abs(np.log(np.minimum(length, 1.0))))
+    return radians * cycles(len(length), period, length.ndim) / TAU

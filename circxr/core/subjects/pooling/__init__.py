@@ -1,0 +1,1 @@
+"""Poolings: how far subjects borrow strength from their cohort. `table.POOLINGS` lists them."""

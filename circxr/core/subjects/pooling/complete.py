@@ -1,0 +1,144 @@
+"""Complete pooling: the classical single cosinor, through all of a cohort's samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from circxr.core.estimates import Estimates
+from circxr.core.failures import Failure
+from circxr.core.samples import Roster, Samples
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.first_stage import first_stage
+from circxr.core.subjects.fits import Exclusion, SubjectFits
+from circxr.core.subjects.ordinary import WhiteNoise
+from circxr.core.subjects.pooling.base import Pooled
+from circxr.core.subjects.pooling.regression import regress
+from circxr.core.subjects.pooling.sums import Sums, poolable
+from circxr.core.subjects.rhythms import Rhythms
+from circxr.core.types import Array, Call, Named, blank_where, call_now
+
+
+@dataclass(frozen=True)
+class CompletePooling(Pooled):
+    """Only a cohort that is one series has a subject in `alone`: no other needs its noise known."""
+
+    curve: Curve
+    sums: Sums
+    _known: dict[tuple[bool, bool], Estimates] = field(default_factory=dict)
+    separates_subjects: ClassVar[bool] = False
+    fewest_subjects: ClassVar[int] = 1
+
+    @classmethod
+    def first_stage(cls, call: Call, blocks: Sequence[Any], roster: Roster, curve: Curve) -> Any:
+        parts = [call(partial(Sums.of, roster=roster, curve=curve), block) for block in blocks]
+        sums = call(Sums.join, parts)
+        if poolable(curve):
+            lone = partial(_fit_lone_series, roster=roster, curve=curve)
+            alone = call(SubjectFits.join, [call(lone, block, sums) for block in blocks])
+        else:
+            alone = first_stage(call, blocks, roster, curve)
+        return call(partial(cls.pool, roster=roster, curve=curve), sums, alone)
+
+    @classmethod
+    def pool(cls, sums: Sums, alone: SubjectFits, roster: Roster, curve: Curve) -> CompletePooling:
+        if poolable(curve):
+            return cls(roster, sums.exclusion, sums.count, alone, curve, sums)
+        if (_cohort_sizes(sums.exclusion, roster) > 1).any() or len(roster.covariates):
+            raise ValueError(
+                "With pooling='complete', noise= and trend= serve one series a cohort, with no "
+                "covariates. With several subjects, leave them out: standard errors are clustered "
+                "by subject, which allows for any noise. Or use pooling='partial'."
+            )
+        return cls(roster, alone.exclusion, sums.count, alone, curve, sums)
+
+    def single(self, cohort: int) -> Array:
+        """Whether the cohort is one series, by feature."""
+        return self.included[self.roster.members(cohort)].sum(axis=0) == 1
+
+    @property
+    def residuals_known(self) -> Array:
+        single = _cohort_sizes(self.exclusion, self.roster) == 1
+        return super().residuals_known & single[self.roster.cohort]
+
+    def mean_curves(self, paired: bool, adjusted: bool) -> Estimates:
+        key = paired, adjusted
+        if key not in self._known:
+            plain = poolable(self.curve)
+            self._known[key] = regress(self.sums, self.roster, *key) if plain else self._series()
+        return self._known[key]
+
+    def _series(self) -> Estimates:
+        """Each cohort's only subject, as fitted under the noise model."""
+        fits, values, covariance, df = self.alone, [], {}, []
+        for c in range(self.roster.n_cohorts):
+            members = self.roster.members(c)
+            used, missing = fits.included[members], ~self.single(c)
+            own = fits.unit_covariance[:, :, members] * (fits.variance[members] * used)
+            values.append(blank_where(missing, (fits.coef[:, members] * used).sum(axis=1)))
+            covariance[c, c] = blank_where(missing, own.sum(axis=2))
+            residual_df = (fits.residual_df[members] * used).sum(axis=0)
+            noise_df = fits.noise.shared_df(members[0])
+            df.append(1 / (1 / blank_where(missing, residual_df) + 1 / noise_df))
+        return Estimates(values, covariance, df, one_variance=True)
+
+    def paired(self, cohorts: Sequence[int]) -> CompletePooling:
+        others = ~np.isin(self.roster.cohort, cohorts)[:, None]
+        sums = self.sums.without(self.unpaired(cohorts) | others, Exclusion.UNPAIRED)
+        exclusion = np.where(self.included, sums.exclusion, self.exclusion)
+        return CompletePooling(self.roster, exclusion, self.count, self.alone, self.curve, sums)
+
+    def failure(self, cohort: int, typical: bool) -> Array:
+        fitted = np.isfinite(self.mean_curves(False, False).value[cohort]).all(axis=0)
+        reasons = [~fitted, typical & ~self.single(cohort)]
+        return np.select(reasons, [Failure.TOO_FEW_TIMES, Failure.MEAN_CURVE_ONLY])
+
+    def subject_curves(self) -> Rhythms:
+        """Every subject has the cohort's curve."""
+        curves, cohort = self.mean_curves(False, False), self.roster.cohort
+        covariances = [curves.covariance[c, c] for c in range(self.roster.n_cohorts)]
+        coef = np.stack(curves.value, axis=1)[:, cohort]
+        return Rhythms(coef, np.ones(self.count.shape), np.stack(covariances, axis=2)[:, :, cohort])
+
+    def subject_quality(self) -> Named:
+        sums, alone = self.sums, self.alone
+        coef = np.stack(self.mean_curves(False, False).value, axis=1)[:, self.roster.cohort]
+        squares = sums.residual_squares(coef)
+        own = self.residuals_known
+        return {
+            "residual_sd": np.sqrt(
+                np.where(own, alone.variance, squares / np.maximum(sums.count, 1))
+            ),
+            "r_squared": np.where(own, alone.r_squared, sums.r_squared(squares)),
+            "autocorrelation": blank_where(~own, alone.autocorrelation),
+            "time_clustering": sums.time_clustering(),
+        }
+
+
+def _cohort_sizes(exclusion: Array, roster: Roster) -> Array:
+    """Shape (cohort, feature)."""
+    included = exclusion == Exclusion.NONE
+    return np.array([included[roster.members(c)].sum(axis=0) for c in range(roster.n_cohorts)])
+
+
+def _fit_lone_series(samples: Samples, sums: Sums, roster: Roster, curve: Curve) -> SubjectFits:
+    """Fit a block's subjects alone if some cohort is one series, and otherwise spare the work."""
+    if (_cohort_sizes(sums.exclusion, roster) == 1).any():
+        return first_stage(call_now, [samples], roster, curve)
+    shape, size = samples.values.shape[1::-1], curve.n_coefficients
+    zeros = np.broadcast_to(0.0, shape)
+    return SubjectFits(
+        coef=np.broadcast_to(zeros, (size, *shape)),
+        root=np.zeros((size, size, shape[0], 1)),
+        variance=zeros,
+        count=sums.count[samples.subjects],
+        exclusion=np.full(shape, Exclusion.NO_DATA, np.int8),
+        r_squared=zeros,
+        autocorrelation=zeros,
+        clustering=zeros,
+        noise=WhiteNoise(zeros),
+    )

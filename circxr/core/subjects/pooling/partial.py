@@ -1,0 +1,195 @@
+"""Partial pooling: a mixed model for each cohort, in which every subject with a sample counts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from circxr.core import linalg
+from circxr.core.estimates import effective_count
+from circxr.core.failures import Failure
+from circxr.core.samples import Roster
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.first_stage import first_stage
+from circxr.core.subjects.fits import Exclusion, SubjectFits
+from circxr.core.subjects.pooling import reduction, reml
+from circxr.core.subjects.pooling.base import Pooled
+from circxr.core.subjects.pooling.mixed_model import Likelihood, Pattern, Reduced
+from circxr.core.subjects.pooling.posteriors import Posteriors
+from circxr.core.subjects.pooling.sums import Sums, poolable
+from circxr.core.subjects.rhythms import Rhythms
+from circxr.core.types import Array, Call, Named, blank_where, spans
+
+# Numbers in one stack of subjects' matrices. Less would spend more time in Python than in NumPy.
+TILE = 150_000
+
+
+class RandomEffects(IntEnum):
+    """How subjects' coefficients may covary. Results show the name, in lower case."""
+
+    NONE = 0
+    UNSTRUCTURED = 1
+    BY_HARMONIC = 2
+
+
+@dataclass
+class PseudoValues(Rhythms):
+    """Stand-ins for subjects' rhythms, whose means are the mixed model's estimates."""
+
+    typical: Array = field(kw_only=True)
+    """(harmonic, amplitude or the direction's sine or cosine, subject, ...)."""
+
+    def amplitude(self, k: int) -> Array:
+        return self.typical[k - 1, 0]
+
+    def direction(self, k: int) -> tuple[Array, Array]:
+        return self.typical[k - 1, 1:], np.ones(())
+
+
+class MixedFits:
+    """The mixed models of all cohorts. Arrays end in (entry, feature), or (cohort, feature)."""
+
+    def __init__(self, size: int, n_cohorts: int, n_entries: int, n_features: int) -> None:
+        by_entry, by_cohort = (n_entries, n_features), (n_cohorts, n_features)
+        self.posterior_mean = np.zeros((size, *by_entry))
+        self.posterior_covariance = np.zeros((size, size, *by_entry))
+        self.coefficient_values = np.zeros((size, *by_entry))
+        self.typical_values = np.zeros((size // 2, 3, *by_entry))
+        self.noise_variance, self.midline_variance, self.df_share = np.ones((3, *by_cohort))
+        self.failure = np.full(by_cohort, Failure.TOO_FEW_TIMES, np.int8)
+        self.random_effects = np.zeros(by_cohort, np.int8)
+
+    def fit(
+        self,
+        cohort: int,
+        entries: Array,
+        features: Array,
+        data: Reduced,
+        centre: Array,
+        scale: Array,
+    ) -> None:
+        """Fit some features of one cohort, whose values were standardised by the last two."""
+        size, n_subjects = len(data.values), data.n_subjects
+        gram = linalg.product(linalg.transpose(data.design), data.design).sum(axis=2)
+        _, informative = linalg.semidefinite_cholesky(gram, _least_pivots(gram))
+        n_values = (data.informative.sum(axis=0) + data.residual_df).sum(axis=0)
+        possible = informative.all(axis=0) & (n_values > size) & (n_subjects > 1) & (scale > 0)
+        # An unstructured D needs at least as many subjects as it has free entries.
+        many = n_subjects >= size * (size + 1) // 2
+        for kind, pattern, chosen in (
+            (RandomEffects.UNSTRUCTURED, Pattern.full(size), possible & many),
+            (RandomEffects.BY_HARMONIC, Pattern.by_harmonic(size), possible & ~many),
+        ):
+            if chosen.any():
+                part = data.of_features(np.flatnonzero(chosen))
+                variances, converged = reml.maximise(part, pattern)
+                found = Posteriors(Likelihood(part, pattern, variances))
+                at = cohort, features[chosen]
+                self._keep(found, (entries[:, None], at[1]), centre[chosen], scale[chosen])
+                self.noise_variance[at] = found.model.noise * scale[chosen] ** 2
+                self.midline_variance[at] = found.model.spread[0, 0] * scale[chosen] ** 2
+                self.df_share[at] = (effective_count(found.leverage) - 1) / (part.n_subjects - 1)
+                self.random_effects[at] = kind
+                self.failure[at] = np.select(
+                    [~converged, ~found.identified],
+                    [Failure.NOT_CONVERGED, Failure.MEAN_CURVE_ONLY],
+                )
+
+    def _keep(
+        self, found: Posteriors, at: tuple[Array, Array], centre: Array, scale: Array
+    ) -> None:
+        for target, coef in (
+            (self.posterior_mean, found.mean),
+            (self.coefficient_values, found.coefficient_values()),
+        ):
+            coef = coef * scale
+            coef[0] += centre
+            target[:, *at] = coef
+        self.posterior_covariance[:, :, *at] = found.error_covariance() * scale**2
+        for k, target in enumerate(self.typical_values, start=1):
+            values = found.typical_values(k)
+            values[0] *= scale
+            target[:, *at] = values
+
+
+def _least_pivots(gram: Array) -> Array:
+    return reduction.NEW_DIRECTION * linalg.diagonal(gram).max(axis=0)
+
+
+@dataclass(frozen=True)
+class PartialPooling(Pooled):
+    curve: Curve
+    sums: Sums
+    mixed: MixedFits
+    reports: ClassVar[tuple[str, ...]] = ("random_effects",)
+
+    @classmethod
+    def first_stage(cls, call: Call, blocks: Sequence[Any], roster: Roster, curve: Curve) -> Any:
+        sums = [call(partial(Sums.of, roster=roster, curve=curve), block) for block in blocks]
+        alone = first_stage(call, blocks, roster, curve)
+        return call(partial(cls.pool, roster=roster, curve=curve), call(Sums.join, sums), alone)
+
+    @classmethod
+    def pool(cls, sums: Sums, alone: SubjectFits, roster: Roster, curve: Curve) -> PartialPooling:
+        exclusion = sums.exclusion
+        if not poolable(curve):
+            exclusion = np.where(exclusion == Exclusion.NONE, alone.exclusion, exclusion)
+        included, size = exclusion == Exclusion.NONE, curve.n_coefficients
+        features = np.arange(included.shape[1])
+        mixed = MixedFits(size, roster.n_cohorts, *included.shape)
+        for cohort in range(roster.n_cohorts):
+            entries = roster.members(cohort)
+            entries = entries[included[entries].any(axis=1)]
+            if len(entries) < cls.fewest_subjects:
+                continue
+            for span in spans(len(features), TILE / (len(entries) * size**2)):
+                # A step too far, or a feature with nothing to fit, shows as NaN and is dealt with.
+                with np.errstate(all="ignore"):
+                    if poolable(curve):
+                        data = reduction.from_sums(sums.at(entries, span))
+                    else:
+                        data = reduction.from_fits(alone, entries, span, included[entries, span])
+                    mixed.fit(cohort, entries, features[span], *data)
+        return cls(roster, exclusion, sums.count, alone, curve, sums, mixed)
+
+    def paired(self, cohorts: Sequence[int]) -> PartialPooling:
+        lone = self.unpaired(cohorts)
+        if not lone.any():
+            return self
+        others = ~np.isin(self.roster.cohort, cohorts)[:, None]
+        sums = self.sums.without(lone | others, Exclusion.UNPAIRED)
+        return self.pool(sums, self.alone, self.roster, self.curve)
+
+    def contributions(self, entries: Array | slice, features: Array | None = None) -> Rhythms:
+        at = entries, slice(None) if features is None else features
+        coef, typical = self.mixed.coefficient_values[:, *at], self.mixed.typical_values[:, :, *at]
+        return PseudoValues(coef, np.zeros(coef.shape[1:]), np.zeros(()), typical=typical)
+
+    def failure(self, cohort: int, typical: bool) -> Array:
+        failure = self.mixed.failure[cohort]
+        return failure if typical else np.where(failure == Failure.MEAN_CURVE_ONLY, 0, failure)
+
+    def df_share(self, cohort: int) -> Array:
+        return self.mixed.df_share[cohort]
+
+    def reported(self) -> Named:
+        return {"random_effects": self.mixed.random_effects}
+
+    def subject_curves(self) -> Rhythms:
+        unknown = self.mixed.failure[self.roster.cohort] != Failure.NONE
+        coef = blank_where(unknown, self.mixed.posterior_mean)
+        return Rhythms(coef, np.ones(unknown.shape), self.mixed.posterior_covariance)
+
+    def subject_quality(self) -> Named:
+        squares = self.sums.residual_squares(self.subject_curves().coef)
+        return {
+            "residual_sd": np.sqrt(squares / np.maximum(self.count, 1)),
+            "r_squared": self.sums.r_squared(squares),
+            "autocorrelation": blank_where(~self.alone.included, self.alone.autocorrelation),
+            "time_clustering": self.sums.time_clustering(),
+        }

@@ -1,0 +1,111 @@
+"""Each subject's sums of squares and products: all that a pooled model needs of the samples.
+
+Unlike a fit, they exist for a subject with a single sample.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from circxr.core import linalg
+from circxr.core.harmonics import design
+from circxr.core.samples import Roster, Samples
+from circxr.core.subjects import least_squares as ls
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.fits import Exclusion
+from circxr.core.subjects.tiles import Tile, tiles
+from circxr.core.types import Array
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Arrays that end in (subject, feature), for a design ``W`` and values ``y``."""
+
+    gram: Array
+    """``WᵀW``. Its last axis has length 1 if all features share it."""
+    products: Array
+    """``Wᵀ(y − mean)``."""
+    squares: Array
+    """Of ``y − mean``."""
+    mean: Array
+    count: Array
+    exclusion: Array
+
+    @classmethod
+    def of(cls, samples: Samples, roster: Roster, curve: Curve) -> Sums:
+        rows = []
+        for subjects, feature_slices in tiles(samples):
+            times = samples.times_of(subjects)
+            parts = [
+                _of_tile(Tile(samples.values[f, subjects], times), curve) for f in feature_slices
+            ]
+            rows.append(cls.join(parts, axis=-1))
+        sums = cls.join(rows)
+        return sums.without(roster.lacks_covariate[samples.subjects, None], Exclusion.NO_COVARIATE)
+
+    @classmethod
+    def join(cls, parts: Sequence[Sums], axis: int = -2) -> Sums:
+        """Concatenate along subjects (-2) or features (-1)."""
+        if len(parts) == 1:
+            return parts[0]
+        names = [f.name for f in fields(cls) if f.name != "gram"]
+        joined = {name: np.concatenate([getattr(p, name) for p in parts], axis) for name in names}
+        grams = [part.gram for part in parts]
+        shared = all(gram.shape[-1] == 1 for gram in grams)
+        if shared and axis == -1 and all(np.array_equal(gram, grams[0]) for gram in grams):
+            return cls(gram=grams[0], **joined)
+        if not shared or axis == -1:
+            grams = [np.broadcast_to(p.gram, p.gram.shape[:2] + p.count.shape) for p in parts]
+        return cls(gram=np.concatenate(grams, axis), **joined)
+
+    def without(self, left_out: Array, reason: Exclusion) -> Sums:
+        newly = left_out & (self.exclusion == Exclusion.NONE)
+        return replace(self, exclusion=np.where(newly, reason, self.exclusion).astype(np.int8))
+
+    def at(self, entries: Array, features: slice) -> Sums:
+        """A part of these sums, with zeros for the subjects that are left out."""
+        used = self.exclusion[entries, features] == Exclusion.NONE
+        designs = features if self.gram.shape[-1] > 1 else slice(None)
+        arrays = [self.gram[:, :, entries, designs], self.products[:, entries, features]]
+        arrays += [own[entries, features] for own in (self.squares, self.mean, self.count)]
+        if not used.all():
+            arrays = [array * used for array in arrays]
+        gram, products, squares, mean, count = arrays
+        return Sums(gram, products, squares, mean, count, self.exclusion[entries, features])
+
+    def grand_mean(self) -> Array:
+        """Of all the samples, by feature."""
+        return (self.mean * self.count).sum(axis=0) / np.maximum(self.count.sum(axis=0), 1)
+
+    def residual_squares(self, coef: Array) -> Array:
+        """About curves with the coefficients ``coef``: (coefficient, subject, feature)."""
+        centred = np.concatenate([coef[:1] - self.mean, coef[1:]])
+        fitted = linalg.inner(centred, linalg.apply(self.gram, centred) - 2 * self.products)
+        return np.maximum(self.squares + fitted, 0.0)
+
+    def r_squared(self, residual_squares: Array) -> Array:
+        """NaN for a subject whose values do not vary."""
+        return 1 - residual_squares / np.where(self.squares > 0, self.squares, np.nan)
+
+    def time_clustering(self) -> Array:
+        return np.hypot(self.gram[0, 1], self.gram[0, 2]) / np.maximum(self.count, 1)
+
+
+def poolable(curve: Curve) -> bool:
+    """Whether the sums describe this curve. Otherwise each subject must first be fitted alone."""
+    return curve == Curve(curve.K, curve.period)
+
+
+def _of_tile(tile: Tile, curve: Curve) -> Sums:
+    columns = design(tile.times, curve.K, curve.period)
+    squares, gram = tile.total_squares(), ls.gram_matrix(columns, tile.mask)
+    count = np.broadcast_to(tile.count, squares.shape)
+    exclusion = np.zeros(squares.shape, np.int8)
+    exclusion[count == 0] = Exclusion.NO_DATA
+    exclusion[np.broadcast_to(tile.infinite, squares.shape)] = Exclusion.INFINITE_VALUE
+    gram = np.broadcast_to(gram, (*gram.shape[:2], len(squares), gram.shape[3]))
+    products = (columns @ tile.values).swapaxes(0, 1)
+    return Sums(gram, products, np.maximum(squares, 0.0), tile.mean, count, exclusion)
