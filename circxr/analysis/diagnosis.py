@@ -197,12 +197,16 @@ def _contradicted_noise(named: Named, result: Result) -> Iterator[Advice]:
     assumed = "AR(1)" if result.attrs["noise"] == "ar1" else "independent"
     yield Advice(
         f"The residuals of {_where(result, cohorts)} contradict {assumed} noise: they hold more "
-        "slow variation, so this test finds rhythms that are not there.",
+        "slow variation, so this test can find rhythms that are not there.",
         [
             Fix(
                 f"With {LEAST_CYCLES:g} or more cycles, let the noise be anything",
                 {"noise": "spectral"},
             ),
             Fix("With fewer, test 'zero_amplitudes' for a common peak time", COMMON_PEAK),
+            Fix(
+                "If the curve misses the rhythm's shape, add a harmonic",
+                {"K": result.attrs["K"] + 1},
+            ),
         ],
     )

@@ -4,6 +4,7 @@ import json
 import math
 import warnings
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from circxr.core.inference import pvalues as core
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.settings import probability
+from circxr.core.subjects.first_stage import first_stage
 from circxr.core.types import Array, Call, Runner, spans
 
 MOST_KEPT = 10**8  # values of the null distribution that keep_null may hold
@@ -101,6 +103,9 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
         fits = model.pooled.first_stage(call, blocks, roster, model.curve)
         observed = call(step(core.observed), fits)
+        if test.trusts_noise_model:
+            wider = first_stage(call, blocks, roster, replace(model.curve, K=model.K + 1))
+            observed = call(core.with_noise_misfit, observed, fits, wider)
         if not test.resampled:
             return observed
         if test.inference == "permutation" or len(blocks) == 1:

@@ -42,8 +42,6 @@ def observed(fits: Pooled, test: Test) -> Named:
             [own.failure(c, test.needs_typical_subject) for c in cohorts],
         )
         row = {name: blank_where(failure > 0, value) for name, value in row.items()}
-        if test.trusts_noise_model:
-            row["noise_misfit"] = _noise_misfit(fits, cohorts[0]) & (failure == 0)
         rows.append(row | {"failure": failure})
     named = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     named["n_subjects"] = outcomes.count_subjects(exclusion, fits.roster)
@@ -51,9 +49,15 @@ def observed(fits: Pooled, test: Test) -> Named:
     return named if test.resampled else _adjusted(named, test)
 
 
-def _noise_misfit(fits: Pooled, cohort: int) -> Array:
-    members = fits.roster.members(cohort)
-    return misfit(fits.alone, members) & fits.residuals_known[members].any(axis=0)
+def with_noise_misfit(named: Named, fits: Pooled, wider: SubjectFits) -> Named:
+    """Mark the cohorts whose residuals contradict the noise model.
+
+    ``wider`` has one more harmonic. A harmonic that the curve lacks also looks like slow noise,
+    but only costs power.
+    """
+    groups = [fits.roster.members(c) for c in range(fits.roster.n_cohorts)]
+    found = [misfit(wider, group) & fits.residuals_known[group].any(axis=0) for group in groups]
+    return named | {"noise_misfit": np.array(found) & (named["failure"] == 0)}
 
 
 def _answer(fits: Pooled, test: Test, cohorts: tuple[int, ...]) -> Answer:
