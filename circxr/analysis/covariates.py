@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -12,26 +13,27 @@ from circxr.core.types import Array
 @dataclass(frozen=True)
 class Covariates:
     names: list[str]
-    """A numeric covariate's name, or ``name[level]`` for each level of a text one but the first."""
+    """A numeric covariate's name, or ``name[level]`` for all levels of any other but the first."""
     columns: Array
     """Standardised, with shape (column, entry)."""
     scales: Array
     missing: Array
 
     @classmethod
-    def of(cls, values: Mapping[str, Array], n_entries: int) -> "Covariates":
+    def of(cls, values: Mapping[str, Array | pd.Categorical], n_entries: int) -> "Covariates":
         names: list[str] = []
         columns: list[Array] = []
         missing = np.zeros(n_entries, bool)
         for name, array in values.items():
+            # A Categorical's numbers are codes for its levels, not amounts.
             series = pd.Series(array).infer_objects()
             if series.dtype.kind in "iufb":
                 numbers = series.to_numpy(float)
                 absent, coded = ~np.isfinite(numbers), {name: numbers}
             else:
                 absent = series.isna().to_numpy() | (series == "").to_numpy()
-                text = series.astype(str).to_numpy()
-                levels = sorted(set(text[~absent]))
+                text = np.array([str(level) for level in series.array])
+                levels = _levels(series[~absent])
                 coded = {f"{name}[{level}]": (text == level) * 1.0 for level in levels[1:]}
             if series[~absent].nunique() < 2:
                 raise ValueError(
@@ -48,3 +50,10 @@ class Covariates:
         scales = np.where(known.std(axis=1) > 0, known.std(axis=1), 1.0)
         standard = (np.array(columns) - known.mean(axis=1)[:, None]) / scales[:, None]
         return cls(names, np.where(missing, 0.0, standard), scales, missing)
+
+
+def _levels(known: pd.Series) -> list[str]:
+    """In order: 2 before 10 for codes, and by the alphabet for anything else."""
+    levels = set(known.array)
+    numeric = all(isinstance(level, Real) for level in levels)
+    return [str(level) for level in sorted(levels)] if numeric else sorted(set(map(str, levels)))
