@@ -1,10 +1,9 @@
 """Run one pipeline either now, on NumPy arrays, or later, as a dask graph."""
 
 import math
-import uuid
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
@@ -16,6 +15,7 @@ from circxr.analysis.diagnosis import diagnose
 from circxr.analysis.layout import Study
 from circxr.analysis.results import Result
 from circxr.analysis.runner import Progress, Threads, one_blas_thread
+from circxr.core.inference.hypotheses import Test
 from circxr.core.samples import Samples
 from circxr.core.subjects.noise import NOISE_MODELS
 from circxr.core.types import Array, Call, Runner, call_now, run_serially
@@ -82,12 +82,37 @@ def _rechunk(values: Any, whole_subjects: bool) -> Any:
     return values.rechunk(chunks)
 
 
+def _token(study: Study, values: Any, plan: Plan) -> str:
+    """A name for the graph that depends on the data and on every step, and on nothing else."""
+    from dask.base import tokenize
+
+    steps: list[Any] = []
+
+    def record(function: Callable[..., Any], *arguments: Any) -> Any:
+        steps.append((_without_idle_seed(function), arguments))
+        return ("step", len(steps))
+
+    plan.pipeline(record, [("block", s) for s in range(values.numblocks[-2])], run_serially)
+    result = plan.result
+    described = (result.roster, result.grouped, list(result.fields), result.attrs)
+    return tokenize(values.name, study.times, plan.noise, steps, described)
+
+
+def _without_idle_seed(step: Any) -> Any:
+    """A test that does not resample still holds a fresh seed, which changes nothing."""
+    if isinstance(step, Test):
+        return step if step.resampled else replace(step, seed=0)
+    if isinstance(step, partial):
+        return step.func, step.args, {k: _without_idle_seed(v) for k, v in step.keywords.items()}
+    return [_without_idle_seed(item) for item in step] if isinstance(step, list) else step
+
+
 def _lazily(study: Study, plan: Plan) -> dict[str, Any]:
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 
     values = _rechunk(da.asarray(study.values), plan.whole_subjects)
-    layer = f"cosinor-{plan.result.kind}-{uuid.uuid4().hex}"
+    layer = f"cosinor-{plan.result.kind}-{_token(study, values, plan)}"
     tasks: dict[Any, Any] = {}
 
     def call(function: Callable[..., Any], *arguments: Any) -> Any:

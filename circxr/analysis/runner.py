@@ -13,7 +13,8 @@ from typing import Any
 
 Progress = bool | Callable[[int, int], Any]
 
-QUIET_SECONDS = 1.0
+QUIET_SECONDS = 1.0  # shorter work shows no progress bar
+MOST_THREADS = 16  # by default: leaves the rest of a large, shared machine to others
 
 
 class _BlasLimit:
@@ -50,7 +51,7 @@ def thread_count() -> int:
     asked = os.environ.get("CIRCXR_THREADS")
     if asked is None:
         affinity = getattr(os, "sched_getaffinity", None)
-        return min(len(affinity(0)) if affinity else os.cpu_count() or 1, 16)
+        return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MOST_THREADS)
     if not asked.isdigit() or int(asked) < 1:
         raise ValueError(f"CIRCXR_THREADS must be a whole number from 1 up; got {asked!r}.")
     return int(asked)
@@ -111,10 +112,10 @@ class Threads:
 
 def _in_order(work: Callable[[Any], Any], jobs: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
     threads, first = thread_count(), list(islice(jobs, 2))
-    if threads == 1 or len(first) < 2:
+    pool = _started_pool(threads) if threads > 1 and len(first) > 1 else None
+    if pool is None:
         yield from ((job, work(job)) for job in chain(first, jobs))
         return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="circxr")
     running: deque[tuple[Any, Future[Any]]] = deque()
     try:
         for job in chain(first, jobs):
@@ -126,3 +127,17 @@ def _in_order(work: Callable[[Any], Any], jobs: Iterator[Any]) -> Iterator[tuple
             yield job, future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _started_pool(threads: int) -> ThreadPoolExecutor | None:
+    """A pool with all of its threads running; None where they cannot start, as in JupyterLite."""
+    pool, started = ThreadPoolExecutor(threads, thread_name_prefix="circxr"), threading.Event()
+    try:
+        for _ in range(threads):
+            pool.submit(started.wait)  # a pool adds a thread only while the others are busy
+    except RuntimeError:
+        pool.shutdown(wait=False, cancel_futures=True)
+        return None
+    finally:
+        started.set()
+    return pool

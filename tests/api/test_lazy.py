@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+import threading
 
 import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dask.base import tokenize
 
 from circxr.analysis import runner
 from tests.studies import ragged, study
@@ -74,6 +76,34 @@ def test_the_graph_grows_with_chunks_alone():
     assert tasks(8, 100) == tasks(800, 100) == tasks(8, 1_000_000)
 
 
+def test_dask_names_follow_the_call(ds):
+    def names():
+        lazy = ds.copy(deep=True).chunk(gene=2)
+        c, later = lazy.cosinor, lazy.assign_coords(time=lazy.time + 1).cosinor
+        results = [
+            c.fit_rts(),
+            c.fit_sts(),
+            c.fit_rts(paired=False),
+            c.fit_rts(covariates="age"),
+            lazy.assign_coords(age=lazy.age**2).cosinor.fit_rts(covariates="age"),
+            later.fit_rts(),
+            (lazy + 1).cosinor.fit_rts(),
+            c.test("rhythmic"),
+            c.test(rng=0),
+            c.test(rng=1),
+            *(c.test(lambda b, x=x: b[1] - x, rng=0) for x in (1, 2)),
+            c.select_order(rng=0),
+            c.select_order(inference="chi2", method="sts"),
+            c.scan_period(rng=0),
+        ]
+        return [(result.failure.data.name, tokenize(result)) for result in results]
+
+    first = names()
+    assert first == names()
+    assert len({name for name, _ in first}) == len(first)
+    assert len({ds.chunk().cosinor.test().pvalue.data.name for _ in range(2)}) == 2
+
+
 def test_the_recorded_seed_repeats_the_result(ds):
     for rng in (None, np.random.default_rng(0), 2**80):
         first = ds.cosinor.test("equal_rhythms", rng=rng)
@@ -110,6 +140,23 @@ def test_threads_do_not_change_the_result(ds, monkeypatch):
     threaded = ds.cosinor.test(n_resamples=10_000, rng=0)
     monkeypatch.setenv("CIRCXR_THREADS", "1")
     xr.testing.assert_identical(ds.cosinor.test(n_resamples=10_000, rng=0), threaded)
+
+
+@pytest.mark.parametrize("allowed", [0, 1])
+def test_resampling_goes_on_where_threads_cannot_start(ds, monkeypatch, allowed):
+    monkeypatch.setenv("CIRCXR_THREADS", "3")
+    expected = ds.cosinor.test(n_resamples=10_000, rng=0)
+    start, attempts = threading.Thread.start, []
+
+    def limited(thread):
+        attempts.append(thread)
+        if len(attempts) > allowed:
+            raise RuntimeError("can't start new thread")
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", limited)
+    xr.testing.assert_identical(ds.cosinor.test(n_resamples=10_000, rng=0), expected)
+    assert len(attempts) > allowed
 
 
 def test_progress_is_reported_and_an_interrupt_stops_the_work(ds):
