@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from circxr.analysis.layout import Selection, Study, resolve
+from circxr.analysis.results import as_made
 from circxr.core.settings import Model
-
-if TYPE_CHECKING:
-    pass
 
 Labels = Hashable | Sequence[Hashable] | None
 Names = str | Sequence[str] | None
@@ -17,7 +15,12 @@ Names = str | Sequence[str] | None
 
 class Accessor:
     def __init__(self, data: Any) -> None:
-        self._data = data
+        self._given = data
+
+    @property
+    def _data(self) -> Any:
+        """Measurements as they are; a result with the attrs and the order of what it now holds."""
+        return as_made(self._given)
 
     def _prepare(self, selection: Selection, period: Any, **settings: Any) -> tuple[Study, Model]:
         study = resolve(self._data, selection)

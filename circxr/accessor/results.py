@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.analysis import curves, testing
+from circxr.accessor.base import Accessor, Labels
+from circxr.analysis import curves, provenance, testing
 from circxr.analysis.layout import Selection
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-from circxr.accessor.base import Accessor, Labels
 
 
 class OnResults(Accessor):
@@ -41,9 +39,10 @@ class OnResults(Accessor):
     def predict(self, time: Any = None, *, level: str = "population") -> xr.DataArray:
         """A fit's curves at ``time`` (numbers, timedeltas or datetimes; by default one cycle).
 
-        ``level`` is ``"population"`` or ``"subject"``.
+        ``level`` is ``"population"`` or ``"subject"``. Plain numbers are on the fit's own scale:
+        in the unit of its period, and from its origin. Other times are converted to that.
         """
-        return curves.predict(self._data, time, level)
+        return curves.predict(self._given, time, level)
 
     def confidence_band(self, time: Any = None) -> xr.DataArray:
         """Pointwise intervals of a fit's population curve, along ``bound``, by the delta method.
@@ -51,7 +50,7 @@ class OnResults(Accessor):
         Under RTS, a phase's standard error counts as at most 1 radian: beyond that, the linear
         approximation would move a harmonic further than it can go.
         """
-        return curves.confidence_band(self._data, time)
+        return curves.confidence_band(self._given, time)
 
     def acrophase(self, convention: str = "cosinor2", *, level: str = "population") -> xr.DataArray:
         """A fit's phase, in radians, as another tool reports it.
@@ -59,24 +58,29 @@ class OnResults(Accessor):
         ``"cosinor2"`` and ``"cosinorpy"`` use ``cos(ωt + acrophase)`` in (−2π, 0];
         ``"glmmcosinor"`` uses ``cos(ωt − acrophase)`` in (−π, π].
         """
-        return curves.acrophase(self._data, convention, level)
+        return curves.acrophase(self._given, convention, level)
 
     def fdr(self, dim: Labels = None, *, alpha: float = 0.05) -> xr.Dataset:
         """A test with Benjamini-Hochberg ``qvalue`` added, along ``dim`` (by default the features).
 
         NaN p-values are not counted. It warns if ``n_resamples`` is too small for a lone feature to
-        reach ``alpha``.
+        reach ``alpha``. Tests that were joined and differ in settings need ``dim``.
         """
-        return testing.fdr(self._data, dim, alpha)
+        result = self._data
+        if dim is None or not isinstance(result, xr.Dataset):
+            return testing.fdr(result, dim, alpha)
+        # The user has named the family of tests, so the parts of a joined result may differ.
+        unrecorded = result.drop_vars(provenance.variable_name(result), errors="ignore")
+        return result.assign(qvalue=testing.fdr(unrecorded, dim, alpha)["qvalue"])
 
     def to_frame(self, *, level: str = "population") -> pd.DataFrame:
         """A result as a tidy table; ``level`` may also be ``"subject"`` or ``"covariate"``."""
         from circxr.report.export import to_frame
 
-        return to_frame(self._data, level=level)
+        return to_frame(self._given, level=level)
 
     def write(self, path: str | PathLike[str], *, level: str = "population") -> None:
         """Write `to_frame` as CSV, TSV or xlsx. A failed write leaves an existing file whole."""
         from circxr.report.export import write_table
 
-        write_table(self._data, path, level=level)
+        write_table(self._given, path, level=level)

@@ -1,28 +1,42 @@
 """Times as numbers in the unit of the period."""
 
+from __future__ import annotations
+
 import datetime
-from dataclasses import dataclass
+import numbers
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis import markers
+from circxr.analysis.readings import (
+    HOUR,
+    HOURS_IN,
+    UNIT_SYMBOLS,
+    Readings,
+    clock_hours,
+    in_unit,
+    read_moment,
+    read_times,
+    zone_error,
+)
+from circxr.analysis.roles import Roles, Variables
+from circxr.analysis.wording import listing
 from circxr.core.types import Array
 
-HOUR = np.timedelta64(1, "h")
-UNIT_SYMBOLS = {
-    spelling: symbol
-    for symbol, spellings in {
-        "h": "h hr hrs hour hours",
-        "min": "min mins minute minutes",
-        "s": "s sec secs second seconds",
-        "d": "d day days",
-    }.items()
-    for spelling in spellings.split()
-}
+__all__ = ["UNIT_SYMBOLS", "Clock", "format_moment", "format_time", "scale_label"]
+
+NO_ORIGIN = "time 0"
+"""A result's ``origin`` if its times were plain numbers."""
+NO_UNIT = "unit of period"
 _NAMED_SCALES = {"ZT": "zeitgeber time", "CT": "circadian time"}
-_HOURS_IN = {"h": 1.0, "min": 1 / 60, "s": 1 / 3600, "d": 24.0}
+_DATE_TEXT = re.compile(r"\d{1,4}-\d\d?-\d\d?")
 
 
 @dataclass(frozen=True)
@@ -31,58 +45,100 @@ class Clock:
     unit: str | None
     """None for bare numbers."""
     origin: str | None
-    """The moment that is time 0, for datetimes."""
+    """The moment that is time 0, for dates; or the name of the subjects' own marker."""
     scale: str = ""
     """One of "clock", "ZT", "CT", other words for time 0, or empty if that is unknown."""
+    zone: str = ""
+    """The time zone whose wall clock the dates follow; empty if they name none."""
+    zeros: xr.Variable | None = None
+    """With a marker: each subject's time 0, as dates or as numbers like the data's own times."""
+    assumes_hours: bool = False
+    """Whether bare numbers were taken for hours, to subtract a marker from them."""
 
     @classmethod
-    def of(cls, time: xr.Variable, name: str, origin: Any = None) -> "Clock":
-        # The values of a time-zone-aware coordinate are in UTC, but its index has the local clock.
-        aware = isinstance(time.dtype, pd.DatetimeTZDtype)
-        values = time.to_index().tz_localize(None).to_numpy() if aware else time.values
-        if values.dtype == object:
-            values = _from_objects(values)
-        kind, scale = values.dtype.kind, str(time.attrs.get("time_scale", ""))
-        if origin is not None and kind != "M":
+    def of(cls, time: xr.Variable, name: str, origin: Any = None) -> Clock:
+        """``origin`` is one moment for all subjects."""
+        found, scale = read_times(time, name), _declared_scale(time)
+        reference = _reference(found, time)
+        first: Any
+        if found.dated:
+            zone, known = found.zone, found.values[~np.isnat(found.values)]
+            first = known.min() if known.size else np.datetime64("1970-01-01")
+        elif reference is not None:
+            zone, first = reference.zone, reference.values
+        elif origin is None:
+            return cls(xr.Variable(time.dims, found.values), found.unit, None, scale or found.since)
+        else:
             raise ValueError(
-                f"origin is for datetimes, but {name!r} holds {values.dtype}. Leave it out, and "
-                "subtract an offset from the times if you need one."
+                f"origin is for datetimes, or names a coordinate with each subject's time 0, but "
+                f"{name!r} holds numbers and there is no coordinate {origin!r}. Check the name, or "
+                "subtract an offset from the times."
             )
-        if kind == "M":
-            known = values[~np.isnat(values)]
-            if origin is None:
-                origin = known.min().astype("M8[D]") if known.size else "1970-01-01"
-            start = pd.Timestamp(origin).tz_localize(None)
-            hours = (values - start.to_datetime64()) / HOUR
-            return cls(xr.Variable(time.dims, hours), "h", start.isoformat(), scale or "clock")
-        if kind == "m":
-            return cls(xr.Variable(time.dims, values / HOUR), "h", None, scale)
-        if kind not in "iuf":
-            raise TypeError(
-                f"{name!r} must hold numbers, timedeltas or datetimes, but holds values such as "
-                f"{values.ravel()[:1].tolist()}. circxr.from_dataframe reads times written as text."
+        midnight = first.astype("M8[D]")
+        if origin is not None:
+            start = _moment(origin, midnight, zone)
+        else:
+            start = midnight if found.dated else first
+        if found.dated:
+            values, unit = (found.values - start) / HOUR, "h"
+        else:
+            unit = str(found.unit)
+            values = found.values + in_unit((first - start) / HOUR, "h", unit, name)
+        stamp = pd.Timestamp(start)
+        if scale in ("", "clock"):
+            scale = "clock" if stamp == stamp.normalize() else f"{stamp:%H:%M}"
+        return cls(xr.Variable(time.dims, values), unit, stamp.isoformat(), scale, zone)
+
+    @classmethod
+    def from_marker(cls, variables: Variables, roles: Roles, name: str) -> Clock:
+        """Count each subject's times from its own value of the variable ``name``."""
+        time, marker = variables[roles.time_name], variables[name]
+        if not set(marker.dims) <= set(roles.entry_dims):
+            raise ValueError(
+                f"An origin needs one value for each subject, but {name!r} has the dimensions "
+                f"{listing(marker.dims)}. Select along the others."
             )
-        unit = UNIT_SYMBOLS.get(str(time.attrs.get("units", "")).lower())
-        return cls(xr.Variable(time.dims, values.astype(float, copy=False)), unit, None, scale)
+        found = read_times(time, roles.time_name)
+        times = xr.Variable(time.dims, found.values)
+        scale = str(marker.attrs.get("long_name") or name)
+        if found.dated:
+            zeros = markers.dated_zeros(times, found.zone, marker, name, roles.sample_dims)
+            return cls((times - zeros) / HOUR, "h", name, scale, found.zone, zeros)
+        starts = None
+        if (reference := _reference(found, time)) is not None:
+            found, starts = replace(found, zone=reference.zone), xr.Variable((), reference.values)
+        elif "start_date" in variables:  # read_table counts hours from each subject's first day
+            days = variables["start_date"]
+            dates = pd.to_datetime(np.ravel(days.values).astype(object), errors="coerce")
+            starts = xr.Variable(days.dims, dates.to_numpy().reshape(days.shape))
+        own_scale = cls.of(time, roles.time_name).scale
+        zeros, assumed = markers.numeric_zeros(found, own_scale, marker, name, starts)
+        return cls(times - zeros, found.unit, name, scale, found.zone, zeros, assumed)
 
     def period(self, period: Any) -> Any:
         """A timedelta in the unit of the times; anything else as it is."""
         if isinstance(period, datetime.timedelta | np.timedelta64):
-            return pd.Timedelta(period) / pd.Timedelta(hours=1) / _HOURS_IN[self.unit or "h"]
+            hours = pd.Timedelta(period) / pd.Timedelta(hours=1)
+            return in_unit(hours, "h", self.unit, "period")
         return period
 
     def unit_label(self, period: float) -> str:
         """Bare numbers count as hours where the period is plausible as hours."""
-        return self.unit or ("h" if 8 <= period <= 48 else "unit of period")
+        return self.unit or ("h" if 8 <= period <= 48 else NO_UNIT)
 
     def check(self, period: float) -> None:
-        """Refuse times that are unlikely to be in the unit of a 24-hour period."""
+        """Refuse times that are unlikely to be in the unit of the period."""
+        if self.assumes_hours and self.unit_label(period) != "h":
+            raise ValueError(
+                f"The origin {self.origin!r} cannot be subtracted from times of unknown unit. Name "
+                "their unit, as in ds.time.attrs['units'] = 'h'."
+            )
         if period != 24:
             return
-        if self.unit not in (None, "h"):
+        if self.unit in HOURS_IN and self.unit != "h":
             raise ValueError(
                 f"The times are in {self.unit!r}, but period=24 suggests hours. Pass "
-                f"period={24 / _HOURS_IN[self.unit]:g}, or convert the times to hours."
+                f"period={24 / HOURS_IN[self.unit]:.10g}, or convert the times to hours."
             )
         times = self.times.values
         low, high = (
@@ -112,15 +168,105 @@ def _too_wide(times: Array, span: float) -> bool:
     return bool(np.median(np.diff(np.unique(times[np.isfinite(times)]))) > 24)
 
 
-def _from_objects(values: Array) -> Array:
-    flat = pd.Series(values.ravel())
-    kind = pd.api.types.infer_dtype(flat)
-    if kind == "datetime":
-        local = [None if pd.isna(stamp) else stamp.replace(tzinfo=None) for stamp in flat]
-        return pd.to_datetime(local).to_numpy().reshape(values.shape)
-    if kind == "time":
-        return pd.to_timedelta(flat.astype(str)).to_numpy().reshape(values.shape)
-    return flat.infer_objects().to_numpy().reshape(values.shape)
+def _declared_scale(time: xr.Variable) -> str:
+    scale = str(time.attrs.get("time_scale", "")).strip()
+    return {"zt": "ZT", "ct": "CT", "clock": "clock"}.get(scale.lower(), scale)
+
+
+def _reference(found: Readings, time: xr.Variable) -> Readings | None:
+    """The date in units such as "days since 2024-01-01", where numbers can be counted from it."""
+    ordinary = time.attrs.get("calendar", "standard").endswith(("standard", "gregorian"))
+    if not (ordinary and found.unit in HOURS_IN and _DATE_TEXT.match(found.since)):
+        return None
+    return read_moment(found.since)
+
+
+def _moment(origin: Any, midnight: Array, zone: str) -> Array:
+    """``origin`` on the wall clock of ``zone``. A time of day counts from ``midnight``."""
+    if (hours := clock_hours(origin)) is not None:
+        return midnight + pd.Timedelta(hours=hours).to_timedelta64()
+    try:
+        found = read_moment(origin, zone)
+        single = np.size(origin) == 1 and not isinstance(origin, numbers.Number)
+        if not (single and found.dated) or np.isnat(found.values):
+            raise ValueError(origin)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"origin must be a date and time, or the name of a coordinate with each subject's "
+            f"time 0; {origin!r:.80} is neither."
+        ) from error
+    if found.zone and not zone:
+        raise zone_error("origin", "the times")
+    return found.values
+
+
+def on_result_clock(
+    time: xr.Variable, name: str, attrs: Mapping[Any, Any], zeros: xr.Variable | None = None
+) -> xr.Variable:
+    """Any times as numbers in the unit of a result's period, counted from its time 0.
+
+    ``zeros`` is what to subtract for each subject, if the result was made with a marker.
+    """
+    unit, zone = str(attrs["time_units"]), str(attrs.get("time_zone", ""))
+    found = read_times(time, name, zone)
+    reference = _reference(found, time)
+    dated_zeros = zeros is not None and zeros.dtype.kind == "M"
+    if reference is not None and (dated_zeros or origin_date(attrs) is not None):
+        reference = read_moment(found.since, zone)
+        hours = np.ravel(in_unit(found.values, found.unit, "h", name))
+        elapsed = pd.to_timedelta(hours, unit="h").to_numpy().reshape(time.shape)
+        found = Readings(np.asarray(reference.values + elapsed), zone=reference.zone)
+    if zeros is not None and found.dated != dated_zeros:
+        raise ValueError(
+            f"The fit counts time from {attrs['origin']!r} and was made on "
+            f"{'dates' if dated_zeros else 'numbers'}, but {name!r} holds none. Pass such times."
+        )
+    if not found.dated:
+        times = xr.Variable(time.dims, in_unit(found.values, found.unit, unit, name))
+        return times if zeros is None else times - zeros
+
+    if found.zone and not zone:
+        if "time_zone" in attrs:
+            raise zone_error(repr(name), "the times of the fit")
+        warnings.warn(
+            f"This stored fit records no time zone, so {name!r} is read on its own wall clock. "
+            "Convert it to the zone of the study first, if it is in another.",
+            stacklevel=2,
+        )
+    start = xr.Variable((), _start_of_dates(attrs)) if zeros is None else zeros
+    hours_after = (xr.Variable(time.dims, found.values) - start) / HOUR
+    return xr.Variable(hours_after.dims, in_unit(hours_after.values, "h", unit, name))
+
+
+def origin_date(attrs: Mapping[Any, Any]) -> pd.Timestamp | None:
+    """The date that a result counts from, unless its times were numbers or had a marker."""
+    origin = str(attrs["origin"])
+    return pd.Timestamp(origin) if re.fullmatch(r"\d{4}-\d\d-\d\dT[\d:.]+", origin) else None
+
+
+def repeats_daily(attrs: Mapping[Any, Any]) -> bool:
+    """Whether a result's curve is the same on every day, so that any midnight can be time 0."""
+    hours = float(attrs.get("period", np.nan)) * HOURS_IN.get(attrs["time_units"], np.nan)
+    return bool(np.isclose(24 / hours, np.round(24 / hours), rtol=1e-12, atol=0))
+
+
+def _start_of_dates(attrs: Mapping[Any, Any]) -> np.datetime64:
+    if (date := origin_date(attrs)) is not None:
+        return date.to_datetime64()
+    scale = attrs.get("time_scale", "")
+    if attrs["origin"] != NO_ORIGIN:
+        raise ValueError(
+            f"The fit counts time from each subject's own {attrs['origin']!r}, so a date has no "
+            "place on the population's curve. Pass numbers, or level='subject' if the data had "
+            "dates."
+        )
+    if scale not in ("", "clock") or not repeats_daily(attrs):
+        why = f"period={attrs['period']:g}" if scale in ("", "clock") else f"the scale {scale!r}"
+        raise ValueError(
+            f"The fit was made on numeric times, and with {why} a date has no place on their "
+            "cycle. Pass numbers."
+        )
+    return np.datetime64("2000-01-01", "ns")
 
 
 def format_time(value: float, unit: str) -> str:
@@ -152,4 +298,4 @@ def scale_label(unit: str, scale: str = "") -> str:
         return f"{_NAMED_SCALES[scale]} ({unit})"
     if scale in ("", "clock"):
         return f"time ({unit})"
-    return f"{unit if unit in _HOURS_IN else 'time'} after {scale}"
+    return f"{unit if unit in HOURS_IN else 'time'} after {scale}"

@@ -58,6 +58,8 @@ class Study:
     """Whether results get a cohort dimension."""
     sample_dim: Hashable | None
     """None for one sample a subject."""
+    zeros: Array | None = None
+    """Each roster entry's own time 0, if ``origin`` named a marker."""
 
     @property
     def entry_dims(self) -> list[Hashable]:
@@ -80,8 +82,14 @@ def resolve(data: Data, selection: Selection) -> Study:
     variables = variables_of(data)
     roles = find_roles(data, selection.subject, selection.time, selection.cohort)
     entry_dims, sample_dims = roles.entry_dims, roles.sample_dims
-    clock = Clock.of(variables[roles.time_name], roles.time_name, selection.origin)
-    array = _measurements(data, selection.var, [*entry_dims, *sample_dims], roles.time_name)
+    if isinstance(selection.origin, str) and selection.origin in variables:
+        clock = Clock.from_marker(variables, roles, selection.origin)
+    else:
+        clock = Clock.of(variables[roles.time_name], roles.time_name, selection.origin)
+    given = _covariates(variables, selection, roles)
+    labels = [selection.subject or "subject", selection.cohort or "cohort"]
+    not_measured = [roles.time_name, clock.origin, *labels, *given]
+    array = _measurements(data, selection.var, [*entry_dims, *sample_dims], not_measured)
     feature_dims = tuple(dim for dim in array.dims if dim not in (*entry_dims, *sample_dims))
     check_features(data, roles, feature_dims)
     cohort, subject, cohorts, subjects = _entries(data, roles)
@@ -89,16 +97,19 @@ def resolve(data: Data, selection: Selection) -> Study:
 
     def per_entry(variable: xr.Variable, *more: Hashable) -> Array:
         sizes = {dim: data.sizes[dim] for dim in (*entry_dims, *more)}
-        values = variable.to_base_variable().set_dims(sizes).transpose(*sizes).values
+        values = (
+            xr.Variable(variable.dims, variable.values, fastpath=True)
+            .set_dims(sizes)
+            .transpose(*sizes)
+            .values
+        )
         return values.reshape(len(cohort), -1)
 
     values = _flattened(array, feature_dims, roles)
     shared_times = clock.times.dims == (roles.sample_dim,)
     times = clock.times.values[None] if shared_times else per_entry(clock.times, *sample_dims)
-    columns = {
-        name: _plain(per_entry(v)[:, 0])
-        for name, v in _covariates(variables, selection, roles).items()
-    }
+    columns: dict[str, Any] = {name: _plain(per_entry(v)[:, 0]) for name, v in given.items()}
+    zeros = None if clock.zeros is None else per_entry(clock.zeros)[:, 0]
     if selection.cohorts is not None:
         chosen = _choose(cohorts if grouped else [], selection.cohorts)
         position = np.full(len(cohorts), -1)
@@ -108,8 +119,13 @@ def resolve(data: Data, selection: Selection) -> Study:
             values = values[..., kept, :]
             times = times if len(times) == 1 else times[kept]
         columns = {name: column[kept] for name, column in columns.items()}
+        zeros = None if zeros is None else zeros[kept]
         cohort, subject, cohorts = position[cohort[kept]], subject[kept], cohorts[chosen]
 
+    if zeros is not None:
+        _refuse_missing_markers(selection.origin, zeros, values, subjects[subject])
+    categories = {n: v.dtype for n, v in given.items() if isinstance(v.dtype, pd.CategoricalDtype)}
+    columns |= {name: pd.Categorical(columns[name], dtype=d) for name, d in categories.items()}
     covariates = Covariates.of(columns, len(cohort))
     labelled = roles.subject_labels is not None and roles.subject_dim is not None
     roster = Roster(
@@ -127,7 +143,23 @@ def resolve(data: Data, selection: Selection) -> Study:
         roles.cohort_dim,
         grouped,
         roles.sample_dim,
+        zeros,
     )
+
+
+def _refuse_missing_markers(name: str, zeros: Array, values: Any, subjects: Array) -> None:
+    """Entries without data need no marker. Lazy data show which those are only on computing."""
+    lacking = np.flatnonzero(~np.isfinite(zeros))
+    if isinstance(values, np.ndarray):
+        seen = ~np.isnan(values[..., lacking, :]).all(axis=-1)
+        lacking = lacking[np.any(seen, axis=tuple(range(seen.ndim - 1)))]
+    elif len(lacking) < len(zeros):
+        return
+    if len(lacking):
+        raise ValueError(
+            f"The origin {name!r} is missing for {listing(dict.fromkeys(subjects[lacking]))}. Fill "
+            f"it in, or leave out those subjects with ds.where(ds[{name!r}].notnull())."
+        )
 
 
 def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
@@ -173,7 +205,7 @@ def _flattened(array: xr.DataArray, feature_dims: tuple[Hashable, ...], roles: R
 
 
 def _measurements(
-    data: Data, var: Hashable | None, dims: list[Hashable], time_name: str
+    data: Data, var: Hashable | None, dims: list[Hashable], not_measured: list[Any]
 ) -> xr.DataArray:
     if isinstance(data, xr.DataArray):
         if var is not None and var != data.name:
@@ -181,7 +213,9 @@ def _measurements(
         array = data
     else:
         fitting = [
-            n for n in data.data_vars if set(dims) <= set(data.variables[n].dims) and n != time_name
+            n
+            for n in data.data_vars
+            if set(dims) <= set(data.variables[n].dims) and n not in not_measured
         ]
         numeric = [n for n in fitting if data.variables[n].dtype.kind in "iufb"] or fitting
         if var is None and len(numeric) != 1:

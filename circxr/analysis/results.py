@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -13,6 +15,8 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from circxr import __version__
+from circxr.analysis import provenance
+from circxr.analysis.clock import NO_ORIGIN, repeats_daily
 from circxr.analysis.layout import EXCLUDED, Study, listing
 from circxr.core.population.outcomes import Failure
 from circxr.core.samples import Roster
@@ -23,7 +27,8 @@ from circxr.core.types import Array
 FORMAT = 1
 COHORT = ("cohort",)
 SUBJECT = ("cohort", "subject")
-# Zarr 3 has no stable format for fixed-width text, so store it as variable-width where xarray can.
+# Zarr 3 has no stable format for fixed-width text, and xarray cannot save again what it read from
+# Zarr 2 as Python objects. So all text is stored as variable-width, where xarray can.
 _RECENT = tuple(map(int, xr.__version__.split(".")[:2])) >= (2026, 9)
 _TEXT_ENCODING = {"dtype": "T"} if _RECENT and hasattr(np.dtypes, "StringDType") else None
 
@@ -124,12 +129,22 @@ class Result:
             "variable_long_name": str(array.attrs.get("long_name", array.name or "value")),
             "variable_units": str(array.attrs.get("units", "")),
             "time_units": study.clock.unit_label(period),
-            "origin": study.clock.origin or "time 0",
+            "origin": study.clock.origin or NO_ORIGIN,
+            "time_zone": study.clock.zone,
             "time_scale": study.clock.scale,
             **settings,
         }
         if EXCLUDED in array.attrs:
             attrs[EXCLUDED] = str(array.attrs[EXCLUDED])
+        if kind == "fit" and study.zeros is not None:
+            own["subject_origin"] = _subject_origins(study, study.zeros)
+        elif (
+            kind == "fit" and study.clock.origin and (study.clock.zone or not repeats_daily(attrs))
+        ):
+            attrs["circxr_n_curves"] = math.prod(study.feature_shape) * roster.n_cohorts
+        along = [name for name, variable in carried.items() if variable.dims not in ((), (name,))]
+        # Zarr forgets the order of variables, which is that of a table's columns.
+        attrs["circxr_order"] = json.dumps([*own, *map(str, along), *fields], separators=(",", ":"))
         return cls(
             kind,
             fields,
@@ -183,7 +198,24 @@ class Result:
             dims = (*self.feature_dims, *self._dims(spec))
             encoding = _TEXT_ENCODING if spec.words else None
             variables[name] = xr.Variable(dims, arrays[name], attrs, encoding, fastpath=True)
-        return xr.Dataset(variables, _indexed(self.feature_coords | self.coords), self.attrs)
+        holds_times = any("{time}" in (spec.units or "") for spec in self.fields.values())
+        record = provenance.record(self.attrs, holds_times)
+        like = variables.get("failure", next(iter(variables.values())))
+        settings = variables[self.kind + provenance.SUFFIX] = provenance.record_variable(
+            record, like
+        )
+        settings.encoding = _TEXT_ENCODING or {}
+        coords = _indexed(self.feature_coords | self.coords)
+        return xr.Dataset(variables, coords, self.attrs | {provenance.OWN_RECORD: record})
+
+
+def _subject_origins(study: Study, zeros: Array) -> xr.Variable:
+    roster = study.roster
+    missing = np.datetime64("NaT", "ns") if zeros.dtype.kind == "M" else np.nan
+    cells = np.full((roster.n_cohorts, len(roster.subject_labels)), missing)
+    cells[roster.cohort, roster.subject] = zeros
+    origins = xr.Variable(SUBJECT, cells, {"long_name": f"subject's {study.clock.scale}"})
+    return origins if study.grouped else origins[0]
 
 
 def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
@@ -193,11 +225,24 @@ def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
     for name, coord in coords.items():
         if isinstance(coord, np.ndarray):
             coord = xr.Variable((name,), coord, fastpath=True)
+        elif isinstance(coord, tuple):
+            coord = xr.Variable(*coord)
+        if isinstance(coord, xr.Variable) and coord.dtype.kind in "OT" and _is_text(coord):
+            coord = variables[name] = coord.copy(deep=False)
+            coord.encoding = _TEXT_ENCODING or {}
         if isinstance(coord, xr.Variable) and coord.dims == (name,):
             own = pd.Index(coord.values, object if coord.dtype.kind in "OT" else None, name=name)
             index = indexes[name] = PandasIndex(own, name)
             variables |= index.create_variables({name: coord})
     return xr.Coordinates(variables, indexes)
+
+
+def _is_text(coord: xr.Variable) -> bool:
+    if coord.chunks is not None:
+        return False
+    return (
+        coord.dtype.kind == "T" or pd.api.types.infer_dtype(coord.values.ravel(), False) == "string"
+    )
 
 
 def _spell(codes: Array, spec: Field) -> Array:
@@ -226,8 +271,8 @@ def _storable(array: xr.DataArray, coords: dict[Hashable, xr.Variable]) -> dict[
     return storable
 
 
-def kind_of(result: xr.Dataset | xr.DataArray, call: str, *kinds: str) -> str:
-    """The kind of a result, which must be one of ``kinds``."""
+def kind_of_joined(result: xr.Dataset | xr.DataArray, call: str, *kinds: str) -> str:
+    """The kind of a result, which must be one of ``kinds``. Its parts may differ in settings."""
     kind = result.attrs.get("circxr_result")
     if kind not in kinds or not isinstance(result, xr.Dataset):
         found = f"a {kind} result" if kind else "not a whole circxr result"
@@ -237,14 +282,63 @@ def kind_of(result: xr.Dataset | xr.DataArray, call: str, *kinds: str) -> str:
     return str(kind)
 
 
-OWN_DIMS = frozenset(
-    {*SUBJECT, "harmonic", "bound", "parameter", "parameter_other", "covariate", "pair", "resample"}
-)
+def kind_of(result: xr.Dataset | xr.DataArray, call: str, *kinds: str) -> str:
+    """The same for a result that is to be read by its attrs, and its own dimensions by position."""
+    kind = kind_of_joined(result, call, *kinds)
+    assert isinstance(result, xr.Dataset)
+    provenance.require_one(result, call)
+    if moved := list(_first_order(result)):
+        raise ValueError(f"{call} needs {listing(moved)} in order. Restore that with .sortby().")
+    return kind
+
+
+def as_made(data: Any) -> Any:
+    """A result as `kind_of` wants it, after selecting, reordering or joining; data as they are."""
+    if not isinstance(data, xr.Dataset) or "circxr_result" not in data.attrs:
+        return data
+    result = provenance.settled(data)
+    if "K" in result.attrs and "harmonic" in result.indexes and "harmonic" in own_dims(result):
+        padding = result.indexes["harmonic"] > result.attrs["K"]  # from a join with a higher K
+        result = result.isel(harmonic=~padding) if padding.any() else result
+    order = _first_order(result)
+    return result.isel(order) if order else result
+
+
+def _first_order(result: xr.Dataset) -> dict[Hashable, Array]:
+    """The positions that would sort the dimensions whose order carries meaning."""
+    dims = {"harmonic", "bound", "period"} & own_dims(result) & set(result.indexes)
+    indexes = {dim: result.indexes[dim] for dim in dims}
+    return {dim: at.argsort() for dim, at in indexes.items() if not at.is_monotonic_increasing}
+
+
+# A result's own dimensions, each with the variables that show it to be in use. Where it is not, the
+# data may give that name to their features.
+_IN_USE = {
+    "harmonic": {"amplitude", "subject_amplitude", "amplitude_difference", "order"},
+    "parameter": {"covariance"},
+    "parameter_other": {"covariance"},
+    "covariate": {"midline_effect"},
+    "pair": {"reference", "compared", "midline_difference"},
+    "resample": {"null_statistic"},
+    "estimator": {"order"},
+    "period": {"variance_explained", "subject_variance_explained"},
+}
+
+
+def own_dims(result: xr.Dataset) -> set[Hashable]:
+    """The names of the dimensions that are no features, even if a selection has removed them."""
+    own: set[Hashable] = {dim for dim, signs in _IN_USE.items() if signs & result.variables.keys()}
+    if any(str(name).endswith("_ci") for name in result.variables):
+        own.add("bound")
+    return own | set(SUBJECT)
 
 
 def feature_dims(result: xr.Dataset) -> list[Hashable]:
     """The dimensions that a result carries through from the data."""
-    return [dim for dim in result["failure"].dims if dim not in OWN_DIMS]
+    names = ["failure"] if "failure" in result else list(result.data_vars)
+    dims = dict.fromkeys(dim for name in names for dim in result.variables[name].dims)
+    own = own_dims(result)
+    return [dim for dim in dims if dim not in own]
 
 
 def with_cohorts(result: xr.Dataset) -> xr.Dataset:

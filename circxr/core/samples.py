@@ -31,8 +31,9 @@ class Samples:
         if untimed.any():
             if (untimed & ~np.isnan(values)).any():
                 raise ValueError(
-                    "Some measurements have a missing or infinite time. Give them a time, or "
-                    "drop them with ds.where(ds.time.notnull())."
+                    "Some measurements have a missing or infinite time, or their subject lacks "
+                    "the marker that origin= names. Fill it in, or drop them as "
+                    "ds.where(ds.time.notnull()) does."
                 )
             # Padding takes the time before it, which keeps sorted rows sorted.
             times = np.where(untimed, times[~untimed].min(initial=0.0), times)

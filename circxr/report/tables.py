@@ -8,17 +8,37 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.clock import format_time
+from circxr.analysis.clock import format_moment, format_time, scale_label
 from circxr.analysis.results import with_cohorts
 from circxr.core.types import Array
 
-MOST_EXCLUDED = 20
+MOST_EXCLUDED = 20  # labels in one cell
+# Below this, a p-value says more about the tails of an approximation than about the data.
+SMALLEST_PVALUE = 1e-15
 
 
-def format_pvalue(p: float) -> str:
+def format_pvalue(p: float, n_resamples: int | None = None) -> str:
+    """At the least that ``n_resamples`` allow, a p-value is only an upper bound."""
     if not np.isfinite(p):
         return "–"
-    return f"{p:.3f}" if p >= 0.00095 else "<1e-300" if p < 1e-300 else f"{p:.1e}"
+    if n_resamples is not None and np.isclose(p * (n_resamples + 1), 1):
+        # Rounded up, to two digits, so that the bound holds.
+        decimals = 1 - math.floor(math.log10(p))
+        return (
+            f"≤ {np.format_float_positional(math.ceil(round(p * 10**decimals, 6)) / 10**decimals)}"
+        )
+    if p < SMALLEST_PVALUE:
+        return f"< {SMALLEST_PVALUE:.0e}"
+    return f"{p:.3f}" if p >= 0.00095 else f"{p:.1e}"
+
+
+def _pvalue(row: xr.Dataset, name: str = "pvalue") -> str:
+    """A row's p-value, or why it has none. One adjusted from a bound is a bound too."""
+    if failure := row["failure"].item():
+        return str(failure)
+    text = format_pvalue(row[name].item(), row.attrs.get("n_resamples"))
+    bounded = "n_extreme" in row and row["n_extreme"].item() == 0
+    return f"≤ {text}" if bounded and not text.startswith("≤") else text
 
 
 def _number(value: float, margin: float = np.nan) -> str:
@@ -37,23 +57,44 @@ def _with_interval(value: float, bounds: Array) -> str:
     return f"{_number(value, margin)} [{_number(bounds[0], margin)}, {_number(bounds[1], margin)}]"
 
 
-def _clock(value: float, cycle: float, unit: str) -> str:
-    text = format_time(value, unit)
-    return "00:00" if unit == "h" and text == format_time(cycle, unit) else text
+def _moment(value: float, cycle: float, result: xr.Dataset) -> str:
+    """A time that rounds up to the end of its cycle reads as the start."""
+    unit, scale = result.attrs["time_units"], result.attrs.get("time_scale", "")
+    text = format_moment(value, unit, scale)
+    at_end = unit == "h" and text == format_moment(cycle, unit, scale)
+    return format_moment(0.0, unit, scale) if at_end else text
 
 
-def _peak(value: float, bounds: Array, cycle: float, unit: str) -> str:
+def _peak(value: float, bounds: Array, cycle: float, result: xr.Dataset) -> str:
     if not np.isfinite(value):
         return "–"
     whole = bounds[0] == 0 and np.isclose(bounds[1], cycle)
-    interval = "any time" if whole else ", ".join(_clock(bound, cycle, unit) for bound in bounds)
-    return f"{_clock(value, cycle, unit)} [{interval}]"
+    interval = "any time" if whole else ", ".join(_moment(end, cycle, result) for end in bounds)
+    return f"{_moment(value, cycle, result)} [{interval}]"
 
 
-def _shift(value: float, bounds: Array, unit: str) -> str:
+def _shift(value: float, bounds: Array, result: xr.Dataset) -> str:
+    """A length of time, in the style of the times that it lies between."""
     if not np.isfinite(value):
         return "–"
+    unit = result.attrs["time_units"]
+    if unit == "h" and result.attrs.get("time_scale", "") not in ("", "clock"):
+        return f"{value:.1f} h [{bounds[0]:.1f}, {bounds[1]:.1f}]"
     return "{} [{}, {}]".format(*(format_time(x, unit) for x in (value, *bounds)))
+
+
+def _bounds(row: xr.Dataset, name: str) -> Array:
+    bounds = row[f"{name}_ci"].values
+    if bounds.shape != (2,):
+        raise ValueError("A summary needs both ends of each interval: do not select a bound.")
+    return bounds
+
+
+def _counted_from(result: xr.Dataset) -> str:
+    """For the name of a row, where its times do not show their own time 0."""
+    unit, scale = result.attrs["time_units"], result.attrs.get("time_scale", "")
+    shown = scale in ("", "clock") or (unit == "h" and scale in ("ZT", "CT"))
+    return "" if shown else f", {scale_label(unit, scale)}"
 
 
 def _each(result: xr.Dataset, dim: str) -> Iterator[tuple[Any, xr.Dataset]]:
@@ -75,27 +116,29 @@ def estimates(fits: Sequence[xr.Dataset]) -> pd.DataFrame:
     """A column for each fit."""
     columns = {}
     for fit in fits:
-        unit, period, cells = fit.attrs["time_units"], fit.attrs["period"], {}
+        period, counted_from, cells = fit.attrs["period"], _counted_from(fit), {}
         for label, cohort in _each(with_cohorts(fit), "cohort"):
+            if cohort["n_subjects"].isnull():  # a gap that a join has left
+                continue
             name = f"{label} (n = {int(cohort['n_subjects'])})"
             if cohort["failure"].item():
                 cells[name, "not fitted"] = cohort["failure"].item()
                 continue
             cells[name, "midline"] = _with_interval(
-                cohort["midline"].item(), cohort["midline_ci"].values
+                cohort["midline"].item(), _bounds(cohort, "midline")
             )
             for k, suffix, part in _harmonics(cohort):
                 amplitude, peak = part["amplitude"].item(), part["peak_time"].item()
                 cells[name, "amplitude" + suffix] = _with_interval(
-                    amplitude, part["amplitude_ci"].values
+                    amplitude, _bounds(part, "amplitude")
                 )
-                cells[name, "peak time" + suffix] = _peak(
-                    peak, part["peak_time_ci"].values, period / k, unit
+                cells[name, f"peak time{suffix}{counted_from}"] = _peak(
+                    peak, _bounds(part, "peak_time"), period / k, fit
                 )
             for end in ("peak", "trough") if fit.attrs["K"] > 1 else ():
                 height = _number(cohort[f"curve_{end}"].item(), 2 * cohort["midline_se"].item())
                 cells[name, f"curve {end}"] = (
-                    f"{height} at {_clock(cohort[f'curve_{end}_time'].item(), period, unit)}"
+                    f"{height} at {_moment(cohort[f'curve_{end}_time'].item(), period, fit)}"
                 )
         columns[method_name(fit)] = cells
     return _side_by_side(columns, ["cohort", "parameter"])
@@ -118,14 +161,10 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
                 (n, s, part) for _, s, part in _harmonics(row) for n in ("amplitude", "peak_time")
             ]
             for name, number, part in parts:
-                value, bounds = part[name + suffix].item(), part[f"{name}{suffix}_ci"].values
+                value, bounds = part[name + suffix].item(), _bounds(part, name + suffix)
                 # An effect per year of age is often a few seconds: too little for HH:MM.
                 clock = name == "peak_time" and dim == "pair"
-                text = (
-                    _shift(value, bounds, result.attrs["time_units"])
-                    if clock
-                    else _with_interval(value, bounds)
-                )
+                text = _shift(value, bounds, result) if clock else _with_interval(value, bounds)
                 if f"{name}{suffix}_pvalue" in part:
                     text += f", p = {format_pvalue(part[f'{name}{suffix}_pvalue'].item())}"
                 cells[str(label), name.replace("_", " ") + number] = text
@@ -149,8 +188,7 @@ def pvalues(tests: Sequence[xr.Dataset]) -> pd.DataFrame:
         both = test.attrs["hypothesis"] in ("rhythmic", "equal_midlines")
         for name in columns if both else [f"{test.attrs['method'].upper()} p"]:
             for label, row in _test_rows(test):
-                text = row["failure"].item() or format_pvalue(row["pvalue"].item())
-                columns[name][test.attrs["null"], label] = text
+                columns[name][test.attrs["null"], label] = _pvalue(row)
     return _side_by_side(columns, ["null hypothesis", "cohorts"])
 
 
@@ -163,7 +201,7 @@ def one_test(test: xr.Dataset) -> pd.DataFrame:
         cells = {"cohorts": label, "statistic": _number(row["statistic"].item()), "df": df}
         for name, heading in (("pvalue", "p"), ("pvalue_adjusted", "Holm p"), ("qvalue", "q")):
             if name in row:
-                cells[heading] = row["failure"].item() or format_pvalue(row[name].item())
+                cells[heading] = _pvalue(row, name)
         rows.append(cells)
     return pd.DataFrame(rows)
 
@@ -176,7 +214,9 @@ def orders(result: xr.Dataset) -> pd.DataFrame:
             "order": f"{row['order'].item():.0f}".replace("nan", "–"),
             "stopped by": row["stop_reason"].item(),
             "p of each step": ", ".join(
-                format_pvalue(p) for p in row["pvalue"].values if np.isfinite(p)
+                format_pvalue(p, result.attrs.get("n_resamples"))
+                for p in np.atleast_1d(row["pvalue"])
+                if np.isfinite(p)
             ),
         }
         for cohort, part in _each(with_cohorts(result), "cohort")
@@ -191,7 +231,7 @@ def periods(scan: xr.Dataset) -> pd.DataFrame:
             "cohort": f"{cohort} (n = {int(row['n_subjects'])})",
             "best period": f"{row['best_period'].item():.2f} {scan.attrs['time_units']}",
             "variance explained": f"{row['statistic'].item():.1%}",
-            "p": row["failure"].item() or format_pvalue(row["pvalue"].item()),
+            "p": _pvalue(row),
             "subjects with p < 0.05": str(int((row["subject_pvalue"] < 0.05).sum())),
         }
         for cohort, row in _each(with_cohorts(scan), "cohort")
@@ -206,6 +246,7 @@ def excluded(results: Sequence[xr.Dataset], every_cohort: bool) -> pd.DataFrame:
         reasons = with_cohorts(result)["subject_exclusion"]
         reasons = reasons if "subject" in reasons.dims else reasons.expand_dims("subject")
         text = reasons.transpose("cohort", "subject").values
+        text = np.where(pd.isna(text), "no data", text)
         cohorts, subjects = reasons["cohort"].values, reasons["subject"].values
         for c, s in zip(*np.nonzero((text != "") & (text != "no data")), strict=True):
             rows.setdefault((str(cohorts[c]), str(text[c, s])), {})[str(subjects[s])] = None
