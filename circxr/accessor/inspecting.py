@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+import xarray as xr
+
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels
+from circxr.analysis import cycles, rest_activity, wear
 from circxr.analysis.checks import Problems, check_variables
-from circxr.analysis.layout import Selection
+from circxr.analysis.layout import Selection, resolve
 from circxr.analysis.variables import each_variable
 
 
@@ -54,3 +57,153 @@ class Inspecting(Accessor):
         """
         selection = Selection(var, subject, time, cohort, origin, cohorts)
         return check_variables(each_variable(self._data, selection), period, K)
+
+    def keep_worn(
+        self,
+        var: Hashable | None = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        days: Any = None,
+        table: Any = None,
+        max_zero_run: Any = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+    ) -> Any:
+        """Blank the samples from when each subject was not wearing the device.
+
+        Each of ``start``, ``end`` and ``days`` is one value for all, the name of a coordinate on
+        the subjects, the name of a column of ``table``, or a dict or Series by subject label. A
+        blank is no limit.
+
+        Parameters
+        ----------
+        var : str, optional
+            The variable in which to look for zeros, if there are several. All are blanked alike.
+        start, end : optional
+            The first and the last time to keep: numbers in the unit of the times, timedeltas, or
+            dates and times such as ``"2024-03-14 09:00"``. A date alone keeps that whole day.
+        days : optional
+            How many times 24 hours to keep, from ``start`` or else the subject's first sample.
+        table : pandas.DataFrame or path, optional
+            A CSV file or workbook with a row for each subject, and their labels in some column.
+            If no limit is given, its columns ``start``, ``end`` and ``days`` are used.
+        max_zero_run : float or timedelta, optional
+            Runs of zeros that last longer, in the unit of the times, are blanked. Sleep gives
+            zeros too: a short limit removes rest, and so raises the midline.
+        subject, time, cohort : str, optional
+            Your names for these, as in `fit_rts`.
+
+        Returns
+        -------
+        xarray.Dataset or xarray.DataArray
+            The data in the same shape, with NaN where the device was not worn; lazy if they are
+            chunked. The coordinates ``n_outside_wear`` and ``n_in_zero_runs`` count each subject's
+            dropped samples.
+
+        Examples
+        --------
+        >>> worn = circxr.datasets.load_example().cosinor.keep_worn(start=4)
+        >>> int(worn.n_outside_wear.max())
+        2
+        """
+        limits = {"start": start, "end": end, "days": days}
+        selection = Selection(var, subject, time, cohort)
+        return wear.keep_worn(self._data, selection, limits, table, max_zero_run)
+
+    def by_cycle(
+        self,
+        var: Hashable | None = None,
+        *,
+        period: Any = 24,
+        start: Any = 0,
+        align: bool | None = None,
+        min_coverage: float = 0.75,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> Any:
+        """Give the data a ``cycle`` dimension, so that any call estimates each day apart.
+
+        Times become times within the cycle, on the clock of the whole record, so peak times can be
+        compared with its own. Pass the same ``period`` to the calls that follow.
+
+        Parameters
+        ----------
+        var : str, optional
+            The variable to keep. By default all.
+        period : float or timedelta
+            The length of a cycle, in the unit of the times; in hours for datetimes.
+        start : float or timedelta
+            The time at which cycle 1 starts: 12 for days from noon to noon.
+        align : bool, optional
+            True numbers each subject's cycles from the one of its first measurement, which reads
+            chunked data once; False numbers them from time 0. By default, subjects with datetimes
+            of their own count from their first, and all other times count from time 0.
+        min_coverage : float
+            A cycle is blanked where a subject's samples cover less than this share of what they do
+            in that subject's best covered cycle. 0 keeps every part cycle.
+        subject, time, cohort, origin : optional
+            As in `fit_rts`.
+
+        Returns
+        -------
+        xarray.Dataset or xarray.DataArray
+            The measurements along ``cycle``, numbered from 1; lazy if they are chunked. The
+            coordinate ``part_cycle`` says which cycles of each subject were blanked.
+
+        Examples
+        --------
+        >>> ds = circxr.simulate(n_subjects=8, times=range(72), peak_time=15, rng=0)
+        >>> ds.cosinor.by_cycle().cosinor.fit_rts().peak_time.cycle.values
+        array([1, 2, 3])
+        """
+        selection = Selection(var, subject, time, cohort, origin)
+        return cycles.by_cycle(self._data, selection, period, start, align, min_coverage)
+
+    def rest_activity(
+        self,
+        var: Hashable | None = None,
+        *,
+        bin_width: Any = 1,
+        cohorts: Labels = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """The non-parametric measures of actigraphy: IS, IV, RA, L5 and M10, for a 24-hour day.
+
+        IS is the share of the variance of hourly means that the mean day explains, and IV their
+        mean squared change from hour to hour over that variance (Witting et al. 1990). L5 and M10
+        are the means of the least active 5 and the most active 10 hours of the mean day, and RA is
+        (M10 − L5) / (M10 + L5). Values are not binarised. Gaps are never filled: a bin needs half
+        its samples, and IV uses only neighbouring bins.
+
+        Parameters
+        ----------
+        var : str, optional
+            The variable to analyse. It may be left out where only one fits.
+        bin_width : float or timedelta
+            The bins of IS and IV, in hours. It must divide the day.
+        cohorts, subject, time, cohort, origin : optional
+            As in `fit_rts`.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``subject_IS``, ``subject_IV``, ``subject_RA``, ``subject_L5``, ``subject_M10``,
+            ``subject_L5_onset`` and ``subject_M10_onset``; ``subject_days`` of valid bins; and
+            ``subject_limitation``, the reason for any NaN. By cohort, their means as ``IS`` and so
+            on, with ``_sd``; onsets are averaged round the clock. Lazy if the data are chunked.
+
+        Examples
+        --------
+        >>> ds = circxr.simulate(n_subjects=8, times=range(168), midline=9, amplitude=5, rng=0)
+        >>> ds.cosinor.rest_activity().subject_IS.sizes["subject"]
+        8
+        """
+        study = resolve(self._data, Selection(var, subject, time, cohort, origin, cohorts))
+        return rest_activity.rest_activity(study, bin_width)

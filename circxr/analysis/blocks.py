@@ -1,7 +1,10 @@
 """Cut measurements into blocks that hold whole series, for work done a series at a time."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
+
+import xarray as xr
 
 from circxr.core.types import Array
 
@@ -22,6 +25,12 @@ def whole_series(values: Any) -> Any:
     sizes = block_shape((*values.chunksize[:-1], values.shape[-1]))
     cut = {axis: size for axis, size in enumerate(sizes) if size != values.chunksize[axis]}
     return values.rechunk(cut | {values.ndim - 1: -1})
+
+
+def in_whole_series(variable: xr.Variable, sample_dim: Hashable) -> xr.Variable:
+    """The variable with its samples last and, if it is chunked, in blocks."""
+    variable = variable.transpose(..., sample_dim)
+    return variable if variable.chunks is None else variable.copy(data=whole_series(variable.data))
 
 
 def rows_of(array: Array, entries: slice) -> Array:

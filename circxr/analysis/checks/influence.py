@@ -27,6 +27,8 @@ INFLUENCE = Kind(
 )
 
 MOVES = 0.5  # standard errors
+# An outlier must pass several conditions at once, so each may spend more than a rule's share.
+LATITUDE = 5
 MAD_TO_SD = 1.4826
 MAD_EFFICIENCY = 0.37  # the MAD of n normal values is as precise as the SD of 0.37 n
 CLEAR_PHASE = 3  # standard errors of amplitude, under which a subject's peak time means little
@@ -52,7 +54,7 @@ def judge(profile: Named, setting: Setting) -> list[Sighting]:
     names = ("midline", "amplitude", "peak time")
     moved, own, usual = np.zeros((3, len(names), *shape))
     fitted = np.isfinite(profile["midline"])
-    alarm = setting.alarm / max(int(fitted.any(axis=0).sum()), 1)
+    alarm = LATITUDE * setting.alarm / max(int(fitted.any(axis=0).sum()), 1)
     for cohort in range(setting.roster.n_cohorts):
         members = setting.roster.members(cohort)
         members = members[fitted[:, members].any(axis=0)]

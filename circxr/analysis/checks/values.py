@@ -134,7 +134,7 @@ def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
         gap = np.maximum(low - code, code - high)
         far = gap >= np.maximum(high - low, 3 * whole)
         # Next to whole numbers, a gap of 1 is just the next value.
-        heap = (count >= FEWEST_IN_HEAP) & np.where(whole, gap > np.maximum(sd, 1), gap > 0)
+        heap = (count >= FEWEST_IN_HEAP) & (gap > np.maximum(sd, whole))
         odd = far | heap
         if code in HEAPED_CODES:
             odd |= count > FEWEST_IN_HEAP + 2 * _total(profile[f"near_{code:.0f}"])
@@ -144,7 +144,8 @@ def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
             odd |= (count >= FEWEST_IN_HEAP) & (low >= 0) & (sd > 5)
             odd &= not many
         if 0 < code < 100:  # the long tail of counts reaches these by chance
-            odd &= ~(whole & many) & (~skewed_counts | (heap & far) | (gap > 5 * (high - low)))
+            odd &= ~skewed_counts | (heap & far) | (gap > 5 * (high - low))
+            odd &= ~whole & far if many else True
         suspect |= (codes == code) & odd & (gap != 0) & (n >= FEWEST_PLAIN)
     return suspect
 
@@ -158,7 +159,9 @@ def _zeros(profile: Named, setting: Setting) -> list[Sighting]:
     caution = 1 + np.log10(setting.looks) / 2
     far = (np.abs(mean) > FAR_MEAN * caution * sd) & (nearest > FAR_GAP * caution * sd)
     # On a scale of whole numbers, 0 is near to 1 and 2, however little the values vary.
-    far &= (nearest > 2 * caution) | (_total(profile["fractional"]) > 0)
+    # So it is in the logarithms of small counts, which some of many genes will be.
+    fine_scale = (_total(profile["fractional"]) > 0) & (setting.looks <= MANY_FEATURES)
+    far &= (nearest > 2 * caution) | fine_scale
     # Where most values are zero, the others are the exception.
     far &= (n >= FEWEST_PLAIN) & (n >= _total(profile["zeros"]))
 

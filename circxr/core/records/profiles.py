@@ -160,7 +160,7 @@ def of_times(samples: Samples, K: int, period: float) -> Named:
         gram[part] = columns @ columns.swapaxes(1, 2)
     return {
         "count": count,
-        "first": times[:, 0],
+        "first": times[:, 0].copy(),  # a view would keep the whole block alive
         "last": times[rows, last],
         "ties": (steps == 0).sum(axis=1),
         "close_steps": ((steps >= 0) & (steps < period)).sum(axis=1),

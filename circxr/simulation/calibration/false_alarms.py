@@ -11,7 +11,7 @@ from circxr.simulation.calibration.measures import Case, Measure
 
 Design = dict[str, Any]
 Change = Callable[[Array, np.random.Generator], Array]
-"""Remakes the values of one trial, (subject, time)."""
+"""Remakes the values of one trial, (subject, time), or makes (gene, subject, time) of them."""
 
 TRIALS = 1000
 MOST_ALARMS = 0.02
@@ -33,7 +33,8 @@ def speaks(*changes: Change, kind: str | None = None) -> Measure:
             values = trial.values.copy()
             for change in changes:
                 values = change(values, rng)
-            problems = trial.copy(data=values).cosinor.check()
+            dims = ("gene", *trial.dims)[-values.ndim :]
+            problems = xr.DataArray(values, trial.coords, dims).cosinor.check()
             first = trial["subject"].values[0]
             found.append(
                 any(kind is None or (p.kind == kind and first in p.subjects) for p in problems)
@@ -88,6 +89,21 @@ def _heavy_tails(values: Array, rng: np.random.Generator) -> Array:
     return values + rng.standard_t(4, values.shape)
 
 
+def _genes(count: int) -> Change:
+    """Negative binomial read counts, from nearly absent genes to abundant ones."""
+
+    def change(values: Array, rng: np.random.Generator) -> Array:
+        level = rng.normal(3, 2, (count, 1, 1)) + rng.normal(0, 0.3, (count, len(values), 1))
+        mean = np.exp(level + rng.normal(0, 0.1, (count, 1, 1)) * (values - 10))
+        return rng.poisson(mean * rng.gamma(5, 1 / 5, mean.shape)).astype(float)
+
+    return change
+
+
+def _logarithm(values: Array, rng: np.random.Generator) -> Array:
+    return np.log2(values + 1)
+
+
 def clean_studies() -> Iterator[Case]:
     daytime: Design = {"times": [9, 11, 13, 15, 17, 19]}
     week: Design = {"times": np.arange(0, 168, 0.25).tolist(), "rho": 0.7, "midline_sd": 0.5}
@@ -115,6 +131,9 @@ def clean_studies() -> Iterator[Case]:
         ("100 subjects, Likert", _design(100), [_likert]),
         ("10 subjects, a week of steps", _design(10, **week), [_steps]),
         ("10 subjects, a week, whole numbers", _design(10, **week), [_rounded]),
+        ("8 subjects × 6, counts of 15 genes", _design(8, 6), [_genes(15)]),
+        ("8 subjects × 6, counts of 1,000 genes", _design(8, 6), [_genes(1000)]),
+        ("8 subjects × 6, log counts of 1,000 genes", _design(8, 6), [_genes(1000), _logarithm]),
     ]
     for setting, design, changes in rows:
         measure = speaks(*changes)
