@@ -1,0 +1,114 @@
+"""Programs written for release 0.1.0, and what they stored, keep working. Additions are free."""
+
+import json
+import tarfile
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+import zarr
+from numpy.testing import assert_allclose
+
+from tests.api import public
+
+RELEASE = public.STORED / "0.1.0"
+PINNED = json.loads((RELEASE / "public.json").read_text())
+NO_DEFAULT = "<class 'inspect._empty'>"
+FORMATS = ["netcdf", 2, 3] if int(zarr.__version__.split(".")[0]) >= 3 else ["netcdf", 2]
+FIGURES = {
+    "fit": ["curves", "clock", "forest"],
+    "dated_fit": ["curves"],
+    "test": ["null"],
+    "differences": ["forest"],
+    "period_scan": ["periods"],
+    "order": ["order"],
+    "power": ["power"],
+}
+
+
+def test_signatures():
+    current = public.signatures()
+    assert not PINNED["signatures"].keys() - current.keys()
+    for name, released in PINNED["signatures"].items():
+        if released is None:
+            continue
+        now = current[name]
+        positional = [p for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert [p[:2] for p in now[: len(positional)]] == [p[:2] for p in positional], name
+        defaults = {p[0]: p[2] for p in now if not p[1].startswith("VAR_")}
+        for parameter, kind, default in released:
+            if not kind.startswith("VAR_"):
+                assert parameter in defaults, (name, parameter)
+                assert default in (NO_DEFAULT, defaults.pop(parameter)), (name, parameter)
+        assert NO_DEFAULT not in defaults.values(), f"{name} needs a new argument"
+
+
+@pytest.mark.parametrize("command", public.COMMANDS)
+def test_flags(command):
+    current = public.flags(command)
+    for flag, released in PINNED["flags"][command].items():
+        now = current[flag]
+        assert now["nargs"] == released["nargs"], flag
+        assert now["choices"] is None or set(released["choices"]) <= set(now["choices"]), flag
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("zarr")
+    with tarfile.open(RELEASE / "zarr.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+
+    def opened(name, format="netcdf"):
+        if format == "netcdf":
+            return xr.load_dataset(RELEASE / f"{name}.nc", engine="h5netcdf")
+        return xr.open_zarr(folder / f"{name}-{format}.zarr", consolidated=False)
+
+    return opened
+
+
+@pytest.mark.parametrize("name", public.RESULTS)
+def test_results_keep_their_variables_and_numbers(stored, name):
+    released, now = stored(name), public.RESULTS[name](stored("data"))
+    assert released.attrs.keys() <= now.attrs.keys()
+    for key, variable in released.variables.items():
+        assert now[key].dims == variable.dims, key
+        assert now[key].attrs.get("units") == variable.attrs.get("units"), key
+        xr.testing.assert_allclose(now[key].variable, variable, rtol=1e-4)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_stored_data_are_analysed_as_before(stored, format):
+    data, fit = stored("data", format), stored("fit", format)
+    assert_allclose(public.RESULTS["fit"](data).amplitude, fit.amplitude, rtol=1e-4)
+    curves = fit.cosinor.predict(data.time, level="subject")
+    xr.testing.assert_allclose(data.cosinor.residuals(fit), data.value - curves)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("name", sorted(public.RESULTS.keys() - {"power", "sample_size"}))
+def test_stored_results_are_summarised_and_exported(stored, name, format, tmp_path):
+    result, now = stored(name, format), public.RESULTS[name](stored("data"))
+    xr.testing.assert_identical(result.compute(), stored(name))
+    first_table = next(iter(result.cosinor.summary().tables.values()))
+    assert len(first_table) == len(next(iter(now.cosinor.summary().tables.values())))
+    result.cosinor.write(tmp_path / "table.csv")
+    numbers = pd.read_csv(tmp_path / "table.csv").select_dtypes("float").dropna(axis=1, how="all")
+    assert_allclose(numbers, now.cosinor.to_frame()[list(numbers)], rtol=1e-4)
+
+
+@pytest.mark.parametrize("format", [FORMATS[0], FORMATS[-1]])
+@pytest.mark.parametrize("name", FIGURES)
+def test_stored_results_are_drawn(stored, name, format):
+    for figure in FIGURES[name]:
+        axes = getattr(stored(name, format).cosinor.plot, figure)()
+        assert np.ravel(axes)[0].has_data()
+        plt.close("all")
+
+
+def test_a_stored_fit_keeps_its_origin(stored):
+    fit, when = stored("dated_fit"), pd.Timestamp("2024-03-03 02:00")
+    assert_allclose(fit.cosinor.predict(when), fit.cosinor.predict(50))
+    with pytest.warns(UserWarning, match="records no time zone"):
+        assert_allclose(fit.cosinor.predict(when.tz_localize("CET")), fit.cosinor.predict(50))
