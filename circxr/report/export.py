@@ -15,8 +15,7 @@ from circxr.analysis.wording import listing
 from circxr.report.writing import check_destination, write_frames
 
 LEVELS = ("population", "subject", "covariate")
-_OF_SUBJECTS = ("rest_activity",)  # results that have no numbers for a population
-_KINDS = ("fit", "test", "differences", "order", "period_scan", "findings", *_OF_SUBJECTS)
+_KINDS = ("fit", "test", "differences", "order", "period_scan", "findings", "rest_activity")
 # Matrices and curves, which would multiply the rows.
 _NOT_ROWS = frozenset(["parameter", "parameter_other", "resample", "period"])
 _LEADING = ("variable", "hypothesis", "method")
@@ -24,6 +23,7 @@ _TRAILING = (
     *("null", "K", "period", "min_period", "max_period", "time_units", "time_scale"),
     *("variable_units", "variance", "noise", "pooling", "trend", "debias", "confidence_level"),
     *("covariates", "paired", "harmonics", "inference", "alpha", "n_resamples", "rng"),
+    *("bin_width", "transform"),
 )
 Sizes = dict[Hashable, int]
 
@@ -37,8 +37,7 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
         Any result of an analysis, a selection of one, or several joined by ``xr.concat``.
         A lazy result is computed.
     level : {"population", "subject", "covariate"}
-        A row for each cohort (or comparison), for each subject, or for each covariate. A result
-        with numbers for subjects alone gives those by default.
+        A row for each cohort (or comparison), for each subject, or for each covariate.
 
     Returns
     -------
@@ -50,8 +49,6 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
     kind = kind_of_joined(result, "to_frame()", *_KINDS)
     if level not in LEVELS:
         raise ValueError(f"level must be one of {listing(LEVELS)}, not {level!r}.")
-    if level == "population" and kind in _OF_SUBJECTS:
-        level = "subject"
     variables = _variables(result, level)
     if not variables:
         hint = "Fit with covariates= to get them." if level == "covariate" else "Choose another."
@@ -121,10 +118,8 @@ def _part_of_each_row(result: xr.Dataset, sizes: Sizes) -> tuple[list[Any], np.n
     return parts, _flat(codes.max([dim for dim in codes.dims if dim not in sizes]), sizes)
 
 
-def _level_of(name: str, result: xr.Dataset) -> str:
+def _level_of(name: str) -> str:
     if name.startswith("subject_"):
-        return "subject"
-    if result.attrs["circxr_result"] in _OF_SUBJECTS and name not in ("n_subjects", "failure"):
         return "subject"
     return "covariate" if "_effect" in name else "population"
 
@@ -147,7 +142,7 @@ def _variables(result: xr.Dataset, level: str) -> dict[str, xr.Variable]:
     found = {}
     for name in map(str, _in_first_order(result, result.data_vars)):
         variable = result.variables[name]
-        if _level_of(name, result) != level or name.endswith(provenance.SUFFIX):
+        if _level_of(name) != level or name.endswith(provenance.SUFFIX):
             continue
         if _NOT_ROWS & own & set(variable.dims):
             continue

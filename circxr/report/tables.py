@@ -1,5 +1,6 @@
 """The rows of each summary table, for in-memory results of one feature."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.clock import format_moment, format_time, scale_label
+from circxr.analysis.layout import EXCLUDED
 from circxr.analysis.results import with_cohorts
 from circxr.core.types import Array
 
@@ -252,6 +254,9 @@ def excluded(results: Sequence[xr.Dataset], every_cohort: bool) -> pd.DataFrame:
             rows.setdefault((str(cohorts[c]), str(text[c, s])), {})[str(subjects[s])] = None
         for label in subjects[(text == "no data").all(axis=0) & every_cohort]:
             rows.setdefault(("–", "no data"), {})[str(label)] = None
+        for label, reason in json.loads(result.attrs.get(EXCLUDED, "{}")).items():
+            why = f"removed: {reason}" if reason else "removed"
+            rows.setdefault(("–", why), {})[label] = None
     body = []
     for key, found in rows.items():
         more = f" and {len(found) - MOST_EXCLUDED} more" if len(found) > MOST_EXCLUDED else ""

@@ -85,3 +85,27 @@ def test_results_name_the_subjects_that_the_user_removed():
     removed = '{"s99": "withdrew"}'
     fit = CUBE.assign_attrs(excluded_subjects=removed).cosinor.fit_rts()
     assert fit.attrs["excluded_subjects"] == removed
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        SERIES,
+        CUBE.sel(subject="s01", gene="g0"),
+        TABLE,
+        TABLE.swap_dims(row="time"),
+        TABLE.assign_coords(cohort=("row", ["a", "b"] * 6)),
+        labelled(study()).isel(time=xr.Variable("subject", np.arange(13))),
+    ],
+)
+def test_residuals_of_a_pooled_fit_are_those_of_least_squares(data):
+    found = data.cosinor.residuals(data.cosinor.fit_sts(pooling="complete"))
+    assert found.dims == data.y.dims
+    cohort = data.coords.get("cohort", xr.DataArray("all"))
+    y, time, cohort = (a.broadcast_like(data.y).values.ravel() for a in (data.y, data.time, cohort))
+    for label in set(cohort):
+        own = cohort == label
+        angle = 2 * np.pi * time[own] / 24
+        design = np.column_stack([np.ones_like(angle), np.cos(angle), np.sin(angle)])
+        expected = y[own] - design @ np.linalg.lstsq(design, y[own], rcond=None)[0]
+        np.testing.assert_allclose(found.values.ravel()[own], expected, atol=1e-9)

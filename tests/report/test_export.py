@@ -180,3 +180,14 @@ def test_too_many_rows_for_a_sheet(tmp_path):
     with pytest.raises(ValueError, match=r"Write a \.csv"):
         writing.write_frames({"a": pd.DataFrame({"x": np.zeros(2**20)})}, tmp_path / "a.xlsx")
     assert not os.listdir(tmp_path)
+
+
+def test_numbers_by_cohort_and_by_pair_get_rows_of_their_own(ds):
+    fit, differences = ds.cosinor.fit_rts(), ds.cosinor.differences()
+    overall = ds.cosinor.test("equal_rhythms", inference="chi2").pvalue
+    result = fit.assign(shift=differences.peak_time_difference, overall=overall)
+    frame = result.cosinor.to_frame()
+    by_cohort, by_pair = frame[frame["cohort"].notna()], frame[frame["pair"].notna()]
+    assert (len(frame), len(by_cohort), len(by_pair)) == (12, 6, 6)
+    check(by_cohort, result[["amplitude", "overall"]])
+    check(by_pair, result[["shift", "overall"]])
