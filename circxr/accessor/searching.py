@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from circxr._docs import documented
+from circxr.accessor.base import Accessor, Labels
 from circxr.analysis import search
 from circxr.analysis.layout import Selection, resolve
 from circxr.analysis.runner import Progress
-
-if TYPE_CHECKING:
-    pass
-
-from circxr.accessor.base import Accessor, Labels
 
 
 class Searching(Accessor):
@@ -33,6 +29,7 @@ class Searching(Accessor):
         rng: Any = None,
         variance: str = "paper",
         noise: str = "independent",
+        trend: int = 0,
         debias: bool = False,
         cohorts: Labels = None,
         progress: Progress = True,
@@ -62,7 +59,7 @@ class Searching(Accessor):
         """
         selection = Selection(var, subject, time, cohort, origin, cohorts)
         study, model = self._prepare(
-            selection, period, variance=variance, noise=noise, debias=debias
+            selection, period, variance=variance, noise=noise, trend=trend, debias=debias
         )
         return search.select_order(
             study,
@@ -85,6 +82,8 @@ class Searching(Accessor):
         max_period: Any = 28,
         n_periods: int | None = None,
         noise: str = "independent",
+        trend: int = 0,
+        confidence_level: float = 0.95,
         n_resamples: int = 1000,
         rng: Any = None,
         cohorts: Labels = None,
@@ -96,6 +95,7 @@ class Searching(Accessor):
         """Find the period at which one cosine explains most variance, by subject and cohort.
 
         The p-values, from shuffling each subject's samples, allow for the search over periods.
+        For wearables and other dense recordings, use ``noise="spectral"``.
 
         Parameters
         ----------
@@ -104,8 +104,11 @@ class Searching(Accessor):
         Returns
         -------
         xarray.Dataset
-            ``best_period``, ``pvalue`` and, along ``period``, ``variance_explained``; and the same
-            for each subject, as ``subject_best_period`` and so on.
+            ``best_period`` with its ``_ci``, ``pvalue`` and, along ``period``,
+            ``variance_explained``; the flags ``record_too_short`` and ``at_edge``; and the same for
+            each subject, as ``subject_best_period`` and so on. ``noise_misfit`` says that the
+            residuals contradict ``noise``. With one feature in memory, a cohort's flag also warns.
+            An interval that reaches the end of the range may go on beyond it.
         """
         study = resolve(self._data, Selection(var, subject, time, cohort, None, cohorts))
         return search.scan_period(
@@ -114,6 +117,8 @@ class Searching(Accessor):
             max_period=max_period,
             n_periods=n_periods,
             noise=noise,
+            trend=trend,
+            confidence_level=confidence_level,
             n_resamples=n_resamples,
             rng=rng,
             progress=progress,

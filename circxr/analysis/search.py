@@ -1,5 +1,6 @@
 """Searches over models: the number of harmonics, and the period."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from circxr.analysis.execute import Plan, execute
-from circxr.analysis.layout import Study
+from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import (
     COHORT,
     SUBJECT,
@@ -19,22 +20,27 @@ from circxr.analysis.results import (
     labels,
     model_attrs,
     text_field,
+    with_cohorts,
 )
 from circxr.analysis.runner import Progress
 from circxr.analysis.testing import warn_if_invalid
 from circxr.core import settings
 from circxr.core.inference import order
 from circxr.core.inference.hypotheses import Test
-from circxr.core.inference.periodogram import Scan
+from circxr.core.inference.periodogram import CYCLES_FOR_A_PERIOD, Scan
 from circxr.core.population.methods import METHODS
 from circxr.core.samples import Samples
 from circxr.core.settings import Model
-from circxr.core.subjects.curve import Curve
-from circxr.core.subjects.first_stage import first_stage
-from circxr.core.subjects.fits import SubjectFits
 from circxr.core.types import Call, Runner
 
-MOST_PERIODS = 5000
+MOST_PERIODS = 5000  # bounds the result, which holds a curve for each subject
+LEAST_PERIODS = 81  # steps of 0.1 h over the default range
+STEPS_IN_PEAK = 10  # the best of the grid then explains within 1% of the most
+
+
+def _flag(dims: tuple[str, ...], long_name: str) -> Field:
+    return Field(dims, long_name, None, np.bool_)
+
 
 ORDER = {
     "K": Field((), "common order: the largest selected", dtype=np.int64),
@@ -46,12 +52,23 @@ ORDER = {
 }
 SCAN = {
     "best_period": Field(COHORT, "period that explains most variance", "{time}"),
+    "best_period_ci": Field((*COHORT, "bound"), "confidence interval of the period", "{time}"),
+    "record_too_short": _flag(COHORT, "whether most records are too short to show the period"),
+    "at_edge": _flag(COHORT, "whether the best period is the first or last tried"),
+    "noise_misfit": _flag(COHORT, "whether the residuals contradict the noise model"),
     "statistic": Field(COHORT, "share of variance explained at the best period"),
     "pvalue": Field(COHORT, "p-value of no rhythm at any of the periods"),
     "n_extreme": Field(COHORT, "number of shuffles at least as extreme as the data"),
     "variance_explained": Field(("cohort", "period"), "mean share of variance explained"),
     **bookkeeping(COHORT),
     "subject_best_period": Field(SUBJECT, "subject's best period", "{time}"),
+    "subject_best_period_ci": Field(
+        (*SUBJECT, "bound"), "confidence interval of subject's period", "{time}"
+    ),
+    "subject_record_too_short": _flag(
+        SUBJECT, "whether the record is too short to show the period"
+    ),
+    "subject_at_edge": _flag(SUBJECT, "whether subject's best period is the first or last tried"),
     "subject_pvalue": Field(SUBJECT, "subject's p-value of no rhythm at any of the periods"),
     "subject_variance_explained": Field(
         (*SUBJECT, "period"), "share of subject's variance explained"
@@ -120,8 +137,8 @@ def select_order(
     return execute(study, Plan(pipeline, result, model.noise, whole_subjects=True), progress)
 
 
-def _scan(samples: Samples, fits: SubjectFits, runner: Runner, **how: Any) -> Any:
-    return Scan(samples, fits, **how).run(runner)
+def _scan(samples: Samples, runner: Runner, **how: Any) -> Any:
+    return Scan(samples, **how).run(runner)
 
 
 def scan_period(
@@ -131,6 +148,8 @@ def scan_period(
     max_period: Any,
     n_periods: int | None,
     noise: str,
+    trend: int,
+    confidence_level: float,
     n_resamples: int,
     rng: Any,
     progress: Progress,
@@ -139,39 +158,65 @@ def scan_period(
     high = settings.positive("max_period", study.clock.period(max_period))
     if low >= high:
         raise ValueError(f"min_period must be below max_period; got {low:g} and {high:g}.")
-    middle = Model(period=(low + high) / 2, noise=noise).period
+    middle = (low + high) / 2
+    model = Model(period=middle, noise=noise, trend=trend, confidence_level=confidence_level)
     study.clock.check(middle)
     if n_periods is None:
-        # Ten steps across the narrowest peak, whose width is period² / duration.
+        # The narrowest peak is period² / duration wide.
         duration = np.fmax.reduce(study.times, None, initial=0) - np.fmin.reduce(study.times, None)
-        n_periods = int(
-            np.clip(np.nan_to_num(10 * (high - low) * duration / low**2), 81, MOST_PERIODS)
-        )
+        steps = np.nan_to_num(STEPS_IN_PEAK * (high - low) * duration / low**2)
+        n_periods = int(np.clip(steps, LEAST_PERIODS, MOST_PERIODS))
     periods = np.linspace(low, high, settings.whole_number("n_periods", n_periods, MOST_PERIODS, 2))
     n_resamples = settings.whole_number("n_resamples", n_resamples, settings.MAX_RESAMPLES)
     seed = settings.seed_from(rng)
-    attrs = {
-        "min_period": low,
-        "max_period": high,
-        "noise": noise,
+    how: dict[str, Any] = {
+        "noise": model.noise,
+        "trend": model.trend,
+        "confidence_level": model.confidence_level,
         "n_resamples": n_resamples,
-        "rng": seed,
     }
+    attrs = {"min_period": low, "max_period": high, **how, "rng": seed}
     attrs["null"] = f"there is no rhythm at any period from {low:g} to {high:g}"
     result = Result.of("period_scan", study, SCAN, {"period": periods}, attrs, middle)
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        fits = first_stage(call, blocks, study.roster, Curve(0, middle, noise))
-        scan = partial(
-            _scan,
-            runner=runner,
-            roster=study.roster,
-            periods=periods,
-            n_resamples=n_resamples,
-            seed=seed,
-        )
-        return call(scan, blocks[0], fits)
+        scan = partial(_scan, runner=runner, roster=study.roster, periods=periods, seed=seed, **how)
+        return call(scan, blocks[0])
 
     scan = execute(study, Plan(pipeline, result, noise, whole_subjects=True), progress)
     scan["period"].attrs = {"long_name": "period", "units": scan.attrs["time_units"]}
+    if not study.lazy and not study.feature_dims and (doubts := scan_doubts(scan)):
+        warnings.warn(" ".join(doubts), stacklevel=3)
     return scan
+
+
+def scan_doubts(scan: xr.Dataset) -> list[str]:
+    """Sentences that say why a scan of one feature should not be taken at face value."""
+    scan = with_cohorts(scan)
+    if "at_edge" not in scan:  # stored by an earlier version
+        return []
+    short = scan["record_too_short"]
+    doubts = (
+        (
+            short,
+            "The records are too short to show a period{}: most hold under "
+            f"{CYCLES_FOR_A_PERIOD:g} cycles of the best one, which then reflects the curve's "
+            "shape. Record for two cycles or more, or fit at a period that you know.",
+        ),
+        (
+            scan["at_edge"] & ~short,
+            "The best period{} is at the edge of those tried, so the true one may lie beyond, or "
+            "there may be none. Widen min_period and max_period, or allow for a drift with trend=.",
+        ),
+        (
+            scan["noise_misfit"] & ~short,
+            f"The residuals{{}} are more correlated than noise={scan.attrs['noise']!r} allows, so "
+            "the p-value is too small and the interval too narrow. Use noise='spectral'.",
+        ),
+    )
+    labelled, several = scan["cohort"].values, scan.sizes["cohort"] > 1
+    return [
+        words.format(f" in {listing(labelled[applies.values])}" if several else "")
+        for applies, words in doubts
+        if applies.any()
+    ]

@@ -152,6 +152,7 @@ def test_subjects_that_fall_short_are_left_out_with_the_reason(layout, noise):
 
 
 @pytest.mark.parametrize("call", ["fit_rts", "fit_sts", "test", "select_order", "scan_period"])
+@pytest.mark.filterwarnings("ignore:The records are too short to show a period")
 def test_an_empty_cohort_warns_and_spares_the_other(call):
     with pytest.warns(UserWarning, match="'b' is empty") as caught:
         result = getattr(DS.where(DS.cohort == "a").cosinor, call)()

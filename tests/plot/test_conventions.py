@@ -32,6 +32,7 @@ FIGURES = {
     "order": (lambda d: d.cosinor.select_order(**QUICK), 1),
     "periods": (lambda d: d.cosinor.scan_period(**QUICK), 1),
 }
+pytestmark = pytest.mark.filterwarnings("ignore:The records are too short to show a period")
 
 
 @pytest.mark.parametrize("name", FIGURES)

@@ -166,6 +166,7 @@ def test_null_holds_every_resample(study, drawn, how):
         assert ax.artists[0].get_texts()[0].get_text() == f"RTS: p = {test.pvalue[i]:.3f}"
 
 
+@pytest.mark.filterwarnings("ignore:The records are too short to show a period")
 def test_order_and_periods(study, drawn):
     order = study.cosinor.select_order(n_resamples=99, rng=0)
     line = drawn(order.cosinor.plot.order(), "night, RTS")[0]

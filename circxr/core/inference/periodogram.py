@@ -4,124 +4,244 @@ At each period a subject's statistic is the share of its variance that one cosin
 cohort's is the mean of those shares, weighted by degrees of freedom, so subjects need not share a
 phase. The largest value over all periods is compared with the largest after shuffling each
 subject's samples in time.
+
+Shuffled samples are white. Under spectral noise the p-values therefore rest on each period's power
+over that of its neighbours, whose law is the same for any smooth spectrum.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from circxr.core.harmonics import TAU
-from circxr.core.inference import streams
+from circxr.core.inference import peaks, streams, waves
 from circxr.core.inference.resampling import BUDGET, Job, count_extreme
 from circxr.core.population import outcomes
 from circxr.core.samples import Roster, Samples
+from circxr.core.subjects import spectral
+from circxr.core.subjects.bins import elapsed_cycles
+from circxr.core.subjects.contradiction import misfit
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Exclusion, SubjectFits
 from circxr.core.subjects.ordinary import ratio
-from circxr.core.types import Array, Runner, run_serially, spans
+from circxr.core.types import Array, Named, Runner, blank_where, call_now, run_serially, spans
+
+# A period shows only in a repeat. This is two cycles, less enough that two days count at 28 h.
+CYCLES_FOR_A_PERIOD = 1.7
+LEAST_ROOM = 256  # shuffles that a job leaves room for, to repay computing its waves
+LIVE_ARRAYS = 4  # of the size of a block of waves, while they are made orthonormal
 
 
 @dataclass(frozen=True)
 class Scan:
     samples: Samples
-    fits: SubjectFits
-    """Of a constant alone: the model of no rhythm."""
     roster: Roster
     periods: Array
+    noise: str
+    trend: int
+    confidence_level: float
     n_resamples: int
     seed: int
 
+    @property
+    def _local(self) -> bool:
+        return self.noise == "spectral"
+
+    @cached_property
+    def fits(self) -> SubjectFits:
+        """The model of no rhythm, without the subjects that cannot be scanned."""
+        middle = (self.periods[0] + self.periods[-1]) / 2
+        curve = Curve(0, middle, "independent" if self._local else self.noise, self.trend)
+        fits = first_stage(call_now, [self.samples], self.roster, curve)
+        few = fits.included & (fits.left_over <= 2)
+        exclusion = np.where(few, Exclusion.TOO_FEW_SAMPLES, fits.exclusion)
+        if self._local:
+            usable = exclusion == Exclusion.NONE
+            cycles = self._cycles(usable, np.full(usable.shape, self.periods[-1]))
+            exclusion[usable & ~spectral.long_enough(cycles)] = Exclusion.RECORD_TOO_SHORT
+        return replace(fits, exclusion=exclusion.astype(np.int8))
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Each entry's part in its cohort's curve: (entry, feature)."""
+        weights = self.fits.left_over * self.fits.included.astype(float)
+        for members in map(self.roster.members, range(self.roster.n_cohorts)):
+            weights[members] = ratio(weights[members], weights[members].sum(axis=0))
+        return weights
+
+    def _cycles(self, wanted: Array, period: Array) -> Array:
+        """How many cycles each series holds of a period of its own; all are (entry, feature)."""
+        cycles = np.zeros(wanted.shape)
+        for entry in np.flatnonzero(wanted.any(axis=1)).tolist():
+            features = np.flatnonzero(wanted[entry])
+            for rows, times, values in self.samples.series(entry, features):
+                at = entry, features[rows]
+                times = np.broadcast_to(times, values.shape)
+                cycles[at] = elapsed_cycles(times, None, period[at][:, None])[1]
+        return cycles
+
+    def _shuffled(self, entry: int, values: Array, resamples: slice | None) -> Array:
+        """From (feature, sample) to (feature, resample, sample); for None, the data themselves."""
+        if resamples is None:
+            return values[:, None]
+        order = streams.shuffles(self.seed, self.roster.key_of(entry), resamples, values.shape[1])
+        return values.take(order, axis=1)
+
     def _explained(self, entry: int, features: Array, resamples: slice | None) -> Array:
-        """Shape (resample, period, feature); the data themselves if ``resamples`` is None."""
-        count = 1 if resamples is None else resamples.stop - resamples.start
-        explained = np.zeros((count, len(self.periods), len(features)))
+        """The shares of variance: (resample, period, feature)."""
+        explained = np.zeros((_count(resamples), len(self.periods), len(features)))
         for rows, times, values in self.samples.series(entry, features):
             values -= self.fits.coef[0, entry, features[rows], None]
             whiten = partial(self.fits.noise.whiten, entry, features[rows], times)
-            constant, values = whiten(np.ones_like(times)[:, None]), _unit(whiten(values[:, None]))
-            if resamples is not None:
-                order = streams.shuffles(
-                    self.seed, self.roster.key_of(entry), resamples, times.shape[1]
-                )
-                values = values[:, 0].take(order, axis=1)
-            constant = _unit(constant)
-            for part in spans(len(self.periods), BUDGET / 4 / constant.size):
-                turns = TAU * (times - times[:, :1])[:, None] / self.periods[part, None]
-                basis = [constant]
-                for wave in (np.sin(turns), np.cos(turns)):
-                    wave = whiten(wave)
-                    for earlier in basis:
-                        wave = wave - earlier * (wave * earlier).sum(axis=-1, keepdims=True)
-                    # At a period that the sampling aliases, a wave adds nothing.
-                    basis.append(_unit(wave, least=1e-7 * np.sqrt(wave.shape[-1])))
+            fixed = waves.extended([], list(map(whiten, waves.baseline(times, self.trend))))
+            values = waves.unit(waves.less(whiten(values[:, None]), fixed))
+            values = self._shuffled(entry, values[:, 0], resamples)
+            if self.trend:  # a shuffle has a drift of its own
+                values = waves.unit(waves.less(values, fixed))
+            for part in spans(len(self.periods), BUDGET / LIVE_ARRAYS / fixed[0].size):
+                pair = list(map(whiten, waves.wave_pair(times, self.periods[part])))
+                for wave in waves.extended(fixed, pair)[-2:]:
                     explained[:, part, rows] += np.moveaxis(
-                        (values @ basis[-1].swapaxes(1, 2)) ** 2, 0, -1
+                        (values @ wave.swapaxes(1, 2)) ** 2, 0, -1
                     )
         return explained
 
-    def _cohort(
-        self, job: Job, weights: Array, resamples: slice | None
-    ) -> Iterator[tuple[int, Array, Array]]:
-        """Yield each subject, where among the job's features it is included, and its shares."""
+    def _ratios(self, entry: int, features: Array, resamples: slice | None) -> tuple[Array, Array]:
+        """The `local_ratios`, (resample, period, feature), and their df, (period, feature)."""
+        ratios = np.zeros((_count(resamples), len(self.periods), len(features)))
+        df = np.ones(ratios.shape[1:])
+        for rows, times, values in self.samples.series(entry, features):
+            for own_times, own in zip(
+                times, np.split(np.arange(len(rows)), len(times)), strict=True
+            ):
+                at, means = waves.thinned(own_times, values[own], self.periods[0])
+                fixed = waves.extended([], waves.baseline(at[None], self.trend))
+                series = self._shuffled(entry, waves.less(means[None], fixed)[0], resamples)
+                found, own_df = waves.local_ratios(
+                    at, series.reshape(-1, len(at)), self.periods, self.trend
+                )
+                ratios[..., rows[own]] = np.moveaxis(found.reshape(*series.shape[:2], -1), 0, -1)
+                df[:, rows[own]] = own_df[:, None]
+        return ratios, df
+
+    def _evidence(self, entry: int, features: Array, resamples: slice) -> Array:
+        if self._local:
+            return _minus_log_p(*self._ratios(entry, features, resamples))
+        return self._explained(entry, features, resamples)
+
+    def _members(self, job: Job) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each subject, where among the job's features it is included, and those features."""
         for entry in job.groups[0]:
-            used = np.flatnonzero(weights[entry, job.features])
+            used = np.flatnonzero(self.fits.included[entry, job.features])
             if len(used):
-                yield entry, used, self._explained(entry, job.features[used], resamples)
+                yield entry, used, job.features[used]
 
-    def run(self, runner: Runner = run_serially) -> dict[str, Array]:
-        fits, roster, n_periods = self.fits, self.roster, len(self.periods)
-        short = fits.included & (fits.count <= 3)
-        exclusion = np.where(short, Exclusion.TOO_FEW_SAMPLES, fits.exclusion).astype(np.int8)
-        included, counts = exclusion == Exclusion.NONE, outcomes.count_subjects(exclusion, roster)
-        weights = (fits.count - 1.0) * included
-        for c in range(roster.n_cohorts):
-            members = roster.members(c)
-            weights[members] = ratio(weights[members], weights[members].sum(axis=0))
+    def _observe(self) -> tuple[Array, Array, Array, Array]:
+        """The shares, the evidence, the noise's share for one column, and its df.
 
-        n_entries, n_features = included.shape
-        own = np.zeros((n_entries, n_periods, n_features))
-        shared = np.zeros((roster.n_cohorts, n_periods, n_features))
+        Each is (period, entry, feature).
+        """
+        shape = (len(self.periods), *self.fits.count.shape)
+        shares, ratios, df = np.zeros(shape), np.zeros(shape), np.ones(shape)
         for job in self._jobs(1):
-            for entry, used, explained in self._cohort(job, weights, None):
-                at = job.features[used]
-                own[entry][:, at] = explained[0]
-                shared[job.question][:, at] += explained[0] * weights[entry, at]
-        own_best, shared_best = own.max(axis=1), shared.max(axis=1)
+            for entry, _, features in self._members(job):
+                shares[:, entry, features] = self._explained(entry, features, None)[0]
+                if self._local:
+                    found, df[:, entry, features] = self._ratios(entry, features, None)
+                    ratios[:, entry, features] = found[0]
+        if self._local:
+            return shares, _minus_log_p(ratios, df), ratio(shares, 2 * ratios), df
+        df = np.broadcast_to(np.maximum(self.fits.left_over - 3.0, 1), shape)  # a wave, a period
+        return shares, shares, np.maximum(1 - shares, 0) / df, df
+
+    def _by_cohort(self, curves: Array) -> Array:
+        """The weighted mean, from (period, entry, feature) to (period, cohort, feature)."""
+        cohorts = map(self.roster.members, range(self.roster.n_cohorts))
+        return np.stack([(curves[:, m] * self._weights[m]).sum(axis=1) for m in cohorts], axis=1)
+
+    def _extremes(self, evidence: Array, runner: Runner) -> tuple[Array, Array]:
+        """How many shuffles reach the evidence of each entry, and of each cohort."""
+        weights = self._weights
+        own_best, shared_best = evidence.max(axis=0), self._by_cohort(evidence).max(axis=0)
 
         def work(job: Job) -> tuple[Job, Array, Array]:
-            total = np.zeros((job.n_resamples, n_periods, len(job.features)))
-            each = np.zeros((n_entries, len(job.features)))
-            for entry, used, explained in self._cohort(job, weights, job.resamples):
-                at = job.features[used]
-                each[entry, used] = count_extreme(explained.max(axis=1), own_best[entry, at])
-                total[..., used] += explained * weights[entry, at]
-            return (
-                job,
-                each,
-                count_extreme(total.max(axis=1), shared_best[job.question, job.features]),
-            )
+            total = np.zeros((job.n_resamples, len(self.periods), len(job.features)))
+            each = np.zeros((len(weights), len(job.features)))
+            for entry, used, features in self._members(job):
+                null = self._evidence(entry, features, job.resamples)
+                each[entry, used] = count_extreme(null.max(axis=1), own_best[entry, features])
+                total[..., used] += null * weights[entry, features]
+            observed = shared_best[job.question, job.features]
+            return job, each, count_extreme(total.max(axis=1), observed)
 
-        own_extreme, extreme = np.zeros(included.shape), np.zeros(counts.shape)
-        for job, each, together in runner(
-            work, self._jobs(self.n_resamples), counts.size * self.n_resamples
-        ):
-            own_extreme[:, job.features] += each
-            extreme[job.question, job.features] += together
+        own, shared = np.zeros(own_best.shape), np.zeros(shared_best.shape)
+        jobs = self._jobs(self.n_resamples)
+        for job, each, together in runner(work, jobs, shared.size * self.n_resamples):
+            own[:, job.features] += each
+            shared[job.question, job.features] += together
+        return own, shared
 
-        lost, out = np.where(counts > 0, 0.0, np.nan), np.where(included, 0.0, np.nan)
+    def _peak(self, shares: Array, weights: Array, noise: Array, df: Array, cycles: Array) -> Named:
+        """Of groups of subjects: the arguments have the axes of `peaks.period_interval`."""
+        curve = (shares * weights).sum(axis=1)
+        best, empty = curve.argmax(axis=0), weights.sum(axis=0) == 0
+        noise, df = peaks.at(noise, best), peaks.at(df, best)
+        lower, upper = peaks.period_interval(
+            self.periods, shares, weights, noise, df, cycles, self.confidence_level
+        )
+        short = (weights * (cycles < CYCLES_FOR_A_PERIOD)).sum(axis=0) > 0.5
+        bounds = np.where(short, self.periods[0], lower), np.where(short, self.periods[-1], upper)
         return {
-            "best_period": self.periods[shared.argmax(axis=1)] + lost,
-            "statistic": shared_best + lost,
-            "pvalue": (extreme + 1) / (self.n_resamples + 1) + lost,
-            "n_extreme": extreme + lost,
-            "variance_explained": shared + lost[:, None],
+            "best_period": blank_where(empty, self.periods[best]),
+            "best_period_ci": np.moveaxis(blank_where(empty, np.array(bounds)), 0, -2),
+            "variance_explained": np.moveaxis(blank_where(empty, curve), 0, -2),
+            "record_too_short": short,
+            "at_edge": ~empty & np.isin(best, (0, len(self.periods) - 1)),
+        }
+
+    def _misfit(self, best_period: Array) -> Array:
+        """Whether the residuals at the best period contradict the noise: (cohort, feature)."""
+        found = np.zeros(best_period.shape, bool)
+        for period in [] if self._local else np.intersect1d(best_period, self.periods):
+            cohorts, features = np.nonzero(best_period == period)
+            part = replace(self.samples, values=self.samples.values[features])
+            curve = Curve(1, period, self.noise, self.trend)
+            fits = first_stage(call_now, [part], self.roster, curve)
+            for c in np.unique(cohorts):
+                own = cohorts == c
+                found[c, features[own]] = misfit(fits, self.roster.members(c))[own]
+        return found
+
+    def run(self, runner: Runner = run_serially) -> Named:
+        roster, included = self.roster, self.fits.included
+        counts = outcomes.count_subjects(self.fits.exclusion, roster)
+        shares, evidence, noise, df = self._observe()
+        own_extreme, extreme = self._extremes(evidence, runner)
+
+        cycles = self._cycles(included, self.periods[shares.argmax(axis=0)])
+        alone = included[None].astype(float)
+        own = self._peak(shares[:, None], alone, noise[:, None], df[:, None], cycles[None])
+        own["pvalue"] = blank_where(~included, (own_extreme + 1) / (self.n_resamples + 1))
+
+        curves = self._by_cohort(shares)
+        cycles = self._cycles(included, self.periods[curves.argmax(axis=0)][roster.cohort])
+        rows = [
+            self._peak(shares[:, m], self._weights[m], noise[:, m], df[:, m], cycles[m])
+            for m in map(roster.members, range(roster.n_cohorts))
+        ]
+        named = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        extreme = blank_where(counts == 0, extreme)
+        return named | {
+            "statistic": blank_where(counts == 0, curves.max(axis=0)),
+            "pvalue": (extreme + 1) / (self.n_resamples + 1),
+            "n_extreme": extreme,
+            "noise_misfit": self._misfit(named["best_period"]),
             "n_subjects": counts,
             "failure": np.where(counts > 0, 0, outcomes.Failure.NO_SUBJECTS).astype(np.int8),
-            "subject_best_period": self.periods[own.argmax(axis=1)] + out,
-            "subject_pvalue": (own_extreme + 1) / (self.n_resamples + 1) + out,
-            "subject_variance_explained": own + out[:, None],
-            "subject_exclusion": exclusion,
+            "subject_exclusion": self.fits.exclusion,
+            **{f"subject_{name}": values for name, values in own.items()},
         }
 
     def _jobs(self, n_resamples: int) -> Iterator[Job]:
@@ -129,11 +249,15 @@ class Scan:
         longest = max(n, len(self.periods))
         for c in range(self.roster.n_cohorts):
             group = [self.roster.members(c)]
-            for span in spans(n_features, BUDGET / 256 / longest):
+            for span in spans(n_features, BUDGET / LEAST_ROOM / longest):
                 for resamples in spans(n_resamples, BUDGET / longest / (span.stop - span.start)):
                     yield Job(c, (c,), group, np.arange(n_features)[span], resamples)
 
 
-def _unit(rows: Array, least: float = 0.0) -> Array:
-    length = np.sqrt((rows**2).sum(axis=-1, keepdims=True))
-    return rows / np.where(length > least, length, np.inf)
+def _count(resamples: slice | None) -> int:
+    return 1 if resamples is None else resamples.stop - resamples.start
+
+
+def _minus_log_p(ratios: Array, df: Array) -> Array:
+    """Of F ratios on 2 and ``df`` degrees of freedom."""
+    return df / 2 * np.log1p(2 * ratios / df)

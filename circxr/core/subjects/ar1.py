@@ -29,7 +29,7 @@ GRID = np.arange(-14, 2.5, STEP)  # log(timescale / period): from 0.07 s to 10 d
 FORGOTTEN = 36  # timescales after which a correlation is below rounding error
 NEWTON_STEPS = 8  # to the minimum of a quartic, from under one step of the grid away
 # Sums over this many bins in the shortest harmonic's cycle keep the noise near the harmonics.
-BINS_PER_WAVE = 6
+BINS_PER_WAVE = 4
 
 
 class Whitener:

@@ -8,7 +8,7 @@ from circxr.core.types import Array
 LONGEST_GAP = 0.5
 
 
-def elapsed_cycles(times: Array, seen: Array | None, period: float) -> tuple[Array, Array]:
+def elapsed_cycles(times: Array, seen: Array | None, period: Array | float) -> tuple[Array, Array]:
     """The cycles recorded up to each sample, (series, sample), and in all, (series,).
 
     The last sample stands for one more step, so that 48 hourly samples make two whole days.

@@ -11,7 +11,7 @@ from circxr.core.subjects.fits import Excess, SubjectFits
 from circxr.core.subjects.ordinary import ratio
 from circxr.core.types import Array
 
-CLEAR = 1e-4  # a p-value so small that clean data almost never draw a warning
+CLEAR = 1e-3  # the p-value, and so the most that clean data can draw warnings
 # With a fifth more noise than it assumes, a 5% test of twelve subjects rejects about 15%.
 MATERIAL = 0.2
 NOISELESS = 1e-20  # residuals with a smaller share of the variance are rounding error

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -37,25 +37,6 @@ class WhiteNoise(FittedNoise):
             df / (2 * np.maximum(MEMORY * fits.count, 1)),
         )
         return Excess(*(part * (df > 1) for part in parts))
-
-
-class Solution(NamedTuple):
-    """Of a tile, with the axes of `least_squares`."""
-
-    columns: Array
-    gram: Array
-    root: Array
-    full_rank: Array
-    coef: Array
-    residuals: Array
-
-
-def solve_tile(tile: Tile, columns: Array) -> Solution:
-    gram = ls.gram_matrix(columns, tile.mask)
-    enough = tile.count[: gram.shape[2]] > columns.shape[1]
-    root, full_rank, refine = ls.covariance_root(columns, tile.mask, gram, enough)
-    coef, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
-    return Solution(columns, gram, root, full_rank, coef, residuals)
 
 
 def fit_subjects(samples: Samples, curve: Curve) -> SubjectFits:
@@ -98,7 +79,9 @@ def _regrouped(record: Any, shape: tuple[int, ...]) -> Any:
 def _fit_tile(tile: Tile, columns: Array, trend: int) -> SubjectFits:
     size = columns.shape[1]
     enough = tile.count > size
-    _, gram, root, full_rank, coef, residuals = solve_tile(tile, columns)
+    gram = ls.gram_matrix(columns, tile.mask)
+    root, full_rank, refine = ls.covariance_root(columns, tile.mask, gram, enough[: gram.shape[2]])
+    coef, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
     total = tile.total_squares()
 
     shape = total.shape

@@ -22,19 +22,26 @@ from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.bins import Bins, elapsed_cycles
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import Exclusion, FittedNoise, SubjectFits
-from circxr.core.subjects.ordinary import ratio, solve_tile
-from circxr.core.subjects.tiles import TILE, Tile, tiles
+from circxr.core.subjects.ordinary import ratio
+from circxr.core.subjects.tiles import Tile, tiles
 from circxr.core.types import Array, Call
 
 # In a shorter record, no frequency lies beside a harmonic without being nearer to the next one.
 LEAST_CYCLES = 2
 SLACK = 0.05  # of a cycle: a record that misses a whole number by a sample or two still counts
-# On each side. Beyond 48 degrees of freedom, a narrow band is worth more than further ones.
-MOST_NEIGHBOURS = 12
+# The share that is used of the frequencies between two harmonics. Real spectra have weekly peaks
+# and troughs: a band of a half is misled by them, and a wider one overstates steep noise.
+REACH = 2 / 3
+# On each side. Beyond 32 degrees of freedom, a narrow band is worth more than further ones.
+MOST_NEIGHBOURS = 8
+# Noise is at its steepest near frequency 0, so the midline has a neighbour for so many cycles.
+MIDLINE_CYCLES = 3
 # Real noise falls with frequency along a convex curve, so a plain mean over both sides is too
 # high. A neighbour's weight is 1 + TILT × its relative distance; 1 would be exact for 1/f noise,
 # but too low at the shoulder of an AR(1) spectrum.
 TILT = 0.5
+# In the cycle of the harmonic after the last. The steps then add only frequencies far above it.
+BINS_PER_WAVE = 4
 LEAST_DF = 1.5  # of one neighbour's 2: with less, the samples lie in too few cycles
 
 
@@ -61,15 +68,21 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
     """Give ordinary fits the covariance that the noise beside each harmonic implies."""
     level, df = np.zeros((2, curve.K + 1, *fits.count.shape))
     cycles = np.zeros(fits.count.shape)
-    for subjects, feature_slices in tiles(samples, TILE):
+    shared = len(samples.times) == 1
+    complete = None  # the bands of series with all of the shared times
+    for subjects, feature_slices in tiles(samples):
         for features in feature_slices:
             at = (subjects, features)
-            if fits.included[at].any():
-                tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
-                shape = cycles[at].shape
-                level[:, *at], df[:, *at], cycles[at] = (
-                    part.reshape(*part.shape[:-2], *shape) for part in _levels(tile.apart(), curve)
-                )
+            if not fits.included[at].any():
+                continue
+            tile = Tile(samples.values[features, subjects], samples.times_of(subjects)).apart()
+            if tile.mask is None and tile.times.shape == (1, samples.values.shape[2]) and shared:
+                bands = complete = complete or Bands(tile, curve)
+            else:
+                bands = Bands(tile, curve)
+            found = np.broadcast_arrays(bands.levels(tile), bands.df, bands.cycles)
+            shape = (-1, *cycles[at].shape)
+            level[:, *at], df[:, *at], (cycles[at], *_) = (part.reshape(shape) for part in found)
     harmonic_df = df[1:].min(axis=0)
     short = fits.included & ~(long_enough(cycles) & (harmonic_df >= LEAST_DF))
     kept = fits.included & ~short
@@ -89,20 +102,17 @@ def long_enough(cycles: Array) -> Array:
     return cycles >= LEAST_CYCLES - SLACK
 
 
-def _n_neighbours(cycles: Array) -> Array:
-    """On each side: all that are no nearer to another harmonic."""
-    return np.clip((cycles + SLACK) // 2, 1, MOST_NEIGHBOURS)
-
-
 def side_waves(elapsed: Array, cycles: Array) -> tuple[Array, Array]:
     """The slow waves (series, neighbour, time), and their frequencies in cycles a period.
 
-    ``elapsed`` is (series or 1, time). A wave is zero where a series has fewer neighbours.
+    ``elapsed`` is (series or 1, time). The last neighbour counts in part, so that the estimate
+    does not jump with the record's length; any beyond it are zero.
     """
-    count = _n_neighbours(cycles)[:, None]
-    j = np.arange(1, count.max() + 1)
+    count = np.clip(REACH * (cycles - 1), 1, MOST_NEIGHBOURS)[:, None]
+    j = np.arange(1, np.ceil(count.max()) + 1)
     offsets = j / np.maximum(cycles, 1)[:, None]
-    above = np.exp(1j * TAU * offsets[:, :, None] * elapsed[:, None]) * (j <= count)[:, :, None]
+    above = np.exp(1j * TAU * offsets[:, :, None] * elapsed[:, None])
+    above *= np.sqrt(np.clip(count + 1 - j, 0, 1))[:, :, None]
     return np.concatenate([above, above.conj()], axis=1), np.hstack([offsets, -offsets])
 
 
@@ -113,66 +123,70 @@ def tilted(waves: Array, offsets: Array, k: int) -> Array:
 
 def _midline_waves(elapsed: Array, cycles: Array, trend: int) -> Array:
     """Half-waves, which come nearest to frequency 0. A drift takes the place of the first few."""
-    count = np.maximum(_n_neighbours(cycles), 2)[:, None] + trend
+    count = np.clip((cycles + SLACK) // MIDLINE_CYCLES, 2, 2 * MOST_NEIGHBOURS)[:, None] + trend
     j = np.arange(1, count.max() + 1)
     offsets = j / (2 * np.maximum(cycles, 1)[:, None])
     return np.cos(TAU * offsets[:, :, None] * elapsed[:, None]) * (j <= count)[:, :, None]
 
 
-def _levels(tile: Tile, curve: Curve) -> tuple[Array, Array, Array]:
-    """The noise level at the midline and each harmonic, its degrees of freedom, and the cycles.
+class Bands:
+    """The frequencies beside the midline and each harmonic, for one tile's times and gaps.
 
-    All end in (subject, feature). The features of ``tile`` must share their gaps.
+    The tile's features must share their gaps. It has one design, or one for each subject.
     """
-    solved = solve_tile(tile, curve.columns(tile.times, tile.seen))
-    basis = ls.orthonormal(solved.columns, tile.mask, solved.root)  # (column, design, sample)
-    n_designs, n = basis.shape[1:]
-    residuals = solved.residuals.transpose(2, 0, 1).reshape(-1, n_designs, n)
-    elapsed, cycles = elapsed_cycles(tile.times, tile.seen, curve.period)
-    # Steps this short add frequencies only far above the harmonics, where the noise is weak.
-    bins = Bins(elapsed, 4 * (curve.K + 1))
-    centres = bins.starts[None] + 1 / (8 * (curve.K + 1))
 
-    def sums_with(row: int) -> tuple[Array, Array]:
-        return bins.sums(basis[row] * basis), bins.sums(basis[row] * residuals)
+    def __init__(self, tile: Tile, curve: Curve) -> None:
+        columns = curve.columns(tile.times, tile.seen)
+        gram = ls.gram_matrix(columns, tile.mask)
+        enough = tile.count[: gram.shape[2]] > curve.n_columns
+        root, _, _ = ls.covariance_root(columns, tile.mask, gram, enough)
+        self.basis = ls.orthonormal(columns, tile.mask, root)  # (column, design, sample)
+        self.first = curve.trend  # the midline's column
+        elapsed, cycles = elapsed_cycles(tile.times, tile.seen, curve.period)
+        per_cycle = BINS_PER_WAVE * (curve.K + 1)
+        self.bins = Bins(elapsed, per_cycle)
+        centres = self.bins.starts[None] + 0.5 / per_cycle
+        waves, offsets = side_waves(centres, cycles)
+        self.waves = [_midline_waves(centres, cycles, curve.trend)]
+        self.waves += [tilted(waves, offsets, k) for k in range(1, curve.K + 1)]
+        moments = [self._moments(k) for k in range(curve.K + 1)]
+        self.expected, self.df = np.array(moments).swapaxes(0, 1)[..., None]  # (band, design, 1)
+        self.cycles = cycles[:, None]
 
-    with_basis, with_residuals = sums_with(curve.trend)
-    own = with_basis[curve.trend]
-    waves = _midline_waves(centres, cycles, curve.trend)
-    bands = [_band_level(waves, own, own, with_basis, with_residuals)]
-    waves, offsets = side_waves(centres, cycles)
-    for k in range(1, curve.K + 1):
-        sine, cosine = curve.trend + 2 * k - 1, curve.trend + 2 * k
-        with_basis, with_residuals = (
-            c + 1j * s for c, s in zip(sums_with(cosine), sums_with(sine), strict=True)
+    def _sums(self, k: int, rows: Array) -> Array:
+        """Each bin's sum of ``z × row``, as (row, design, bin).
+
+        ``z`` is the midline's orthonormal column, or cosine + i sine of harmonic ``k``'s.
+        """
+        cosine = self.bins.sums(self.basis[self.first + 2 * k] * rows)
+        if not k:
+            return cosine
+        return cosine + 1j * self.bins.sums(self.basis[self.first + 2 * k - 1] * rows)
+
+    def _moments(self, k: int) -> tuple[Array, Array]:
+        """The `power_moments` of unit white noise's residuals, along ``waves × z``."""
+        waves, sums = self.waves[k], self._sums(k, self.basis)
+        cosine, sine = sums[self.first + 2 * k], sums[self.first + 2 * k - 1] if k else 0.0
+        modulus, square = (cosine - 1j * sine).real, cosine + 1j * sine  # of |z|² and z²
+        fitted = waves @ sums.transpose(1, 2, 0)  # what the fit takes out of each wave
+        covariance = (waves * modulus[:, None]) @ waves.conj().swapaxes(1, 2)
+        relation = (waves * square[:, None]) @ waves.swapaxes(1, 2)
+        return power_moments(
+            covariance - fitted @ fitted.conj().swapaxes(1, 2),
+            relation - fitted @ fitted.swapaxes(1, 2),
         )
-        modulus = (with_basis[cosine] - 1j * with_basis[sine]).real
-        square = with_basis[cosine] + 1j * with_basis[sine]
-        weighted = tilted(waves, offsets, k)
-        bands.append(_band_level(weighted, modulus, square, with_basis, with_residuals))
-    n_subjects, _, n_features = tile.values.shape
-    level = np.array([level for level, _ in bands]).reshape(-1, n_features, n_subjects)
-    df = np.array([df for _, df in bands])[:, :, None]
-    level = level.swapaxes(1, 2)
-    return level, np.broadcast_to(df, level.shape), np.broadcast_to(cycles[:, None], level[0].shape)
 
-
-def _band_level(
-    waves: Array, modulus: Array, square: Array, with_basis: Array, with_residuals: Array
-) -> tuple[Array, Array]:
-    """The residuals' power along ``waves × z``, scaled to be unbiased for white noise, and its df.
-
-    ``z`` is cosine + i sine of a harmonic's orthonormal columns. The arguments are each bin's sums
-    of ``|z|²`` and ``z²``, (design, bin), and of ``z`` times each column and each series of
-    residuals, (column or series, design, bin). The level is (series, design).
-    """
-    fitted = waves @ with_basis.transpose(1, 2, 0)  # what the fit has taken out of each wave
-    covariance = (waves * modulus[:, None]) @ waves.conj().swapaxes(1, 2)
-    covariance = covariance - fitted @ fitted.conj().swapaxes(1, 2)
-    relation = (waves * square[:, None]) @ waves.swapaxes(1, 2) - fitted @ fitted.swapaxes(1, 2)
-    expected, df = power_moments(covariance, relation)
-    power = squared_length(waves @ with_residuals.transpose(1, 2, 0), axis=1)
-    return ratio(power.T, expected), df
+    def levels(self, tile: Tile) -> Array:
+        """Of the noise, (band, subject, feature); each is unbiased for white noise's variance."""
+        n_subjects, n, n_features = tile.values.shape
+        basis = self.basis.swapaxes(0, 1)
+        residuals = tile.values - basis.swapaxes(1, 2) @ (basis @ tile.values)
+        rows = residuals.transpose(2, 0, 1).reshape(-1, len(basis), n)
+        power = [
+            squared_length(waves @ self._sums(k, rows).transpose(1, 2, 0), axis=1).T
+            for k, waves in enumerate(self.waves)
+        ]
+        return ratio(np.reshape(power, (-1, n_features, n_subjects)).swapaxes(1, 2), self.expected)
 
 
 def power_moments(covariance: Array, relation: Array) -> tuple[Array, Array]:
