@@ -60,9 +60,9 @@ def _cell(part: xr.Dataset, variable: str) -> str:
         return "–"
     if name in ONSETS:
         # Rounding to the minute first keeps 23:59.7 from showing as 24:00.
-        return format_moment(round(value * 60) / 60 % 24, "h", part.attrs.get("time_scale", ""))
+        return format_moment(round(value * 60) % 1440 / 60, "h", part.attrs.get("time_scale", ""))
     if name.startswith(("L5", "M10")):
-        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"{value:.3f}"
 
 

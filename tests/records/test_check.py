@@ -191,3 +191,10 @@ def test_real_studies(real_data):
     rows = pd.read_csv(path).set_index("patid")
     assert list(map(str, kinds["repeated_subject"])) == ["3159"]
     assert np.array_equal(rows.loc[3159], rows.loc[3161])
+
+
+def test_dates_are_named_and_one_fault_does_not_hide_another():
+    data = clean().assign_coords(time=pd.date_range("2024-05-06", periods=12, freq="2h"))
+    data[2, 1], data[4, 4] = 0, -1
+    assert dict(found(data)) == {"zeros": ("s2",), "code": ("s4",)}
+    assert "-1 at 2024-05-06 08:00" in data.cosinor.check()[1].message

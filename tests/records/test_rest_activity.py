@@ -102,6 +102,12 @@ def test_lazy_cohorts_features_and_storage(tmp_path):
     result = data.cosinor.rest_activity(bin_width=0.5)
     xr.testing.assert_allclose(lazy.compute(), result)
     assert_allclose(result.IS, result.subject_IS.mean("subject"))
+    result.cosinor.write(tmp_path / "measures.csv", level="subject")
+    table = pd.read_csv(tmp_path / "measures.csv")
+    assert len(table) == 8
+    written = table.query("feature == 'q' and subject == 'b'")["IS"]
+    assert_allclose(written, result.subject_IS.sel(feature="q", cohort="y", subject="b"))
+    assert_allclose(result.cosinor.to_frame()["RA"], result.RA.values.ravel())
     result.to_netcdf(tmp_path / "measures.nc", engine="h5netcdf")
     tables = summarise(xr.load_dataset(tmp_path / "measures.nc")).tables
     assert [len(table) for table in tables.values()] == [4, 8]
@@ -120,7 +126,7 @@ def test_against_pyactigraphy(real_data):
     stamps = pd.date_range("1918-01-23 13:58", periods=len(counts), freq="min")
     data = xr.DataArray(counts, {"time": stamps}, name="counts")
     result = data.cosinor.rest_activity()
-    assert pytest.approx(0.9169, abs=5e-5) == result.RA
+    assert result.RA.item() == pytest.approx(0.9169, abs=5e-5)
     # pyActigraphy starts its hours at the first sample, and divides each variance by n - 1.
     result = data.cosinor.rest_activity(origin="1918-01-23 13:58")
     n = 24 * result.subject_days.item()

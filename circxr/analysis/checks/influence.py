@@ -66,7 +66,7 @@ def judge(profile: Named, setting: Setting) -> list[Sighting]:
 
     def detail(f: int, e: int) -> str:
         i = int(moved[:, f, e].argmax())
-        show = setting.moment if names[i] == "peak time" else "{:.4g}".format
+        show = setting.in_cycle if names[i] == "peak time" else "{:.4g}".format
         return (
             f"has {names[i]} {show(own[i, f, e])}, against a typical {show(usual[i, f, e])}, and "
             f"moves the cohort's estimate by {moved[i, f, e]:.1f} standard errors"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from circxr.analysis.checks.problems import Problem
 from circxr.analysis.layout import Study
@@ -40,6 +41,8 @@ class Setting:
     """Of time; empty if unknown."""
     looks: int
     """The number of features, in all the variables that are checked."""
+    time_zero: pd.Timestamp | None = None
+    """Where the times are dates."""
 
     @property
     def alarm(self) -> float:
@@ -52,6 +55,12 @@ class Setting:
         return f"{time:.4g} {self.unit}".strip()
 
     def moment(self, time: float) -> str:
+        """As the data hold it."""
+        if self.time_zero is None:
+            return self.in_cycle(time)
+        return f"{(self.time_zero + pd.Timedelta(hours=time)).round('min'):%Y-%m-%d %H:%M}"
+
+    def in_cycle(self, time: float) -> str:
         return f"{round(time, 2) + 0.0:g} {self.unit}" if self.unit else f"time {time:g}"
 
 

@@ -10,11 +10,13 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from circxr.analysis.blocks import block_shape, rows_of, whole_series
 from circxr.analysis.checks import influence, summaries, times, values
 from circxr.analysis.checks.problems import Problem, Problems
 from circxr.analysis.checks.sightings import Setting, Sighting, describe, tally
+from circxr.analysis.clock import NO_UNIT
 from circxr.analysis.layout import Study
 from circxr.analysis.runner import one_blas_thread
 from circxr.core.records import profiles
@@ -81,8 +83,11 @@ def _condensed(alike: list[Problem], most: int = 3) -> list[Problem]:
 
 def _problems(study: Study, period: Any, K: int, looks: int) -> list[Problem]:
     model = Model(K=K, period=study.clock.period(period))
-    unit = study.clock.unit_label(model.period).removesuffix("unit of period")
-    setting = Setting(study.roster, model.K, model.period, unit, looks)
+    clock = study.clock
+    unit = clock.unit_label(model.period).removesuffix(NO_UNIT)
+    dated = clock.origin is not None and clock.zeros is None and unit == "h"
+    time_zero = pd.Timestamp(str(clock.origin)) if dated else None
+    setting = Setting(study.roster, model.K, model.period, unit, looks, time_zero)
     with one_blas_thread:
         sightings, timing = _survey(study, setting)
     problems = times.of_study(timing, study.clock, setting)

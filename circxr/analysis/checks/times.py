@@ -113,7 +113,7 @@ def of_subjects(times: Named, setting: Setting) -> Iterator[Sighting]:
         detail = (
             f"has {counted(times['count'][entry], 'sample')} within "
             f"{setting.duration(times['arc'][entry])} of the cycle, from "
-            f"{setting.moment(times['arc_start'][entry])}"
+            f"{setting.in_cycle(times['arc_start'][entry])}"
         )
         yield Sighting(COVERAGE, entry, detail)
     apart = max(WEEKS_APART.get(setting.unit, CYCLES_APART * setting.period), 3 * setting.period)

@@ -60,6 +60,9 @@ REPEATED_SUBJECT = Kind(
 
 FEWEST_PLAIN = 5  # values, to say what the range of a feature is
 FEWEST_IN_HEAP = 3  # a tail seldom puts so many values on one number, past a gap
+WIDE_SCALE = 5  # with a larger SD, whole numbers have no cause to heap on one
+SKEWED = 1.5  # counts whose mean is under so many SDs have a long tail
+BEYOND_ANY_TAIL = 5  # times the range
 # Zero is "far" if the mean is this many SDs from it, and the nearest value FAR_GAP.
 FAR_MEAN = 3.5
 FAR_GAP = 1.5
@@ -70,8 +73,10 @@ LONG_REST = 0.8
 
 
 def judge(profile: Named, setting: Setting) -> Iterator[Sighting]:
-    yield from _codes(profile, setting)
-    yield from _zeros(profile, setting)
+    far = _far_from_zero(profile, setting)
+    # False zeros are no part of the range that a code must lie outside.
+    yield from _codes(profile | {"zeros": profile["zeros"] * ~far}, setting)
+    yield from _zeros(profile, far, setting)
     infinite = profile["infinite"]
     yield from sight(INFINITE, infinite > 0, lambda f, e: f"has {infinite[f, e]:,}")
     yield from _flat_runs(profile, setting)
@@ -126,7 +131,7 @@ def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
     n = _total(profile["plain"] + profile["zeros"])
     mean, sd = _mean_and_sd(profile, n)
     whole = _total(profile["fractional"]) == 0
-    skewed_counts = whole & (low >= 0) & (mean < 1.5 * sd)
+    skewed_counts = whole & (low >= 0) & (mean < SKEWED * sd)
     many = setting.looks > MANY_FEATURES
     suspect = np.zeros(codes.shape, bool)
     for code in np.unique(codes[np.isfinite(codes)]):
@@ -140,17 +145,17 @@ def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
             odd |= count > FEWEST_IN_HEAP + 2 * _total(profile[f"near_{code:.0f}"])
         if code < -1:
             odd |= low >= 0
-        if code == -1:
-            odd |= (count >= FEWEST_IN_HEAP) & (low >= 0) & (sd > 5)
-            odd &= not many
+        if code == -1:  # on a scale of whole numbers it may just be the next value down
+            odd |= (low >= 0) & (~whole | ((count >= FEWEST_IN_HEAP) & (sd > WIDE_SCALE)))
+            odd &= (far & ~whole) if many else True
         if 0 < code < 100:  # the long tail of counts reaches these by chance
-            odd &= ~skewed_counts | (heap & far) | (gap > 5 * (high - low))
+            odd &= ~skewed_counts | (heap & far) | (gap > BEYOND_ANY_TAIL * (high - low))
             odd &= ~whole & far if many else True
         suspect |= (codes == code) & odd & (gap != 0) & (n >= FEWEST_PLAIN)
     return suspect
 
 
-def _zeros(profile: Named, setting: Setting) -> list[Sighting]:
+def _far_from_zero(profile: Named, setting: Setting) -> Array:
     low, high = _range(profile, with_zeros=False)
     n = _total(profile["plain"])
     mean, sd = _mean_and_sd(profile, n)
@@ -163,7 +168,11 @@ def _zeros(profile: Named, setting: Setting) -> list[Sighting]:
     fine_scale = (_total(profile["fractional"]) > 0) & (setting.looks <= MANY_FEATURES)
     far &= (nearest > 2 * caution) | fine_scale
     # Where most values are zero, the others are the exception.
-    far &= (n >= FEWEST_PLAIN) & (n >= _total(profile["zeros"]))
+    return far & (n >= FEWEST_PLAIN) & (n >= _total(profile["zeros"]))
+
+
+def _zeros(profile: Named, far: Array, setting: Setting) -> list[Sighting]:
+    low, high = _range(profile, with_zeros=False)
 
     def detail(f: int, e: int) -> str:
         often = _how_often(profile["zeros"][f, e], profile["first_zero"][f, e], setting)
