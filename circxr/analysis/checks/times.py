@@ -78,32 +78,31 @@ def _lost_days(times: Named, setting: Setting) -> Iterator[Problem]:
 def _blind(times: Named, setting: Setting) -> Iterator[Problem]:
     """Cohorts whose times, all subjects' together, cannot tell the curve's terms apart."""
     roster, period = setting.roster, setting.duration(setting.period)
-    cohorts: dict[bool, list[str]] = {}
+    blind: dict[int, list[str]] = {}  # by the number of harmonics that they cannot show
     for cohort, label in enumerate(roster.cohort_labels):
         gram = times["gram"][roster.members(cohort)].sum(axis=0)
         if not gram[0, 0]:
             continue
         if np.linalg.eigvalsh(gram[:3, :3] / gram[0, 0])[0] < BLIND:
-            cohorts.setdefault(True, []).append(str(label))
+            blind.setdefault(1, []).append(str(label))
         elif np.linalg.eigvalsh(gram / gram[0, 0])[0] < BLIND_TO_HARMONICS:
-            cohorts.setdefault(False, []).append(str(label))
-    for even_one, labels in cohorts.items():
+            blind.setdefault(setting.K, []).append(str(label))
+    first, last = np.nanmin(times["first"]), np.nanmax(times["last"])
+    for K, labels in blind.items():
         where = f" of cohort {', '.join(labels)}" if len(labels) < roster.n_cohorts else ""
-        curve = "a rhythm" if even_one else f"{setting.K} harmonics"
-        needed = 3 if even_one else 2 * setting.K + 1
-        span = " to ".join(
-            map(setting.moment, (np.nanmin(times["first"]), np.nanmax(times["last"])))
+        curve, advice = f"{K} harmonics", "Fit fewer harmonics."
+        if K == 1:
+            curve = "a rhythm"
+            advice = (
+                "Check the period and the unit of the times. If both are right, these data cannot "
+                "answer the question."
+            )
+        message = (
+            f"The times{where} cannot show {curve} of period {period}: that takes {2 * K + 1} well "
+            "separated times of the cycle, and these fall on fewer, or in a small part of it (the "
+            f"study runs from {setting.moment(first)} to {setting.moment(last)})."
         )
-        yield Problem(
-            "times",
-            f"The times{where} cannot show {curve} of period {period}: that takes {needed} well "
-            f"separated times of the cycle, and these fall on fewer, or in a small part of it "
-            f"(the study runs from {span}).",
-            "Check the period and the unit of the times. If both are right, these data cannot "
-            "answer the question."
-            if even_one
-            else "Fit fewer harmonics.",
-        )
+        yield Problem("times", message, advice)
 
 
 def of_subjects(times: Named, setting: Setting) -> Iterator[Sighting]:

@@ -147,10 +147,10 @@ def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
             odd |= low >= 0
         if code == -1:  # on a scale of whole numbers it may just be the next value down
             odd |= (low >= 0) & (~whole | ((count >= FEWEST_IN_HEAP) & (sd > WIDE_SCALE)))
-            odd &= (far & ~whole) if many else True
         if 0 < code < 100:  # the long tail of counts reaches these by chance
             odd &= ~skewed_counts | (heap & far) | (gap > BEYOND_ANY_TAIL * (high - low))
-            odd &= ~whole & far if many else True
+        if many and -1 <= code < 100:  # some gene's small counts, or their logarithm, will be these
+            odd &= far & ~whole
         suspect |= (codes == code) & odd & (gap != 0) & (n >= FEWEST_PLAIN)
     return suspect
 
