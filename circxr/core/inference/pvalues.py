@@ -74,7 +74,7 @@ def _answer(fits: Pooled, test: Test, cohorts: tuple[int, ...]) -> Answer:
         return flat_mean_curve(fits, test, cohorts[0])
     found = estimator.of_data(fits, cohorts)
     if test.inference == "f" and test.hypothesis.compares:
-        return as_answer(*welch.are_equal(found, () if estimator.g else estimator.phase_rows))
+        return as_answer(*welch.compare(found, estimator))
     if test.inference == "f":
         return as_answer(*welch.is_zero(found))
     if test.hypothesis.compares:

@@ -15,6 +15,9 @@ from circxr.core.estimates import Estimates
 from circxr.core.harmonics import wrap
 from circxr.core.inference import wald
 from circxr.core.inference.classical import FTest
+from circxr.core.population import amplitudes
+from circxr.core.population.estimator import Estimator
+from circxr.core.population.methods import COHERENCE
 from circxr.core.population.phases import linear_gap
 from circxr.core.types import Array
 
@@ -25,7 +28,34 @@ def is_zero(estimates: Estimates) -> FTest:
     return _as_f(wald.distance(estimates, value), len(value), df, df, estimates)
 
 
-def are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
+def compare(estimates: Estimates, estimator: Estimator) -> FTest:
+    """Of two or more cohorts, with each parameter on the scale on which the test holds."""
+    if estimator.g is not None:
+        return _are_equal(estimates)
+    if estimator.reading is COHERENCE:
+        return _are_equal(_with_tails(estimates))
+    if estimator.typical:
+        estimates = amplitudes.squared(estimates, estimator.amplitude_rows)
+    return _are_equal(estimates, estimator.phase_rows)
+
+
+def _with_tails(estimates: Estimates) -> Estimates:
+    """Move a small cohort's variance for each subject towards that of all the cohorts.
+
+    Coherence is skewed. A small cohort often lacks a stray subject, and then looks both more
+    coherent and more certain than it is.
+    """
+    shape, cohorts = estimates.value[0].shape, range(len(estimates.value))
+    df = np.array([np.broadcast_to(own, shape) for own in estimates.df])
+    each = np.array([linalg.diagonal(estimates.covariance[c, c]) for c in cohorts]) * (df + 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pooled = (each * df).sum(axis=0) / df.sum(axis=0)
+        added = (pooled - each) * (1 - df / df.max(axis=0)) / (df + 1)
+    moved = {(c, c): linalg.with_diagonal(estimates.covariance[c, c], added[c]) for c in cohorts}
+    return replace(estimates, covariance=estimates.covariance | moved)
+
+
+def _are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
     """Of two or more cohorts' values, of which some rows may be phases."""
     statistic = wald.heterogeneity(_linearised(estimates, phase_rows))
     q, others = len(estimates.value[0]), len(estimates.value) - 1

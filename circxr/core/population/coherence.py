@@ -14,10 +14,15 @@ def coherence(value: Array, se: Array, df: Array, level: float, period: float) -
     noise rather than scatter makes the standard error, that logarithm is shifted, to what a
     variance on ``df`` degrees of freedom would have to be for such an error.
     """
+    value = np.minimum(value, 1.0)
     base = np.maximum(1 - value, se * np.sqrt(df / 2))
     with np.errstate(divide="ignore", invalid="ignore"):
         reach = np.where(se == 0, 0.0, critical_value(level, df) * se / base)
-    bounds = np.stack([value - base * np.expm1(reach), value - base * np.expm1(-reach)], axis=1)
+    # Few subjects scatter less about their own mean direction than about the true one, and seldom
+    # include a stray one. This is Bonett's (2006) allowance for that in a variance.
+    allowance = (df + 1) / np.maximum(df + 1 - critical_value(level, np.inf), 1.0)
+    lower = value - base * (allowance * np.exp(reach) - 1)
+    bounds = np.stack([lower, value - base * np.expm1(-reach)], axis=1)
     bounds = np.clip(bounds, 0.0, 1.0)
     return {
         "phase_coherence": value,
@@ -31,5 +36,5 @@ def coherence(value: Array, se: Array, df: Array, level: float, period: float) -
 def _spread(length: Array, period: float) -> Array:
     """The circular standard deviation, in units of time; infinite for a length of 0."""
     with np.errstate(divide="ignore"):
-        radians = np.sqrt(2 * np.abs(np.log(np.minimum(length, 1.0))))
+        radians = np.sqrt(2 * np.abs(np.log(length)))
     return radians * cycles(len(length), period, length.ndim) / TAU

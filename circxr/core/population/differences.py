@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.estimates import satterthwaite
-from circxr.core.population import intervals, outcomes, phases
+from circxr.core.estimates import Estimates, satterthwaite
+from circxr.core.population import amplitudes, intervals, outcomes, phases
 from circxr.core.population.estimator import Estimator
 from circxr.core.settings import Model
 from circxr.core.subjects.pooling.base import Pooled
@@ -19,8 +19,8 @@ def differences(fits: Pooled, model: Model, paired: bool | None) -> Named:
     parameters = tuple(range(model.n_coefficients))
     estimator = Estimator(model, parameters, None, bool(paired), len(roster.covariates))
     pairs = [_pair(fits, estimator, pair) for pair in combinations(range(roster.n_cohorts), 2)]
-    value, se, half, pvalue = np.stack([numbers for numbers, _ in pairs], axis=2)
-    return intervals.changes(value, se, half, pvalue, model.period, "_difference") | {
+    value, se, pvalue, *margins = np.stack([numbers for numbers, _ in pairs], axis=2)
+    return intervals.changes(value, se, np.array(margins), pvalue, model.period, "_difference") | {
         "failure": np.array([failure for _, failure in pairs]),
         "n_subjects": outcomes.count_subjects(exclusion, roster),
         "subject_exclusion": exclusion,
@@ -28,25 +28,38 @@ def differences(fits: Pooled, model: Model, paired: bool | None) -> Named:
 
 
 def _pair(fits: Pooled, estimator: Estimator, pair: tuple[int, int]) -> tuple[Array, Array]:
-    """(difference or standard error or half-width or p-value, parameter, feature), and failures."""
+    """The difference, standard error, p-value and two margins by parameter; and the failure."""
     model, fits = estimator.model, fits.paired(pair) if estimator.paired else fits
     both = estimator.of_data(fits, pair)
-    own = [linalg.diagonal(both.covariance[c, c]) for c in (0, 1)]
-    variance = linalg.diagonal(both.contrast_covariance(1, 1, 0))
-    df = np.where(both.shared_df, np.minimum(*both.df), satterthwaite(own, both.df))
-    difference, se = both.value[1] - both.value[0], intervals.standard_error(variance)
-    t = intervals.multiplier(model, df)
-    half, tested = t * se, difference.copy()
+    difference, se, df = _contrast(both)
+    t = np.broadcast_to(intervals.multiplier(model, df), se.shape)
+    margins, pvalue = intervals.even_margins(t * se), intervals.pvalue(model, difference, se, df)
     if fits.borrows:
         rows = estimator.phase_rows
-        variances = own[0][rows], own[1][rows], variance[rows]
-        half[rows] = phases.half_width(np.broadcast_to(t, se.shape)[rows], *variances)
-        tested[rows] = phases.linear_gap(difference[rows], *variances)
+        variances = [*(linalg.diagonal(both.covariance[c, c])[rows] for c in (0, 1)), se[rows] ** 2]
+        margins[:, rows] = intervals.even_margins(phases.half_width(t[rows], *variances))
+        gap = phases.linear_gap(difference[rows], *variances)
+        pvalue[rows] = intervals.pvalue(model, gap, se[rows], df[rows])
+    if fits.borrows and estimator.typical:
+        rows = estimator.amplitude_rows
+        gap, error, own_df = (part[rows] for part in _contrast(amplitudes.squared(both, rows)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            error_if_equal = 2 * error / np.abs(both.value[0] + both.value[1])[rows]
+        if_equal = intervals.multiplier(model, own_df) * error_if_equal
+        margins[:, rows] = amplitudes.margins(difference[rows], (t * se)[rows], if_equal)
+        pvalue[rows] = intervals.pvalue(model, gap, error, own_df)
     failure = outcomes.failure(
         outcomes.fewest_subjects(fits, pair, estimator.paired),
-        np.isfinite(variance[0]),
+        np.isfinite(se[0]),
         fits.fewest_subjects,
         [estimator.failure(fits, c) for c in pair],
     )
-    numbers = np.array([difference, se, half, intervals.pvalue(model, tested, se, df)])
-    return blank_where(failure > 0, numbers), failure
+    return blank_where(failure > 0, np.array([difference, se, pvalue, *margins])), failure
+
+
+def _contrast(both: Estimates) -> tuple[Array, Array, Array]:
+    """The second cohort's value less the first's, its standard error and degrees of freedom."""
+    own = [linalg.diagonal(both.covariance[c, c]) for c in (0, 1)]
+    se = intervals.standard_error(linalg.diagonal(both.contrast_covariance(1, 1, 0)))
+    df = np.where(both.shared_df, np.minimum(*both.df), satterthwaite(own, both.df))
+    return both.value[1] - both.value[0], se, df

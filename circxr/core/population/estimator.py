@@ -46,6 +46,10 @@ class Estimator:
         return [row for row, j in enumerate(self.parameters) if j > 0 and j % 2 == 0]
 
     @property
+    def amplitude_rows(self) -> list[int]:
+        return [row for row, j in enumerate(self.parameters) if j % 2]
+
+    @property
     def typical(self) -> bool:
         """Whether it needs more than the cohort's mean curve."""
         return self.method.typical and self.parameters != (0,)

@@ -13,7 +13,7 @@ def multiplier(model: Model, df: Array) -> Array:
     return critical_value(model.confidence_level, np.inf if model.variance == "paper" else df)
 
 
-def phase_margins(half_width: Array) -> Array:
+def even_margins(half_width: Array) -> Array:
     """From the estimate to each bound."""
     return np.array([-half_width, half_width])
 
@@ -32,7 +32,7 @@ def fieller_margins(amplitude: Array, covariance: Array, t: Array) -> Array:
         [-np.arctan2(t**2 * across, root - cross), np.arctan2(t**2 * across, root + cross)]
     )
     return np.where(
-        np.isnan(root) & np.isfinite(along), phase_margins(np.full_like(along, np.pi)), margins
+        np.isnan(root) & np.isfinite(along), even_margins(np.full_like(along, np.pi)), margins
     )
 
 
@@ -56,11 +56,12 @@ def circular_bounds(phase: Array, margins: Array, period: float) -> tuple[Array,
 
 
 def changes(
-    value: Array, se: Array, half: Array, pvalue: Array, period: float, suffix: str
+    value: Array, se: Array, margins: Array, pvalue: Array, period: float, suffix: str
 ) -> dict[str, Array]:
     """Name differences or slopes of the parameters, given as (parameter, row, feature).
 
-    ``half`` is half of each interval. A later peak is a smaller phase. Nothing is wrapped.
+    ``margins`` lead from each value to its two bounds, along a first axis. A later peak is a
+    smaller phase. Nothing is wrapped.
     """
     hours = cycles(len(value) // 2, period, value.ndim) / TAU
     named = {}
@@ -70,10 +71,11 @@ def changes(
         ("phase", slice(2, None, 2), 1.0),
         ("peak_time", slice(2, None, 2), -hours),
     ):
-        centre, margin = value[rows] * scale, half[rows] * abs(scale)
+        centre = value[rows] * scale
+        bounds = np.sort(centre + margins[:, rows] * scale, axis=0)
         named[name + suffix] = centre
         named[f"{name}{suffix}_se"] = se[rows] * abs(scale)
-        named[f"{name}{suffix}_ci"] = np.stack([centre - margin, centre + margin], axis=-3)
+        named[f"{name}{suffix}_ci"] = np.moveaxis(bounds, 0, -3)
         named[f"{name}{suffix}_pvalue"] = pvalue[rows]
     return {name: rows_first(array) for name, array in named.items()}
 

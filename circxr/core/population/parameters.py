@@ -54,9 +54,9 @@ def _parameters(value: Array, covariance: Array, df: Array, model: Model) -> Nam
         margins = intervals.fieller_margins(amplitude, np.stack(blocks, axis=2), t)
     elif model.pooled.borrows:
         variance = se[2::2] ** 2
-        margins = intervals.phase_margins(phases.half_width(t, variance, np.zeros(()), variance))
+        margins = intervals.even_margins(phases.half_width(t, variance, np.zeros(()), variance))
     else:
-        margins = intervals.phase_margins(t * se[2::2])
+        margins = intervals.even_margins(t * se[2::2])
     phase_ci, peak_time_ci = intervals.circular_bounds(phase, margins, model.period)
     bounds = np.stack([value - t * se, value + t * se], axis=1)
     known_phase = np.where(amplitude == 0, 0.0, phase)
@@ -141,5 +141,6 @@ def _effects(effects: Effects, scales: Array, model: Model) -> Named:
     slope, df = effects.slope.swapaxes(0, 1) / scales[:, None], effects.df.swapaxes(0, 1)
     se = standard_error(np.einsum("cii...->ic...", effects.covariance)) / scales[:, None]
     se = blank_where(np.isnan(slope), se)
-    half, pvalue = intervals.multiplier(model, df) * se, intervals.pvalue(model, slope, se, df)
-    return intervals.changes(slope, se, half, pvalue, model.period, "_effect")
+    margins = intervals.even_margins(intervals.multiplier(model, df) * se)
+    pvalue = intervals.pvalue(model, slope, se, df)
+    return intervals.changes(slope, se, margins, pvalue, model.period, "_effect")

@@ -38,7 +38,8 @@ class Reduced:
         return self.informative.any(axis=0).sum(axis=0)
 
     def of_features(self, features: Array) -> Reduced:
-        return Reduced(*(getattr(self, f.name)[..., features] for f in fields(self)))
+        """Unlike indexing, ``take`` keeps features last in memory, which is twice as fast."""
+        return Reduced(*(getattr(self, f.name).take(features, axis=-1) for f in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,13 @@ class Pattern:
 
     def pack(self, matrix: Array) -> Array:
         rows, columns, weights = self._entries
-        return (matrix[rows, columns].T * weights).T
+        return matrix[rows, columns] * weights.reshape(-1, *[1] * (matrix.ndim - 2))
 
     def unpack(self, vector: Array) -> Array:
+        """From (parameter, feature)."""
         rows, columns, weights = self._entries
         matrix = np.zeros((*self.free.shape, *vector.shape[1:]))
-        matrix[rows, columns] = matrix[columns, rows] = (vector.T / weights).T
+        matrix[rows, columns] = matrix[columns, rows] = vector / weights[:, None]
         return matrix
 
     def congruence(self, matrices: Array) -> Array:

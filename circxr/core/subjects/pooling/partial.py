@@ -26,7 +26,7 @@ from circxr.core.subjects.rhythms import Rhythms
 from circxr.core.types import Array, Call, Named, blank_where, spans
 
 # Numbers in one stack of subjects' matrices. Less would spend more time in Python than in NumPy.
-TILE = 150_000
+TILE = 300_000
 
 
 class RandomEffects(IntEnum):
@@ -93,7 +93,8 @@ class MixedFits:
                 self._keep(found, (entries[:, None], at[1]), centre[chosen], scale[chosen])
                 self.noise_variance[at] = found.model.noise * scale[chosen] ** 2
                 self.midline_variance[at] = found.model.spread[0, 0] * scale[chosen] ** 2
-                self.df_share[at] = (effective_count(found.leverage) - 1) / (part.n_subjects - 1)
+                # A subject's weight in D goes with the square of their weight in μ.
+                self.df_share[at] = (effective_count(found.leverage**2) - 1) / (part.n_subjects - 1)
                 self.random_effects[at] = kind
                 self.failure[at] = np.select(
                     [~converged, ~found.identified],

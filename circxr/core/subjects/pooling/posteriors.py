@@ -16,12 +16,17 @@ import numpy as np
 
 from circxr.core import linalg
 from circxr.core.linalg import apply, product, transpose
-from circxr.core.subjects.pooling.lengths import expected_lengths
+from circxr.core.subjects.pooling.lengths import Lengths, expected_lengths
 from circxr.core.subjects.pooling.mixed_model import Likelihood
 from circxr.core.types import Array
 
 # The variances count as told apart if none is determined by the others to within this share.
 IDENTIFIED = 1e-7
+# Where posteriors show less of the subjects' shape than this, magnifying it adds mostly noise.
+LEAST_SEEN = 0.05
+EMPTY = 1e-10  # a smaller share of the variance in some direction of D is rounding error
+# A normal estimate that is clipped at its own mean keeps a third of its variance: 1 / (1 + HOLD).
+HOLD = 2
 
 
 @dataclass(frozen=True)
@@ -65,13 +70,23 @@ class Posteriors:
         return np.einsum("ijsf,ijf->sf", model.precision, model.mean_covariance) / len(model.mean)
 
     @cached_property
-    def _inverse_information(self) -> Array:
-        return linalg.inverse(self.model.information(), IDENTIFIED)
+    def _information(self) -> Array:
+        return self.model.information()
 
-    @property
+    @cached_property
     def identified(self) -> Array:
         """Whether the design tells subjects' differences from noise, by feature."""
-        return np.isfinite(self._inverse_information[0, 0])
+        return np.isfinite(linalg.cholesky(self._information, IDENTIFIED)[-1, -1])
+
+    def _held_information(self) -> Array:
+        """With more where ``D`` is singular, since there it can move only one way."""
+        model, information = self.model, self._information.copy()
+        values, vectors = np.linalg.eigh(np.nan_to_num(np.moveaxis(model.spread, -1, 0)))
+        empty = values < EMPTY * (values[:, -1] + model.noise)[:, None]
+        projector = np.moveaxis((vectors * empty[:, None]) @ vectors.swapaxes(1, 2), 0, -1)
+        onto = model.pattern.congruence(projector[:, :, None])
+        information[:-1, :-1] += HOLD * product(onto, product(information[:-1, :-1], onto))
+        return information
 
     @cached_property
     def _mean_influence(self) -> Array:
@@ -79,12 +94,14 @@ class Posteriors:
 
     @cached_property
     def _variance_influence(self) -> Array:
-        return apply(np.nan_to_num(self._inverse_information)[:, :, None], self.model.scores())
+        inverse = np.where(self.identified, linalg.inverse(self._held_information(), 0.0), 0.0)
+        return apply(inverse[:, :, None], self.model.scores())
 
     def _pseudo_values(self, estimate: Array, influence: Array) -> Array:
         n = self.model.data.n_subjects
         # A subject that weighs more than others also pulls the fit nearer, and hides its error.
-        deviation = n * influence * np.sqrt((1 - 1 / n) / np.maximum(1 - self.leverage, 1 / n**2))
+        # This is the jackknife's allowance for that, which is none in a balanced study.
+        deviation = n * influence * (1 - 1 / n) / np.maximum(1 - self.leverage, 1 / (2 * n))
         deviation -= (deviation * self._used).sum(axis=-2, keepdims=True) / n
         return (estimate[:, None] + deviation) * self._used
 
@@ -93,16 +110,49 @@ class Posteriors:
         return self._pseudo_values(self.model.mean, self._mean_influence)
 
     def typical_values(self, k: int) -> Array:
-        """Pseudo-values of harmonic ``k``'s amplitude and of its direction's sine and cosine."""
-        model, pair = self.model, slice(2 * k - 1, 2 * k + 1)
+        """Pseudo-values of harmonic ``k``'s amplitude and of its direction's sine and cosine.
+
+        Subjects whose peaks scatter lie along an arc, not in a normal cloud. Their posteriors show
+        that shape only in part, so the step from the normal cloud to them is lengthened to match.
+        """
+        pair = slice(2 * k - 1, 2 * k + 1)
+        normal, posterior = self._of_normal_cloud(pair), self._of_posteriors(pair)
+        gain = (1 + LEAST_SEEN) / (self._shape_seen(pair) + LEAST_SEEN)
+        estimate, influence = (a + gain * (b - a) for a, b in zip(normal, posterior, strict=True))
+        return self._pseudo_values(estimate, influence)
+
+    def _shape_seen(self, pair: slice) -> Array:
+        """The share of a third moment that posteriors keep: the cube of subjects' reliability."""
+        prior = linalg.diagonal(self.model.spread)[pair].sum(axis=0)
+        left = linalg.diagonal(self.covariance)[pair].sum(axis=0)
+        reliability = np.where(prior > 0, 1 - left / prior, 0.0).clip(0, 1)
+        return (reliability**3 * self._used).sum(axis=0) / self.model.data.n_subjects
+
+    def _of_normal_cloud(self, pair: slice) -> tuple[Array, Array]:
+        """The three quantities if subjects were normal, and each subject's influence on them.
+
+        The cloud has the mean and covariance of all the posteriors together: about μ and D.
+        """
+        model, weight = self.model, self._used / self.model.data.n_subjects
+        gaps = linalg.outer(self.mean[pair] - model.mean[pair, None])
+        spread = ((self.covariance[pair, pair] + gaps) * weight).sum(axis=2)
+        found = expected_lengths(model.mean[pair], spread)
+        own, by_mean, by_covariance = _quantities(found)
+        of_spread = np.zeros((*model.spread.shape[:2], *own.shape))
+        of_spread[pair, pair] = np.einsum(
+            "aif,qabf,bjf->ijqf", found.axes, by_covariance, found.axes
+        )
+        influence = apply(product(by_mean, found.axes)[:, :, None], self._mean_influence[pair])
+        of_spread = model.pattern.pack(of_spread)
+        return own, influence + np.einsum("vqf,vsf->qsf", of_spread, self._variance_influence[:-1])
+
+    def _of_posteriors(self, pair: slice) -> tuple[Array, Array]:
+        """The mean of the subjects' expectations, and each subject's influence on it."""
+        model = self.model
         found = expected_lengths(self.mean[pair], self.covariance[pair, pair])
-        back = transpose(found.axes)
         weight = self._used / model.data.n_subjects
-        # The three quantities, and their derivatives in the posterior's mean and covariance.
-        own = np.concatenate([found.length[None], apply(back, found.first)])
-        by_mean = np.concatenate([found.first[None], product(back, found.second)]) * weight
-        third = np.einsum("qa...,abc...->qbc...", back, found.third)
-        by_covariance = np.concatenate([found.second[None], third]) * (weight / 2)
+        own, by_mean, by_covariance = _quantities(found)
+        by_mean, by_covariance = by_mean * weight, by_covariance * weight
 
         # The chain rule, from the posterior to μ, D and σ².
         borrowed = product(found.axes, self._borrowed[pair])
@@ -120,4 +170,18 @@ class Posteriors:
         influence = (own - estimate[:, None]) * weight
         influence += np.einsum("qif,isf->qsf", through_mean.sum(axis=2), self._mean_influence)
         influence += np.einsum("vqf,vsf->qsf", of_variances, self._variance_influence)
-        return self._pseudo_values(estimate, influence)
+        return estimate, influence
+
+
+def _quantities(found: Lengths) -> tuple[Array, Array, Array]:
+    """Amplitude, sine and cosine; and their derivatives in the mean and in the covariance.
+
+    The derivatives are along ``found.axes``.
+    """
+    back = transpose(found.axes)
+    third = np.einsum("qa...,abc...->qbc...", back, found.third)
+    return (
+        np.concatenate([found.length[None], apply(back, found.first)]),
+        np.concatenate([found.first[None], product(back, found.second)]),
+        np.concatenate([found.second[None], third]) / 2,
+    )

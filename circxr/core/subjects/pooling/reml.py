@@ -17,8 +17,9 @@ from circxr.core.types import Array
 
 MOST_STEPS = 300  # balanced studies take about 4, and three samples a subject about 15
 MOST_INNER_STEPS = 300
-# A step is measured in squared standard errors, so this leaves 1e-5 of one.
-CONVERGED = 1e-10
+# A step is measured in squared standard errors, so this leaves 1e-4 of one in the variances,
+# and far less in the curve, which hardly depends on them.
+CONVERGED = 1e-8
 # The data arrive with a variance near 1. Less noise than this would drown in rounding error.
 LEAST_NOISE = 1e-8
 # Keeps a step finite along combinations of variances that the design cannot tell apart.
@@ -46,7 +47,7 @@ class _Point:
         return cls(variances, model.deviance, gradient, model.information(), precision)
 
     def take(self, features: Array) -> _Point:
-        return _Point(*(getattr(self, f.name)[..., features] for f in fields(self)))
+        return _Point(*(getattr(self, f.name).take(features, axis=-1) for f in fields(self)))
 
     def put(self, features: Array, other: _Point) -> None:
         for f in fields(self):
@@ -69,12 +70,12 @@ def maximise(data: Reduced, pattern: Pattern) -> tuple[Array, Array]:
         here = best.take(going)
         step = _step(here, pattern, damping[going])
         length = here.length(step)
-        moving = length > CONVERGED
+        moving = np.flatnonzero(length > CONVERGED)
         converged[going[length <= CONVERGED]] = True
         going, here, step, length = (
             going[moving],
             here.take(moving),
-            step[:, moving],
+            step.take(moving, axis=1),
             length[moving],
         )
         if not len(going):
@@ -82,7 +83,7 @@ def maximise(data: Reduced, pattern: Pattern) -> tuple[Array, Array]:
         part = data if len(going) == n_features else data.of_features(going)
         there = _Point.at(part, pattern, here.variances + step)
         better = there.deviance < here.deviance + ROUNDING * part.n_subjects
-        best.put(going[better], there.take(better))
+        best.put(going[better], there.take(np.flatnonzero(better)))
         # Near the top, the curvature just met corrects the expected one (Barzilai and Borwein).
         met = linalg.inner(step, here.gradient - there.gradient) / length
         tuned = np.where(length < 1, np.clip(met, 0.1, 10.0), 1.0)
