@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +12,13 @@ from circxr.core.types import Array
 from circxr.plot import canvas, style
 from circxr.plot.inputs import BINS, Series
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 MOST_ROWS = 1000
 MOST_PANELS = 12
+MOST_COUNTS = 40
+"""Rows beside which the number of subjects is written; with more, it is every few rows."""
 Group = tuple[str, Any, Sequence[Series]]
 """A panel's title and colour, and the series to average in it."""
 
@@ -20,12 +26,16 @@ Group = tuple[str, Any, Sequence[Series]]
 def default_bins(series: Sequence[Series], period: float) -> int:
     """As many in a cycle as the sampling fills, up to `BINS`."""
     gaps = np.concatenate([np.diff(s.samples[0]) for s in series])
+    if not gaps.any():  # one sample from each subject
+        gaps = np.diff(np.sort(np.concatenate([s.samples[0] for s in series])))
     gaps = gaps[gaps > 0]
     return int(np.clip(round(period / np.median(gaps)), 2, BINS)) if gaps.size else BINS
 
 
-def _table(group: Sequence[Series], period: float, bins: int, first: int, rows: int) -> Array:
-    """The mean of the subjects' means, by cycle and bin."""
+def _table(
+    group: Sequence[Series], period: float, bins: int, first: int, rows: int
+) -> tuple[Array, Array]:
+    """The mean of the subjects' means, and the number of subjects in it, by (cycle, bin)."""
     total, subjects = np.zeros(rows * bins), np.zeros(rows * bins)
     for series in group:
         times, values = series.samples
@@ -33,7 +43,27 @@ def _table(group: Sequence[Series], period: float, bins: int, first: int, rows: 
         count = np.bincount(index, minlength=rows * bins)
         total += np.bincount(index, values, rows * bins) / np.maximum(count, 1)
         subjects += count > 0
-    return (total / np.where(subjects > 0, subjects, np.nan)).reshape(rows, bins)
+    mean = total / np.where(subjects > 0, subjects, np.nan)
+    return mean.reshape(rows, bins), subjects.reshape(rows, bins)
+
+
+def _doubled(table: Array) -> Array:
+    return np.hstack([table, np.vstack([table[1:], np.full(table.shape[1], np.nan)])])
+
+
+def _span(counts: Array, between: str) -> str:
+    """The range of the numbers of subjects in the bins that have any."""
+    low, high = int(counts[counts > 0].min()), int(counts.max())
+    return f"{low:,}" if low == high else f"{low:,}{between}{high:,}"
+
+
+def _write_counts(ax: Axes, counts: Array) -> None:
+    """Beside each row, the subjects in the cycle that it starts with."""
+    look: style.Look = {"size": style.SMALL - 2, "color": style.MUTED, "va": "center"}
+    for row in range(0, len(counts), math.ceil(len(counts) / MOST_COUNTS)):
+        if counts[row].any():
+            words = f"n = {_span(counts[row], '–')}"
+            ax.text(1.01, row + 1, words, transform=ax.get_yaxis_transform(), gid="count", **look)
 
 
 def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str, ax: Any) -> Any:
@@ -51,25 +81,39 @@ def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str
     size = (max(4.2, 6.4 / len(groups)), float(np.clip(1.4 + 0.24 * rows, 2.8, 9)))
     axes = canvas.panels(ax, len(groups), "one for each record", size=size, columns=3)
     tables = [_table(group, period, bins, first, rows) for _, _, group in groups]
-    low, high = np.nanmin(tables), np.nanmax(tables)
+    # A mean of the few subjects who remain is noisier, and must not set the scale for the rest.
+    thin = [(counts > 0) & (counts < counts.max() / 2) for _, counts in tables]
+    firm = [mean[~few] for (mean, _), few in zip(tables, thin, strict=True)]
+    low, high = np.nanmin(np.concatenate(firm)), np.nanmax(np.concatenate(firm))
     edges = np.linspace(0, 2 * period, 2 * bins + 1)
-    for i, (panel, (title, color, _), table) in enumerate(zip(axes, groups, tables, strict=True)):
-        doubled = np.hstack([table, np.vstack([table[1:], np.full(bins, np.nan)])])
-        for day, row in enumerate(doubled, start=1):
-            floor, heights = day + 0.5, 0.92 * np.nan_to_num(row - low) / (high - low or 1)
-            steps: dict[str, Any] = {"baseline": floor, "fill": True, "linewidth": 0}
-            panel.stairs(floor - np.isnan(row), edges, color="#EFEFEF", **steps)
-            panel.stairs(floor - heights, edges, color=color, gid="bars", **steps)
+    for i, (panel, (title, color, _)) in enumerate(zip(axes, groups, strict=True)):
+        (mean, counts), pale = tables[i], _doubled(thin[i]) == 1
+        for day, row in enumerate(_doubled(mean)):
+            heights = 0.92 * np.nan_to_num((row - low) / (high - low or 1)).clip(0, 1)
+            floor = day + 1.5
+            steps: style.Look = {"baseline": floor, "fill": True, "linewidth": 0, "edges": edges}
+            panel.stairs(floor - np.isnan(row), color="#EFEFEF", **steps)
+            panel.stairs(floor - heights * ~pale[day], color=color, gid="bars", **steps)
+            if pale[day].any():
+                steps |= {"alpha": style.FAINT, "gid": "few"}
+                panel.stairs(floor - heights * pale[day], color=color, **steps)
+        if counts.max() > 1:
+            title += f" (mean of {_span(counts, ' to ')})"
+        if counts[counts > 0].min() < counts.max():
+            _write_counts(panel, counts)
         panel.hlines(np.arange(rows) + 1.5, 0, 2 * period, color=style.MUTED, linewidth=0.4)
         panel.axvline(period, **style.REFERENCE)
         panel.set(xlim=(0, 2 * period), ylim=(rows + 0.5, 0.5))
         panel.locator_params(axis="y", integer=True, min_n_ticks=1)
         cycle.set_ticks(panel.xaxis, 0, 2 * period, canvas.room_for_ticks(panel))
-        ylabel = (
-            ("day" if cycle.is_clock else "cycle") if style.starts_row(panel) or not i else None
-        )
+        ylabel = "day" if cycle.is_day else "cycle"
         xlabel = f"{cycle.label}, double-plotted"
-        style.dress(panel, title=style.literal(title), xlabel=xlabel, ylabel=ylabel, grid=None)
+        first_in_row = style.starts_row(panel) or not i
+        style.dress(
+            panel, title=title, xlabel=xlabel, ylabel=ylabel if first_in_row else None, grid=None
+        )
     keys = {f"{label}: {low:.4g} to {high:.4g}": style.swatch(style.INK)}
+    if np.any(thin):
+        keys["pale: under half as many subjects"] = style.swatch(style.INK, style.FAINT)
     style.legend_above(axes, keys | {"no data": style.swatch("#E6E6E6")})
     return canvas.drawn_on(axes)

@@ -10,11 +10,14 @@ import xarray as xr
 from circxr.core.harmonics import TAU
 from circxr.core.settings import whole_number
 from circxr.core.types import Array
-from circxr.plot import canvas, style
-from circxr.plot.inputs import Scene
+from circxr.plot import canvas, style, support, text
+from circxr.plot.inputs import Scene, interval_words, method_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+CROWD = 60
+"""Subjects on a dial, beyond which their dots shrink and fade, and the farthest sit on the rim."""
 
 
 def _read(fit: xr.Dataset, name: str, c: int, k: int) -> Array:
@@ -52,62 +55,109 @@ def clock(scene: Scene, colors: style.Colors, harmonic: int, ax: Any) -> Any:
     apart = canvas.spread(ax, len(scene.fits))
     if apart:
         n = len(scene.fits)
-        axes = canvas.panels(ax, n, "one for each method", size=(4.2, 4.8), polar=True)
+        axes = canvas.panels(ax, n, "one for each method", size=(4.3, 4.8), polar=True)
     else:
-        axes = [canvas.one_axes(ax, (5.2, 5.2), polar=True)]
-    reach, angles = [0.0], []
+        axes = [canvas.one_axes(ax, (5.6, 5.2), polar=True)]
+    if ax is None:
+        # The usual engine misjudges the margins of round axes, and clips the words around them.
+        axes[0].figure.figure.set_layout_engine("compressed")
+    outer = _outermost(scene, k)
+    reach, faint = [outer], False
     for m, (name, fit) in enumerate(scene.fits.items()):
-        panel = axes[m * apart]
+        panel, evident = axes[m if apart else 0], support.evident_peaks(fit, k)
+        faint |= support.any_faint(fit, k)
         for c, cohort in enumerate(scene.cohorts):
-            color = colors[cohort]
-            if apart or not m:
-                theta, r = -_read(fit, "subject_phase", c, k), _read(fit, "subject_amplitude", c, k)
-                many = np.isfinite(r).sum() > 300
-                dots: style.Look = style.dot(color, 1.5 if many else 4.5) | {"markeredgewidth": 0}
-                panel.plot(theta, r, alpha=0.55, rasterized=many, gid="subjects", **dots)
-                reach += [*r]
-                angles += [*theta]
-            theta, r = region(fit, c, k)
-            if len(r):
-                panel.fill(theta, r, color=color, alpha=0.16, linewidth=0)
-                line = style.LINES[name]
-                panel.plot(theta, r, color=color, linestyle=line, linewidth=0.9, gid="region")
-            angle, amplitude = (
-                -float(_read(fit, "phase", c, k)),
-                float(_read(fit, "amplitude", c, k)),
-            )
-            hand: style.Look = style.marker(name, color) | {
-                "markevery": [1],
-                "linewidth": 2,
-                "markersize": 7,
-            }
-            label = style.literal(f"{cohort}, {name}")
-            panel.plot([angle, angle], [0, amplitude], label=label, zorder=4, **hand)
-            reach += [amplitude, *r]
-    for panel, name in zip(axes, scene.fits, strict=False):
-        title = name if apart or len(scene.fits) == 1 else ""
-        _dial(panel, scene, k, float(np.nanmax(reach)) or 1.0, np.array(angles), title)
+            reach.append(_estimate(panel, fit, c, k, name, colors[cohort], evident[c]))
+    radius = 1.06 * (float(np.nanmax(reach)) or 1.0)
+    beyond = False
+    for panel, fit in zip(axes, scene.fits.values(), strict=False):
+        if scene.has_own_curves:
+            beyond |= _subjects(panel, scene, fit, k, colors, radius)
+        title = method_words(fit) if apart or len(scene.fits) == 1 else ""
+        _dial(panel, scene, k, radius, title)
     keys = {scene.name(c): style.swatch(colors[c]) for c in scene.cohorts}
-    keys["subject"] = style.dot(style.MUTED, 4)
+    if scene.has_own_curves:
+        keys["subject"] = style.dot(style.MUTED, 4)
+    if beyond:
+        keys["beyond the rim"] = style.dot(style.MUTED, 4) | {"marker": "x"}
     if not apart and len(scene.fits) > 1:
-        keys |= {name: style.marker(name, style.INK) for name in scene.fits}
-    keys[f"{100 * scene.fit.attrs['confidence_level']:g}% region"] = style.swatch(style.INK, 0.2)
-    style.legend_above(axes, keys, lift=0.38)
+        keys |= {method_words(fit): style.marker(m, style.INK) for m, fit in scene.fits.items()}
+    keys[interval_words(scene.fit, "region")] = style.swatch(style.INK, 0.2)
+    if faint:
+        keys |= support.faint_key(scene.fit)
+    style.legend_above(axes, keys, lift=0.11 if axes[0].get_title("left") else 0.35)
     return canvas.drawn_on(axes)
 
 
-def _dial(ax: Any, scene: Scene, k: int, reach: float, angles: Array, title: str) -> None:
+def _outermost(scene: Scene, k: int) -> float:
+    """The greatest of the subjects' amplitudes that the dial must hold."""
+    amplitudes = scene.fit.variables["subject_amplitude"].isel(harmonic=k - 1).values
+    amplitudes = amplitudes[np.isfinite(amplitudes)]
+    if not amplitudes.size or not scene.has_own_curves:
+        return 0.0
+    # In a crowd a few are always far out, and would shrink the hands to the centre.
+    return float(np.quantile(amplitudes, 0.95 if amplitudes.size > CROWD else 1))
+
+
+def _subjects(
+    ax: Axes, scene: Scene, fit: xr.Dataset, k: int, colors: style.Colors, radius: float
+) -> bool:
+    """Draw a dot for each, and say whether any lies beyond ``radius``."""
+    thinning = min(1.0, (CROWD / max(len(scene.terms), 1)) ** 0.3)
+    look: style.Look = {"alpha": 0.55 * thinning, "rasterized": len(scene.terms) > 1000}
+    beyond = False
+    for c, cohort in enumerate(scene.cohorts):
+        theta, r = -_read(fit, "subject_phase", c, k), _read(fit, "subject_amplitude", c, k)
+        dots: style.Look = style.dot(colors[cohort], max(4.5 * thinning, 1.5)) | look
+        ax.plot(theta, r, gid="subjects", markeredgewidth=0, **dots)
+        if (far := r > radius).any():
+            crosses: style.Look = dots | {"marker": "x", "markersize": 4, "alpha": 0.7}
+            ax.plot(theta[far], np.full(far.sum(), radius), clip_on=False, gid="beyond", **crosses)
+            beyond = True
+    return beyond
+
+
+def _estimate(
+    ax: Axes, fit: xr.Dataset, c: int, k: int, method: str, color: Any, evident: bool
+) -> float:
+    """Draw cohort ``c``'s hand and region above the subjects, and return how far they reach."""
+    from matplotlib.patheffects import withStroke
+
+    opacity = 1.0 if evident else style.FAINT
+    theta, r = region(fit, c, k)
+    if len(r):
+        ax.fill(theta, r, color=color, alpha=0.2 * opacity, linewidth=0, zorder=3)
+        edge: style.Look = {"linestyle": style.LINES[method], "linewidth": 1.1, "zorder": 3}
+        ax.plot(theta, r, color=color, alpha=opacity, gid="region", **edge)
+    angle, amplitude = -float(_read(fit, "phase", c, k)), float(_read(fit, "amplitude", c, k))
+    hand: style.Look = style.marker(method, color) | {
+        "markevery": [1],
+        "linewidth": 2,
+        "markersize": 7,
+    }
+    if evident:
+        hand["path_effects"] = [withStroke(linewidth=4, foreground="white")]
+    label = text.literal(f"{fit['cohort'].values[c]}, {method}")
+    ax.plot([angle, angle], [0, amplitude], label=label, alpha=opacity, zorder=4, **hand)
+    return float(np.max([amplitude, *r]))
+
+
+def _dial(ax: Any, scene: Scene, k: int, radius: float, title: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
+    from circxr.plot.fonts import avoid_type3
+
+    avoid_type3(ax)
     cycle = scene.cycle
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
     marks = np.arange(8) / 8
-    ax.set_xticks(TAU * marks, [cycle.format(mark * cycle.period / k) for mark in marks])
-    ax.set(xlim=(0, TAU), ylim=(0, 1.06 * reach))
+    ax.set_xticks(TAU * marks, [cycle.tick(mark * cycle.period / k) for mark in marks])
+    ax.set(xlim=(0, TAU), ylim=(0, radius))
     ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
     # The amplitude scale goes between the two spokes that have the fewest subjects near them.
     gaps = TAU * (marks + 1 / 16)
+    angles = -scene.fit.variables["subject_phase"].isel(harmonic=k - 1).values.ravel()
     crowd = np.nansum(np.exp(3 * np.cos(gaps[:, None] - angles)), axis=1)
     ax.set_rlabel_position(np.degrees(gaps[crowd.argmin()]))
     ax.tick_params(axis="x", labelsize=style.SMALL, labelcolor=style.INK, pad=5)
@@ -119,10 +169,11 @@ def _dial(ax: Any, scene: Scene, k: int, reach: float, angles: Array, title: str
 
 
 def _caption(ax: Axes, scene: Scene, k: int, title: str) -> None:
-    which = f" of harmonic {k}" if scene.fit.attrs["K"] > 1 else ""
-    radius = style.with_units("amplitude", scene.fit.attrs["variable_units"])
-    angle = style.with_units("peak time" + which, "" if scene.cycle.is_clock else scene.cycle.unit)
-    ax.set_xlabel(f"angle: {angle}\nradius: {radius}", fontsize=style.SMALL, color=style.INK)
-    ax.set_title(
-        title, loc="left", x=-0.1, y=1, fontsize=style.TITLE, color=style.INK, fontweight="bold"
-    )
+    angle = scene.cycle.peak_label(k, scene.fit.attrs["K"])
+    radius = text.with_units("amplitude", scene.fit.attrs["variable_units"])
+    words = f"angle: {angle}\nradius: {radius}"
+    room = style.inches(ax)[0] + 0.6
+    ax.set_xlabel(style.fitted(words, room, style.SMALL), fontsize=style.SMALL, color=style.INK)
+    # In two lines, a method's name stays in the corner beside the dial.
+    look: style.Look = {"fontsize": style.TITLE, "color": style.INK, "fontweight": "bold"}
+    ax.set_title(title.replace(", ", ",\n"), loc="left", x=-0.1, y=1, **look)

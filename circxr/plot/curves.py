@@ -7,11 +7,12 @@ from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
 from circxr.analysis import curves as analysis
 from circxr.core.types import Array
-from circxr.plot import canvas, style
-from circxr.plot.inputs import BINS, Scene, Series, value_label
+from circxr.plot import canvas, style, text
+from circxr.plot.inputs import BINS, Scene, Series, interval_words, method_words, value_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,12 +22,21 @@ MOST_CURVES = 200
 """Subjects drawn in a cohort."""
 MOST_POINTS = 5000
 """In a panel. Beyond this, dense series are binned and the points rasterised."""
+FEW_POINTS = 600
+"""In a panel. Up to this many seldom hide each other."""
 MOST_PANELS = 100
-_GREY = "#9A9A9A"
+GREY = "#9A9A9A"
 
 
-def cycle_grid(scene: Scene, start: float) -> Array:
-    return start + np.linspace(0, scene.cycle.period, max(145, 24 * int(scene.fit.attrs["K"]) + 1))
+def cycle_grid(fit: xr.Dataset, start: float) -> Array:
+    """Times at which every harmonic looks smooth."""
+    return start + np.linspace(0, fit.attrs["period"], max(BINS, 24 * int(fit.attrs["K"])) + 1)
+
+
+def points_of(series: Sequence[Series], period: float, dense: bool) -> tuple[Array, Array]:
+    """The times and values of all ``series``, each in bins if they are ``dense``."""
+    times, values = zip(*(s.binned(period) if dense else s.samples for s in series), strict=True)
+    return np.concatenate(times), np.concatenate(values)
 
 
 def is_dense(series: Sequence[Series], most: int = MOST_POINTS) -> bool:
@@ -34,9 +44,26 @@ def is_dense(series: Sequence[Series], most: int = MOST_POINTS) -> bool:
     return sum(sizes) > most and max(sizes) > 2 * BINS
 
 
-def bin_words(scene: Scene) -> str:
-    width = scene.cycle.period / BINS
-    return f"{width * 60:.3g}-min means" if scene.cycle.unit == "h" else "binned data"
+def bin_words(scene: Scene, series: Sequence[Series]) -> str:
+    """What a point of dense data is: a bin's mean, or that of a time which recurs each cycle."""
+    period = scene.cycle.period
+    width = period / BINS
+    places = max(series, key=lambda s: len(s.samples[0])).binned(period)[0]
+    if len(places) > 1:
+        # Rounded to half a bin, because the samples' mean time wanders within each.
+        width *= max(1, round(np.median(np.diff(places)) / width * 2) / 2)
+    if scene.cycle.unit != "h":
+        return "binned data"
+    if np.isclose(width, 1):
+        return "hourly means"
+    return f"{width * 60:.3g}-min means" if width < 1 else f"{width:.3g}-h means"
+
+
+def _point_look(n: int) -> tuple[float, float]:
+    """Size and opacity: the more points, the less each may hide."""
+    if n < FEW_POINTS:
+        return 3.4, 0.45
+    return (2.0, 0.28) if n < MOST_POINTS else (1.4, 0.25)
 
 
 def draw_points(
@@ -49,7 +76,7 @@ def draw_points(
     bold: bool = False,
 ) -> None:
     n = len(times)
-    size, alpha = (3.4, 0.45) if n < 600 else (2.0, 0.28) if n < MOST_POINTS else (1.4, 0.25)
+    size, alpha = _point_look(n)
     ax.plot(
         start + (times - start + 1e-9 * period) % period,
         values,
@@ -68,78 +95,98 @@ def _evenly(items: list[Any], most: int) -> list[Any]:
     return items[:: math.ceil(len(items) / most)] if len(items) > most else items
 
 
+def _data_to_draw(scene: Scene, cohort: Any, subjects: Collection[Any]) -> list[Series]:
+    """Everyone's, if the samples are few enough; or else those of ``subjects``."""
+    everyone = scene.fitted(cohort)
+    if len(everyone) <= len(subjects) or not scene.has_own_curves:
+        return everyone
+    counts = scene.fit.variables["subject_n_samples"].isel(cohort=scene.cohorts.index(cohort))
+    if counts.values.sum() <= MOST_POINTS:
+        return everyone
+    return [s for s in everyone if s.subject in subjects]
+
+
+def _own_curves(ax: Axes, grid: Array, own: Array, color: Any, share: float) -> None:
+    """``own`` is (subject, time), and ``share`` scales their opacity."""
+    from matplotlib.collections import LineCollection
+
+    alpha = share * min(0.55, 2.2 / np.sqrt(len(own)))
+    lines = [np.column_stack([grid, curve]) for curve in own]
+    drawn = LineCollection(lines, colors=color, linewidths=0.7, alpha=alpha, gid="subjects")
+    ax.add_collection(drawn, autolim=False)
+
+
 def curves(
     scene: Scene, colors: style.Colors, show: Collection[str], start: float, overlay: bool, ax: Any
 ) -> Any:
-    from matplotlib.collections import LineCollection
-
     n = len(scene.cohorts)
     apart = canvas.spread(ax, n) and not overlay
+    alone = apart or n == 1  # a cohort has its panel to itself
     if apart:
         size, columns = (max(3.3, 8 / n), 3.7), 3 if n > 4 else n
         axes = canvas.panels(ax, n, "one for each cohort", size=size, columns=columns, sharey=True)
     else:
         axes = [canvas.one_axes(ax, (6.4, 4.2))]
-    grid, period = cycle_grid(scene, start), scene.cycle.period
+    grid, period = cycle_grid(scene.fit, start), scene.cycle.period
     bands = {
         name: analysis.confidence_band(fit, grid).transpose("cohort", "bound", "time").values
         for name, fit in scene.fits.items()
     }
-    drawn = {c: [s for cohort, s in scene.terms if cohort == c] for c in scene.cohorts}
-    total = sum(map(len, drawn.values()))
-    drawn = {c: _evenly(subjects, MOST_CURVES) for c, subjects in drawn.items()}
-    series = {c: [s for s in scene.fitted(c) if s.subject in drawn[c]] for c in scene.cohorts}
-    dense = "data" in show and any(map(is_dense, series.values()))
+    members = {c: [s for cohort, s in scene.terms if cohort == c] for c in scene.cohorts}
+    drawn = {c: _evenly(subjects, MOST_CURVES) for c, subjects in members.items()}
+    series = {c: _data_to_draw(scene, c, set(drawn[c])) if "data" in show else [] for c in drawn}
+    dense = any(map(is_dense, series.values()))
+    with_subjects = "subjects" in show and scene.has_own_curves
     extent: list[Any] = []
     for c, cohort in enumerate(scene.cohorts):
-        panel, color = axes[c * apart], colors[cohort]
-        faint = _GREY if apart or n == 1 else color
-        if with_data := "data" in show and bool(series[cohort]):
-            parts = [s.binned(period) if dense else s.samples for s in series[cohort]]
-            times, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-            draw_points(panel, times, values, period, start, faint if faint == color else "#666666")
+        panel, color = axes[c if apart else 0], colors[cohort]
+        if series[cohort]:
+            times, values = points_of(series[cohort], period, dense)
+            # With no subjects' curves, a few samples are all there is to see beside the estimate.
+            bold = not scene.has_own_curves and len(times) < FEW_POINTS
+            draw_points(panel, times, values, period, start, "#666666" if alone else color, bold)
             extent += list(np.quantile(values, [0.001, 0.999] if dense else [0, 1]))
-        if "subjects" in show and drawn[cohort]:
+        if with_subjects and drawn[cohort]:
             own = np.array([scene.curve(cohort, subject, grid) for subject in drawn[cohort]])
-            alpha = min(0.55, 2.2 / np.sqrt(len(own))) * (0.5 if faint == color else 1)
-            lines = [np.column_stack([grid, curve]) for curve in own]
-            panel.add_collection(
-                LineCollection(lines, colors=faint, linewidths=0.7, alpha=alpha, gid="subjects"),
-                autolim=False,
-            )
+            _own_curves(panel, grid, own, GREY if alone else color, 1 if alone else 0.5)
             # A curve can swing far out across a gap in its samples; it must not flatten the rest.
-            extent += [] if with_data else list(np.quantile(own, [0.005, 0.995]))
+            extent += [] if series[cohort] else list(np.quantile(own, [0.005, 0.995]))
         for name, band in bands.items():
-            _population(panel, grid, band[c], color, name, cohort, "band" in show, len(bands) > 1)
+            population(panel, grid, band[c], color, name, cohort, "band" in show, len(bands) > 1)
             extent += [*band[c].ravel()] if "band" in show else [*band[c].mean(axis=0)]
-        if (failure := scene.fit.variables["failure"].values[c]) and apart:
+        if (failure := scene.fit.variables["failure"].values[c]) and alone:
             style.remark(panel, f"not fitted: {failure}")
 
-    keys = {} if apart or n == 1 else {scene.name(c): style.swatch(colors[c]) for c in drawn}
-    keys |= {name: {"color": style.INK, "linestyle": style.LINES[name]} for name in bands}
+    keys = {} if alone else {scene.name(c): style.swatch(colors[c]) for c in drawn}
+    for name, fit in scene.fits.items():
+        keys[method_words(fit)] = {"color": style.INK, "linestyle": style.LINES[name]}
     if "band" in show:
-        level = scene.fit.attrs["confidence_level"]
-        keys[f"{100 * level:g}% band"] = style.swatch(style.INK, 0.2)
-    shown = sum(map(len, drawn.values()))
-    if "subjects" in show or shown < total:
+        keys[interval_words(scene.fit, "band")] = style.swatch(style.INK, 0.2)
+    total = sum(map(len, members.values()))
+    if with_subjects:
+        shown = sum(map(len, drawn.values()))
         words = "subjects" if shown == total else f"{shown} of {total:,} subjects"
-        keys[words] = {"color": _GREY, "linewidth": 0.8}
-    if "data" in show and scene.series:
-        keys[bin_words(scene) if dense else "data"] = style.dot(style.MUTED)
+        keys[words] = {"color": GREY, "linewidth": 0.8}
+    if dotted := [s for group in series.values() for s in group]:
+        words = bin_words(scene, dotted) if dense else "data"
+        if len(dotted) < total:
+            words += f" of {len(dotted):,} subjects"
+        keys[words] = style.dot(style.MUTED)
     for c, panel in enumerate(axes):
-        title = style.literal(scene.name(scene.cohorts[c])) if apart or n == 1 else None
+        title = scene.name(scene.cohorts[c]) if alone else None
         first = style.starts_row(panel) or not c
         ylabel = value_label(scene.fit) if first else None
         style.dress(panel, title=title, xlabel=scene.cycle.label, ylabel=ylabel)
         canvas.time_axis(panel, scene.cycle, start)
         canvas.set_range(panel, extent)
-    style.legend_above(axes, keys, lift=0.27 if apart or n == 1 else 0.03)
+    style.legend_above(axes, keys)
     return canvas.drawn_on(axes)
 
 
-def _population(
+def population(
     ax: Axes, grid: Array, band: Array, color: Any, name: str, cohort: Any, fill: bool, both: bool
 ) -> None:
+    """A cohort's curve, from its ``band`` of shape (bound, time)."""
     line, behind = style.LINES[name], both and name == "STS"
     if fill:
         alpha = 0.13 if behind else 0.2
@@ -147,7 +194,7 @@ def _population(
         ax.fill_between(grid, band[0], band[1], gid="band", **options)
     if fill and behind:
         ax.plot(grid, band.T, color=color, linestyle=line, linewidth=0.6, alpha=0.7)
-    label = style.literal(f"{cohort}, {name}")
+    label = text.literal(f"{cohort}, {name}")
     ax.plot(grid, band.mean(axis=0), color=color, linestyle=line, linewidth=2.1, label=label)
 
 
@@ -172,30 +219,33 @@ def subjects(
             f"There are {n:,} subjects, and a grid holds {MOST_PANELS}. Choose some with subjects= "
             "or cohorts=."
         )
-    columns = columns or (n if n <= 4 else 5 if n <= 25 else 6)
+    columns = columns or min(n, 5 if n <= 25 else 6)
     size = (1.95, 1.55) if n > 4 else (max(2.6, 6 / n), 3.4)
     axes = canvas.panels(ax, n, "one for each subject", size=size, columns=columns, sharey=True)
-    grid, period = cycle_grid(scene, start), scene.cycle.period
+    grid, period = cycle_grid(scene.fit, start), scene.cycle.period
     name, tiled = list(scene.fits)[-1], ax is None and n > 4
-    population = analysis.predict(scene.fit, grid, "population").transpose("cohort", "time").values
+    cohort_curves = analysis.predict(scene.fit, grid, "population")
+    # Long cohort names would fill the titles. Colour and the legend tell them instead.
+    room = style.inches(axes[0])[0]
+    short_names = all(text.width(text.printable(c), style.SMALL) < room for c in scene.cohorts)
     dense, extent = is_dense(chosen, 2 * BINS), []
     for i, (panel, series) in enumerate(zip(axes, chosen, strict=True)):
         color = colors[series.cohort]
         times, values = series.binned(period) if dense else series.samples
         draw_points(panel, times, values, period, start, color, bold=not dense)
-        typical = population[scene.cohorts.index(series.cohort)]
-        panel.plot(grid, typical, color=_GREY, linestyle=style.LINES[name], linewidth=1.1)
+        typical = cohort_curves.isel(cohort=scene.cohorts.index(series.cohort)).values
+        panel.plot(grid, typical, color=GREY, linestyle=style.LINES[name], linewidth=1.1)
         extent += [*typical, *values]
-        if (series.cohort, series.subject) in own.terms:
+        if (series.cohort, series.subject) not in own.terms:
+            reason = own.fit["subject_exclusion"].sel(cohort=series.cohort, subject=series.subject)
+            style.remark(panel, f"left out:\n{reason.item()}")
+        elif own.has_own_curves:
             curve = own.curve(series.cohort, series.subject, grid)
             panel.plot(grid, curve, color=color, linewidth=1.7, gid="subject")
             extent += list(np.quantile(curve, [0.1, 0.9]))
-        else:
-            reason = own.fit["subject_exclusion"].sel(cohort=series.cohort, subject=series.subject)
-            style.remark(panel, f"left out:\n{reason.item()}")
-        title = series_name(series)
         style.dress(panel, xlabel=None if tiled else scene.cycle.label)
-        style.set_title(panel, style.literal(title), style.SMALL, "normal")
+        title = series_name(series) if short_names else str(series.subject)
+        style.set_title(panel, title, style.SMALL, bold=False)
         canvas.time_axis(panel, scene.cycle, start)
         if tiled:
             last_row = i // columns == (n - 1) // columns
@@ -203,14 +253,15 @@ def subjects(
     for panel in axes:
         canvas.set_range(panel, extent)
     if tiled:
-        axes[0].figure.supxlabel(scene.cycle.label, fontsize=style.LABEL, color=style.INK)
-        axes[0].figure.supylabel(value_label(scene.fit), fontsize=style.LABEL, color=style.INK)
+        style.label_grid(axes[0].figure, scene.cycle.label, value_label(scene.fit))
     else:
         style.dress(axes[0], ylabel=value_label(scene.fit))
-    keys = {
-        bin_words(scene) if dense else "data": style.dot(style.INK),
-        "subject's curve": {"color": style.INK},
-        f"cohort ({name})": {"color": _GREY, "linestyle": style.LINES[name], "linewidth": 1.1},
-    }
+    named = [] if short_names else [series.cohort for series in chosen]
+    keys = {str(cohort): style.swatch(colors[cohort]) for cohort in named}
+    keys[bin_words(scene, chosen) if dense else "data"] = style.dot(style.INK)
+    if own.has_own_curves:
+        keys["subject's curve"] = {"color": style.INK}
+    line = {"color": GREY, "linestyle": style.LINES[name], "linewidth": 1.1}
+    keys[f"cohort ({method_words(scene.fit)})"] = line
     style.legend_above(axes, keys)
     return canvas.drawn_on(axes)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from circxr.core.types import Array
-from circxr.plot import canvas, style
+from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_CURVES
 from circxr.plot.inputs import cohort_name
 from circxr.report.tables import format_pvalue
@@ -17,18 +17,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+_SCAN_DOUBTS = {
+    "record_too_short": "the records are too short to show a period",
+    "at_edge": "at the edge of the periods tried",
+    "noise_misfit": "too confident, since the noise model does not fit",
+}
+_LOG_TICKS = ((2, (1.0, 2.0, 5.0)), (3.2, (1.0, 3.0)), (np.inf, (1.0,)))
+"""For an axis of up to so many decades, the ticks in each: three to seven in all."""
 
-def _plain_log(axis: Axis) -> None:
+
+def _plain_log(axis: Axis, low: float, high: float) -> None:
+    """Ticks as plain numbers, between the powers of ten too where the range holds few of those."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-    axis.set_major_locator(LogLocator(numticks=6))
+    decades = np.log10(high / low)
+    between = next(subs for most, subs in _LOG_TICKS if decades <= most)
+    axis.set_major_locator(LogLocator(subs=between, numticks=6 if len(between) == 1 else 12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
 
 
-def _p(value: float) -> str:
-    text = format_pvalue(value)
-    return f"p {text[0]} {text[1:]}" if text.startswith("<") else f"p = {text}"
+def pvalue_words(value: float, letter: str = "p") -> str:
+    shown = format_pvalue(value)
+    return f"{letter} < {shown[1:].strip()}" if shown.startswith("<") else f"{letter} = {shown}"
 
 
 def questions(test: xr.Dataset) -> list[Any]:
@@ -58,8 +69,7 @@ def null(tests: dict[str, xr.Dataset], colors: style.Colors, ax: Any) -> Any:
         }
         _histograms(panel, rows, colors.get(label, style.INK))
         ylabel = "resamples" if style.starts_row(panel) or not i else None
-        title = style.literal(cohort_name(label))
-        style.dress(panel, title=title, xlabel="test statistic", ylabel=ylabel)
+        style.dress(panel, title=cohort_name(label), xlabel="test statistic", ylabel=ylabel)
     keys = {"resampled under the null": style.swatch(style.INK, 0.25)}
     keys["observed"] = {"color": style.INK, "marker": "v", "linestyle": "none"}
     style.legend_above(axes, keys)
@@ -81,7 +91,7 @@ def _histograms(ax: Axes, rows: dict[str, list[Array]], color: Any) -> None:
     marked = observed.clip(pooled.min(), pooled.max())
     edges = np.geomspace(min(low, marked.min()) / 1.5, max(high, marked.max(), 10 * low) * 1.5, 41)
     ax.set_xscale("log")
-    _plain_log(ax.xaxis)
+    _plain_log(ax.xaxis, edges[0], edges[-1])
     counts = [np.histogram(row[0].clip(edges[0], edges[-1]), edges)[0] for row in rows.values()]
     top = max(1, np.max(counts))
     keys = {}
@@ -91,20 +101,18 @@ def _histograms(ax: Axes, rows: dict[str, list[Array]], color: Any) -> None:
         ax.stairs(count, edges, linewidth=0.9, **line)
         pin: style.Look = {"marker": "v", "markevery": [1], "linewidth": 1.9, "gid": "observed"}
         ax.plot([at, at], [0, 1.07 * top], **line, **pin)
-        keys[f"{name}: {_p(row[2][0])}"] = line
+        keys[f"{name}: {pvalue_words(row[2][0])}"] = line
     ax.set_ylim(0, top * (1.2 + 0.13 * len(rows)))
     key = style.legend(ax, keys, loc="upper left", borderaxespad=0.2)
     ax.add_artist(key)  # so that the figure's legend does not replace it
     ax.legend_ = None
 
 
-def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
+def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Any:
     ax = canvas.one_axes(ax, (6.4, 4))
     cohorts, alpha = result["cohort"].values.tolist(), result.attrs["alpha"]
     methods = np.atleast_1d(result["estimator"].values).tolist()
-    names = [
-        m.upper() + ", debiased" * bool(m == "rts" and result.attrs["debias"]) for m in methods
-    ]
+    names = [style.method_key(method, result.attrs["debias"]) for method in methods]
     shape = (len(cohorts), len(methods), -1)
     pvalues = result["pvalue"].transpose("cohort", ..., "harmonic").values.reshape(shape)
     orders = result["order"].transpose("cohort", ...).values.reshape(shape[:2])
@@ -115,7 +123,7 @@ def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
         for m, name in enumerate(names):
             x = harmonics + shifts[c, m] * min(0.06, 0.4 / orders.size)
             look: style.Look = style.marker(name, colors[cohort]) | {"linewidth": 1.3}
-            label = style.literal(f"{cohort}, {name}")
+            label = text.literal(f"{cohort}, {name}")
             ax.plot(x, pvalues[c, m].clip(1e-300), label=label, **look)
         found = (f"{m.upper()} {k:.0f}" for m, k in zip(methods, orders[c], strict=True))
         keys[f"{cohort_name(cohort)}: {', '.join(found).replace('nan', '–')}"] = style.swatch(
@@ -124,19 +132,35 @@ def order(result: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
     keys |= {name: style.marker(name, style.INK) for name in names}
     last = int(harmonics[np.isfinite(pvalues).any(axis=(0, 1))].max(initial=1))
     ax.set_yscale("log")
-    _plain_log(ax.yaxis)
     floor = min(np.fmin.reduce(pvalues, None, initial=1), alpha / 10)
     ax.set(xlim=(0.5, last + 0.5), ylim=(max(floor, 1e-300) / 2, 1.5), xticks=range(1, last + 1))
+    _plain_log(ax.yaxis, *ax.get_ylim())
     ax.axhspan(ax.get_ylim()[0], alpha, color=style.GRID, alpha=0.45, linewidth=0)
     ax.axhline(alpha, **style.REFERENCE)
     keys[f"kept: p < {alpha:g}"] = style.swatch(style.GRID)
     title = f"common order: K = {int(result['K'].values.flat[0])}"
     style.dress(ax, title=title, xlabel="harmonic added", ylabel="p-value of its amplitude")
     style.legend(ax, keys, loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
+    return canvas.drawn_on([ax])
 
 
-def periods(scan: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
+def _best_period(ax: Axes, scan: xr.Dataset, color: Any) -> str:
+    """Mark one cohort's, with its interval, and return it in words with any doubts."""
+    best, height = scan["best_period"].item(), 100 * scan["statistic"].item()
+    # Scans that were stored in format 1 have neither doubts nor an interval.
+    doubts = [words for name, words in _SCAN_DOUBTS.items() if scan.get(name, False)]
+    dot: style.Look = style.dot(color, 7) | {"markerfacecolor": "white" if doubts else color}
+    ax.plot(best, height, gid="best", clip_on=False, zorder=3, **dot)
+    if scan.get("record_too_short", False):
+        return doubts[0]
+    words = f"best {best:.2f} {scan.attrs['time_units']}".removesuffix(" unit of period")
+    if "best_period_ci" in scan and np.isfinite(bounds := scan["best_period_ci"].values).all():
+        ax.axvspan(*bounds, color=color, alpha=0.12, linewidth=0, gid="interval")
+        words += f" ({scan.attrs['confidence_level']:.0%}: {bounds[0]:.2f} to {bounds[1]:.2f})"
+    return "; ".join([f"{words}, {pvalue_words(scan['pvalue'].item())}", *doubts])
+
+
+def periods(scan: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Any:
     from matplotlib.collections import LineCollection
 
     ax = canvas.one_axes(ax, (6.8, 4.2))
@@ -150,16 +174,13 @@ def periods(scan: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Axes:
         shown, total = shown + len(lines), total + len(subjects)
         ax.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=0.2))
         mean = 100 * own["variance_explained"].values
-        ax.plot(grid, mean, color=color, linewidth=2.2, label=style.literal(cohort))
-        best = own["best_period"].item()
-        ax.plot(best, 100 * own["statistic"].item(), gid="best", **style.dot(color, 7))
-        found = f"best {best:.2f} {unit}".removesuffix(" unit of period")
-        words = own["failure"].item() or f"{found}, {_p(own['pvalue'].item())}"
+        ax.plot(grid, mean, color=color, linewidth=2.2, label=text.literal(cohort))
+        words = own["failure"].item() or _best_period(ax, own, color)
         keys[f"{cohort_name(cohort)}: {words}"] = {"color": color, "linewidth": 2.2, "marker": "o"}
     words = "subjects" if shown == total else f"{shown} of {total:,} subjects"
     keys[words] = {"color": style.MUTED, "linewidth": 0.6}
     ax.set_xlim(grid[0], grid[-1])
     ax.set_ylim(bottom=0)
-    style.dress(ax, xlabel=style.with_units("period", unit), ylabel="variance explained (%)")
-    style.legend_above([ax], keys, lift=0.03)
-    return ax
+    style.dress(ax, xlabel=text.with_units("period", unit), ylabel="variance explained (%)")
+    style.legend_above([ax], keys)
+    return canvas.drawn_on([ax])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +14,16 @@ from circxr.analysis import fit as fitting
 from circxr.analysis.layout import Data, Selection, Study, listing, resolve
 from circxr.analysis.results import feature_dims, kind_of, with_cohorts
 from circxr.core.harmonics import TAU
-from circxr.core.settings import Model, one_of
+from circxr.core.settings import Model, one_of, positive
 from circxr.core.types import Array
 from circxr.plot.canvas import Cycle
-from circxr.plot.style import with_units
-from circxr.report.tables import method_name
+from circxr.plot.style import method_key
+from circxr.plot.text import with_units
 
 BINS = 144
 """In a cycle, for dense data: ten minutes each on a 24-hour clock."""
+MOST_AUTOCORRELATION = 0.3
+"""Beyond this, the standard errors of one series are too small by a quarter or more."""
 Results = xr.Dataset | Sequence[xr.Dataset] | None
 
 
@@ -73,8 +75,7 @@ def cohort_name(label: Any) -> str:
 
 def in_memory(study: Study) -> Study:
     """Of a study of one feature."""
-    if many := [dim for dim in study.feature_dims if study.array.sizes[dim] > 1]:
-        raise _choose_one(study.array, many)
+    refuse_features(study.array, study.feature_dims)
     return replace(study, values=np.asarray(study.values))
 
 
@@ -90,33 +91,45 @@ def series_of(study: Study) -> list[Series]:
     ]
 
 
-def _choose_one(data: Data, dims: list[Hashable]) -> ValueError:
-    first = listing(data[dims[0]].values[:1])
-    return ValueError(
-        f"This figure shows one feature, but there are {data.sizes[dims[0]]:,} along {dims[0]!r}. "
-        f"Choose one first, as in .sel({dims[0]}={first}), or use .cosinor.plot.heatmap()."
-    )
+def refuse_features(data: Data, dims: Sequence[Hashable]) -> None:
+    """Unless each of ``dims`` has one entry."""
+    for dim in dims:
+        if data.sizes[dim] > 1:
+            instead = "cycles" if dim == "cycle" else "features"
+            raise ValueError(
+                f"This figure shows one feature, but there are {data.sizes[dim]:,} along {dim!r}. "
+                f"Choose one first, as in .sel({dim}={listing(data[dim].values[:1])}), or use "
+                f".cosinor.plot.{instead}()."
+            )
 
 
 def listed(results: Results) -> list[xr.Dataset]:
-    found: Any = (
-        [] if results is None else results if isinstance(results, list | tuple) else [results]
-    )
+    if results is None:
+        return []
+    found: list[Any] = list(results) if isinstance(results, list | tuple) else [results]
     if not all(isinstance(result, xr.Dataset) for result in found):
         raise TypeError(f"Expected a circxr result or a list of them; got {results!r:.80}.")
-    return list(found)
+    return found
+
+
+def as_kind(result: Data, figure: str, kind: str) -> xr.Dataset:
+    """A result of this kind. Findings serve as a fit, and as differences if they have pairs."""
+    serves = kind == "fit" or (kind == "differences" and "pair" in result.coords)
+    if serves and result.attrs.get("circxr_result") == "findings":
+        result = result.assign_attrs(circxr_result=kind)
+    kind_of(result, f"plot.{figure}()", kind)
+    assert isinstance(result, xr.Dataset)
+    if kind in ("fit", "differences") and result.sizes.get("harmonic") != result.attrs["K"]:
+        raise ValueError(f"plot.{figure}() needs the result with all of its harmonics.")
+    return result
 
 
 def one_feature(result: Data, figure: str, kind: str) -> xr.Dataset:
     """A result in memory, with the dimensions that a selection may have taken from it."""
-    kind_of(result, f"plot.{figure}()", kind)
-    assert isinstance(result, xr.Dataset)
+    result = as_kind(result, figure, kind)
     dims = feature_dims(result)
-    if many := [dim for dim in dims if result.sizes[dim] > 1]:
-        raise _choose_one(result, many)
+    refuse_features(result, dims)
     result = result.squeeze(dims) if dims else result
-    if kind in ("fit", "differences") and result.sizes.get("harmonic") != result.attrs["K"]:
-        raise ValueError(f"plot.{figure}() needs the result with all of its harmonics.")
     lazy = any(variable.chunks for variable in result.variables.values())
     return with_cohorts(result.compute() if lazy else result)
 
@@ -132,7 +145,42 @@ def choose(known: Sequence[Any], wanted: Any, what: str) -> list[Any]:
 
 
 def cycle_of(result: xr.Dataset) -> Cycle:
-    return Cycle.of(result.attrs["period"], result.attrs["time_units"], result.attrs["origin"])
+    attrs = result.attrs
+    scale = attrs.get("time_scale", "")
+    return Cycle.of(attrs["period"], attrs["time_units"], attrs["origin"], scale)
+
+
+def pooling_of(result: xr.Dataset) -> str:
+    return str(result.attrs.get("pooling", "none"))
+
+
+def method_of(result: xr.Dataset) -> str:
+    """The key of its line style and marker."""
+    return method_key(result.attrs["method"], result.attrs["debias"])
+
+
+def method_words(result: xr.Dataset) -> str:
+    """The method, as a legend names it."""
+    method = method_of(result)
+    words = {"none": method, "partial": f"{method}, partial pooling", "complete": "single cosinor"}
+    return words[pooling_of(result)]
+
+
+def interval_words(result: xr.Dataset, what: str) -> str:
+    """Such as "95% band", with a caution where one series' neighbouring samples are alike."""
+    words = f"{100 * result.attrs['confidence_level']:g}% {what}"
+    if result.attrs["noise"] == "independent" and "residual_autocorrelation" in result:
+        alone = result.variables["n_subjects"] == 1
+        alike = result.variables["residual_autocorrelation"].values[alone.values]
+        if alike.size and np.median(np.nan_to_num(alike)) > MOST_AUTOCORRELATION:
+            words += " (too narrow: residuals are autocorrelated)"
+    return words
+
+
+def counted_name(cohort: Any, n_subjects: int) -> str:
+    if cohort == "all" and n_subjects == 1:
+        return "one series"
+    return f"{cohort_name(cohort)} (n = {n_subjects:,})"
 
 
 def value_label(result: xr.Dataset) -> str:
@@ -141,7 +189,7 @@ def value_label(result: xr.Dataset) -> str:
 
 def by_method(results: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
     """Results to draw side by side."""
-    named = {method_name(result): result for result in results}
+    named = {method_of(result): result for result in results}
     if len(named) < len(results):
         raise ValueError(
             "Results drawn together must differ in method, which sets their line style. Draw "
@@ -190,6 +238,11 @@ class Scene:
         cells = zip(*np.nonzero(np.isfinite(midline)), strict=True)
         return {(self.cohorts[c], subjects[s]): terms[c, s] for c, s in cells}
 
+    @property
+    def has_own_curves(self) -> bool:
+        """Under complete pooling a subject's curve is just the cohort's."""
+        return pooling_of(self.fit) != "complete"
+
     def curve(self, cohort: Any, subject: Any, times: Array) -> Array:
         """What ``predict(times, level="subject")`` gives, without its cost on a million times."""
         turn = np.exp(1j * TAU / self.cycle.period * times)
@@ -204,7 +257,7 @@ class Scene:
 
     def name(self, cohort: Any) -> str:
         count = int(self.fit.variables["n_subjects"].values[self.cohorts.index(cohort)])
-        return f"{cohort_name(cohort)} (n = {count:,})"
+        return counted_name(cohort, count)
 
     def only(self, cohorts: Any) -> Scene:
         if (chosen := choose(self.cohorts, cohorts, "cohort")) == self.cohorts:
@@ -212,11 +265,59 @@ class Scene:
         return Scene({name: f.sel(cohort=chosen) for name, f in self.fits.items()}, self.series)
 
 
-def models(study: Study, K: int | None, period: Any, method: str | None) -> list[Model]:
-    method = one_of("method", "both" if method is None else method, ("sts", "rts", "both"))
-    model = Model(1 if K is None else K, study.clock.period(24 if period is None else period))
-    study.clock.check(model.period)
-    return [replace(model, method=m) for m in ("sts", "rts") if method in (m, "both")]
+@dataclass(frozen=True)
+class Fitting:
+    """How a figure makes its own fit, as the user gave it: None is the default."""
+
+    K: int | None = None
+    period: Any = None
+    method: str | None = None
+    pooling: str | None = None
+
+    def models(self, study: Study) -> list[Model]:
+        """One for each method, with RTS last."""
+        K, period = 1 if self.K is None else self.K, period_of(study, self.period)
+        pooling = _default_pooling(study) if self.pooling is None else self.pooling
+        method = "both" if self.method is None else self.method
+        methods = {"sts": ["sts"], "rts": ["rts"], "both": ["sts", "rts"]}
+        one_of("method", method, methods)
+        if pooling == "complete":
+            if method == "rts":
+                raise ValueError(
+                    "Complete pooling, as for one series or one sample a subject, gives one curve "
+                    "and no subjects' amplitudes for RTS to average. Leave out method."
+                )
+            method = "sts"
+        return [Model(K, period, m, pooling=pooling) for m in methods[method]]
+
+
+def _default_pooling(study: Study) -> str:
+    """The paper's, unless the study has no subjects to fit and average."""
+    one_series = np.bincount(study.roster.cohort).max(initial=0) <= 1
+    timed = np.isfinite(study.times)
+    if not study.lazy:
+        # Animals may each have one value on a time axis that they share.
+        features = tuple(range(len(study.feature_shape)))
+        timed = timed & ~np.isnan(study.values).all(axis=features)
+    return "complete" if one_series or timed.sum(axis=1).max(initial=0) <= 1 else "none"
+
+
+def period_of(study: Study, period: Any) -> float:
+    period = positive("period", study.clock.period(24 if period is None else period))
+    study.clock.check(period)
+    return float(period)
+
+
+def model_of(fit: xr.Dataset) -> Model:
+    """The settings that a fit was made with."""
+    stored = {f.name: fit.attrs[f.name] for f in fields(Model) if f.name in fit.attrs}
+    stored["debias"] = bool(stored["debias"])
+    return Model(**stored)
+
+
+def every_cohort(data: Data, selection: Selection, study: Study) -> list[Any]:
+    """The data's cohorts, chosen or not."""
+    return cohort_labels(resolve(data, replace(selection, var=study.array.name, cohorts=None)))
 
 
 def study_of(data: Data, selection: Selection, fits: Sequence[xr.Dataset]) -> Study:
@@ -251,27 +352,26 @@ def gather(
     figure: str,
     selection: Selection,
     fit: Results,
-    K: int | None,
-    period: Any,
-    method: str | None,
+    settings: Fitting,
+    one_method: bool = False,
 ) -> tuple[Scene, list[Any]]:
     """The scene for a figure called on measurements or on a fit, and all the cohorts there are."""
     is_result = "circxr_result" in data.attrs
-    fits = [one_feature(f, figure, "fit") for f in [*[data] * is_result, *listed(fit)]]
+    given = [data, *listed(fit)] if is_result else listed(fit)
+    fits = [one_feature(result, figure, "fit") for result in given]
     if fits:
-        refuse_settings(K=K, period=period, method=method)
+        refuse_settings(**vars(settings))
     if is_result:
         refuse_settings(var=selection.var)
         scene = Scene(by_method(fits))
         return scene.only(selection.cohorts), scene.cohorts
     study = in_memory(study_of(data, selection, fits))
-    memo: fitting.Memo = {}
-    fits = fits or [
-        one_feature(fitting.fit(study, model, None, memo), figure, "fit")
-        for model in models(study, K, period, method)
-    ]
+    if not fits:
+        memo: fitting.Memo = {}
+        models = settings.models(study)
+        made = [fitting.fit(study, m, None, memo) for m in (models[-1:] if one_method else models)]
+        fits = [one_feature(result, figure, "fit") for result in made]
     scene = Scene(by_method(fits), series_of(study))
     if not any((s.cohort, s.subject) in scene.terms for s in scene.series):
         raise ValueError("The fit has none of these data's subjects. Pass a fit of these data.")
-    every = cohort_labels(resolve(data, replace(selection, var=study.array.name, cohorts=None)))
-    return scene.only(selection.cohorts), [*every, *scene.cohorts]
+    return scene.only(selection.cohorts), [*every_cohort(data, selection, study), *scene.cohorts]

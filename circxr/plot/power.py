@@ -58,7 +58,7 @@ def _draw(ax: Axes, result: xr.Dataset) -> dict[str, Any]:
         along, by = by, along
     x, colors = result[along].values, style.cohort_colors(result[by].values.tolist())
     keys: dict[str, Any] = {
-        f"{n} {by[2:]}": {"color": c, "linewidth": 3} for n, c in colors.items()
+        f"{n} {by.removeprefix('n_')}": {"color": c, "linewidth": 3} for n, c in colors.items()
     }
     for name, (method, look) in _methods(result).items():
         keys[name] = {"color": style.INK, **look}
@@ -69,7 +69,13 @@ def _draw(ax: Axes, result: xr.Dataset) -> dict[str, Any]:
                 ax.fill_between(x, lower, upper, color=color, alpha=0.14, linewidth=0)
             else:
                 ax.vlines(x, lower, upper, color=color)
-            ax.plot(x, line["power"].values, color=color, label=f"{name}, {level} {by[2:]}", **look)
+            ax.plot(
+                x,
+                line["power"].values,
+                color=color,
+                label=f"{name}, {level} {by.removeprefix('n_')}",
+                **look,
+            )
             if "false_positive_rate" in line:
                 rate = line["false_positive_rate"].values
                 marker = "_" if x.size == 1 else None
@@ -94,8 +100,7 @@ def _methods(result: xr.Dataset) -> dict[str, tuple[str, dict[str, Any]]]:
     if result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS:
         named = {"STS and RTS": (methods[0], "RTS")}
     else:
-        suffix = {"rts": ", debiased"} if result.attrs["debias"] else {}
-        names = {method: method.upper() + suffix.get(method, "") for method in methods}
+        names = {method: style.method_key(method, result.attrs["debias"]) for method in methods}
         named = {name: (method, name) for method, name in names.items()}
     return {
         name: (method, {"linestyle": style.LINES[key], "marker": style.MARKERS[key], "ms": 4})
@@ -108,4 +113,6 @@ def _title(result: xr.Dataset) -> str:
     title = hypothesis.replace("_", " ").capitalize() + " test"
     if hypothesis != "rhythmic":
         title += f" ({ {'chi2': 'χ²', 'f': 'F'}.get(inference, inference) })"
-    return style.literal(f"{title}: {result['cohort'].item()}") if "cohort" in result else title
+    if (pooling := result.attrs.get("pooling", "none")) != "none":
+        title += f", {pooling} pooling"
+    return f"{title}: {result['cohort'].item()}" if "cohort" in result else title

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circxr.core.types import Array
-from circxr.plot import canvas, style
+from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_POINTS, bin_words, draw_points, is_dense
-from circxr.plot.inputs import Scene, bin_means
+from circxr.plot.inputs import Scene, Series, bin_means, pooling_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LAGS = 48
 MOST_QUANTILES = 1000
+FEWEST_FOR_LAGS = 4
+"""Samples from the median subject. With fewer, autocorrelation shows only the fitting."""
 
 
 def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
@@ -26,25 +28,33 @@ def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
     groups = {cohort: found for cohort in scene.cohorts if (found := scene.fitted(cohort))}
     everyone = [series for group in groups.values() for series in group]
     dense = is_dense(everyone)
-    lags = _lags(int(np.median([len(series.samples[0]) for series in everyone])))
+    n_samples = int(np.median([len(series.samples[0]) for series in everyone]))
+    lags = _lags(n_samples)
+    # A pooled subject may have too few samples to give an SD of their own.
+    pooled = pooling_of(scene.fit) != "none"
     for cohort, group in groups.items():
         color, times = colors[cohort], [series.samples[0] for series in group]
-        left = [s.samples[1] - scene.curve(cohort, s.subject, s.samples[0]) for s in group]
+        left = [_left_over(scene, series) for series in group]
         points = list(zip(times, left, strict=True))
         points = [bin_means(t, r, period) for t, r in points] if dense else points
         x, y = (np.concatenate(part) for part in zip(*points, strict=True))
         draw_points(axes[0], x, y, period, start, color)
         x, y = bin_means(x - start, y, period, 24)
         axes[0].plot(x + start, y, color=color, linewidth=1.6, gid="mean")
-        _quantiles(axes[1], left, color)
+        _quantiles(axes[1], [np.concatenate(left)] if pooled else left, color)
         line: style.Look = {"marker": "o", "markersize": 3.5, "linewidth": 1.4, "color": color}
-        axes[2].plot(lags, _autocorrelation(left, lags), label=style.literal(cohort), **line)
+        if n_samples >= FEWEST_FOR_LAGS:
+            long = [r for r in left if len(r) > 1] or left
+            axes[2].plot(lags, _autocorrelation(long, lags), label=text.literal(cohort), **line)
+    if n_samples < FEWEST_FOR_LAGS:
+        style.remark(axes[2], "too few samples from each subject")
+        axes[2].set_xlim(0, FEWEST_FOR_LAGS)
 
-    ylabel = style.with_units("residual", scene.fit.attrs["variable_units"])
+    ylabel = text.with_units("residual", scene.fit.attrs["variable_units"])
     style.dress(axes[0], title="against time", xlabel=scene.cycle.label, ylabel=ylabel)
     canvas.time_axis(axes[0], scene.cycle, start)
     axes[1].axline((0, 0), slope=1, **style.REFERENCE)
-    ylabel = "residual (subject's SDs)"
+    ylabel = "residual (cohort's SDs)" if pooled else "residual (subject's SDs)"
     style.dress(axes[1], title="normal QQ", xlabel="normal quantile", ylabel=ylabel, grid="both")
     style.dress(axes[2], title="autocorrelation", xlabel="lag (samples)", ylabel="mean correlation")
     axes[2].set_ylim(-1.02, 1.02)
@@ -53,10 +63,20 @@ def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
     for panel in (axes[0], axes[2]):
         panel.axhline(0, **style.REFERENCE)
     keys = {scene.name(cohort): style.swatch(colors[cohort]) for cohort in groups}
-    keys[bin_words(scene) if dense else "residuals"] = style.dot(style.MUTED)
+    keys[bin_words(scene, everyone) if dense else "residuals"] = style.dot(style.MUTED)
     keys["mean"] = {"color": style.INK}
     style.legend_above(axes, keys)
     return canvas.drawn_on(axes)
+
+
+def _left_over(scene: Scene, series: Series) -> Array:
+    times, values = series.samples
+    left = values - scene.curve(series.cohort, series.subject, times)
+    degree = int(scene.fit.attrs.get("trend", 0))
+    if 0 < degree < len(np.unique(times)):
+        # With the curve taken away, least squares finds again the drift that was fitted with it.
+        left = left - np.polynomial.Polynomial.fit(times, left, degree)(times)
+    return left
 
 
 def _lags(n_samples: int) -> Array:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from circxr.plot import text
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.legend import Legend
@@ -36,7 +38,9 @@ TITLE, LABEL, SMALL = 11, 10, 9
 
 LINES: dict[str, Any] = {"STS": (0, (4, 2)), "RTS": "solid", "RTS, debiased": (0, (5, 1.5, 1, 1.5))}
 MARKERS = {"STS": "s", "RTS": "o", "RTS, debiased": "D"}
-"""Both are keyed by `circxr.report.tables.method_name`."""
+"""Both are keyed by `method_key`."""
+FAINT = 0.3
+"""The opacity of an estimate that the data do not support."""
 REFERENCE: Look = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
 """For zero, a threshold or the truth."""
 
@@ -53,31 +57,40 @@ def cohort_colors(labels: Iterable[Any], chosen: Colors | None = None) -> dict[A
     return own | dict(chosen or {})
 
 
-def literal(text: Any) -> str:
-    """Text that matplotlib will not read as a formula."""
-    return str(text).replace("$", r"\$")
+def method_key(method: str, debias: bool) -> str:
+    return "RTS, debiased" if method == "rts" and debias else method.upper()
 
 
-def shortened(text: Any, most: int) -> str:
-    return str(text) if len(str(text)) <= most else str(text)[: most - 1] + "…"
+def shortened(label: Any, most: int) -> str:
+    return str(label) if len(str(label)) <= most else str(label)[: most - 1] + "…"
 
 
-def with_units(name: Any, units: Any) -> str:
-    shown = units and units not in ("1", "unit of period")
-    form = "{}, {}" if str(name).endswith(")") else "{} ({})"
-    return literal(form.format(name, units) if shown else name)
+def inches(ax: Axes) -> tuple[float, float]:
+    """The width and height of a panel, before any layout engine has run."""
+    box, figure = ax.get_position(original=True), ax.figure
+    return box.width * figure.bbox.width / figure.dpi, box.height * figure.bbox.height / figure.dpi
 
 
-def set_title(ax: Axes, title: str, size: float = TITLE, weight: str = "bold") -> None:
-    """A title that keeps off the next panel: smaller if it is long, and then without its middle."""
-    room = 72 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi + 15  # points
-    letters = room / (0.62 if weight == "bold" else 0.55)  # that fit at size 1
-    size = float(np.clip(letters / max(len(title), 1), 8, size))
-    if len(title) > (most := max(round(letters / size), 8)):
-        plain = title.replace(r"\$", "$")
-        title = literal(f"{plain[: most // 2]}…{plain[1 - most // 2 :]}")
+def set_title(ax: Axes, title: str, size: float = TITLE, bold: bool = True) -> None:
+    """A title that keeps off the next panel: smaller if it is long, and then wrapped."""
+    room = inches(ax)[0] + 0.15  # it may reach into the gap between panels
+    if text.width(text.printable(title), size, bold) > room:
+        size = min(size, SMALL)
+    title = text.literal(text.wrapped(title, room, size, bold))
+    weight = "bold" if bold else "normal"
     # A fixed height spares matplotlib from measuring the axes to place the title.
     ax.set_title(title, loc="left", y=1.0, fontsize=size, color=INK, fontweight=weight)
+
+
+def title_height(ax: Axes) -> float:
+    """In inches, with its gap to the panel."""
+    title = ax.get_title("left")
+    return 0.27 + (text.n_lines(title) - 1) * SMALL * text.LINE_HEIGHT if title else 0.03
+
+
+def fitted(label: Any, room: float, size: float = LABEL) -> str:
+    """A user's words, ready to be drawn within ``room`` inches."""
+    return text.literal(text.wrapped(label, room, size))
 
 
 def dress(
@@ -89,6 +102,10 @@ def dress(
     grid: str | None = "y",
 ) -> None:
     """Give axes the house style, without touching rcParams. ``grid`` is "x", "y" or "both"."""
+    from circxr.plot.fonts import avoid_type3
+
+    avoid_type3(ax)
+    width, height = inches(ax)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(MUTED)
     ax.tick_params(labelsize=SMALL, color=MUTED, labelcolor=INK, length=3)
@@ -98,9 +115,16 @@ def dress(
     if title is not None:
         set_title(ax, title)
     if xlabel is not None:
-        ax.set_xlabel(xlabel, fontsize=LABEL, color=INK)
+        ax.set_xlabel(fitted(xlabel, width + 0.3), fontsize=LABEL, color=INK)
     if ylabel is not None:
-        ax.set_ylabel(ylabel, fontsize=LABEL, color=INK)
+        ax.set_ylabel(fitted(ylabel, height), fontsize=LABEL, color=INK)
+
+
+def label_grid(figure: Any, xlabel: str, ylabel: str) -> None:
+    """One pair of axis labels for all the panels of a figure."""
+    width, height = 0.8 * figure.get_size_inches()
+    figure.supxlabel(fitted(xlabel, width), fontsize=LABEL, color=INK)
+    figure.supylabel(fitted(ylabel, height), fontsize=LABEL, color=INK)
 
 
 def starts_row(ax: Axes) -> bool:
@@ -108,11 +132,12 @@ def starts_row(ax: Axes) -> bool:
     return place is None or place.is_first_col()
 
 
-def remark(ax: Axes, text: str) -> None:
+def remark(ax: Axes, words: str) -> None:
     """Say in the middle of a panel why something is missing from it."""
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
     centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-    ax.text(0.5, 0.5, literal(text), fontsize=SMALL, color=INK, bbox=box, **centred)
+    words = fitted(words, inches(ax)[0], SMALL)
+    ax.text(0.5, 0.5, words, fontsize=SMALL, color=INK, bbox=box, **centred)
 
 
 def swatch(color: Any, alpha: float = 1.0) -> dict[str, Any]:
@@ -130,29 +155,38 @@ def marker(method: str, color: Any) -> dict[str, Any]:
     return {"color": color, "linestyle": LINES[method], **shape}
 
 
-def legend(ax: Axes, entries: Mapping[str, Mapping[str, Any]], **placement: Any) -> Legend:
-    """A legend from labels and the Line2D properties of their keys."""
+def legend(
+    ax: Axes, entries: Mapping[str, Mapping[str, Any]], room: float = 2.2, **placement: Any
+) -> Legend:
+    """A legend from labels, wrapped to ``room`` inches, and the properties of their keys."""
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], **properties) for properties in entries.values()]
     options: Look = {"frameon": False, "fontsize": SMALL, "labelcolor": INK, "handlelength": 2.2}
     drawn = ax.legend(handles, ["key"] * len(handles), **(options | placement))
     # Set afterwards, because some versions of matplotlib drop labels that begin with "_".
-    for text, label in zip(drawn.get_texts(), entries, strict=True):
-        text.set_text(literal(label))
+    for shown, label in zip(drawn.get_texts(), entries, strict=True):
+        shown.set_text(fitted(label, room, SMALL))
     return drawn
 
 
 def legend_above(
-    axes: Sequence[Axes], entries: Mapping[str, Mapping[str, Any]], *, lift: float = 0.27
+    axes: Sequence[Axes],
+    entries: Mapping[str, Mapping[str, Any]],
+    *,
+    lift: float = 0.0,
+    **options: Any,
 ) -> None:
-    """One legend for a row of panels, ``lift`` inches above it, where it can hide no data."""
+    """One legend for a row of panels, ``lift`` inches above the titles, where it hides no data."""
     from matplotlib.transforms import Bbox, ScaledTranslation
 
     ax, figure = axes[0], axes[0].figure
     right = max(a.get_position().x1 for a in axes)
     room = (right - ax.get_position().x0) * figure.bbox.width / figure.dpi
-    widths = np.array([0.47 + 0.067 * len(label) for label in entries])
+    key_width = 0.5  # inches, with the gaps on both sides
+    widths = key_width + np.array([text.width(text.printable(label), SMALL) for label in entries])
+    top = ax.get_position().y1
+    lift += max(title_height(a) for a in axes if np.isclose(a.get_position().y1, top))
     fitting = (
         n
         for n in range(len(widths), 0, -1)
@@ -161,6 +195,7 @@ def legend_above(
     drawn = legend(
         ax,
         entries,
+        max(room - key_width, 1.2),
         loc="lower left",
         bbox_to_anchor=(0, 1),
         bbox_transform=ax.transAxes + ScaledTranslation(0, lift, figure.dpi_scale_trans),
@@ -168,7 +203,7 @@ def legend_above(
         borderaxespad=0,
         borderpad=0.1,
         columnspacing=1.2,
-        handletextpad=0.5,
+        **{"handletextpad": 0.5} | options,
     )
 
     # A layout engine must leave height for the legend, but not widen the first panel for it.
@@ -178,3 +213,8 @@ def legend_above(
 
     if len(axes) > 1:
         drawn.get_tightbbox = height_only  # type: ignore[method-assign]
+
+
+def note_above(axes: Sequence[Axes], words: str) -> None:
+    """A sentence where the legend would be."""
+    legend_above(axes, {words: {"linestyle": "none"}}, handlelength=0, handletextpad=0)

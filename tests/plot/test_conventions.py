@@ -1,16 +1,21 @@
 """What all figures promise, and their errors."""
 
 import inspect
+import io
+import pickle
+from xml.etree import ElementTree
 
 import matplotlib as mpl
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import circxr
 from circxr.plot import Plotter
+from circxr.plot.text import with_units
 
 QUICK = {"n_resamples": 39, "rng": 0}
 
@@ -27,7 +32,10 @@ FIGURES = {
     "subjects": (lambda d: d.isel(subject=[0, 1, 8, 9, 14, 15]), 6),
     "residuals": (lambda d: d, 3),
     "actogram": (lambda d: d, 3),
+    "cycles": (lambda d: d, 2),
     "heatmap": (genes, 3),
+    "peak_times": (genes, 3),
+    "features": (genes, 2),
     "null": (lambda d: d.cosinor.test(keep_null=True, **QUICK), 3),
     "order": (lambda d: d.cosinor.select_order(**QUICK), 1),
     "periods": (lambda d: d.cosinor.scan_period(**QUICK), 1),
@@ -50,15 +58,71 @@ def test_draws_on_the_given_axes_and_changes_nothing_else(study, plt, name):
 
 
 @pytest.mark.parametrize("name", FIGURES)
-def test_odd_labels_stay_text_and_nothing_is_cut_off(study, name):
-    data = study.assign_coords(cohort=["$\\nope$", "<b>_x", "_first"])
-    data["value"] = data.value.assign_attrs(long_name="$\\price$", units="$")
+def test_odd_and_long_labels_stay_text_and_nothing_is_cut_off(study, name):
+    long = " of rotating night shift workers with type 2 diabetes"
+    data = study.assign_coords(cohort=["$\\nope$" + long, "<b>--\x01\x1b[31m" + long, "_first"])
+    data["value"] = data.value.assign_attrs(long_name="$\\price$" + long, units="$\x00")
+    data.time.attrs["time_scale"] = "$\\wake$"
     figure = np.ravel(getattr(FIGURES[name][0](data).cosinor.plot, name)())[0].figure
-    figure.canvas.draw()  # It would raise on an unknown formula.
-    assert any("_first" in text.get_text() for text in figure.findobj(Text))
+    figure.savefig(svg := io.BytesIO(), format="svg")  # It would raise on an unknown formula.
+    ElementTree.fromstring(svg.getvalue())
+    figure.canvas.draw()
+    words = " ".join(text.get_text() for text in figure.findobj(Text))
+    assert "_first" in words
+    assert "…" not in words
+    assert "wake" in words or name in ("null", "order", "periods")
     boxes = [figure.get_tightbbox().transformed(figure.dpi_scale_trans)]
     boxes += [ax.get_legend().get_window_extent() for ax in figure.axes if ax.get_legend()]
+    labels = [label for ax in figure.axes for label in (ax.xaxis.label, ax.yaxis.label)]
+    boxes += [label.get_window_extent() for label in labels if label.get_text()]
     assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
+
+
+def _to_pages(figure, file):
+    with PdfPages(file) as pages:
+        pages.savefig(figure)
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize(
+    ("save", "keeps_text"),
+    [
+        (lambda figure, file: figure.savefig(file, format="pdf", bbox_inches="tight"), True),
+        (lambda figure, file: pickle.loads(pickle.dumps(figure)).savefig(file, format="pdf"), True),
+        (lambda figure, file: figure.canvas.print_figure(file, format="pdf"), False),
+        (_to_pages, False),
+    ],
+)
+def test_no_pdf_has_type_3_fonts(study, plt, save, keeps_text, own_axes):
+    ax = plt.figure().subfigures(1, 2)[0].add_subplot(polar=True) if own_axes else None
+    study.cosinor.fit_rts().cosinor.plot.clock(ax=ax)
+    save(plt.gcf(), pdf := io.BytesIO())
+    assert b"/Type3" not in pdf.getvalue()
+    assert (b"/CIDFontType2" in pdf.getvalue()) == keeps_text
+    assert mpl.rcParams["pdf.fonttype"] == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "label"),
+    [
+        ("Cortisol (ug/dL)", "ug/dL", "Cortisol (ug/dL)"),
+        ("Cortisol [µg / dl]", "ug/dL", "Cortisol [µg / dl]"),
+        ("heart rate in bpm", "bpm", "heart rate in bpm"),
+        ("steps", "steps", "steps"),
+        ("Cortisol (free)", "nM", "Cortisol (free), nM"),
+        ("vitamin C", "C", "vitamin C (C)"),
+        ("length", "h", "length (h)"),
+    ],
+)
+def test_units_appear_once(name, units, label):
+    assert with_units(name, units) == label
+
+
+def test_long_subject_labels_stay_whole(study):
+    labels = [f"Northern_hospital_2024_participant_{i:02d}_first_visit" for i in range(21)]
+    axes = study.assign_coords(subject=labels).cosinor.plot.subjects(subjects=labels[:6])
+    titles = [ax.get_title("left").replace("\n", "") for ax in axes]
+    assert all(title.startswith(label) for title, label in zip(titles, labels[:6], strict=True))
 
 
 @pytest.mark.parametrize("name", FIGURES)
@@ -140,6 +204,9 @@ def test_crossover_differences_need_to_know_the_pairing():
         (lambda d, f: genes(d).cosinor.plot.curves(), r"\.sel\(gene=0\)"),
         (lambda d, f: genes(d).cosinor.fit_rts().cosinor.plot.clock(), "one feature"),
         (lambda d, f: d.cosinor.plot.heatmap(), "one dimension of features"),
+        (lambda d, f: genes(d).cosinor.plot.features(features="x"), "no gene 'x'"),
+        (lambda d, f: f.cosinor.plot.cycles(), "by_cycle"),
+        (lambda d, f: f.cosinor.plot.curves(pooling="partial"), "leave out pooling"),
         (lambda d, f: f.cosinor.plot.residuals(), r"residuals\(fit=fit\)"),
         (lambda d, f: f.cosinor.plot.curves(K=2), "leave out K"),
         (lambda d, f: d.cosinor.plot.curves(fit=f, period=12), "leave out period"),
@@ -172,7 +239,9 @@ def test_long_titles_do_not_overlap(study):
     axes = study.assign_coords(cohort=names).cosinor.plot.curves()
     axes[0].figure.canvas.draw()
     titles = [t for ax in axes for t in ax.findobj(Text) if "(n = " in t.get_text()]
-    assert all(f"number {i}" in title.get_text() for i, title in enumerate(titles))
+    assert all(
+        f"number {i}" in title.get_text().replace("\n", " ") for i, title in enumerate(titles)
+    )
     first, second, _ = (title.get_window_extent() for title in titles)
     assert not first.overlaps(second)
 

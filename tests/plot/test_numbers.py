@@ -177,6 +177,24 @@ def test_order_and_periods(study, drawn):
     assert_allclose([dot.get_xdata()[0] for dot in drawn(ax, "best")], scan.best_period)
 
 
+def test_a_scan_shows_its_interval_or_why_it_has_none(drawn):
+    def scanned(hours, **options):
+        data = circxr.simulate(n_subjects=6, times=np.arange(hours), rng=0)
+        scan = data.cosinor.scan_period(n_resamples=19, rng=0, **options)
+        ax = scan.cosinor.plot.periods()
+        return scan, ax, ax.get_legend().get_texts()[0].get_text().replace("\n", " ")
+
+    scan, ax, words = scanned(120)
+    (span,) = drawn(ax, "interval")
+    x = span.get_patch_transform().transform(span.get_path().vertices)[:, 0]
+    assert_allclose([x.min(), x.max()], scan.best_period_ci)
+    assert f"{x.min():.2f} to {x.max():.2f}" in words
+    with pytest.warns(UserWarning, match="too short"):
+        assert scanned(22)[2] == "all subjects: the records are too short to show a period"
+    with pytest.warns(UserWarning, match="edge"):
+        assert "at the edge" in scanned(120, min_period=25)[2]
+
+
 def test_actogram_repeats_each_day_beside_the_one_before(drawn):
     hours = np.arange(72.0)
     active = np.isin(hours, [5, 24 + 7, 48 + 9])
@@ -186,25 +204,81 @@ def test_actogram_repeats_each_day_beside_the_one_before(drawn):
     assert starts == [[5, 31], [7, 33], [9]]
 
 
-@pytest.mark.parametrize("source", ["data", "chunked", "fit", "some"])
-def test_heatmap_rows_follow_peak_time(source):
-    peaks = {"late": 20, "early": 2, "flat": np.nan, "noon": 12}
-    genes = [
-        circxr.simulate(peak_time=np.nan_to_num(p), midline_sd=9, noise_sd=0.05, rng=0).value
-        * np.isfinite(p)
-        for p in peaks.values()
-    ]
-    genes = [gene.reset_coords(drop=True) for gene in genes]
-    data = xr.concat(genes, pd.Index(list(peaks), name="gene", dtype=object))
-    fit = data.cosinor.fit_rts()
-    ax = {
-        "data": data.cosinor.plot.heatmap,
-        "chunked": data.chunk(gene=1).cosinor.plot.heatmap,
-        "fit": fit.cosinor.plot.heatmap,
-        "some": lambda: data.cosinor.plot.heatmap(fit=fit.sel(gene=["noon", "late", "early"])),
-    }[source]()
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["early", "noon", "late"]
-    assert ("3 of 4" in ax.get_ylabel()) == (source != "some")
-    edges = ax.collections[0].get_coordinates()[0, :, 0]
-    expected = np.cos(2 * np.pi * ((edges[1:] + edges[:-1]) / 2 - np.c_[[2, 12, 20]]) / 24)
-    assert_allclose(ax.collections[0].get_array().reshape(3, -1), np.sqrt(2) * expected, atol=0.08)
+def test_actogram_says_where_few_subjects_remain(drawn):
+    data = circxr.simulate(n_subjects=11, times=np.arange(96.0), rng=0).value
+    data[1:, 48:] = np.nan
+    data[0, 60] = 100
+    ax = data.cosinor.plot.actogram()
+    assert ax.get_title("left") == "all subjects (mean of 1 to 11)"
+    assert [t.get_text() for t in drawn(ax, "count")] == ["n = 11", "n = 11", "n = 1", "n = 1"]
+    assert all(
+        (bar.get_data().values == bar.get_data().baseline).all() for bar in drawn(ax, "bars")[2:]
+    )
+    assert len(drawn(ax, "few")) == 3
+    assert (
+        f"to {data[:, :48].mean('subject').max():.4g}" in ax.get_legend().get_texts()[0].get_text()
+    )
+
+
+@pytest.mark.parametrize(("step", "words"), [(1, "hourly"), (0.5, "30-min"), (2, "2-h")])
+def test_folded_data_are_named_by_their_own_interval(step, words):
+    ax = circxr.simulate(n_subjects=20, times=np.arange(336) * step, rng=0).cosinor.plot.curves()
+    assert f"{words} means" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("scale", "label", "six", "peak"),
+    [
+        ("clock", "clock time", "06:00", "angle: peak time\n"),
+        ("ZT", "zeitgeber time (h)", "ZT6", "peak time (ZT)"),
+        ("CT", "circadian time (h)", "CT6", "peak time (CT)"),
+        ("wake time", "h after wake time", "6", "peak time (h after wake time)"),
+        ("", "time (h)", "06:00", "peak time (h)"),
+    ],
+)
+def test_the_time_scale_is_on_axes_and_dials(scale, label, six, peak):
+    data = circxr.simulate(rng=0)
+    data.time.attrs["time_scale"] = scale
+    plot = data.cosinor.fit_rts().cosinor.plot
+    curves, dial = plot.curves(), plot.clock()
+    assert curves.get_xlabel() == plot.forest()[2].get_xlabel() == label
+    assert data.cosinor.plot.actogram().get_xlabel().startswith(label)
+    assert ticks(curves)[2] == ticks(dial)[2] == six
+    assert peak in dial.get_xlabel()
+
+
+def test_a_crowd_does_not_bury_the_estimate(drawn):
+    data = circxr.simulate(n_subjects=300, kappa=2, rng=0)
+    data.value[0] *= 50
+    fit = data.cosinor.fit_sts()
+    ax = fit.cosinor.plot.clock()
+    assert ax.get_ylim()[1] < 4 * fit.subject_amplitude.median()
+    assert (
+        len(drawn(ax, "beyond")[0].get_xdata()) == (fit.subject_amplitude > ax.get_ylim()[1]).sum()
+    )
+    assert drawn(ax, "region")[0].get_zorder() > drawn(ax, "subjects")[0].get_zorder()
+
+
+def test_a_higher_harmonic_says_that_it_recurs(study):
+    fit = study.cosinor.fit_rts(K=2)
+    assert "every 12 h" in fit.cosinor.plot.forest(harmonic=2)[2].get_xlabel()
+    assert "every 12 h" in fit.cosinor.plot.clock(harmonic=2).get_xlabel().replace("\n", " ")
+
+
+@pytest.mark.parametrize("spread", [1.01, 30, 1e3, 1e8])
+def test_the_null_has_several_ticks(spread):
+    test = circxr.simulate(rng=0).cosinor.test(n_resamples=99, keep_null=True, rng=0)
+    test["null_statistic"][:] = np.geomspace(3, 3 * spread, 99)
+    test["statistic"][...] = 3
+    ax = test.cosinor.plot.null()
+    low, high = ax.get_xlim()
+    assert 3 <= sum(low <= tick <= high for tick in ax.get_xticks()) <= 8
+
+
+def test_residuals_leave_out_a_fitted_drift(drawn):
+    hours = np.arange(72.0)
+    data = circxr.simulate(n_subjects=3, times=hours, rng=0).value + hours
+    ax = data.cosinor.plot.residuals(fit=data.cosinor.fit_rts(trend=1))[0]
+    design = np.c_[np.ones(72), hours, np.sin(hours * np.pi / 12), np.cos(hours * np.pi / 12)]
+    expected = data.values.T - design @ np.linalg.lstsq(design, data.values.T, rcond=None)[0]
+    assert_allclose(drawn(ax, "data")[0].get_ydata(), expected.T.ravel(), atol=1e-8)

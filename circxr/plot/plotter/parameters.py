@@ -6,14 +6,19 @@ from circxr._docs import PARAMETERS, Function
 
 _OWN = PARAMETERS | {
     "fit": """xarray.Dataset or list of them, optional
-    Fits to draw, one for each method, made with any options. Without it, measurements are fitted
-    with ``K``, ``period`` and ``method``.""",
+    Fits or findings to draw, one for each method, made with any options. Without it, measurements
+    are fitted with the settings given here.""",
     "K": """int, optional
     The number of harmonics, if the figure makes its own fit. By default 1.""",
     "period": """float or timedelta, optional
     The period, in the unit of the times. By default 24, or that of the fit.""",
     "method": """{"both", "rts", "sts"}, optional
-    The method, if the figure makes its own fit. By default both.""",
+    The method, if the figure makes its own fit. By default both, or RTS where one is drawn.""",
+    "pooling": """{"none", "partial", "complete"}, optional
+    How subjects are estimated, if the figure makes its own fit. By default "none", but "complete"
+    for one series and for one sample from each subject.""",
+    "features": """label or sequence of labels, optional
+    The features to draw, by their labels or symbols.""",
     "show": """sequence of {"data", "subjects", "band"}
     What to draw beneath the population curves. A fit alone has no data.""",
     "overlay": """bool

@@ -1,0 +1,18 @@
+"""``.cosinor.plot``. It resolves arguments, and leaves the drawing to the other modules."""
+
+from circxr.plot.plotter.many_features import OfManyFeatures
+from circxr.plot.plotter.one_feature import OfOneFeature
+from circxr.plot.plotter.searches import OfSearches
+
+
+class Plotter(OfOneFeature, OfManyFeatures, OfSearches):
+    """Figures of measurements and of results.
+
+    On measurements, a fit or findings: `curves`, `clock`, `forest` and `cycles`, and for many
+    features `heatmap`, `peak_times` and `features`. On measurements: `subjects`, `residuals` and
+    `actogram`. On their own results: `null`, `order`, `periods` and `power`.
+    """
+
+    def __repr__(self) -> str:
+        names = ", ".join(f"{name}()" for name in dir(self) if not name.startswith("_"))
+        return f"<circxr figures: {names}>"
