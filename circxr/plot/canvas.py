@@ -150,8 +150,8 @@ class Cycle:
     def peak_label(self, k: int = 1, K: int = 1) -> str:
         """For the peak time of harmonic ``k`` of ``K``."""
         name = f"peak time of harmonic {k}" if K > 1 else "peak time"
-        if self.scale in ("ZT", "CT") and self.unit == "h":
-            name += f" ({self.scale})"
+        if self.scale in ("ZT", "CT"):
+            name += f" ({self.scale})" if self.unit == "h" else f" ({self.scale}, {self.unit})"
         elif self.scale not in ("", "clock"):
             name += f" ({scale_label(self.unit, self.scale)})"
         elif not (self.is_day and self.scale == "clock"):

@@ -24,6 +24,8 @@ BINS = 144
 """In a cycle, for dense data: ten minutes each on a 24-hour clock."""
 MOST_AUTOCORRELATION = 0.3
 """Beyond this, the standard errors of one series are too small by a quarter or more."""
+_TRANSFORMS = {"log": np.log, "log1p": np.log1p}
+"""Those that findings may have applied before fitting."""
 Results = xr.Dataset | Sequence[xr.Dataset] | None
 
 
@@ -293,13 +295,13 @@ class Fitting:
 
 def _default_pooling(study: Study) -> str:
     """The paper's, unless the study has no subjects to fit and average."""
-    one_series = np.bincount(study.roster.cohort).max(initial=0) <= 1
-    timed = np.isfinite(study.times)
+    seen = np.broadcast_to(np.isfinite(study.times), study.values.shape[-2:])
     if not study.lazy:
-        # Animals may each have one value on a time axis that they share.
-        features = tuple(range(len(study.feature_shape)))
-        timed = timed & ~np.isnan(study.values).all(axis=features)
-    return "complete" if one_series or timed.sum(axis=1).max(initial=0) <= 1 else "none"
+        # A cube of cohorts, subjects and times is mostly empty in just these designs.
+        seen = seen & ~np.isnan(study.values).all(axis=tuple(range(len(study.feature_shape))))
+    n_samples = seen.sum(axis=1)
+    n_subjects = np.bincount(study.roster.cohort[n_samples > 0])
+    return "complete" if min(n_samples.max(initial=0), n_subjects.max(initial=0)) == 1 else "none"
 
 
 def period_of(study: Study, period: Any) -> float:
@@ -321,7 +323,7 @@ def every_cohort(data: Data, selection: Selection, study: Study) -> list[Any]:
 
 
 def study_of(data: Data, selection: Selection, fits: Sequence[xr.Dataset]) -> Study:
-    """The measurements, on the clock of their fits if there are any."""
+    """The measurements, on the clock and the scale of their fits if there are any."""
     if not fits:
         return resolve(data, selection)
     attrs = fits[0].attrs
@@ -339,6 +341,9 @@ def study_of(data: Data, selection: Selection, fits: Sequence[xr.Dataset]) -> St
             raise ValueError(
                 f"The fit is of the {name} {theirs[name]!r}, but these data are of {ours[name]!r}."
             )
+    if transform := _TRANSFORMS.get(attrs.get("transform", "")):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return replace(study, values=transform(study.values))
     return study
 
 

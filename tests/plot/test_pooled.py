@@ -76,3 +76,10 @@ def test_the_band_of_an_autocorrelated_series_carries_a_caution():
     wander = np.random.default_rng(0).normal(size=72).cumsum()
     assert "95% band" in legend(series().cosinor.plot.curves())
     assert any("too narrow" in words for words in legend((series() + wander).cosinor.plot.curves()))
+
+
+def test_one_series_in_each_cohort_is_compared():
+    data = circxr.simulate(n_subjects={"a": 2, "b": 2}, rng=0).isel(subject=[0, 2])
+    axes = data.cosinor.plot.forest()
+    assert axes.shape == (2, 3)
+    assert legend(axes[0, 0])[0].startswith("single cosinor")

@@ -55,3 +55,9 @@ def test_the_forest_of_findings_has_their_differences(study, findings, drawn):
     (line,) = drawn(plot.forest(cohorts=["control", "weak"])[1, 0], "interval")
     assert_allclose(line.get_xdata(), expected.sel(pair="weak - control"))
     assert plot.forest(differences=False).shape == plot.forest(cohorts="weak").shape == (3,)
+
+
+def test_data_are_drawn_on_the_scale_of_their_findings(study, findings, drawn):
+    ax = np.exp(study).cosinor.plot.curves(fit=findings.assign_attrs(transform="log"))[0]
+    rows = study.value.sel(cohort="control").to_series().dropna()
+    assert_allclose(drawn(ax, "data")[0].get_ydata(), rows)
