@@ -90,7 +90,9 @@ class Advice(Exception):
 
     @property
     def problem(self) -> str:
-        """The place and the cause, without the fixes."""
+        """The place and the cause, without the fixes. A cause's opening "It" is the place."""
+        if self.place and self.cause.startswith("It "):
+            return self.place + self.cause.removeprefix("It")
         return f"{self.place}: {self.cause}" if self.place else self.cause
 
     def worded(self, spell: Callable[[str, Any], str]) -> str:

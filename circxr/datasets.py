@@ -104,6 +104,7 @@ def load_example() -> _xr.Dataset:
     study = study.drop_vars([name for name in study.coords if name not in kept])
     study = study.rename(value="melatonin")
     study["melatonin"].attrs = {"long_name": "melatonin (simulated)", "units": "pg/mL"}
+    study["time"].attrs["time_scale"] = "clock"
     study.attrs = {
         "title": "Simulated melatonin in day and shift workers (not real measurements)",
         "source": "circxr.simulate",

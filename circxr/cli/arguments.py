@@ -1,16 +1,21 @@
-"""The command line's options, and messages reworded to name them."""
+"""The command line's options, and advice worded in their terms."""
 
 import argparse
 import re
+import shlex
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from circxr import __version__
-from circxr.io.options import LAYOUTS, MAX_SIZE
+from circxr._advice import Advice
+from circxr.io.limits import MAX_SIZE
+from circxr.io.options import LAYOUTS, TABLE_ROLES, TIME_UNITS
 
 TABLES = ("estimates", "tests", "differences", "subjects", "covariates")
 _READER = (
     "subject time cohort values day feature layout pattern samples subjects time_unit dayfirst "
-    "timezone elapsed bin_width missing decimal max_size sheet header_row delimiter encoding"
+    "timezone elapsed bin_width missing decimal max_size sheet header_row delimiter encoding "
+    "tables time_scale rollover start epoch ignore fill_down"
 )
 _ANALYSIS = "period variance noise debias cohorts covariates paired inference n_resamples"
 _TEXT = r"""(?:'[^']*'|"[^"]*"|[\w.+-]*\w)"""
@@ -46,7 +51,8 @@ def make_parser() -> argparse.ArgumentParser:
         "files",
         nargs="*",
         metavar="FILE",
-        help="CSV, TSV, xlsx or Parquet; - for standard input. Without one, a simulated example",
+        help="text, a workbook, Parquet, SPSS, Stata, R or a recorder's file; - for standard "
+        "input. Without one, a simulated example",
     )
     parser.add_argument("--version", action="version", version=f"circxr {__version__}")
 
@@ -70,16 +76,23 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("reading").add_argument
     add("--layout", choices=[name for name in LAYOUTS if name != "subjects"])
+    add("--tables", choices=TABLE_ROLES, help="what sets apart the tables, sheets or files")
     add("--pattern", help="how column or file names are built: '{subject}_{cohort}_{time}'")
     add("--samples", metavar="FILE", help="the sample sheet of a matrix")
     add("--subjects", metavar="FILE", help="covariates, in a row for each subject")
     add("--sheet", metavar="NAME", help="the sheets to read (default: all)", **several)
-    add("--time-unit", metavar="UNIT", help="h, min, s, ms, d, hhmm, excel, unix or unix_ms")
+    add("--time-unit", metavar="UNIT", help=", ".join(TIME_UNITS))
+    add("--time-scale", metavar="SCALE", help="clock, ZT, CT, or words for time 0")
     add("--dayfirst", action=either, help="whether 01/02/2024 is 1 February")
+    add("--rollover", action=either, help="whether an earlier time is on the next day")
     add("--timezone", metavar="ZONE", help="the study's zone, such as Europe/Berlin")
     add("--elapsed", action="store_true", help="elapsed time across daylight saving")
+    add("--start", metavar="START", help="the time or stamp of time 0, or a column of them")
+    add("--epoch", metavar="LENGTH", help="the step between rows with no times, such as 30s")
     add("--bin-width", metavar="WIDTH", help="average in bins, such as 10min")
     add("--where", nargs=2, action="append", metavar=("COLUMN", "VALUE"), help="keep these rows")
+    add("--ignore", metavar="NAME", help="columns, subjects, sheets or files", **several)
+    add("--fill-down", metavar="COLUMN", help="empty cells repeat the one above", **several)
     add("--missing", metavar="CELL", help="further cells that mean no value", **several)
     add("--replace", nargs=2, action="append", metavar=("OLD", "NEW"), help="swap cells")
     add(
@@ -133,8 +146,35 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+def as_flag(name: str, value: Any) -> str:
+    """An argument of a fix as the command line spells it."""
+    flag = name.replace("_", "-")
+    if value is None or value is True:
+        return f"--{flag}"
+    if value is False:
+        return f"--no-{flag}"
+    if not isinstance(value, Mapping):
+        return _words(f"--{flag}", *(value if isinstance(value, list) else [value]))
+    flags = []
+    for key, inner in value.items():
+        if isinstance(inner, Mapping):
+            flags += [_words(f"--{flag}-in", key, *pair) for pair in inner.items()]
+        else:
+            flags.append(_words(f"--{flag}", key, inner))
+    return " ".join(flags)
+
+
+def _words(*words: Any) -> str:
+    return shlex.join(map(str, words))
+
+
+def worded(problem: BaseException | str) -> str:
+    """An error or a warning, in the terms of the command line."""
+    return problem.worded(as_flag) if isinstance(problem, Advice) else reworded(str(problem))
+
+
 def reworded(message: str) -> str:
-    """A message of the library, with its keywords turned into options."""
+    """A plain message of the analysis, with its keywords turned into options."""
 
     def option(match: re.Match[str]) -> str:
         flag, value = match[1].replace("_", "-").replace("rng", "seed"), match[2] or ""
@@ -142,14 +182,11 @@ def reworded(message: str) -> str:
             return f"--{flag}" if value == "True" else f"--no-{flag}"
         return f"--{flag} {value.strip('[]')}".strip()
 
-    names = "|".join([*_READER.split(), *_ANALYSIS.split(), "replace", "where", "rng"])
+    names = "|".join([*_ANALYSIS.split(), "subject", "time", "cohort", "rng"])
     for old, new in (
-        (rf"replace=\{{({_TEXT}): \{{({_TEXT}): ({_TEXT})\}}\}}", r"--replace-in \1 \2 \3"),
-        (rf"(replace|where)=\{{({_TEXT}): \[?({_TEXT})\]?\}}", r"--\1 \2 \3"),
         (r"test\(.rhythmic.\)", "the test that no subject has a rhythm"),
         (r"select_order\(\)", "-K auto"),
         (r"ds\.time\.attrs\['units'\] = 'h'", "--time-unit h"),
-        (r"For facts about subjects, pass layout='subjects'\. ", ""),
         (
             r"Choose others with \.sel\(\), or get all as a table with .*? on a fit or a test",
             "Write them all with --output",

@@ -15,9 +15,12 @@ import pandas as pd
 import xarray as xr
 
 import circxr
-from circxr.cli.arguments import TABLES, make_parser, reader_options, reworded
+from circxr._advice import AdviceError, Blank, Fix
+from circxr.cli.arguments import TABLES, make_parser, reader_options, reworded, worded
 from circxr.core.population.outcomes import PairingError
-from circxr.io.sources import list_files
+from circxr.io.files.sources import list_files
+from circxr.io.notes import Notes
+from circxr.io.options import Options
 from circxr.report.summary import MOST_FEATURES
 from circxr.report.writing import check_destination, write_frames
 
@@ -36,20 +39,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             report = _run(args)
-        print(report, flush=True)
+        print(_printable(report), flush=True)
     except BrokenPipeError:  # as under `| head`; keep Python from complaining at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        message = str(error) or "There is not enough memory. Try --bin-width or fewer --values."
-        print(f"circxr: error: {reworded(message)}", file=sys.stderr)
+        message = worded(error) or "There is not enough memory. Try --bin-width or fewer --values."
+        print(f"circxr: error: {message}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("circxr: interrupted", file=sys.stderr)
         return 130
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"circxr: warning: {reworded(message)}", file=sys.stderr)
+    for message in dict.fromkeys(worded(warning.message) for warning in caught):
+        print(f"circxr: warning: {message}", file=sys.stderr)
     return 0
+
+
+def _printable(text: str) -> str:
+    """The text with plain signs in place of those that the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    for sign, plain in {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-"}.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text
 
 
 def _run(args: argparse.Namespace) -> str:
@@ -64,7 +76,7 @@ def _run(args: argparse.Namespace) -> str:
         ds = circxr.datasets.load_example()
         blocks = ["This is a simulated example. For your own data: python -m circxr FILE"]
     if not ds.data_vars:
-        raise ValueError("The table has no times. Name their column with time=.")
+        raise AdviceError("The table has no times.", [Fix("Name them", {"time": Blank("COLUMN")})])
     if ds.sizes["subject"] < 2:
         raise ValueError(
             "The data hold one subject, and the two-stage methods need at least two. Give a file "
@@ -93,13 +105,15 @@ def _run(args: argparse.Namespace) -> str:
 def _check_output(args: argparse.Namespace) -> None:
     target = check_destination(args.output)
     inputs = [name for name in (*args.files, args.samples, args.subjects) if name and name != "-"]
-    if target.exists() and any(target.samefile(f) for name in inputs for f in list_files(name)):
+    if target.exists() and any(
+        target.samefile(f) for name in inputs for f in list_files(name, Options(), Notes())
+    ):
         raise ValueError(f"{target} is one of the input files. Choose another name for --output.")
 
 
 def _description(ds: xr.Dataset) -> str:
     counts = [
-        f"{ds.sizes[dim]:,} {dim}{'s' * (ds.sizes[dim] != 1)}"
+        f"1 {dim}" if ds.sizes[dim] == 1 else f"{ds.sizes[dim]:,} {dim}s"
         for dim in ("subject", "cohort", "feature")
         if dim in ds.sizes
     ]
@@ -110,7 +124,7 @@ def _description(ds: xr.Dataset) -> str:
     ]
     lines = [f"Read {', '.join(counts)} (layout: {ds.attrs['layout']})."]
     lines += [f"Columns: {', '.join(roles)}."] if roles else []
-    lines += [reworded(note) for note in ds.attrs.get("notes", "").splitlines()]
+    lines += ds.attrs.get("notes", "").splitlines()
     return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
 

@@ -2,31 +2,33 @@
 
 import re
 import zoneinfo
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.clock import UNIT_SYMBOLS
+from circxr.io.limits import BYTES
+from circxr.io.notes import quoted
 
 Name = str | Literal[False] | None
 
 LAYOUTS = ("long", "wide", "subject_columns", "matrix", "stacked", "subjects")
-MAX_SIZE = "2 GB"
-
+TABLE_ROLES = ("cohort", "subject", "variable", "day", "same")
 SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 UNIT_WORDS = dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), "ms") | UNIT_SYMBOLS
-_TIME_CODES = ("hhmm", "excel", "unix", "unix_ms")
-_BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+TIME_UNITS = (*SECONDS_PER_UNIT, "hhmm", "12h_am", "12h_pm", "excel", "unix", "unix_ms")
 
 
 @dataclass(frozen=True)
 class Options:
-    """What the caller said about a table. See `read_table` for the fields."""
+    """What the caller said about a table. See `read_table` for the fields. Spans are in hours."""
 
     subject: Name = None
     time: str | None = None
@@ -35,13 +37,20 @@ class Options:
     day: Name = None
     feature: Name = None
     layout: str | None = None
+    tables: str | None = None
     pattern: re.Pattern[str] | None = None
     time_unit: str | None = None
+    time_scale: str | None = None
     dayfirst: bool | None = None
+    rollover: bool | None = None
     timezone: str | None = None
     elapsed: bool = False
+    start: Any = None
+    epoch: float | None = None
     bin_width: float | None = None
     where: Mapping[Any, Any] = field(default_factory=dict)
+    ignore: tuple[str, ...] = ()
+    fill_down: tuple[str, ...] = ()
     missing: tuple[Any, ...] = ()
     replace: Mapping[Any, Any] = field(default_factory=dict)
     decimal: str | None = None
@@ -58,44 +67,32 @@ class Options:
         roles = (self.subject, self.time, self.cohort, self.day, self.feature)
         return [name for name in roles if isinstance(name, str)]
 
+    @property
+    def fields(self) -> list[str]:
+        """The names of the pattern's fields."""
+        return list(self.pattern.groupindex) if self.pattern else []
+
+    def ignoring(self, words: str, *names: str) -> Fix:
+        """The fix that leaves out these too."""
+        return Fix(words, {"ignore": [*self.ignore, *names]})
+
+
+class _Unfit(Exception):
+    """A value does not suit its keyword. Holds what would, and the choices if they are few."""
+
 
 def make_options(given: Mapping[str, Any]) -> Options:
     """Check the keywords of a reader and bring each to one form."""
     found = {name: value for name, value in given.items() if value is not None}
-    for role in ("subject", "time", "cohort", "day", "feature"):
-        name = found.get(role)
-        if name is True or isinstance(name, list | tuple) or (name is False and role == "time"):
-            hint = " For separate columns, pass day= and time=." if role == "time" else ""
-            raise ValueError(f"{role} must be the name of one column, not {name!r}.{hint}")
-        if name is not None and name is not False:
-            found[role] = str(name)
-    for name in ("values", "sheet"):
-        if name in found:
-            found[name] = tuple(dict.fromkeys(str(item) for item in listed(found[name])))
-            if not found[name]:
-                raise ValueError(f"{name} is empty: name at least one, or leave it out.")
-    for name in ("where", "replace"):
-        if not isinstance(found.get(name, {}), Mapping):
-            raise ValueError(f"{name} must be a dict, not {found[name]!r}.")
-    for name, allowed in (
-        ("layout", LAYOUTS),
-        ("decimal", (".", ",")),
-        ("dayfirst", (True, False)),
-        ("elapsed", (True, False)),
-    ):
-        if name in found and found[name] not in allowed:
-            raise ValueError(f"{name} must be one of {quoted(allowed)}, not {found[name]!r}.")
-    converters = {
-        "missing": listed,
-        "pattern": _pattern,
-        "time_unit": _time_unit,
-        "timezone": _timezone,
-        "bin_width": _bin_width,
-        "max_size": _size,
-        "header_row": _header_row,
-        "delimiter": _delimiter,
-    }
-    found.update({name: check(found[name]) for name, check in converters.items() if name in found})
+    for name in found.keys() & _CONVERTERS.keys():
+        try:
+            found[name] = _CONVERTERS[name](found[name])
+        except _Unfit as unfit:
+            wanted, *choices = unfit.args
+            raise AdviceError(
+                f"The {name.replace('_', ' ')} option must be {wanted}, not {found[name]!r}.",
+                [Fix("Give another", {name: Blank("VALUE", choices=tuple(choices))})],
+            ) from None
     return Options(**found)
 
 
@@ -104,26 +101,45 @@ def listed(value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
 
 
-def quoted(items: Iterable[Any], limit: int = 20) -> str:
-    """A list for a message, cut short if it is long."""
-    items = list(items)
-    shown = ", ".join(repr(item[:60] if isinstance(item, str) else item) for item in items[:limit])
-    return shown + (f" and {len(items) - limit:,} more" if len(items) > limit else "")
+def _one_of(allowed: tuple[Any, ...], value: Any) -> Any:
+    if value not in allowed:
+        raise _Unfit(f"one of {quoted(allowed)}", *allowed)
+    return value
 
 
-def size_text(size: float) -> str:
-    """A number of bytes, in the unit that suits it."""
-    for prefix in "tgmk":
-        if size >= _BYTES[prefix]:
-            return f"{size / _BYTES[prefix]:.3g} {prefix.upper()}B"
-    return f"{size:.0f} bytes"
+def _column(name: Any) -> Name:
+    if name is True or isinstance(name, list | tuple):
+        raise _Unfit("the name of one column")
+    return False if name is False else str(name)
+
+
+def _time_column(name: Any) -> str:
+    if isinstance(name, bool | list | tuple):
+        raise _Unfit("the name of one column (a column of dates is named apart, as the day)")
+    return str(name)
+
+
+def _names(names: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(str, listed(names))))
+
+
+def _some_names(names: Any) -> tuple[str, ...]:
+    if not (found := _names(names)):
+        raise _Unfit("at least one name")
+    return found
+
+
+def _mapping(value: Any) -> Mapping[Any, Any]:
+    if not isinstance(value, Mapping):
+        raise _Unfit("a dict")
+    return value
 
 
 def _size(size: Any) -> float:
     match = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt]?)b?", str(size).strip().lower())
-    number = float(match[1]) * _BYTES[match[2]] if match else size
+    number = float(match[1]) * BYTES[match[2]] if match else size
     if not isinstance(number, Real) or not float(number) > 0:
-        raise ValueError(f"max_size must be a number of bytes or text like '4 GB', not {size!r}.")
+        raise _Unfit("a number of bytes or text like '4 GB'")
     return float(number)
 
 
@@ -139,54 +155,73 @@ def _pattern(pattern: Any) -> re.Pattern[str]:
     try:
         compiled = re.compile(expression)
     except re.error as error:
-        raise ValueError(f"pattern {pattern!r} is not valid: {error}.") from None
+        raise _Unfit(f"valid ({error})") from None
     if not compiled.groupindex:
-        raise ValueError(
-            f"pattern {pattern!r} names no field. Write it like '{{subject}}_{{cohort}}_{{time}}'."
-        )
+        raise _Unfit("text with fields, like '{subject}_{cohort}_{time}'")
     return compiled
 
 
 def _time_unit(unit: Any) -> str:
     word = str(unit).strip().lower()
-    if word not in UNIT_WORDS and word not in _TIME_CODES:
-        allowed = quoted([*SECONDS_PER_UNIT, *_TIME_CODES])
-        raise ValueError(f"time_unit must be one of {allowed}, not {unit!r}.")
-    return UNIT_WORDS.get(word, word)
+    return _one_of(TIME_UNITS, UNIT_WORDS.get(word, word))
+
+
+def _time_scale(scale: Any) -> str:
+    if not isinstance(scale, str) or not scale.strip():
+        raise _Unfit("'clock', 'ZT', 'CT', or words for time 0 such as 'wake time'")
+    return {"clock": "clock", "zt": "ZT", "ct": "CT"}.get(scale.strip().lower(), scale.strip())
 
 
 def _timezone(zone: Any) -> str:
     try:
         zoneinfo.ZoneInfo(str(zone))
     except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f"timezone must be a name like 'Europe/Berlin' or 'UTC', not {zone!r}."
-        ) from None
+        raise _Unfit("a name like 'Europe/Berlin' or 'UTC'") from None
     return str(zone)
 
 
-def _bin_width(width: Any) -> float:
+def _span(span: Any) -> float:
     hours = np.nan
-    if isinstance(width, timedelta | np.timedelta64):
-        hours = pd.Timedelta(width) / pd.Timedelta(hours=1)
-    elif match := re.fullmatch(r"(\d*\.?\d+)\s*([a-z]*)", str(width).strip().lower()):
+    if isinstance(span, timedelta | np.timedelta64):
+        hours = pd.Timedelta(span) / pd.Timedelta(hours=1)
+    elif match := re.fullmatch(r"(\d*\.?\d+)\s*([a-z]*)", str(span).strip().lower()):
         unit = UNIT_WORDS.get(match[2] or "h", "")
         hours = float(match[1]) * SECONDS_PER_UNIT.get(unit, np.nan) / 3600
     if not hours > 0:
-        raise ValueError(
-            f"bin_width must be a positive number of hours or text like '10min', not {width!r}."
-        )
+        raise _Unfit("a positive number of hours or text like '10min'")
     return hours
 
 
 def _header_row(row: Any) -> int:
     if not isinstance(row, int | np.integer) or row < 0:
-        raise ValueError(f"header_row must be a row number from 1, or 0 for none, not {row!r}.")
+        raise _Unfit("a row number from 1, or 0 for none")
     return int(row)
 
 
 def _delimiter(delimiter: Any) -> str:
     mark = {"tab": "\t", "\\t": "\t"}.get(delimiter, delimiter)
     if not isinstance(mark, str) or len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
-        raise ValueError(f"delimiter must be one character, such as ';', not {delimiter!r}.")
+        raise _Unfit("one character, such as ';'")
     return mark
+
+
+_CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("subject", "cohort", "day", "feature"), _column),
+    **dict.fromkeys(("values", "sheet"), _some_names),
+    **dict.fromkeys(("ignore", "fill_down"), _names),
+    **dict.fromkeys(("where", "replace"), _mapping),
+    **dict.fromkeys(("dayfirst", "elapsed", "rollover"), partial(_one_of, (True, False))),
+    **dict.fromkeys(("bin_width", "epoch"), _span),
+    "time": _time_column,
+    "layout": partial(_one_of, LAYOUTS),
+    "tables": partial(_one_of, TABLE_ROLES),
+    "decimal": partial(_one_of, (".", ",")),
+    "missing": listed,
+    "pattern": _pattern,
+    "time_unit": _time_unit,
+    "time_scale": _time_scale,
+    "timezone": _timezone,
+    "max_size": _size,
+    "header_row": _header_row,
+    "delimiter": _delimiter,
+}

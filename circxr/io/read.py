@@ -4,19 +4,25 @@ import dataclasses
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from circxr.io.assemble import assemble
-from circxr.io.combine import gather
-from circxr.io.header import tidy
-from circxr.io.matrix import is_matrix, read_matrix
-from circxr.io.options import MAX_SIZE, Name, Options, make_options, quoted
-from circxr.io.sources import File, Source, read_tables
-from circxr.io.table import Notes, Table, as_text
+from circxr._advice import AdviceError, AdviceWarning, Blank, Fix
+from circxr.io.dataset.assemble import assemble
+from circxr.io.files.formats import read_tables
+from circxr.io.files.sources import File, Source
+from circxr.io.layouts.combine import gather
+from circxr.io.layouts.matrix import is_matrix, read_matrix
+from circxr.io.limits import MAX_SIZE, READ_LESS
+from circxr.io.notes import Notes, quoted
+from circxr.io.options import Name, Options, make_options
+from circxr.io.tables.table import Table, as_text
+from circxr.io.tables.tidy import drop_ignored, tidy
+
+_MOST_WARNINGS = 10
 
 
 def read_table(
@@ -29,15 +35,22 @@ def read_table(
     day: Name = None,
     feature: Name = None,
     layout: str | None = None,
+    tables: str | None = None,
     pattern: str | re.Pattern[str] | None = None,
     samples: File | pd.DataFrame | None = None,
     subjects: File | pd.DataFrame | xr.Dataset | None = None,
     time_unit: str | None = None,
+    time_scale: str | None = None,
     dayfirst: bool | None = None,
+    rollover: bool | None = None,
     timezone: str | None = None,
     elapsed: bool = False,
+    start: str | float | datetime | None = None,
+    epoch: float | str | timedelta | None = None,
     bin_width: float | str | timedelta | None = None,
     where: Mapping[str, Any] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    fill_down: str | Sequence[str] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     replace: Mapping[Any, Any] | None = None,
     decimal: str | None = None,
@@ -47,10 +60,11 @@ def read_table(
     delimiter: str | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Read a study from CSV, TSV, compressed text, xlsx or Parquet.
+    """Read a study from text, workbooks, Parquet, SPSS, Stata, R or a recorder's files.
 
     The format, the layout and the usual column names are recognised, and the choices are
-    recorded in ``attrs``. Whatever is ambiguous raises an error that names the argument to pass.
+    recorded in ``attrs``. Where two readings are plausible, an error gives the argument for each.
+    Whatever is left out and could change the answer gives a warning.
 
     Parameters
     ----------
@@ -71,6 +85,9 @@ def read_table(
         A row per sample; a row per subject and a column per time; a column per subject; features
         by samples; times and values, with a new subject where time restarts; or facts about
         subjects and no times.
+    tables : {"cohort", "subject", "variable", "day", "same"}, optional
+        What sets apart the tables on one sheet (or the groups of columns under a banner), else
+        the sheets, else the files. "same" joins them.
     pattern : str or regular expression, optional
         How the column names are built, such as ``"{subject}.{cohort}.T{time}"`` for a matrix or
         ``"cortisol_{time}"`` for a wide table. With several files and no ``{time}``, how the
@@ -80,18 +97,33 @@ def read_table(
     subjects : path, open file, DataFrame or Dataset, optional
         A table with a row per subject, whose columns become coordinates.
     time_unit : {"h", "min", "s", "ms", "d", "hhmm", "excel", "unix", "unix_ms"}, optional
-        What bare numbers in the time column mean. By default they are kept as they are.
+        What bare numbers in the time column mean. By default they are kept as they are. "12h_am"
+        and "12h_pm" read a 12-hour clock from the order of the rows, given each subject's first.
+    time_scale : str, optional
+        "clock", "ZT", "CT", or words for time 0, such as "wake time". By default it is taken
+        from the cells or the column's name. It becomes the attribute ``time_scale`` of ``time``.
     dayfirst : bool, optional
         Whether 01/02/2024 is 1 February. Needed only if no date in the column shows it.
+    rollover : bool, optional
+        Whether a time earlier than the row before it is on the next day.
     timezone : str, optional
         The study's zone, such as ``"Europe/Berlin"``. Stamps with an offset are converted to it.
     elapsed : bool, default False
         Count the hours that really passed across a change to or from daylight saving, instead
         of following the local clock.
+    start : str, number or datetime, optional
+        The clock time or the moment that the times count from, or the name of a column with each
+        subject's, in the table or in ``subjects``.
+    epoch : float, str or timedelta, optional
+        For a table with no times, the step between rows: hours, or text like ``"30s"``.
     bin_width : float, str or timedelta, optional
         Average samples in bins of this width: hours, or text like ``"10min"``.
     where : dict, optional
         Keep only the rows with these values, as in ``{"valid": 1, "site": ["A", "B"]}``.
+    ignore : str or list of str, optional
+        Columns, subjects, sheets or files to leave out.
+    fill_down : str or list of str, optional
+        Columns in which an empty cell means the same as the one above.
     missing : str, number or list, optional
         Further cells that mean no value, such as ``-999``.
     replace : dict, optional
@@ -116,12 +148,13 @@ def read_table(
         ``time``, with NaN where there is no sample. If subjects share few times, or a time
         repeats, ``sample`` takes the place of the ``time`` dimension and ``time`` is a coordinate.
         Labels are text. Time is in hours; dates count from each recording's first midnight.
-        Columns that are constant within a subject are coordinates.
+        Columns that are constant within a subject are coordinates, with times of day in hours.
 
     Raises
     ------
     ValueError
-        If the table is ambiguous, too large, or has a cell that cannot be read.
+        If the table is ambiguous, too large, or has a cell that cannot be read. Its ``cause``,
+        ``place`` and ``fixes`` hold the parts of the message, as do those of a warning.
 
     Examples
     --------
@@ -143,15 +176,22 @@ def from_dataframe(
     day: Name = None,
     feature: Name = None,
     layout: str | None = None,
+    tables: str | None = None,
     pattern: str | re.Pattern[str] | None = None,
     samples: File | pd.DataFrame | None = None,
     subjects: File | pd.DataFrame | xr.Dataset | None = None,
     time_unit: str | None = None,
+    time_scale: str | None = None,
     dayfirst: bool | None = None,
+    rollover: bool | None = None,
     timezone: str | None = None,
     elapsed: bool = False,
+    start: str | float | datetime | None = None,
+    epoch: float | str | timedelta | None = None,
     bin_width: float | str | timedelta | None = None,
     where: Mapping[str, Any] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    fill_down: str | Sequence[str] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     replace: Mapping[Any, Any] | None = None,
     decimal: str | None = None,
@@ -164,11 +204,11 @@ def from_dataframe(
     df : pandas.DataFrame
         The table, which is not changed. An index counts as a column, unless it only numbers
         the rows. Messages count rows from 1.
-    subject, time, cohort, values, day, feature, layout, pattern, samples, subjects
+    subject, time, cohort, values, day, feature, layout, tables, pattern, samples, subjects
         The columns and the layout. See `read_table`.
-    time_unit, dayfirst, timezone, elapsed, bin_width
+    time_unit, time_scale, dayfirst, rollover, timezone, elapsed, start, epoch, bin_width
         How to read the times. See `read_table`.
-    where, missing, replace, decimal, max_size
+    where, ignore, fill_down, missing, replace, decimal, max_size
         Which rows to keep and how to read the cells. See `read_table`.
 
     Returns
@@ -201,41 +241,69 @@ def _read(source: Any, samples: Any, subjects: Any, **settings: Any) -> xr.Datas
     options, notes = make_options(settings), Notes()
     if samples is not None:
         if options.layout not in (None, "matrix") or options.pattern:
-            raise ValueError("samples= describes a matrix. Leave out layout= and pattern=.")
+            fix = Fix("Read it so", {"layout": None, "pattern": None})
+            raise AdviceError("A sample sheet describes a matrix, with no pattern.", [fix])
         options = dataclasses.replace(options, layout="matrix")
-    elif is_matrix(options):
+    try:
+        dataset = _dataset(source, samples, subjects, options, notes)
+    except MemoryError:
+        dataset = None  # and the error is raised once this one has let go of its frames
+    if dataset is None:
+        raise AdviceError("The data are too large to read in the memory there is.", [READ_LESS])
+    for doubt in notes.doubts[:_MOST_WARNINGS]:
+        warnings.warn(doubt, stacklevel=3)
+    if rest := notes.doubts[_MOST_WARNINGS:]:
+        more = f"There are {len(rest)} more warnings, which the notes in the attributes hold."
+        warnings.warn(AdviceWarning(more), stacklevel=3)
+    return dataset
+
+
+def _dataset(
+    source: Any, samples: Any, subjects: Any, options: Options, notes: Notes
+) -> xr.Dataset:
+    if is_matrix([], options):
         options = dataclasses.replace(options, layout="matrix")
     tables = read_tables(source, options, notes)
-    if options.layout == "matrix":
+    if is_matrix(tables, options):
         table = tidy(_single(tables, "A matrix"), options, notes)
         arranged = read_matrix(
-            table, _side_table(samples, "samples", options, notes), options, notes
+            table, _side_table(samples, "A sample sheet", options, notes), options, notes
         )
     else:
         arranged = gather(tables, options, notes)
     del tables
-    dataset = assemble(arranged, _side_table(subjects, "subjects", options, notes), options, notes)
-    for doubt in notes.doubts[:10]:
-        warnings.warn(doubt, UserWarning, stacklevel=3)
-    return dataset
+    return assemble(
+        arranged, _side_table(subjects, "A table of subjects", options, notes), options, notes
+    )
 
 
 def _single(tables: list[Table], what: str) -> Table:
     if len(tables) > 1:
-        raise ValueError(
-            f"{what} must be one table, not {quoted(table.origin for table in tables)}. "
-            "Give one file with one sheet, or choose the main table's sheet with sheet=."
+        fixes = [Fix("Give one file with one sheet")]
+        if what == "A matrix" and tables[0].sheet:
+            sheets = Blank("NAME", choices=tuple(table.sheet for table in tables))
+            fixes.append(Fix("Choose a sheet", {"sheet": sheets}))
+        raise AdviceError(
+            f"{what} must be one table, not {quoted(t.origin for t in tables)}.", fixes
         )
     return tables[0]
 
 
-def _side_table(source: Any, argument: str, options: Options, notes: Notes) -> Table | None:
+def _side_table(source: Any, what: str, options: Options, notes: Notes) -> Table | None:
     """The sample or subject sheet, whose format is its own."""
     if source is None:
         return None
     if isinstance(source, xr.Dataset):
         source = source.reset_coords().to_dataframe()
     own = dataclasses.replace(
-        options, layout="matrix", sheet=None, header_row=None, delimiter=None, exact_text=True
+        options,
+        layout="matrix",
+        sheet=None,
+        header_row=None,
+        delimiter=None,
+        fill_down=(),
+        exact_text=True,
     )
-    return tidy(_single(read_tables(source, own, notes), f"{argument}="), own, notes)
+    return drop_ignored(
+        tidy(_single(read_tables(source, own, notes), what), own, notes), own, notes
+    )

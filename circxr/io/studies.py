@@ -28,7 +28,11 @@ HEART_RATE = Source(
     license="ODbL-1.0",
 )
 
-_TIME_ATTRS = {"long_name": "clock time from the first midnight", "units": "h"}
+_TIME_ATTRS = {
+    "long_name": "clock time from the first midnight",
+    "units": "h",
+    "time_scale": "clock",
+}
 _CORTISOL_COHORTS = {"normal": "control", "depression": "mdd", "cushing": "cushing"}
 _STRESS_COHORTS = ["low_stress", "high_stress"]
 _USERS = range(1, 23)

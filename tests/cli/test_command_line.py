@@ -1,6 +1,8 @@
 """python -m circxr."""
 
+import inspect
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -10,7 +12,7 @@ import pandas as pd
 import pytest
 
 import circxr
-from circxr.cli.arguments import reworded
+from circxr.cli.arguments import as_flag, make_parser, reader_options, reworded
 from circxr.cli.command import main
 
 
@@ -31,6 +33,8 @@ def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
         "matplotlib",
         "ipywidgets",
         "openpyxl",
+        "python_calamine",
+        "pyreadstat",
         "pyarrow",
         "pooch",
         "rdata",
@@ -51,7 +55,7 @@ def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert "simulated" in done.stdout.splitlines()[0]
     tables = str(circxr.datasets.load_example().cosinor.summary(rng=0)).partition("Notes")[0]
-    assert tables in done.stdout
+    assert tables.replace("≤", "<=") in done.stdout
 
 
 def test_a_file_gives_the_numbers_of_the_library(run, samples, tmp_path):
@@ -107,7 +111,7 @@ def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
     ("arguments", "message"),
     [
         ("absent.csv", "does not exist"),
-        ("long.csv --time clock", "no column 'clock', given as --time"),
+        ("long.csv --time clock", "pass --time COLUMN"),
         ("long.csv -K 0", "K"),
         ("long.csv -K two", "whole number"),
         ("long.csv -K 4", "too few samples"),
@@ -138,14 +142,33 @@ def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, 
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("name", "value"),
     [
-        ("Pass dayfirst=True or dayfirst=False.", "Pass --dayfirst or --no-dayfirst."),
-        ("such as time_unit='h'.", "such as --time-unit 'h'."),
-        ("pass missing=[-999].", "pass --missing -999."),
-        ("replace={'time': {'T1': 8}}.", "--replace-in 'time' 'T1' 8."),
-        ("has 'time=3', K = 2", "has 'time=3', K = 2"),
+        ("dayfirst", False),
+        ("rollover", True),
+        ("cohort", False),
+        ("time_unit", "12h_am"),
+        ("missing", ["-999", "<0.5"]),
+        ("ignore", ["Mean of all", "it's"]),
+        ("replace", {"time": {"+30 min": "8", "T2": "9"}}),
+        ("replace", {"<0.5": "0.25"}),
+        ("pattern", "{subject}_{time}"),
     ],
 )
-def test_keywords_become_options(message, expected):
-    assert reworded(message) == expected
+def test_a_fix_as_flags_gives_the_same_argument(name, value):
+    args = make_parser().parse_args(shlex.split(as_flag(name, value)))
+    assert reader_options(args) == {name: value}
+
+
+def test_every_keyword_of_the_reader_has_a_flag():
+    keywords = set(inspect.signature(circxr.read_table).parameters) - {"source"}
+    assert keywords <= vars(make_parser().parse_args([])).keys()
+
+
+def test_a_label_that_looks_like_a_keyword_is_not_reworded(run, tmp_path):
+    (tmp_path / "a.csv").write_text("id,time,y\na,0,1\na,8,see time=3\n")
+    assert "'see time=3' is not a finite number" in run(tmp_path / "a.csv")[2]
+
+
+def test_keywords_of_the_analysis_become_options():
+    assert reworded("Pass paired=True or paired=False.") == "Pass --paired or --no-paired."

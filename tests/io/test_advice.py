@@ -16,7 +16,7 @@ def test_advice_reads_as_python_and_survives_pickling(kind, base):
     advice = pickle.loads(pickle.dumps(kind("It is low.", [Fix("Correct it"), SWAP], "a.csv")))
     assert isinstance(advice, base)
     assert str(advice) == (
-        "a.csv: It is low. Correct it. "
+        "a.csv is low. Correct it. "
         "Give it a value: pass replace={'v': {'<1': NUMBER}}, and leave out day=."
     )
 

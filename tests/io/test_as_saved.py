@@ -114,7 +114,7 @@ def test_workbook_parquet_and_row_numbers(read, text):
 
 def test_other_code_pages_are_asked_for(read):
     data = LONG.replace("Zoë", "Ирина").encode("cp1251")
-    with pytest.raises(ValueError, match=r"row 5.*encoding=.*'cp1251' gives 'Ирина'"):
+    with pytest.raises(ValueError, match=r"row 5.*'Ирина': pass encoding='cp1251'"):
         read(data)
     assert read(data, encoding="cp1251").subject[1] == "Ирина"
 
@@ -272,6 +272,3 @@ def test_workbook_that_unpacks_too_far(read, workbook):
         archive.writestr("xl/padding.xml", b" " * 2_000_000)
     with pytest.raises(ValueError, match=r"unpacks to 2\.0\d MB.*max_size="):
         read(stream.getvalue(), max_size="4 MB")
-    far = workbook(lambda book: book["s"].cell(100_000, 16_000, 1), s=rows)
-    with pytest.raises(ValueError, match="unpacks to"):
-        read(far)

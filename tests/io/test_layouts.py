@@ -125,7 +125,7 @@ def test_heart_rate_is_not_the_hour(read):
 
 
 def test_unknown_column(read):
-    with pytest.raises(ValueError, match=r"no column 'x', given as values=.*'id', 'time', 'y'"):
+    with pytest.raises(ValueError, match=r"no column 'x'.*'id', 'time', 'y'.*values="):
         read("id,time,y\na,8,1\n", values="x")
 
 
@@ -328,9 +328,11 @@ def test_preview_needs_no_roles():
     assert upload.tell() == 0
 
 
-def test_headers_that_group_repeated_times_warn(read):
-    with pytest.warns(UserWarning, match="under 'cortisol', 'melatonin'.*pooled"):
-        read(",cortisol,,,melatonin,,\nid,0,8,16,0,8,16\na,1,2,3,4,5,6\n")
+def test_headers_that_group_repeated_times(read):
+    text = ",cortisol,,,melatonin,,\nid,0,8,16,0,8,16\na,1,2,3,4,5,6\n"
+    with pytest.raises(ValueError, match=r"'cortisol', 'melatonin'.*tables='variable'"):
+        read(text)
+    assert read(text, tables="variable").melatonin.values.tolist() == [[4, 5, 6]]
     renamed = pd.read_csv(io.StringIO("id,0,0,8,8\na,1,2,3,4\n"))
     with pytest.warns(UserWarning, match="renamed a replicate"):
         from_dataframe(renamed)

@@ -1,24 +1,35 @@
-"""One time or date as people write it."""
+"""One time or date as people write it.
 
+dateutil and pandas guess at each cell alone, and fill in what it lacks. These functions report
+what the text leaves open, so that a whole column can settle it.
+"""
+
+import datetime
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
-from circxr.io.cells import is_number
 from circxr.io.options import SECONDS_PER_UNIT, UNIT_WORDS
+from circxr.io.tables.cells import is_number
 
+DAY_WORDS = ("day", "tag", "jour", "dia", "día", "dag", "giorno", "dzień", "päivä", "gün", "день")
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _CLOCK = re.compile(
     r"(?P<sign>-)?(?P<h>\d{1,5})"
     r"(?:(?P<mark>[:h.])(?P<m>[0-5]\d)(?:[:.](?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?|h|hrs?|uhr)?"
     r"\s*(?P<utc>z|utc|gmt)?\s*(?:(?P<east>[-+])(?P<zh>[01]?\d)(?::?(?P<zm>[0-5]\d))?)?"
-    r"(?:\s+(?P<zone>[a-z]{1,3}t))?"
+    r"(?:\s+[a-z]{1,3}t|\s*[(\[][a-z][\w/+ -]*[)\]]|\s+[a-z]+/[\w/+-]+)?"  # the zone's name
 )
 _CIRCADIAN = re.compile(rf"(?:zt|ct)[\s_.]*({_NUMBER}|\d+:[0-5]\d)\s*h?")
 _SUFFIXED = re.compile(rf"[tx]?[\s_]*({_NUMBER})[\s_]*([a-z]+)")
 _PREFIXED = re.compile(rf"(t|tp|x|time|time ?point|h|hr|hour)[\s_.]*({_NUMBER})")
-_DAY = re.compile(r"(?:day|d)[\s_.]*(-?\d+)|(-?\d+) days?")
+_DAY = re.compile(rf"(?:{'|'.join(DAY_WORDS)}|d)[\s_.]*(-?\d+)|(-?\d+) days?")
+_HALVES = {
+    **dict.fromkeys(("am", "vorm", "vormittag", "vormittags", "上午", "午前", "오전"), "AM"),
+    **dict.fromkeys(("pm", "nachm", "nachmittag", "nachmittags", "下午", "午後", "오후"), "PM"),
+}
 _DATE_THEN_CLOCK = re.compile(
     r"(.*?\w\.?)(?:,?\s+(?:at\s+|-\s+)?|(?<=\d)[tT_]|(?<=[a-zA-Z]\d{4}):)\+?"
     r"(\d\d?(?::\d\d|[h.]\d\d(?![./-]\d{4})|\s*[aApP]\.?[mM]).*"
@@ -42,6 +53,14 @@ class Date(NamedTuple):
     month: int
     day: int
     settled: bool = True
+
+    def resolved(self, dayfirst: bool = False) -> datetime.date | None:
+        """The day of the calendar, if there is such a day."""
+        month, day = (self.day, self.month) if dayfirst and not self.settled else self[1:3]
+        try:
+            return datetime.date(self.year, month, day)
+        except ValueError:
+            return None
 
 
 def _plain(text: str) -> str:
@@ -103,6 +122,16 @@ def parse_hours(text: str) -> tuple[float, bool] | None:
     return None
 
 
+def parse_half(text: str) -> str | None:
+    """Read the half of the day, as "AM" or "PM"."""
+    return _HALVES.get(re.sub(r"[.\s]", "", _plain(text)))
+
+
+def is_clock(text: str) -> bool:
+    """Whether the text is a time of day, as ``9h`` and ``ZT9`` need not be."""
+    return bool(parse_clock(text)) or _plain(text) in ("noon", "midnight")
+
+
 def parse_day(text: str) -> int | None:
     """Read ``Day 2``, ``D2`` or ``2 days``."""
     match = _DAY.fullmatch(_plain(text))
@@ -153,6 +182,12 @@ def is_time(text: str) -> bool:
     return not is_number(text) and (is_stamp(text) or bool((parse_hours(text) or (0, False))[1]))
 
 
+def is_day(text: str) -> bool:
+    """Whether the text can only be a date or the number of a day."""
+    return is_stamp(text) or parse_day(text) is not None
+
+
+@lru_cache(maxsize=4096)
 def is_datum(text: str) -> bool:
     """Whether the text is a number, a time or a date, as opposed to a name."""
     return len(text) < 60 and (is_number(text) or is_stamp(text) or bool(parse_hours(text)))

@@ -1,36 +1,22 @@
 """Columns of dates and time stamps, and their conversion to hours."""
 
-import datetime
 import re
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from circxr.io.cells import is_missing
+from circxr._advice import AdviceError, Blank, Fix
+from circxr.io.notes import ZONE, Notes
 from circxr.io.options import Options
-from circxr.io.spelling import Date, parse_clock, parse_date, split_stamp
-from circxr.io.table import Column, Notes, as_text
+from circxr.io.tables.cells import is_missing
+from circxr.io.tables.spelling import Date, parse_clock, parse_date, split_stamp
+from circxr.io.tables.table import Column, as_text
+from circxr.io.times.moments import HOUR, MOMENT, Stamps, duration
 
-MOMENT = "datetime64[us]"
-HOUR = np.timedelta64(1, "h")
+GIVE_ZONE = Fix("Give the study's zone, such as Europe/Berlin or UTC", {"timezone": ZONE})
+_ORDERS = [Fix("The day is first", {"dayfirst": True}), Fix("The month is", {"dayfirst": False})]
 _NAIVE_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
-
-
-class Stamps(NamedTuple):
-    """Moments as the clock on the wall shows them, and in UTC where that is known."""
-
-    wall: np.ndarray
-    utc: np.ndarray | None = None
-
-
-def duration(seconds: np.ndarray) -> np.ndarray:
-    """Seconds as timedeltas, with NaT for NaN."""
-    known = ~np.isnan(seconds)
-    result = np.rint(np.where(known, seconds, 0) * 1e6).astype(np.int64).view("timedelta64[us]")
-    result[~known] = np.timedelta64("NaT")
-    return result
 
 
 def from_datetimes(cells: pd.Series) -> Stamps:
@@ -54,7 +40,7 @@ def from_digits(column: Column, numbers: np.ndarray, digits: int) -> Stamps:
     known = ~np.isnan(numbers)
     full = np.where(known, numbers * 10.0 ** (14 - digits), 19700101e6).astype(np.int64)
     codes, dates = pd.factorize(full // 10**6)
-    days = np.array([_day(Date(n // 10**4, n // 100 % 100, n % 100)) for n in dates], MOMENT)
+    days = np.array([Date(n // 10**4, n // 100 % 100, n % 100).resolved() for n in dates], MOMENT)
     hour, minute, second = full // 10**4 % 100, full // 100 % 100, full % 100
     seconds = 3600.0 * hour + 60 * minute + second
     wall = days[codes] + duration(np.where(known, seconds, np.nan))
@@ -64,23 +50,24 @@ def from_digits(column: Column, numbers: np.ndarray, digits: int) -> Stamps:
     return Stamps(wall)
 
 
-def from_text(column: Column, options: Options) -> Stamps:
+def from_text(column: Column, options: Options, notes: Notes) -> Stamps:
     """Read dates in any mix of spellings, each distinct date and clock only once."""
     if (stamps := _from_iso(column)) is not None:
         return stamps
-    codes, cells = column.distinct
+    codes = column.distinct[0]
     heads: dict[str, int] = {}
     tails: dict[str, int] = {}
     head_codes, tail_codes = [], []
-    for cell in cells:
-        head, tail = split_stamp(as_text(cell))
+    for text in column.texts:
+        head, tail = split_stamp(text)
         head_codes.append(heads.setdefault(head, len(heads)))
         tail_codes.append(tails.setdefault(tail, len(tails)))
     head_of, tail_of = np.array(head_codes)[codes], np.array(tail_codes)[codes]
 
     dates = [parse_date(head) for head in heads]
     dayfirst = _dayfirst(column, dict(zip(heads, dates, strict=True)), options)
-    days = np.array([_day(date, dayfirst) if date else None for date in dates], MOMENT)
+    dates = _unswapped(dates, dayfirst, column, notes)
+    days = _days(dates, dayfirst)
     clocks = [parse_clock(tail or "0:00", after_date=True) for tail in tails]
     seconds = np.array([clock.seconds if clock else None for clock in clocks], float)
     offsets = np.array([clock.offset if clock else None for clock in clocks], float)
@@ -92,10 +79,8 @@ def from_text(column: Column, options: Options) -> Stamps:
         return Stamps(wall)
     utc = wall - duration(offsets)[tail_of]
     if (wrong := filled & np.isnat(utc)).any():
-        raise ValueError(
-            f"{column.describe(int(wrong.argmax()))} has no offset from UTC, though other rows "
-            "do. Give all of them one, or none."
-        )
+        cause, place = "It has no offset from UTC, though other rows do.", int(wrong.argmax())
+        raise AdviceError(cause, [Fix("Give all of them one, or none")], column.describe(place))
     return Stamps(wall, utc)
 
 
@@ -112,12 +97,53 @@ def _from_iso(column: Column) -> Stamps | None:
     return Stamps(parsed.to_numpy(MOMENT)) if parsed.tz is None else None
 
 
-def _day(date: Date, dayfirst: bool = False) -> datetime.date | None:
-    month, day = (date.day, date.month) if dayfirst and not date.settled else date[1:3]
-    try:
-        return datetime.date(date.year, month, day)
-    except ValueError:
-        return None
+def _days(dates: list[Date | None], dayfirst: bool) -> np.ndarray:
+    return np.array([date.resolved(dayfirst) if date else None for date in dates], MOMENT)
+
+
+def _span_in_days(days: np.ndarray) -> float:
+    known = days[~np.isnat(days)]
+    return float((known.max() - known.min()) / (24 * HOUR)) if known.size else 0.0
+
+
+def _swapped(date: Date | None) -> Date | None:
+    return Date(date.year, date.day, date.month) if date and date.settled else date
+
+
+def _unswapped(
+    dates: list[Date | None], dayfirst: bool, column: Column, notes: Notes
+) -> list[Date | None]:
+    """Undo a spreadsheet's reading of 11/03 as 3 November, beside a 13/03 left as text."""
+    converted = [date for date in dates if date and date.settled]
+    left = [date for date in dates if date and not date.settled]
+    if not (
+        converted and left and all(d.day <= 12 < max(e[1:3]) for d in converted for e in left[:9])
+    ):
+        return dates
+    mended = list(map(_swapped, dates))
+    if _span_in_days(_days(mended, dayfirst)) >= _span_in_days(_days(dates, dayfirst)):
+        return dates
+    notes.warn(
+        "Some dates are text, and a spreadsheet has converted the rest with day and month swapped. "
+        f"They are swapped back: {converted[0].resolved()} is read as "
+        f"{Date(converted[0].year, converted[0].day, converted[0].month).resolved()}.",
+        [Fix("If that is wrong, write all dates like 2024-03-14")],
+        f"{column.places.origins[0]}, column {column.name!r}",
+    )
+    return mended
+
+
+def check_not_swapped(days: np.ndarray, column: Column, notes: Notes) -> None:
+    """Warn of dates that follow one another only if day and month are swapped."""
+    few = pd.DatetimeIndex(pd.unique(days[:: max(1, len(days) // 1000)])).dropna().sort_values()
+    monthly = len(few) > 2 and few.day.nunique() == 1 and few.day[0] <= 12
+    if monthly and (np.diff(few.month) == 1).all():
+        notes.warn(
+            f"The dates are a month apart ({few[0]:%Y-%m-%d}, {few[1]:%Y-%m-%d}), as when a "
+            "spreadsheet has swapped day and month.",
+            [Fix("If they are days in a row, correct them")],
+            f"{column.places.origins[0]}, column {column.name!r}",
+        )
 
 
 def _dayfirst(column: Column, dates: dict[str, Date | None], options: Options) -> bool:
@@ -128,32 +154,33 @@ def _dayfirst(column: Column, dates: dict[str, Date | None], options: Options) -
     place = f"{', '.join(column.places.origins[:3])}, column {column.name!r}"
     years = {date.year for text, date in open_.items() if not re.search(r"\d{4}", text)}
     if len(years) > len({date[1:3] for date in open_.values()}):
-        raise ValueError(
-            f"{place}: dates like {next(iter(open_))!r} seem to start with a two-digit year. "
-            "Write the year in full, or pass dayfirst= if the year does come last."
-        )
+        cause = f"Dates like {next(iter(open_))!r} seem to start with a two-digit year."
+        raise AdviceError(cause, [Fix("If so, write the year in full"), *_ORDERS], place)
     day_first = next((text for text, date in open_.items() if date.month > 12 >= date.day), None)
     day_second = next((text for text, date in open_.items() if date.day > 12 >= date.month), None)
     if day_first and day_second:
-        raise ValueError(
-            f"{place}: {day_first!r} has the day first but {day_second!r} has the month first. "
-            "Write all dates in one order."
-        )
+        cause = f"{day_first!r} has the day first but {day_second!r} has the month first."
+        raise AdviceError(cause, [Fix("Write all dates in one order")], place)
     unclear = next((text for text, date in open_.items() if date.day != date.month), None)
     if unclear and not day_first and not day_second:
-        raise ValueError(
-            f"{place}: no date shows whether the day or the month comes first, as in "
-            f"{unclear!r}. Pass dayfirst=True or dayfirst=False."
-        )
+        cause = f"No date shows whether the day or the month comes first, as in {unclear!r}."
+        raise AdviceError(cause, _ORDERS, place)
     return bool(day_first)
 
 
-def _not_a_date(column: Column, position: int) -> ValueError:
+def _not_a_date(column: Column, position: int) -> AdviceError:
     text = as_text(column.cells.iloc[position])
-    return ValueError(
-        f"{column.describe(position)}: {text[:60]!r} is not a valid date or time stamp. "
-        "Write it like 2024-03-14 08:30, or check dayfirst=."
-    )
+    fix = Fix("Write it like 2024-03-14 08:30", {"replace": {column.name: {text: Blank("STAMP")}}})
+    cause = f"{text[:60]!r} is not a valid date or time stamp."
+    return AdviceError(cause, [fix], column.describe(position))
+
+
+def local(stamps: Stamps, options: Options) -> np.ndarray:
+    """The moments on the clock of the study's zone, or as they were written."""
+    if stamps.utc is None or not options.timezone:
+        return stamps.wall
+    moments = pd.DatetimeIndex(stamps.utc).tz_localize("UTC").tz_convert(options.timezone)
+    return moments.tz_localize(None).to_numpy(MOMENT)
 
 
 def to_hours(
@@ -163,12 +190,9 @@ def to_hours(
 
     ``series`` numbers the recordings from 0. No stamp may be missing.
     """
-    wall, utc = stamps
-    if utc is not None and options.timezone:
-        local = pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(options.timezone)
-        wall = local.tz_localize(None).to_numpy(MOMENT)
-    elif utc is not None and np.array_equal(wall, utc):
-        notes.add("The time stamps are marked as UTC and kept so. For local time, pass timezone=.")
+    wall, utc = local(stamps, options), stamps.utc
+    if utc is not None and not options.timezone and np.array_equal(wall, utc):
+        notes.add("The time stamps are marked as UTC, and are not converted to a local zone.")
     first = _earliest(wall, series)
     midnight = first.astype("datetime64[D]")
     if not options.elapsed:
@@ -188,10 +212,8 @@ def _to_utc(
     wall: np.ndarray, series: np.ndarray, column: Column, options: Options, notes: Notes
 ) -> np.ndarray:
     if not options.timezone:
-        raise ValueError(
-            f"elapsed=True needs to know when the clocks changed, and column {column.name!r} has "
-            "no offsets from UTC. Pass timezone=, such as 'Europe/Berlin'."
-        )
+        cause = "Elapsed time depends on when the clocks changed, and no offset from UTC tells."
+        raise AdviceError(cause, [GIVE_ZONE], f"{column.places.origins[0]}, column {column.name!r}")
     summer, winter = (
         pd.DatetimeIndex(wall)
         .tz_localize(options.timezone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")
@@ -201,10 +223,10 @@ def _to_utc(
     )
     if (skipped := np.isnat(summer)).any():
         position = int(skipped.argmax())
-        raise ValueError(
-            f"{column.describe(position)}: the clocks in {options.timezone} skipped "
-            f"{pd.Timestamp(wall[position])}. If the recorder did not change its clock, its "
-            "times are elapsed times already: leave out elapsed=True."
+        raise AdviceError(
+            f"The clocks in {options.timezone} skipped {pd.Timestamp(wall[position])}.",
+            [Fix("The recorder did not change its clock", {"elapsed": None})],
+            column.describe(position),
         )
     utc, later = np.minimum(summer, winter), np.maximum(summer, winter)
     # In the hour that comes twice, the second pass starts where a recording steps back.
@@ -217,7 +239,9 @@ def _to_utc(
             utc[rows[back[0] + 1 :]] = later[rows[back[0] + 1 :]]
         else:
             notes.warn(
-                f"{column.describe(rows[0])}: {pd.Timestamp(wall[rows[0]])} came twice in "
-                f"{options.timezone}, and is taken as the first. An offset from UTC would tell."
+                f"{pd.Timestamp(wall[rows[0]])} came twice in {options.timezone}, and is taken as "
+                "the first.",
+                [Fix("An offset from UTC would tell")],
+                column.describe(rows[0]),
             )
     return utc

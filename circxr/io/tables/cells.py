@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from circxr.io.options import Options, quoted
-from circxr.io.table import Column, Notes, as_text
+from circxr._advice import AdviceError, Blank, Fix
+from circxr.io.notes import Notes, quoted
+from circxr.io.options import Options
+from circxr.io.tables.table import Column, as_text
 
 # "ND" and "BLQ" are absent on purpose: they stand for a low value, not for no value.
 MISSING = frozenset(
@@ -56,6 +58,18 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 def is_number(text: str) -> bool:
     return readings(text) != (None, None)
+
+
+def share(column: Column, test: Callable[[str], Any]) -> float:
+    """The share of a column's filled cells that pass ``test``, judged from a sample."""
+    texts = [text for text in column.sample(20) if not is_missing(text)]
+    return sum(bool(test(text)) for text in texts) / len(texts) if texts else 0.0
+
+
+def holds_numbers(column: Column) -> bool:
+    if column.is_numeric:
+        return bool(column.cells.notna().any())
+    return share(column, is_number) > 0.5
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -116,14 +130,19 @@ def _from_text(
     if marks == {"?"} and column.decimal is None and not any("," in str(cells[c]) for c in spelt):
         marks = {"."}
     for code, (point, comma) in spelt.items():
-        if point is None or comma is None or point == comma:
-            values[code] = np.inf if point is comma is None else comma if point is None else point
+        fitting = {number for number in (point, comma) if number is not None}
+        if len(fitting) < 2:  # with none, the cell has the other mark than the caller gave
+            values[code] = next(iter(fitting), np.inf)
         elif marks in ({"."}, {","}):
             values[code] = point if marks == {"."} else comma
         else:
-            raise ValueError(
-                f"{column.describe(int(np.argmax(codes == code)))}: {as_text(cells[code])!r} "
-                f"could be {point:g} or {comma:g}. Pass decimal='.' or decimal=','."
+            raise AdviceError(
+                f"{as_text(cells[code])!r} could be {point:g} or {comma:g}.",
+                [
+                    Fix(f"It is {point:g}", {"decimal": "."}),
+                    Fix(f"It is {comma:g}", {"decimal": ","}),
+                ],
+                column.describe(int(np.argmax(codes == code))),
             )
     is_word = np.zeros(len(cells), bool)
     is_word[list(words)] = True
@@ -134,7 +153,7 @@ def _from_text(
     return values[codes], (is_word | np.isinf(values))[codes], bool(plausible)
 
 
-def require_numbers(column: Column, numbers: Numbers) -> np.ndarray:
+def require_numbers(column: Column, numbers: Numbers, options: Options) -> np.ndarray:
     """The values, or an error that names the first cell that is not a number."""
     if not numbers.bad.size:
         return numbers.values
@@ -142,15 +161,19 @@ def require_numbers(column: Column, numbers: Numbers) -> np.ndarray:
     more = ""
     if numbers.bad.size > 1:
         more = f" ({numbers.bad.size:,} such cells: {quoted(texts, 5)})"
-    raise ValueError(
-        f"{column.describe(numbers.bad[0])}: {texts[0][:60]!r} is not a finite number{more}. "
-        f"Correct it, give it a value with replace={{{texts[0][:60]!r}: NUMBER}}, leave it out "
-        f"with missing=[{texts[0][:60]!r}], or pick other columns with values=."
+    raise AdviceError(
+        f"{texts[0][:60]!r} is not a finite number{more}.",
+        [
+            Fix("It stands for a number", {"replace": {texts[0]: Blank("NUMBER", "number")}}),
+            Fix("It stands for no value", {"missing": [*options.missing, texts[0]]}),
+            options.ignoring("The column is not needed", column.name),
+        ],
+        column.describe(numbers.bad[0]),
     )
 
 
 def to_numbers(column: Column, options: Options) -> np.ndarray:
-    return require_numbers(column, parse_numbers(column, options))
+    return require_numbers(column, parse_numbers(column, options), options)
 
 
 class Labels(NamedTuple):
@@ -162,11 +185,10 @@ class Labels(NamedTuple):
 
 def to_labels(column: Column, absent: Iterable[str] = _NO_LABEL) -> Labels:
     """Read a column as text. ``absent`` holds the lower-case spellings of no label."""
-    codes, cells = column.distinct
     absent = frozenset(absent)
-    texts = [None if text.casefold() in absent else text for text in map(as_text, cells)]
+    texts = [None if text.casefold() in absent else text for text in column.texts]
     merged, names = pd.factorize(np.array(texts, dtype=object))
-    return Labels(merged[codes], np.asarray(names, dtype=object))
+    return Labels(merged[column.distinct[0]], np.asarray(names, dtype=object))
 
 
 def check_lookalikes(column: Column, names: Iterable[str], notes: Notes) -> None:
@@ -176,8 +198,8 @@ def check_lookalikes(column: Column, names: Iterable[str], notes: Notes) -> None
         key = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")
         if seen.setdefault(key, name) != name:
             notes.warn(
-                f"Column {column.name!r} has both {seen[key]!r} and {name!r}, which are kept "
-                f"apart. If they are the same, pass replace={{{name!r}: {seen[key]!r}}}."
+                f"Column {column.name!r} has both {seen[key]!r} and {name!r}, kept apart.",
+                [Fix("They are the same", {"replace": {name: seen[key]}})],
             )
             return
 
@@ -187,7 +209,7 @@ def replace_cells(column: Column, replacements: dict[str, Any]) -> Column:
     if not replacements or (column.is_numeric and not any(map(is_number, replacements))):
         return column
     codes, cells = column.distinct
-    texts = [as_text(cell) for cell in cells]
+    texts = column.texts
     if replacements.keys().isdisjoint(texts):
         return column
     swapped = np.empty(len(cells), dtype=object)

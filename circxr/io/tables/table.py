@@ -4,38 +4,18 @@ import dataclasses
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from circxr.io.options import quoted
+from circxr._advice import AdviceError, Blank, Fix
+from circxr.io.notes import NotAStudy, quoted
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\u200e\u200f\u2060\ufeff]")
-
-
-class NotAStudy(ValueError):
-    """The table lacks a column that every study has, as a sheet of notes does."""
-
-
-@dataclass
-class Notes:
-    """What the reader decided. Doubts are also raised as warnings."""
-
-    lines: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-
-    def add(self, line: str) -> None:
-        if line not in self.lines:
-            self.lines.append(line)
-
-    def warn(self, line: str) -> None:
-        if line not in self.lines:
-            self.lines.append(line)
-            self.doubts.append(line)
 
 
 def as_text(cell: Any) -> str:
@@ -58,9 +38,18 @@ def as_text(cell: Any) -> str:
     return str(cell)
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def unnamed(position: int) -> str:
+    return f"column {position + 1}"
+
+
+def is_unnamed(name: str) -> bool:
+    return bool(re.fullmatch(r"column \d+|Unnamed: \d+", name))
 
 
 @dataclass(frozen=True)
@@ -83,13 +72,19 @@ class Places:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells under one name. ``decimal`` is the mark that the rest of the table uses."""
+    """Cells under one name.
+
+    ``decimal`` is the mark that the rest of the table uses. ``banner`` is the cell above the
+    name, and ``tags`` the column's cells in further header rows, by the label of each row.
+    """
 
     name: str
     cells: pd.Series
     places: Places
     unit: str = ""
     decimal: str | None = None
+    banner: str = ""
+    tags: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def is_numeric(self) -> bool:
@@ -101,10 +96,19 @@ class Column:
         codes, cells = pd.factorize(self.cells)
         return codes, [*np.asarray(cells, dtype=object), None]
 
+    @cached_property
+    def texts(self) -> list[str]:
+        """The cells of `distinct`, as text."""
+        return [as_text(cell) for cell in self.distinct[1]]
+
+    def rows_where(self, test: Callable[[str], Any]) -> np.ndarray:
+        """A mask of the rows whose text passes ``test``."""
+        return np.array([bool(test(text)) for text in self.texts])[self.distinct[0]]
+
     def sample(self, size: int = 60) -> list[str]:
         """Filled cells from all along the column, as text."""
         step = max(1, len(self.cells) // size)
-        return [text for text in map(as_text, self.cells.iloc[::step]) if text]
+        return [text for text in map(as_text, self.cells.array[::step]) if text]
 
     def describe(self, position: int) -> str:
         return f"{self.places.describe(position)}, column {self.name!r}"
@@ -130,14 +134,18 @@ def repeated(name: str, texts: Sequence[str], index: np.ndarray, places: Places)
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """One file or sheet. ``path`` and ``sheet`` can stand in for a subject or a cohort."""
+    """One file, sheet or block of a sheet.
+
+    ``path``, ``sheet`` and the ``title`` of a block can stand in for a subject or a cohort.
+    """
 
     columns: list[Column]
     places: Places
     path: str = ""
     sheet: str | None = None
     has_header: bool = True
-    banner: tuple[str, ...] = ()
+    title: str = ""
+    is_recording: bool = False  # of a known device, so long and with its times in place
 
     def __len__(self) -> int:
         return len(self.places.rows)
@@ -150,6 +158,14 @@ class Table:
     def listing(self) -> str:
         return f"The columns are {quoted(column.name for column in self.columns)}."
 
+    @property
+    def any_column(self) -> Blank:
+        """For a fix in which the user picks a column."""
+        return Blank("COLUMN", choices=tuple(dict.fromkeys(c.name for c in self.columns)))
+
+    def keep(self, mask: np.ndarray) -> "Table":
+        return self if mask.all() else self.take(np.flatnonzero(mask))
+
     def take(self, index: np.ndarray) -> "Table":
         places = self.places.take(index)
         columns = [column.take(index, places) for column in self.columns]
@@ -157,6 +173,10 @@ class Table:
 
     def with_columns(self, columns: list[Column]) -> "Table":
         return dataclasses.replace(self, columns=columns)
+
+    def without(self, columns: Iterable[Column | None]) -> "Table":
+        taken = set(columns)
+        return self.with_columns([column for column in self.columns if column not in taken])
 
     def search(self, name: str) -> list[Column]:
         """The columns of this name; failing that, those that differ in case or spacing."""
@@ -176,13 +196,14 @@ class Table:
         return found
 
     def find(self, name: str, argument: str) -> Column:
+        """The one column called ``name``, which the caller gave as ``argument``."""
         found = self.search(name)
         if not found:
-            raise NotAStudy(
-                f"{self.origin} has no column {name!r}, given as {argument}=. {self.listing}"
-            )
+            fix = Fix("Name one of them")
+            if argument != "where":
+                fix = Fix(fix.words, {argument: self.any_column})
+            raise NotAStudy(f"There is no column {name!r}. {self.listing}", [fix], self.origin)
         if len(found) > 1:
-            raise ValueError(
-                f"{self.origin} has {len(found)} columns called {name!r}. Rename all but one."
-            )
+            cause = f"There are {len(found)} columns called {name!r}."
+            raise AdviceError(cause, [Fix("Rename all but one")], self.origin)
         return found[0]

@@ -1,0 +1,1 @@
+"""Samples to a Dataset, with every column accounted for."""

@@ -1,0 +1,47 @@
+"""Warn of cells that were read as measurements, but look like something else."""
+
+import numpy as np
+import xarray as xr
+
+from circxr._advice import Blank, Fix
+from circxr.analysis import checks
+from circxr.analysis.layout import Selection, resolve
+from circxr.io.notes import Notes
+from circxr.io.options import Options
+
+# The check takes longer than the reading, so larger studies leave it to the analysis.
+_MOST_CHECKED = 100_000
+_MOST_VARIABLES = 20
+
+
+def warn_of_values(dataset: xr.Dataset, options: Options, notes: Notes) -> None:
+    coded = [name for name in dataset.data_vars if _has_sentinel(dataset[name], options, notes)]
+    if sum(array.size for array in dataset.values()) > _MOST_CHECKED:
+        return
+    arrays = [dataset[name] for name in dataset.data_vars if name not in coded][:_MOST_VARIABLES]
+    studies = [resolve(array, Selection()) for array in arrays if array.notnull().any()]
+    for problem in checks.check_variables(studies, 24, 1) if studies else ():
+        fixes = {
+            "code": Fix(
+                "It is a code for no value",
+                {"missing": [*options.missing, Blank("CODE", "number")]},
+            ),
+            "zeros": Fix("Zero means no value", {"missing": [*options.missing, 0]}),
+            "repeated_rows": Fix("If they were entered twice, delete the copies"),
+            "summary_subject": options.ignoring(
+                "They are no subjects", *map(str, problem.subjects)
+            ),
+        }
+        if problem.kind in fixes:
+            notes.warn(problem.message, [fixes[problem.kind]])
+
+
+def _has_sentinel(array: xr.DataArray, options: Options, notes: Notes) -> bool:
+    """Warn of a code such as -999 among values that are nowhere near it, however many or few."""
+    values = array.values
+    low = np.fmin.reduce(values, axis=None)
+    if low not in (-99, -999, -9999, -99999) or ((values > low) & (values < low / 2)).any():
+        return False
+    fix = Fix("It stands for no value", {"missing": [*options.missing, int(low)]})
+    notes.warn(f"{array.name!r} has the value {low:g}, which is kept.", [fix])
+    return True

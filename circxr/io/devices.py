@@ -1,0 +1,159 @@
+"""Recorders' own formats, known by their content. Each becomes an ordinary long table."""
+
+import dataclasses
+import io
+import re
+from collections.abc import Callable
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from circxr._advice import AdviceError, Blank, Fix
+from circxr.io.notes import Notes, quoted
+from circxr.io.options import Options
+from circxr.io.tables.spelling import parse_clock, parse_date
+from circxr.io.tables.table import Column, Places, Table, as_series, repeated
+
+# Parses delimited text, given the keyword ``options``.
+Parser = Callable[..., Table]
+
+# TriKinetics: index, date, time, status and six more fields, then a count for each of 32 tubes.
+_MONITOR = re.compile(rb"\s*\d+\t\d\d? \w{3} \d{2,4}\t[\d:]{4,8}\t\d+(\t\w*){6}(\t\d+){32}\s")
+_STATUS, _DATA_TYPE, _FIRST_CHANNEL = 3, 7, 10
+
+# Name, date, time, epoch code, age, serial number and sex, then a count on each line.
+_ACTIWATCH = re.compile(
+    rb"[^\n]*\n\s*(\d\d?-\w{3}-\d{2,4}) *\n\s*(\d\d?:\d\d(?::\d\d)?) *\n *(\w\w?) *\n"
+    rb"(?:[^\n]*\n){3}"
+)
+_AWD_SECONDS = {"1": 15, "2": 30, "4": 60, "8": 120, "20": 300, "81": 2, "C1": 5, "C2": 10}
+
+_ACTIGRAPH = re.compile(rb"\W*Data (Table )?File Created By ActiGraph", re.IGNORECASE)
+_PREAMBLE_LINES = 10
+# After the first axis, in the order of their columns: the bit of the mode that adds each.
+_MODE_BITS = {"axis2": 4, "axis3": 8, "steps": 1, "heart_rate": 2, "lux": 16}
+_INCLINOMETER = {
+    1: ["inclinometer"],
+    4: ["inclinometer_off", "inclinometer_standing", "inclinometer_sitting", "inclinometer_lying"],
+}
+
+
+def read_device(
+    text: bytes, path: str, origin: str, parse: Parser, options: Options, notes: Notes
+) -> Table | None:
+    """The table of a known device's file, or None for any other text."""
+    if _MONITOR.match(text):
+        table = parse(text, options=Options(header_row=0, delimiter="\t"))
+        return _drosophila_monitor(table, PurePath(path).name.partition(".")[0], notes)
+    if match := _ACTIWATCH.match(text):
+        return _actiwatch(match, origin, options, notes)
+    if _ACTIGRAPH.match(text):
+        return _actigraph(text, origin, parse, options)
+    return None
+
+
+def _drosophila_monitor(table: Table, monitor: str, notes: Notes) -> Table:
+    valid = table.columns[_STATUS].rows_where("1".__eq__)
+    if n_failed := np.count_nonzero(~valid & table.columns[_STATUS].rows_where(bool)):
+        notes.add(f"{table.origin}: {n_failed:,} readings whose status is not 1 are left out.")
+    # Newer monitors can write a row of moves or positions beside each row of counts.
+    if len(kinds := set(table.keep(valid).columns[_DATA_TYPE].texts) - {""}) > 1:
+        counts = table.columns[_DATA_TYPE].rows_where(lambda kind: kind.upper() == "CT")
+        if not counts.any():
+            cause = f"It mixes the kinds of data {quoted(sorted(kinds))}, none of them counts."
+            raise AdviceError(cause, [Fix("Save one kind with DAMFileScan")], table.origin)
+        notes.add(f"{table.origin}: of the kinds {quoted(sorted(kinds))}, the counts are read.")
+        valid &= counts
+    notes.add(
+        "Each channel of a monitor is a subject. Its other fields, such as light, are unused."
+    )
+    table = table.keep(valid)
+    channels = table.columns[_FIRST_CHANNEL : _FIRST_CHANNEL + 32]
+    index = np.tile(np.arange(len(table)), len(channels))
+    places = table.places.take(index)
+    labels = [f"{monitor}_{number:02}" for number in range(1, len(channels) + 1)]
+    date, time = (column.take(index, places) for column in table.columns[1:3])
+    columns = [
+        repeated("subject", labels, np.repeat(np.arange(len(channels)), len(table)), places),
+        dataclasses.replace(date, name="date"),
+        dataclasses.replace(time, name="time"),
+        Column("activity", pd.concat([c.cells for c in channels], ignore_index=True), places),
+    ]
+    return Table(columns, places, is_recording=True)
+
+
+def _actiwatch(header: re.Match[bytes], origin: str, options: Options, notes: Notes) -> Table:
+    date, clock, code = (field.decode() for field in header.groups())
+    lines = header.string[header.end() :].rstrip()
+    if n_marks := lines.count(b"M"):
+        notes.add(f"{origin}: the {n_marks:,} event markers are left out, and their counts kept.")
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(lines.replace(b"M", b"").replace(b",", b" ")),
+            sep=r"\s+",
+            names=["activity", "light"],
+            index_col=False,
+            skip_blank_lines=False,
+        )
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        raise AdviceError(f"Its counts cannot be read ({error}).", place=origin) from None
+    places = Places(np.arange(len(frame)) + header[0].count(b"\n") + 1, (origin,))
+    columns = [Column(name, frame[name], places) for name in frame if frame[name].notna().any()]
+    start = _start(date, clock, dayfirst=True)
+    return _stamped(Table(columns, places), start, _AWD_SECONDS.get(code.upper()), options)
+
+
+def _actigraph(text: bytes, origin: str, parse: Parser, options: Options) -> Table | None:
+    *lines, rest = text.split(b"\n", _PREAMBLE_LINES)
+    preamble, first = b"\n".join(lines).decode(), rest[:2000].partition(b"\n")[0].decode()
+    if options.header_row is not None or re.search(r"\d:\d\d|(?i:time)", first):
+        return None  # it has time stamps, and is a table like any other
+
+    def field(pattern: str) -> str:
+        return match[1] if (match := re.search(pattern, preamble)) else ""
+
+    named = bool(re.search("[A-Za-z]{2}", first))
+    # Empty lines in place of the preamble keep the numbers of the rows.
+    body = b"\n" * _PREAMBLE_LINES + rest
+    row = _PREAMBLE_LINES + 1 if named else 0
+    table = parse(body, options=dataclasses.replace(options, header_row=row))
+    if not named:
+        mode = int(field(r"Mode = (\d+)") or 0)
+        titles = ["axis1", *(name for name, bit in _MODE_BITS.items() if mode & bit)]
+        columns = [column for column in table.columns if column.sample()]
+        titles += _INCLINOMETER.get(len(columns) - len(titles), []) if mode & 32 else []
+        if len(titles) == len(columns):
+            columns = [dataclasses.replace(c, name=n) for c, n in zip(columns, titles, strict=True)]
+        table = table.with_columns(columns)
+    dayfirst = {"d": True, "M": False}.get(field(r"date format (\w)"), bool(options.dayfirst))
+    start = _start(field(r"Start Date ([\w/.-]+)"), field(r"Start Time ([\d:]+)"), dayfirst)
+    period = parse_clock(field(r"Epoch Period \S+ ([\d:]+)"))
+    seconds = period.seconds if period else 0
+    if not seconds and (rate := field(r"at (\d+) Hz")):
+        seconds = 1 / int(rate)
+    return _stamped(table, start, seconds, options)
+
+
+def _start(date: str, clock: str, dayfirst: bool) -> np.datetime64 | None:
+    day, time = parse_date(date), parse_clock(clock)
+    if not day or not time or not (midnight := day.resolved(dayfirst)):
+        return None
+    return np.datetime64(midnight, "us") + np.timedelta64(int(time.seconds), "s")
+
+
+def _stamped(
+    table: Table, start: np.datetime64 | None, seconds: float | None, options: Options
+) -> Table:
+    """The table with a column of times, unless the caller gives the start too."""
+    table = dataclasses.replace(table, has_header=True, is_recording=True)
+    seconds = 3600 * options.epoch if options.epoch else seconds
+    if not seconds:
+        fix = Fix("Give its length, such as 30s", {"epoch": Blank("LENGTH")})
+        raise AdviceError("Its header gives no known epoch length.", [fix], table.origin)
+    if start is None and options.start is None:
+        fix = Fix("Give it, like 2024-03-14 08:30", {"start": Blank("START")})
+        raise AdviceError("Its header gives no valid start.", [fix], table.origin)
+    times = np.rint(np.arange(len(table)) * seconds * 1e6).astype("timedelta64[us]")
+    cells = as_series(times if start is None or options.start is not None else start + times)
+    return table.with_columns([Column("time", cells, table.places), *table.columns])

@@ -1,0 +1,1 @@
+"""Bytes to cells: folders, archives, text, workbooks and the formats of statistics programs."""

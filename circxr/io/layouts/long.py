@@ -1,0 +1,111 @@
+"""Tables that have a row for each sample, or for each subject, already."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from circxr._advice import AdviceError, Blank, Fix
+from circxr.io.layouts import columns
+from circxr.io.layouts.patterns import likely_patterns
+from circxr.io.layouts.samples import Samples, data_rows, distinct_roles, value_name
+from circxr.io.notes import PATTERN, NotAStudy, Notes
+from circxr.io.options import Options
+from circxr.io.tables.cells import holds_numbers, to_numbers
+from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeated
+
+
+def read_long(table: Table, options: Options, notes: Notes) -> Samples:
+    time = columns.find_time(table, options)
+    if time is None:
+        raise no_time(table)
+    roles = distinct_roles(
+        {
+            "subject": columns.find_subject(table, options),
+            "cohort": columns.find_cohort(table, options),
+            "time": time,
+            "day": columns.find_day(table, time, options),
+            "feature": columns.find_feature(table, options),
+        }
+    )
+    roles = columns.find_time_parts(table, time, options) | roles
+    values = [table.find(name, "values") for name in options.values or ()]
+    if clash := [role for role, column in roles.items() if column in values]:
+        cause = f"Column {roles[clash[0]].name!r} is the {clash[0]}, so not a value."
+        raise AdviceError(cause, [Fix("Name another", {"values": table.any_column})], table.origin)
+    others = table.without([*roles.values(), *values]).columns
+    recorded = {role: column.name for role, column in roles.items()}
+    samples = Samples(table, "long", roles, values, others, recorded)
+    keep = data_rows(table, roles, options, notes)
+    return samples if keep.all() else samples.take(np.flatnonzero(keep))
+
+
+def no_time(table: Table) -> NotAStudy:
+    fixes = [
+        *likely_patterns(table),
+        Fix("One column holds the times", {"time": table.any_column}),
+        Fix("The names hold them, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}),
+        Fix("A sample sheet describes the columns", {"samples": Blank("FILE", "file")}),
+        Fix(
+            "The rows are equal steps, such as 1min, from a start such as 08:30",
+            {"epoch": Blank("LENGTH"), "start": Blank("START")},
+        ),
+        Fix("It holds facts about subjects", {"layout": "subjects"}),
+    ]
+    return NotAStudy(f"No column is clearly the time. {table.listing}", fixes, table.origin)
+
+
+def read_stacked(table: Table, options: Options, notes: Notes) -> Samples:
+    """Times and values with no subject column: a new subject starts where time steps back."""
+    if len(table.columns) != 2:
+        cause = f"The stacked layout needs two columns, time and value. {table.listing}"
+        raise NotAStudy(cause, [Fix("Have the layout recognised", {"layout": None})], table.origin)
+    time, value = table.columns
+    roles = {"time": time}
+    if options.subject is not False and not options.rollover:
+        number = np.concatenate([[0], np.cumsum(np.diff(_sort_keys(time, options)) < 0)])
+        if number[-1]:
+            prefix = f"{table.sheet}_" if table.sheet else ""
+            labels = [f"{prefix}{n + 1}" for n in range(number[-1] + 1)]
+            roles["subject"] = repeated("subject", labels, number, table.places)
+    name = value.name if table.has_header and not options.values else value_name(options)
+    return Samples(table, "stacked", roles, [dataclasses.replace(value, name=name)])
+
+
+def _sort_keys(time: Column, options: Options) -> np.ndarray:
+    """Numbers that step back where the times start again."""
+    if holds_numbers(time):
+        return to_numbers(time, dataclasses.replace(options, missing=()))
+    # Clocks step back at midnight too, so only a return to the very first time counts.
+    return np.where(time.distinct[0] == time.distinct[0][0], 0, 1)
+
+
+def read_subjects(table: Table, options: Options, notes: Notes) -> Samples:
+    """Facts about subjects, with no times."""
+    subject = columns.find_subject(table, options) or table.columns[0]
+    others = table.without([subject]).columns
+    return Samples(table, "subjects", {"subject": subject}, [], others, {"subject": subject.name})
+
+
+def with_epochs(table: Table, first_row: int, options: Options) -> Table:
+    """The table with a column of times, for rows that are ``options.epoch`` apart."""
+    if not table.has_header:
+        numbered = len(table.columns) > 1
+        renamed = [
+            dataclasses.replace(column, name=f"value {number}" if numbered else "value")
+            if is_unnamed(column.name) and column.name not in options.named
+            else column
+            for number, column in enumerate(table.columns, start=1)
+        ]
+        table = dataclasses.replace(table, columns=renamed, has_header=True)
+    if (time := columns.find_time(table, options)) is not None:
+        fixes = [Fix("Use it", {"epoch": None}), options.ignoring("Do without it", time.name)]
+        raise AdviceError(f"It has a time column, {time.name!r}, and epochs.", fixes, table.origin)
+    finders = (columns.find_subject, columns.find_cohort, columns.find_feature)
+    keys = [column.distinct[0] for find in finders if (column := find(table, options))]
+    # With no labels, an empty line is an epoch with no value.
+    steps = table.places.rows - first_row
+    if keys:
+        steps = pd.Series(steps).groupby(keys).cumcount().to_numpy()
+    spans = np.rint(steps * (options.epoch or 0) * 3600e6).astype("timedelta64[us]")
+    return table.with_columns([Column("time", as_series(spans), table.places), *table.columns])

@@ -1,0 +1,215 @@
+"""Recognise how a table is laid out. Where two readings are plausible, ask."""
+
+import dataclasses
+from enum import IntEnum
+
+import numpy as np
+
+from circxr._advice import AdviceError, Fix
+from circxr.io.layouts import columns, headings, long, subject_columns, wide
+from circxr.io.layouts.headings import Heading
+from circxr.io.layouts.samples import Samples
+from circxr.io.notes import ROW, NotAStudy, Notes
+from circxr.io.options import Options
+from circxr.io.tables import names
+from circxr.io.tables.cells import holds_numbers, readings, share
+from circxr.io.tables.spelling import is_stamp, is_time
+from circxr.io.tables.table import Column, Table, is_unnamed
+
+_READERS = {
+    "long": long.read_long,
+    "wide": wide.read_wide,
+    "subject_columns": subject_columns.read_subject_columns,
+    "stacked": long.read_stacked,
+    "subjects": long.read_subjects,
+}
+_SPLITTERS = {"wide": wide.split_wide, "subject_columns": subject_columns.split_subject_columns}
+
+
+class _Likeness(IntEnum):
+    """How much a row or a column of labels looks like times."""
+
+    LABELS = 0  # words, large numbers, or numbers in no order
+    COUNTING = 1  # 1, 2, 3
+    RISING = 2  # from 0, or by uneven steps
+    SCHEDULE = 3  # by an even step other than 1
+    TIMES = 4  # spelt as times
+
+
+def arrange(table: Table, options: Options, notes: Notes, *, alone: bool) -> list[Samples]:
+    """Read any table but a matrix. ``alone`` is false if other tables come with it.
+
+    Groups of columns under banners come back apart, each with its banner as the table's title.
+    """
+    layout = options.layout or _recognise(table, options, alone)
+    parts = _SPLITTERS[layout](table, options) if layout in _SPLITTERS else [table]
+    if (
+        len(parts) == 1
+        and len(above := dict.fromkeys(c.banner for c in table.columns if c.banner)) > 1
+    ):
+        notes.add(
+            f"The row above the header ({', '.join(map(repr, list(above)[:5]))}) makes no groups."
+        )
+    return [_READERS[layout](part, options, notes) for part in parts]
+
+
+def _recognise(table: Table, options: Options, alone: bool) -> str:
+    if table.is_recording:
+        return "long"
+    if not table.has_header and not options.named:
+        return _without_header(table)
+    if options.pattern:
+        return "wide" if "time" in options.fields else "subject_columns"
+    first = table.columns[0]
+    sideways = not any(names.is_role(column.name) for column in table.columns[1:])
+    if sideways and table.columns[-1].tags and columns.holds_times(first):
+        return "subject_columns"
+    time = columns.find_time(table, options)
+    subject = columns.find_subject(table, options)
+    found = headings.time_headings(table, options) if options.time is None else {}
+    if len(found) > 2 and (layout := _with_times_across(table, found, time, subject, options)):
+        return layout
+    if time is None:
+        if subject and isinstance(options.subject, str) and subject.cells.is_unique:
+            return "subjects"
+        if _likeness(first.sample(200)) < _Likeness.SCHEDULE or not _are_subjects(
+            table.columns[1:]
+        ):
+            raise long.no_time(table)
+        return "subject_columns"
+    if subject or options.subject is False:
+        return "long"
+    return _without_subject(table, time, options, alone)
+
+
+def _without_header(table: Table) -> str:
+    if len(table.columns) == 2 and all(map(columns.holds_times, table.columns)):
+        return "stacked"
+    fixes = [Fix("It has one", {"header_row": ROW})]
+    if len(table.columns) > 2:
+        named = {"subject": table.any_column, "time": table.any_column}
+        fixes.append(Fix("Name the columns by position, like 'column 1'", named))
+    fixes += [fix for fix in long.no_time(table).fixes if "epoch" in fix.arguments]
+    raise NotAStudy("It seems to have no header.", fixes, table.origin)
+
+
+def _with_times_across(
+    table: Table,
+    found: dict[Column, Heading],
+    time: Column | None,
+    subject: Column | None,
+    options: Options,
+) -> str | None:
+    """The layout of a table whose header may hold times, or None if it does not."""
+    first = table.columns[0]
+    if any(heading.variable for heading in found.values()):
+        under_times = all(heading.variable in ("", c.name) for c, heading in found.items())
+        wide_ = under_times or (subject and _stems_have_times(table, found, subject, options))
+        return "wide" if time is None and wide_ else None
+    other_role = (
+        names.is_named(first.name, (*names.DAY, *names.COHORT)) or first.name in options.named
+    )
+    either = time in (None, first) and subject in (None, first) and first not in found
+    if either and not other_role and columns.holds_times(first):
+        return _orientation(table, [heading.time for heading in found.values()], time, subject)
+    # A wide table may also have a column such as wake_time.
+    beside = time and subject and not names.is_named(time.name, names.TIME[:1])
+    return "wide" if time is None or not columns.holds_times(time) or beside else None
+
+
+def _orientation(
+    table: Table, header: list[str], time: Column | None, subject: Column | None
+) -> str:
+    """With numbers or times both along the header and down the first column, which are times?"""
+    first = table.columns[0]
+    across, down = _likeness(header), _likeness(first.texts[:200])
+    from_zero = readings(header[0])[0] == 0
+    if subject or names.suggests_feature(first.name):
+        if down <= max(across, _Likeness.RISING):
+            return "wide"
+    elif across > down and across >= (_Likeness.TIMES if time else _Likeness.SCHEDULE):
+        return "wide"
+    elif time or down == _Likeness.TIMES:
+        if across < _Likeness.SCHEDULE and not from_zero:
+            return "subject_columns"
+    elif down == _Likeness.LABELS < across or (from_zero and down == _Likeness.COUNTING):
+        return "wide"
+    elif across == _Likeness.LABELS and down == _Likeness.SCHEDULE:
+        return "subject_columns"
+    raise AdviceError(
+        f"Its times may run down the first column ({', '.join(first.texts[:3])}) or along the "
+        f"header ({', '.join(header[:3])}).",
+        [
+            Fix("They run down, with a column for each subject", {"layout": "subject_columns"}),
+            Fix("They run along the header", {"layout": "wide"}),
+        ],
+        table.origin,
+    )
+
+
+def _likeness(texts: list[str]) -> _Likeness:
+    # "H1" could be an hour, but is far more often a subject.
+    if 2 * sum(is_time(text) and text[0] not in "hHtTxX" for text in texts) > len(texts):
+        return _Likeness.TIMES
+    pairs = map(readings, dict.fromkeys(texts))
+    numbers = np.array([a if a is not None else b for a, b in pairs if (a, b) != (None, None)])
+    if len(numbers) < 3:
+        return _Likeness.LABELS
+    steps = np.round(np.diff(numbers), 2)
+    if numbers.max() <= 24 and np.count_nonzero(steps < 0) == 1:  # past midnight
+        steps %= 24
+    usual = np.median(steps)
+    even = np.mean(np.abs(steps - usual) <= 0.05 * usual) > 0.7
+    if (steps <= 0).any() or (numbers[0] > 48 and not (even and usual > 1)):
+        return _Likeness.LABELS
+    if even and usual != 1:
+        return _Likeness.SCHEDULE if numbers[0] <= 48 else _Likeness.RISING
+    return _Likeness.COUNTING if even and numbers[0] == 1 else _Likeness.RISING
+
+
+def _are_subjects(rest: list[Column]) -> bool:
+    summaries = names.summaries_among(column.name for column in rest)
+    titles = [column.name for column in rest if column.name not in summaries]
+    coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
+    return coded or (len(headings.spanning_names(rest)) == len(rest) > 3)
+
+
+def _without_subject(table: Table, time: Column, options: Options, alone: bool) -> str:
+    parts = columns.find_time_parts(table, time, options).values()
+    rest = table.without([time, columns.find_day(table, time, options), *parts]).columns
+    if options.values and any(map(table.search, options.values)):
+        return "long"
+    if _are_subjects(rest):
+        return "subject_columns"
+    summaries = names.summaries_among([*(column.name for column in rest), "1"])
+    several = sum(column.name not in summaries for column in rest) > 1
+    dated = share(time, is_stamp) >= 0.5 or len(rest) + len(parts) + 1 < len(table.columns)
+    if alone and several and all(map(holds_numbers, rest)) and not _is_logger(rest, dated):
+        fixes = [
+            Fix("Each column is a subject", {"layout": "subject_columns"}),
+            Fix("One column names the subjects", {"subject": table.any_column}),
+            Fix("All are measurements of one subject", {"subject": False}),
+        ]
+        raise AdviceError(f"It has no subject column. {table.listing}", fixes, table.origin)
+    return "long"
+
+
+def _is_logger(rest: list[Column], dated: bool) -> bool:
+    """Dated columns are one recorder's channels, unless groups' names stand above them."""
+    nameless = any(is_unnamed(column.name) for column in rest)
+    return dated and not nameless and not headings.are_groups(headings.banners(rest))
+
+
+def _stems_have_times(
+    table: Table, found: dict[Column, Heading], subject: Column, options: Options
+) -> bool:
+    """True of cort_8, cort_12 and cort_16, but not of IL6, IL8 and IL10 or of item1 to item20."""
+    joined = all(
+        column.name == stem + time and time.isdecimal() and time[0] != "0"
+        for column, (stem, time) in found.items()
+    )
+    search = dataclasses.replace(options, values=None)
+    keys = [subject, columns.find_cohort(table, search), columns.find_day(table, None, search)]
+    keys.append(columns.find_feature(table, search))
+    rows = list(zip(*(key.distinct[0] for key in keys if key), strict=True))
+    return not joined and len(set(rows)) > 0.6 * len(rows)

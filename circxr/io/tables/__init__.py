@@ -1,0 +1,1 @@
+"""Cells to tables: headers, blocks, and what a cell or a name spells."""

@@ -1,0 +1,140 @@
+"""Several tables on one sheet, side by side or one below another."""
+
+import dataclasses
+from itertools import pairwise
+
+import numpy as np
+
+from circxr.io.tables import names
+from circxr.io.tables.cells import is_number
+from circxr.io.tables.header import has_data, has_times, header_at
+from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed, name_key
+from circxr.io.tables.tidy import is_empty, without_empty_columns
+
+_MOST_BLOCKS = 1000  # with more, the header is that of pages, or of files that were joined
+_ROWS_OF_HEADER = 8
+
+
+def split_blocks(table: Table) -> list[Table]:
+    """The tables that share a file or a sheet, each with the title that stands above it."""
+    if not table.has_header or not len(table):
+        return [table]
+    blocks = [block for side in _side_by_side(table) for block in _one_below_another(side)]
+    if len(blocks) == 1:
+        return [dataclasses.replace(table, title="")]
+    return [_renamed(block, number) for number, block in enumerate(blocks, start=1)]
+
+
+def _renamed(block: Table, number: int) -> Table:
+    origin = f"{block.origin}, table {repr(block.title) if block.title else number}"
+    places = Places(block.places.rows, (origin,))
+    columns = [dataclasses.replace(column, places=places) for column in block.columns]
+    return dataclasses.replace(block, columns=columns, places=places)
+
+
+def _side_by_side(table: Table) -> list[Table]:
+    """A new table starts where the first name comes again, if that is a subject's or a time's."""
+    named = [i for i, column in enumerate(table.columns) if not is_unnamed(column.name)]
+    if not named or not names.is_role(lead := table.columns[named[0]].name):
+        return _across_gaps(table)
+    # pandas and R number a repeated name: "time.1".
+    starts = [i for i in named if table.columns[i].name.partition(".")[0] == lead.partition(".")[0]]
+    if len(starts) < 2 or (np.diff([*starts, len(table.columns)]) < 2).any():
+        return _across_gaps(table)
+    return _cut(table, starts)
+
+
+def _across_gaps(table: Table) -> list[Table]:
+    """Tables with empty columns between them, whose names are alike or have times of their own."""
+    filled = [not (is_unnamed(column.name) and is_empty(column)) for column in table.columns]
+    starts = [i for i, full in enumerate(filled) if full and not (i and filled[i - 1])]
+    leads = [table.columns[i].name for i in starts]
+    alike = len({"" if is_unnamed(lead) else lead for lead in leads}) == 1
+    of_labels = all(not table.columns[i].is_numeric for i in starts) or not is_unnamed(leads[0])
+    return _cut(table, starts) if len(starts) > 1 and alike and of_labels else [table]
+
+
+def _cut(table: Table, starts: list[int]) -> list[Table]:
+    blocks = []
+    for start, stop in pairwise([*starts, len(table.columns)]):
+        columns = table.columns[start:stop]
+        banners = {column.banner for column in columns} - {""}
+        title = banners.pop() if len(banners) == 1 else ""
+        blocks.append(dataclasses.replace(table, columns=columns, title=title))
+    return blocks
+
+
+def _one_below_another(whole: Table) -> list[Table]:
+    table = without_empty_columns(whole)
+    starts = _header_rows(table) if len(table.columns) > 1 else []
+    if not starts:
+        return [whole]
+    headers, ends = [], []
+    for position in starts:
+        top = position  # of the titles, banners and empty rows above the header
+        while top > max(position - _ROWS_OF_HEADER, 0) and _is_heading(_row(table, top - 1)):
+            top -= 1
+        rows = [_row(table, i) for i in range(top, min(position + _ROWS_OF_HEADER, len(table)))]
+        header = header_at(rows, position - top)
+        headers.append(header._replace(start=top + header.start))
+        ends.append(top)
+    blocks = [table.take(np.arange(ends[0]))]
+    for header, end in zip(headers, [*ends[1:], len(table)], strict=True):
+        block = table.take(np.arange(header.start, end))
+        found = header.table(
+            [c.cells for c in block.columns], block.places, block.columns[0].decimal
+        )
+        blocks.append(dataclasses.replace(block, columns=found.columns, title=found.title))
+    return blocks
+
+
+def _is_heading(row: list[str]) -> bool:
+    """Whether the row is empty or a title. A last subject with one number is neither."""
+    filled = [cell for cell in row if cell]
+    return len(filled) < 2 and not any(map(is_number, filled))
+
+
+def _names(table: Table) -> list[str]:
+    return ["" if is_unnamed(column.name) else column.name for column in table.columns]
+
+
+def _row(table: Table, position: int) -> list[str]:
+    return [as_text(column.cells.iloc[position]) for column in table.columns]
+
+
+def _header_rows(table: Table) -> list[int]:
+    """The rows that start as the header does, or with the name of a subject or time column."""
+    lead, second = table.columns[:2]
+    if is_unnamed(lead.name):
+        mask = _equals(lead, "") & ~_equals(second, "")
+        mask &= _equals(second, second.name) | np.roll(_equals(second, ""), 1)
+        mask[0] = False
+    elif lead.cells.dtype.kind in "iufmM":
+        return []
+    else:
+        key = name_key(lead.name)
+        roles = (names.SUBJECT[0], names.TIME[0])
+        # Data are told by their first digit, which spares a lookup for each of a million stamps.
+        mask = lead.rows_where(
+            lambda t: t[:1].isalpha() and (name_key(t) == key or names.is_named(t, roles))
+        )
+    rows = np.flatnonzero(mask).tolist()
+    return [row for row in rows if _is_header(table, row)] if len(rows) < _MOST_BLOCKS else []
+
+
+def _equals(column: Column, text: str) -> np.ndarray:
+    if column.is_numeric and not is_number(text):
+        return column.cells.isna().to_numpy() & (not text)
+    return column.rows_where(text.__eq__)
+
+
+def _is_header(table: Table, position: int) -> bool:
+    """Whether the row heads a new table. The same header with nothing above heads a new page."""
+    cells, titles = _row(table, position), _names(table)
+    apart = position > 0 and _is_heading(_row(table, position - 1))
+    if cells == titles or not any(cells[1:]):
+        return apart and cells == titles
+    if not has_data(cells):
+        return apart or name_key(cells[0]) == name_key(titles[0])
+    named_alike = bool(cells[0]) and name_key(cells[0]) == name_key(titles[0])
+    return has_data(titles) and (named_alike or (apart and has_times(cells)))

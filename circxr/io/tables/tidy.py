@@ -1,0 +1,115 @@
+"""Clear away the rows and columns that are not data, and apply the caller's edits."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from circxr._advice import AdviceError
+from circxr.io.notes import Notes, quoted
+from circxr.io.options import Options, listed
+from circxr.io.tables.cells import is_number, replace_cells
+from circxr.io.tables.header import CELLS_JUDGED
+from circxr.io.tables.spelling import is_datum
+from circxr.io.tables.table import Column, Table, as_text, is_unnamed, name_key
+
+_LONGEST_FOOTER = 20
+
+
+def tidy(table: Table, options: Options, notes: Notes) -> Table:
+    """Drop empty rows and columns, repeated headers and remarks; swap and fill cells."""
+    table = without_empty_columns(table)
+    if table.columns and len(table):
+        keep = ~_rows_matching(table, [""] * len(table.columns))
+        if table.has_header:
+            keep &= ~_rows_matching(table, [column.name for column in table.columns])
+        _drop_remarks(table, keep, notes)
+        table = table.keep(keep)
+    if not table.columns or not len(table):
+        raise AdviceError("It has no rows of data.", place=table.origin)
+    if units := [column.unit for column in table.columns if column.unit]:
+        notes.add(f"The row below the header ({quoted(units, 5)}) is taken as part of it.")
+    if options.replace:
+        table = table.with_columns(
+            [replace_cells(c, replacements(c.name, options)) for c in table.columns]
+        )
+    filled = {table.find(name, "fill_down") for name in options.fill_down}
+    return table.with_columns([_filled_down(c) if c in filled else c for c in table.columns])
+
+
+def without_empty_columns(table: Table) -> Table:
+    return table.without(c for c in table.columns if is_unnamed(c.name) and is_empty(c))
+
+
+def is_empty(column: Column) -> bool:
+    return not column.sample() and not any(column.texts)
+
+
+def replacements(name: str, options: Options) -> dict[str, object]:
+    """The part of ``replace`` that applies to the column ``name``."""
+    found = {as_text(k): v for k, v in options.replace.items() if not isinstance(v, Mapping)}
+    for key, inner in options.replace.items():
+        if isinstance(inner, Mapping) and name_key(as_text(key)) == name_key(name):
+            found.update({as_text(old): new for old, new in inner.items()})
+    return found
+
+
+def select_rows(table: Table, options: Options, notes: Notes) -> Table:
+    """Keep the rows that ``where`` asks for."""
+    for name, wanted in options.where.items():
+        column = table.find(str(name), "where")
+        chosen = {as_text(cell) for cell in listed(wanted)}
+        notes.add(f"Only rows where {column.name!r} is {quoted(sorted(chosen))} are kept.")
+        table = table.keep(column.rows_where(chosen.__contains__))
+    return table
+
+
+def drop_ignored(table: Table, options: Options, notes: Notes) -> Table:
+    """Leave out the columns that ``ignore`` names."""
+    for name in options.ignore:
+        if found := table.search(name):
+            notes.left_out(name)
+            table = table.without(found)
+    return table
+
+
+def _filled_down(column: Column) -> Column:
+    rows = np.where(column.rows_where(bool), np.arange(len(column.cells)), 0)
+    return column.take(np.maximum.accumulate(rows), column.places)
+
+
+def _rows_matching(table: Table, texts: Sequence[str]) -> np.ndarray:
+    """The rows whose cells are ``texts``. Cheap columns go first, and leave few rows to check."""
+    rows = None
+    pairs = sorted(
+        zip(table.columns, texts, strict=True),
+        key=lambda pair: (not pair[0].is_numeric, pair[0].cells.dtype != "category"),
+    )
+    for column, text in pairs:
+        cells = column.cells if rows is None else column.cells.iloc[rows]
+        if column.is_numeric and not is_number(text):
+            match = cells.isna().to_numpy() & (not text)
+        else:
+            codes, distinct = pd.factorize(cells)
+            match = np.array([as_text(cell) == text for cell in [*distinct, None]])[codes]
+        rows = np.flatnonzero(match) if rows is None else rows[match]
+        if not rows.size:
+            break
+    mask = np.zeros(len(table), bool)
+    mask[rows] = True
+    return mask
+
+
+def _drop_remarks(table: Table, keep: np.ndarray, notes: Notes) -> None:
+    """Unmark the lines of words below the data."""
+    for position in np.flatnonzero(keep)[::-1][:_LONGEST_FOOTER]:
+        cells = [as_text(column.cells.iloc[position]) for column in table.columns[:CELLS_JUDGED]]
+        text = cells[0]
+        rest = (as_text(column.cells.iloc[position]) for column in table.columns[1:])
+        wordy = text and (" " in text or not text[0].isalnum()) and not is_datum(text)
+        if len(cells) < 2 or not wordy or any(rest):
+            return
+        keep[position] = False
+        notes.add(
+            f"{table.places.describe(position)} ({text[:40]!r}) is a remark, and is left out."
+        )

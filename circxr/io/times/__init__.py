@@ -1,0 +1,1 @@
+"""Columns of times and days to hours, and the scale that they are on."""

@@ -1,0 +1,105 @@
+"""The times of a set of samples, and the scale that they are on."""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from circxr._advice import AdviceError, Blank, Fix
+from circxr.io.layouts.samples import Samples
+from circxr.io.notes import Notes
+from circxr.io.options import Options
+from circxr.io.tables import names
+from circxr.io.tables.spelling import is_clock
+from circxr.io.tables.table import Column
+from circxr.io.times import days
+from circxr.io.times.hours import parse_times
+from circxr.io.times.moments import Hours, Stamps, Times
+from circxr.io.times.order import follow_order
+
+_SINCE = re.compile(r"\b(?:since|after|post|from|seit|nach|depuis|après|desde|tras) (.+)")
+_CLOCK_WORDS = re.compile(r"\b(clock|clocktime|uhrzeit|tod|timeofday|of day|local|hh mm|hhmm)\b")
+
+
+def read_times(
+    samples: Samples, series: np.ndarray, start: Column | None, options: Options, notes: Notes
+) -> Times:
+    """``series`` numbers the runs of rows that should be in order. ``start`` is their time 0."""
+    roles, column = samples.roles, samples.roles["time"]
+    # Beside its minutes or its AM and PM, a whole number is an hour.
+    split = roles.keys() & {"minute", "half"} and not options.time_unit and column.is_numeric
+    whole = split and not (column.cells % 1).any() and column.cells.max() <= 24
+    when = parse_times(
+        column, series, dataclasses.replace(options, time_unit="h") if whole else options, notes
+    )
+    for part, per_hour in (("minute", 60), ("second", 3600)):
+        if part in roles:
+            when = days.add_sixtieths(when, roles[part], per_hour, options)
+    if "half" in roles:
+        when = days.add_half(when, roles["half"])
+    dated = isinstance(when, Stamps)
+    if "day" in roles:
+        joined = days.add_days(when, roles["day"], options, notes)
+        if joined is None:
+            samples.recorded.pop("day", None)
+        else:
+            when, dated = joined, True
+    if samples.matrix is None:  # whose columns may come in any order
+        sure = dataclasses.replace(options, time_unit="h") if "half" in roles else options
+        when = follow_order(when, dated, series, column, sure, notes)
+    if start is not None:
+        when = _from_start(when, start, series, options, notes)
+    if isinstance(when, Hours) and (options.timezone or options.elapsed):
+        fixes = [
+            Fix("One column holds the dates", {"day": Blank("COLUMN")}),
+            Fix("Do without", {"timezone": None, "elapsed": None}),
+        ]
+        cause = f"Time zones and elapsed time need dates, and {column.name!r} has none."
+        raise AdviceError(cause, fixes, samples.table.origin)
+    return when
+
+
+def _from_start(
+    when: Times, start: Column, series: np.ndarray, options: Options, notes: Notes
+) -> Times:
+    if isinstance(when, Stamps):
+        cause = "The times have their own dates, so they need no start."
+        raise AdviceError(cause, [Fix("Use those", {"start": None})], start.places.origins[0])
+    try:
+        zero = parse_times(start, series, Options(dayfirst=options.dayfirst, time_unit="h"), notes)
+    except AdviceError as error:
+        fix = Fix(
+            "Give a time, a stamp, or the name of a column of them", {"start": Blank("START")}
+        )
+        fixes = [f for f in error.fixes if "dayfirst" in f.arguments] or [fix]
+        raise AdviceError(f"The start is unclear. {error.cause}", fixes) from None
+    return zero.later(when.values)
+
+
+def time_scale(samples: Samples, when: Times, start: Column | None, options: Options) -> str:
+    """One of "clock", "ZT", "CT", other words for time 0, or "" if nothing tells."""
+    if options.time_scale or isinstance(when, Stamps):
+        return options.time_scale or "clock"
+    column = start or samples.roles["time"]
+    cells = column.sample(200)
+    heading = " ".join(names.tokens(f"{column.name} {column.unit}"))
+    for scale, word in (("ZT", "zeitgeber"), ("CT", "circadian")):
+        in_cells = any(cell.upper().startswith(scale) for cell in cells)
+        if in_cells or re.search(rf"\b({scale.lower()}|{word})", heading):
+            return scale
+    if start:
+        return "clock"
+    if since := _SINCE.search(" ".join(names.tokens(re.sub(r"[(\[].*", "", column.name)))):
+        event = re.sub(r" (h|hr|hrs|hours|min|s)$", "", since[1])
+        return "clock" if event == "midnight" else event
+    if "awake" in heading:
+        return "waking"
+    if options.epoch or "elapsed" in heading:
+        return "the start"
+    spelt = column.cells.dtype.kind != "m" and any(map(is_clock, cells))
+    coded = (options.time_unit or "").startswith(("hhmm", "12h")) or samples.roles.keys() & {
+        "half",
+        "minute",
+    }
+    padded = any(re.fullmatch(r"0\d{3}", cell) for cell in cells)
+    return "clock" if spelt or coded or padded or _CLOCK_WORDS.search(heading) else ""
