@@ -41,7 +41,7 @@ def _labelled_times(fit: xr.Dataset, time: Any) -> xr.DataArray:
         dated = xr.DataArray(one_date(time), {}, name="time", indexes={}, fastpath=True)
         return dated.assign_coords(time=pd.Timestamp(time).tz_localize(None))
     if isinstance(time, pd.Series | list | tuple | range):
-        time = pd.Index(time)
+        time = pd.Index(time) if len(time) else np.empty(0)
     if np.ndim(time) > 1:
         raise ValueError("Times with several dimensions must be a DataArray, which names them.")
     label = xr.Dataset(coords={"time": ("time", time) if np.ndim(time) else time})["time"]

@@ -66,7 +66,7 @@ def record(attrs: Mapping[str, Any], holds_times: bool) -> str:
 def record_variable(text: str, like: xr.Variable) -> xr.Variable:
     """One copy of ``text``, seen at every position of ``like``; lazy if that is."""
     cells: Any = np.broadcast_to(np.array(text), like.shape)
-    if like.chunks is not None:
+    if not isinstance(like.data, np.ndarray):
         import dask.array as da
 
         cells = da.broadcast_to(da.from_array(np.array(text)), like.shape, like.chunks)
@@ -97,7 +97,9 @@ def parts(result: xr.Dataset) -> tuple[list[dict[Hashable, Any]], xr.Variable]:
         cells = np.where(cells == "", own or "?", cells)
     codes, texts = pd.factorize(np.where(cells == "", None, cells).ravel())  # type: ignore[call-overload]
     found = [result.attrs if t in (own, "?") else _restored(t, result.attrs) for t in texts]
-    return found or [result.attrs], xr.Variable(variable.dims, codes.reshape(cells.shape))
+    if len(found) < 2:
+        return found or [result.attrs], xr.Variable((), 0)
+    return found, xr.Variable(variable.dims, codes.reshape(cells.shape))
 
 
 def differing(found: list[dict[Hashable, Any]]) -> list[Hashable]:

@@ -220,29 +220,28 @@ def _subject_origins(study: Study, zeros: Array) -> xr.Variable:
 
 def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
     """Ready-made indexes spare xarray its type inference, which would outlast a small fit."""
-    variables: dict[Any, Any] = dict(coords)
+    variables: dict[Any, Any] = {}
     indexes: dict[Any, Any] = {}
     for name, coord in coords.items():
         if isinstance(coord, np.ndarray):
             coord = xr.Variable((name,), coord, fastpath=True)
         elif isinstance(coord, tuple):
             coord = xr.Variable(*coord)
-        if isinstance(coord, xr.Variable) and coord.dtype.kind in "OT" and _is_text(coord):
-            coord = variables[name] = coord.copy(deep=False)
-            coord.encoding = _TEXT_ENCODING or {}
-        if isinstance(coord, xr.Variable) and coord.dims == (name,):
+        if coord.dims == (name,):
             own = pd.Index(coord.values, object if coord.dtype.kind in "OT" else None, name=name)
             index = indexes[name] = PandasIndex(own, name)
             variables |= index.create_variables({name: coord})
+        else:
+            variables[name] = coord.copy(deep=False)
+        if _is_text(coord):
+            variables[name].encoding = _TEXT_ENCODING or {}
     return xr.Coordinates(variables, indexes)
 
 
 def _is_text(coord: xr.Variable) -> bool:
-    if coord.chunks is not None:
+    if coord.dtype.kind not in "OT" or not isinstance(cells := coord.data, np.ndarray):
         return False
-    return (
-        coord.dtype.kind == "T" or pd.api.types.infer_dtype(coord.values.ravel(), False) == "string"
-    )
+    return cells.dtype.kind == "T" or pd.api.types.infer_dtype(cells, skipna=False) == "string"
 
 
 def _spell(codes: Array, spec: Field) -> Array:

@@ -104,6 +104,12 @@ def test_dates_on_joined_fits_warn_where_the_first_day_matters():
         join([fit, fit]).cosinor.predict(dates)
 
 
+def test_masked_rows_stay_in_a_table():
+    fit = ONE.cosinor.fit_rts()
+    frame = fit.where(fit.cohort == "a").cosinor.to_frame()
+    assert frame["midline"].isna().tolist() == [False, True]
+
+
 def test_arrays_of_different_fits_still_combine():
     both = xr.Dataset({"sts": ONE.cosinor.fit_sts().midline, "rts": ONE.cosinor.fit_rts().midline})
     xr.testing.assert_allclose(both.sts, both.rts)
