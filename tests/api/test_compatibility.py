@@ -13,6 +13,12 @@ from numpy.testing import assert_allclose
 
 from tests.api import public
 
+# These small studies draw advice about their length and their noise, which other tests cover.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The records are too short",
+    "ignore:The best period.* is at the edge",
+    "ignore:The residuals of .* contradict",
+)
 RELEASE = public.STORED / "0.1.0"
 PINNED = json.loads((RELEASE / "public.json").read_text())
 NO_DEFAULT = "<class 'inspect._empty'>"

@@ -81,6 +81,7 @@ def test_joined_variables_seeds_and_cohorts():
     assert joined.cosinor.fdr()["qvalue"].count() == 3
 
 
+@pytest.mark.filterwarnings("ignore:The residuals of .* contradict")
 def test_unlike_tests_are_one_family_only_if_the_user_says_so():
     tests = [DS.cosinor.test("rhythmic", period=period) for period in (24, 12)]
     joined = join(tests)

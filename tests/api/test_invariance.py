@@ -13,6 +13,12 @@ from numpy.testing import assert_allclose
 from tests.reference import wrap
 from tests.studies import labelled, ragged, study
 
+# These small studies draw advice about their length and their noise, which other tests cover.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The records are too short",
+    "ignore:The best period.* is at the edge",
+    "ignore:The residuals of .* contradict",
+)
 studies = st.builds(
     study,
     sizes=st.tuples(st.integers(4, 7), st.integers(4, 7)),

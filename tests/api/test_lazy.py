@@ -14,6 +14,12 @@ from dask.base import tokenize
 from circxr.analysis import runner
 from tests.studies import ragged, study
 
+# These small studies draw advice about their length and their noise, which other tests cover.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The records are too short",
+    "ignore:The best period.* is at the edge",
+    "ignore:The residuals of .* contradict",
+)
 ANALYSES = {
     "fit": lambda ds: ds.cosinor.fit_rts(K=2, noise="ar1", debias=True, covariates="age"),
     "sts": lambda ds: ds.cosinor.fit_sts(),
