@@ -55,7 +55,7 @@ SCAN = {
     "best_period_ci": Field((*COHORT, "bound"), "confidence interval of the period", "{time}"),
     "record_too_short": _flag(COHORT, "whether most records are too short to show the period"),
     "at_edge": _flag(COHORT, "whether the best period is the first or last tried"),
-    "noise_misfit": _flag(COHORT, "whether the residuals contradict the noise model"),
+    "misfit_at_best": _flag(COHORT, "whether the residuals contradict the noise model"),
     "statistic": Field(COHORT, "share of variance explained at the best period"),
     "pvalue": Field(COHORT, "p-value of no rhythm at any of the periods"),
     "n_extreme": Field(COHORT, "number of shuffles at least as extreme as the data"),
@@ -184,6 +184,8 @@ def scan_period(
         return call(scan, blocks[0])
 
     scan = execute(study, Plan(pipeline, result, noise, whole_subjects=True), progress)
+    # Only now, since `diagnose` would answer that name with advice for a test of K harmonics.
+    scan = scan.rename_vars(misfit_at_best="noise_misfit")
     scan["period"].attrs = {"long_name": "period", "units": scan.attrs["time_units"]}
     if not study.lazy and not study.feature_dims and (doubts := scan_doubts(scan)):
         warnings.warn(" ".join(doubts), stacklevel=3)

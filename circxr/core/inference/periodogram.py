@@ -237,7 +237,7 @@ class Scan:
             "statistic": blank_where(counts == 0, curves.max(axis=0)),
             "pvalue": (extreme + 1) / (self.n_resamples + 1),
             "n_extreme": extreme,
-            "noise_misfit": self._misfit(named["best_period"]),
+            "misfit_at_best": self._misfit(named["best_period"]),
             "n_subjects": counts,
             "failure": np.where(counts > 0, 0, outcomes.Failure.NO_SUBJECTS).astype(np.int8),
             "subject_exclusion": self.fits.exclusion,

@@ -22,6 +22,7 @@ from circxr.core.settings import Model
 from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.rhythms import Rhythms
+from circxr.core.subjects.spectral import Spectrum
 from circxr.core.types import Array, shifted, spans
 
 GATHER = 100_000  # residuals gathered at once, unless a series is too long for that
@@ -182,7 +183,12 @@ class NormalRefits:
     def __init__(self, source: Residuals, entries: Array, job: Job, with_midline: bool) -> None:
         fits = source.fits
         self.variance = fits.variance[entries[:, None], job.features]
-        self.root = select(fits.root, entries, job.features) * np.sqrt(self.variance)
+        assert isinstance(fits.noise, Spectrum)
+        factors = np.zeros((len(fits.coef), len(fits.count), len(job.features)))
+        for cohort in job.groups:
+            factors[:, cohort] = fits.noise.steadying(cohort, job.features)
+        scale = factors[:, entries] * np.sqrt(self.variance)
+        self.root = select(fits.root, entries, job.features) * scale
         self.covariance = select(fits.unit_covariance, entries, job.features)[:, :, :, None]
         self.balanced = fits.balanced
         keys = map(source.roster.key_of, entries)

@@ -47,15 +47,49 @@ LEAST_DF = 1.5  # of one neighbour's 2: with less, the samples lie in too few cy
 
 @dataclass(frozen=True)
 class Spectrum(FittedNoise):
-    """The levels themselves are in `SubjectFits.root`, as a factor on each column."""
+    """Each column of `SubjectFits.root` is scaled to its `level`."""
 
     harmonic_df: Array
     """The fewest degrees of freedom of any harmonic's level."""
     midline_df: Array
+    level: Array
+    """(midline or harmonic, subject, feature): the variance of white noise that is as strong."""
     by_harmonic: ClassVar[bool] = True
 
     def degrees_of_freedom(self, left_over: Array) -> tuple[Array, Array]:
         return self.midline_df, self.harmonic_df
+
+    def steadying(self, members: Array, features: Array) -> Array:
+        """Factors on the columns of a cohort's roots: (coefficient, member, feature).
+
+        Estimated levels scatter more than true ones, and a bootstrap that took them for true would
+        reject too often. The factors shrink their logarithms until only the true spread is left.
+        """
+        from scipy.special import digamma, polygamma
+
+        at = members[:, None], features
+        level = self.level[:, *at]
+        half = np.stack([self.midline_df[at], *[self.harmonic_df[at]] * (len(level) - 1)]) / 2
+        used = level > 0
+        count = used.sum(axis=1, keepdims=True)
+
+        def total(values: Array) -> Array:
+            return (values * used).sum(axis=1, keepdims=True)
+
+        estimate = np.log(np.where(used, level, 1.0))
+        unbiased = estimate - digamma(half) + np.log(half)
+        centre = ratio(total(unbiased), count)
+        spread = ratio(total((unbiased - centre) ** 2), count - 1.0)
+        error = ratio(total(polygamma(1, half)), count)
+        steady = centre + (unbiased - centre) * np.sqrt(
+            ratio(np.maximum(spread - error, 0), spread)
+        )
+        return _by_column(np.exp(np.where(used, steady - estimate, 0.0) / 2))
+
+
+def _by_column(bands: Array) -> Array:
+    """From the midline and the harmonics to the midline, and a sine and a cosine for each."""
+    return np.repeat(bands, 2, axis=0)[1:]
 
 
 def refit_blocks(
@@ -91,10 +125,10 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
     return replace(
         fits,
         coef=np.where(kept, fits.coef, 0.0),
-        root=fits.root * np.repeat(factor, 2, axis=0)[1:],
+        root=fits.root * _by_column(factor),
         variance=fits.variance * kept,
         exclusion=np.where(short, Exclusion.RECORD_TOO_SHORT, fits.exclusion).astype(np.int8),
-        noise=Spectrum(np.maximum(harmonic_df, 1), np.maximum(df[0], 1)),
+        noise=Spectrum(np.maximum(harmonic_df, 1), np.maximum(df[0], 1), level * kept),
     )
 
 

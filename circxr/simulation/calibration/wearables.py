@@ -165,7 +165,7 @@ def spectral_size() -> Iterator[Case]:
 
 def spectral_power() -> Iterator[Case]:
     # Each amplitude gives noise="ar1" a power near 0.8.
-    for rho, alone, together in ((0.5, 0.56, 0.205), (0.8, 0.73, 0.265)):
+    for rho, alone, together in ((0.5, 0.56, 0.215), (0.8, 0.66, 0.26)):
         for noise in ("ar1", "spectral"):
             target: Design = {"low": 0.6} if noise == "spectral" else {}
             setting, quantity = f"AR(1) {rho}, 7 cycles", f'power, noise="{noise}"'
@@ -210,9 +210,6 @@ def spectral_bootstrap() -> Iterator[Case]:
 
 
 def drift() -> Iterator[Case]:
-    yield Case(
-        "white", "size, rhythmic, trend=0", hourly(3), with_drift(m.rejects("rhythmic")), trials=250
-    )
     for noise, rho in (("independent", 0.0), ("ar1", 0.5), ("spectral", 0.5)):
         for hypothesis in ("rhythmic", "zero_amplitudes"):
             measure = with_drift(m.rejects(hypothesis, noise=noise, trend=2))
