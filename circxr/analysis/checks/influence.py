@@ -43,6 +43,7 @@ def estimates(samples: Samples, K: int, period: float) -> Named:
         "amplitude": np.hypot(fits.coef[1], fits.coef[2]),
         "phase": angle(fits.coef[1], fits.coef[2]),
         "noise": fits.variance,
+        "lowest": np.fmin.reduce(samples.values, axis=2).T,
         "midline_factor": unit[0, 0],
         "harmonic_factor": unit[1, 1] + unit[2, 2],
     }
@@ -79,12 +80,17 @@ def _outliers(part: Named, alarm: float, period: float) -> Iterator[tuple[Array,
     """For each parameter: how far an outlier moves it (0 for others), its value, and the usual."""
     # The median ignores a wild record, but is as little as half the variance in short ones.
     noise = 2 * _median(part["noise"])
-    for name, factor in (("midline", "midline_factor"), ("amplitude", "harmonic_factor")):
-        values, sampling = part[name], noise * part[factor]
+    lowest = np.fmin.reduce(part["lowest"], axis=1, keepdims=True)
+    for values, factor, floor in (
+        (part["midline"], part["midline_factor"], lowest),
+        (part["amplitude"], part["harmonic_factor"], 0.0),
+    ):
+        sampling = noise * factor
         far = _far(values, sampling, alarm)
-        # Positive quantities are often skewed, so they must stand out as logarithms too.
-        rows = far.any(axis=1) & ~(values < 0).any(axis=1)
-        shifted = values[rows] + np.sqrt(_median(sampling[rows])) / 2
+        # What rests on a floor, such as 0 or a detection limit, is often skewed. So an outlier must
+        # stand out in the logarithm of its height too, where its own noise counts for little.
+        rows = far.any(axis=1)
+        shifted = np.maximum(values - floor, 0)[rows] + np.sqrt(_median(sampling[rows])) / 2
         far[rows] &= _far(np.log(shifted), sampling[rows] / shifted**2 / 4, alarm)
         yield np.where(far, _move(values), 0.0), values, _median(values)
 

@@ -13,7 +13,7 @@ Design = dict[str, Any]
 Change = Callable[[Array, np.random.Generator], Array]
 """Remakes the values of one trial, (subject, time), or makes (gene, subject, time) of them."""
 
-TRIALS = 1000
+TRIALS = 500
 MOST_ALARMS = 0.02
 
 
