@@ -98,6 +98,12 @@ def test_two_cycles_are_needed(times, exclusion):
     assert fitted(values, times).exclusion.item() == exclusion
 
 
+def test_a_drift_needs_half_a_cycle_a_degree():
+    values = np.random.default_rng(0).standard_normal((1, 1, 72))
+    assert fitted(values, np.arange(72.0), trend=2).included
+    assert not fitted(values, np.arange(72.0), trend=3).included
+
+
 @pytest.mark.parametrize("hypothesis", ["rhythmic", "zero_amplitudes", "equal_rhythms"])
 def test_chunks_change_nothing(hypothesis):
     ds = circxr.simulate(

@@ -60,7 +60,8 @@ class Scan:
         if self._local:
             usable = exclusion == Exclusion.NONE
             cycles = self._cycles(usable, np.full(usable.shape, self.periods[-1]))
-            exclusion[usable & ~spectral.long_enough(cycles)] = Exclusion.RECORD_TOO_SHORT
+            short = usable & ~spectral.long_enough(cycles, self.trend)
+            exclusion[short] = Exclusion.RECORD_TOO_SHORT
         return replace(fits, exclusion=exclusion.astype(np.int8))
 
     @cached_property

@@ -26,7 +26,8 @@ from circxr.core.subjects.ordinary import ratio
 from circxr.core.subjects.tiles import Tile, tiles
 from circxr.core.types import Array, Call
 
-# In a shorter record, no frequency lies beside a harmonic without being nearer to the next one.
+# In a shorter record the slower neighbour is lost in the midline, and the faster alone is too low:
+# at 1.5 cycles, a 5% test of twelve subjects with AR(1) noise rejects 11%.
 LEAST_CYCLES = 2
 SLACK = 0.05  # of a cycle: a record that misses a whole number by a sample or two still counts
 # The share that is used of the frequencies between two harmonics. Real spectra have weekly peaks
@@ -118,7 +119,7 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
             shape = (-1, *cycles[at].shape)
             level[:, *at], df[:, *at], (cycles[at], *_) = (part.reshape(shape) for part in found)
     harmonic_df = df[1:].min(axis=0)
-    short = fits.included & ~(long_enough(cycles) & (harmonic_df >= LEAST_DF))
+    short = fits.included & ~(long_enough(cycles, curve.trend) & (harmonic_df >= LEAST_DF))
     kept = fits.included & ~short
     factor = np.sqrt(ratio(level, fits.variance))
     factor = np.where(kept & (factor > 0), factor, 1.0)
@@ -132,8 +133,13 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
     )
 
 
-def long_enough(cycles: Array) -> Array:
-    return cycles >= LEAST_CYCLES - SLACK
+def cycles_needed(trend: int) -> float:
+    """Each degree of a drift is like half a wave, and takes the place of frequencies below."""
+    return LEAST_CYCLES + trend / 2
+
+
+def long_enough(cycles: Array, trend: int) -> Array:
+    return cycles >= cycles_needed(trend) - SLACK
 
 
 def side_waves(elapsed: Array, cycles: Array) -> tuple[Array, Array]:

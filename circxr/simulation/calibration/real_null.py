@@ -14,6 +14,7 @@ import numpy as np
 
 from circxr.core.harmonics import TAU
 from circxr.core.inference.rhythmic import rhythmic
+from circxr.core.samples import Samples
 from circxr.core.subjects.contradiction import misfit
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.debias import debiased_amplitude
@@ -57,7 +58,7 @@ def over_groups(
 
 def false_rhythms(fits: SubjectFits, size: int, rng: np.random.Generator) -> Figure:
     def rejects(group: Array) -> Array:
-        return rhythmic(fits, group, (1,))[1] <= 0.05
+        return rhythmic(fits, group, tuple(range(1, len(fits.coef) // 2 + 1)))[1] <= 0.05
 
     return over_groups(rejects, len(fits.count), size, rng)
 
@@ -84,6 +85,13 @@ def amplitude_bias(
         return errors.mean(), errors.std(ddof=1) / np.sqrt(len(errors))
 
     return bias(fits.rhythms().amplitude(1)), bias(debiased_amplitude(fits.rhythms(), 1))
+
+
+def with_days_flipped(block: Samples, rng: np.random.Generator) -> Samples:
+    """Give each day a random sign: no rhythm at 24 hours, but noise that follows the day."""
+    day = (block.times[0] // 24).astype(int)
+    signs = rng.choice([-1, 1], (len(block.values), 1, day[-1] + 1))
+    return replace(block, values=block.values * signs[..., day])
 
 
 def _row(*cells: str | float | Figure) -> str:
@@ -122,6 +130,13 @@ def tables(folder: Path, count: int) -> Iterator[str]:
         fits = fitted(name, PERIODS[0], cycles, noise, max(count // 5, 1))
         figures = [rate(fits, size, rng) for size in (1, GROUP) for rate in (false_rhythms, caught)]
         yield _row(name, noise, cycles, *figures)
+
+    yield _head("Data", "Days", "One", "Twelve", "One, K = 3", "Twelve, K = 3")
+    for name, days in product(list(recordings)[1:], CYCLES):
+        stretches = recordings[name].stretches(24 * days, count, 0.0, rng)
+        blocks = [with_days_flipped(block, rng) for block in stretches]
+        both = [fit_cohort(blocks, Curve(K, 24, "spectral")) for K in (1, 3)]
+        yield _row(name, days, *(false_rhythms(f, size, rng) for f in both for size in (1, GROUP)))
 
 
 def main(arguments: list[str] | None = None) -> None:
