@@ -13,6 +13,12 @@ PARAMETERS = {
     ``"equal_phases"`` or ``"equal_coherence"`` (peak times scatter equally).
     Or a function ``g`` of β = (midline, amplitude 1, phase 1, ...), with phases
     in radians, that returns a number or a vector: the null is then ``g(β) = 0``.""",
+    "transform": """{"log", "log1p"}, optional
+    Analyse the natural logarithm of the values, or of one more than them. Effects are then also
+    given as ratios.""",
+    "rhythm_test": """{"rhythmic", "common_peak"}, optional
+    ``"rhythmic"`` finds rhythms even if subjects peak apart, but needs the noise model to hold.
+    ``"common_peak"`` is the F test of the cohort's mean curve, which holds in any noise.""",
     "fit": """xarray.Dataset
     A fit of these measurements.""",
     "var": """str, optional

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from circxr.accessor.answering import Answering
 from circxr.accessor.fitting import Fitting
 from circxr.accessor.inspecting import Inspecting
 from circxr.accessor.results import OnResults
@@ -11,7 +12,7 @@ from circxr.accessor.showing import Showing
 
 @xr.register_dataset_accessor("cosinor")
 @xr.register_dataarray_accessor("cosinor")
-class CosinorAccessor(Fitting, Searching, Inspecting, Showing, OnResults):
+class CosinorAccessor(Answering, Fitting, Searching, Inspecting, Showing, OnResults):
     """Two-stage cosinor analysis.
 
     On measurements: `fit_sts`, `fit_rts`, `test`, `differences`, `select_order`, `scan_period`,

@@ -16,8 +16,9 @@ from circxr.analysis.clock import on_result_clock, repeats_daily
 from circxr.analysis.layout import Data, Selection, resolve
 from circxr.analysis.matching import match_features, match_subjects
 from circxr.analysis.readings import one_date, read_times
-from circxr.analysis.results import feature_dims, kind_of_joined, labels
+from circxr.analysis.results import CURVES, feature_dims, kind_of_joined, labels
 from circxr.analysis.roles import variables_of
+from circxr.analysis.transforms import transformed
 from circxr.core.distributions import critical_value
 from circxr.core.harmonics import TAU, wrap
 from circxr.core.settings import one_of
@@ -120,7 +121,7 @@ def _described(curve: xr.DataArray, fit: xr.Dataset, what: str) -> xr.DataArray:
 
 
 def predict(fit: xr.Dataset, time: Any, level: str) -> xr.DataArray:
-    kind_of_joined(fit, "predict()", "fit")
+    kind_of_joined(fit, "predict()", *CURVES)
     one_of("level", level, ("population", "subject"))
     return provenance.by_part(fit, partial(_predict, time=_labelled_times(fit, time), level=level))
 
@@ -146,7 +147,7 @@ def _curve_se(
 
 
 def confidence_band(fit: xr.Dataset, time: Any) -> xr.DataArray:
-    kind_of_joined(fit, "confidence_band()", "fit")
+    kind_of_joined(fit, "confidence_band()", *CURVES)
     return provenance.by_part(fit, partial(_band, time=_labelled_times(fit, time)))
 
 
@@ -184,7 +185,7 @@ def _band(fit: xr.Dataset, time: xr.DataArray) -> xr.DataArray:
 
 
 def residuals(data: Data, fit: xr.Dataset, selection: Selection) -> xr.DataArray:
-    kind_of_joined(fit, "residuals()", "fit")
+    kind_of_joined(fit, "residuals()", *CURVES)
     joined_along = provenance.varying_dims(provenance.parts(fit)[1])
     return provenance.by_part(fit, lambda part: _residuals(data, part, selection, joined_along))
 
@@ -196,6 +197,8 @@ def _residuals(
     if not named and isinstance(data, xr.Dataset) and fitted in data:
         selection = replace(selection, var=fitted)
     study = resolve(data, selection)
+    if transform := fit.attrs.get("transform"):
+        study = resolve(transformed(data, study.array, transform), selection)
     array, time_name = study.array, selection.time or "time"
     if not named and fitted != "value" and str(array.name or fitted) != fitted:
         raise ValueError(
@@ -224,7 +227,7 @@ def _residuals(
 
 
 def acrophase(fit: xr.Dataset, convention: str, level: str) -> xr.DataArray:
-    kind_of_joined(fit, "acrophase()", "fit")
+    kind_of_joined(fit, "acrophase()", *CURVES)
     name = one_of("convention", str(convention).lower(), ("cosinor2", "cosinorpy", "glmmcosinor"))
     subject = one_of("level", level, ("population", "subject")) == "subject"
     phase = fit["subject_phase" if subject else "phase"]

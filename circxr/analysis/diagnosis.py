@@ -194,19 +194,15 @@ def _contradicted_noise(named: Named, result: Result) -> Iterator[Advice]:
     # One feature in hundreds may fail the check by chance, and `noise_misfit` marks it.
     if misfit is None or not (cohorts := misfit.mean(axis=-1) > 0.01).any():
         return
-    assumed = "AR(1)" if result.attrs["noise"] == "ar1" else "independent"
+    assumed = f"{result.attrs['noise']}".replace("ar1", "AR(1)")
+    words = f"With {LEAST_CYCLES:g} or more cycles, let the noise be anything"
+    fixes = [Fix(words, {"noise": "spectral"})]
+    if result.kind == "test":
+        words = "If the curve misses the rhythm's shape, add a harmonic"
+        fixes.append(Fix("With fewer, test 'zero_amplitudes' for a common peak time", COMMON_PEAK))
+        fixes.append(Fix(words, {"K": result.attrs["K"] + 1}))
     yield Advice(
         f"The residuals of {_where(result, cohorts)} contradict {assumed} noise: they hold more "
         "slow variation, so this test can find rhythms that are not there.",
-        [
-            Fix(
-                f"With {LEAST_CYCLES:g} or more cycles, let the noise be anything",
-                {"noise": "spectral"},
-            ),
-            Fix("With fewer, test 'zero_amplitudes' for a common peak time", COMMON_PEAK),
-            Fix(
-                "If the curve misses the rhythm's shape, add a harmonic",
-                {"K": result.attrs["K"] + 1},
-            ),
-        ],
+        fixes,
     )

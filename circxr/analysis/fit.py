@@ -146,10 +146,9 @@ def _checked(study: Study, paired: bool | None) -> bool | None:
     return paired
 
 
-def fit(
-    study: Study, model: Model, paired: bool | None = None, memo: Memo | None = None
-) -> xr.Dataset:
-    paired, harmonics = _checked(study, paired), np.arange(1, model.K + 1)
+def layout_of(study: Study, model: Model) -> tuple[dict[str, Field], dict[str, Any]]:
+    """The variables of a fit, and their coordinates."""
+    harmonics = np.arange(1, model.K + 1)
     names = labels(
         ["midline", *(f"{part}_{k}" for k in harmonics for part in ("amplitude", "phase"))]
     )
@@ -158,6 +157,13 @@ def fit(
     coords = {"harmonic": harmonics, "parameter": names, "parameter_other": names}
     if study.covariates.names:
         fields, coords = fields | EFFECTS, coords | {"covariate": labels(study.covariates.names)}
+    return fields, coords
+
+
+def fit(
+    study: Study, model: Model, paired: bool | None = None, memo: Memo | None = None
+) -> xr.Dataset:
+    paired, (fields, coords) = _checked(study, paired), layout_of(study, model)
     attrs = model_attrs(model) | {"covariates": json.dumps(study.covariates.names)}
     result = Result.of("fit", study, fields, coords, attrs, model.period)
     scales = study.covariates.scales

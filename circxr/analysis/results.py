@@ -25,12 +25,14 @@ from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array
 
 FORMAT = 1
+CURVES = ("fit", "findings")
+"""The kinds of result that hold fitted curves."""
 COHORT = ("cohort",)
 SUBJECT = ("cohort", "subject")
 # Zarr 3 has no stable format for fixed-width text, and xarray cannot save again what it read from
 # Zarr 2 as Python objects. So all text is stored as variable-width, where xarray can.
 _RECENT = tuple(map(int, xr.__version__.split(".")[:2])) >= (2026, 9)
-_TEXT_ENCODING = {"dtype": "T"} if _RECENT and hasattr(np.dtypes, "StringDType") else None
+TEXT_ENCODING = {"dtype": "T"} if _RECENT and hasattr(np.dtypes, "StringDType") else None
 
 
 @dataclass(frozen=True)
@@ -136,10 +138,10 @@ class Result:
         }
         if EXCLUDED in array.attrs:
             attrs[EXCLUDED] = str(array.attrs[EXCLUDED])
-        if kind == "fit" and study.zeros is not None:
+        if kind in CURVES and study.zeros is not None:
             own["subject_origin"] = _subject_origins(study, study.zeros)
         elif (
-            kind == "fit" and study.clock.origin and (study.clock.zone or not repeats_daily(attrs))
+            kind in CURVES and study.clock.origin and (study.clock.zone or not repeats_daily(attrs))
         ):
             attrs["circxr_n_curves"] = math.prod(study.feature_shape) * roster.n_cohorts
         along = [name for name, variable in carried.items() if variable.dims not in ((), (name,))]
@@ -196,7 +198,7 @@ class Result:
             if spec.units and (unit := spec.units.format(**units)):
                 attrs["units"] = unit
             dims = (*self.feature_dims, *self._dims(spec))
-            encoding = _TEXT_ENCODING if spec.words else None
+            encoding = TEXT_ENCODING if spec.words else None
             variables[name] = xr.Variable(dims, arrays[name], attrs, encoding, fastpath=True)
         holds_times = any("{time}" in (spec.units or "") for spec in self.fields.values())
         record = provenance.record(self.attrs, holds_times)
@@ -204,7 +206,7 @@ class Result:
         settings = variables[self.kind + provenance.SUFFIX] = provenance.record_variable(
             record, like
         )
-        settings.encoding = _TEXT_ENCODING or {}
+        settings.encoding = TEXT_ENCODING or {}
         coords = _indexed(self.feature_coords | self.coords)
         return xr.Dataset(variables, coords, self.attrs | {provenance.OWN_RECORD: record})
 
@@ -234,7 +236,7 @@ def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
         else:
             variables[name] = coord.copy(deep=False)
         if _is_text(coord):
-            variables[name].encoding = _TEXT_ENCODING or {}
+            variables[name].encoding = TEXT_ENCODING or {}
     return xr.Coordinates(variables, indexes)
 
 

@@ -16,7 +16,7 @@ from circxr.analysis.fit import design_attrs, need_cohorts, pair_coords
 from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import Field, Result, bookkeeping, feature_dims, kind_of, model_attrs
 from circxr.analysis.runner import Progress
-from circxr.core.inference import pvalues as core
+from circxr.core.inference import pvalues
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.settings import probability
@@ -97,24 +97,13 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
         attrs |= {"n_resamples": test.n_resamples, "rng": test.seed}
     result = Result.of("test", study, _fields(test, dims), coords, attrs, model.period)
 
-    def step(function: Any, **more: Any) -> Any:
-        return partial(function, test=test, **more)
-
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
         fits = model.pooled.first_stage(call, blocks, roster, model.curve)
-        observed = call(step(core.observed), fits)
-        if test.trusts_noise_model:
-            wider = first_stage(call, blocks, roster, replace(model.curve, K=model.K + 1))
-            observed = call(core.with_noise_misfit, observed, fits, wider)
-        if not test.resampled:
-            return observed
-        if test.inference == "permutation" or len(blocks) == 1:
-            samples = blocks[0] if test.inference == "bootstrap" else None
-            return call(step(core.resampled, runner=runner), samples, fits, observed)
-        shares = [call(step(core.partial_moments), block, fits, observed) for block in blocks]
-        while len(shares) > 1:
-            shares = [call(core.merge_moments, shares[part]) for part in spans(len(shares), 4)]
-        return call(step(core.finish_moments), shares[0], fits, observed)
+        named = steps(call, blocks, fits, test, runner)
+        if not test.trusts_noise_model:
+            return named
+        wider = first_stage(call, blocks, roster, replace(model.curve, K=model.K + 1))
+        return call(pvalues.with_noise_misfit, named, fits, wider)
 
     # Blocks of subjects resample apart when the sums that they must exchange are small. Otherwise
     # there are many features, and it is those that are split.
@@ -124,9 +113,24 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
     return execute(study, Plan(pipeline, result, model.noise, whole), progress)
 
 
-def _qvalues(pvalues: Array, n_dims: int) -> Array:
-    flat = pvalues.reshape(*pvalues.shape[:-n_dims], -1)
-    return np.moveaxis(benjamini_hochberg(np.moveaxis(flat, -1, 0)), 0, -1).reshape(pvalues.shape)
+def steps(call: Call, blocks: Sequence[Any], fits: Any, test: Test, runner: Runner) -> Any:
+    """The part of a test's pipeline that follows the first stage."""
+    observed = call(partial(pvalues.observed, test=test), fits)
+    if not test.resampled:
+        return observed
+    if test.inference == "permutation" or len(blocks) == 1:
+        samples = blocks[0] if test.inference == "bootstrap" else None
+        return call(partial(pvalues.resampled, test=test, runner=runner), samples, fits, observed)
+    share = partial(pvalues.partial_moments, test=test)
+    shares = [call(share, block, fits, observed) for block in blocks]
+    while len(shares) > 1:
+        shares = [call(pvalues.merge_moments, shares[part]) for part in spans(len(shares), 4)]
+    return call(partial(pvalues.finish_moments, test=test), shares[0], fits, observed)
+
+
+def _qvalues(values: Array, n_dims: int) -> Array:
+    flat = values.reshape(*values.shape[:-n_dims], -1)
+    return np.moveaxis(benjamini_hochberg(np.moveaxis(flat, -1, 0)), 0, -1).reshape(values.shape)
 
 
 def fdr(result: xr.Dataset, dim: Hashable | Sequence[Hashable] | None, alpha: float) -> xr.Dataset:
@@ -152,6 +156,10 @@ def fdr(result: xr.Dataset, dim: Hashable | Sequence[Hashable] | None, alpha: fl
                 "no such floor.",
                 stacklevel=3,
             )
+    return result.assign(qvalue=qvalues(pvalue, dims))
+
+
+def qvalues(pvalue: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
     qvalue = xr.apply_ufunc(
         partial(_qvalues, n_dims=len(dims)),
         pvalue.chunk(dict.fromkeys(dims, -1)) if pvalue.chunks else pvalue,
@@ -161,4 +169,4 @@ def fdr(result: xr.Dataset, dim: Hashable | Sequence[Hashable] | None, alpha: fl
         output_dtypes=[float],
     ).transpose(*pvalue.dims)
     qvalue.attrs = {"long_name": f"Benjamini-Hochberg q-value along {listing(dims)}", "units": "1"}
-    return result.assign(qvalue=qvalue)
+    return qvalue

@@ -22,12 +22,15 @@ class Summary:
         How to read the tables.
     advice : list of str
         One sentence for each sign that the data call for another option.
+    lead : list of str
+        Of findings, the answers in words.
     """
 
     title: str
     tables: dict[str, pd.DataFrame]
     notes: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
+    lead: list[str] = field(default_factory=list)
 
     def _lists(self) -> list[tuple[str, list[str]]]:
         return [
@@ -37,7 +40,8 @@ class Summary:
         ]
 
     def __repr__(self) -> str:
-        blocks = [textwrap.fill(self.title, WIDTH)]
+        paragraphs = [text for text in (self.title, *self.lead) if text]
+        blocks = [textwrap.fill(text, WIDTH, break_on_hyphens=False) for text in paragraphs]
         for heading, table in self.tables.items():
             rows = [list(table.columns), *_rows(table)]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -49,7 +53,10 @@ class Summary:
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>{escape(self.title)}</b></p>"]
+        parts = [f"<p><b>{escape(self.title)}</b></p>"] if self.title else []
+        parts += [
+            f'<p style="margin:.4em 0;max-width:60em">{escape(text)}</p>' for text in self.lead
+        ]
         for heading, table in self.tables.items():
             head = _html_row(list(table.columns), "th")
             body = "".join(_html_row(row, "td") for row in _rows(table))

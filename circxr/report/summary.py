@@ -21,10 +21,14 @@ from circxr.analysis.runner import Progress
 from circxr.core.inference.hypotheses import Test
 from circxr.core.population.outcomes import PairingError
 from circxr.core.settings import Model, one_of, seed_from
-from circxr.report import tables
+from circxr.report import findings, rest_activity, tables
 from circxr.report.display import Summary
 
 MOST_FEATURES = 10
+_OWN_SUMMARIES: dict[str, Callable[[xr.Dataset], Summary]] = {
+    "findings": findings.summarise,
+    "rest_activity": rest_activity.summarise,
+}
 
 
 def _title(result: xr.Dataset, what: str) -> str:
@@ -168,6 +172,8 @@ def _over_features(
 
 
 def of_result(result: xr.Dataset) -> Summary:
+    if own := _OWN_SUMMARIES.get(result.attrs["circxr_result"]):
+        return own(result)
     kinds = {
         "fit": "Cosinor fit",
         "test": "Test",

@@ -34,6 +34,12 @@ def format_pvalue(p: float, n_resamples: int | None = None) -> str:
     return f"{p:.3f}" if p >= 0.00095 else f"{p:.1e}"
 
 
+def with_p(p: float, n_resamples: int | None = None) -> str:
+    """As in "p = 0.02" or "p ≤ 0.001"."""
+    text = format_pvalue(p, n_resamples)
+    return f"p {text}" if text[0] in "<≤" else f"p = {text}"
+
+
 def _pvalue(row: xr.Dataset, name: str = "pvalue") -> str:
     """A row's p-value, or why it has none. One adjusted from a bound is a bound too."""
     if failure := row["failure"].item():
@@ -43,7 +49,7 @@ def _pvalue(row: xr.Dataset, name: str = "pvalue") -> str:
     return f"≤ {text}" if bounded and not text.startswith("≤") else text
 
 
-def _number(value: float, margin: float = np.nan) -> str:
+def number(value: float, margin: float = np.nan) -> str:
     """With three significant digits, or more if the margin of error earns them."""
     if not np.isfinite(value):
         return "–"
@@ -56,10 +62,10 @@ def _with_interval(value: float, bounds: Array) -> str:
     margin = (bounds[1] - bounds[0]) / 2
     if not np.isfinite(value):
         return "–"
-    return f"{_number(value, margin)} [{_number(bounds[0], margin)}, {_number(bounds[1], margin)}]"
+    return f"{number(value, margin)} [{number(bounds[0], margin)}, {number(bounds[1], margin)}]"
 
 
-def _moment(value: float, cycle: float, result: xr.Dataset) -> str:
+def moment(value: float, cycle: float, result: xr.Dataset) -> str:
     """A time that rounds up to the end of its cycle reads as the start."""
     unit, scale = result.attrs["time_units"], result.attrs.get("time_scale", "")
     text = format_moment(value, unit, scale)
@@ -71,8 +77,8 @@ def _peak(value: float, bounds: Array, cycle: float, result: xr.Dataset) -> str:
     if not np.isfinite(value):
         return "–"
     whole = bounds[0] == 0 and np.isclose(bounds[1], cycle)
-    interval = "any time" if whole else ", ".join(_moment(end, cycle, result) for end in bounds)
-    return f"{_moment(value, cycle, result)} [{interval}]"
+    interval = "any time" if whole else ", ".join(moment(end, cycle, result) for end in bounds)
+    return f"{moment(value, cycle, result)} [{interval}]"
 
 
 def _shift(value: float, bounds: Array, result: xr.Dataset) -> str:
@@ -111,7 +117,23 @@ def _harmonics(result: xr.Dataset) -> Iterator[tuple[int, str, xr.Dataset]]:
 
 
 def method_name(result: xr.Dataset) -> str:
-    return str(result.attrs["method"]).upper() + (", debiased" if result.attrs["debias"] else "")
+    name, pooling = str(result.attrs["method"]).upper(), result.attrs.get("pooling", "none")
+    if pooling == "complete":
+        return "single cosinor"
+    if pooling == "partial":
+        return f"{name}, partially pooled"
+    return f"{name}, debiased" if result.attrs["debias"] else name
+
+
+def _has_spread(cohort: xr.Dataset) -> bool:
+    """Only a pooled fit's is free of noise. Fits stored by circxr 0.1 have none."""
+    return cohort.attrs.get("pooling") == "partial" and cohort.attrs["method"] == "rts"
+
+
+def _spread(row: xr.Dataset, fit: xr.Dataset) -> str:
+    value, bounds = row["peak_time_spread"].item(), _bounds(row, "peak_time_spread")
+    texts = ("any" if np.isinf(x) else number(x, value) for x in (value, *bounds))
+    return "{} [{}, {}]".format(*texts).replace(" [", f" {fit.attrs['time_units']} [", 1)
 
 
 def estimates(fits: Sequence[xr.Dataset]) -> pd.DataFrame:
@@ -137,10 +159,12 @@ def estimates(fits: Sequence[xr.Dataset]) -> pd.DataFrame:
                 cells[name, f"peak time{suffix}{counted_from}"] = _peak(
                     peak, _bounds(part, "peak_time"), period / k, fit
                 )
+                if k == 1 and _has_spread(cohort):
+                    cells[name, f"SD of peak times{suffix}"] = _spread(part, fit)
             for end in ("peak", "trough") if fit.attrs["K"] > 1 else ():
-                height = _number(cohort[f"curve_{end}"].item(), 2 * cohort["midline_se"].item())
+                height = number(cohort[f"curve_{end}"].item(), 2 * cohort["midline_se"].item())
                 cells[name, f"curve {end}"] = (
-                    f"{height} at {_moment(cohort[f'curve_{end}_time'].item(), period, fit)}"
+                    f"{height} at {moment(cohort[f'curve_{end}_time'].item(), period, fit)}"
                 )
         columns[method_name(fit)] = cells
     return _side_by_side(columns, ["cohort", "parameter"])
@@ -162,14 +186,14 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
             parts += [
                 (n, s, part) for _, s, part in _harmonics(row) for n in ("amplitude", "peak_time")
             ]
-            for name, number, part in parts:
+            for name, order, part in parts:
                 value, bounds = part[name + suffix].item(), _bounds(part, name + suffix)
                 # An effect per year of age is often a few seconds: too little for HH:MM.
                 clock = name == "peak_time" and dim == "pair"
                 text = _shift(value, bounds, result) if clock else _with_interval(value, bounds)
-                if f"{name}{suffix}_pvalue" in part:
-                    text += f", p = {format_pvalue(part[f'{name}{suffix}_pvalue'].item())}"
-                cells[str(label), name.replace("_", " ") + number] = text
+                if dim == "covariate" or result.attrs["circxr_result"] == "findings":
+                    text += f", {with_p(part[f'{name}{suffix}_pvalue'].item())}"
+                cells[str(label), name.replace("_", " ") + order] = text
         columns[method_name(result)] = cells
     return _side_by_side(columns, [dim, "parameter"])
 
@@ -200,7 +224,7 @@ def one_test(test: xr.Dataset) -> pd.DataFrame:
         df = ", ".join(
             f"{row[name].item():.4g}" for name in ("df", "df_denominator") if name in row
         )
-        cells = {"cohorts": label, "statistic": _number(row["statistic"].item()), "df": df}
+        cells = {"cohorts": label, "statistic": number(row["statistic"].item()), "df": df}
         for name, heading in (("pvalue", "p"), ("pvalue_adjusted", "Holm p"), ("qvalue", "q")):
             if name in row:
                 cells[heading] = _pvalue(row, name)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-NOISE_DISTRIBUTIONS = ("normal", "t3", "skewed")
+NOISE_DISTRIBUTIONS = ("normal", "t3", "t4", "skewed")
 DEFAULT_SUBJECTS = 10
 DEFAULT_SAMPLES = 12
 

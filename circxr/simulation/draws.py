@@ -109,8 +109,9 @@ def _von_mises_quantile(probability: np.ndarray, kappa: float) -> np.ndarray:
 
 
 def _unit_noise(distribution: str, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    if distribution == "t3":
-        return rng.standard_t(3, shape) / np.sqrt(3)
+    if distribution in ("t3", "t4"):
+        df = int(distribution[1])
+        return rng.standard_t(df, shape) / np.sqrt(df / (df - 2))
     if distribution == "skewed":
         return rng.standard_exponential(shape) - 1
     return rng.standard_normal(shape)

@@ -84,9 +84,9 @@ def simulate(
         gap between the cohort's planned times; across a gap of ``d`` steps it is ``rho**d``.
     white_sd : float, default 0
         SD of independent normal noise, added on top.
-    noise_distribution : {"normal", "t3", "skewed"}, default "normal"
-        Normal, Student's t on 3 degrees of freedom, or exponential, each with mean 0 and scaled to
-        ``noise_sd``. With ``rho`` it is the distribution of the innovations.
+    noise_distribution : {"normal", "t3", "t4", "skewed"}, default "normal"
+        Normal, Student's t on 3 or 4 degrees of freedom, or exponential, each with mean 0 and
+        scaled to ``noise_sd``. With ``rho`` it is the distribution of the innovations.
     missing : float, default 0
         Chance that a sample is lost (NaN), independently of all others.
     jitter : float, default 0

@@ -100,6 +100,8 @@ class Test:
     pairwise: bool
     keep_null: bool
     n_covariates: int
+    among: tuple[int, ...] = ()
+    """The cohorts of an overall comparison, if not all."""
 
     @property
     def resampled(self) -> bool:
@@ -140,8 +142,9 @@ class Test:
 
     def questions(self, n_cohorts: int) -> list[tuple[int, ...]]:
         """The cohorts that enter each of the results."""
-        size = (2 if self.pairwise else n_cohorts) if self.hypothesis.compares else 1
-        return list(combinations(range(n_cohorts), size))
+        if self.hypothesis.compares and not self.pairwise:
+            return [self.among or tuple(range(n_cohorts))]
+        return list(combinations(range(n_cohorts), 2 if self.pairwise else 1))
 
     @classmethod
     def of(

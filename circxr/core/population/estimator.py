@@ -154,9 +154,10 @@ class Estimator:
 
     def _of_curves(self, curves: Estimates) -> Estimates:
         """The delta method, for estimates of the linear coefficients."""
-        readings = []
+        # Where one curve is a typical subject's, there is one subject, and RTS is STS.
+        method, readings = self.reading or METHODS["sts"], []
         for coef in curves.value:
-            value, rows = self.method.read(coef, range(len(coef)))
+            value, rows = method.read(coef, range(len(coef)))
             readings.append((value[list(self.parameters)], [rows[j] for j in self.parameters]))
         values, gradients = self._aligned(readings, None)
         with np.errstate(invalid="ignore"):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from circxr.simulation.calibration.cases import SECTIONS
 from circxr.simulation.calibration.measures import Case
+from circxr.simulation.calibration.sections import SECTIONS, WIDE
 
 
 def _target(case: Case, value: float) -> str:
@@ -21,22 +21,27 @@ def _target(case: Case, value: float) -> str:
     return text if case.low <= value <= case.high else f"{text}, **missed**"
 
 
+def _markdown(header: list[str], rows: list[list[str]]) -> str:
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
 def table(section: str, trials: int | None) -> str:
-    """Run one section, printing each row as it is ready, and return it as Markdown."""
-    lines = ["| Setting | Quantity | Figure ± SE | Trials | Target |", "|---|---|---|---|---|"]
-    print(section, *lines, sep="\n")
+    """Run one section, printing each figure as it is ready, and return it as Markdown."""
+    print(section)
+    rows, cells = [], {}
     for case in SECTIONS[section]():
         value, error = case.run(trials)
-        cells = (
-            case.setting,
-            case.quantity,
-            f"{value:.3f} ± {error:.3f}",
-            f"{trials or case.trials:,}",
-            _target(case, value),
-        )
-        lines.append(f"| {' | '.join(cells)} |")
-        print(lines[-1], flush=True)
-    return "\n".join(lines)
+        figure = f"{value:.3f} ± {error:.3f}" if np.isfinite(value) else "refused"
+        target = _target(case, value)
+        rows.append([case.setting, case.quantity, figure, f"{trials or case.trials:,}", target])
+        cells[case.setting, case.quantity] = f"**{figure}**" if "missed" in target else figure
+        print(*rows[-1], sep=" | ", flush=True)
+    if section not in WIDE:
+        return _markdown(["Setting", "Quantity", "Figure ± SE", "Trials", "Target"], rows)
+    settings, quantities = (list(dict.fromkeys(names)) for names in zip(*cells, strict=True))
+    rows = [[row, *(cells.get((row, column), "") for column in quantities)] for row in settings]
+    return _markdown(["Setting", *quantities], rows)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -44,19 +49,27 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--only", nargs="+", choices=list(SECTIONS), default=list(SECTIONS))
     parser.add_argument("--trials", type=int, help="a multiple of 250; by default each row's own")
     parser.add_argument(
-        "--update", type=Path, help="a Markdown page whose marked tables to replace"
+        "--update",
+        type=Path,
+        help="a Markdown page, or a folder of them, whose marked tables to replace",
     )
     options = parser.parse_args(arguments)
     if options.trials is not None and (options.trials < 1 or options.trials % 250):
         parser.error(f"--trials must be a positive multiple of 250; got {options.trials}")
     for section in options.only:
         marked = re.compile(rf"(<!-- {section} -->\n).*?(<!-- end -->)", re.DOTALL)
-        if options.update and not marked.search(options.update.read_text(encoding="utf-8")):
+        page = options.update and _page_with(marked, options.update)
+        if options.update and page is None:
             sys.exit(f"{options.update} lacks the markers <!-- {section} --> and <!-- end -->.")
         rows = table(section, options.trials)
-        if options.update:
-            page = options.update.read_text(encoding="utf-8")
-            options.update.write_text(marked.sub(rf"\g<1>{rows}\n\g<2>", page), encoding="utf-8")
+        if page:
+            text = page.read_text(encoding="utf-8")
+            page.write_text(marked.sub(rf"\g<1>{rows}\n\g<2>", text), encoding="utf-8")
+
+
+def _page_with(marked: re.Pattern[str], place: Path) -> Path | None:
+    pages = sorted(place.rglob("*.md")) if place.is_dir() else [place]
+    return next((page for page in pages if marked.search(page.read_text(encoding="utf-8"))), None)
 
 
 if __name__ == "__main__":

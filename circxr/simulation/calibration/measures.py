@@ -15,6 +15,7 @@ RESAMPLES = 999  # with which p ≤ 0.05 is an exact 5% test
 
 Measure = Callable[[xr.Dataset, int], xr.DataArray]
 """From simulated trials and a seed to one number a trial, whose mean is the figure."""
+Analysis = Callable[[xr.Dataset, int], xr.Dataset]
 
 
 @dataclass(frozen=True)
@@ -22,27 +23,41 @@ class Case:
     setting: str
     quantity: str
     design: Mapping[str, Any]
-    """Arguments of `simulate`. Cases with the same design see the same data."""
+    """Arguments of `simulate`. Cases with the same design see the same data.
+
+    ``times`` may be a function of a generator, to draw them anew for each block.
+    """
     measure: Measure
     low: float = -np.inf
     high: float = np.inf
     trials: int = 4000
     root: bool = False
     """Whether the figure is the square root of the mean."""
+    over: Measure | None = None
+    """If given, the figure is the ratio of the two means."""
 
     def run(self, trials: int | None = None) -> tuple[float, float]:
         """The figure and its Monte Carlo standard error."""
+        values = self._values(self.measure, trials)
+        mean = values.mean()
+        if self.over is not None:
+            others = self._values(self.over, trials)
+            mean = mean / others.mean()
+            values = (values - mean * others) / others.mean()
+        error = values.std(ddof=1) / np.sqrt(len(values))
+        return (np.sqrt(mean), error / (2 * np.sqrt(mean))) if self.root else (mean, error)
+
+    def _values(self, measure: Measure, trials: int | None) -> np.ndarray:
         base = zlib.crc32(repr(sorted(self.design.items())).encode())
         parts = []
         for block in range(-(-(trials or self.trials) // BLOCK)):
             seed = base * 1000 + block
-            data = simulate(**self.design, n_trials=BLOCK, rng=seed).compute(
-                scheduler="synchronous"
-            )
-            parts.append(self.measure(data, seed).values.astype(float).reshape(BLOCK))
-        values = np.concatenate(parts)
-        mean, error = values.mean(), values.std(ddof=1) / np.sqrt(len(values))
-        return (np.sqrt(mean), error / (2 * np.sqrt(mean))) if self.root else (mean, error)
+            design = dict(self.design)
+            if callable(design.get("times")):
+                design["times"] = design["times"](np.random.default_rng(seed))
+            data = simulate(**design, n_trials=BLOCK, rng=seed).compute(scheduler="synchronous")
+            parts.append(measure(data, seed).values.astype(float).reshape(BLOCK))
+        return np.concatenate(parts)
 
 
 def _rejected(pvalue: xr.DataArray) -> xr.DataArray:
@@ -50,10 +65,10 @@ def _rejected(pvalue: xr.DataArray) -> xr.DataArray:
 
 
 def rejects(hypothesis: Any, **options: Any) -> Measure:
+    options = {"n_resamples": RESAMPLES} | options
+
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        result = data.cosinor.test(
-            hypothesis, n_resamples=RESAMPLES, rng=seed, progress=False, **options
-        )
+        result = data.cosinor.test(hypothesis, rng=seed, progress=False, **options)
         return _rejected(
             result.pvalue_adjusted.min("pair") if "pair" in result.dims else result.pvalue
         )
@@ -100,6 +115,45 @@ def _covers(interval: xr.DataArray, truth: float) -> xr.DataArray:
 
 def covers(name: str, truth: float, call: str = "fit_rts", **options: Any) -> Measure:
     return lambda data, _: _covers(getattr(data.cosinor, call)(**options)[f"{name}_ci"], truth)
+
+
+def remembered(analyse: Callable[[xr.Dataset], xr.Dataset]) -> Analysis:
+    """An analysis that several rows share. The seed identifies the block of trials."""
+    known: dict[int, xr.Dataset] = {}
+
+    def analysis(data: xr.Dataset, seed: int) -> xr.Dataset:
+        if seed not in known:
+            known[seed] = analyse(data)
+        return known[seed]
+
+    return analysis
+
+
+def first_harmonic(call: str, **options: Any) -> Analysis:
+    def analyse(data: xr.Dataset) -> xr.Dataset:
+        result = getattr(data.cosinor, call)(**options).isel(harmonic=0)
+        return result.drop_dims("subject")
+
+    return remembered(analyse)
+
+
+def error(
+    analysis: Analysis, name: str, truth: float, power: int = 1, relative: bool = False
+) -> Measure:
+    scale = truth if relative else 1.0
+    return lambda data, seed: ((analysis(data, seed)[name] - truth) / scale) ** power
+
+
+def holds(analysis: Analysis, name: str, truth: float) -> Measure:
+    return lambda data, seed: _covers(analysis(data, seed)[f"{name}_ci"], truth)
+
+
+def mean_over(dim: str, measure: Measure) -> Measure:
+    def averaged(data: xr.Dataset, seed: int) -> xr.DataArray:
+        values = measure(data, seed)
+        return values.mean(dim) if dim in values.dims else values
+
+    return averaged
 
 
 def with_age(measure: Measure, effect: float = 1.0) -> Measure:

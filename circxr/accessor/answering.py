@@ -1,0 +1,90 @@
+"""One call for the answers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import xarray as xr
+
+from circxr._docs import documented
+from circxr.accessor.base import Accessor, Labels, Names
+from circxr.analysis.findings import Request, findings
+from circxr.analysis.layout import Selection
+from circxr.analysis.runner import Progress
+from circxr.report.findings import Findings
+
+
+class Answering(Accessor):
+    @documented
+    def findings(
+        self,
+        var: Hashable | None = None,
+        *,
+        K: int | str = 1,
+        period: Any = 24,
+        transform: str | None = None,
+        cohorts: Labels = None,
+        paired: bool | None = None,
+        covariates: Names = None,
+        trend: int = 0,
+        confidence_level: float = 0.95,
+        pooling: str | None = None,
+        method: str | None = None,
+        noise: str | None = None,
+        variance: str | None = None,
+        debias: bool | None = None,
+        rhythm_test: str | None = None,
+        inference: str | None = None,
+        n_resamples: int = 1000,
+        rng: Any = None,
+        progress: Progress = True,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """Is there a rhythm, how large is it, when does it peak, and do the cohorts differ?
+
+        It chooses methods that are valid for the design and the residuals, and says why. Any of
+        ``paired`` and ``pooling`` to ``inference`` that you give replaces its choice. ``K`` may be
+        ``"auto"``. To choose, it reads up to 64 features at once, even of chunked data.
+
+        Parameters
+        ----------
+        {parameters}
+
+        Returns
+        -------
+        xarray.Dataset
+            It shows as a few sentences. It holds the variables of a fit and of `differences`,
+            ``rhythm_pvalue`` by cohort, and ``difference_pvalue`` for equal rhythms in all cohorts;
+            with features, q-values too. P-values and intervals of pairs are adjusted for their
+            number. ``attrs`` hold each choice, its reason (``pooling_reason`` and so on), and the
+            ``calls`` that give the same numbers. Lazy if the data are chunked.
+
+        Examples
+        --------
+        >>> found = circxr.datasets.load_example().cosinor.findings()
+        >>> found.attrs["pooling"], bool(found.difference_pvalue < 0.001)
+        ('partial', True)
+        """
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        request = Request(
+            K=K,
+            period=period,
+            transform=transform,
+            trend=trend,
+            confidence_level=confidence_level,
+            paired=paired,
+            pooling=pooling,
+            method=method,
+            noise=noise,
+            variance=variance,
+            debias=debias,
+            rhythm_test=rhythm_test,
+            inference=inference,
+            n_resamples=n_resamples,
+            rng=rng,
+        )
+        return Findings.of(findings(self._data, selection, request, progress))

@@ -1,0 +1,187 @@
+"""The rule by which findings chooses its options: from the design and the residuals alone.
+
+Each function returns a choice and its reason, unless the user has made that choice.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from circxr.analysis.findings.outline import Outline
+from circxr.core.settings import Model
+
+GIVEN = "You chose it."
+# With so many samples a subject, slow noise that is too weak to show between neighbouring samples
+# can still multiply the noise at the rhythm's own frequency.
+MANY_SAMPLES = 96
+NOISE_LEVEL = 0.05  # of the test of independent noise; over the number of features, if several
+NEARLY_ALL = 0.9  # of the subjects must suit a noise model, as it leaves out those who do not
+LEAST_SPECTRAL_DF = 6  # with fewer, as for one series of three cycles, hardly any rhythm is found
+LEAST_AR1_SAMPLES = 12  # fewer leave too few residuals to show how their correlation decays
+# AR(1) that is fitted to finer samples describes only the fastest noise, and misses the slow.
+MOST_AR1_SAMPLES = 48
+# If a typical subject's amplitude is this many times less certain than the mean curve's, the design
+# can hardly tell subjects' differences from noise.
+MOST_TYPICAL_COST = 4
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. None leaves a choice to the rule."""
+
+    K: int | str = 1
+    period: Any = 24
+    transform: str | None = None
+    trend: int = 0
+    confidence_level: float = 0.95
+    paired: bool | None = None
+    pooling: str | None = None
+    method: str | None = None
+    noise: str | None = None
+    variance: str | None = None
+    debias: bool | None = None
+    rhythm_test: str | None = None
+    inference: str | None = None
+    n_resamples: int = 1000
+    rng: Any = None
+
+
+@dataclass(frozen=True)
+class Choices:
+    model: Model
+    paired: bool | None
+    rhythm_test: str
+    """"rhythmic", or "common_peak"."""
+    inference: str
+    """Of the overall comparison."""
+    compared: tuple[int, ...]
+    """The cohorts that have subjects enough for it."""
+    slow_noise: bool
+    lacks_harmonic: bool
+    """Whether most features show one more harmonic than is fitted."""
+    reasons: dict[str, str]
+
+
+def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> Choices:
+    """``model`` holds the curve that was asked for."""
+    reasons: dict[str, str] = {}
+
+    def pick(name: str, chosen: tuple[Any, str]) -> Any:
+        given = getattr(request, name)
+        value, reasons[name] = chosen if given is None else (given, GIVEN)
+        return value
+
+    pooling = pick("pooling", _pooling(seen))
+    borrows = replace(model, pooling=pooling).pooled.borrows
+    method = pick("method", _method(seen, pooling))
+    slow, why = _slow_noise(seen)
+    noise = pick("noise", _noise(seen, pooling, slow, why))
+    variance = pick("variance", ("between", "Intervals use t, and count noise once."))
+    debias = pick("debias", _debias(borrows, method))
+    model = replace(
+        model, pooling=pooling, method=method, noise=noise, variance=variance, debias=debias
+    )
+    rhythm_test = pick("rhythm_test", _rhythm_test(seen, model, slow))
+    paired = pick("paired", _paired(seen))
+    if n_covariates and paired and request.paired is None:
+        paired = None  # the two exclude each other, so the comparison asks
+    inference = pick("inference", _inference(borrows))
+    compared = tuple(np.flatnonzero(seen.cohort_sizes >= model.pooled.fewest_subjects).tolist())
+    lacking = bool(seen.lacks_harmonic.mean() > 0.5)
+    return Choices(model, paired, rhythm_test, inference, compared, slow, lacking, reasons)
+
+
+def _is_single(seen: Outline) -> bool:
+    return seen.cohort_sizes.max() <= 1
+
+
+def _pooling(seen: Outline) -> tuple[str, str]:
+    if _is_single(seen):
+        return "complete", "Each cohort is one series, so one curve is fitted to each."
+    if seen.n_samples.max() <= 1:
+        return (
+            "complete",
+            "Each subject has one sample, so only a cohort's mean curve can be known.",
+        )
+    costs = seen.typical_cost[~np.isnan(seen.typical_cost).all(axis=1)]
+    if len(costs) and np.median(np.nanmax(costs, axis=1)) > MOST_TYPICAL_COST:
+        return "complete", (
+            "Subjects have so few times, and such similar ones, that their differences cannot be "
+            "told from noise. Only a cohort's mean curve can be known."
+        )
+    return "partial", (
+        "Subjects were measured repeatedly. A mixed model uses every sample, and keeps noise from "
+        "inflating the amplitude."
+    )
+
+
+def _method(seen: Outline, pooling: str) -> tuple[str, str]:
+    if pooling == "complete":
+        return "sts", "There is one curve a cohort."
+    return "rts", "Amplitudes and peak times are averaged apart, so scattered peaks shrink nothing."
+
+
+def _slow_noise(seen: Outline) -> tuple[bool, str]:
+    if seen.usual_samples >= MANY_SAMPLES:
+        return True, "Records of so many samples seldom have independent noise."
+    if seen.noise_pvalue < NOISE_LEVEL / len(seen.noise_pvalues):
+        return True, "The residuals are autocorrelated."
+    if not seen.alone.any():
+        return False, "Subjects have too few samples to show autocorrelation."
+    return False, "The residuals show no autocorrelation."
+
+
+def _noise(seen: Outline, pooling: str, slow: bool, why: str) -> tuple[str, str]:
+    if pooling == "complete" and not _is_single(seen):
+        return "independent", "Standard errors allow for any dependence within a subject."
+    if not slow:
+        return "independent", why
+    if seen.share(seen.spectral_df) >= NEARLY_ALL and seen.least_spectral_df >= LEAST_SPECTRAL_DF:
+        return "spectral", f"{why} The noise is taken from the frequencies beside the rhythm."
+    if seen.share(seen.alone) < NEARLY_ALL or seen.usual_samples < LEAST_AR1_SAMPLES:
+        return "independent", f"{why} Subjects have too few samples for a model of that."
+    short = f"{why} The records are too short to measure the noise beside the rhythm, so AR(1)"
+    if seen.usual_samples > MOST_AR1_SAMPLES:
+        return "ar1", f"{short} noise is fitted to means of short stretches."
+    return "ar1", f"{short} noise is fitted."
+
+
+def _debias(borrows: bool, method: str) -> tuple[bool, str]:
+    if borrows or method == "sts":
+        return False, "This amplitude needs no correction for noise."
+    return True, "Noise inflates the amplitudes of subjects that are fitted alone."
+
+
+def _rhythm_test(seen: Outline, model: Model, slow: bool) -> tuple[str, str]:
+    if not model.pooled.separates_subjects:
+        return "common_peak", "It is the F test of the cohort's one curve."
+    if slow and model.noise != "spectral":
+        return "common_peak", (
+            "These records cannot tell a subject's own rhythm from slow noise. A peak time that "
+            "subjects share can be tested in any noise."
+        )
+    return "rhythmic", "It finds rhythms whether or not subjects peak together."
+
+
+def _paired(seen: Outline) -> tuple[bool, str]:
+    shared = seen.shared_subjects()
+    if not any(both for both, _ in shared):
+        return False, "No subject is in more than one cohort."
+    if _is_single(seen):
+        return False, "The cohorts are separate series of one subject."
+    # Pairing is valid even for labels that are only reused, but it leaves out who has no partner.
+    if all(both > 2 and 2 * both >= larger for both, larger in shared):
+        return True, (
+            "The same subject labels are in several cohorts, so each is compared with itself, as "
+            "in a crossover. That is valid too if the labels are only reused."
+        )
+    return False, "Too few subject labels are in several cohorts to pair them."
+
+
+def _inference(borrows: bool) -> tuple[str, str]:
+    if borrows:
+        return "f", "The F test allows for unequal variances, and has no resampling floor."
+    return "permutation", "It holds its level for subjects that are fitted alone."

@@ -1,0 +1,112 @@
+"""The calls that findings makes, as settings to run and as code that gives the same numbers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from circxr.analysis.findings.choices import Choices, Request
+from circxr.analysis.layout import Data, Selection, Study
+from circxr.core.inference.hypotheses import Test
+from circxr.core.settings import Model, one_of
+
+
+@dataclass(frozen=True)
+class Questions:
+    """Those about differences are None with one cohort."""
+
+    fit: Model
+    rhythm: Test
+    n_pairs: int
+    differences: Model | None = None
+    overall: Test | None = None
+    pairs: Test | None = None
+    """Of equal rhythms in each pair, if there are several."""
+    coherence: Test | None = None
+
+
+def rhythm_test(choices: Choices, harmonics: int | None = None) -> Test:
+    model = choices.model
+    if one_of("rhythm_test", choices.rhythm_test, ("rhythmic", "common_peak")) == "rhythmic":
+        return Test.of("rhythmic", model, harmonics=harmonics)
+    model = replace(model, method="sts", variance="between", debias=False)
+    return Test.of("zero_amplitudes", model, inference="f", harmonics=harmonics)
+
+
+def questions(study: Study, choices: Choices, request: Request) -> Questions:
+    model, n_pairs = choices.model, math.comb(study.roster.n_cohorts, 2)
+    asked = Questions(model, rhythm_test(choices), n_pairs)
+    if len(choices.compared) < 2:
+        return replace(asked, n_pairs=0)
+    design: dict[str, Any] = {"paired": choices.paired, "n_covariates": len(study.covariates.names)}
+    how = {"inference": choices.inference, "n_resamples": request.n_resamples, "rng": request.rng}
+    overall = Test.of("equal_rhythms", model, **how, **design)
+    coherence = None
+    if model.pooled.separates_subjects and model.method == "rts":
+        coherence = Test.of("equal_coherence", model, harmonics=1, pairwise=True, **design)
+    # Bonferroni's adjustment, as the only one that intervals can share with the p-values.
+    level = 1 - (1 - model.confidence_level) / n_pairs if n_pairs > 1 else model.confidence_level
+    return replace(
+        asked,
+        differences=replace(model, confidence_level=level).as_estimable(),
+        overall=replace(overall, among=choices.compared),
+        pairs=replace(overall, pairwise=True) if n_pairs > 1 else None,
+        coherence=coherence,
+    )
+
+
+def as_code(
+    asked: Questions, data: Data, study: Study, selection: Selection, transform: str | None
+) -> str:
+    """Python that starts from ``ds``. Findings multiplies p-values of pairs by their number."""
+    lines, name = [], study.array.name
+    if transform and isinstance(data, xr.Dataset):
+        lines.append(f"ds = ds.assign({{{name!r}: np.{transform}(ds[{name!r}])}})")
+    elif transform:
+        lines.append(f"ds = np.{transform}(ds)")
+    names = {key: getattr(selection, key) for key in ("subject", "time", "cohort")}
+    names |= {"origin": None if selection.origin is None else str(selection.origin)}
+    names = {"var": name if isinstance(data, xr.Dataset) else None} | names
+    labels = study.roster.cohort_labels
+    cohorts = {"cohorts": None if selection.cohorts is None else labels.tolist()}
+    covariates = selection.covariates
+    adjusted = {
+        "covariates": covariates if isinstance(covariates, str | None) else list(covariates)
+    }
+
+    def call(target: str, method: str, model: Model, *first: str, **more: Any) -> None:
+        default, settings = Model(), names | cohorts | vars(model)
+        settings = {k: v for k, v in settings.items() if k == "K" or v != getattr(default, k, None)}
+        if model.pooled.borrows:
+            del settings["variance"]
+        if method.startswith("fit_"):
+            settings.pop("method", None)
+        given = [f"{k}={v!r}" for k, v in (settings | more).items() if v is not None]
+        lines.append(f"{target} = ds.cosinor.{method}({', '.join([*map(repr, first), *given])})")
+
+    def test(target: str, test: Test | None) -> None:
+        if test is None:
+            return
+        more: dict[str, Any] = {"inference": None if test.is_rhythmic else test.inference}
+        if len(test.harmonics) < test.model.K:
+            more["harmonics"] = list(test.harmonics)
+        if test.hypothesis.compares:
+            more |= adjusted | {"paired": test.paired, "pairwise": test.pairwise or None}
+        if test.among and len(test.among) < len(labels) and not test.pairwise:
+            more["cohorts"] = labels[list(test.among)].tolist()
+        if test.resampled:
+            more |= {"n_resamples": test.n_resamples, "rng": test.seed}
+        call(target, "test", test.model, test.hypothesis.name, **more)
+
+    paired = asked.overall.paired if asked.overall else None
+    design = adjusted | {"paired": paired}
+    call("fit", f"fit_{asked.fit.method}", asked.fit, **(design if covariates else {}))
+    test("rhythm", asked.rhythm)
+    if asked.differences is not None:
+        call("differences", "differences", asked.differences, **design)
+    for target in ("overall", "pairs", "coherence"):
+        test(target, getattr(asked, target))
+    return "\n".join(lines)

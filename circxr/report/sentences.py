@@ -1,0 +1,298 @@
+"""The findings of one feature, in plain words.
+
+No sentence turns "not significant" into "the same", and none gives an estimate for a question that
+the data cannot answer.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.analysis.clock import NO_UNIT, scale_label
+from circxr.analysis.results import with_cohorts
+from circxr.report.tables import moment, number, with_p
+
+MOST_PAIRS = 3  # beyond this, pairs with nothing to report share one sentence
+
+_FAILURES = {
+    "no subjects": "it has no usable subject",
+    "one subject": "it has only one usable subject, and can be analysed alone",
+    "singular covariance": "its subjects are too few, or identical",
+    "too few times": "its samples are at too few times of the cycle, or do not vary",
+    "not converged": "its mixed model did not converge",
+    "mean curve only": "its samples cannot tell subjects' differences from noise",
+}
+
+
+def joined(parts: Sequence[str], word: str = "and") -> str:
+    """As in "a, b and c"."""
+    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def sentences(findings: xr.Dataset) -> list[str]:
+    """Paragraphs: on rhythms, on each cohort, and on differences."""
+    words = _Words(with_cohorts(findings), "cohort" in findings.dims)
+    return [text for text in (words.rhythms(), *words.cohorts(), *words.differences()) if text]
+
+
+def _p(pvalue: xr.DataArray, n_resamples: int | None = None) -> str:
+    return with_p(pvalue.item(), n_resamples)
+
+
+@dataclass(frozen=True)
+class _Words:
+    found: xr.Dataset
+    grouped: bool
+
+    @property
+    def alpha(self) -> float:
+        return 1 - float(self.found.attrs["confidence_level"])
+
+    @property
+    def interval(self) -> str:
+        return f"{100 * self.found.attrs['confidence_level']:g}% CI"
+
+    @property
+    def hours(self) -> str:
+        unit = self.found.attrs["time_units"]
+        return "" if unit == NO_UNIT else f" {unit}"
+
+    @property
+    def units(self) -> str:
+        attrs = self.found.attrs
+        return " log units" if attrs["transform"] else f" {attrs['variable_units']}".rstrip()
+
+    @property
+    def tests_common_peak(self) -> bool:
+        """Whether the test misses rhythms that subjects have at scattered times."""
+        several = self.found["n_subjects"].max() > 1
+        return bool(self.found.attrs["rhythm_test"] == "common_peak" and several)
+
+    def _labels(self, chosen: xr.DataArray) -> list[str]:
+        return [str(label) for label in self.found["cohort"].values[chosen.values]]
+
+    def _rhythmic(self, cohort: object) -> bool:
+        return bool(self.found["rhythm_pvalue"].sel(cohort=cohort) <= self.alpha)
+
+    def rhythms(self) -> str:
+        pvalues, attrs = self.found["rhythm_pvalue"], self.found.attrs
+        yes, no = self._labels(pvalues <= self.alpha), self._labels(pvalues > self.alpha)
+        rhythm = f"{attrs['period']:g}{self.hours} rhythm"
+        of = f"{rhythm} in {attrs['variable_long_name']}"
+        if not yes and not no:
+            return f"The data cannot show whether there is a {of}."
+        if pvalues.size == 1:
+            return f"There is a {of}." if yes else f"There is no clear evidence of a {of}."
+        if len(yes) == pvalues.size:
+            return f"{'Both' if len(yes) == 2 else 'All'} cohorts have a {of}."
+        if len(no) == pvalues.size:
+            return f"{'Neither' if len(no) == 2 else 'No'} cohort shows clear evidence of a {of}."
+        if not yes:
+            return f"There is no clear evidence of a {of} in {joined(no, 'or')}."
+        text = f"There is a {of} in {joined(yes)}."
+        if no:
+            text += (
+                f" There is no clear evidence of one in {joined(no, 'or')}, which by itself does "
+                "not show a difference."
+            )
+        return text
+
+    def cohorts(self) -> Iterator[str]:
+        for i, label in enumerate(self.found["cohort"].values):
+            cohort = self.found.isel(cohort=i, harmonic=0)
+            if failure := cohort["failure"].item():
+                yield f"There are no estimates for {label}: {_FAILURES[failure]}."
+                continue
+            n = int(cohort["n_subjects"])
+            facts = ["one series" if n == 1 else counted(n, "subject")]
+            facts += [_p(cohort["rhythm_pvalue"])] if cohort["rhythm_pvalue"].notnull() else []
+            lead = f"In {label if self.grouped else 'these data'} ({', '.join(facts)})"
+            if cohort["rhythm_pvalue"] <= self.alpha:
+                yield f"{lead}, {self._size_and_time(cohort)}"
+            else:
+                yield f"{lead}, {self._no_rhythm(cohort)}"
+
+    def _no_rhythm(self, cohort: xr.Dataset) -> str:
+        upper = cohort["amplitude_ci"].values[1]
+        text = "amplitude and peak time cannot be told from noise"
+        text += f"; an amplitude of up to {number(upper)}{self.units} would fit the data."
+        if self.tests_common_peak:
+            text += " These data would not show rhythms that peak at scattered times."
+        return text
+
+    def _range(self, value: float, bounds: Any, unit: str = "") -> str:
+        margin = 3 * (bounds[1] - bounds[0])  # one digit fewer than a table has
+        low, high = (number(bound, margin) for bound in bounds)
+        return f"{number(value, margin)}{unit} ({self.interval} {low} to {high})"
+
+    def _estimate(self, row: xr.Dataset, name: str, unit: str = "") -> str:
+        return self._range(row[name].item(), row[f"{name}_ci"].values, unit)
+
+    def _size_and_time(self, cohort: xr.Dataset) -> str:
+        attrs, several = self.found.attrs, cohort["n_subjects"] > 1
+        whose = "the"
+        if several:
+            whose = "a typical subject's" if attrs["method"] == "rts" else "the mean curve's"
+        which = "" if attrs["K"] == 1 else " (of the first harmonic)"
+        text = f"{whose} amplitude{which} is {self._estimate(cohort, 'amplitude', self.units)}"
+        if attrs["transform"]:
+            text += f", a peak {self._estimate(cohort, 'peak_trough_ratio', ' times the trough')}"
+        text += f". {self._peak(cohort)}"
+        if not several:
+            return text
+        if attrs["method"] == "sts":
+            return f"{text} A typical subject's amplitude is larger if peak times scatter."
+        return f"{text} {self._scatter(cohort)}"
+
+    def _moment(self, value: float) -> str:
+        return moment(value, self.found.attrs["period"], self.found)
+
+    def _peak(self, cohort: xr.Dataset) -> str:
+        attrs, (low, high) = self.found.attrs, cohort["peak_time_ci"].values
+        if low == 0 and math.isclose(high, attrs["period"]):
+            return "No common peak time can be given."
+        scale = attrs.get("time_scale", "")
+        after = "" if scale in ("", "clock", "ZT", "CT") else f" after {scale}"
+        if attrs["time_units"] != "h":
+            after = f", in {scale_label(attrs['time_units'], scale)}"
+        text = (
+            f"It peaks at {self._moment(cohort['peak_time'].item())}{after} ({self.interval} "
+            f"{self._moment(low)} to {self._moment(high)})"
+        )
+        if attrs["K"] > 1:
+            text += f", and the whole curve at {self._moment(cohort['curve_peak_time'].item())}"
+        return f"{text}."
+
+    def _scatter(self, cohort: xr.Dataset) -> str:
+        spread, (low, high) = (
+            cohort["peak_time_spread"].item(),
+            cohort["peak_time_spread_ci"].values,
+        )
+        if not np.isfinite(high):
+            if low == 0 or not np.isfinite(spread):
+                return (
+                    "How much subjects' peak times scatter is unknown: it may be the whole cycle."
+                )
+            least, size = number(low, 3 * spread), number(spread, 3 * spread)
+            return (
+                f"Subjects' peak times scatter with an SD of {size}{self.hours} ({self.interval} "
+                f"{least} upwards)."
+            )
+        if low == 0:
+            return (
+                "Scatter of subjects' peak times cannot be told from noise; their SD may be up to "
+                f"{number(high, 3 * high)}{self.hours}."
+            )
+        size = self._range(spread, (low, high), self.hours)
+        return f"Subjects' peak times scatter with an SD of {size}."
+
+    def differences(self) -> Iterator[str]:
+        if "pair" not in self.found.dims:
+            return
+        attrs, overall = self.found.attrs, self.found["difference_pvalue"]
+        how = (
+            [f"adjusted for {joined(names)}"] if (names := json.loads(attrs["covariates"])) else []
+        )
+        how += ["each subject compared with itself"] if attrs["paired"] else []
+        facts = ", ".join([_p(overall, attrs.get("n_resamples")), *how])
+        if overall.isnull():
+            yield "The cohorts' rhythms cannot be compared as a whole: there are too few subjects."
+        elif overall <= self.alpha:
+            yield f"The cohorts' rhythms differ ({facts})."
+        else:
+            yield f"No difference between the cohorts' rhythms is detected ({facts})."
+        pairs = [self.found.isel(pair=i, harmonic=0) for i in range(self.found.sizes["pair"])]
+        told = [self._pair(pair) for pair in pairs if not pair["difference_failure"].item()]
+        if len(told) <= MOST_PAIRS:
+            yield from (text for text, _ in told)
+        else:
+            yield from (text for text, differs in told if differs)
+            if quiet := sum(not differs for _, differs in told):
+                others = "" if quiet == len(told) else "other "
+                yield f"No difference is detected in the {others}{counted(quiet, 'pair')}."
+        if len(told) > 1:
+            yield f"Intervals and p-values of pairs are adjusted for the {len(pairs)} comparisons."
+
+    def _pair(self, pair: xr.Dataset) -> tuple[str, bool]:
+        """A sentence, and whether it reports a difference."""
+        compared, reference = pair["compared"].item(), pair["reference"].item()
+        rhythms = [self._rhythmic(label) for label in (compared, reference)]
+        found, unseen = [], []
+        for name, wanted, phrase in (
+            ("peak_time", all(rhythms), self._shift),
+            ("amplitude", any(rhythms), self._size),
+            ("midline", True, self._size),
+        ):
+            if wanted and pair[f"{name}_difference_pvalue"] <= self.alpha:
+                found.append(phrase(pair, name))
+            elif wanted:
+                unseen.append(self._undetected(pair, name))
+        claims_rhythm = any(not text.startswith("has a midline") for text in found)
+        if all(rhythms) and "coherence_difference_pvalue" in pair:
+            found += self._synchrony(pair)
+        parts = [f"Compared with {reference}, {compared} {joined(found)}."] if found else []
+        if unseen:
+            lead = "Its" if found else f"Between {reference} and {compared}, the"
+            verb = "is" if len(unseen) == 1 else "are"
+            parts.append(f"{lead} {joined(unseen)} {verb} not detectably different.")
+        if not all(rhythms) and any(rhythms):
+            parts.append("Peak times cannot be compared without a rhythm in both.")
+        if claims_rhythm and not self.found["difference_pvalue"] <= self.alpha:
+            parts.append(
+                "As the overall test detects no difference in rhythm, take that as a lead only."
+            )
+        return " ".join(parts), bool(found)
+
+    def _signed(self, pair: xr.Dataset, name: str, unit: str, words: tuple[str, str]) -> str:
+        """A difference as a positive size, with the word for its direction."""
+        value, bounds = pair[f"{name}_difference"].item(), pair[f"{name}_difference_ci"].values
+        if value < 0:
+            return self._range(-value, -bounds[::-1], f"{unit} {words[1]}")
+        return self._range(value, bounds, f"{unit} {words[0]}")
+
+    def _shift(self, pair: xr.Dataset, name: str) -> str:
+        return f"peaks {self._signed(pair, name, self.hours, ('later', 'earlier'))}"
+
+    def _size(self, pair: xr.Dataset, name: str) -> str:
+        if self.found.attrs["transform"] and name == "midline":
+            return f"has a midline {self._estimate(pair, 'midline_ratio', ' times as high')}"
+        if self.found.attrs["transform"]:
+            ratio = self._estimate(pair, "swing_ratio", " times as large")
+            return f"has a peak-to-trough ratio {ratio}"
+        if name == "midline":
+            return f"has a midline {self._signed(pair, name, self.units, ('higher', 'lower'))}"
+        return f"has an amplitude {self._signed(pair, name, self.units, ('larger', 'smaller'))}"
+
+    def _undetected(self, pair: xr.Dataset, name: str) -> str:
+        """With the interval, which shows how large a difference could have been missed."""
+        low, high = pair[f"{name}_difference_ci"].values
+        unit = self.hours if name == "peak_time" else self.units
+        noun = name.replace("_", " ")
+        if not np.isfinite(high - low) or (
+            name == "peak_time" and high - low >= 0.999 * self.found.attrs["period"]
+        ):
+            return f"{noun} (any shift fits the data)" if name == "peak_time" else noun
+        value, margin = pair[f"{name}_difference"].item(), 3 * (high - low)
+        size, least, most = (number(x, margin) for x in (value, low, high))
+        return f"{noun} (difference {size}{unit}, {self.interval} {least} to {most})"
+
+    def _synchrony(self, pair: xr.Dataset) -> list[str]:
+        pvalue = pair["coherence_difference_pvalue"]
+        if not pvalue <= self.alpha:
+            return []
+        compared, reference = (
+            pair["phase_coherence"].sel(cohort=pair[role].item())
+            for role in ("compared", "reference")
+        )
+        return [f"is {'less' if compared < reference else 'more'} synchronous ({_p(pvalue)})"]
