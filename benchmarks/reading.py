@@ -1,6 +1,5 @@
-"""Reading long tables, against pandas.read_csv with its date parsing."""
+"""Reading long tables, against pandas.read_csv with its date parsing, and read_excel."""
 
-import statistics
 import tempfile
 import tracemalloc
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import fact, seconds
+from benchmarks.measure import at_most, fact, medians
 from circxr.io.read import read_table
 
 MINUTES = 10_000
@@ -47,15 +46,14 @@ def peak_bytes(work: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
-def _row(work: str, against: str, ours: float, theirs: float, limit: float) -> dict:
-    return {
-        "work": work,
-        "against": against,
-        "ours": ours,
-        "theirs": theirs,
-        "target": f"≤ {limit:g}× its time",
-        "met": ours <= limit * theirs,
-    }
+def workbook(folder: Path, n_rows: int) -> dict:
+    write_study(folder / "study.csv", n_rows, ISO)
+    path = folder / "study.xlsx"
+    pd.read_csv(folder / "study.csv", parse_dates=["timestamp"]).to_excel(path, index=False)
+    assert int(read_table(path).activity.count()) == n_rows
+    theirs = partial(pd.read_excel, path, engine="calamine")
+    times = medians(partial(read_table, path), theirs, repeats=3)
+    return at_most(f"Read {n_rows:,} rows of xlsx", "pandas.read_excel with calamine", *times, 1.5)
 
 
 def run(quick: bool = False) -> list[dict]:
@@ -71,12 +69,12 @@ def run(quick: bool = False) -> list[dict]:
             told = None if form == ISO else form
             theirs = partial(pd.read_csv, path, parse_dates=["timestamp"], date_format=told)
             assert int(read_table(path).activity.count()) == n_rows
-            pairs = [(seconds(partial(read_table, path)), seconds(theirs)) for _ in range(3)]
-            medians = map(statistics.median, zip(*pairs, strict=True))
+            times = medians(partial(read_table, path), theirs, repeats=3)
             work = f"Read {n_rows:,} rows with {spelling} time stamps"
-            results.append(_row(work, "pandas.read_csv, parsing the dates", *medians, 3))
+            results.append(at_most(work, "pandas.read_csv, parsing the dates", *times, 3))
+        results.append(workbook(Path(folder), small // 10))
     growth = f"our own time for {small:,} rows"
-    results.append(_row(results[1]["work"], growth, results[1]["ours"], results[0]["ours"], 12))
+    results.append(at_most(results[1]["work"], growth, results[1]["ours"], results[0]["ours"], 12))
     (_, few), (_, many) = memory(quick).items()
     peaks = f"{few / 1e9:.2f} and {many / 1e9:.2f} GB"
     return [*results, fact("Peak memory of those two reads", peaks, "≤ 12×", many <= 12 * few)]

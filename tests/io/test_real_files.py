@@ -148,3 +148,59 @@ def test_cosinorpy_dependent(real_data):
     ds = read_table(path)
     assert ds.sizes == {"cohort": 4, "subject": 12, "time": 49}
     check(ds.value, expected)
+
+
+def test_mouse_liver_is_features_by_time(real_data):
+    path = real_data / "studies/mouse_liver.csv"
+    ds, rows = read_table(path), rows_of(path)
+    assert ds.time.values.tolist() == list(range(18, 66))
+    assert ds.time.time_scale == "CT"
+    for gene, *values in (row.values() for row in rows):
+        assert_allclose(ds.value.sel(feature=gene)[0], list(map(float, values)))
+
+
+def test_the_pattern_offered_for_a_matrix_reads_it(real_data):
+    path = real_data / "studies/trf_gse129843_wide.csv"
+    with pytest.raises(ValueError, match="'RF536' is a subject") as error:
+        read_table(path)
+    assert read_table(path, **error.value.fixes[0].apply({})).value.count() == 1145 * 125
+
+
+def test_card_and_psykose(real_data):
+    path = real_data / "studies/card_triplets.csv"
+    rows = [(None, r["patid"], float(r["hour"]), float(r["SDNN"])) for r in rows_of(path)]
+    check(read_table(path).SDNN, rows, fit=False)
+    ds = read_table(
+        real_data / "studies/psykose_controls.zip", subjects=real_data / "studies/psykose_days.csv"
+    )
+    first = ds.sel(subject="control_1")
+    assert (ds.sizes["subject"], first.days, first.activity.sel(time=15)) == (32, 8, 60)
+
+
+def test_drosophila_monitor(real_data):
+    ds = read_table(real_data / "exports/dam_M064.txt")
+    assert (ds.sizes, ds.activity.sum()) == ({"subject": 32, "time": 3443}, 68_659)
+    assert ds.start_date[0] == "2017-06-30"
+
+
+def test_actiwatch(real_data):
+    ds = read_table(real_data / "exports/actiwatch_example_01.AWD")
+    assert ds.activity.sum() == 2_596_555
+    assert_allclose(ds.time, 13 + (58 + np.arange(18_401)) / 60)
+
+
+def test_actigraph_without_stamps(real_data):
+    path = real_data / "exports/actigraph_no_stamps.csv"
+    ds, counts = read_table(path), np.loadtxt(path, delimiter=",", skiprows=10)
+    assert_allclose(ds.time, 21 + 35 / 60 + 5 * np.arange(len(counts)) / 3600)
+    assert_allclose(ds[["axis1", "axis2", "axis3", "steps"]].to_dataarray()[:, 0].T, counts[:, :4])
+    assert ds.start_date == "2016-08-15"
+
+
+def test_an_r_data_frame(real_data):
+    path = real_data / "sources/horm.cort.rda"
+    with pytest.warns(UserWarning, match="fractions of a day"):
+        read_table(path)
+    ds = read_table(path, cohort="type", time_unit="d", start="08:00")
+    assert ds.conc.notnull().any("time").sum("subject").values.tolist() == [9, 11, 16]
+    assert (ds.conc.count(), ds.time.values.tolist()) == (425, list(range(10, 34, 2)))

@@ -15,6 +15,7 @@ from circxr.io.layouts.samples import Samples, value_name
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables.cells import Labels, parse_numbers, require_numbers, to_numbers
+from circxr.io.tables.names import suggests_session
 from circxr.io.tables.table import Column, Table, as_text, repeated
 from circxr.io.times import dates
 from circxr.io.times.moments import HOUR, Stamps, Times
@@ -128,7 +129,10 @@ def _measurements(
         samples.features = _annotations(feature, found, options)
         profiles = profiles * len(feature.names) + feature.codes
     # A lone column of numbers is the measurement, however few its values.
-    candidates = [column for column, _ in found.values] if len(found.values) > 1 else []
+    numeric = [column for column, _ in found.values] if len(found.values) > 1 else []
+    candidates = [
+        c for i, c in enumerate(numeric) if i < facts.MOST_SUSPECTS or suggests_session(c.name)
+    ]
     split = splits.check_splits(
         samples, found.ignored + candidates, profiles, hours, options, notes
     )

@@ -1,5 +1,7 @@
 """Warn of cells that were read as measurements, but look like something else."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import xarray as xr
 
@@ -15,10 +17,11 @@ _MOST_VARIABLES = 20
 
 
 def warn_of_values(dataset: xr.Dataset, options: Options, notes: Notes) -> None:
-    coded = [name for name in dataset.data_vars if _has_sentinel(dataset[name], options, notes)]
-    if sum(array.size for array in dataset.values()) > _MOST_CHECKED:
+    variables = {name: dataset.variables[name].values for name in dataset.data_vars}
+    plain = [name for name in variables if not _has_sentinel(name, variables[name], options, notes)]
+    if sum(values.size for values in variables.values()) > _MOST_CHECKED:
         return
-    arrays = [dataset[name] for name in dataset.data_vars if name not in coded][:_MOST_VARIABLES]
+    arrays = [dataset[name] for name in plain[:_MOST_VARIABLES]]
     studies = [resolve(array, Selection()) for array in arrays if array.notnull().any()]
     for problem in checks.check_variables(studies, 24, 1) if studies else ():
         fixes = {
@@ -36,12 +39,11 @@ def warn_of_values(dataset: xr.Dataset, options: Options, notes: Notes) -> None:
             notes.warn(problem.message, [fixes[problem.kind]])
 
 
-def _has_sentinel(array: xr.DataArray, options: Options, notes: Notes) -> bool:
+def _has_sentinel(name: Hashable, values: np.ndarray, options: Options, notes: Notes) -> bool:
     """Warn of a code such as -999 among values that are nowhere near it, however many or few."""
-    values = array.values
     low = np.fmin.reduce(values, axis=None)
     if low not in (-99, -999, -9999, -99999) or ((values > low) & (values < low / 2)).any():
         return False
     fix = Fix("It stands for no value", {"missing": [*options.missing, int(low)]})
-    notes.warn(f"{array.name!r} has the value {low:g}, which is kept.", [fix])
+    notes.warn(f"{name!r} has the value {low:g}, which is kept.", [fix])
     return True

@@ -17,6 +17,7 @@ from circxr.io.times import dates
 
 # "None" is an answer where the question is medication.
 _NO_ANSWER = MISSING - {"none"}
+MOST_SUSPECTS = 20  # counters and codes come first in a table, before thousands of genes
 _FIRST_ROWS = 1000  # most columns show within so many rows that they vary
 
 
@@ -114,7 +115,8 @@ def sort_columns(
     if measure and not result.values:  # one sample for each subject, or a constant series
         result.values = steady
         result.facts = [pair for pair in result.facts if pair[0] not in dict(steady)]
-    counting = [column for column, found in result.values if _counts_on(found.values, series)]
+    leading = result.values[:MOST_SUSPECTS]
+    counting = [column for column, found in leading if _counts_on(found.values, series)]
     if len(counting) < len(result.values):
         result.values = [pair for pair in result.values if pair[0] not in counting]
         result.ignored += counting

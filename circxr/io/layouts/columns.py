@@ -5,18 +5,24 @@ import re
 import pandas as pd
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.notes import quoted
+from circxr.io.notes import Notes, quoted
 from circxr.io.options import Name, Options
 from circxr.io.tables import names
-from circxr.io.tables.cells import is_missing, is_number, share
+from circxr.io.tables.cells import holds_numbers, is_missing, is_number, share
 from circxr.io.tables.spelling import is_datum, is_day, is_stamp, is_time, parse_half, split_stamp
 from circxr.io.tables.table import Column, Table, name_key
+
+_FIVES = {f"{minute:0{width}}" for minute in range(0, 60, 5) for width in (1, 2)}
 
 
 def _free(table: Table, options: Options) -> list[Column]:
     """The columns to which the caller gave no role."""
-    values = options.values or ()
-    taken = {id(column) for name in (*options.named, *values) for column in table.search(name)}
+    given = (
+        *options.named,
+        *(options.values or ()),
+        *([str(options.start)] if options.start else ()),
+    )
+    taken = {id(column) for name in given for column in table.search(name)}
     return [column for column in table.columns if id(column) not in taken]
 
 
@@ -172,11 +178,31 @@ def find_time_parts(table: Table, time: Column, options: Options) -> dict[str, C
         for column in _named(free, (words,)):
             # "min" may be a minimum or a duration, so it must stand next and stay under 60.
             sure = names.role_key(column.name) == part and names.role_key(time.name) in names.HOURS
-            if sure or (column in following and share(column, _is_sixtieth) == 1):
+            spelt = len(column.name) > 1 or names.role_key(time.name) in names.HOURS
+            if sure or (spelt and column in following and share(column, _is_sixtieth) == 1):
                 parts[part] = previous = column
         if part not in parts:
             break
     return parts
+
+
+def check_no_minutes(
+    table: Table, roles: dict[str, Column], others: list[Column], notes: Notes
+) -> None:
+    """Warn of a column after whole hours that holds what minutes would, under another name."""
+    time, subject = roles["time"], roles.get("subject")
+    following = table.columns[table.columns.index(time) + 1 :][:1]
+    if len(others) < 2 or not following or following[0] not in others:
+        return
+    column = following[0]
+    hourly = share(time, lambda text: text.isdecimal() and int(text) <= 24) == 1
+    fives = hourly and share(column, _FIVES.__contains__) == 1 and share(column, "0".__eq__) < 0.7
+    # A dose or an age stays the same within a subject.
+    if fives and (subject is None or _varies_within(column, subject)):
+        measured = [other.name for other in others if holds_numbers(other)]
+        fixes = [Fix("If it is, call it 'minute'"), Fix("It is not", {"values": measured})]
+        cause = f"Column {column.name!r} may hold the minutes of {time.name!r}, but is not added."
+        notes.warn(cause, fixes, table.origin)
 
 
 def _is_sixtieth(text: str) -> bool:

@@ -144,6 +144,7 @@ def _check_crossed(labels: list[str], notes: Notes) -> None:
     cause = f"The names of the files have two parts, {quoted(first, 3)} and {quoted(second, 3)}."
     # Under words such as WT and KO, numbered files are at least different subjects.
     if not any(map(names.has_digit, first)) and all(map(names.has_digit, second)):
+        fixes.sort(key=lambda fix: fix.arguments != pattern("cohort", "subject"))
         notes.warn(f"{cause} Each file is taken as a subject, and all as one group.", fixes)
     else:
         raise AdviceError(cause, fixes)

@@ -34,6 +34,8 @@ def read_long(table: Table, options: Options, notes: Notes) -> Samples:
         cause = f"Column {roles[clash[0]].name!r} is the {clash[0]}, so not a value."
         raise AdviceError(cause, [Fix("Name another", {"values": table.any_column})], table.origin)
     others = table.without([*roles.values(), *values]).columns
+    if not values:
+        columns.check_no_minutes(table, roles, others, notes)
     recorded = {role: column.name for role, column in roles.items()}
     samples = Samples(table, "long", roles, values, others, recorded)
     keep = data_rows(table, roles, options, notes)

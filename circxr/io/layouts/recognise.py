@@ -171,6 +171,8 @@ def _are_subjects(rest: list[Column]) -> bool:
     summaries = names.summaries_among(column.name for column in rest)
     titles = [column.name for column in rest if column.name not in summaries]
     coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
+    grouped = headings.are_groups(headings.banners(rest))
+    coded = coded or (grouped and all(map(headings.is_replicate_name, titles)))
     return coded or (len(headings.spanning_names(rest)) == len(rest) > 3)
 
 

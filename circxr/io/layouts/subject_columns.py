@@ -54,8 +54,8 @@ def split_subject_columns(table: Table, options: Options) -> list[Table]:
 
 def read_subject_columns(table: Table, options: Options, notes: Notes) -> Samples:
     roles = _roles(table, options)
-    rows = np.flatnonzero(samples.data_rows(table, roles, options, notes))
-    data = table.without(roles.values()).take(rows)
+    keep = samples.data_rows(table, roles, options, notes)
+    rows, data = np.flatnonzero(keep), table.without(roles.values()).keep(keep)
     subjects = _subjects(data, options, notes)
     fields = _fields(subjects, options)
     if not subjects:

@@ -24,7 +24,9 @@ _ACCESSION = re.compile(
     r"|(?i:^(per[123]|cry[12]|bmal[12]|arntl|nr1d[12])$)"
 )
 _LEVELS_OF_ONE_THING = 20  # subjects' mean levels seldom differ by a greater factor
-_MOST_UNTOLD_SUBJECTS = 100
+_SUBSTANCE = re.compile(r"\w{4}(os[ae]|ate?|in[ae]?|on[ae]|ol|ase|ure|ity)$")
+# Under a heading that we do not know, so many rows are taken as subjects without a question.
+_MOST_NUMBERED, _MOST_CODED = 100, 30
 
 
 def split_wide(table: Table, options: Options) -> list[Table]:
@@ -59,11 +61,11 @@ def read_wide(table: Table, options: Options, notes: Notes) -> Samples:
         prefix = "".join(f"{part}_" for part in (table.sheet, table.title) if part)
         labels = [f"{prefix}{row + 1}" for row in range(len(table))]
         roles["subject"] = repeated("row", labels, np.arange(len(table)), table.places)
-    rows = np.flatnonzero(samples.data_rows(table, roles, options, notes))
+    keep = samples.data_rows(table, roles, options, notes)
+    rows, kept = np.flatnonzero(keep), table.keep(keep)
     slots, cells = _slots(found, options, table.origin, notes)
     index = np.repeat(rows, len(slots))
     places = table.places.take(index)
-    kept = table if len(rows) == len(table) else table.take(rows)
     same: dict[Column | None, Column] = dict(zip(table.columns, kept.columns, strict=True))
     values = [
         samples.melt(kept, [same.get(own.get(slot)) for slot in range(len(slots))], name, options)
@@ -123,29 +125,30 @@ def _tells_rows_apart(column: Column, keys: dict[str, Column | None]) -> bool:
     return len(set(zip(*codes, strict=True))) > 0.6 * len(codes[0])
 
 
+def _may_be_features(label: Column, texts: list[str]) -> bool:
+    """Whether the labels, under a heading that does not tell, could be those of features."""
+    headed = names.is_named(label.name, (*names.SUBJECT, *names.TIME))
+    known = [_ACCESSION.search(text) or names.suggests_feature(text) for text in texts[:50]]
+    if 2 * sum(map(bool, known)) >= len(known):
+        return True
+    if all(map(str.isdecimal, texts)):
+        return not headed and (len(texts) > _MOST_NUMBERED or min(map(len, texts)) > 4)
+    if sum(map(names.has_digit, texts)) <= len(texts) / 2:
+        substances = all(map(_SUBSTANCE.search, texts))
+        return substances or (len(texts) > 2 and (not headed or any(map(names.has_digit, texts))))
+    # Subjects' codes share a few stems, or one shape. Symbols of genes do neither.
+    stems = {re.sub(r"[\d\W_]+", "", text) for text in texts}
+    shapes = {re.sub(r"\d", "1", re.sub(r"[^\W\d_]", "a", text)) for text in texts}
+    regular = 2 * len(stems) <= max(len(texts), 4) or len(shapes) == 1
+    return not regular or (not headed and len(texts) > _MOST_CODED)
+
+
 def _check_rows_are_subjects(label: Column, cells: list[Column], options: Options) -> None:
-    """Where the heading does not tell, ask unless the rows look like subjects."""
     summaries = names.summaries_among(label.texts)
     texts = [text for text in label.texts if text and text not in summaries]
-    named = names.is_named(label.name, names.SUBJECT) or names.is_named(label.name, names.TIME)
-    shapes = {re.sub(r"\d+", "1", re.sub(r"[^\W\d_]+", "a", text)) for text in texts}
-    stems = {re.sub(r"[\d\W_]+", "", text) for text in texts}
-    coded = sum(map(names.has_digit, texts)) > len(texts) / 2
-    # Subjects' codes share a few stems, or one length. Symbols of genes do neither.
-    regular = 2 * len(stems) <= max(len(texts), 4) or len(set(map(len, texts))) == len(shapes) == 1
-    if 2 * sum(bool(_ACCESSION.search(t)) or names.suggests_feature(t) for t in texts[:50]) >= len(
-        texts[:50]
-    ):
-        doubt = True
-    elif all(map(names.looks_like_subject, texts)) and not all(map(str.isdecimal, texts)):
-        doubt = False
-    elif _levels_differ(label, cells, summaries, options):
-        doubt = True
-    elif coded and regular:
-        doubt = not named and len(texts) > _MOST_UNTOLD_SUBJECTS
-    else:
-        doubt = len(texts) > 2 and (not named or any(map(names.has_digit, texts)))
-    if doubt:
+    if all(names.looks_like_subject(text) and not text.isdecimal() for text in texts):
+        return
+    if _may_be_features(label, texts) or _levels_differ(label, cells, summaries, options):
         raise AdviceError(
             f"The rows ({quoted(texts, 3)}) may be subjects, or features such as genes.",
             [

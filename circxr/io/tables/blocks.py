@@ -8,6 +8,7 @@ import numpy as np
 from circxr.io.tables import names
 from circxr.io.tables.cells import is_number
 from circxr.io.tables.header import has_data, has_times, header_at
+from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed, name_key
 from circxr.io.tables.tidy import is_empty, without_empty_columns
 
@@ -85,6 +86,9 @@ def _one_below_another(whole: Table) -> list[Table]:
             [c.cells for c in block.columns], block.places, block.columns[0].decimal
         )
         blocks.append(dataclasses.replace(block, columns=found.columns, title=found.title))
+    corners = [block.columns[0].name for block in blocks]
+    if len(set(corners)) == len(blocks) and not any(map(names.is_role, corners)):
+        return [dataclasses.replace(block, title=block.columns[0].name) for block in blocks]
     return blocks
 
 
@@ -118,6 +122,8 @@ def _header_rows(table: Table) -> list[int]:
         mask = lead.rows_where(
             lambda t: t[:1].isalpha() and (name_key(t) == key or names.is_named(t, roles))
         )
+        if not names.is_role(lead.name) and is_datum(second.name):  # a title in the corner
+            mask |= _equals(second, second.name)
     rows = np.flatnonzero(mask).tolist()
     return [row for row in rows if _is_header(table, row)] if len(rows) < _MOST_BLOCKS else []
 
@@ -134,6 +140,8 @@ def _is_header(table: Table, position: int) -> bool:
     apart = position > 0 and _is_heading(_row(table, position - 1))
     if cells == titles or not any(cells[1:]):
         return apart and cells == titles
+    if cells[1:] == titles[1:] and len(cells) > 3:
+        return True
     if not has_data(cells):
         return apart or name_key(cells[0]) == name_key(titles[0])
     named_alike = bool(cells[0]) and name_key(cells[0]) == name_key(titles[0])

@@ -43,7 +43,7 @@ class Header(NamedTuple):
         described = zip_longest(cells, self.names, self.units, self.banner, *self.tags)
         columns = [
             Column(
-                name or (banner if banner and names.is_role(banner) else unnamed(position)),
+                _name(name or "", banner or "") or unnamed(position),
                 column,
                 places,
                 unit or "",
@@ -55,6 +55,11 @@ class Header(NamedTuple):
             if column is not None
         ]
         return Table(columns, places, has_header=bool(self.names), title=self.title)
+
+
+def _name(name: str, banner: str) -> str:
+    """A role's name may stand a row higher, over an empty cell or over Prism's "X"."""
+    return banner if name in ("", "X") and banner and names.is_role(banner) else name
 
 
 def find_header(rows: Rows, origin: str, options: Options) -> Header:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 
 from circxr.io.options import UNIT_WORDS
 from circxr.io.tables.spelling import DAY_WORDS
@@ -60,7 +61,9 @@ FEATURE = (
 )
 FACTS = _words("age weight bodyweight height bmi sex gender dose cage litter batch alter gewicht")
 ANNOTATIONS = _words("id entrez entrezid geneid length start end chr chromosome mz rt")
-MINUTES = _words("minute minutes min mins mm minuten minuto minutos minuti minuut minut minuta 分")
+MINUTES = _words(
+    "minute minutes min mins m mm minuten minuto minutos minuti minuut minut minuta 分"
+)
 SECONDS = _words("second seconds sec secs ss sekunde sekunden seconde segundo 秒")
 
 _FEATURE_WORDS = FEATURE[0] | _words(
@@ -210,6 +213,9 @@ def summaries_among(labels: Iterable[str]) -> set[str]:
         if not _SHORT_SUMMARIES.isdisjoint(parts[:1] + parts[-1:])
         and not has_digit(re.sub(r"9[059]\s?%|n\s?=\s?\d+", "", label))
     }
+    coded = list(takewhile(has_digit, words))
+    if len(coded) > 1 and (following := list(words)[len(coded) :]) and following[0] in plain:
+        plain |= set(takewhile(lambda label: not has_digit(label), following))  # a mean's company
     others = [label for label in words if label not in plain and label not in short]
     if not others:
         return set()
