@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import circxr
+from circxr.analysis.advice import suggestions
 from tests.studies import curves, study
 
 QUICK = {"n_resamples": 99, "rng": 0}
@@ -70,11 +71,16 @@ def test_a_selection_of_a_fit(selection):
     ("design", "K", "sign", "option"),
     [
         ({"amplitude": 0.5}, 1, "weak", "debias=True"),
-        ({"amplitude_sd": 3.0, "n_subjects": 40}, 1, "vary widely", 'test("rhythmic")'),
-        ({"rho": 0.7, "n_samples": 96}, 1, "autocorrelated", 'noise="ar1"'),
+        ({"amplitude_sd": 3.0, "n_subjects": 40}, 1, "vary widely", "'rhythmic'"),
+        ({"rho": 0.7, "n_samples": 96}, 1, "autocorrelated", "noise='spectral'"),
         ({"n_samples": {"a": 8, "b": 48}}, 1, "unequally", "debias=True"),
-        ({"n_samples": 48, "cohorts": ["a", "b"]}, 6, "many harmonics", 'inference="permutation"'),
-        ({"times": np.linspace(9, 19, 12), "noise_sd": 0.1}, 1, "part of the cycle", "K=1"),
+        ({"n_samples": 48, "cohorts": ["a", "b"]}, 6, "many harmonics", "inference='permutation'"),
+        (
+            {"times": np.linspace(9, 19, 12), "noise_sd": 0.1},
+            1,
+            "part of the cycle",
+            "pooling='partial'",
+        ),
     ],
 )
 def test_advice_names_the_option(design, K, sign, option):
@@ -101,3 +107,19 @@ def test_no_advice_for_a_sound_study_or_one_that_took_it():
     assert not circxr.simulate(amplitude=4, rng=0).cosinor.summary(**QUICK).advice
     ds = circxr.simulate(amplitude=0.3, rho=0.7, n_samples=96, rng=0)
     assert not ds.cosinor.summary(debias=True, noise="ar1", **QUICK).advice
+
+
+@pytest.mark.parametrize(
+    "design", [{"amplitude": 0.5}, {"amplitude": 4, "n_samples": {"a": 8, "b": 48}}]
+)
+def test_following_the_first_fix_ends_the_advice(design):
+    ds = circxr.simulate(**design, rng=0)
+    (advice,) = suggestions(ds.cosinor.fit_rts())
+    assert "=" not in advice.cause + "".join(fix.words for fix in advice.fixes)
+    assert not suggestions(ds.cosinor.fit_rts(**advice.fixes[0].apply({})))
+
+
+def test_one_sample_a_subject_is_not_taken_for_part_of_a_cycle():
+    ds = circxr.simulate(amplitude=4, n_subjects=24, rng=0)
+    one_each = ds.value.where(np.arange(24)[:, None] % 12 == np.arange(12))
+    assert not suggestions(one_each.cosinor.fit_sts(pooling="complete"))
