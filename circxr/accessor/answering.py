@@ -48,7 +48,8 @@ class Answering(Accessor):
 
         It chooses methods that are valid for the design and the residuals, and says why. Any of
         ``paired`` and ``pooling`` to ``inference`` that you give replaces its choice. ``K`` may be
-        ``"auto"``. To choose, it reads up to 64 features at once, even of chunked data.
+        ``"auto"``. To choose, it reads up to 64 features at once, even of chunked data. If it
+        resamples, the seed is 0 unless you give ``rng``.
 
         Parameters
         ----------

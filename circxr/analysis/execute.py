@@ -17,6 +17,7 @@ from circxr.analysis.results import Result
 from circxr.analysis.runner import Progress, Threads, one_blas_thread
 from circxr.core.inference.hypotheses import Test
 from circxr.core.samples import Samples
+from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.noise import NOISE_MODELS
 from circxr.core.types import Array, Call, Runner, call_now, run_serially
 
@@ -30,7 +31,8 @@ Pipeline = Callable[[Call, Sequence[Any], Runner], Any]
 class Plan:
     pipeline: Pipeline
     result: Result
-    noise: str
+    curve: Curve | str | None = None
+    """If given, its noise model prepares the samples."""
     whole_subjects: bool = False
     """Whether the pipeline needs all subjects of a feature in one block."""
 
@@ -39,16 +41,17 @@ def execute(study: Study, plan: Plan, progress: Progress = False) -> xr.Dataset:
     if study.lazy:
         return plan.result.dataset(_lazily(study, plan))
     with one_blas_thread:
-        samples = _samples(study.values, study.times, 0, plan.noise)
+        samples = _samples(study.values, study.times, 0, plan.curve)
         named = plan.pipeline(call_now, [samples], Threads(progress))
     if problem := diagnose(named, plan.result):
         warnings.warn(problem, stacklevel=4)
     return plan.result.dataset(plan.result.arrange(named, study.feature_shape))
 
 
-def _samples(values: Array, times: Array, first: int, noise: str) -> Samples:
+def _samples(values: Array, times: Array, first: int, curve: Curve | str | None) -> Samples:
+    curve = Curve(1, 24.0, curve) if isinstance(curve, str) else curve
     samples = Samples.of(values, times, first)
-    return samples.averaged() if NOISE_MODELS[noise].averages_ties else samples
+    return samples if curve is None else NOISE_MODELS[curve.noise].prepare(samples, curve)
 
 
 def _task(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -95,7 +98,7 @@ def _token(study: Study, values: Any, plan: Plan) -> str:
     plan.pipeline(record, [("block", s) for s in range(values.numblocks[-2])], run_serially)
     result = plan.result
     described = (result.roster, result.grouped, list(result.fields), result.attrs)
-    return tokenize(values.name, study.times, plan.noise, steps, described)
+    return tokenize(values.name, study.times, plan.curve, steps, described)
 
 
 def _without_idle_seed(step: Any) -> Any:
@@ -128,7 +131,7 @@ def _lazily(study: Study, plan: Plan) -> dict[str, Any]:
             _samples,
             times=study.times if len(study.times) == 1 else study.times[a:b],
             first=a,
-            noise=plan.noise,
+            curve=plan.curve,
         )
         for a, b in pairwise(edges)
     ]

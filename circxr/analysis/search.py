@@ -134,7 +134,9 @@ def select_order(
         )
         return call(select, blocks[0])
 
-    return execute(study, Plan(pipeline, result, model.noise, whole_subjects=True), progress)
+    return execute(
+        study, Plan(pipeline, result, replace(model.curve, K=steps), whole_subjects=True), progress
+    )
 
 
 def _scan(samples: Samples, runner: Runner, **how: Any) -> Any:
@@ -183,8 +185,8 @@ def scan_period(
         scan = partial(_scan, runner=runner, roster=study.roster, periods=periods, seed=seed, **how)
         return call(scan, blocks[0])
 
-    scan = execute(study, Plan(pipeline, result, noise, whole_subjects=True), progress)
-    # Only now, since `diagnose` would answer that name with advice for a test of K harmonics.
+    scan = execute(study, Plan(pipeline, result, model.curve, whole_subjects=True), progress)
+    # Only now, since `diagnose` would add its own warning to that of `scan_doubts`.
     scan = scan.rename_vars(misfit_at_best="noise_misfit")
     scan["period"].attrs = {"long_name": "period", "units": scan.attrs["time_units"]}
     if not study.lazy and not study.feature_dims and (doubts := scan_doubts(scan)):

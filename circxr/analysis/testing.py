@@ -110,7 +110,7 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
     exchanged = n_nulls * roster.n_cohorts * (3 * test.length + test.n_covariates) ** 2
     many = exchanged > MOST_SHARED and math.prod(study.feature_shape) > 1
     whole = test.inference == "bootstrap" and (many or bool(test.paired))
-    return execute(study, Plan(pipeline, result, model.noise, whole), progress)
+    return execute(study, Plan(pipeline, result, model.curve, whole), progress)
 
 
 def steps(call: Call, blocks: Sequence[Any], fits: Any, test: Test, runner: Runner) -> Any:

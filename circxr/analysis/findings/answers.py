@@ -152,7 +152,7 @@ def _run(
 
     result = Result.of("findings", study, fields, coords, attrs, model.period)
     whole = any(test.inference == "bootstrap" for test in tests.values())
-    return execute(study, Plan(pipeline, result, model.noise, whole), progress)
+    return execute(study, Plan(pipeline, result, model.curve, whole), progress)
 
 
 def _gathered(*found: Named, names: list[str], n_pairs: int) -> Named:

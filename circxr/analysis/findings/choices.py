@@ -26,6 +26,10 @@ MOST_AR1_SAMPLES = 48
 # If a typical subject's amplitude is this many times less certain than the mean curve's, the design
 # can hardly tell subjects' differences from noise.
 MOST_TYPICAL_COST = 4
+# In cohorts of these sizes the F test is cautious and loses a third of its power. In smaller ones,
+# there are too few ways to shuffle the subjects.
+FEW_SUBJECTS = range(6, 15)
+EQUAL_SAMPLING = 1.25  # beyond this ratio of samples, subjects of two cohorts cannot be swapped
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
     paired = pick("paired", _paired(seen))
     if n_covariates and paired and request.paired is None:
         paired = None  # the two exclude each other, so the comparison asks
-    inference = pick("inference", _inference(borrows))
+    inference = pick("inference", _inference(seen, model, paired))
     compared = tuple(np.flatnonzero(seen.cohort_sizes >= model.pooled.fewest_subjects).tolist())
     lacking = bool(seen.lacks_harmonic.mean() > 0.5)
     return Choices(model, paired, rhythm_test, inference, compared, slow, lacking, reasons)
@@ -145,7 +149,7 @@ def _noise(seen: Outline, pooling: str, slow: bool, why: str) -> tuple[str, str]
         return "independent", f"{why} Subjects have too few samples for a model of that."
     short = f"{why} The records are too short to measure the noise beside the rhythm, so AR(1)"
     if seen.usual_samples > MOST_AR1_SAMPLES:
-        return "ar1", f"{short} noise is fitted to means of short stretches."
+        return "binned_ar1", f"{short} noise is fitted to means of short stretches."
     return "ar1", f"{short} noise is fitted."
 
 
@@ -181,7 +185,11 @@ def _paired(seen: Outline) -> tuple[bool, str]:
     return False, "Too few subject labels are in several cohorts to pair them."
 
 
-def _inference(borrows: bool) -> tuple[str, str]:
-    if borrows:
-        return "f", "The F test allows for unequal variances, and has no resampling floor."
-    return "permutation", "It holds its level for subjects that are fitted alone."
+def _inference(seen: Outline, model: Model, paired: bool | None) -> tuple[str, str]:
+    if not model.pooled.borrows:
+        return "permutation", "It holds its level for subjects that are fitted alone."
+    few = seen.cohort_sizes[seen.cohort_sizes > 1].min(initial=FEW_SUBJECTS.stop) in FEW_SUBJECTS
+    alike = model.pooled.separates_subjects and seen.sampling_ratio <= EQUAL_SAMPLING
+    if few and alike and not paired and len(seen.n_samples) == 1:
+        return "permutation", "It is the most powerful for few subjects who are sampled alike."
+    return "f", "The F test allows for unequal variances, and has no resampling floor."

@@ -75,6 +75,12 @@ class Outline:
         counts = self.n_samples[self.n_samples > 0]
         return float(np.median(counts)) if len(counts) else 0.0
 
+    @property
+    def sampling_ratio(self) -> float:
+        """The usual number of samples a subject in the best sampled cohort, over the worst's."""
+        usual = [np.median(own[own > 0]) for own in self.n_samples.swapaxes(0, 1) if own.any()]
+        return float(max(usual) / min(usual)) if usual else 1.0
+
     def share(self, marked: Array) -> float:
         """Of the series that have a sample."""
         return float((marked > 0).sum() / max((self.n_samples > 0).sum(), 1))
@@ -136,7 +142,7 @@ def outline(study: Study, model: Model) -> Outline:
         return call(partial(_facts, model=plain), pooled, detrended, wider, spectral)
 
     result = Result.of("outline", study, _FIELDS, {}, {}, model.period)
-    found = execute(study, Plan(pipeline, result, "independent")).compute()
+    found = execute(study, Plan(pipeline, result)).compute()
 
     def flat(name: str, *dims: str) -> Array:
         array = with_cohorts(found[[name]])[name] if dims else found[name]
@@ -182,7 +188,7 @@ def _facts(
 
 
 def _shares_next_harmonic(wider: SubjectFits, roster: Roster, model: Model) -> Array:
-    """Whether the cohorts' mean curves have one more harmonic, by a test that holds in any noise."""
+    """Whether the mean curves have one more harmonic, by a test that holds in any noise."""
     size, fits = model.n_coefficients, NoPooling.of(wider, roster)
     unpooled = Model(min(model.K + 1, MAX_ORDER), model.period, "sts", "between")
     estimator = Estimator(unpooled, (size, size + 1), reading=LINEAR)

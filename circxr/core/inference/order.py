@@ -10,7 +10,7 @@ from circxr.core.inference import pvalues
 from circxr.core.inference.hypotheses import Test
 from circxr.core.population import outcomes
 from circxr.core.samples import Roster, Samples
-from circxr.core.subjects.first_stage import first_stage
+from circxr.core.subjects.pooling.none import NoPooling
 from circxr.core.types import Array, Runner, call_now, run_serially
 
 
@@ -52,7 +52,7 @@ def select_order(
             if len(features) == n_features
             else replace(samples, values=samples.values[features])
         )
-        fits = first_stage(call_now, [part], roster, replace(model.curve, K=k))
+        fits = NoPooling.first_stage(call_now, [part], roster, replace(model.curve, K=k))
         counts = outcomes.count_subjects(fits.exclusion, roster)
         n_subjects[:, k - 1, features] = np.where(going[..., features].any(axis=1), counts, np.nan)
         if k == 1:
@@ -62,12 +62,12 @@ def select_order(
             }
         for m, test in enumerate(tests):
             test = replace(test, model=replace(test.model, K=k), harmonics=(k,))
-            result = pvalues.observe(fits, roster, test)
+            result = pvalues.observed(fits, test)
             active = going[:, m, features]
             supported = (result["failure"] == 0) & (2 * counts >= n_subjects[:, 0, features])
             if test.resampled:
                 result["failure"] = ~(active & supported)
-                result = pvalues.resample(part, fits, result, roster, test, runner)
+                result = pvalues.resampled(part, fits, result, test, runner)
             p = np.where(active & supported, result["pvalue"], np.nan)
             pvalue[:, m, k - 1, features] = p
             reason = np.where(

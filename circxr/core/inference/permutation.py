@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circxr.core.inference import wald
+from circxr.core.distributions import f_tail
+from circxr.core.estimates import Estimates
+from circxr.core.inference import wald, welch
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.resampling import BUDGET, Job, lineups, relabel
 from circxr.core.population.estimator import Estimator
@@ -24,6 +26,18 @@ def estimators(test: Test) -> list[Estimator]:
     if "midline" in test.hypothesis.parts:
         return [test.estimator()]
     return [test.estimator([k]) for k in test.harmonics]
+
+
+def statistic(estimates: Estimates, estimator: Estimator) -> Array:
+    """One term. Under pooling it is −2 log of the F test's p-value.
+
+    Shuffling the subjects' pseudo-values does not repeat the pooling, so it cannot show the bias of
+    a weak amplitude, or the few degrees of freedom of a ragged cohort. The F test allows for both.
+    """
+    if not estimator.model.pooled.borrows:
+        return wald.heterogeneity(estimates)
+    pvalue = f_tail(*welch.compare(estimates, estimator))
+    return -2 * np.log(np.maximum(pvalue, np.finfo(float).tiny))
 
 
 @dataclass(frozen=True)
@@ -64,8 +78,8 @@ class Permutation:
                     ]
                     parts.append(estimator.moments(gathered, summed))
                 moments = [Moments.join(cohort) for cohort in zip(*parts, strict=True)]
-                null[resamples, features] += wald.heterogeneity(
-                    estimator.estimate(moments, len(places))
+                null[resamples, features] += statistic(
+                    estimator.estimate(moments, len(places)), estimator
                 )
         return null
 

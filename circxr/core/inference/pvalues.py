@@ -18,11 +18,10 @@ from circxr.core.inference.resampling import Job, count_extreme
 from circxr.core.inference.rhythm_tests import Answer, as_answer, flat_mean_curve, no_rhythm
 from circxr.core.population import outcomes
 from circxr.core.population.moments import Moments
-from circxr.core.samples import Roster, Samples
+from circxr.core.samples import Samples
 from circxr.core.subjects.contradiction import misfit
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.subjects.pooling.none import NoPooling
 from circxr.core.types import Array, Named, Runner, blank_where, run_serially, shifted
 
 
@@ -68,8 +67,9 @@ def _answer(fits: Pooled, test: Test, cohorts: tuple[int, ...]) -> Answer:
         return as_answer(*f_test(name, estimator.observe(fits, cohorts), size))
     df = test.length * max(size - 1, 1)
     if test.inference == "permutation":
-        parts = [part.of_data(fits, cohorts) for part in permutation.estimators(test)]
-        return {"statistic": sum(map(wald.heterogeneity, parts)), "df": df}
+        parts = permutation.estimators(test)
+        terms = [permutation.statistic(part.of_data(fits, cohorts), part) for part in parts]
+        return {"statistic": np.sum(terms, axis=0), "df": df}
     if test.inference == "f" and name == "zero_amplitudes":
         return flat_mean_curve(fits, test, cohorts[0])
     found = estimator.of_data(fits, cohorts)
@@ -178,15 +178,3 @@ def finish_moments(merged: list[list[Moments]], fits: Pooled, observed: Named, t
         nulls.append(bootstrap.statistic(test, moments, len(cohorts), centre))
     null = np.where(observed["failure"][:, None] == 0, nulls, np.nan)
     return _finish(observed, _counts(null.swapaxes(0, 1), observed["statistic"]), null, test)
-
-
-def observe(fits: SubjectFits, roster: Roster, test: Test) -> Named:
-    """`observed`, for subjects that were fitted alone."""
-    return observed(NoPooling.of(fits, roster), test)
-
-
-def resample(
-    samples: Samples, fits: SubjectFits, named: Named, roster: Roster, test: Test, runner: Runner
-) -> Named:
-    """`resampled`, for subjects that were fitted alone."""
-    return resampled(samples, NoPooling.of(fits, roster), named, test, runner)

@@ -193,7 +193,7 @@ class NormalRefits:
         self.balanced = fits.balanced
         keys = map(source.roster.key_of, entries)
         self.draws = np.array(
-            [_normals(source.seed, key, job.resamples, len(self.root)) for key in keys]
+            [streams.normals(source.seed, key, job.resamples, len(self.root)) for key in keys]
         )  # (place, resample, coefficient)
 
     def __call__(
@@ -204,13 +204,6 @@ class NormalRefits:
         )
         variance = np.broadcast_to(self.variance[places, None, features], coef.shape[1:])
         return Rhythms(coef, variance, self.covariance[:, :, places, :, features], self.balanced)
-
-
-def _normals(seed: int, key: int, resamples: slice, n: int) -> Array:
-    """``n`` standard normal draws for each resample, from the top 52 bits of its words."""
-    from scipy.special import ndtri
-
-    return ndtri(((streams._words(seed, key, resamples, n) >> np.uint64(12)) + 0.5) / 2**52)
 
 
 def select(matrices: Array, entries: Array, features: Array) -> Array:

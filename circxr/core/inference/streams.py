@@ -27,3 +27,10 @@ def shuffles(seed: int, key: int, resamples: slice, *shape: int) -> Array:
     """For each resample, an array of ``shape`` whose last axis is a random permutation."""
     words = _words(seed, key ^ 1, resamples, int(np.prod(shape)))
     return words.reshape(-1, *shape).argsort(axis=-1)
+
+
+def normals(seed: int, key: int, resamples: slice, n: int) -> Array:
+    """``n`` standard normal draws for each resample, from the top 52 bits of its words."""
+    from scipy.special import ndtri
+
+    return ndtri(((_words(seed, key, resamples, n) >> np.uint64(12)) + 0.5) / 2**52)

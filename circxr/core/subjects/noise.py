@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from circxr.core.samples import Roster
-from circxr.core.subjects import ar1, spectral
+from circxr.core.samples import Roster, Samples
+from circxr.core.subjects import ar1, binning, spectral
 from circxr.core.subjects.curve import Curve
 from circxr.core.types import Call
 
@@ -14,8 +14,8 @@ from circxr.core.types import Call
 class NoiseModel:
     refit: Callable[[Call, Sequence[Any], list[Any], Roster, Curve], list[Any]]
     """From blocks of `Samples` and their ordinary `SubjectFits` to the fits under this noise."""
-    averages_ties: bool = False
-    """Whether samples that share a time are replaced by their mean."""
+    prepare: Callable[[Samples, Curve], Samples] = lambda samples, curve: samples
+    """Replaces the measurements by the means that the model is fitted to."""
     reports: tuple[str, ...] = ()
     """The variables that a fit gains: the keys of `FittedNoise.reported`."""
 
@@ -26,8 +26,14 @@ def _as_fitted(
     return fits
 
 
+def _ties_averaged(samples: Samples, curve: Curve) -> Samples:
+    return samples.averaged()
+
+
+_AR1_REPORTS = ("noise_timescale", "whitened_autocorrelation")
 NOISE_MODELS = {
     "independent": NoiseModel(_as_fitted),
-    "ar1": NoiseModel(ar1.refit_blocks, True, ("noise_timescale", "whitened_autocorrelation")),
+    "ar1": NoiseModel(ar1.refit_blocks, _ties_averaged, _AR1_REPORTS),
+    "binned_ar1": NoiseModel(ar1.refit_blocks, binning.binned, _AR1_REPORTS),
     "spectral": NoiseModel(spectral.refit_blocks),
 }

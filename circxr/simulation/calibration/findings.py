@@ -116,14 +116,24 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
     for trial in range(data.sizes["trial"]):
         own = replace(seen, **{name: getattr(seen, name)[[trial]] for name in _PER_FEATURE})
         chosen = choose(own, Model(), Request(), 0)
-        key = chosen.model.pooling, chosen.model.noise, chosen.rhythm_test, chosen.paired
+        key: tuple[Any, ...] = (
+            chosen.model.pooling,
+            chosen.model.noise,
+            chosen.paired,
+            chosen.rhythm_test,
+        )
+        key += (chosen.inference,)
         groups.setdefault(key, []).append(trial)
     names = [*_KEPT, *(f"{name}_ci" for name in _KEPT), "rhythm_pvalue", "difference_pvalue"]
     parts = []
     for key, trials in groups.items():
-        given = dict(zip(("pooling", "noise", "rhythm_test", "paired"), key, strict=True))
+        given = dict(
+            zip(("pooling", "noise", "paired", "rhythm_test", "inference"), key, strict=True)
+        )
         parts.append(
-            data.isel(trial=trials).cosinor.findings(**given)[names].reset_coords(drop=True)
+            data.isel(trial=trials)
+            .cosinor.findings(**given, progress=False)[names]
+            .reset_coords(drop=True)
         )
     order = np.argsort(np.concatenate(list(groups.values())))
     return xr.concat(parts, "trial").isel(trial=order, harmonic=0, pair=0)
