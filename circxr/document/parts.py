@@ -1,0 +1,59 @@
+"""What the template lays out. Every string is plain text, which the template escapes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Group:
+    """Rows under a heading that spans the table, where a long label has room."""
+
+    heading: str
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    columns: list[str]
+    groups: list[Group]
+    notes: list[str] = field(default_factory=list)
+    n_text_columns: int = 1
+    """The leading columns hold words, which may wrap. The others hold numbers."""
+
+    @classmethod
+    def plain(
+        cls, caption: str, columns: list[str], rows: list[list[str]], n_text_columns: int = 1
+    ) -> Table:
+        return cls(caption, columns, [Group("", rows)], [], n_text_columns)
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    caption: str
+    image: str
+    """A data URI."""
+    inches: float
+    """The width that it was drawn for."""
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """All that is said of one variable."""
+
+    name: str
+    findings: list[str]
+    cautions: list[str] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    missing_figures: list[str] = field(default_factory=list)
+    """Why each is missing."""
+    tables: list[Table] = field(default_factory=list)
+    samples: Table | None = None
+    """None if the variable could not be analysed, and then so is all that follows."""
+    problems: list[dict[str, str]] = field(default_factory=list)
+    """The ``message`` and ``advice`` of each that the check found."""
+    left_out: Table | None = None
+    methods: list[str] = field(default_factory=list)
+    choices: Table | None = None
