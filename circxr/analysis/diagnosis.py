@@ -7,6 +7,7 @@ import numpy as np
 from circxr._advice import Advice, AdviceError, AdviceWarning, Blank, Fix
 from circxr.analysis.results import Result
 from circxr.core.failures import Failure
+from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.core.subjects.spectral import LEAST_CYCLES
@@ -18,13 +19,6 @@ NOTABLE_FLOOR = 0.01
 COMMON_PEAK = {"method": "sts", "inference": "f", "variance": "between", "noise": "independent"}
 """With ``"zero_amplitudes"``, the test of a common peak time: valid in any noise."""
 
-_PARTIAL = Fix("Let subjects borrow strength from each other", {"pooling": "partial"})
-_COMPLETE = Fix(
-    "For one series, or one sample a subject, fit one curve to each cohort", {"pooling": "complete"}
-)
-_PLAIN = Fix(
-    "Subjects need no fit of their own in independent noise", {"noise": None, "trend": None}
-)
 _EXCLUSIONS = {
     Exclusion.TOO_FEW_SAMPLES: (
         "too few samples: a subject fitted alone needs repeated measures, at least {least} for "
@@ -87,9 +81,12 @@ def _failures(named: Named, failed: Array, result: Result) -> Iterator[Advice]:
     for reason in np.unique(named["failure"][failed]):
         if reason not in (Failure.NO_SUBJECTS, Failure.ONE_SUBJECT):
             yield _numerical(Failure(reason), result)
-        elif not short:
+        elif not short and result.attrs.get("paired"):
             short = True
             yield Advice("fewer than 2 subjects are in all compared cohorts.")
+        elif not short:
+            short = True
+            yield Advice("some features have too few usable subjects.")
 
 
 def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advice:
@@ -123,14 +120,50 @@ def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advi
             "is the test of a common peak time, 'zero_amplitudes' of several subjects"
         )
         fixes.append(Fix(words, COMMON_PEAK))
-    elif result.kind in ("fit", "test", "differences") and pooling != "complete":
+    elif result.kind in ("fit", "test", "differences"):
         sparse = counts[Exclusion.TOO_FEW_SAMPLES] or counts[Exclusion.ALIASED_TIMES]
         one_each = named.get("subject_n_samples", np.array(2)).max() < 2
         if sparse and present > 1 and not one_each:
-            fixes.append(_PARTIAL if pooling == "none" else _PLAIN)
+            fixes += _partial_pooling(result)
         if sparse or present == 1:
-            fixes.append(_COMPLETE)
+            fixes += _complete_pooling(result, one_series=present == 1)
     return Advice(f"{where} has {usable}{need}{causes}.", fixes)
+
+
+def _plain_curve(result: Result) -> dict[str, None]:
+    """Leaves out those of the options in use that need each subject to be fitted alone."""
+    plain = {"noise": "independent", "trend": 0}
+    return {name: None for name, usual in plain.items() if result.attrs.get(name, usual) != usual}
+
+
+def _pooled_as(pooling: str, result: Result) -> dict[str, str | None]:
+    """The arguments that change to a pooling, which already does the work of ``debias``."""
+    return {"pooling": pooling} | ({"debias": None} if result.attrs.get("debias") else {})
+
+
+def _partial_pooling(result: Result) -> list[Fix]:
+    plain = _plain_curve(result)
+    if result.attrs.get("pooling") == "partial":
+        return [Fix("Subjects need no fit of their own in independent noise", plain)]
+    words = "Let subjects with a few samples each borrow strength from each other"
+    return [Fix(words, _pooled_as("partial", result) | plain)]
+
+
+def _complete_pooling(result: Result, one_series: bool) -> list[Fix]:
+    """None if that is the pooling already, or if the question is of subjects' own peak times."""
+    if result.attrs.get("pooling") == "complete" or _of_coherence(result):
+        return []
+    arguments = _pooled_as("complete", result)
+    if one_series:
+        return [Fix("For one series, fit one curve to each cohort", arguments)]
+    words = "For the mean curve, even from one sample a subject, fit one curve to each cohort"
+    if result.kind == "fit" and result.attrs["method"] == "rts":
+        words += " with fit_sts"
+    return [Fix(words, arguments | _plain_curve(result))]
+
+
+def _of_coherence(result: Result) -> bool:
+    return result.attrs.get("hypothesis") == "equal_coherence"
 
 
 def _numerical(reason: Failure, result: Result) -> Advice:
@@ -144,9 +177,10 @@ def _numerical(reason: Failure, result: Result) -> Advice:
             lower,
         )
     if reason == Failure.NOT_CONVERGED:
-        return Advice("the mixed model did not converge.", [*lower, _COMPLETE])
+        fixes = lower + _complete_pooling(result, one_series=False)
+        return Advice("the mixed model did not converge.", fixes)
     if reason == Failure.MEAN_CURVE_ONLY:
-        return _mean_curve_only(pooling, result.kind)
+        return _mean_curve_only(pooling, result)
     others = "Lower K, or test fewer harmonics."
     if pooling == "none":
         others = (
@@ -156,13 +190,28 @@ def _numerical(reason: Failure, result: Result) -> Advice:
     return Advice(
         "the covariance is singular. There are too few subjects for the number of quantities, the "
         "subjects are identical, a covariate repeats another or the cohorts, or the parts of g "
-        f"depend on each other. {others}"
+        f"depend on each other. {others}",
+        _for_few_subjects(pooling, result),
     )
 
 
-def _mean_curve_only(pooling: str, kind: str) -> Advice:
+def _for_few_subjects(pooling: str, result: Result) -> list[Fix]:
+    """In place of a pooled F test, which needs more subjects than quantities."""
+    hypothesis = HYPOTHESES.get(result.attrs.get("hypothesis", ""))
+    if pooling == "none" or hypothesis is None or result.attrs["inference"] != "f":
+        return []
+    if hypothesis.compares:
+        words = "If subjects repeat, permutation takes one harmonic at a time"
+        return [Fix(words, {"pooling": "partial", "inference": "permutation"})]
+    words = "If subjects repeat, the mixed model can test them for any rhythm"
+    return [Fix(words, {"pooling": "partial", "method": None, "inference": None})]
+
+
+def _mean_curve_only(pooling: str, result: Result) -> Advice:
     mean_curve = Fix("For the mean curve, call fit_sts")
-    if kind != "fit":
+    if _of_coherence(result):
+        mean_curve = Fix("Compare the mean curves instead, with 'equal_rhythms' and STS")
+    elif result.kind != "fit":
         mean_curve = Fix("Compare the mean curves", {"method": "sts"})
     if pooling == "complete":
         return Advice(
