@@ -35,6 +35,15 @@ class Estimates:
     """Whether all covariances rest on the same ``df``, as in a crossover. Otherwise they add up."""
     one_variance: Array | bool = False
     """Whether each cohort's covariance is known but for one factor, as in ordinary regression."""
+    midline_df: list[Array] | None = None
+    """In place of ``df`` for the midline, if its noise is estimated apart from the harmonics'."""
+
+    def df_by_row(self, cohort: int) -> Array:
+        """Shape (q, ...), for a quantity that starts with the midline."""
+        df = np.array(np.broadcast_to(self.df[cohort], self.value[cohort].shape), float)
+        if self.midline_df is not None:
+            df[0] = self.midline_df[cohort]
+        return df
 
     def between(self, a: int, b: int) -> Array | float:
         return self.covariance.get((a, b), 0.0)
@@ -55,6 +64,7 @@ class Estimates:
                 if a in place and b in place
             },
             df=[self.df[c] for c in cohorts],
+            midline_df=self.midline_df and [self.midline_df[c] for c in cohorts],
         )
 
 

@@ -1,5 +1,6 @@
 """The differences between cohorts: named arrays of (pair, ..., feature)."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +12,8 @@ from circxr.core.population.estimator import Estimator
 from circxr.core.settings import Model
 from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.types import Array, Named, blank_where
+
+ROUNDING = 1e-14  # estimates that differ by a smaller share of themselves are the same number
 
 
 def differences(fits: Pooled, model: Model, paired: bool | None) -> Named:
@@ -24,13 +27,14 @@ def differences(fits: Pooled, model: Model, paired: bool | None) -> Named:
         "failure": np.array([failure for _, failure in pairs]),
         "n_subjects": outcomes.count_subjects(exclusion, roster),
         "subject_exclusion": exclusion,
+        "subject_n_samples": fits.count,
     }
 
 
 def _pair(fits: Pooled, estimator: Estimator, pair: tuple[int, int]) -> tuple[Array, Array]:
     """The difference, standard error, p-value and two margins by parameter; and the failure."""
     model, fits = estimator.model, fits.paired(pair) if estimator.paired else fits
-    both = estimator.of_data(fits, pair)
+    both = _without_rounding(estimator.of_data(fits, pair), estimator)
     difference, se, df = _contrast(both)
     t = np.broadcast_to(intervals.multiplier(model, df), se.shape)
     margins, pvalue = intervals.even_margins(t * se), intervals.pvalue(model, difference, se, df)
@@ -57,9 +61,19 @@ def _pair(fits: Pooled, estimator: Estimator, pair: tuple[int, int]) -> tuple[Ar
     return blank_where(failure > 0, np.array([difference, se, pvalue, *margins])), failure
 
 
+def _without_rounding(both: Estimates, estimator: Estimator) -> Estimates:
+    """Between noiseless curves, even rounding error would be many standard errors."""
+    first, second = both.value
+    size = np.abs(first)
+    size[estimator.phase_rows] = np.pi
+    same = np.abs(second - first) <= ROUNDING * size
+    return replace(both, value=[first, np.where(same, first, second)])
+
+
 def _contrast(both: Estimates) -> tuple[Array, Array, Array]:
     """The second cohort's value less the first's, its standard error and degrees of freedom."""
     own = [linalg.diagonal(both.covariance[c, c]) for c in (0, 1)]
     se = intervals.standard_error(linalg.diagonal(both.contrast_covariance(1, 1, 0)))
-    df = np.where(both.shared_df, np.minimum(*both.df), satterthwaite(own, both.df))
+    own_df = [both.df_by_row(c) for c in (0, 1)]
+    df = np.where(both.shared_df, np.minimum(*own_df), satterthwaite(own, own_df))
     return both.value[1] - both.value[0], se, df

@@ -166,6 +166,8 @@ class Estimator:
                 for (a, b), matrix in curves.covariance.items()
             }
             effects = curves.effects and _mean_effects(curves.effects, gradients)
+        if self.parameters == (0,) and curves.midline_df is not None:
+            curves = replace(curves, df=curves.midline_df)
         return replace(curves, value=values, covariance=covariance, effects=effects)
 
     def _aligned(
@@ -195,10 +197,13 @@ class Estimator:
 
 def _mean_effects(effects: Effects, gradients: list[list[Gradient]]) -> Effects:
     """From effects on the linear coefficients to those on the parameters, averaged over cohorts."""
-    mean = [
-        [(i, weight / len(gradients)) for row in rows for i, weight in row]
-        for rows in zip(*gradients, strict=True)
-    ]
+    mean = [_mean_gradient(rows) for rows in zip(*gradients, strict=True)]
     slopes = np.array([chain(mean, slope) for slope in effects.slope])
     covariance = np.array([sandwich(mean, matrix, mean) for matrix in effects.covariance])
     return Effects(slopes, covariance, np.broadcast_to(effects.df, slopes.shape))
+
+
+def _mean_gradient(rows: Sequence[Gradient]) -> Gradient:
+    """Over the cohorts that have one."""
+    n_known = sum(np.isfinite(sum(weight for _, weight in row)) * 1.0 for row in rows)
+    return [(i, np.nan_to_num(weight) / n_known) for row in rows for i, weight in row]

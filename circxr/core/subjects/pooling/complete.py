@@ -74,17 +74,20 @@ class CompletePooling(Pooled):
 
     def _series(self) -> Estimates:
         """Each cohort's only subject, as fitted under the noise model."""
-        fits, values, covariance, df = self.alone, [], {}, []
+        fits, values, covariance = self.alone, [], {}
+        df: list[Array] = []
+        midline_df: list[Array] = []
         for c in range(self.roster.n_cohorts):
             members = self.roster.members(c)
             used, missing = fits.included[members], ~self.single(c)
             own = fits.unit_covariance[:, :, members] * (fits.variance[members] * used)
             values.append(blank_where(missing, (fits.coef[:, members] * used).sum(axis=1)))
             covariance[c, c] = blank_where(missing, own.sum(axis=2))
-            residual_df = (fits.residual_df[members] * used).sum(axis=0)
-            noise_df = fits.noise.shared_df(members[0])
-            df.append(1 / (1 / blank_where(missing, residual_df) + 1 / noise_df))
-        return Estimates(values, covariance, df, one_variance=True)
+            noise_df = fits.noise.shared_df(members[0]) if len(members) else np.inf
+            for target, by_entry in ((df, fits.residual_df), (midline_df, fits.midline_df)):
+                residual_df = blank_where(missing, (by_entry[members] * used).sum(axis=0))
+                target.append(1 / (1 / residual_df + 1 / noise_df))
+        return Estimates(values, covariance, df, one_variance=True, midline_df=midline_df)
 
     def paired(self, cohorts: Sequence[int]) -> CompletePooling:
         others = ~np.isin(self.roster.cohort, cohorts)[:, None]

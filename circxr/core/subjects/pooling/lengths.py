@@ -14,6 +14,9 @@ from circxr.core.types import Array
 
 # Gauss-Legendre nodes. These give length and direction to about 1e-4 at worst.
 NODES = 20
+# The data arrive with a variance near 1, so a shorter vector is rounding error. Its derivatives,
+# which grow as it shrinks, would swamp every estimate.
+NO_LENGTH = 1e-7
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def expected_lengths(mean: Array, covariance: Array) -> Lengths:
     mean = np.einsum("ij...,j...->i...", axes, mean)
     # In units of the root mean square length. A vector that is surely zero has no direction.
     squared = (mean**2 + variances).sum(axis=0)
-    unit = np.sqrt(np.where(squared > 0, squared, np.inf))
+    unit = np.sqrt(np.where(squared <= NO_LENGTH**2, np.inf, squared))
     mean, variances = mean / unit, variances / unit**2
 
     # Sums of the kernel times products of p = 1 / (1 + 2t·variance) along the two axes.

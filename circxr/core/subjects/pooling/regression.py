@@ -48,9 +48,9 @@ def regress(sums: Sums, roster: Roster, paired: bool, adjusted: bool) -> Estimat
     cohorts = range(roster.n_cohorts)
     included = sums.exclusion == 0
     groups = [g[included[g].any(axis=1)] for g in map(roster.members, cohorts)]
-    n_subjects = [effective_count(sums.count[g] * included[g]) for g in groups]
     if adjusted:
-        return _adjusted(sums, roster, groups, n_subjects)
+        return _adjusted(sums, roster, groups)
+    n_subjects = [effective_count(sums.count[g] * included[g]) for g in groups]
     parts = [
         _solve(sums, group, np.ones((1, len(group))), [slice(None)], paired) for group in groups
     ]
@@ -69,28 +69,30 @@ def regress(sums: Sums, roster: Roster, paired: bool, adjusted: bool) -> Estimat
     return Estimates(values, covariance, df, None, paired & clustered, ~clustered)
 
 
-def _adjusted(
-    sums: Sums, roster: Roster, groups: list[Array], n_subjects: list[Array]
-) -> Estimates:
+def _adjusted(sums: Sums, roster: Roster, groups: list[Array]) -> Estimates:
+    """The jackknife has no error for a cohort of one subject, which tells nothing of the slopes."""
     size, n_groups, entries = len(sums.products), len(groups), np.concatenate(groups)
     membership = roster.cohort[entries] == np.arange(n_groups)[:, None]
     terms = np.concatenate([membership, roster.covariates[:, entries]])
     found = _solve(sums, entries, terms, list(membership), paired=False)
     coef = found.coef.reshape(len(terms), size, -1)
     blocks = found.covariance().reshape(len(terms), size, len(terms), size, -1)
+    counts = [sums.count[group] * (sums.exclusion[group] == 0) for group in groups]
+    several = np.array([(count > 0).sum(axis=0) > 1 for count in counts])
+    n_subjects = np.array([effective_count(count) for count in counts]) * several
     # The slopes use up degrees of freedom, which the cohorts share out by their size.
-    total, n_slopes = np.sum(n_subjects, axis=0), len(terms) - n_groups
-    df = [
-        np.where(found.clustered, n - 1 - n_slopes * n / total, found.residual_df)
-        for n in n_subjects
-    ]
-    df = [blank_where(own <= 0, own) for own in df]
-    effect_df = np.where(found.clustered, np.sum(df, axis=0), found.residual_df)
+    share = n_subjects / np.maximum(n_subjects.sum(axis=0), 1)
+    free = (n_subjects - 1 - (len(terms) - n_groups) * share) * several
+    df = np.where(found.clustered, blank_where(free <= 0, free), found.residual_df)
+    effect_df = np.where(found.clustered, df.sum(axis=0, where=several), found.residual_df)
     slopes = range(n_groups, len(terms))
     effects = Effects(coef[n_groups:], np.array([blocks[j, :, j] for j in slopes]), effect_df)
-    covariance = {(a, b): blocks[a, :, b] for a, b in product(range(n_groups), repeat=2)}
+    covariance = {
+        (a, b): blank_where(np.isnan(df[a] + df[b]), blocks[a, :, b])
+        for a, b in product(range(n_groups), repeat=2)
+    }
     classical = ~found.clustered
-    return Estimates(list(coef[:n_groups]), covariance, df, effects, classical, classical)
+    return Estimates(list(coef[:n_groups]), covariance, list(df), effects, classical, classical)
 
 
 def _solve(
@@ -146,8 +148,10 @@ def _solve_tile(
     deviations = np.zeros(scores.shape)
     if clustered.any():
         # Without the only subject who has a covariate's level, its slope is simply left as it is.
-        ridge = np.where(absent, 1.0, 0.0)
-        ridge[n_marks:] = NEW_DIRECTION * linalg.diagonal(total)[n_marks:]
+        # So is the curve of a cohort of one.
+        held = np.ones(coef.shape, bool)
+        held[:n_marks] = np.repeat(np.equal(sizes, 1), size, axis=0)
+        ridge = np.where(absent, 1.0, held * NEW_DIRECTION * linalg.diagonal(total))
         others = linalg.cholesky(linalg.with_diagonal(total, ridge)[:, :, None] - gram)
         deviations = linalg.solve_upper(
             linalg.transpose(others), linalg.solve_lower(others, scores)
