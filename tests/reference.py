@@ -83,3 +83,27 @@ def parameters(fit, suffix=""):
     """One cohort of a circxr fit as (midline, amplitude 1, phase 1, ...)."""
     pairs = np.column_stack([fit["amplitude" + suffix], fit["phase" + suffix]])
     return np.concatenate([[fit["midline" + suffix].item()], pairs.ravel()])
+
+
+def long_form(array, cohort):
+    """The subject's number, the time and the value of each sample of one cohort."""
+    found = list(series(array, cohort).values())
+    subject = np.concatenate([np.full(len(t), i) for i, (t, _) in enumerate(found)])
+    return subject, *(np.concatenate(column) for column in zip(*found, strict=True))
+
+
+def linear(beta):
+    """The inverse of `polar`."""
+    coef = np.array(beta, float)
+    coef[1::2], coef[2::2] = -beta[1::2] * np.sin(beta[2::2]), beta[1::2] * np.cos(beta[2::2])
+    return coef
+
+
+def polar_covariance(coef, covariance):
+    """By the delta method, with the derivatives written out."""
+    G = np.eye(len(coef))
+    for j in range(1, len(coef), 2):
+        sine, cosine = coef[j : j + 2]
+        length = np.hypot(sine, cosine)
+        G[j : j + 2, j : j + 2] = [sine / length, cosine / length], [-cosine, sine] / length**2
+    return G @ covariance @ G.T
