@@ -4,7 +4,17 @@ import argparse
 import importlib
 import sys
 
-GROUPS = ("peers", "fits", "resampling", "scaling", "cluster", "reading", "explorer", "planning")
+GROUPS = (
+    "peers",
+    "fits",
+    "pooling",
+    "resampling",
+    "scaling",
+    "cluster",
+    "reading",
+    "explorer",
+    "planning",
+)
 
 
 def duration(seconds):
