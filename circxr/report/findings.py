@@ -86,14 +86,20 @@ def choices(findings: xr.Dataset) -> list[tuple[str, Any, str]]:
 def cautions(findings: xr.Dataset) -> list[str]:
     """What limits the answers: the design, the subjects left out, and what the check found."""
     attrs, told = findings.attrs, []
+    limits = json.loads(attrs["limits"])
     if attrs["pooling"] == "complete" and findings["n_subjects"].max() > 1:
         told += [attrs["pooling_reason"]] if attrs["pooling_reason"] != GIVEN else []
-    if attrs["lacks_harmonic"]:
+    if "part cycle" in limits:
+        told.append(
+            "The samples cover only part of the cycle, so midline, amplitude and peak time assume "
+            "that the curve goes on as a cosine through the rest."
+        )
+    if "missing harmonic" in limits:
         told.append(
             f"The rhythm's shape needs more than {counted(attrs['K'], 'harmonic')}, so the curve's "
             "own peak may lie at another time. More harmonics would show it."
         )
-    if attrs["slow_noise"] and attrs["noise"] != "spectral":
+    if "slow noise" in limits:
         if findings["n_subjects"].max() == 1:
             told.append(
                 "One short record can hardly tell a rhythm from slow noise. The p-value holds only "

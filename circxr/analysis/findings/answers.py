@@ -81,11 +81,13 @@ def _choose(study: Study, model: Model, request: Request) -> Choices:
     reason = "One cosine is the plainest curve; K='auto' tries more." if model.K == 1 else GIVEN
     if request.K == "auto":
         reason = "Harmonics were added while the rhythm test found each new one."
+        if "part cycle" in choices.limits:
+            reason = "Samples from part of the cycle cannot support more harmonics."
         # Tests need more subjects than quantities, unless they rest on a series' own residuals.
         sizes = seen.cohort_sizes[seen.cohort_sizes > 1]
         repeats = seen.n_samples.max() > 1
         most = min(MOST_HARMONICS, (sizes.min() - 2) // 2 if len(sizes) and repeats else math.inf)
-        rhythmic = _has_harmonic(study, choices)
+        rhythmic = "part cycle" not in choices.limits and _has_harmonic(study, choices)
         while rhythmic and most > choices.model.K:
             wider = replace(model, K=choices.model.K + 1)
             tried = choose(outline(study, wider), wider, request, n_covariates)
@@ -114,8 +116,8 @@ def _has_harmonic(study: Study, choices: Choices) -> bool:
 def _attrs(study: Study, choices: Choices, asked: Questions) -> dict[str, Any]:
     attrs = model_attrs(choices.model) | fit.design_attrs(study, choices.paired)
     attrs |= {"rhythm_test": choices.rhythm_test, "inference": choices.inference}
-    attrs |= {"slow_noise": int(choices.slow_noise), "n_cohorts": study.roster.n_cohorts}
-    attrs |= {"lacks_harmonic": int(choices.lacks_harmonic), "n_pairs": asked.n_pairs}
+    attrs |= {"limits": json.dumps(choices.limits)}
+    attrs |= {"n_cohorts": study.roster.n_cohorts, "n_pairs": asked.n_pairs}
     if asked.overall is not None and asked.overall.resampled:
         attrs |= {"n_resamples": asked.overall.n_resamples, "rng": asked.overall.seed}
     return attrs | {f"{name}_reason": reason for name, reason in choices.reasons.items()}

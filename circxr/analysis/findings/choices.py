@@ -29,6 +29,7 @@ MOST_TYPICAL_COST = 4
 # In cohorts of these sizes the F test is cautious and loses a third of its power. In smaller ones,
 # there are too few ways to shuffle the subjects.
 FEW_SUBJECTS = range(6, 15)
+PART_CYCLE = 0.35  # the clustering of samples that cover about 70% of the cycle
 EQUAL_SAMPLING = 1.25  # beyond this ratio of samples, subjects of two cohorts cannot be swapped
 
 
@@ -63,9 +64,8 @@ class Choices:
     """Of the overall comparison."""
     compared: tuple[int, ...]
     """The cohorts that have subjects enough for it."""
-    slow_noise: bool
-    lacks_harmonic: bool
-    """Whether most features show one more harmonic than is fitted."""
+    limits: tuple[str, ...]
+    """Of "slow noise", "missing harmonic" and "part cycle", those that a reader must know of."""
     reasons: dict[str, str]
 
 
@@ -94,8 +94,19 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
         paired = None  # the two exclude each other, so the comparison asks
     inference = pick("inference", _inference(seen, model, paired))
     compared = tuple(np.flatnonzero(seen.cohort_sizes >= model.pooled.fewest_subjects).tolist())
-    lacking = bool(seen.lacks_harmonic.mean() > 0.5)
-    return Choices(model, paired, rhythm_test, inference, compared, slow, lacking, reasons)
+    limits = _limits(seen, slow and noise != "spectral")
+    return Choices(model, paired, rhythm_test, inference, compared, limits, reasons)
+
+
+def _limits(seen: Outline, slow: bool) -> tuple[str, ...]:
+    part_cycle = np.median(seen.clustering) > PART_CYCLE
+    applies = {
+        "slow noise": slow,
+        # Part of a cycle cannot support more harmonics, whatever its shape.
+        "missing harmonic": seen.lacks_harmonic.mean() > 0.5 and not part_cycle,
+        "part cycle": part_cycle,
+    }
+    return tuple(limit for limit, holds in applies.items() if holds)
 
 
 def _is_single(seen: Outline) -> bool:

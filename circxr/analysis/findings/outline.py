@@ -40,6 +40,7 @@ _FIELDS = {
     "subject_spectral_df": Field(SUBJECT, "degrees of freedom under spectral noise, or 0"),
     "noise_pvalue": Field((), "p-value of independent noise"),
     "lacks_harmonic": Field((), "1 if subjects share a harmonic that the curve lacks"),
+    "clustering": Field((), "mean resultant length of all the sampling times"),
     "typical_cost": Field(COHORT, "standard error of the RTS amplitude over that of STS"),
     **bookkeeping(COHORT),
 }
@@ -56,6 +57,8 @@ class Outline:
     """(feature,)."""
     lacks_harmonic: Array
     """(feature,)."""
+    clustering: Array
+    """(feature,): 0 for samples all round the cycle, and 1 for samples at one time of it."""
     typical_cost: Array
     """(feature, cohort): infinite where only the mean curve is known, NaN where not even that."""
     labelled: bool
@@ -154,8 +157,8 @@ def outline(study: Study, model: Model) -> Outline:
         for name in ("n_samples", "alone", "spectral_df")
     )
     costs = flat("typical_cost", "cohort")
-    residuals = flat("noise_pvalue"), flat("lacks_harmonic")
-    return Outline(n_samples, alone, spectral_df, *residuals, costs, roster.labelled)
+    overall = flat("noise_pvalue"), flat("lacks_harmonic"), flat("clustering")
+    return Outline(n_samples, alone, spectral_df, *overall, costs, roster.labelled)
 
 
 def _facts(
@@ -169,6 +172,7 @@ def _facts(
     counts = outcomes.count_subjects(fits.exclusion, roster)
     # A harmonic that the curve lacks would pass for autocorrelation.
     lacking, everyone = _shares_next_harmonic(wider, roster, model), np.arange(len(fits.count))
+    waves = (fits.sums.gram[0] * fits.included).sum(axis=1)
     spectral_df = np.zeros(fits.count.shape)
     if spectral is not None:
         spectral_df = np.where(spectral.included, spectral.residual_df, 0.0)
@@ -179,6 +183,7 @@ def _facts(
         "noise_pvalue": np.where(
             lacking, contradicted(wider, everyone), contradicted(alone, everyone)
         ),
+        "clustering": np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
         "lacks_harmonic": lacking * 1.0,
         "typical_cost": np.array([_typical_cost(fits, model, c) for c in range(roster.n_cohorts)]),
         "n_subjects": counts,
