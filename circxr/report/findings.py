@@ -64,11 +64,9 @@ _MORE = "This is an xarray Dataset. .cosinor.summary() shows its tables, .data_v
 
 def in_words(findings: xr.Dataset) -> list[str]:
     """For findings in memory."""
-    whole = findings.sizes.get("cohort", 1) == findings.attrs["n_cohorts"]
-    if not whole or findings.sizes.get("harmonic") != findings.attrs["K"]:
-        raise ValueError(
-            "Findings can be put in words only with all of their cohorts and harmonics."
-        )
+    sizes = {"cohort": findings.attrs["n_cohorts"], "harmonic": findings.attrs["K"], "bound": 2}
+    if any(findings.sizes.get(dim, 1) != size for dim, size in sizes.items()):
+        raise ValueError("The words need findings with all their cohorts, harmonics and bounds.")
     return (ranking if feature_dims(findings) else sentences).sentences(findings)
 
 

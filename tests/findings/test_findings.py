@@ -26,7 +26,10 @@ def minutes(days, **changes):
 THREE_RANDOM = np.random.default_rng(0).uniform(0, 24, (80, 3)).tolist()
 DESIGNS = {
     "laboratory": (simulated(), ("partial", "independent", "rhythmic", "f")),
-    "few subjects": (simulated(n_subjects=8), ("partial", "independent", "rhythmic", "permutation")),
+    "few subjects": (
+        simulated(n_subjects=8),
+        ("partial", "independent", "rhythmic", "permutation"),
+    ),
     "three samples": (
         simulated(n_subjects=None, times=THREE_RANDOM),
         ("partial", "independent", "rhythmic", "f"),
@@ -58,7 +61,9 @@ def test_the_choices_follow_the_design(design):
 
 
 def aged(ds):
-    return ds.assign_coords(age=("subject", np.random.default_rng(0).normal(size=ds.sizes["subject"])))
+    return ds.assign_coords(
+        age=("subject", np.random.default_rng(0).normal(size=ds.sizes["subject"]))
+    )
 
 
 @pytest.mark.parametrize(
@@ -115,7 +120,9 @@ def test_a_shared_second_harmonic_is_not_taken_for_slow_noise():
 
 def test_ratios_are_those_of_the_measurements():
     logs = simulated(midline={"a": 1.0, "b": 1 + np.log(3)}, midline_sd=0.01, kappa=np.inf)
-    logs["value"] = logs.true_subject_midline + np.log(2) * np.cos(np.pi * logs.time / 12) + logs.value * 1e-4
+    logs["value"] = (
+        logs.true_subject_midline + np.log(2) * np.cos(np.pi * logs.time / 12) + logs.value * 1e-4
+    )
     found = np.exp(logs).cosinor.findings(transform="log")
     assert_allclose(found.peak_trough_ratio, 4, rtol=0.01)
     assert_allclose(found.midline_ratio, 3, rtol=0.02)
@@ -143,8 +150,16 @@ def test_layouts_agree(layout):
 @pytest.fixture(scope="module")
 def genes():
     """Forty genes in each of: no rhythm, the same rhythm, a lost one, a shifted one."""
-    kinds = [{"amplitude": 0.0}, {}, {"amplitude": {"a": 2.0, "b": 0.0}}, {"peak_time": {"a": 0, "b": 6}}]
-    parts = [simulated(n_trials=40, rng=i, **kind).reset_coords(drop=True) for i, kind in enumerate(kinds)]
+    kinds = [
+        {"amplitude": 0.0},
+        {},
+        {"amplitude": {"a": 2.0, "b": 0.0}},
+        {"peak_time": {"a": 0, "b": 6}},
+    ]
+    parts = [
+        simulated(n_trials=40, rng=i, **kind).reset_coords(drop=True)
+        for i, kind in enumerate(kinds)
+    ]
     data = xr.concat(parts, "trial").compute().rename(trial="gene")
     return data.assign_coords(gene=[f"g{i}" for i in range(160)])
 

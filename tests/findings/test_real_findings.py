@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import circxr
 from circxr.simulation.calibration.splits import split_rate
@@ -39,4 +38,6 @@ def test_clock_genes_of_the_liver_are_rhythmic(real_data):
 def test_random_halves_seldom_differ(depresjon):
 
     controls = depresjon.activity.sel(cohort="control", drop=True).dropna("subject", how="all")
-    assert split_rate(controls, 60, np.random.default_rng(0)) <= 0.07 + 2 * np.sqrt(0.05 * 0.95 / 60)
+    assert split_rate(controls, 60, np.random.default_rng(0)) <= 0.07 + 2 * np.sqrt(
+        0.05 * 0.95 / 60
+    )

@@ -43,7 +43,11 @@ def questions(study: Study, choices: Choices, request: Request) -> Questions:
         return replace(asked, n_pairs=0)
     design: dict[str, Any] = {"paired": choices.paired, "n_covariates": len(study.covariates.names)}
     seed = 0 if request.rng is None else request.rng  # the same data give the same findings
-    how: dict[str, Any] = {"inference": choices.inference, "n_resamples": request.n_resamples, "rng": seed}
+    how: dict[str, Any] = {
+        "inference": choices.inference,
+        "n_resamples": request.n_resamples,
+        "rng": seed,
+    }
     overall = Test.of("equal_rhythms", model, **how, **design)
     coherence = None
     if model.pooled.separates_subjects and model.method == "rts":

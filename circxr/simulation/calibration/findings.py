@@ -21,14 +21,6 @@ TRIALS = 1000
 MOST_FALSE: Design = {"high": 0.07, "trials": TRIALS}
 COVERAGE: Design = {"low": 0.92, "high": 0.98, "trials": TRIALS}
 _KEPT = ("amplitude", "peak_time", "amplitude_difference", "peak_time_difference")
-_PER_FEATURE = (
-    "n_samples",
-    "alone",
-    "spectral_df",
-    "noise_pvalues",
-    "lacks_harmonic",
-    "typical_cost",
-)
 
 _RHYTHMIC = {"hypothesis": "rhythmic"}
 _COMMON_PEAK = {
@@ -112,9 +104,10 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
     and those with the same are run together.
     """
     seen = outline(resolve(data, Selection()), Model())
+    by_trial = {name: value for name, value in vars(seen).items() if np.ndim(value)}
     groups: dict[tuple[Any, ...], list[int]] = {}
     for trial in range(data.sizes["trial"]):
-        own = replace(seen, **{name: getattr(seen, name)[[trial]] for name in _PER_FEATURE})
+        own = replace(seen, **{name: values[[trial]] for name, values in by_trial.items()})
         chosen = choose(own, Model(), Request(), 0)
         key: tuple[Any, ...] = (
             chosen.model.pooling,
