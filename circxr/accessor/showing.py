@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from circxr._docs import documented
 from circxr.analysis.layout import Selection, Study
 from circxr.analysis.runner import Progress
+from circxr.analysis.side_by_side import SideBySide
+from circxr.core.settings import seed_from
 from circxr.report import summary
 
 if TYPE_CHECKING:
@@ -29,6 +33,8 @@ class Showing(Accessor):
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
+        pooling: str = "none",
+        trend: int = 0,
         debias: bool = False,
         cohorts: Labels = None,
         paired: bool | None = None,
@@ -46,6 +52,8 @@ class Showing(Accessor):
 
         It computes what it shows, which is at most ten features. On a result it takes no arguments.
         ``inference`` and ``covariates`` apply to the comparisons, not to the tests of each cohort.
+        Under pooling, the default ``inference`` stands for the F test. Where the residuals
+        contradict ``noise``, a rhythm test that holds in any noise is shown instead.
 
         Parameters
         ----------
@@ -59,7 +67,9 @@ class Showing(Accessor):
         if "circxr_result" in self._data.attrs:
             given = locals()
             defaults = {"var": None, **(Showing.summary.__kwdefaults__ or {})}
-            if changed := [name for name, value in defaults.items() if given[name] is not value]:
+            if changed := [
+                name for name, value in defaults.items() if _differs(given[name], value)
+            ]:
                 raise ValueError(
                     f"A result keeps its own settings: leave out {', '.join(changed)}."
                 )
@@ -71,19 +81,16 @@ class Showing(Accessor):
             K=K,
             variance=variance,
             noise=noise,
+            pooling=pooling,
+            trend=trend,
             debias=debias,
             confidence_level=confidence_level,
         )
-        return summary.of_study(
-            study,
-            model,
-            every_cohort=cohorts is None and "cohort" not in _scalars(study),
-            paired=paired,
-            inference=inference,
-            n_resamples=n_resamples,
-            rng=rng,
-            progress=progress,
+        analysis = SideBySide(
+            study, model, paired, inference, n_resamples, seed_from(rng), progress
         )
+        every_cohort = cohorts is None and "cohort" not in _scalars(study)
+        return summary.of_study(analysis, every_cohort=every_cohort)
 
     @property
     def plot(self) -> Plotter:
@@ -122,6 +129,10 @@ class Showing(Accessor):
         return explore(
             self._data, var, K=K, period=period, subject=subject, time=time, cohort=cohort
         )
+
+
+def _differs(given: Any, default: Any) -> bool:
+    return given is not default and not (np.isscalar(given) and given == default)
 
 
 def _scalars(study: Study) -> set[Hashable]:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr._advice import AdviceError, Fix
 from circxr.analysis import markers
 from circxr.analysis.readings import (
     HOUR,
@@ -35,6 +36,12 @@ __all__ = ["UNIT_SYMBOLS", "Clock", "format_moment", "format_time", "scale_label
 NO_ORIGIN = "time 0"
 """A result's ``origin`` if its times were plain numbers."""
 NO_UNIT = "unit of period"
+CYCLE_PERIOD = "cycle_period"
+"""The attribute of folded times that holds the period they were folded by."""
+_IN_HOURS = Fix(
+    "If they are hours, set their attribute 'units' to 'h', or say so when the file is read",
+    {"time_unit": "h"},
+)
 _NAMED_SCALES = {"ZT": "zeitgeber time", "CT": "circadian time"}
 _DATE_TEXT = re.compile(r"\d{1,4}-\d\d?-\d\d?")
 
@@ -54,6 +61,8 @@ class Clock:
     """With a marker: each subject's time 0, as dates or as numbers like the data's own times."""
     assumes_hours: bool = False
     """Whether bare numbers were taken for hours, to subtract a marker from them."""
+    folded_by: float | None = None
+    """The period of the cycles that `by_cycle` has cut the times into."""
 
     @classmethod
     def of(cls, time: xr.Variable, name: str, origin: Any = None) -> Clock:
@@ -67,7 +76,8 @@ class Clock:
         elif reference is not None:
             zone, first = reference.zone, reference.values
         elif origin is None:
-            return cls(xr.Variable(time.dims, found.values), found.unit, None, scale or found.since)
+            times, folded_by = xr.Variable(time.dims, found.values), time.attrs.get(CYCLE_PERIOD)
+            return cls(times, found.unit, None, scale or found.since, folded_by=folded_by)
         else:
             raise ValueError(
                 f"origin is for datetimes, or names a coordinate with each subject's time 0, but "
@@ -113,7 +123,8 @@ class Clock:
             starts = xr.Variable(days.dims, dates.to_numpy().reshape(days.shape))
         own_scale = cls.of(time, roles.time_name).scale
         zeros, assumed = markers.numeric_zeros(found, own_scale, marker, name, starts)
-        return cls(times - zeros, found.unit, name, scale, found.zone, zeros, assumed)
+        folded_by = time.attrs.get(CYCLE_PERIOD)
+        return cls(times - zeros, found.unit, name, scale, found.zone, zeros, assumed, folded_by)
 
     def period(self, period: Any) -> Any:
         """A timedelta in the unit of the times; anything else as it is."""
@@ -128,17 +139,28 @@ class Clock:
 
     def check(self, period: float) -> None:
         """Refuse times that are unlikely to be in the unit of the period."""
-        if self.assumes_hours and self.unit_label(period) != "h":
-            raise ValueError(
-                f"The origin {self.origin!r} cannot be subtracted from times of unknown unit. Name "
-                "their unit, as in ds.time.attrs['units'] = 'h'."
+        if self.folded_by is not None and not np.isclose(period, self.folded_by):
+            raise AdviceError(
+                f"The data were cut into cycles of {self.folded_by:g}, so they cannot serve a "
+                f"period of {period:g}.",
+                [
+                    Fix("Fit the period of the cycles", {"period": float(self.folded_by)}),
+                    Fix("Or cut the data by the period that you want to fit"),
+                ],
             )
+        if self.assumes_hours and self.unit_label(period) != "h":
+            cause = f"The origin {self.origin!r} cannot be subtracted from times of unknown unit."
+            raise AdviceError(cause, [_IN_HOURS])
         if period != 24:
             return
         if self.unit in HOURS_IN and self.unit != "h":
-            raise ValueError(
-                f"The times are in {self.unit!r}, but period=24 suggests hours. Pass "
-                f"period={24 / HOURS_IN[self.unit]:.10g}, or convert the times to hours."
+            day = float(f"{24 / HOURS_IN[self.unit]:.10g}")
+            raise AdviceError(
+                f"The times are in {self.unit!r}, but a period of 24 suggests hours.",
+                [
+                    Fix("For a day", {"period": int(day) if day.is_integer() else day}),
+                    Fix("Or convert the times to hours"),
+                ],
             )
         times = self.times.values
         low, high = (
@@ -148,16 +170,19 @@ class Clock:
         if not np.isfinite(low) or not np.isfinite(high) or high == low:
             return
         if high - low <= 3 and self.unit is None:
-            raise ValueError(
-                f"The times run only from {low:g} to {high:g}, against period=24. If they are "
-                "fractions of a day, multiply them by 24 or pass period=1. If they are hours, "
-                "say so with ds.time.attrs['units'] = 'h'."
+            raise AdviceError(
+                f"The times run only from {low:g} to {high:g}, against a period of 24.",
+                [Fix("If they are fractions of a day", {"period": 1}), _IN_HOURS],
             )
         if self.unit is None and high - low > 500 and _too_wide(times, high - low):
-            raise ValueError(
-                f"The times run from {low:g} to {high:g}, against period=24: they look like "
-                "seconds or minutes. Divide them by 3600 or 60, or pass period=86400 or "
-                "period=1440. If they are hours, say so with ds.time.attrs['units'] = 'h'."
+            raise AdviceError(
+                f"The times run from {low:g} to {high:g}, against a period of 24: they look like "
+                "seconds or minutes.",
+                [
+                    Fix("For seconds", {"period": 86400}),
+                    Fix("For minutes", {"period": 1440}),
+                    _IN_HOURS,
+                ],
             )
 
 

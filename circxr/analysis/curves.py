@@ -13,6 +13,7 @@ import xarray as xr
 
 from circxr.analysis import provenance
 from circxr.analysis.clock import on_result_clock, repeats_daily
+from circxr.analysis.fit import drift_fields
 from circxr.analysis.layout import Data, Selection, resolve
 from circxr.analysis.matching import match_features, match_subjects
 from circxr.analysis.readings import one_date, read_times
@@ -112,6 +113,19 @@ def _curve(
     return midline
 
 
+def _subject_terms(fit: xr.Dataset) -> list[str]:
+    return [*_SUBJECT_TERMS, *drift_fields(int(fit.attrs.get("trend", 0)))]
+
+
+def _subject_curve(fit: xr.Dataset, cycles: xr.DataArray) -> xr.DataArray:
+    """With the drift, if one was fitted."""
+    midline, amplitude, phase, *drift = (fit[name] for name in _subject_terms(fit))
+    curve = _curve(midline, amplitude, phase, cycles)
+    for degree, term in enumerate(drift[1:], start=1):
+        curve = curve + term * (cycles * fit.attrs["period"] - drift[0]) ** degree
+    return curve
+
+
 def _described(curve: xr.DataArray, fit: xr.Dataset, what: str) -> xr.DataArray:
     curve = curve.rename(fit.attrs["variable"])
     curve.attrs = {"long_name": f"{what} {fit.attrs['variable_long_name']}"}
@@ -128,9 +142,10 @@ def predict(fit: xr.Dataset, time: Any, level: str) -> xr.DataArray:
 
 def _predict(fit: xr.Dataset, time: xr.DataArray, level: str) -> xr.DataArray:
     fit = _with_harmonics(fit, "predict()", whole=False)
-    names = _SUBJECT_TERMS if level == "subject" else ["midline", "amplitude", "phase"]
-    midline, amplitude, phase = (fit[name] for name in names)
-    return _described(_curve(midline, amplitude, phase, _cycles(fit, time, level)), fit, "fitted")
+    cycles = _cycles(fit, time, level)
+    if level == "subject":
+        return _described(_subject_curve(fit, cycles), fit, "fitted")
+    return _described(_curve(fit["midline"], fit["amplitude"], fit["phase"], cycles), fit, "fitted")
 
 
 def _curve_se(
@@ -211,7 +226,7 @@ def _residuals(
             f"The fit's times are on the scale {fit.attrs['time_scale']!r}, but these are on "
             f"{study.clock.scale!r}. Convert them, or fit these data."
         )
-    terms = _with_harmonics(fit, "residuals()", whole=True)[_SUBJECT_TERMS]
+    terms = _with_harmonics(fit, "residuals()", whole=True)[_subject_terms(fit)]
     terms = match_features(terms, feature_dims(fit), joined_along, study)
     terms = match_subjects(terms, study, selection.cohort or "cohort")
     zeros = terms["subject_origin"].variable.compute() if "subject_origin" in terms else None
@@ -221,8 +236,8 @@ def _residuals(
     terms = terms.drop_vars("subject_origin", errors="ignore")
     if study.lazy:
         terms = terms.chunk({dim: c for dim, c in array.chunksizes.items() if dim in terms.dims})
-    midline, amplitude, phase = (terms[name] for name in _SUBJECT_TERMS)
-    curve = _curve(midline, amplitude, phase, xr.DataArray(times / fit.attrs["period"]))
+    cycles = xr.DataArray(times / fit.attrs["period"])
+    curve = _subject_curve(terms.assign_attrs(fit.attrs), cycles)
     return _described(array - curve, fit, "residual")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from circxr.analysis.blocks import in_whole_series
+from circxr.analysis.clock import CYCLE_PERIOD
 from circxr.analysis.layout import Data, Selection, Study
 from circxr.analysis.roles import variables_of
 from circxr.analysis.variables import each_variable
@@ -19,8 +20,6 @@ from circxr.core.records import cycles as core
 from circxr.core.settings import flag, is_number, positive
 from circxr.core.types import Array
 
-CYCLE_PERIOD = "cycle_period"
-"""The attribute of folded times that holds the period they were folded by."""
 _SLOT = "circxr_slot"
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.execute import Plan, execute
 from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import (
@@ -92,6 +93,16 @@ REPORTED = {
 }
 
 
+def drift_fields(trend: int) -> dict[str, Field]:
+    """The middle of each subject's record, then the terms of the drift about it by degree."""
+    terms = {
+        f"subject_drift_{j}": Field(SUBJECT, f"coefficient of (time - record middle)^{j}", None)
+        for j in range(1, trend + 1)
+    }
+    middle = Field(SUBJECT, "time halfway through subject's record", "{time}")
+    return {"subject_record_middle": middle, **terms} if trend else {}
+
+
 def _changes(lead: str, suffix: str, phrase: str) -> dict[str, Field]:
     return _parameters(lead, suffix, phrase) | {
         f"{name}{suffix}_pvalue": Field((lead, *dims), f"p-value of no {phrase.format(words)}")
@@ -110,9 +121,9 @@ def design_attrs(study: Study, paired: bool | None) -> dict[str, Any]:
 def need_cohorts(study: Study, what: str) -> None:
     if study.roster.n_cohorts < 2:
         found = listing(study.roster.cohort_labels) if study.grouped else "no cohorts"
-        raise ValueError(
-            f"{what} compares two or more cohorts, but the data have only {found}. If the cohorts "
-            "go by another name, pass it as cohort=."
+        raise AdviceError(
+            f"{what} compares two or more cohorts, but the data have only {found}.",
+            [Fix("If the cohorts go by another name", {"cohort": Blank("NAME")})],
         )
 
 
@@ -153,7 +164,7 @@ def layout_of(study: Study, model: Model) -> tuple[dict[str, Field], dict[str, A
         ["midline", *(f"{part}_{k}" for k in harmonics for part in ("amplitude", "phase"))]
     )
     reported = (*NOISE_MODELS[model.noise].reports, *model.pooled.reports)
-    fields = FIT | {name: REPORTED[name] for name in reported}
+    fields = FIT | {name: REPORTED[name] for name in reported} | drift_fields(model.trend)
     coords = {"harmonic": harmonics, "parameter": names, "parameter_other": names}
     if study.covariates.names:
         fields, coords = fields | EFFECTS, coords | {"covariate": labels(study.covariates.names)}

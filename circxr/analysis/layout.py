@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr._advice import AdviceError, Fix
 from circxr.analysis.clock import Clock
 from circxr.analysis.covariates import Covariates
 from circxr.analysis.roles import Data, Roles, Variables, check_features, find_roles, variables_of
@@ -60,6 +61,8 @@ class Study:
     """None for one sample a subject."""
     zeros: Array | None = None
     """Each roster entry's own time 0, if ``origin`` named a marker."""
+    kept: Array | None = None
+    """With chosen cohorts, each roster entry's position in the flattened `entry_dims`."""
 
     @property
     def entry_dims(self) -> list[Hashable]:
@@ -110,6 +113,7 @@ def resolve(data: Data, selection: Selection) -> Study:
     times = clock.times.values[None] if shared_times else per_entry(clock.times, *sample_dims)
     columns: dict[str, Any] = {name: _plain(per_entry(v)[:, 0]) for name, v in given.items()}
     zeros = None if clock.zeros is None else per_entry(clock.zeros)[:, 0]
+    kept = None
     if selection.cohorts is not None:
         chosen = _choose(cohorts if grouped else [], selection.cohorts)
         position = np.full(len(cohorts), -1)
@@ -144,6 +148,7 @@ def resolve(data: Data, selection: Selection) -> Study:
         grouped,
         roles.sample_dim,
         zeros,
+        kept,
     )
 
 
@@ -156,9 +161,9 @@ def _refuse_missing_markers(name: str, zeros: Array, values: Any, subjects: Arra
     elif len(lacking) < len(zeros):
         return
     if len(lacking):
-        raise ValueError(
-            f"The origin {name!r} is missing for {listing(dict.fromkeys(subjects[lacking]))}. Fill "
-            f"it in, or leave out those subjects with ds.where(ds[{name!r}].notnull())."
+        raise AdviceError(
+            f"The origin {name!r} is missing for {listing(dict.fromkeys(subjects[lacking]))}.",
+            [Fix("Fill it in, or leave out those subjects")],
         )
 
 
@@ -303,8 +308,9 @@ def _covariates(variables: Variables, selection: Selection, roles: Roles) -> dic
     ]
     if unknown := [name for name in names if name not in valid]:
         valid = [name for name in valid if name not in entry_dims]
-        raise ValueError(
+        raise AdviceError(
             f"A covariate needs one value for each subject, which {listing(unknown)} does not "
-            f"have. Choose from: {listing(valid)}; or add one with ds.assign_coords."
+            f"have. Choose from: {listing(valid)}.",
+            [Fix("Or add it to the data, as a column or a coordinate on the subjects")],
         )
     return {name: variables[name] for name in names}

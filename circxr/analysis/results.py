@@ -18,6 +18,7 @@ from circxr import __version__
 from circxr.analysis import provenance
 from circxr.analysis.clock import NO_ORIGIN, repeats_daily
 from circxr.analysis.layout import EXCLUDED, Study, listing
+from circxr.analysis.wear import DROPPED, dropped_counts
 from circxr.core.population.outcomes import Failure
 from circxr.core.samples import Roster
 from circxr.core.settings import Model
@@ -91,10 +92,12 @@ class Result:
     grouped: bool
     feature_dims: tuple[Hashable, ...]
     feature_coords: dict[Hashable, Any] = field(repr=False)
+    counts: dict[str, xr.Variable] = field(default_factory=dict, repr=False)
+    """Variables that come from the data as they are."""
 
     def __getstate__(self) -> dict[str, Any]:
-        # Tasks need no feature labels, which can be long, or lazy themselves.
-        return vars(self) | {"feature_coords": {}}
+        # Tasks need no feature labels or counts, which can be long, or lazy themselves.
+        return vars(self) | {"feature_coords": {}, "counts": {}}
 
     @classmethod
     def of(
@@ -122,6 +125,7 @@ class Result:
             if set(variable.dims) <= set(study.feature_dims)
             and name not in own
             and name not in fields
+            and name not in DROPPED
         }
         attrs = {
             "circxr_result": kind,
@@ -145,8 +149,11 @@ class Result:
         ):
             attrs["circxr_n_curves"] = math.prod(study.feature_shape) * roster.n_cohorts
         along = [name for name, variable in carried.items() if variable.dims not in ((), (name,))]
+        counts = dropped_counts(study) if kind in (*CURVES, "rest_activity") else {}
         # Zarr forgets the order of variables, which is that of a table's columns.
-        attrs["circxr_order"] = json.dumps([*own, *map(str, along), *fields], separators=(",", ":"))
+        attrs["circxr_order"] = json.dumps(
+            [*own, *map(str, along), *fields, *counts], separators=(",", ":")
+        )
         return cls(
             kind,
             fields,
@@ -156,6 +163,7 @@ class Result:
             study.grouped,
             study.feature_dims,
             _storable(array, carried),
+            counts,
         )
 
     def _dims(self, spec: Field) -> tuple[str, ...]:
@@ -180,7 +188,8 @@ class Result:
         for name, (shape, dtype) in self.shapes().items():
             spec, array = self.fields[name], named[name]
             if spec.dims[:2] == SUBJECT and not in_place:
-                fill = np.nan if array.dtype.kind == "f" else Exclusion.NO_DATA if spec.words else 0
+                code = Exclusion.NO_DATA if spec.words else 0
+                fill = np.nan if array.dtype.kind == "f" else code
                 array, entries = np.full((n_cells, *array.shape[1:]), fill, array.dtype), array
                 array[cells] = entries
             array = array.astype(dtype, copy=False) if spec.words is None else _spell(array, spec)
@@ -208,7 +217,9 @@ class Result:
         )
         settings.encoding = TEXT_ENCODING or {}
         coords = _indexed(self.feature_coords | self.coords)
-        return xr.Dataset(variables, coords, self.attrs | {provenance.OWN_RECORD: record})
+        return xr.Dataset(
+            variables | self.counts, coords, self.attrs | {provenance.OWN_RECORD: record}
+        )
 
 
 def _subject_origins(study: Study, zeros: Array) -> xr.Variable:

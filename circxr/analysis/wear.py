@@ -68,6 +68,27 @@ def keep_worn(
     return data.copy(deep=False, data=kept[data.name].data).assign_coords(counts)
 
 
+def dropped_counts(study: Study) -> dict[str, xr.Variable]:
+    """The counts of `keep_worn`, if the data have them, along a result's cohorts and subjects."""
+    roster, coords = study.roster, study.array.coords
+    if not DROPPED.keys() & coords.keys():
+        return {}
+    position = np.full((roster.n_cohorts, len(roster.subject_labels)), -1)
+    entries = np.arange(len(roster.cohort)) if study.kept is None else study.kept
+    position[roster.cohort, roster.subject] = entries
+    cells = xr.Variable(("cohort", "subject"), position)
+    cells = cells if study.grouped else cells[0]
+    shape = [study.array.sizes[dim] for dim in study.entry_dims]
+    along = np.unravel_index(cells.values.clip(0), [1, *shape])[1:]  # one series has no such dim
+    at = {dim: cells.copy(data=i) for dim, i in zip(study.entry_dims, along, strict=True)}
+    counts = {}
+    for name, (_, words) in DROPPED.items():
+        if name in coords:
+            count = coords[name].variable.isel(at, missing_dims="ignore") * (cells >= 0)
+            counts[f"subject_{name}"] = xr.Variable(count.dims, count.data, {"long_name": words})
+    return counts
+
+
 def _blanked(variable: xr.Variable, reasons: xr.Variable) -> xr.Variable:
     values = variable.where(reasons == core.WORN).transpose(*variable.dims)
     return xr.Variable(variable.dims, values.data, variable.attrs)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from circxr.analysis import fit as fitting
 from circxr.analysis.layout import Data, Selection, Study, listing, resolve
-from circxr.analysis.results import feature_dims, kind_of, with_cohorts
+from circxr.analysis.results import as_made, feature_dims, kind_of, with_cohorts
 from circxr.core.harmonics import TAU
 from circxr.core.settings import Model, one_of, positive
 from circxr.core.types import Array
@@ -128,7 +128,7 @@ def as_kind(result: Data, figure: str, kind: str) -> xr.Dataset:
 
 def one_feature(result: Data, figure: str, kind: str) -> xr.Dataset:
     """A result in memory, with the dimensions that a selection may have taken from it."""
-    result = as_kind(result, figure, kind)
+    result = as_kind(as_made(result), figure, kind)
     dims = feature_dims(result)
     refuse_features(result, dims)
     result = result.squeeze(dims) if dims else result

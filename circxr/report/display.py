@@ -2,9 +2,13 @@
 
 import html
 import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import pandas as pd
+
+from circxr._advice import Advice
 
 WIDTH = 100
 
@@ -21,7 +25,7 @@ class Summary:
     notes : list of str
         How to read the tables.
     advice : list of str
-        One sentence for each sign that the data call for another option.
+        What looks wrong in the data, and each sign that they call for another option.
     lead : list of str
         Of findings, the answers in words.
     """
@@ -31,6 +35,25 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
     lead: list[str] = field(default_factory=list)
+    _sources: dict[str, Advice] = field(default_factory=dict)  # of notes and advice, by their text
+
+    def extended(self, notes: Iterable[Advice] = (), advice: Iterable[Advice] = ()) -> Self:
+        """With further notes and advice, each once, worded for Python."""
+        new_notes, new_advice = ({str(one): one for one in some} for some in (notes, advice))
+        return replace(
+            self,
+            notes=list(dict.fromkeys([*self.notes, *new_notes])),
+            advice=list(dict.fromkeys([*self.advice, *new_advice])),
+            _sources=self._sources | new_notes | new_advice,
+        )
+
+    def worded(self, word: Callable[[Advice], str]) -> Self:
+        """With its notes and advice in the terms of another front end."""
+
+        def each(texts: list[str]) -> list[str]:
+            return [word(self._sources.get(text) or Advice(text)) for text in texts]
+
+        return replace(self, notes=each(self.notes), advice=each(self.advice), _sources={})
 
     def _lists(self) -> list[tuple[str, list[str]]]:
         return [

@@ -1,27 +1,21 @@
-"""Summaries of a study, and of single results."""
+"""Put the tables and the remarks of a study, or of one result, together as a summary."""
 
-import json
 import math
-import warnings
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import islice
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis import fit, testing
-from circxr.analysis.advice import advise
+from circxr._advice import Advice
+from circxr.analysis.advice import suggestions
+from circxr.analysis.checks import check
 from circxr.analysis.layout import Study
 from circxr.analysis.results import feature_dims, kind_of
-from circxr.analysis.runner import Progress
-from circxr.core.inference.hypotheses import Test
-from circxr.core.population.outcomes import PairingError
-from circxr.core.settings import Model, one_of, seed_from
-from circxr.report import findings, rest_activity, tables
+from circxr.analysis.side_by_side import SideBySide
+from circxr.report import findings, pvalues, remarks, rest_activity, tables
 from circxr.report.display import Summary
 
 MOST_FEATURES = 10
@@ -29,104 +23,128 @@ _OWN_SUMMARIES: dict[str, Callable[[xr.Dataset], Summary]] = {
     "findings": findings.summarise,
     "rest_activity": rest_activity.summarise,
 }
+_TITLES = {
+    "fit": "Cosinor fit",
+    "test": "Test",
+    "differences": "Cohort differences",
+    "order": "Order selection",
+    "period_scan": "Period scan",
+}
 
 
-def _title(result: xr.Dataset, what: str) -> str:
-    attrs = result.attrs
-    name = attrs["variable_long_name"] + (
-        f" ({attrs['variable_units']})" if attrs["variable_units"] else ""
-    )
-    facts = [f"K = {attrs['K']}"] if "K" in attrs else []
-    if "period" in attrs:
-        facts.append(
-            f"period {attrs['period']:g} {attrs['time_units']}".removesuffix(" unit of period")
-        )
-    facts += [
-        f'{k}="{attrs[k]}"' for k in ("variance", "noise") if attrs.get(k) in ("between", "ar1")
-    ]
-    if covariates := json.loads(attrs.get("covariates", "[]")):
-        facts.append(f"adjusted for {', '.join(covariates)}")
-    return f"{what} of {name}" + (f": {', '.join(facts)}" if facts else "")
+@dataclass
+class _Draft:
+    """The summary of one feature, as it grows."""
+
+    shown: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[Advice] = field(default_factory=list)
+    advice: list[Advice] = field(default_factory=list)
+
+    def add_fits(self, fits: Sequence[xr.Dataset]) -> None:
+        self.shown[_interval_heading("Estimates", fits[0])] = tables.estimates(fits)
+        if "covariate" in fits[0].coords:
+            unit = fits[0].attrs["time_units"]
+            heading = f"Effect of one unit of each covariate (peak time in {unit})"
+            self.shown[heading] = tables.changes(fits, "covariate", "_effect")
+        self.advice += suggestions(fits[-1])
+
+    def add_differences(self, found: Sequence[xr.Dataset]) -> None:
+        heading = _interval_heading("Differences", found[0])
+        self.shown[heading] = tables.changes(found, "pair", "_difference")
+
+    def close(
+        self, fits: Sequence[xr.Dataset], others: Sequence[xr.Dataset], every_cohort: bool
+    ) -> None:
+        """Add the seed, and say who and what was left out."""
+        self.notes += remarks.seeds(others)
+        if any(result.attrs.get("paired") for result in others):
+            words = (
+                "Comparisons are paired, and leave out subjects that lack one of the conditions."
+            )
+            self.notes.append(Advice(words))
+        self.notes += remarks.of_wear(fits[0]) if fits else []
+        left_out = pd.concat([tables.excluded(fits, every_cohort), tables.excluded(others, False)])
+        if len(left_out):
+            self.shown["Excluded subjects"] = left_out.drop_duplicates().reset_index(drop=True)
+        else:
+            self.notes.append(Advice("No subject was excluded."))
 
 
 def _interval_heading(what: str, result: xr.Dataset) -> str:
     return f"{what}, with {100 * result.attrs['confidence_level']:g}% intervals"
 
 
-def _how(test: xr.Dataset) -> str:
-    attrs = test.attrs
-    if "n_resamples" not in attrs:
-        return (
-            "closed form"
-            if attrs.get("hypothesis") == "rhythmic"
-            else f'inference="{attrs["inference"]}"'
-        )
-    kind = attrs.get("inference", "permutation")
-    return f"{kind} with {attrs['n_resamples']:,} resamples, rng={attrs['rng']}"
+def of_result(result: xr.Dataset) -> Summary:
+    if own := _OWN_SUMMARIES.get(result.attrs["circxr_result"]):
+        return own(result).extended(notes=remarks.of_wear(result))
+    kind = kind_of(result, "summary()", *_TITLES)
+    cut, notes = _first_features({dim: result.sizes[dim] for dim in feature_dims(result)})
+    named = kind == "test" and result.attrs["hypothesis"] != "rhythmic"
+    title = remarks.title(result, f"{tables.method_name(result)} test" if named else _TITLES[kind])
+    shown = result.isel(cut).compute()
+    return _over_features(title, shown, lambda at: _of_one_result(shown.isel(at))).extended(notes)
 
 
-def _compose(
-    title: str, fits: Sequence[xr.Dataset], others: Sequence[xr.Dataset], every_cohort: bool
-) -> Summary:
-    """For results of one feature."""
-    by_kind: dict[str, list[xr.Dataset]] = {}
-    for result in others:
-        by_kind.setdefault(result.attrs["circxr_result"], []).append(result)
-    shown, notes = {}, []
-    if fits:
-        shown[_interval_heading("Estimates", fits[0])] = tables.estimates(fits)
-        if "covariate" in fits[0].coords:
-            heading = (
-                f"Effect of one unit of each covariate (peak time in {fits[0].attrs['time_units']})"
-            )
-            shown[heading] = tables.changes(fits, "covariate", "_effect")
-    if found := by_kind.get("differences"):
-        shown[_interval_heading("Differences", found[0])] = tables.changes(
-            found, "pair", "_difference"
-        )
-    if found := by_kind.get("test"):
-        shown["Tests"] = tables.pvalues(found) if fits else tables.one_test(found[0])
-        if not fits:
-            notes.append(f"Null hypothesis: {found[0].attrs['null']}.")
-        ways: dict[str, dict[str, None]] = {}
-        for test in found:
-            ways.setdefault(_how(test), {})[test.attrs["hypothesis"]] = None
-        notes += [f"{', '.join(names)}: {how}." for how, names in ways.items()]
-    for result in by_kind.get("order", []):
-        shown["Selected orders"] = tables.orders(result)
-        notes.append(
-            f"The common order is K = {int(result['K'])}, at alpha = {result.attrs['alpha']:g}; "
-            f"{_how(result)}."
-        )
-        if (result["stop_reason"] == "limit of the data").any():
-            notes.append(
-                "Selection reached the highest order that the sampling can support; the true "
-                "order may be higher."
-            )
-        if (result["stop_reason"] == "limit requested").any():
-            notes.append(f"Selection reached max_K = {result.attrs['max_K']}; raise it to go on.")
-    for result in by_kind.get("period_scan", []):
-        shown["Best periods"] = tables.periods(result)
-        notes.append(f"Null hypothesis: {result.attrs['null']}; {_how(result)}.")
-        if (
-            result["best_period"]
-            .isin([result.attrs["min_period"], result.attrs["max_period"]])
-            .any()
-        ):
-            notes.append("A best period lies on the edge of the range: widen the range.")
-    if any(result.attrs.get("paired") for result in others):
-        notes.append(
-            "Comparisons are paired, and leave out subjects that lack one of the conditions."
-        )
-    left_out = pd.concat([tables.excluded(fits, every_cohort), tables.excluded(others, False)])
-    if len(left_out):
-        shown["Excluded subjects"] = left_out.drop_duplicates().reset_index(drop=True)
+def _of_one_result(result: xr.Dataset) -> _Draft:
+    draft, kind = _Draft(), result.attrs["circxr_result"]
+    if kind == "fit":
+        draft.add_fits([result])
+        draft.close([result], [], False)
+        return draft
+    if kind == "differences":
+        draft.add_differences([result])
+    elif kind == "test":
+        draft.shown["Tests"] = tables.one_test(result)
+        draft.notes += [Advice(f"Null hypothesis: {result.attrs['null']}.")]
+        draft.notes += remarks.of_tests([result])
+        draft.advice += remarks.of_misfit(result)
+    elif kind == "order":
+        draft.shown["Selected orders"] = tables.orders(result)
+        draft.notes += remarks.of_orders(result)
     else:
-        notes.append("No subject was excluded.")
-    return Summary(title, shown, notes, advise(fits[-1]) if fits else [])
+        draft.shown["Best periods"] = tables.periods(result)
+        draft.notes += remarks.of_scan(result)
+    draft.close([], [result], False)
+    return draft
 
 
-def _first_features(sizes: dict[Hashable, int]) -> tuple[dict[Hashable, slice], list[str]]:
+def of_study(analysis: SideBySide, *, every_cohort: bool, checked: bool = True) -> Summary:
+    """Of the first features, which are loaded. ``checked`` adds what a check of them finds."""
+    study, model = analysis.study, analysis.model
+    cut, notes = _first_features(dict(zip(study.feature_dims, study.feature_shape, strict=True)))
+    if notes or study.lazy:
+        analysis = replace(analysis, study=_loaded(study, cut))
+    first = analysis.fits[0]
+    title = remarks.title(first, "Cosinor analysis")
+    summary = _over_features(title, first, lambda at: _of_one_study(analysis, at, every_cohort))
+    problems = check(analysis.study, model.period, model.K) if checked else ()
+    found = [Advice(f"{problem.message} {problem.advice}") for problem in problems]
+    return summary.extended([*notes, *analysis.gaps], found)
+
+
+def _loaded(study: Study, cut: dict[Hashable, slice]) -> Study:
+    values = np.asarray(study.values[tuple(cut.values())])
+    return replace(study, values=values, array=study.array.isel(cut))
+
+
+def _of_one_study(analysis: SideBySide, at: dict[Hashable, int], every_cohort: bool) -> _Draft:
+    def own(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+        return [result.isel(at) for result in results]
+
+    draft, fits, differences = _Draft(), own(analysis.fits), own(analysis.differences)
+    tests, stand_ins = own([*analysis.rhythm_tests, *analysis.comparisons]), own(analysis.stand_ins)
+    draft.add_fits(fits)
+    if differences:
+        draft.add_differences(differences)
+    if tests:
+        methods = [fit.attrs["method"] for fit in fits]
+        draft.shown["Tests"] = pvalues.of_study(tests, stand_ins, methods)
+        draft.notes += [*remarks.of_stand_ins(tests[0], stand_ins), *remarks.of_tests(tests)]
+    draft.close(fits, [*tests, *differences], every_cohort)
+    return draft
+
+
+def _first_features(sizes: dict[Hashable, int]) -> tuple[dict[Hashable, slice], list[Advice]]:
     """A leading block of features that is short enough to read, and a note if it is not all."""
     room, cut = MOST_FEATURES, {}
     for dim, size in sizes.items():
@@ -134,113 +152,45 @@ def _first_features(sizes: dict[Hashable, int]) -> tuple[dict[Hashable, slice], 
         room //= min(size, room)
     shown, total = math.prod(part.stop for part in cut.values()), math.prod(sizes.values())
     note = (
-        f"These are the first {shown} of {total:,} features. Choose others with .sel(), or get "
-        "all as a table with .cosinor.to_frame() on a fit or a test."
+        f"These are the first {shown} of {total:,} features. Choose others with .sel(), rank all "
+        "with .cosinor.findings(), or get a table with .cosinor.to_frame() on a fit or a test."
     )
-    return cut, [note] if shown < total else []
+    return cut, [Advice(note)] if shown < total else []
 
 
 def _over_features(
-    results: Sequence[xr.Dataset], one: Callable[[list[xr.Dataset]], Summary]
+    title: str, result: xr.Dataset, one: Callable[[dict[Hashable, int]], _Draft]
 ) -> Summary:
-    """Stack the summaries of each feature under a leading column."""
-    dims = feature_dims(results[0])
-    if not dims:
-        return one(list(results))
+    """Stack the drafts of each of ``result``'s features under a leading column."""
+    dims = feature_dims(result)
     parts: dict[str, list[pd.DataFrame]] = {}
-    notes: dict[str, list[str]] = {}
-    advice: dict[str, list[str]] = {}
-    indices = list(islice(np.ndindex(*(results[0].sizes[dim] for dim in dims)), MOST_FEATURES))
+    notes: list[tuple[str, Advice]] = []
+    advice: list[tuple[str, Advice]] = []
+    indices: list[Any] = list(np.ndindex(*(result.sizes[dim] for dim in dims)))
     for index in indices:
         at = dict(zip(dims, index, strict=True))
-        label = ", ".join(str(results[0][dim].values[i]) for dim, i in at.items())
-        summary = one([result.isel(at) for result in results])
-        for heading, table in summary.tables.items():
-            table.insert(0, ", ".join(map(str, dims)), label)
+        label, draft = ", ".join(str(result[dim].values[i]) for dim, i in at.items()), one(at)
+        for heading, table in draft.shown.items():
+            if dims:
+                table.insert(0, ", ".join(map(str, dims)), label)
             parts.setdefault(heading, []).append(table)
-        for sentences, collected in ((summary.notes, notes), (summary.advice, advice)):
-            for sentence in sentences:
-                collected.setdefault(sentence, []).append(label)
-
-    def attributed(collected: dict[str, list[str]]) -> list[str]:
-        return [
-            s if len(of) == len(indices) else f"{'; '.join(of)}: {s}" for s, of in collected.items()
-        ]
-
+        notes += [(label, remark) for remark in draft.notes]
+        advice += [(label, remark) for remark in draft.advice]
     stacked = {heading: pd.concat(frames, ignore_index=True) for heading, frames in parts.items()}
-    return Summary(summary.title, stacked, attributed(notes), attributed(advice))
-
-
-def of_result(result: xr.Dataset) -> Summary:
-    if own := _OWN_SUMMARIES.get(result.attrs["circxr_result"]):
-        return own(result)
-    kinds = {
-        "fit": "Cosinor fit",
-        "test": "Test",
-        "differences": "Cohort differences",
-        "order": "Order selection",
-        "period_scan": "Period scan",
-    }
-    kind = kind_of(result, "summary()", *kinds)
-    cut, notes = _first_features({dim: result.sizes[dim] for dim in feature_dims(result)})
-    named = kind == "test" and result.attrs["hypothesis"] != "rhythmic"
-    title = _title(result, f"{tables.method_name(result)} test" if named else kinds[kind])
-
-    def one(results: list[xr.Dataset]) -> Summary:
-        return _compose(title, *((results, []) if kind == "fit" else ([], results)), False)
-
-    summary = _over_features([result.isel(cut).compute()], one)
-    return replace(summary, notes=summary.notes + notes)
-
-
-def of_study(
-    study: Study,
-    model: Model,
-    *,
-    every_cohort: bool,
-    paired: bool | None,
-    inference: str,
-    n_resamples: int,
-    rng: Any,
-    progress: Progress,
-) -> Summary:
-    """STS beside RTS, with the tests. ``model`` is that of RTS."""
-    cut, notes = _first_features(dict(zip(study.feature_dims, study.feature_shape, strict=True)))
-    study = replace(
-        study, values=np.asarray(study.values[tuple(cut.values())]), array=study.array.isel(cut)
+    return Summary(title, stacked).extended(
+        _attributed(notes, len(indices)), _attributed(advice, len(indices))
     )
-    one_of("inference", inference, ("bootstrap", "permutation", "chi2"))
-    models, seed = [replace(model, method="sts", debias=False), model], seed_from(rng)
-    n_covariates = len(study.covariates.names)
-    memo: fit.Memo = {}
 
-    def test(name: str, model: Model, **how: Any) -> Callable[[], xr.Dataset]:
-        settings = Test.of(name, model, n_resamples=n_resamples, rng=seed, **how)
-        return lambda: testing.test(study, settings, progress)
 
-    steps = [test("rhythmic", model), *(test("zero_amplitudes", m) for m in models)]
-    if study.roster.n_cohorts > 1:
-        how = {"inference": inference, "paired": paired, "n_covariates": n_covariates}
-        steps += [
-            test("equal_midlines", model, **how),
-            *(test("equal_rhythms", m, **how) for m in models),
-        ]
-        steps += [partial(fit.differences, study, m, paired, memo) for m in models]
-    others = []
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Some results are NaN")  # the tables say so
-        fits = [fit.fit(study, m, paired, memo) for m in models]
-        for step in steps:
-            try:
-                others.append(step())
-            except PairingError as error:
-                notes.append(f"The cohorts were not compared. {error}")
-                break
-            except ValueError as error:
-                notes.append(f"A test is missing. {error}")
-
-    title = _title(fits[0], "Cosinor analysis")
-    summary = _over_features(
-        [*fits, *others], lambda r: _compose(title, r[:2], r[2:], every_cohort)
-    )
-    return replace(summary, notes=summary.notes + list(dict.fromkeys(notes)))
+def _attributed(remarked: list[tuple[str, Advice]], n_features: int) -> list[Advice]:
+    """Each remark once, after the features that it is true of, unless that is all of them."""
+    labels: dict[str, list[str]] = {}
+    for label, remark in remarked:
+        labels.setdefault(str(remark), []).append(label)
+    distinct = {str(remark): remark for _, remark in remarked}
+    return [
+        Advice(remark.cause, remark.fixes, "; ".join(labels[text]))
+        if len(labels[text]) < n_features
+        else remark
+        for text, remark in distinct.items()
+    ]

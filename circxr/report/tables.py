@@ -17,6 +17,8 @@ from circxr.core.types import Array
 MOST_EXCLUDED = 20  # labels in one cell
 # Below this, a p-value says more about the tails of an approximation than about the data.
 SMALLEST_PVALUE = 1e-15
+NOT_VALID = "not valid"
+"""Of a p-value that rests on a noise model which the residuals contradict."""
 
 
 def format_pvalue(p: float, n_resamples: int | None = None) -> str:
@@ -40,13 +42,15 @@ def with_p(p: float, n_resamples: int | None = None) -> str:
     return f"p {text}" if text[0] in "<≤" else f"p = {text}"
 
 
-def _pvalue(row: xr.Dataset, name: str = "pvalue") -> str:
+def pvalue_cell(row: xr.Dataset, name: str = "pvalue") -> str:
     """A row's p-value, or why it has none. One adjusted from a bound is a bound too."""
     if failure := row["failure"].item():
         return str(failure)
     text = format_pvalue(row[name].item(), row.attrs.get("n_resamples"))
     bounded = "n_extreme" in row and row["n_extreme"].item() == 0
-    return f"≤ {text}" if bounded and not text.startswith("≤") else text
+    if bounded and not text.startswith("≤"):
+        text = f"≤ {text}"
+    return f"{text} ({NOT_VALID})" if "noise_misfit" in row and row["noise_misfit"] == 1 else text
 
 
 def number(value: float, margin: float = np.nan) -> str:
@@ -167,10 +171,10 @@ def estimates(fits: Sequence[xr.Dataset]) -> pd.DataFrame:
                     f"{height} at {moment(cohort[f'curve_{end}_time'].item(), period, fit)}"
                 )
         columns[method_name(fit)] = cells
-    return _side_by_side(columns, ["cohort", "parameter"])
+    return side_by_side(columns, ["cohort", "parameter"])
 
 
-def _side_by_side(columns: dict[str, dict[Any, str]], keys: list[str]) -> pd.DataFrame:
+def side_by_side(columns: dict[str, dict[Any, str]], keys: list[str]) -> pd.DataFrame:
     rows = dict.fromkeys(key for cells in columns.values() for key in cells)
     body = [[*key, *(cells.get(key, "–") for cells in columns.values())] for key in rows]
     return pd.DataFrame(body, columns=[*keys, *columns])
@@ -195,10 +199,11 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
                     text += f", {with_p(part[f'{name}{suffix}_pvalue'].item())}"
                 cells[str(label), name.replace("_", " ") + order] = text
         columns[method_name(result)] = cells
-    return _side_by_side(columns, [dim, "parameter"])
+    return side_by_side(columns, [dim, "parameter"])
 
 
-def _test_rows(test: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+def rows_of(test: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """Each of a test's results, after the cohorts that it is of."""
     if "pair" in test.coords:
         yield from ((str(label), row) for label, row in _each(test, "pair"))
     elif "cohort" in test["pvalue"].dims or "cohort" not in test.dims:
@@ -207,29 +212,18 @@ def _test_rows(test: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
         yield ", ".join(map(str, test["cohort"].values)), test
 
 
-def pvalues(tests: Sequence[xr.Dataset]) -> pd.DataFrame:
-    """A column for each method. A test that is the same for both fills both."""
-    columns: dict[str, dict[Any, str]] = {"STS p": {}, "RTS p": {}}
-    for test in tests:
-        both = test.attrs["hypothesis"] in ("rhythmic", "equal_midlines")
-        for name in columns if both else [f"{test.attrs['method'].upper()} p"]:
-            for label, row in _test_rows(test):
-                columns[name][test.attrs["null"], label] = _pvalue(row)
-    return _side_by_side(columns, ["null hypothesis", "cohorts"])
-
-
 def one_test(test: xr.Dataset) -> pd.DataFrame:
-    rows = []
-    for label, row in _test_rows(test):
+    body = []
+    for label, row in rows_of(test):
         df = ", ".join(
             f"{row[name].item():.4g}" for name in ("df", "df_denominator") if name in row
         )
         cells = {"cohorts": label, "statistic": number(row["statistic"].item()), "df": df}
         for name, heading in (("pvalue", "p"), ("pvalue_adjusted", "Holm p"), ("qvalue", "q")):
             if name in row:
-                cells[heading] = _pvalue(row, name)
-        rows.append(cells)
-    return pd.DataFrame(rows)
+                cells[heading] = pvalue_cell(row, name)
+        body.append(cells)
+    return pd.DataFrame(body)
 
 
 def orders(result: xr.Dataset) -> pd.DataFrame:
@@ -251,13 +245,23 @@ def orders(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _best_period(row: xr.Dataset) -> str:
+    best = row["best_period"].item()
+    if not np.isfinite(best):
+        return "–"
+    text = f"{best:.2f} {row.attrs['time_units']}"
+    if "best_period_ci" not in row:  # stored by circxr 0.1
+        return text
+    return "{} [{:.2f}, {:.2f}]".format(text, *_bounds(row, "best_period"))
+
+
 def periods(scan: xr.Dataset) -> pd.DataFrame:
     rows = [
         {
             "cohort": f"{cohort} (n = {int(row['n_subjects'])})",
-            "best period": f"{row['best_period'].item():.2f} {scan.attrs['time_units']}",
+            "best period": _best_period(row),
             "variance explained": f"{row['statistic'].item():.1%}",
-            "p": _pvalue(row),
+            "p": pvalue_cell(row),
             "subjects with p < 0.05": str(int((row["subject_pvalue"] < 0.05).sum())),
         }
         for cohort, row in _each(with_cohorts(scan), "cohort")

@@ -95,7 +95,7 @@ def test_fit_errors(data, options, message):
         (DS, "zero_amplitudes", {"rng": "seed"}, "rng must be"),
         (DS, "equal_rhythms", {"cohorts": "a"}, "two or more cohorts"),
         (DS.where(DS.cohort == "a"), "equal_rhythms", {}, "'b' is empty"),
-        (CROSSOVER, "equal_rhythms", {}, "paired=True if.*paired=False if"),
+        (CROSSOVER, "equal_rhythms", {}, "same subjects.*paired=True.*reuse.*paired=False"),
         (DS, "equal_rhythms", {"paired": True}, "same subject labels"),
         (AGED, "equal_rhythms", {"paired": True, "covariates": "age"}, "cannot be combined"),
         (study(sizes=(3, 3)), "equal_rhythms", {"K": 3, "variance": "between"}, "singular"),

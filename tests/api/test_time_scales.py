@@ -56,7 +56,7 @@ def test_a_fit_of_unknown_unit_takes_numbers_only():
 
 def test_days_since_a_date_are_not_hours():
     data = in_units("days since 2024-03-01 06:00", 1 / 24)
-    with pytest.raises(ValueError, match="period=1,"):
+    with pytest.raises(ValueError, match=r"period=1\b"):
         data.cosinor.fit_rts()
     fit = data.cosinor.fit_rts(period=datetime.timedelta(hours=24))
     assert_allclose(fit.peak_time, 15 / 24)

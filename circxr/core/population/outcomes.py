@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from circxr._advice import AdviceError, Fix
 from circxr.core.failures import Failure
 from circxr.core.samples import Roster
 from circxr.core.subjects.fits import Exclusion
@@ -52,7 +53,7 @@ def exclusions(fits: Pooled, paired: bool | None, together: int) -> Array:
     return np.where(alone, Exclusion.UNPAIRED, fits.exclusion).astype(np.int8)
 
 
-class PairingError(ValueError):
+class PairingError(AdviceError):
     """The same label is in several cohorts, and the user has not said what that means."""
 
 
@@ -61,6 +62,9 @@ def _refuse_shared_labels(fits: Pooled) -> None:
     if len(shared):
         raise PairingError(
             f"{len(shared)} subject labels, such as {str(shared[0])!r}, have data in more than one "
-            "cohort. Pass paired=True if they are the same subjects (a crossover study), or "
-            "paired=False if the cohorts only reuse the labels."
+            "cohort.",
+            [
+                Fix("If they are the same subjects (a crossover study)", {"paired": True}),
+                Fix("If the cohorts only reuse the labels", {"paired": False}),
+            ],
         )

@@ -131,6 +131,9 @@ def _subjects(fits: Pooled, model: Model) -> Named:
         "peak_time": peak_time(phase, model.period),
         **fits.subject_quality(),
     }
+    if fits.alone.drift is not None and fits.alone.middle is not None:
+        named |= {f"drift_{j}": term for j, term in enumerate(fits.alone.drift, start=1)}
+        named["record_middle"] = fits.alone.middle
     if not fits.included.all():
         named = {name: blank_where(~fits.included, array) for name, array in named.items()}
     named |= {"n_samples": fits.count, "exclusion": fits.exclusion}
