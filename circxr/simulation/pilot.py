@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr._advice import AdviceError, Fix
 from circxr.analysis.layout import listing
 from circxr.analysis.results import feature_dims, kind_of, with_cohorts
 
@@ -25,6 +26,15 @@ def pilot_parameters(pilot: xr.Dataset, cohorts: Sequence[str] | None) -> dict[s
     if not isinstance(pilot, xr.Dataset) or pilot.attrs.get("circxr_result") != "fit":
         raise ValueError("pilot must be a fit, such as ds.cosinor.fit_rts().")
     kind_of(pilot, "pilot", "fit")
+    if pilot.attrs.get("pooling", "none") != "none":
+        raise AdviceError(
+            "A pooled fit cannot be a pilot: its subjects' estimates are drawn towards their "
+            "cohort's, so planning from them would overstate power.",
+            [
+                Fix("Fit the pilot's subjects alone, as fit_rts does by default"),
+                Fix("If they have too few samples for that, type in amplitude, kappa and noise_sd"),
+            ],
+        )
     if features := feature_dims(pilot):
         raise ValueError(
             f"The pilot must be of one variable: select one along {listing(features)}."
@@ -64,7 +74,7 @@ def _of_cohort(fit: xr.Dataset, label: str) -> dict[str, Any]:
 
     # A midline has half the error variance of a harmonic's coefficient, at even times.
     midline = fit["subject_midline"].values
-    df = fit["subject_n_samples"].values - 2 * amplitude.shape[1] - 1
+    df = fit["subject_n_samples"].values - 2 * amplitude.shape[1] - 1 - fit.attrs.get("trend", 0)
     spread = 0.0
     if (noise_sd > 0).all():
         spread = np.log(noise_sd).var(ddof=1) - np.mean(polygamma(1, df / 2)) / 4

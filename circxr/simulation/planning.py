@@ -49,6 +49,7 @@ def power(
     inference: str | None = None,
     variance: str | None = None,
     noise: str = "independent",
+    pooling: str = "none",
     debias: bool = False,
     n_resamples: int = 1000,
     alpha: float = 0.05,
@@ -65,16 +66,20 @@ def power(
     ----------
     hypothesis : str, default "rhythmic"
         As in ``test``. ``"rhythmic"`` and ``"zero_amplitudes"`` detect a rhythm.
-        ``"equal_rhythms"``, ``"equal_amplitudes"``, ``"equal_phases"`` and ``"equal_midlines"``
-        compare cohorts. ``"rhythmic"`` and ``"equal_midlines"`` are the same under both methods.
+        ``"equal_rhythms"``, ``"equal_amplitudes"``, ``"equal_phases"``, ``"equal_midlines"``
+        and ``"equal_coherence"`` (of ``kappa``) compare cohorts. ``"rhythmic"`` and the last two
+        are the same under both methods.
     n_subjects : int or sequence of int
         Subjects in each cohort.
     n_samples : int or sequence of int, optional
-        Samples from each subject, evenly spaced over one period. The default is 12.
+        Samples from each subject, evenly spaced over one period. The default is 12. Under
+        pooling there may be 2K + 1 or fewer. Each then falls at random in its own share of the
+        period, and single samples are spread evenly over the subjects.
     times : sequence of float, optional
-        Sampling times in hours, in place of ``n_samples``.
+        Sampling times in hours, in place of ``n_samples``. Under pooling, give both for subjects
+        who each take ``n_samples`` of these times in turn, as with one sample an animal.
     pilot : xarray.Dataset, optional
-        An STS or RTS fit that supplies the period and the population: midline, amplitude, phase,
+        An unpooled fit that supplies the period and the population: midline, amplitude, phase,
         their spreads and the noise, with the share of measurement error removed. What is typed in
         takes precedence. The uncertainty of a small pilot is not in the intervals.
     amplitude, amplitude_sd, peak_time, phase, kappa, midline, midline_sd : optional
@@ -95,11 +100,11 @@ def power(
     K : int, optional
         Harmonics to fit. By default as many as ``amplitude`` has.
     method : {"sts", "rts"} or a sequence of them, optional
-        By default both, or STS alone if ``inference`` is not valid for RTS.
-    inference, variance, noise, debias, n_resamples : optional
-        The analysis, as in ``test`` and with its defaults: the bootstrap, except for
-        ``"rhythmic"``. ``inference="chi2"`` and ``"f"`` are closed forms, and much quicker.
-        ``"f"`` implies ``variance="between"``, and ``debias`` applies to RTS only.
+        By default both, or the one that ``inference`` and ``pooling`` allow.
+    inference, variance, noise, pooling, debias, n_resamples : optional
+        The analysis, as in ``test`` and with its defaults. ``inference="chi2"`` and ``"f"`` are
+        closed forms, and much quicker than the bootstrap. ``"f"`` implies ``variance="between"``,
+        ``debias`` applies to RTS only, and ``noise="spectral"`` needs ``times`` of several cycles.
     alpha : float, default 0.05
         Significance level.
     n_trials : int, default 500
@@ -128,7 +133,8 @@ def power(
     ('estimator', 'n_subjects')
     """
     scenario = Scenario.of(locals())
-    sizes, samples = counts("n_subjects", n_subjects, 2), scenario.sample_counts(n_samples)
+    sizes = counts("n_subjects", n_subjects, scenario.test.model.pooled.fewest_subjects)
+    samples = scenario.sample_counts(n_samples)
     nulls = (False, True) if flag("null_check", null_check) else (False,)
     designs = [Design(*design) for design in product(sizes, samples, nulls)]
     tallies = scenario.tally(designs, progress).values()
@@ -180,6 +186,7 @@ def sample_size(
     inference: str | None = None,
     variance: str | None = None,
     noise: str = "independent",
+    pooling: str = "none",
     debias: bool = False,
     n_resamples: int = 1000,
     alpha: float = 0.05,
@@ -208,7 +215,7 @@ def sample_size(
         The noise, as in `power`.
     missing, jitter : optional
         Lost and mistimed samples, as in `power`.
-    K, method, inference, variance, noise, debias, n_resamples, alpha : optional
+    K, method, inference, variance, noise, pooling, debias, n_resamples, alpha : optional
         The analysis, as in `power`.
     n_trials, null_check, rng, progress : optional
         The simulation, as in `power`.
@@ -252,7 +259,16 @@ def _undefined(result: xr.Dataset) -> str | None:
     return (
         f"The test was undefined in up to {share:.0%} of a design's trials, which count as finding "
         "nothing: too few subjects or distinct sampling times were left. See n_undefined."
+        + _pooling_hint(result)
     )
+
+
+def _pooling_hint(result: xr.Dataset) -> str:
+    hints = {
+        "none": " With pooling='partial', every subject with a sample counts.",
+        "partial": " With very few samples a subject only the mean curve is known: method='sts'.",
+    }
+    return hints.get(result.attrs["pooling"], "")
 
 
 def _warn(*messages: str | None) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,16 @@ import numpy as np
 import xarray as xr
 
 from circxr import __version__
+from circxr._advice import AdviceError, Fix
 from circxr.analysis.results import FORMAT
 from circxr.analysis.runner import Progress, Threads
 from circxr.core.inference.hypotheses import HYPOTHESES, Test
 from circxr.core.settings import Model, flag, one_of, positive, probability, seed_from
+from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.simulation.design import DEFAULT_SAMPLES, check_count, cohort_labels
 from circxr.simulation.generate import simulate
 from circxr.simulation.pilot import pilot_parameters
+from circxr.simulation.schedule import Schedule, step_of
 
 POPULATION = (
     *("period", "midline", "midline_sd", "amplitude", "amplitude_sd", "phase", "peak_time"),
@@ -24,7 +27,7 @@ POPULATION = (
     *("noise_distribution", "missing", "jitter"),
 )
 _ALTERNATIVES = {"peak_time": "phase", "rho": "noise_timescale"}
-SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines")
+SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines", "equal_coherence")
 
 
 @dataclass(frozen=True)
@@ -119,26 +122,21 @@ class Scenario:
         """The numbers of samples to try, if each allows the fit."""
         if self.times is None:
             found = counts("n_samples", DEFAULT_SAMPLES if n_samples is None else n_samples, 1)
-        elif n_samples is not None:
-            raise ValueError("Give times or n_samples, not both.")
-        elif not np.iterable(self.times) or any(np.iterable(time) for time in self.times):
-            raise ValueError(f"times must be one sequence of numbers, got {self.times!r}.")
+        elif n_samples is None:
+            found = [self._schedule.n_times()]
+        elif self.test.model.pooled.borrows:
+            found = counts("n_samples", n_samples, 1)
         else:
-            found = [np.asarray(self.times).size]
-        model = self.test.model
-        if min(found) <= model.n_coefficients:
-            raise ValueError(
-                f"With K = {model.K} a subject needs more than {model.n_coefficients} samples, "
-                f"got {min(found)}."
+            raise AdviceError(
+                "Give times or n_samples, not both.",
+                [Fix("For subjects who each take some of the times", {"pooling": "partial"})],
             )
-        if self.times is not None and np.asarray(self.times).dtype.kind in "iuf":
-            distinct = np.unique(np.round(np.asarray(self.times) / model.period % 1, 9) % 1).size
-            if distinct < model.n_coefficients:
-                raise ValueError(
-                    f"With K = {model.K}, times must fall on {model.n_coefficients} or more "
-                    f"different points of the cycle, but fall on {distinct}."
-                )
+        self._schedule.check(found)
         return found
+
+    @property
+    def _schedule(self) -> Schedule:
+        return Schedule(self.test.model, self.times, self.seed)
 
     def tally(self, designs: list[Design], progress: Progress = False) -> dict[Design, Tally]:
         """Simulate each design and count the trials in which the test rejects."""
@@ -160,6 +158,7 @@ class Scenario:
             "period": test.model.period,
             "variance": test.model.variance,
             "noise": test.model.noise,
+            "pooling": test.model.pooling,
             "debias": int(any(own.model.debias for own in self.tests.values())),
             "paired": int(self.paired),
             "alpha": self.alpha,
@@ -203,22 +202,18 @@ class Scenario:
 
     def _simulate(self, design: Design) -> xr.Dataset:
         values = self._without_effect() if design.null else dict(self.population)
-        if self.times is None:
-            values["n_samples"] = design.n_samples
-        if (timescale := values.pop("noise_timescale", None)) is not None:
-            step = self.test.model.period / design.n_samples
-            if self.times is not None:
-                step = float(np.median(np.diff(np.unique(self.times))))
-            values["rho"] = _correlation(timescale, step)
         n_subjects: Any = design.n_subjects
         if self.allocation:
             n_subjects = {
                 label: math.ceil(round(share * design.n_subjects, 9))
                 for label, share in self.allocation.items()
             }
+        times = _by_cohort(lambda n: self._schedule.of_cohort(n, design.n_samples), n_subjects)
+        if (timescale := values.pop("noise_timescale", None)) is not None:
+            values["rho"] = _by_cohort(_correlation, timescale, times)
         return simulate(
             n_subjects=n_subjects,
-            times=self.times,
+            times=times,
             cohorts=self.cohorts,
             paired=self.paired,
             n_trials=self.n_trials,
@@ -233,7 +228,8 @@ class Scenario:
             amplitude = values["amplitude"]
             first = next(iter(amplitude.values())) if isinstance(amplitude, Mapping) else amplitude
             return values | {"amplitude": np.zeros(np.shape(first))}
-        for name in (*hypothesis.parts, *["peak_time"] * ("phase" in hypothesis.parts)):
+        compared = ["kappa"] if hypothesis.name == "equal_coherence" else list(hypothesis.parts)
+        for name in [*compared, "peak_time"] if "phase" in compared else compared:
             if isinstance(values.get(name), Mapping) and self.cohorts:
                 values[name] = values[name][self.cohorts[0]]
         return values
@@ -247,10 +243,21 @@ def counts(name: str, value: Any, minimum: int) -> list[int]:
     return sorted({check_count(name, item, minimum) for item in listed})
 
 
-def _correlation(timescale: Any, step: float) -> Any:
-    if isinstance(timescale, Mapping):
-        return {label: _correlation(own, step) for label, own in timescale.items()}
-    return 0.0 if timescale == 0 else math.exp(-step / positive("noise_timescale", timescale))
+def _by_cohort(function: Callable[..., Any], *values: Any) -> Any:
+    """A dict of each cohort's result, if any of ``values`` is a dict by cohort."""
+    labels = next((list(value) for value in values if isinstance(value, Mapping)), None)
+    if labels is None:
+        return function(*values)
+    return {
+        label: function(*(v[label] if isinstance(v, Mapping) else v for v in values))
+        for label in labels
+    }
+
+
+def _correlation(timescale: Any, times: Any) -> float:
+    if timescale == 0:
+        return 0.0
+    return math.exp(-step_of(times) / positive("noise_timescale", timescale))
 
 
 def _population(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -273,14 +280,19 @@ def _population(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def _tests(arguments: Mapping[str, Any], K: int, period: float) -> dict[str, Test]:
     name = one_of("hypothesis", arguments["hypothesis"], HYPOTHESES)
     inference, method = arguments["inference"], arguments["method"]
-    invalid_for_rts = (name, inference) == ("zero_amplitudes", "chi2")
+    pooling = one_of("pooling", arguments["pooling"], POOLINGS)
     if method is None:
-        method = ["sts"] if inference == "f" or invalid_for_rts else ["sts", "rts"]
+        method = _usual_methods(name, inference, pooling)
     methods = list(method) if isinstance(method, list | tuple) and method else [method]
-    if invalid_for_rts and "rts" in methods:
+    if (name, inference, pooling) == ("zero_amplitudes", "chi2", "none") and "rts" in methods:
         raise ValueError(
             "inference='chi2' is invalid for RTS zero amplitudes, so its power means nothing. "
             "Use the bootstrap, or the hypothesis 'rhythmic'."
+        )
+    if "rts" in methods and not POOLINGS[pooling].separates_subjects:
+        raise AdviceError(
+            "One curve through a cohort is its mean curve, so there is no RTS.",
+            [Fix("Plan for the mean curve", {"method": "sts"})],
         )
     debias = flag("debias", arguments["debias"])
     variance = arguments["variance"] or ("between" if inference == "f" else "paper")
@@ -293,6 +305,19 @@ def _tests(arguments: Mapping[str, Any], K: int, period: float) -> dict[str, Tes
             variance=variance,
             noise=arguments["noise"],
             debias=debias and (own == "rts" or "rts" not in methods),
+            pooling=pooling,
         )
         tests[own] = Test.of(name, model, inference=inference, n_resamples=arguments["n_resamples"])
     return tests
+
+
+def _usual_methods(name: str, inference: str | None, pooling: str) -> list[str]:
+    """Those for which ``inference`` is valid."""
+    if pooling == "complete":
+        return ["sts"]
+    if name == "zero_amplitudes" and inference == "chi2":
+        return ["sts"] if pooling == "none" else ["rts"]
+    classical = pooling == "none" and name != "equal_coherence"
+    if inference == "f" and (classical or name == "zero_amplitudes"):
+        return ["sts"]
+    return ["sts", "rts"]

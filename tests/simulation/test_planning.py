@@ -96,6 +96,52 @@ def test_each_method_gets_its_own_bootstrap_power():
     assert calls == [(0, 300), (250, 300), (300, 300)]
 
 
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"n_subjects": 24, "n_samples": 1},
+        {"n_subjects": 24, "n_samples": 1, "times": range(0, 24, 4)},
+        {"n_subjects": 1, "n_samples": 24},
+    ],
+)
+def test_power_of_one_curve_matches_the_noncentral_f(design):
+    result = power(pooling="complete", amplitude=0.8, n_trials=1000, rng=0, **design)
+    exact = stats.ncf.sf(stats.f.isf(0.05, 2, 21), 2, 21, 24 * 0.8**2 / 2)
+    assert result.estimator.values.tolist() == ["sts"]
+    assert within_error(result.power, exact, 1000)
+    assert within_error(result.false_positive_rate, 0.05, 1000)
+
+
+def test_the_number_of_animals_brackets_the_exact_answer():
+    def exact(n):
+        return stats.ncf.sf(stats.f.isf(0.05, 2, n - 3), 2, n - 3, n / 2)
+
+    result = sample_size(pooling="complete", n_samples=1, amplitude=1, rng=0)
+    lower, upper = result.n_subjects_ci.values.ravel()
+    assert lower <= next(n for n in range(5, 99) if exact(n) >= 0.8) <= upper
+
+
+def test_partial_pooling_plans_for_three_samples_a_subject():
+    options = {"amplitude": {"a": 1, "b": 3}, "kappa": 4, "midline_sd": 1, "n_trials": 100}
+    result = power("equal_rhythms", pooling="partial", n_subjects=30, n_samples=3, rng=0, **options)
+    assert (result.power > 0.9).all()
+    assert within_error(result.false_positive_rate, 0.05, 100)
+
+
+def test_the_null_of_equal_coherence_has_equal_scatter():
+    options = {"amplitude": 2, "kappa": {"a": 20, "b": 1}, "n_trials": 100, "rng": 0}
+    result = power("equal_coherence", pooling="partial", n_subjects=20, **options)
+    assert (result.power > 0.8).all()
+    assert within_error(result.false_positive_rate, 0.05, 100)
+
+
+def test_spectral_noise_holds_its_level_in_a_plan():
+    options = {"amplitude": 1, "noise_timescale": 3, "n_trials": 200, "rng": 0}
+    result = power(noise="spectral", n_subjects=4, times=range(120), **options)
+    assert (result.power > 0.8).all()
+    assert within_error(result.false_positive_rate, 0.05, 200)
+
+
 def test_a_liberal_test_is_flagged():
     with pytest.warns(UserWarning, match="Without the effect, the test rejects up to"):
         power(n_subjects=10, n_samples=48, amplitude=0.3, noise_timescale=2, n_trials=100, rng=0)
@@ -197,6 +243,12 @@ def test_unsuitable_pilots():
         ({"times": [0, 12, 24, 36]}, "different points of the cycle"),
         ({"times": [0, 6, 12, 18], "n_samples": 4}, "not both"),
         ({"rho": 0.5, "noise_timescale": 1}, "not both"),
+        ({"n_samples": 2}, "pooling='partial'"),
+        ({"n_samples": 1}, "pooling='complete'"),
+        ({"pooling": "complete", "method": "rts"}, "there is no RTS"),
+        ({"pooling": "partial", "times": [0, 8, 16], "n_samples": 4}, "cannot give 4 samples"),
+        ({"noise": "spectral"}, "longer record"),
+        ({"pilot": simulate(rng=0).cosinor.fit_rts(pooling="partial")}, "cannot be a pilot"),
         ({"alpha": 5}, "between 0 and 1"),
         ({"allocation": {"a": 1, "b": 0}}, "positive"),
         ({"noise_sd": -1}, "at least 0"),
