@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import xarray as xr
 from circxr.analysis.layout import Data
 from circxr.analysis.results import feature_dims
 from circxr.analysis.runner import Progress
+from circxr.report.sentences import counted
 
 _OTHER_METHOD = {"rts": "sts", "sts": "rts"}
 
@@ -44,6 +46,24 @@ class Analysis:
     @property
     def measurements(self) -> Any:
         return self.data if self.var is None else self.data[self.var]
+
+    @property
+    def name(self) -> str:
+        """Of what was measured, whatever scale it was analysed on."""
+        array = self.measurements
+        name = str(array.attrs.get("long_name", array.name or "value"))
+        if not self.has_features or self.is_by_cycle:
+            return name
+        features = counted(self.n_features, "feature")
+        return features if name == "value" else f"{name} ({features})"
+
+    @property
+    def is_by_cycle(self) -> bool:
+        return list(feature_dims(self.found)) == ["cycle"]
+
+    @property
+    def n_features(self) -> int:
+        return math.prod(self.found.sizes[dim] for dim in feature_dims(self.found))
 
     @property
     def has_features(self) -> bool:
@@ -90,10 +110,10 @@ def analyse(
 def _why_one_curve(found: xr.Dataset) -> str:
     cause = "all of a cohort's samples are fitted together"
     if found["n_subjects"].max() <= 1:
-        cause = "a curve rests on one series"
+        cause = "each curve here is that of one series"
     elif found["subject_n_samples"].max() <= 1:
         cause = "each subject gave one sample"
     return (
-        f"STS and RTS cannot be set side by side here. Both average the curves of several "
+        "STS and RTS cannot be set side by side. Both average the curves of several "
         f"subjects, but {cause}."
     )

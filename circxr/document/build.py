@@ -18,6 +18,7 @@ from circxr.document import figures, methods, record, result_tables
 from circxr.document.analysis import Analysis, analyse
 from circxr.document.page import Report, render
 from circxr.document.parts import Chapter
+from circxr.document.references import References
 from circxr.document.script import script
 from circxr.report.findings import cautions, in_words
 from circxr.report.sentences import joined
@@ -41,7 +42,8 @@ def make_report(
     Parameters
     ----------
     data : xarray.Dataset or xarray.DataArray
-        The measurements. Their ``attrs`` say how they were read and whom the user removed.
+        The measurements. Their ``attrs`` say how they were read and whom the user removed; put the
+        name of the file in ``attrs["source"]``.
     variables : str or list of str, optional
         Each gets a chapter; by default all that were measured. Of several, one that cannot be
         analysed says why in its chapter, and only if none can is the error raised.
@@ -61,9 +63,10 @@ def make_report(
         With ``.html``, ``.code`` and ``.save(path)``. `check_destination` tries a path beforehand.
     """
     options = dict(options or {})
-    options["rng"] = seed_from(options.get("rng"))  # one seed, which the code can state
+    if options.get("rng") is not None:
+        options["rng"] = seed_from(options["rng"])  # a Generator would give each call another
     analyses, chapters, errors = [], [], []
-    references = methods.References()
+    references = References()
     for var in _chosen(data, variables, options):
         try:
             analysis = analyse(data, var, options, progress)
@@ -76,7 +79,7 @@ def make_report(
     if not analyses:
         raise errors[0]
     code = script(analyses, loading)
-    resampled = any("n_resamples" in r.attrs for a in analyses for r in a.results.values())
+    seeds = [r.attrs["rng"] for a in analyses for r in a.results.values() if "rng" in r.attrs]
     page = render(
         title=title or data.attrs.get("title") or _title(chapters),
         date=datetime.date.today().isoformat(),
@@ -86,7 +89,7 @@ def make_report(
         wear=record.wear(analyses[0]),
         references=references.cited(),
         versions=record.versions(),
-        seed=options["rng"] if resampled else None,
+        seed=seeds[0] if seeds else None,
         code=code,
     )
     return Report(page, code)
@@ -118,11 +121,11 @@ def _title(chapters: Sequence[Chapter]) -> str:
     return f"Rhythms in {joined([chapter.name for chapter in chapters])}"
 
 
-def _chapter(analysis: Analysis, references: methods.References) -> Chapter:
+def _chapter(analysis: Analysis, references: References) -> Chapter:
     found = analysis.found
     drawn, missing = figures.draw(analysis)
     return Chapter(
-        name=str(found.attrs["variable_long_name"]),
+        name=analysis.name,
         findings=in_words(found),
         cautions=cautions(found),
         figures=drawn,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from circxr.analysis.results import feature_dims
+from circxr.analysis.wording import listing
 from circxr.document.analysis import Analysis
 from circxr.document.parts import Figure
 from circxr.document.record import whole_study
@@ -18,14 +20,16 @@ from circxr.document.result_tables import N_TOP
 from circxr.report import ranking
 
 DPI = 200  # of what is drawn as pixels: sharp in print at the width of a page
+MOST_PAIRS = 6  # whose differences are drawn: more do not fit on a page
 LEAST_ACTOGRAM_CYCLES = 3
 LEAST_ACTOGRAM_SAMPLES = 12  # in a cycle; fewer leave more gaps than bars
 NO_MATPLOTLIB = (
     "This report has no figures, because matplotlib is not installed. The extra circxr[plot] adds "
     'them. In the circxr folder, run: pip install ".[plot]"'
 )
-# Text as outlines needs no font of the reader's, and a fixed salt gives the same file each time.
-_SAVING = {"svg.fonttype": "path", "svg.hashsalt": "circxr", "svg.image_inline": True}
+# The browser sets the text, so it can be searched and may be in any script. A fixed salt gives the
+# same file each time.
+_SAVING: Any = {"svg.fonttype": "none", "svg.hashsalt": "circxr", "svg.image_inline": True}
 
 
 @dataclass(frozen=True)
@@ -44,13 +48,17 @@ def draw(analysis: Analysis) -> tuple[list[Figure], list[str]]:
         from matplotlib import pyplot
     except ImportError:
         return [], [NO_MATPLOTLIB]
+    if len(dims := feature_dims(analysis.found)) > 1:
+        reason = f"The figures show one dimension of features, but these data have {listing(dims)}."
+        return [], [f"{reason} Select along all but one to get them."]
     roles = {name: analysis.given.get(name) for name in ("subject", "time", "cohort")}
     wanted = _of_features(analysis) if analysis.has_features else _of_one_feature(analysis)
     drawn, missing = [], []
     for one in wanted:
         users_own = set(pyplot.get_fignums())
         try:
-            with pyplot.ioff(), pyplot.rc_context(_SAVING):  # type: ignore[arg-type]
+            with pyplot.ioff(), pyplot.matplotlib.rc_context(_SAVING), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph .* missing from")
                 plot = getattr(analysis.data.cosinor.plot, one.call)
                 figure = np.ravel(plot(analysis.var, **one.keywords, **roles))[0].figure
                 drawn.append(Figure(one.title, one.caption, _image(figure), figure.get_figwidth()))
@@ -79,7 +87,7 @@ def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
         caption += " Thin lines are the subjects' curves"
         caption += ", as the mixed model estimates them." if pooling == "partial" else "."
     if len(analysis.results) > 1:
-        caption += " STS is the cohort's mean curve, and RTS that of a typical subject."
+        caption += " STS gives the cohort's mean curve, and RTS a typical subject's."
     if found.attrs["trend"]:
         caption += " The curves leave out the fitted drift."
     yield Wanted("curves", fits, "Data and fitted curves", caption)
@@ -90,7 +98,13 @@ def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
             f"region.{_first_harmonic(analysis)}"
         )
         yield Wanted("clock", fits, "Subjects' peak times and amplitudes", caption)
-    if "pair" in found.dims:
+    if found.sizes.get("pair", 0) > MOST_PAIRS:
+        caption = (
+            f"Each cohort's estimates with {level} confidence intervals. Their differences are in "
+            f"the tables.{_first_harmonic(analysis)}"
+        )
+        yield Wanted("forest", fits | {"differences": False}, "Estimates", caption)
+    elif "pair" in found.dims:
         caption = (
             f"Above, each cohort's estimates with {level} confidence intervals. Below, the "
             "differences between cohorts: an interval that crosses zero shows no clear difference."
@@ -110,8 +124,8 @@ def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
         keywords = {"period": found.attrs["period"], "cohorts": analysis.given.get("cohorts")}
         yield Wanted("actogram", keywords, "Actogram", caption)
     caption = (
-        "What the fit leaves unexplained. A wave against time calls for more harmonics, a bent "
-        "quantile plot shows skew or outliers, and positive autocorrelation shows slow noise."
+        "What the fit leaves unexplained. A wave against time calls for more harmonics. A bend in "
+        "the QQ plot shows skew or outliers, and positive autocorrelation shows slow noise."
     )
     yield Wanted("residuals", {"fit": found}, "Residuals", caption)
 
@@ -134,7 +148,7 @@ def _is_long_record(analysis: Analysis) -> bool:
 
 def _of_features(analysis: Analysis) -> Iterator[Wanted]:
     found, dims = analysis.found, feature_dims(analysis.found)
-    if dims == ("cycle",):
+    if analysis.is_by_cycle:
         caption = (
             f"Amplitude and peak time in each cycle, with {analysis.level} confidence intervals."
         )
@@ -148,7 +162,7 @@ def _of_features(analysis: Analysis) -> Iterator[Wanted]:
     yield Wanted("heatmap", {"fit": found}, "Heat map", caption)
     caption = "How many of the features with evidence of a rhythm peak at each time."
     yield Wanted("peak_times", {"fit": found}, "Peak times", caption)
-    top = found[dims[0]].values[ranking.rank(found)[:N_TOP]] if len(dims) == 1 else None
+    top = found[dims[0]].values[ranking.rank(found)[:N_TOP]]
     caption = (
         f"The first features of the ranked table: curves with pointwise {analysis.level} "
         "confidence bands, over the measurements. A title gives the least q-value for a rhythm in "

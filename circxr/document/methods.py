@@ -10,49 +10,13 @@ import xarray as xr
 
 from circxr.analysis.clock import NO_UNIT
 from circxr.analysis.findings.choices import GIVEN
+from circxr.core.subjects.binning import STRETCHES
 from circxr.document.analysis import Analysis
 from circxr.document.parts import Table
+from circxr.document.references import References
 from circxr.report.findings import choices
 from circxr.report.sentences import counted, joined
 
-# By how the text cites each.
-_WORKS = {
-    "Benjamini and Hochberg 1995": (
-        "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and "
-        "powerful approach to multiple testing. Journal of the Royal Statistical Society, Series B "
-        "57:289–300."
-    ),
-    "Bingham et al. 1982": (
-        "Bingham C, Arbogast B, Cornelissen Guillaume G, Lee JK, Halberg F (1982). Inferential "
-        "statistical methods for estimating and comparing cosinor parameters. Chronobiologia "
-        "9:397–439."
-    ),
-    "Cornelissen 2014": (
-        "Cornelissen G (2014). Cosinor-based rhythmometry. Theoretical Biology and Medical "
-        "Modelling 11:16. doi:10.1186/1742-4682-11-16"
-    ),
-    "Gorczyca et al. 2025": (
-        "Gorczyca MT, Li JD, Newkirk CM, Srivatsa AS, Milan HFM (2025). Two-stage trigonometric "
-        "regression for modeling circadian rhythms. arXiv:2510.08309."
-    ),
-    "Krishnamoorthy and Yu 2004": (
-        "Krishnamoorthy K, Yu J (2004). Modified Nel and Van der Merwe test for the multivariate "
-        "Behrens–Fisher problem. Statistics & Probability Letters 66:161–169. "
-        "doi:10.1016/j.spl.2003.10.012"
-    ),
-    "Laird and Ware 1982": (
-        "Laird NM, Ware JH (1982). Random-effects models for longitudinal data. Biometrics "
-        "38:963–974. doi:10.2307/2529876"
-    ),
-    "Patterson and Thompson 1971": (
-        "Patterson HD, Thompson R (1971). Recovery of inter-block information when block sizes are "
-        "unequal. Biometrika 58:545–554. doi:10.1093/biomet/58.3.545"
-    ),
-    "Zhang 2012": (
-        "Zhang JT (2012). An approximate Hotelling T²-test for heteroscedastic one-way MANOVA. "
-        "Open Journal of Statistics 2:1–11. doi:10.4236/ojs.2012.21001"
-    ),
-}
 _TRANSFORMS = {
     "log": "Values were analysed as natural logarithms, and back-transformed to give ratios.",
     "log1p": (
@@ -75,7 +39,6 @@ _NOISE = {
         "power of each subject's residuals at the frequencies beside it."
     ),
 }
-STRETCHES_A_HARMONIC = 24  # of binned AR(1) noise
 # How the table of choices words a value.
 _VALUES = {
     "sts": "STS",
@@ -93,20 +56,6 @@ _VALUES = {
 Attrs = Mapping[Any, Any]
 
 
-class References:
-    """Call it to cite works. It remembers which, for the list."""
-
-    def __init__(self) -> None:
-        self._cited: set[str] = set()
-
-    def __call__(self, *works: str) -> str:
-        self._cited.update(works)
-        return f"({'; '.join(works)})"
-
-    def cited(self) -> list[str]:
-        return [_WORKS[work] for work in sorted(self._cited)]
-
-
 def paragraphs(analysis: Analysis, cite: References) -> list[str]:
     """One on the estimates, and one on the tests."""
     estimates = [*_curve(analysis.found.attrs, cite), *_fitting(analysis, cite)]
@@ -115,15 +64,12 @@ def paragraphs(analysis: Analysis, cite: References) -> list[str]:
 
 
 def choices_table(found: xr.Dataset) -> Table:
+    words = _VALUES | ({"sts": "single cosinor"} if found.attrs["pooling"] == "complete" else {})
     rows = [
-        [
-            heading,
-            _VALUES.get(str(value), str(value)),
-            "Set by the analyst." if why == GIVEN else why,
-        ]
+        [heading, words.get(str(value), str(value)), why.replace(GIVEN, "Set by the analyst.")]
         for heading, value, why in choices(found)
     ]
-    return Table.plain("Why these methods were used.", ["Choice", "Used", "Reason"], rows, 3)
+    return Table.plain("Why these methods were used.", ["Choice", "Used", "Reason"], rows, 0)
 
 
 def _curve(attrs: Attrs, cite: References) -> Iterator[str]:
@@ -145,12 +91,11 @@ def _fitting(analysis: Analysis, cite: References) -> Iterator[str]:
     found, attrs = analysis.found, analysis.found.attrs
     if analysis.given.get("K") == "auto":
         yield "Harmonics were added one by one while the test for a rhythm detected each new one."
-    noise = _NOISE[attrs["noise"]].format(n_stretches=STRETCHES_A_HARMONIC * attrs["K"])
+    noise = _NOISE[attrs["noise"]].format(n_stretches=STRETCHES * attrs["K"])
     if attrs["pooling"] == "complete":
         yield from _one_curve(analysis, noise, cite)
     else:
-        yield from _first_stage(found, cite)
-        yield noise
+        yield from _first_stage(found, noise, cite)
         yield from _second_stage(analysis, cite)
     if covariates := json.loads(attrs["covariates"]):
         yield (
@@ -166,8 +111,8 @@ def _one_curve(analysis: Analysis, noise: str, cite: References) -> Iterator[str
         yield f"One curve was fitted to {each} series (the single cosinor). {noise}"
         yield "The results describe the recorded series, not a population."
     else:
-        yield "One least-squares curve was fitted to all of a cohort's samples (the single cosinor)."
-        if analysis.found["subject_n_samples"].max() <= 1:
+        yield "One least-squares curve was fitted to each cohort's samples (the single cosinor)."
+        if analysis.found["subject_n_samples"].max() <= 1 and not analysis.found.attrs["paired"]:
             yield "Each subject gave one sample, so samples were taken to be independent."
         else:
             yield (
@@ -184,15 +129,27 @@ def _one_curve(analysis: Analysis, noise: str, cite: References) -> Iterator[str
     )
 
 
-def _first_stage(found: xr.Dataset, cite: References) -> Iterator[str]:
-    if found.attrs["pooling"] == "none":
-        yield "A curve was fitted to each subject alone."
+def _first_stage(found: xr.Dataset, noise: str, cite: References) -> Iterator[str]:
+    attrs, alone = found.attrs, f"A curve was fitted to each subject alone. {noise}"
+    if attrs["pooling"] == "none":
+        yield alone
         return
-    yield (
-        f"For each cohort, a linear mixed model {cite('Laird and Ware 1982')} with a random "
-        "midline and random cosine and sine coefficients for each subject was fitted by restricted "
-        f"maximum likelihood {cite('Patterson and Thompson 1971')}."
+    model = (
+        f"a linear mixed model {cite('Laird and Ware 1982')} for each cohort, with a random "
+        "midline and random cosine and sine coefficients for each subject, fitted by restricted "
+        f"maximum likelihood {cite('Patterson and Thompson 1971')}"
     )
+    if attrs["noise"] == "independent" and not attrs["trend"]:
+        yield f"All samples entered {model}. {noise}"
+    else:
+        yield f"{alone} These estimates were pooled by {model}."
+    if (found["random_effects"] == "by_harmonic").any():
+        yield (
+            "Where subjects were too few for an unstructured covariance, the random effects of the "
+            "midline and of each harmonic were taken to be independent of one another."
+        )
+    else:
+        yield "The covariance of the random effects was unstructured."
 
 
 def _second_stage(analysis: Analysis, cite: References) -> Iterator[str]:
@@ -240,23 +197,33 @@ def _rhythm_test(analysis: Analysis, cite: References) -> str:
             "The presence of a rhythm was tested by the F test that a cohort's mean curve is flat "
             f"{cite('Bingham et al. 1982')}, which detects rhythms whose peak times subjects share."
         )
-    return (
+    text = (
         "The null hypothesis that no subject of a cohort has a rhythm was tested by combining, "
         "with Fisher's method, the evidence for a shared peak time and that for rhythms with "
         "scattered peak times."
     )
+    can_stand_alone = analysis.found["subject_n_samples"] > 2 * attrs["K"] + 1
+    if attrs["pooling"] == "partial" and (can_stand_alone.sum("subject") < 2).any():
+        text += " Where fewer than two subjects could be fitted alone, only the former was used."
+    return text
 
 
-def _test_name(attrs: Attrs, cite: References) -> str:
+def _test_name(found: xr.Dataset, cite: References) -> str:
+    attrs = found.attrs
+    classical = found["n_subjects"].max() <= 1 or found["subject_n_samples"].max() <= 1
     if attrs["inference"] == "chi2":
         return "a Wald χ² test"
     if attrs["inference"] != "f":
         resamples = f"{attrs['n_resamples']:,} resamples, seed {attrs['rng']}"
         return f"a {attrs['inference']} test ({resamples})"
     if attrs["paired"]:
-        return "Hotelling's T² test"
+        return "a paired F test (Hotelling's T²)"
     if attrs["pooling"] == "none":
         return f"the F test of the population-mean cosinor {cite('Bingham et al. 1982')}"
+    if attrs["pooling"] == "complete" and classical:
+        if json.loads(attrs["covariates"]):
+            return "the F test of the regression"
+        return "an F test with a residual variance for each cohort (Welch's approximation)"
     works = cite("Krishnamoorthy and Yu 2004", "Zhang 2012")
     return f"an F test that allows for unequal variances {works}"
 
@@ -265,7 +232,7 @@ def _comparisons(analysis: Analysis, cite: References) -> Iterator[str]:
     found, attrs = analysis.found, analysis.found.attrs
     if "pair" not in found.dims:
         return
-    names = {method: _test_name(result.attrs, cite) for method, result in analysis.results.items()}
+    names = {method: _test_name(result, cite) for method, result in analysis.results.items()}
     test = names[attrs["method"]]
     if len(set(names.values())) > 1:
         test = joined([f"{name} for {method.upper()}" for method, name in names.items()])

@@ -20,7 +20,7 @@ class Table:
     groups: list[Group]
     notes: list[str] = field(default_factory=list)
     n_text_columns: int = 1
-    """The leading columns hold words, which may wrap. The others hold numbers."""
+    """The leading columns hold labels, which may wrap. In the others only a phrase does."""
 
     @classmethod
     def plain(

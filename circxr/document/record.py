@@ -18,10 +18,12 @@ from circxr.analysis.wear import DROPPED
 from circxr.core.types import Array
 from circxr.document.analysis import Analysis
 from circxr.document.parts import Table
+from circxr.document.script import READ_CALL
 from circxr.report.sentences import joined
 
 _SOURCE = {
     "source": "Source",
+    READ_CALL: "Read by",
     "citation": "Citation",
     "license": "Licence",
     "layout": "Layout",
@@ -158,5 +160,5 @@ def wear(analysis: Analysis) -> Table | None:
         for row in frame.to_dict("records")
     ]
     columns = [*map(str.capitalize, labels), "Outside the time of wear", "In long runs of zeros"]
-    caption = "Samples that were dropped because the device was not worn."
+    caption = "Samples that were dropped as time when the device was not worn."
     return Table.plain(caption, columns, rows, len(labels)) if rows else None

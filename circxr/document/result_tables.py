@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ N_TOP = 12  # features with full estimates and a curve: a grid of three by four
 MOST_COHORTS_ACROSS = 2  # of the ranked table, in which each takes three columns
 BLANK = "–"
 DOUBT = " †"
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 Cells = Iterator[tuple[str, list[str]]]
 """The name of each row, and one method's cells in it."""
@@ -45,7 +47,15 @@ def method_label(result: xr.Dataset) -> str:
 
 
 def _signed(text: str) -> str:
-    return f"−{text[1:]}" if text.startswith("-") else text
+    """With a true minus sign, which a value that rounds to zero does without."""
+    if not text.startswith("-"):
+        return text
+    return f"−{text[1:]}" if float(text) else text[1:]
+
+
+def _with_powers(text: str) -> str:
+    """2.0e-10 as 2.0 × 10⁻¹⁰."""
+    return re.sub(r"e-0*(\d+)$", lambda match: f" × 10⁻{match[1].translate(_RAISED)}", text)
 
 
 def _interval(row: xr.Dataset, name: str) -> str:
@@ -53,7 +63,7 @@ def _interval(row: xr.Dataset, name: str) -> str:
     if not np.isfinite(value):
         return BLANK
     if np.isinf(high):
-        return f"{_signed(number(value))} (no upper limit)"
+        return f"{number(value, 3 * value)} ({number(low, 3 * value)} upwards)"
     value, low, high = (_signed(number(x, 3 * (high - low))) for x in (value, low, high))
     return f"{value} ({low} to {high})"
 
@@ -70,7 +80,7 @@ def _peak(row: xr.Dataset, k: int) -> str:
 
 def _p(row: xr.Dataset, name: str, resampled: bool = False) -> str:
     n_resamples = row.attrs.get("n_resamples") if resampled else None
-    return format_pvalue(row[name].item(), n_resamples)
+    return _with_powers(format_pvalue(row[name].item(), n_resamples))
 
 
 def _named(name: str, unit: str, k: int = 1, K: int = 1) -> str:
@@ -93,10 +103,14 @@ def _moment_unit(result: xr.Dataset) -> str:
 def _merged(rows: Sequence[xr.Dataset], cells: Callable[[xr.Dataset], Cells]) -> list[list[str]]:
     """The methods' cells side by side, in the order of the method that has most rows."""
     each = [dict(cells(row)) for row in rows]
-    names = {n: len(own) for found in sorted(each, key=len)[::-1] for n, own in found.items()}
+    blanks = {
+        name: [BLANK if cell else "" for cell in own]
+        for found in sorted(each, key=len, reverse=True)
+        for name, own in found.items()
+    }
     return [
-        [name, *(cell for found in each for cell in found.get(name, [BLANK] * width))]
-        for name, width in names.items()
+        [name, *(cell for found in each for cell in found.get(name, blank))]
+        for name, blank in blanks.items()
     ]
 
 
@@ -149,7 +163,9 @@ def _estimates(analysis: Analysis) -> Table:
     for c, label in enumerate(found["cohort"].values):
         n, pvalue = int(found["n_subjects"][c]), found["rhythm_pvalue"][c].item()
         facts = "one series" if n == 1 else f"n = {n:,}"
-        facts += f"; test for a rhythm, {with_p(pvalue)}" if np.isfinite(pvalue) else ""
+        facts += (
+            f"; test for a rhythm, {_with_powers(with_p(pvalue))}" if np.isfinite(pvalue) else ""
+        )
         heading = f"{label} ({facts})" if "cohort" in analysis.found.coords else facts
         groups.append(Group(heading, _merged(_along(analysis, cohort=c), _parameters)))
     notes = [
@@ -162,12 +178,24 @@ def _estimates(analysis: Analysis) -> Table:
     return Table(caption, ["Parameter", *map(method_label, analysis.side_by_side)], groups, notes)
 
 
+def _spans_the_cycle(pair: xr.Dataset) -> bool:
+    """Whether the interval of one harmonic's shift excludes nothing."""
+    low, high = pair["peak_time_difference_ci"].values
+    cycle = pair.attrs["period"] / pair["harmonic"].item()
+    return bool(high - low >= cycle or np.isclose(high - low, cycle))
+
+
 def _changes(row: xr.Dataset, suffix: str, doubt: str = "") -> Cells:
     """Of a pair's differences or a covariate's effects. ``doubt`` marks the peak times."""
     unit, K = _value_unit(row), row.attrs["K"]
 
     def cells(part: xr.Dataset, name: str, mark: str = "") -> list[str]:
-        return [_interval(part, name + suffix) + mark, _p(part, f"{name}{suffix}_pvalue")]
+        text = _interval(part, name + suffix)
+        if name + suffix == "peak_time_difference" and _spans_the_cycle(part):
+            text = (
+                f"{_signed(number(part[name + suffix].item(), part.attrs['period']))} (any shift)"
+            )
+        return [text + mark, _p(part, f"{name}{suffix}_pvalue")]
 
     yield _named("Midline", unit), cells(row, "midline")
     for k in range(1, K + 1):
@@ -240,17 +268,20 @@ def _ranked(analysis: Analysis) -> Table:
     n_names = list(frame).index(by_cohort[0])
     if len(labels) > MOST_COHORTS_ACROSS and "pair" in found.dims:
         frame = frame.drop(columns=by_cohort)
-    order = "by their strongest evidence of a rhythm in any cohort"
+    order = "by their strongest evidence of a rhythm"
     if "pair" in found.dims:
-        order = f"first those that differ between cohorts, then the others {order}"
-    total = found["rhythm_pvalue"].size // len(labels)
-    caption = f"The first {len(frame)} of {counted(total, 'feature')}: {order}."
+        order = f"with those that differ between cohorts first, and the others {order}"
+    caption = f"{counted(analysis.n_features, 'feature')}, ranked {order}."
+    if len(frame) < analysis.n_features:
+        caption = f"The first {len(frame)} of {caption}"
     notes = [
         "q is the p-value adjusted for the false discovery rate. Amplitudes and peak times "
         f"({method_label(found)}) are given only where q ≤ {analysis.alpha:.3g}. The code at the "
         "end of this report gives every feature."
     ]
-    rows = frame.to_numpy().tolist()
+    if "change" in frame and not frame["change"].any():
+        frame = frame.drop(columns="change")
+    rows = [[*row[:n_names], *map(_with_powers, row[n_names:])] for row in frame.to_numpy()]
     return Table(caption, list(frame), [Group("", rows)], notes, n_names)
 
 
@@ -267,7 +298,8 @@ def _top_estimates(analysis: Analysis) -> Table:
             row = [str(label), _p(each[0], "rhythm_qvalue") + doubt]
             row += [_interval(own, "amplitude") for own in each]
             rows.append(row + [_peak(own, 1) for own in each])
-        groups.append(Group(", ".join(filter(None, name)), rows))
+        lead = "Cycle " if analysis.is_by_cycle else ""
+        groups.append(Group(lead + ", ".join(filter(None, name)), rows))
     methods = [method_label(result) for result in analysis.side_by_side]
     columns = ["Cohort", "q"]
     columns += [_named(f"{method} amplitude", _value_unit(found)) for method in methods]

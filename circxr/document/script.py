@@ -29,6 +29,7 @@ def script(analyses: Sequence[Analysis], loading: str | None) -> str:
         lines.append("")
         lines += [_call(n, analysis, m) for n, m in zip(names, analysis.results, strict=True)]
         lines += [f"print({name}.cosinor.summary())" for name in names]
+    lines += ["", "# Each result holds all its numbers: see .data_vars, or .cosinor.to_frame()."]
     return "\n".join(lines) + "\n"
 
 
@@ -59,8 +60,7 @@ def _call(target: str, analysis: Analysis, method: str) -> str:
         options["period"] = float(attrs["period"])  # it may have been a timedelta
     if options.get("origin") is not None:
         options["origin"] = str(options["origin"])
-    if "n_resamples" not in attrs:
-        options.pop("rng", None)
+    options["rng"] = attrs.get("rng")
     defaults = inspect.signature(analysis.data.cosinor.findings).parameters
     arguments = [] if analysis.var is None else [repr(_plain(analysis.var))]
     arguments += [
