@@ -102,15 +102,22 @@ class SideBySide:
         if len(self._models) > 1:
             inference = "permutation" if self.inference == "permutation" else "f"
             steps.append(compare("equal_coherence", self.model, inference=inference))
-        return self._possible([*steps, *(compare("equal_rhythms", m) for m in self._models)])
+        steps += [compare("equal_rhythms", model) for model in self._models]
+        return self._marked(self._possible(steps))
 
     @cached_property
     def differences(self) -> list[xr.Dataset]:
         if self.study.roster.n_cohorts < 2:
             return []
-        return self._possible(
-            [partial(fit.differences, self.study, m, self.paired, self._memo) for m in self._models]
-        )
+        differences = partial(fit.differences, self.study, paired=self.paired, memo=self._memo)
+        return self._marked(self._possible([partial(differences, m) for m in self._models]))
+
+    def _marked(self, comparisons: list[xr.Dataset]) -> list[xr.Dataset]:
+        """Single series are compared against their noise, and so share a misfit of its model."""
+        if self.model.pooled.separates_subjects or not self.rhythm_tests:
+            return comparisons
+        misfit = self.rhythm_tests[0]["noise_misfit"].any("cohort")
+        return [result.assign(noise_misfit=misfit) for result in comparisons]
 
     @property
     def _sts(self) -> Model:

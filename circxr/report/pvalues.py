@@ -36,8 +36,6 @@ def of_study(
     stand-in.
     """
     one_curve = tests[0].attrs.get("pooling") == "complete"
-    # The comparison of single series measures their difference against the same noise.
-    all_suspect = one_curve and any(map(contradicted, tests))
     cells: dict[str, dict[Any, str]] = {method: {} for method in methods}
     for test in tests:
         shared = test.attrs["hypothesis"] in _SAME_FOR_BOTH
@@ -46,7 +44,7 @@ def of_study(
             if contradicted(row) and test is tests[0]:
                 name, text = stand_in(label, row, stand_ins)
                 null += f" ({name})" if name else ""
-            elif contradicted(row) or (all_suspect and "noise_misfit" not in row):
+            elif contradicted(row):
                 text = NOT_VALID
             for method in methods if shared else [test.attrs["method"]]:
                 cells[method][null, label] = text
