@@ -14,7 +14,7 @@ from circxr.analysis.runner import Progress
 from circxr.analysis.variables import each_variable
 from circxr.analysis.wording import listing
 from circxr.core.settings import seed_from
-from circxr.document import figures, methods, record, result_tables
+from circxr.document import feature_tables, figures, methods, record, result_tables
 from circxr.document.analysis import Analysis, analyse
 from circxr.document.page import Report, render
 from circxr.document.parts import Chapter
@@ -123,6 +123,7 @@ def _title(chapters: Sequence[Chapter]) -> str:
 
 def _chapter(analysis: Analysis, references: References) -> Chapter:
     found = analysis.found
+    tabulate = feature_tables.tables if analysis.has_features else result_tables.tables
     drawn, missing = figures.draw(analysis)
     return Chapter(
         name=analysis.name,
@@ -130,9 +131,10 @@ def _chapter(analysis: Analysis, references: References) -> Chapter:
         cautions=cautions(found),
         figures=drawn,
         missing_figures=missing,
-        tables=result_tables.tables(analysis),
+        tables=tabulate(analysis),
         samples=record.samples(analysis),
         problems=json.loads(found.attrs["checks"]),
+        checked=record.extent_of_check(analysis),
         left_out=record.left_out(analysis),
         methods=methods.paragraphs(analysis, references),
         choices=methods.choices_table(found),

@@ -14,9 +14,9 @@ import numpy as np
 from circxr.analysis.results import feature_dims
 from circxr.analysis.wording import listing
 from circxr.document.analysis import Analysis
+from circxr.document.feature_tables import N_TOP
 from circxr.document.parts import Figure
 from circxr.document.record import whole_study
-from circxr.document.result_tables import N_TOP
 from circxr.report import ranking
 
 DPI = 200  # of what is drawn as pixels: sharp in print at the width of a page

@@ -54,6 +54,8 @@ class Chapter:
     """None if the variable could not be analysed, and then so is all that follows."""
     problems: list[dict[str, str]] = field(default_factory=list)
     """The ``message`` and ``advice`` of each that the check found."""
+    checked: str = ""
+    """How much of the data the check saw, if not all."""
     left_out: Table | None = None
     methods: list[str] = field(default_factory=list)
     choices: Table | None = None

@@ -85,6 +85,13 @@ def samples(analysis: Analysis) -> Table:
     return Table.plain(caption, columns, rows)
 
 
+def extent_of_check(analysis: Analysis) -> str:
+    n_checked = analysis.found.attrs["n_features_checked"]
+    if n_checked >= analysis.n_features:
+        return ""
+    return f"It looked at {n_checked} of the {analysis.n_features:,} features."
+
+
 def left_out(analysis: Analysis) -> Table | None:
     """Everyone, however many. Those with the same cohort and reason share a row."""
     rows: dict[tuple[str, str], list[str]] = {}

@@ -202,6 +202,13 @@ def test_it_resamples_as_findings_does(study, no_figures):
     assert f"permutation test (99 resamples, seed {seed})" in page_of(study, **options).text
 
 
+def test_p_values_at_the_floor_of_resampling_are_bounds(no_figures):
+    peaks = {"a": 0, "b": 8, "c": 16}
+    data = circxr.simulate(n_subjects=10, peak_time=peaks, amplitude=5, kappa=50, rng=0)
+    page = page_of(data, inference="permutation", n_resamples=99)
+    assert [row[-1] for row in page.rows("Rhythm as", table=1)] == ["≤ 0.01", *["≤ 0.03"] * 3]
+
+
 def test_users_text_stays_text(study):
     data = study.assign_coords(cohort=[HOSTILE, "b"]).assign_attrs(
         title=HOSTILE, notes=HOSTILE, excluded_subjects=json.dumps({HOSTILE: HOSTILE})
@@ -286,12 +293,20 @@ def test_many_features(study):
         assert_shown(cell, *with_interval(fit(pooling="partial"), "amplitude", cohort=1))
 
 
+def test_long_names_of_cohorts_get_a_key_in_tables_of_features(study, no_figures):
+    names = ["nurses who work by day", "nurses who work by night"]
+    page = page_of(study.assign_coords(cohort=names).expand_dims(gene=["a", "b"]))
+    assert page.tables[0][0][1:5] == ["C1 q", "C1 amplitude", "C1 peak", "C2 q"]
+    assert f"C1 is {names[0]}; C2 is {names[1]}." in page.text
+
+
 def test_cycles_get_their_own_figure():
     assert list(page_of(recording().cosinor.by_cycle()).images) == ["Cycle by cycle"]
 
 
 def test_several_variables_each_get_a_chapter(study, no_figures):
     data = study.assign(twice=2 * study.melatonin.drop_attrs(), negative=-study.melatonin)
+    data.attrs = {}
     report = data.cosinor.report(transform="log")
     page, names = Page(report.html), {"ds": data}
     assert "It could not be analysed. 480 values of 'negative'" in page.text
