@@ -1,6 +1,7 @@
 """The HTML report, read as its reader sees it, against direct fits and plain NumPy."""
 
 import base64
+import inspect
 import json
 import os
 import re
@@ -129,6 +130,14 @@ def test_it_has_the_words_of_findings_and_captioned_figures(study, example):
     assert f"circxr {circxr.__version__}" in page.text
     assert f"numpy {np.__version__}" in page.text
     assert "no random numbers" in page.text
+
+
+def test_it_takes_the_arguments_of_findings(study):
+    report, findings = (
+        {name: parameter.default for name, parameter in inspect.signature(call).parameters.items()}
+        for call in (study.cosinor.report, study.cosinor.findings)
+    )
+    assert report == {"path": None} | findings
 
 
 def test_it_loads_nothing_from_outside(example):
