@@ -1,5 +1,6 @@
 """Warn of cells that were read as measurements, but look like something else."""
 
+import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -35,6 +36,9 @@ def warn_of_values(dataset: xr.Dataset, options: Options, notes: Notes) -> None:
                 "They are no subjects", *map(str, problem.subjects)
             ),
         }
+        # Labels were weighed when the table was read, so only arithmetic is news.
+        if not re.search("equals the (mean|standard)", problem.message):
+            del fixes["summary_subject"]
         if problem.kind in fixes:
             notes.warn(problem.message, [fixes[problem.kind]])
 

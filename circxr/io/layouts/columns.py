@@ -82,7 +82,7 @@ def _has_clock(column: Column) -> bool:
     """Whether the cells are times of day, or dates with one."""
     if column.is_numeric or share(column, is_time) <= 0.5:
         return False
-    texts = _texts(column)
+    texts = [text for text in _texts(column) if not re.fullmatch(r"[hH]\d+", text)]  # subjects
     clocks = {split_stamp(text)[1] if is_stamp(text) else text for text in texts}
     return bool(clocks - {"", "00:00:00", "00:00"})
 
@@ -168,7 +168,7 @@ def _is_date(text: str) -> bool:
 def find_time_parts(table: Table, time: Column, options: Options) -> dict[str, Column]:
     """The columns that hold the rest of a time: its minutes, seconds, and AM or PM."""
     free = [column for column in _free(table, options) if column is not time]
-    halves = [c for c in free if not c.is_numeric and share(c, parse_half) > 0.9]
+    halves = [c for c in free if not c.is_numeric and share(c, parse_half) > 0.7]
     parts = {"half": halves[0]} if halves else {}
     if share(time, str.isdecimal) < 1:
         return parts

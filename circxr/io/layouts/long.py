@@ -8,7 +8,7 @@ import pandas as pd
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.layouts import columns
 from circxr.io.layouts.patterns import likely_patterns
-from circxr.io.layouts.samples import Samples, data_rows, distinct_roles, value_name
+from circxr.io.layouts.samples import Samples, data_rows, distinct_roles, totals, value_name
 from circxr.io.notes import PATTERN, NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import holds_numbers, to_numbers
@@ -62,6 +62,7 @@ def read_stacked(table: Table, options: Options, notes: Notes) -> Samples:
     if len(table.columns) != 2:
         cause = f"The stacked layout needs two columns, time and value. {table.listing}"
         raise NotAStudy(cause, [Fix("Have the layout recognised", {"layout": None})], table.origin)
+    table = table.keep(~totals(table, notes))
     time, value = table.columns
     roles = {"time": time}
     if options.subject is not False and not options.rollover:
@@ -84,6 +85,7 @@ def _sort_keys(time: Column, options: Options) -> np.ndarray:
 
 def read_subjects(table: Table, options: Options, notes: Notes) -> Samples:
     """Facts about subjects, with no times."""
+    table = table.keep(~totals(table, notes))
     subject = columns.find_subject(table, options) or table.columns[0]
     others = table.without([subject]).columns
     return Samples(table, "subjects", {"subject": subject}, [], others, {"subject": subject.name})

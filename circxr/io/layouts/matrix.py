@@ -8,7 +8,7 @@ import numpy as np
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.layouts.columns import holds_times
 from circxr.io.layouts.long import read_long
-from circxr.io.layouts.samples import Samples, pattern_hint
+from circxr.io.layouts.samples import Samples, pattern_hint, totals
 from circxr.io.notes import PATTERN, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -45,7 +45,7 @@ def _header_rows(table: Table) -> dict[str, list[str]]:
 
 def read_matrix(table: Table, sheet: Table | None, options: Options, notes: Notes) -> Samples:
     """One row for each sample column, with the features' values beside it."""
-    table = drop_ignored(table, options, notes)
+    table = drop_ignored(table.keep(~totals(table, notes)), options, notes)
     if sheet is None:
         described, cells = _from_header(table, options)
     else:

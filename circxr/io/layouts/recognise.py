@@ -132,7 +132,9 @@ def _orientation(
     elif time or down == _Likeness.TIMES:
         if across < _Likeness.SCHEDULE and not from_zero:
             return "subject_columns"
-    elif down == _Likeness.LABELS < across or (from_zero and down == _Likeness.COUNTING):
+    elif down == _Likeness.LABELS < across or (
+        from_zero and down < _Likeness.SCHEDULE and first.texts[0] != "0"
+    ):
         return "wide"
     elif across == _Likeness.LABELS and down == _Likeness.SCHEDULE:
         return "subject_columns"
@@ -162,8 +164,12 @@ def _likeness(texts: list[str]) -> _Likeness:
     even = np.mean(np.abs(steps - usual) <= 0.05 * usual) > 0.7
     if (steps <= 0).any() or (numbers[0] > 48 and not (even and usual > 1)):
         return _Likeness.LABELS
-    if even and usual != 1:
-        return _Likeness.SCHEDULE if numbers[0] <= 48 else _Likeness.RISING
+    if even and usual != 1:  # but subjects too are numbered 10, 20, 30
+        return (
+            _Likeness.SCHEDULE
+            if numbers[0] <= 48 and not numbers[0] == usual == 10
+            else _Likeness.RISING
+        )
     return _Likeness.COUNTING if even and numbers[0] == 1 else _Likeness.RISING
 
 
@@ -181,12 +187,17 @@ def _without_subject(table: Table, time: Column, options: Options, alone: bool) 
     rest = table.without([time, columns.find_day(table, time, options), *parts]).columns
     if options.values and any(map(table.search, options.values)):
         return "long"
-    if _are_subjects(rest):
+    numeric = list(filter(holds_numbers, rest))
+    if _are_subjects(rest) or (len(numeric) > 2 and _are_subjects(numeric)):
         return "subject_columns"
     summaries = names.summaries_among([*(column.name for column in rest), "1"])
     several = sum(column.name not in summaries for column in rest) > 1
     dated = share(time, is_stamp) >= 0.5 or len(rest) + len(parts) + 1 < len(table.columns)
-    if alone and several and all(map(holds_numbers, rest)) and not _is_logger(rest, dated):
+    coded = sum(names.looks_like_subject(column.name) for column in numeric) > max(
+        len(numeric) / 2, 1
+    )
+    unclear = alone and several and len(numeric) == len(rest) and not _is_logger(rest, dated)
+    if coded or unclear:
         fixes = [
             Fix("Each column is a subject", {"layout": "subject_columns"}),
             Fix("One column names the subjects", {"subject": table.any_column}),

@@ -117,9 +117,20 @@ def data_rows(table: Table, roles: dict[str, Column], options: Options, notes: N
             if rows.any():
                 _warn_of_summaries(column, rows, column is subject, notes)
                 keep &= ~rows
+    if subject is None and time is None:
+        keep &= ~totals(table, notes)
     if subject and not time:  # summaries are a habit of wide tables
         warn_of_odd_labels(subject.take(np.flatnonzero(keep), table.places).texts, options, notes)
     return keep
+
+
+def totals(table: Table, notes: Notes) -> np.ndarray:
+    """A mask of the rows that sum up a table of features, or one with no labels."""
+    first = table.columns[0]
+    rows = first.rows_where(names.is_total) if _is_text(first) else np.zeros(len(table), bool)
+    if rows.any():
+        _warn_of_summaries(first, rows, False, notes)
+    return rows
 
 
 def _is_text(column: Column) -> bool:

@@ -157,6 +157,8 @@ def _header_index(rows: Rows, filled: list[int], options: Options) -> tuple[int,
         return full[0], True
     if score(best) or len(full) == 1:
         return best, True
+    if spanning := [index for index in early if _is_spanning(rows, index)]:
+        return spanning[-1], True
     if (unknown := _unknown_names(rows, early)) is not None:
         return unknown, True
     if score(late := max(full, key=score)) > 2:
@@ -208,7 +210,7 @@ def _is_spanning(rows: Rows, index: int) -> bool:
     if len(starts) < 2 or starts[0] > 2 or (np.diff(starts) < 2).any():
         return False
     cells = _filled(below[starts[0] :])[:CELLS_JUDGED]
-    numbers = len(cells) > len(starts) and all(map(is_number, cells))
+    numbers = sum(map(is_number, cells)) > max(len(starts), len(cells) / 2)
     return numbers and not has_times(below) and not names.is_role(below[0])
 
 

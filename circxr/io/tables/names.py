@@ -201,6 +201,11 @@ def has_digit(text: str) -> bool:
     return bool(re.search(r"\d", text))
 
 
+def is_total(label: str) -> bool:
+    """True of "Total" and "Mean", but not of "total protein" or of the gene MAX."""
+    return name_key(label) in _SUMMARIES
+
+
 def summaries_among(labels: Iterable[str]) -> set[str]:
     """The labels, given in their order, that name a mean, a spread or a count of the others."""
     words = {label: tokens(re.sub(r"(?<=\b\w)\.", "", label)) for label in labels if label}

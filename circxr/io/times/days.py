@@ -32,6 +32,9 @@ def add_sixtieths(times: Times, column: Column, per_hour: int, options: Options)
 def add_half(times: Times, column: Column) -> Times:
     """Join times on a 12-hour clock with their column of AM and PM."""
     half = np.array([{"AM": 0, "PM": 12}.get(parse_half(t) or "", np.nan) for t in column.texts])
+    if (unknown := np.isnan(half)[column.distinct[0]] & column.rows_where(bool)).any():
+        place = column.describe(int(unknown.argmax()))
+        raise AdviceError("It is neither AM nor PM.", [Fix("Correct it")], place)
     half, hours = half[column.distinct[0]], times.values % 24
     if (wrong := (hours >= 13) & (half == 0)).any():
         cause = "It says AM, but the time is in the afternoon."

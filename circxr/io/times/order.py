@@ -114,6 +114,9 @@ def _check_midnights(rows: pd.DataFrame, dated: bool, column: Column, notes: Not
         return
     if back.sum() >= _SHUFFLED * steps.count() or (forward > _LONGEST_NIGHT).mean() > 0.05:
         return
+    alphabet = np.argsort(np.argsort(column.texts))[column.distinct[0]]
+    if not (_steps(rows, pd.Series(alphabet).loc[rows.index]) < 0).any():
+        return  # sorted as text: 10, 12, 8
     moved = (24 * (rows["day"] + _count(rows, back)) + rows["hour"]).groupby(rows["series"])
     if dated:
         # One night under the date of its evening matters, since the other dates are right.
