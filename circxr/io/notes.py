@@ -33,6 +33,12 @@ class Notes:
         self.ignored[name] = is_subject or self.ignored.get(name, False)
         self.add(f"{name!r} is left out, as asked.")
 
+    def withdraw(self, argument: str) -> None:
+        """Take back the doubts that ``argument`` would settle, once their cause is known."""
+        for doubt in [d for d in self.doubts if any(argument in f.arguments for f in d.fixes)]:
+            self.doubts.remove(doubt)
+            self.lines.remove(doubt.problem)
+
     def warn(self, cause: str, fixes: Iterable[Fix] = (), place: str = "") -> None:
         doubt = AdviceWarning(cause, fixes, place)
         if doubt.problem not in self.lines:

@@ -75,7 +75,7 @@ class UploadExplorer(display.Shown):
         self._given: dict[str, Any] = {}
         """The arguments of read_table that the user has set. It detects the rest."""
         self._upload = w.FileUpload(
-            accept=".csv,.tsv,.txt,.xlsx,.parquet,.gz,.zip",
+            accept=".csv,.tsv,.txt,.awd,.xlsx,.xls,.ods,.sav,.dta,.rds,.rda,.parquet,.gz,.zip",
             description="Choose a file",  # The style repeats this, to hide a count of files.
             button_style="primary",
             layout={"width": "170px", "flex": "none"},

@@ -8,7 +8,7 @@ import pytest
 
 from circxr import read_table
 from circxr._advice import Advice, AdviceError
-from tests.io import lab_files
+from tests.io import awkward_files, lab_files  # noqa: F401  (which adds its cases)
 from tests.io.truth import ONE, TWO, Truth
 
 FAULTS = Path(__file__).parent / "faults"

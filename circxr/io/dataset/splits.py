@@ -17,6 +17,7 @@ from circxr.io.tables.table import Column
 
 _MOST_LEVELS = 24  # visits or analytes; more are measurements or labels of single samples
 _MOST_STAGES = 4  # of a protocol within one recording
+_ROWS_JUDGED = 100_000  # the first subjects show how a long table is built
 _BIN = 3  # hours, within which two samples are at the same time of day
 _WEEKDAYS = frozenset(["mon", "tue", "wed", "thu", "fri", "sat", "sun", "wee"])
 
@@ -41,10 +42,16 @@ def check_splits(
 
     ``series`` numbers the recordings, and the features within them.
     """
-    few = [c for c in candidates if len(set(c.sample())) <= _MOST_LEVELS and not _counts_samples(c)]
+    # With no column of subjects, one of these may be it.
+    unowned = (
+        samples.layout == "long" and not samples.recorded.get("subject") and options.subject is None
+    )
+    most = len(hours) // 3 if unowned else _MOST_LEVELS
+    few = [c for c in candidates if len(set(c.sample())) <= most and not _counts_samples(c)]
     for column in sorted(few, key=lambda c: (not names.suggests_session(c.name), c.is_numeric)):
-        levels = [text for text in column.texts if not is_missing(text)]
-        if not 1 < len(levels) <= _MOST_LEVELS:
+        if len(column.distinct[1]) > most + 1 or _changes_often(column):
+            continue
+        if len(levels := [text for text in column.texts if not is_missing(text)]) < 2:
             continue
         session, numeric = names.suggests_session(column.name), holds_numbers(column)
         split = _split(column, series, hours, session)
@@ -57,11 +64,23 @@ def check_splits(
             "divides them into separate profiles."
         )
         fixes = _fixes(samples, column, levels, split, options)
-        if options.cohort is None and (session or numeric or split is _Split.APART):
+        if unowned:
+            fixes.insert(0, Fix("They are subjects", {"subject": column.name}))
+        if (unowned and split is not _Split.IN_TURN) or (
+            options.cohort is None and (session or numeric or split is _Split.APART)
+        ):
             raise AdviceError(cause, fixes, samples.table.origin)
+        if not daily:  # this is why the times start again
+            notes.withdraw("rollover")
         notes.warn(f"{cause} They are pooled.", fixes, samples.table.origin)
         return column
     return None
+
+
+def _changes_often(column: Column) -> bool:
+    """A quick way past measurements with many values, whose rows seldom repeat the last."""
+    codes = column.distinct[0]
+    return len(column.distinct[1]) > _MOST_LEVELS + 1 and (codes[1:] != codes[:-1]).mean() > 0.4
 
 
 def _counts_samples(column: Column) -> bool:
@@ -74,28 +93,34 @@ def _counts_samples(column: Column) -> bool:
 
 def _split(column: Column, series: np.ndarray, hours: np.ndarray, session: bool) -> _Split | None:
     rows = pd.DataFrame({"series": series, "hour": hours, "level": column.distinct[0]})
-    rows = rows[~column.rows_where(is_missing)]
-    if len(rows) < len(hours) / 2:
+    judged = np.isin(series, pd.unique(series[:_ROWS_JUDGED]))
+    rows = rows[judged & ~column.rows_where(is_missing)]
+    if len(rows) < judged.sum() / 2:
         return None
-    # Each level must cover the cycle again. Light and dark divide it between them.
+    # Profiles each go round the cycle. Light and dark divide it between them.
     around = rows.groupby([rows["series"], rows["hour"] % 24 // _BIN])["level"].nunique()
-    if (around > 1).mean() <= 0.5:
-        return None
+    again = (around > 1).mean() > 0.5
     blocks = rows.groupby(["series", "level"])["hour"].agg(["min", "max", "nunique"])
     if blocks["nunique"].median() < (2 if session else 3):
         return None
     moments = rows.groupby(["series", "hour"])["level"].agg(["size", "nunique"])
     parted = (moments["size"] == moments["nunique"]).all() or session
-    if parted and moments["nunique"].mean() > 0.75 * len(blocks) / rows["series"].nunique():
+    if (
+        again
+        and parted
+        and moments["nunique"].mean() > 0.75 * len(blocks) / rows["series"].nunique()
+    ):
         return _Split.AT_ONCE
     in_time = rows.sort_values("hour", kind="stable")
     if min(_count_runs(rows), _count_runs(in_time)) > len(blocks):
         return None
     blocks = blocks.sort_values("min")
     gaps = (blocks["min"] - blocks["max"].groupby("series").shift()).dropna()
-    if (gaps < 0).mean() >= 0.5:
-        return _Split.AT_ONCE
-    return _Split.APART if (gaps > 24).mean() >= 0.5 else _Split.IN_TURN
+    if (gaps > 24).mean() >= 0.5:
+        return _Split.APART
+    if not again:
+        return None
+    return _Split.AT_ONCE if (gaps < 0).mean() >= 0.5 else _Split.IN_TURN
 
 
 def _count_runs(rows: pd.DataFrame) -> int:

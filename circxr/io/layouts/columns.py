@@ -1,5 +1,6 @@
 """Which column holds the subject, the cohort, the time and the day."""
 
+import dataclasses
 import re
 
 import pandas as pd
@@ -12,6 +13,8 @@ from circxr.io.tables.cells import holds_numbers, is_missing, is_number, share
 from circxr.io.tables.spelling import is_datum, is_day, is_stamp, is_time, parse_half, split_stamp
 from circxr.io.tables.table import Column, Table, name_key
 
+_DIAL = re.compile(r"(^|\s)((0?[1-9]|1[0-2])([.:h]\d+)*|0?0:\d\d)$")  # of a 12-hour clock
+_QUARTERS = [["15", ""], ["30", ""], ["45", ""]]  # the texts of a column that holds nothing else
 _FIVES = {f"{minute:0{width}}" for minute in range(0, 60, 5) for width in (1, 2)}
 
 
@@ -36,7 +39,9 @@ def _named(columns: list[Column], tiers: names.Tiers) -> list[Column]:
 
 def _only(table: Table, found: list[Column], role: str) -> Column | None:
     if len(found) > 1:
-        fixes = [Fix(f"It is {column.name!r}", {role: column.name}) for column in found[:5]]
+        single = [column.name for column in found if len(table.search(column.name)) == 1]
+        fixes = [Fix(f"It is {name!r}", {role: name}) for name in single[:5]]
+        fixes += [Fix("Give each its own name")] if len(single) < len(found) else []
         if role not in ("time", "subject"):
             fixes.append(Fix("None of them is", {role: False}))
         cause = f"{quoted(column.name for column in found)} could each be the {role}."
@@ -141,7 +146,7 @@ def find_day(table: Table, time: Column | None, options: Options) -> Column | No
         if usable and (subject := find_subject(table, options)):
             usable = [c for c in usable if c is not subject and _varies_within(c, subject)]
     day = _only(table, _named(usable, names.DAY) or usable, "day")
-    if day and names.role_key(day.name) == "day" and table.search("month"):
+    if day and names.is_named(day.name, names.DAY[1:]) and _named(free, names.MONTH):
         fixes = [
             Fix("Join them into one column of dates"),
             Fix(f"{day.name!r} counts the days of the study", {"day": day.name}),
@@ -150,6 +155,20 @@ def find_day(table: Table, time: Column | None, options: Options) -> Column | No
             "Its dates are in separate columns for month and day.", fixes, table.origin
         )
     return day
+
+
+def with_whole_dates(table: Table, options: Options) -> Table:
+    """The table with its columns for year, month and day joined, if it has them."""
+    free = _free(table, options)
+    parts = [_named(free, tiers) for tiers in (names.YEAR, names.MONTH, names.DAY[1:])]
+    if options.day is not None or not all(
+        len(found) == 1 and found[0].is_numeric for found in parts
+    ):
+        return table
+    year, month, day = (found[0] for found in parts)
+    date = day.with_cells(10_000 * year.cells + 100 * month.cells + day.cells)
+    rest = table.without([year, month, day]).columns
+    return table.with_columns([*rest, dataclasses.replace(date, name="date")])
 
 
 def _named_any(columns: list[Column]) -> list[Column]:
@@ -169,21 +188,35 @@ def find_time_parts(table: Table, time: Column, options: Options) -> dict[str, C
     """The columns that hold the rest of a time: its minutes, seconds, and AM or PM."""
     free = [column for column in _free(table, options) if column is not time]
     halves = [c for c in free if not c.is_numeric and share(c, parse_half) > 0.7]
-    parts = {"half": halves[0]} if halves else {}
+    # Beside hours on a 24-hour clock, or for a whole subject, AM and PM are conditions.
+    if halves and (subject := find_subject(table, options)):
+        halves = [column for column in halves if _varies_within(column, subject)]
+    parts = {"half": halves[0]} if halves and share(time, _DIAL.search) > 0.95 else {}
     if share(time, str.isdecimal) < 1:
         return parts
     previous = time
     for part, words in (("minute", names.MINUTES), ("second", names.SECONDS)):
-        following = table.columns[table.columns.index(previous) + 1 :][:1]
-        for column in _named(free, (words,)):
-            # "min" may be a minimum or a duration, so it must stand next and stay under 60.
-            sure = names.role_key(column.name) == part and names.role_key(time.name) in names.HOURS
-            spelt = len(column.name) > 1 or names.role_key(time.name) in names.HOURS
-            if sure or (spelt and column in following and share(column, _is_sixtieth) == 1):
-                parts[part] = previous = column
+        position = table.columns.index(previous)
+        for column in free:
+            if _is_part(column, words, time):
+                beside = abs(table.columns.index(column) - position) == 1
+                sure = (
+                    names.role_key(column.name) == part and names.role_key(time.name) in names.HOURS
+                )
+                # "min" may be a minimum or a duration, so it must stand beside and stay under 60.
+                if sure or (beside and share(column, _is_sixtieth) == 1):
+                    parts[part] = previous = column
         if part not in parts:
             break
     return parts
+
+
+def _is_part(column: Column, words: frozenset[str], time: Column) -> bool:
+    """True of "min" beside "hour" and "sample minute" beside "sample hour", not of "n minutes"."""
+    own, hours = set(names.tokens(column.name)), set(names.tokens(time.name))
+    if len(column.name) == 1 and hours.isdisjoint(names.HOURS):
+        return False
+    return not own.isdisjoint(words) and own - words <= hours
 
 
 def check_no_minutes(
@@ -198,7 +231,7 @@ def check_no_minutes(
     hourly = share(time, lambda text: text.isdecimal() and int(text) <= 24) == 1
     fives = hourly and share(column, _FIVES.__contains__) == 1 and share(column, "0".__eq__) < 0.7
     # A dose or an age stays the same within a subject.
-    if fives and (subject is None or _varies_within(column, subject)):
+    if fives and (subject is None or _varies_within(column, subject) or column.texts in _QUARTERS):
         measured = [other.name for other in others if holds_numbers(other)]
         fixes = [Fix("If it is, call it 'minute'"), Fix("It is not", {"values": measured})]
         cause = f"Column {column.name!r} may hold the minutes of {time.name!r}, but is not added."

@@ -85,22 +85,29 @@ def _arranged(tables: list[Table], options: Options, notes: Notes) -> list[Sampl
     if any(part.layout != "subjects" for part in parts):
         skipped += [(part.table, NotAStudy("")) for part in parts if part.layout == "subjects"]
         parts = [part for part in parts if part.layout != "subjects"]
+    # Beside a table of subjects' samples, one with no subjects holds means or the like.
+    sampled = {(p.table.path, p.table.sheet) for p in parts if "subject" in p.roles}
+    rest = [
+        p for p in parts if "subject" not in p.roles and (p.table.path, p.table.sheet) in sampled
+    ]
+    skipped += [(part.table, NotAStudy("")) for part in rest]
+    parts = [part for part in parts if part not in rest]
     if not parts and skipped:
         raise max(skipped, key=lambda pair: len(pair[0]))[1]
     if not parts:
         raise AdviceError("No row is left.", [Fix("Keep them all", {"where": None})])
     for table, _ in skipped:
-        cause = "No samples were found in it, so it is left out."
+        cause = "It holds no samples of subjects, and is left out."
         if len(table) > 1 and any(map(holds_numbers, table.columns)):
             name = table.title or table.sheet or PurePath(table.path).name
             fixes = (
                 [options.ignoring("That is right", name)] if table.title or table in whole else []
             )
-            if table.sheet:
+            if table in whole and table.sheet:
                 fixes.append(Fix("See what keeps it from being read", {"sheet": table.sheet}))
             notes.warn(cause, fixes, table.origin)
         else:
-            notes.add(f"{table.origin}: {cause}")
+            notes.add(NotAStudy(cause, place=table.origin).problem)
     return parts
 
 

@@ -13,10 +13,11 @@ from circxr.io.tables import names
 from circxr.io.tables.spelling import DAY_WORDS, is_day
 
 _DAY_IN_NAME = re.compile(
-    rf"(?<![^\W\d_])(?:{'|'.join(DAY_WORDS)})[ _]?\d+|(?<=[ _./-])d\d+$"
+    rf"(?<![^\W\d_])(?:{'|'.join(DAY_WORDS)})[ _]?\d+|(?<=[\d _./-])d\d+$"
     r"|(?<!\d)(?:\d{4}-\d\d-\d\d|(?:19|20)\d\d[01]\d[0-3]\d|\d\d[.-]\d\d[.-]\d{4})(?!\d)",
     re.IGNORECASE,
 )
+_CODE = r"\D*\d+"
 
 Fields = dict[str, str]
 
@@ -37,6 +38,10 @@ def fields(parts: list[Samples], options: Options, notes: Notes) -> list[Fields]
             path: {"subject": whole if "day" in own else labels[path]} | own
             for path, own in found.items()
         }
+        # Files that the pattern gives the same labels may still be named after their days.
+        days = {path: m[0] for path in found if (m := _DAY_IN_NAME.search(_with_folder(path)))}
+        if len(days) == len(found) > len({tuple(own.items()) for own in found.values()}):
+            found = {path: {"day": days[path]} | own for path, own in found.items()}
     elif len(labels) == 1 or options.tables in ("subject", "same"):
         found = {path: {"subject": label} for path, label in labels.items()}
         if options.tables == "same":
@@ -80,6 +85,8 @@ def _inferred(
     if all(days := [_DAY_IN_NAME.search(name) for name in named]):
         rest = [_DAY_IN_NAME.sub("", name).strip(" _./-") for name in named]
         if own_subjects or (len(set(rest)) < len(rest) and all(rest)):
+            if not own_subjects and not in_folders:
+                _check_suffixed(list(dict.fromkeys(rest)))
             notes.add("The files' names give their days.")
             if in_folders and all(who.partition("/")[0] == who.partition("/")[2] for who in rest):
                 rest = [who.partition("/")[0] for who in rest]
@@ -91,7 +98,8 @@ def _inferred(
             ]
             raise AdviceError(f"The files are named after days ({quoted(labels, 3)}).", fixes)
     if not own_subjects:
-        _check_crossed(named, notes)
+        if not _check_crossed(named, notes):
+            _check_suffixed(labels)
     elif _may_be_cohorts(parts, labels, options):
         fixes = [
             Fix("Each file is a cohort", {"tables": "cohort"}),
@@ -109,20 +117,47 @@ def _may_be_cohorts(parts: list[Samples], labels: list[str], options: Options) -
     return several and len({re.sub(r"\d+", "", label) for label in labels}) > 1
 
 
-def _check_crossed(labels: list[str], notes: Notes) -> None:
-    """Names of two parts that each recur, like S1_pre and S2_post, are not a subject each."""
+def _check_suffixed(labels: list[str]) -> None:
+    """In S1a, S1b, S2a, or S1 and S1 (2), each code up to its number has several files."""
+    codes = [match[1] for label in labels if (match := re.fullmatch(f"({_CODE}).*", label))]
+    if len(codes) < len(labels) or not 1 < len(set(codes)) <= len(codes) / 1.5:
+        return
+    endings = list(dict.fromkeys(a.removeprefix(b) for a, b in zip(labels, codes, strict=True)))
+    if len(endings) > len(labels) / 1.5:
+        return
+    fixes = [
+        Fix(
+            f"{codes[0]!r} is a subject, whose files are pooled",
+            {"pattern": f"(?P<subject>{_CODE}).*"},
+        ),
+        Fix("Each file is a subject, and all are one group", {"tables": "subject"}),
+    ]
+    if all(endings):
+        pattern = rf"(?P<subject>{_CODE})[\W_]*(?P<cohort>[^\W_]+).*"
+        fixes.insert(
+            0, Fix(f"{codes[0]!r} is a subject, and a condition follows", {"pattern": pattern})
+        )
+    cause = f"Several files start with {codes[0]!r} and end differently ({quoted(endings, 4)})."
+    raise AdviceError(cause, fixes)
+
+
+def _check_crossed(labels: list[str], notes: Notes) -> bool:
+    """Names of two parts that each recur, like S1_pre and S2_post, are not a subject each.
+
+    Returns whether it has warned of that.
+    """
     mark = next((m for m in "/_- ." if all(m in label for label in labels)), None)
     if mark is None:
-        return
+        return False
     pieces = [label.split(mark) for label in labels]
     if len(set(map(len, pieces))) > 1:
-        return
+        return False
     levels = [Counter(level) for level in zip(*pieces, strict=True)]
     varying = [position for position, level in enumerate(levels) if len(level) > 1]
     recurring = [position for position in varying if len(levels[position]) < len(labels)]
     # Folders always mean something. In a name, a group beside unique subjects is just a name.
     if len(varying) != 2 or len(recurring) < (1 if mark == "/" else 2):
-        return
+        return False
 
     def pattern(*roles: str) -> dict[str, str]:
         role_at = dict(zip(varying, roles, strict=True))
@@ -146,5 +181,5 @@ def _check_crossed(labels: list[str], notes: Notes) -> None:
     if not any(map(names.has_digit, first)) and all(map(names.has_digit, second)):
         fixes.sort(key=lambda fix: fix.arguments != pattern("cohort", "subject"))
         notes.warn(f"{cause} Each file is taken as a subject, and all as one group.", fixes)
-    else:
-        raise AdviceError(cause, fixes)
+        return True
+    raise AdviceError(cause, fixes)

@@ -62,6 +62,10 @@ def time_headings(table: Table, options: Options) -> dict[Column, Heading]:
     if len(plain) > 1:
         halves = {c: parse_half(above[c]) or parse_half(c.unit) or "" for c in free}
         spread = _over_unnamed(free, plain)
+        # Over other times, such words name sessions.
+        dial = all(re.fullmatch(r"(0?[1-9]|1[0-2])(:\d\d){0,2}", time) for time in spread.values())
+        if not dial or not all(halves[column] for column in spread):
+            halves = dict.fromkeys(free, "")
         return {
             column: Heading("", f"{t} {halves[column]}".strip()) for column, t in spread.items()
         }
@@ -133,9 +137,4 @@ def are_groups(titles: dict[Column, str]) -> bool:
     """Whether banners name groups of columns, unlike a second name or a "key: value" line."""
     counts = Counter(title for title in titles.values() if title)
     keyed = any(title.endswith(":") for title in counts)
-    return (
-        len(counts) > 1
-        and max(counts.values()) > 1
-        and not keyed
-        and not all(map(parse_half, counts))
-    )
+    return len(counts) > 1 and max(counts.values()) > 1 and not keyed

@@ -28,7 +28,9 @@ def read_long(table: Table, options: Options, notes: Notes) -> Samples:
             "feature": columns.find_feature(table, options),
         }
     )
-    roles = columns.find_time_parts(table, time, options) | roles
+    roles |= columns.find_time_parts(
+        table.without(set(roles.values()) - {time, roles.get("subject")}), time, options
+    )
     values = [table.find(name, "values") for name in options.values or ()]
     if clash := [role for role, column in roles.items() if column in values]:
         cause = f"Column {roles[clash[0]].name!r} is the {clash[0]}, so not a value."

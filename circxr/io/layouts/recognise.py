@@ -41,6 +41,7 @@ def arrange(table: Table, options: Options, notes: Notes, *, alone: bool) -> lis
 
     Groups of columns under banners come back apart, each with its banner as the table's title.
     """
+    table = columns.with_whole_dates(table, options)
     layout = options.layout or _recognise(table, options, alone)
     parts = _SPLITTERS[layout](table, options) if layout in _SPLITTERS else [table]
     if (
@@ -125,7 +126,8 @@ def _orientation(
     across, down = _likeness(header), _likeness(first.texts[:200])
     from_zero = readings(header[0])[0] == 0
     if subject or names.suggests_feature(first.name):
-        if down <= max(across, _Likeness.RISING):
+        hourly = across == _Likeness.COUNTING and first.texts[0] == "0"
+        if down <= max(across, _Likeness.RISING) and not hourly:
             return "wide"
     elif across > down and across >= (_Likeness.TIMES if time else _Likeness.SCHEDULE):
         return "wide"
@@ -179,7 +181,7 @@ def _are_subjects(rest: list[Column]) -> bool:
     coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
     grouped = headings.are_groups(headings.banners(rest))
     coded = coded or (grouped and all(map(headings.is_replicate_name, titles)))
-    return coded or (len(headings.spanning_names(rest)) == len(rest) > 3)
+    return coded or (len(headings.spanning_names(rest)) == len(rest) > 2)
 
 
 def _without_subject(table: Table, time: Column, options: Options, alone: bool) -> str:
@@ -187,7 +189,7 @@ def _without_subject(table: Table, time: Column, options: Options, alone: bool) 
     rest = table.without([time, columns.find_day(table, time, options), *parts]).columns
     if options.values and any(map(table.search, options.values)):
         return "long"
-    numeric = list(filter(holds_numbers, rest))
+    numeric = [c for c in rest if holds_numbers(c) and not names.suggests_session(c.name)]
     if _are_subjects(rest) or (len(numeric) > 2 and _are_subjects(numeric)):
         return "subject_columns"
     summaries = names.summaries_among([*(column.name for column in rest), "1"])

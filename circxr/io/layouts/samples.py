@@ -12,7 +12,7 @@ from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import to_numbers
 from circxr.io.tables.spelling import is_datum
-from circxr.io.tables.table import Column, Places, Table, as_series
+from circxr.io.tables.table import Column, Places, Table, as_series, is_unnamed
 
 _LONGEST_WITH_SUMMARIES = 200_000  # rows; longer tables are a machine's, and their times many
 
@@ -154,7 +154,7 @@ def _warn_of_summaries(column: Column, rows: np.ndarray, of_subjects: bool, note
 def warn_of_odd_labels(labels: list[str], options: Options, notes: Notes) -> None:
     """A word after a run of codes such as S1, S2, S3 may be a summary in words that we lack."""
     labels = [label for label in labels if label]
-    odd = [label for label in labels if not names.has_digit(label)]
+    odd = [label for label in labels if not names.has_digit(label) or is_unnamed(label)]
     coded = len(labels) - len(odd)
     if odd and coded >= max(len(odd), 3) and labels[0] not in odd and labels[-1] in odd:
         notes.warn(

@@ -56,7 +56,8 @@ def read_subject_columns(table: Table, options: Options, notes: Notes) -> Sample
     roles = _roles(table, options)
     keep = samples.data_rows(table, roles, options, notes)
     rows, data = np.flatnonzero(keep), table.without(roles.values()).keep(keep)
-    subjects = _subjects(data, options, notes)
+    described = [column for column in data.columns if _describes_rows(column, options)]
+    subjects = _subjects(data.without(described), options, notes)
     fields = _fields(subjects, options)
     if not subjects:
         raise NotAStudy(f"It has no column for a subject. {table.listing}", place=table.origin)
@@ -69,7 +70,17 @@ def read_subject_columns(table: Table, options: Options, notes: Notes) -> Sample
     parts = {name: repeated(name, texts, across, places) for name, texts in fields.items()}
     roles |= {role: parts.pop(role) for role in ("subject", "cohort", "day") if role in parts}
     values = [samples.melt(data, list(subjects), samples.value_name(options), options)]
-    return Samples(table, "subject_columns", roles, values, list(parts.values()), recorded)
+    own = np.repeat(np.arange(len(rows)), len(subjects))
+    others = [*parts.values(), *(column.take(own, places) for column in described)]
+    return Samples(table, "subject_columns", roles, values, others, recorded)
+
+
+def _describes_rows(column: Column, options: Options) -> bool:
+    """Whether the column holds remarks or visits, and so is no subject's."""
+    if names.looks_like_subject(column.name) or not column.sample():
+        return False
+    session = names.suggests_session(column.name) and not names.has_digit(column.name)
+    return session or not (column.is_numeric or parse_numbers(column, options).plausible)
 
 
 def _subjects(data: Table, options: Options, notes: Notes) -> list[Column]:

@@ -20,13 +20,14 @@ from circxr.io.tables.tidy import replacements
 
 # Ensembl, RefSeq, Illumina, Agilent, Affymetrix, FlyBase, TAIR, HMDB, methylation, clock genes.
 _ACCESSION = re.compile(
-    r"^(ENS[A-Z]*[GTP]\d{6}|[NX][MRP]_\d|ILMN_|A_\d+_P|FBgn|AT\dG\d|HMDB\d|cg\d{8})|_at$"
-    r"|(?i:^(per[123]|cry[12]|bmal[12]|arntl|nr1d[12])$)"
+    r"^(ENS[A-Z]*[GTP]\d{6}|[NX][MRP]_\d|ILMN_|A_\d+_P|FBgn|CG\d{4}|AT\dG\d|HMDB\d|cg\d{8})|_at$"
+    r"|(?i:^(per[123]|cry[12]|bmal[12]|arntl|nr1d[12]|clock|dbp|npas2|ror[abc]|gapdh|actb)$)"
 )
 _LEVELS_OF_ONE_THING = 20  # subjects' mean levels seldom differ by a greater factor
 _SUBSTANCE = re.compile(r"\w{4}(os[ae]|ate?|in[ae]?|on[ae]|ol|ase|ure|ity)$")
 # Under a heading that we do not know, so many rows are taken as subjects without a question.
 _MOST_NUMBERED, _MOST_CODED = 100, 30
+_MOST_HEADED = 200  # and so many under "ID", unless their codes are like S01
 
 
 def split_wide(table: Table, options: Options) -> list[Table]:
@@ -129,18 +130,24 @@ def _may_be_features(label: Column, texts: list[str]) -> bool:
     """Whether the labels, under a heading that does not tell, could be those of features."""
     headed = names.is_named(label.name, (*names.SUBJECT, *names.TIME))
     known = [_ACCESSION.search(text) or names.suggests_feature(text) for text in texts[:50]]
-    if 2 * sum(map(bool, known)) >= len(known):
+    if 4 * sum(map(bool, known)) >= len(known) or names.GROUP_LABELS & set(map(str.lower, texts)):
         return True
     if all(map(str.isdecimal, texts)):
         return not headed and (len(texts) > _MOST_NUMBERED or min(map(len, texts)) > 4)
     if sum(map(names.has_digit, texts)) <= len(texts) / 2:
         substances = all(map(_SUBSTANCE.search, texts))
-        return substances or (len(texts) > 2 and (not headed or any(map(names.has_digit, texts))))
+        symbols = any(map(names.has_digit, texts)) or sum(map(_is_symbol, texts)) > 1
+        return substances or (len(texts) > 2 and (not headed or symbols))
     # Subjects' codes share a few stems, or one shape. Symbols of genes do neither.
     stems = {re.sub(r"[\d\W_]+", "", text) for text in texts}
     shapes = {re.sub(r"\d", "1", re.sub(r"[^\W\d_]", "a", text)) for text in texts}
     regular = 2 * len(stems) <= max(len(texts), 4) or len(shapes) == 1
-    return not regular or (not headed and len(texts) > _MOST_CODED)
+    return not regular or len(texts) > (_MOST_HEADED if headed else _MOST_CODED)
+
+
+def _is_symbol(text: str) -> bool:
+    """Capitals too many for initials."""
+    return text.isupper() and len(text) > 3
 
 
 def _check_rows_are_subjects(label: Column, cells: list[Column], options: Options) -> None:
@@ -150,10 +157,11 @@ def _check_rows_are_subjects(label: Column, cells: list[Column], options: Option
         return
     if _may_be_features(label, texts) or _levels_differ(label, cells, summaries, options):
         raise AdviceError(
-            f"The rows ({quoted(texts, 3)}) may be subjects, or features such as genes.",
+            f"The rows ({quoted(texts, 3)}) may be subjects, groups, or features such as genes.",
             [
                 Fix("Each row is a subject", {"subject": label.name}),
                 Fix("Each row is a feature, to be fitted apart", {"feature": label.name}),
+                Fix("Each row is a group, with its replicates", {"cohort": label.name}),
             ],
             f"{label.places.origins[0]}, column {label.name!r}",
         )

@@ -1,18 +1,21 @@
 """Several tables on one sheet, side by side or one below another."""
 
 import dataclasses
+import re
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
 from circxr.io.tables import names
 from circxr.io.tables.cells import is_number
-from circxr.io.tables.header import has_data, has_times, header_at
+from circxr.io.tables.header import has_data, has_times, header_at, title_in
 from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed, name_key
 from circxr.io.tables.tidy import is_empty, without_empty_columns
 
 _MOST_BLOCKS = 1000  # with more, the header is that of pages, or of files that were joined
+_LONGEST_BY_HAND = 100_000  # rows; a longer table was written by a machine, in one piece
 _ROWS_OF_HEADER = 8
 
 
@@ -52,7 +55,21 @@ def _across_gaps(table: Table) -> list[Table]:
     leads = [table.columns[i].name for i in starts]
     alike = len({"" if is_unnamed(lead) else lead for lead in leads}) == 1
     of_labels = all(not table.columns[i].is_numeric for i in starts) or not is_unnamed(leads[0])
-    return _cut(table, starts) if len(starts) > 1 and alike and of_labels else [table]
+    if len(starts) > 1 and alike and of_labels:
+        return _cut(table, starts)
+    # A second table, such as one of means, ends well above the first.
+    if len(starts) == 2 and len(table) < _LONGEST_BY_HAND and not is_unnamed(leads[1]):
+        left, right = (
+            _height(table.columns[a:b]) for a, b in pairwise([*starts, len(table.columns)])
+        )
+        if 1 < right <= left / 2 and len(table.columns) - starts[1] > 1:
+            return _cut(table, starts)
+    return [table]
+
+
+def _height(columns: list[Column]) -> int:
+    filled = np.flatnonzero(np.any([~_equals(column, "") for column in columns[:9]], axis=0))
+    return int(filled[-1]) + 1 if filled.size else 0
 
 
 def _cut(table: Table, starts: list[int]) -> list[Table]:
@@ -69,7 +86,7 @@ def _one_below_another(whole: Table) -> list[Table]:
     table = without_empty_columns(whole)
     starts = _header_rows(table) if len(table.columns) > 1 else []
     if not starts:
-        return [whole]
+        return _sections(table) or [whole]
     headers, ends = [], []
     for position in starts:
         top = position  # of the titles, banners and empty rows above the header
@@ -94,8 +111,33 @@ def _one_below_another(whole: Table) -> list[Table]:
 
 def _is_heading(row: list[str]) -> bool:
     """Whether the row is empty or a title. A last subject with one number is neither."""
-    filled = [cell for cell in row if cell]
-    return len(filled) < 2 and not any(map(is_number, filled))
+    title = title_in(row)
+    return not any(row) or (bool(title) and not is_number(title))
+
+
+def _sections(table: Table) -> list[Table]:
+    """Under one header, runs of rows that each start with a row holding only a title."""
+    if len(table.columns) < 3 or len(table) > _LONGEST_BY_HAND:
+        return []
+    lead = table.columns[0]
+    bare = np.flatnonzero(_equals(table.columns[-1], "") & _equals(table.columns[1], ""))
+    if not 1 < len(bare) < _MOST_BLOCKS or lead.is_numeric:
+        return []
+    titles = {
+        row: cells[0] for row in bare if (cells := _row(table, row))[0] and not any(cells[1:])
+    }
+    # A subject with no values has a label like the others', or further rows.
+    stems = Counter(re.sub(r"\d+", "1", as_text(cell)) for cell in lead.cells)
+    own = Counter(re.sub(r"\d+", "1", title) for title in titles.values())
+    starts = list(titles)
+    if len(starts) < 2 or any(stems[stem] > count for stem, count in own.items()):
+        return []
+    if lead.rows_where(bool)[: starts[0]].any() or (np.diff([*starts, len(table)]) < 2).any():
+        return []
+    return [
+        dataclasses.replace(table.take(np.arange(start + 1, stop)), title=titles[start])
+        for start, stop in pairwise([*starts, len(table)])
+    ]
 
 
 def _names(table: Table) -> list[str]:

@@ -101,9 +101,16 @@ def header_at(rows: Rows, index: int) -> Header:
     if tags and first < len(titles) and names.is_named(titles[first], names.COHORT):
         titles, tags[0] = list(tags[0]), titles  # groups stand above the names proper
     banner = rows[top - 1] if top else ()
-    lone = [cells[0] for row in rows[max(top - 2, 0) : top] if len(cells := _filled(row)) == 1]
+    lone = list(filter(None, map(title_in, rows[max(top - 2, 0) : top])))
     start = below[count - 1] + 1 if count else index + 1
     return Header(start, titles, units, tags, banner, lone[-1] if lone else "")
+
+
+def title_in(row: Sequence[str]) -> str:
+    """The title that a row holds, alone or as in "Group:", "KO"; else ""."""
+    cells = _filled(row)
+    keyed = len(cells) == 2 and (cells[0].endswith(":") or names.is_named(cells[0], names.COHORT))
+    return cells[-1] if keyed or len(cells) == 1 else ""
 
 
 def _filled(row: Sequence[str]) -> list[str]:
@@ -204,10 +211,13 @@ def _all_differ(row: Sequence[str]) -> bool:
 
 
 def _is_spanning(rows: Rows, index: int) -> bool:
-    """Whether the row is like ``ZT,WT,,,KO,,`` over data: each name spans several columns."""
+    """Whether the row is like ``ZT,WT,,,KO,,`` over data: some columns have no name."""
     row, below = rows[index], rows[index + 1] if index + 1 < len(rows) else ()
     starts = [position for position, cell in enumerate(row) if cell and position]
-    if len(starts) < 2 or starts[0] > 2 or (np.diff(starts) < 2).any():
+    if not starts or starts[0] > 2:
+        return False
+    spaced = len(starts) > 1 and (np.diff(starts) > 1).all()
+    if not spaced and not (names.is_named(row[0], names.TIME) and not has_data(row)):
         return False
     cells = _filled(below[starts[0] :])[:CELLS_JUDGED]
     numbers = sum(map(is_number, cells)) > max(len(starts), len(cells) / 2)
@@ -243,6 +253,7 @@ def _header_rows_below(titles: Sequence[str], rows: Rows) -> int:
             known = _starts_units(label, ()) or names.is_role(label)
             known = known and any(map(has_data, rows[count + 1 :]))
             described = count < begin and not all(map(is_missing, row[first + 1 :]))
+            described = described or _explains(row, rows[-1])
         elif sideways and label and [*titles[: first + 1], *labels].count(label) == 1:
             numbers = (readings(cell)[0] or 0 for cell in row[:CELLS_JUDGED])
             known = names.is_role(label) and not any(4 * number % 1 for number in numbers)
@@ -253,6 +264,13 @@ def _header_rows_below(titles: Sequence[str], rows: Rows) -> int:
         if not known and not described:
             return count
     return 0
+
+
+def _explains(row: Sequence[str], data: Sequence[str]) -> bool:
+    """Whether the row has phrases over the data, as the questions under a survey's names are."""
+    over = [cell for cell, below in zip(row, data[:CELLS_JUDGED], strict=False) if is_datum(below)]
+    phrases = sum(" " in cell or cell.startswith("{") for cell in over)
+    return len(over) > 1 and 2 * phrases >= len(over) and not any(map(is_missing, over))
 
 
 def _describes_samples(label: str, titles: Sequence[str], row: Sequence[str]) -> bool:

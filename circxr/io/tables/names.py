@@ -61,13 +61,17 @@ FEATURE = (
 )
 FACTS = _words("age weight bodyweight height bmi sex gender dose cage litter batch alter gewicht")
 ANNOTATIONS = _words("id entrez entrezid geneid length start end chr chromosome mz rt")
+YEAR = (_words("year yr jahr année annee año ano anno jaar år 年"),)
+MONTH = (_words("month monat mois mes mês mese maand månad 月"),)
+GROUP_LABELS = _words("wt ko control controls ctrl ctl vehicle sham placebo mutant treated")
 MINUTES = _words(
     "minute minutes min mins m mm minuten minuto minutos minuti minuut minut minuta 分"
 )
 SECONDS = _words("second seconds sec secs ss sekunde sekunden seconde segundo 秒")
 
 _FEATURE_WORDS = FEATURE[0] | _words(
-    "gen gène probes probeset transcripts proteins peptide metabolites metabolit lipid compound "
+    "target gen gène "
+    "probes probeset transcripts proteins peptide metabolites metabolit lipid compound "
     "ensembl entrez refseq uniprot locus orf otu taxon ген 基因 遺伝子"
 )
 # Occasions, each with a rhythm of its own.

@@ -27,8 +27,24 @@ _SUFFIXED = re.compile(rf"[tx]?[\s_]*({_NUMBER})[\s_]*([a-z]+)")
 _PREFIXED = re.compile(rf"(t|tp|x|time|time ?point|h|hr|hour)[\s_.]*({_NUMBER})")
 _DAY = re.compile(rf"(?:{'|'.join(DAY_WORDS)}|d)[\s_.]*(-?\d+)|(-?\d+) days?")
 _HALVES = {
-    **dict.fromkeys(("am", "vorm", "vormittag", "vormittags", "上午", "午前", "오전"), "AM"),
-    **dict.fromkeys(("pm", "nachm", "nachmittag", "nachmittags", "下午", "午後", "오후"), "PM"),
+    **dict.fromkeys(
+        ("am", "a", "morning", "vorm", "vormittag", "vormittags", "上午", "午前", "오전"), "AM"
+    ),
+    **dict.fromkeys(
+        (
+            "pm",
+            "p",
+            "afternoon",
+            "evening",
+            "nachm",
+            "nachmittag",
+            "nachmittags",
+            "下午",
+            "午後",
+            "오후",
+        ),
+        "PM",
+    ),
 }
 _DATE_THEN_CLOCK = re.compile(
     r"(.*?\w\.?)(?:,?\s+(?:at\s+|-\s+)?|(?<=\d)[tT_]|(?<=[a-zA-Z]\d{4}):)\+?"

@@ -29,6 +29,8 @@ def tidy(table: Table, options: Options, notes: Notes) -> Table:
         raise AdviceError("It has no rows of data.", place=table.origin)
     if units := [column.unit for column in table.columns if column.unit]:
         notes.add(f"The row below the header ({quoted(units, 5)}) is taken as part of it.")
+    if tags := table.columns[-1].tags:
+        notes.add(f"The rows that start with {quoted(tags, 5)} are taken as part of the header.")
     if options.replace:
         table = table.with_columns(
             [replace_cells(c, replacements(c.name, options)) for c in table.columns]
