@@ -10,6 +10,7 @@ MAX_SIZE = "2 GB"
 MAX_COLUMNS = 50_000
 # Room for that many cells of 200 characters.
 MAX_LINE = 200 * MAX_COLUMNS
+HARMLESS_GRID = 1_000_000  # cells, for which there is room even if nearly all are empty
 # While a file is read, the peak of memory is up to this many times its unpacked size.
 _GROWTH = 5
 
@@ -48,6 +49,13 @@ def check_cells(count: float, max_size: float, origin: str) -> None:
         raise AdviceError(cause, [RAISE_LIMIT], origin)
 
 
+def check_padding(rows: int, columns: int, size: int, place: str) -> None:
+    """Refuse one long row that would make all the others as long, in ``size`` bytes of text."""
+    if rows * columns > HARMLESS_GRID + 10 * size:
+        cause = f"It has {columns:,} cells, far more than the other rows."
+        raise AdviceError(cause, [Fix("Delete the cells that do not belong")], place)
+
+
 def check_unpacked(size: float, max_size: float, origin: str) -> None:
     if size > max_size:
         cause = f"It unpacks to more than the limit of {size_text(max_size)}."
@@ -58,8 +66,8 @@ def check_memory(size: float, origin: str) -> None:
     """Refuse ``size`` bytes of a file that this process has no room to read."""
     if _GROWTH * size > (memory := _memory()):
         raise AdviceError(
-            f"It holds {size_text(size)} or more, which is too large to read in "
-            f"{size_text(memory)} of memory.",
+            f"It is too large to read in {size_text(memory)} of memory, which has room for a "
+            f"file of about {size_text(memory / _GROWTH)}.",
             [READ_LESS],
             origin,
         )

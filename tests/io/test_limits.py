@@ -22,6 +22,11 @@ def test_too_many_columns(read, text):
         read(text)
 
 
+def test_one_long_row_does_not_lengthen_all(read):
+    with pytest.raises(ValueError, match="row 2 has 45,003 cells, far more"):
+        read("id,time,y\na,0,1" + "," * 45_000 + "\n" + "a,0,1\n" * 5000)
+
+
 def test_too_many_columns_in_a_dataframe():
     with pytest.raises(ValueError, match="limit is 50,000"):
         from_dataframe(pd.DataFrame(0.0, range(2), range(50_001)))

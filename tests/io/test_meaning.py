@@ -146,3 +146,21 @@ def test_clean_tables_that_resemble_faults_keep_every_row(read, text):
 def test_minutes_under_an_unknown_name_warn(read):
     with pytest.warns(UserWarning, match="'perc' may hold the minutes"):
         read("id,hour,perc,y\na,8,15,1\na,12,45,2\na,16,30,4\n")
+
+
+def test_minutes_that_were_measured(read):
+    assert read("id,hour,minutes\na,8,12\na,9,47\n").minutes.values.tolist() == [[12, 47]]
+    with pytest.warns(UserWarning, match="'minutes' is added to 'hour'.*values="):
+        read("id,hour,minutes,steps\na,8,12,300\na,9,47,900\n")
+
+
+def test_a_mean_under_an_unknown_word_is_known_by_its_numbers(read):
+    rows = np.random.default_rng(0).normal(10, 1, (3, 6)).round(2)
+    labelled = zip(["Anna", "Béla", "Éva", "Átlag"], [*rows, rows.mean(0).round(2)], strict=True)
+    text = "subject,0,4,8,12,16,20\n" + "".join(
+        f"{s},{','.join(map(str, r))}\n" for s, r in labelled
+    )
+    with pytest.warns(UserWarning, match=r"Átlag equals the mean.*ignore=\['Átlag'\]"):
+        read(text)
+    with pytest.raises(ValueError, match=r"No row of data is left.*leave out where="):
+        read(text, where={"subject": "nobody"})

@@ -36,8 +36,9 @@ def warn_of_values(dataset: xr.Dataset, options: Options, notes: Notes) -> None:
                 "They are no subjects", *map(str, problem.subjects)
             ),
         }
-        # Labels were weighed when the table was read, so only arithmetic is news.
-        if not re.search("equals the (mean|standard)", problem.message):
+        # Labels were weighed when the table was read. What is news is a word whose row adds up.
+        worded = all(re.fullmatch(r"\D{3,}", str(label)) for label in problem.subjects)
+        if not worded or not re.search("equals the (mean|standard)", problem.message):
             del fixes["summary_subject"]
         if problem.kind in fixes:
             notes.warn(problem.message, [fixes[problem.kind]])

@@ -112,7 +112,7 @@ def _unpack(opener: Callable[[], IO[bytes]], origin: str, options: Options) -> b
                     # Text is as dense in cells throughout as at its start. Other formats have NULs.
                     head = block[:100_000]
                     is_text = b"\0" not in head or not head.strip(b"\0")
-                    density = is_text * sum(map(head.count, b"\n,;\t")) / len(head)
+                    density = sum(map(head.count, b"\n,;\t")) / len(head) if is_text else 0
                 unpacked.write(block)
                 cells += int(density * len(block))
                 line = 0 if b"\n" in block or b"\r" in block else line + len(block)

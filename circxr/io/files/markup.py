@@ -23,7 +23,6 @@ _UNPACKED_SHARE = 0.25
 _BYTES_PER_CELL = 40  # in calamine's grid and our copy, whether the cell is empty or not
 # A few cells beyond so many empty rows or columns belong to no table.
 _FEW, _GAP_ROWS, _GAP_COLUMNS = 20, 1000, 50
-_HARMLESS_GRID = 1_000_000
 
 _FILLED = re.compile(rb'<((?:\w+:)?c) [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>.+?</\1>', re.DOTALL)
 _UNCALCULATED = re.compile(
@@ -73,7 +72,7 @@ def _check_unpacked(size: int, origin: str, options: Options) -> None:
 def _check_grid(rows: int, columns: int, filled: int, place: str) -> None:
     """Refuse a sheet that is nearly all empty space up to its farthest cell."""
     limits.check_columns(columns, place)
-    if rows * columns > _HARMLESS_GRID + 10 * filled:
+    if rows * columns > limits.HARMLESS_GRID + 10 * filled:
         cause = f"It has cells as far out as {_reference(rows, columns)}, far beyond its table."
         raise AdviceError(cause, [_DELETE], place)
     limits.check_memory(rows * columns * _BYTES_PER_CELL / 2, place)

@@ -30,6 +30,7 @@ _OTHER_DELIMITER = Fix("Another mark parts the cells", {"delimiter": Blank("MARK
 _SAMPLE_CELLS = 5000  # enough to show the decimal mark and the kind of each column
 _HEAD_BYTES = 2_000_000  # of very long lines, fewer than HEAD_ROWS are enough
 _FEWEST_HEAD_ROWS = 20
+_NARROW = 50  # columns, with which no row can be far longer than the others
 _WIDE = 1000  # columns from which pandas is quicker in one piece than in chunks of rows
 
 
@@ -44,6 +45,9 @@ def read_text(data: bytes, origin: str, options: Options) -> Table:
         raise AdviceError("It has no rows of data below its header.", place=origin)
     header = _allow_row_names(header, body)
     width = max(len(header.names), *map(len, body))
+    if width > _NARROW:
+        longest = f"{origin}, row {1 + max(range(len(rows)), key=lambda i: len(rows[i]))}"
+        limits.check_padding(data.count(b"\n"), width, len(data), longest)
     samples = list(zip_longest(*body[: max(5, _SAMPLE_CELLS // width)], fillvalue=""))
     samples += [()] * (width - len(samples))
     decimal = options.decimal or _decimal(samples, delimiter)

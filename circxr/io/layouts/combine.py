@@ -11,7 +11,7 @@ from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.layouts import file_names, headings, long
 from circxr.io.layouts.concatenate import concatenate
 from circxr.io.layouts.recognise import arrange
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import Samples, nothing_left
 from circxr.io.notes import PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables.blocks import split_blocks
@@ -95,7 +95,7 @@ def _arranged(tables: list[Table], options: Options, notes: Notes) -> list[Sampl
     if not parts and skipped:
         raise max(skipped, key=lambda pair: len(pair[0]))[1]
     if not parts:
-        raise AdviceError("No row is left.", [Fix("Keep them all", {"where": None})])
+        raise nothing_left(options)
     for table, _ in skipped:
         cause = "It holds no samples of subjects, and is left out."
         if len(table) > 1 and any(map(holds_numbers, table.columns)):
@@ -121,7 +121,8 @@ def _arrange_one(table: Table, options: Options, notes: Notes, alone: bool) -> l
         table = select_rows(table, options, notes)
     else:
         table = drop_ignored(select_rows(table, options, notes), options, notes)
-    return arrange(table, options, notes, alone=alone) if len(table) else []
+    parts = arrange(table, options, notes, alone=alone) if len(table) else []
+    return [part for part in parts if len(part.places.rows)]
 
 
 def _label_sheets(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts import columns
+from circxr.io.layouts import columns, time_parts
 from circxr.io.layouts.patterns import likely_patterns
 from circxr.io.layouts.samples import Samples, data_rows, distinct_roles, totals, value_name
 from circxr.io.notes import PATTERN, NotAStudy, Notes
@@ -28,7 +28,7 @@ def read_long(table: Table, options: Options, notes: Notes) -> Samples:
             "feature": columns.find_feature(table, options),
         }
     )
-    roles |= columns.find_time_parts(
+    roles |= time_parts.find_time_parts(
         table.without(set(roles.values()) - {time, roles.get("subject")}), time, options
     )
     values = [table.find(name, "values") for name in options.values or ()]
@@ -37,7 +37,7 @@ def read_long(table: Table, options: Options, notes: Notes) -> Samples:
         raise AdviceError(cause, [Fix("Name another", {"values": table.any_column})], table.origin)
     others = table.without([*roles.values(), *values]).columns
     if not values:
-        columns.check_no_minutes(table, roles, others, notes)
+        time_parts.check_minutes(table, roles, others, notes)
     recorded = {role: column.name for role, column in roles.items()}
     samples = Samples(table, "long", roles, values, others, recorded)
     keep = data_rows(table, roles, options, notes)

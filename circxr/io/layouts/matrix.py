@@ -8,7 +8,7 @@ import numpy as np
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.layouts.columns import holds_times
 from circxr.io.layouts.long import read_long
-from circxr.io.layouts.samples import Samples, pattern_hint, totals
+from circxr.io.layouts.samples import Samples, nothing_left, pattern_hint, totals
 from circxr.io.notes import PATTERN, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -53,11 +53,11 @@ def read_matrix(table: Table, sheet: Table | None, options: Options, notes: Note
     rest = table.without(cells).columns
     kept = select_rows(described, options, notes)
     if not len(kept):
-        raise AdviceError(
-            "No sample is left.", [Fix("Keep them all", {"where": None})], table.origin
-        )
+        raise nothing_left(options)
     search = dataclasses.replace(options, values=None, feature=False)
     samples = read_long(kept, search, notes)
+    if not len(samples.places.rows):
+        raise nothing_left(options)
     if "subject" not in samples.roles:
         if options.subject is None:
             fixes = [

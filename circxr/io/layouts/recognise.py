@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.layouts import columns, headings, long, subject_columns, wide
+from circxr.io.layouts import columns, headings, long, subject_columns, time_parts, wide
 from circxr.io.layouts.headings import Heading
 from circxr.io.layouts.samples import Samples
 from circxr.io.notes import ROW, NotAStudy, Notes
@@ -41,7 +41,7 @@ def arrange(table: Table, options: Options, notes: Notes, *, alone: bool) -> lis
 
     Groups of columns under banners come back apart, each with its banner as the table's title.
     """
-    table = columns.with_whole_dates(table, options)
+    table = time_parts.with_whole_dates(table, options)
     layout = options.layout or _recognise(table, options, alone)
     parts = _SPLITTERS[layout](table, options) if layout in _SPLITTERS else [table]
     if (
@@ -185,7 +185,7 @@ def _are_subjects(rest: list[Column]) -> bool:
 
 
 def _without_subject(table: Table, time: Column, options: Options, alone: bool) -> str:
-    parts = columns.find_time_parts(table, time, options).values()
+    parts = time_parts.find_time_parts(table, time, options).values()
     rest = table.without([time, columns.find_day(table, time, options), *parts]).columns
     if options.values and any(map(table.search, options.values)):
         return "long"

@@ -64,6 +64,11 @@ def distinct_roles(roles: dict[str, Column | None]) -> dict[str, Column]:
     return found
 
 
+def nothing_left(options: Options) -> AdviceError:
+    given = {name: None for name in ("where", "ignore") if getattr(options, name)}
+    return AdviceError("No row of data is left.", [Fix("Keep them all", given)] if given else [])
+
+
 def value_name(options: Options) -> str:
     """The variable's name in a layout whose cells have no column name of their own."""
     if options.values and len(options.values) > 1:

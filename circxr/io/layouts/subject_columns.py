@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.layouts import columns, headings, samples
+from circxr.io.layouts import columns, headings, samples, time_parts
 from circxr.io.layouts.long import no_time
 from circxr.io.layouts.samples import Samples
 from circxr.io.notes import NotAStudy, Notes, quoted
@@ -30,7 +30,7 @@ def _roles(table: Table, options: Options) -> dict[str, Column]:
         "day": columns.find_day(table, time, search),
         "cohort": columns.find_cohort(table if options.cohort else rest, search),
     }
-    return columns.find_time_parts(table, time, search) | samples.distinct_roles(roles)
+    return time_parts.find_time_parts(table, time, search) | samples.distinct_roles(roles)
 
 
 def split_subject_columns(table: Table, options: Options) -> list[Table]:

@@ -120,7 +120,7 @@ def _sections(table: Table) -> list[Table]:
     if len(table.columns) < 3 or len(table) > _LONGEST_BY_HAND:
         return []
     lead = table.columns[0]
-    bare = np.flatnonzero(_equals(table.columns[-1], "") & _equals(table.columns[1], ""))
+    bare = np.flatnonzero(_equals(table.columns[-1], "") & _equals(table.columns[1], "")).tolist()
     if not 1 < len(bare) < _MOST_BLOCKS or lead.is_numeric:
         return []
     titles = {
