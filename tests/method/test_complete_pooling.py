@@ -162,3 +162,13 @@ def test_a_series_has_the_degrees_of_freedom_of_its_noise_model(noise):
     pvalue = 2 * stats.t.sf(abs(np.diff(fit.midline)) / np.sqrt(variance.sum()), welch)
     assert_allclose(differences.midline_difference_pvalue, pvalue)
     assert_allclose(data.cosinor.test("equal_midlines", **options).pvalue, pvalue)
+
+
+def test_a_crossover_with_one_sample_a_condition_leaves_out_whole_subjects():
+    ds = study((17, 17), n=17, paired=True).where(
+        xr.DataArray(np.eye(17, dtype=bool), dims=("subject", "time"))
+    )
+    (subject, t, a), (_, _, b) = (reference.long_form(ds.y, cohort) for cohort in "ab")
+    deviations = leave_one_out(reference.design(t, 1), b - a, subject, range(17))
+    found = ds.cosinor.differences(paired=True, **COMPLETE).midline_difference_se
+    assert_allclose(found, np.linalg.norm(deviations[:, 0]), rtol=1e-8)

@@ -92,3 +92,34 @@ def test_a_covariate_that_repeats_another_or_the_cohorts_is_refused(aged, poolin
     data = aged.assign_coords(twin=("subject", aged[twin].values))
     with pytest.raises(ValueError, match="No result"):
         data.cosinor.differences(covariates=["age", "twin"], pooling=pooling)
+
+
+@pytest.mark.parametrize("pooling", ["none", "partial", "complete"])
+@pytest.mark.parametrize("lacking", ["covariate", "values"])
+def test_a_subject_who_lacks_something_is_as_if_absent(aged, pooling, lacking):
+    aged = aged.assign_coords(sex=("subject", np.resize(["f", "m"], 33)))
+    others, options = aged.subject != "s00", {"covariates": ["age", "sex"], "pooling": pooling}
+    if lacking == "covariate":
+        data = aged.assign_coords(sex=aged.sex.where(others, ""))
+    else:
+        data = aged.where(others)
+    found, expected = (d.cosinor.fit_sts(**options) for d in (data, aged.drop_sel(subject="s00")))
+    assert_allclose(found.midline_ci, expected.midline_ci, rtol=1e-6)
+
+
+def test_the_papers_variance_adds_subjects_noise_to_an_adjusted_fit(aged):
+    paper, between = (
+        aged.cosinor.fit_rts(covariates="age", variance=v) for v in ("paper", "between")
+    )
+    noise = (paper.subject_residual_sd**2 / 14).mean("subject") / paper.n_subjects
+    assert (paper.midline_se**2 - between.midline_se**2 >= noise * 0.999).all()
+
+
+def test_a_pair_of_adjusted_peaks_is_compared_the_short_way_round():
+    phases = np.repeat([0.0, 1.9, -1.9], 6) + np.resize([0.1, 0.0, -0.1], 18)
+    data = curves(2.0, phases, noise=np.resize([0.1, -0.1], 12)).assign_coords(
+        cohort=("subject", np.repeat(list("abc"), 6)), age=("subject", np.resize([30, 50], 18))
+    )
+    found = data.cosinor.differences(covariates="age")
+    assert_allclose(found.phase_difference.squeeze(), [1.9, -1.9, 2 * np.pi - 3.8])
+    assert (list(found.reference), list(found.compared)) == (list("aab"), list("bcc"))

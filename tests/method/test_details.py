@@ -56,3 +56,34 @@ def test_slow_noise_draws_a_warning_whose_fix_works(pooling, n_subjects):
 
 def test_errors_clustered_by_subject_need_no_such_warning():
     assert not wandering(6).cosinor.test("rhythmic", pooling="complete").noise_misfit
+
+
+def test_a_debiased_amplitude_below_zero_is_no_evidence():
+    noise = np.resize([1.0, -1.0], 12)
+    data = curves(0.01, np.linspace(0, 1, 8), noise=noise)
+    assert data.cosinor.test(debias=True, n_resamples=50, rng=0).statistic == 0
+
+
+def test_residuals_follow_the_period():
+    data = curves([1.0, 2.0, 3.0], 0.4, noise=np.resize([0.1, -0.1], 12))
+    data = data.assign_coords(time=data.time * 7 / 24)
+    assert_allclose(abs(data.cosinor.residuals(data.cosinor.fit_rts(period=7))), 0.1)
+
+
+def test_order_selection_stops_when_most_subjects_can_no_longer_be_fitted():
+    ds = study((12,), n=15)
+    sparse = (ds.subject > "s04") & xr.DataArray(np.arange(15) % 3 > 0, dims="time")
+    found = ds.where(~sparse).cosinor.select_order(n_resamples=200, rng=0)
+    assert (found.stop_reason == "limit of the data").all()
+    assert found.K == 1
+
+
+def test_effects_on_a_log_scale_are_ratios():
+    logs = curves(np.repeat([0.2, 0.5], 6), 0.0, noise=np.resize([0.01, -0.01], 12))
+    logs += xr.DataArray(np.repeat([0, np.log(3)], 6) + np.resize([0.1, -0.1], 12), dims="subject")
+    logs *= xr.DataArray(np.resize([1.001, 1.0, 0.999], 12), dims="subject")
+    data = np.exp(logs).assign_coords(cohort=("subject", np.repeat(["a", "b"], 6)))
+    found = data.cosinor.findings(transform="log", n_resamples=50, rng=0)
+    assert_allclose(found.peak_trough_ratio.squeeze(), np.exp([0.4, 1.0]), rtol=0.01)
+    assert_allclose(found.swing_ratio, np.exp(0.6), rtol=0.01)
+    assert_allclose(found.midline_ratio, 3, rtol=0.01)

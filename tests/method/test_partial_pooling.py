@@ -11,6 +11,8 @@ from scipy import integrate, linalg, optimize, stats
 
 from circxr.core.subjects.pooling import reml
 from circxr.core.subjects.pooling.lengths import expected_lengths
+from circxr.core.subjects.pooling.mixed_model import Likelihood, Pattern, Reduced
+from circxr.core.subjects.pooling.posteriors import Posteriors
 from tests import reference
 from tests.studies import curves, study
 
@@ -226,3 +228,92 @@ def test_a_rhythm_is_found_though_peaks_scatter_all_round_the_cycle():
     flat = data - data.mean("subject")
     assert flat.cosinor.test("rhythmic", **PARTIAL).pvalue < 1e-6
     assert flat.cosinor.test("zero_amplitudes", method="sts", **PARTIAL).pvalue > 0.99
+
+
+def test_a_subjects_weight_sets_their_error_and_the_degrees_of_freedom():
+    data = cohort(12, 10, missing=0.4)
+    (peer, _), precision, scores = mixed_lm(data), [], []
+    for t, y in reference.series(data).values():
+        W = reference.design(t, 1)
+        weighted = np.linalg.solve(W @ peer.cov_re @ W.T + peer.scale * np.eye(len(t)), W)
+        precision.append(W.T @ weighted)
+        scores.append(weighted.T @ (y - W @ peer.fe_params))
+    inverse = np.linalg.inv(sum(precision))
+    leverage = np.array([np.trace(inverse @ own) / 3 for own in precision])
+    without_each = scores @ inverse[0] / (1 - leverage)
+    fit = data.cosinor.fit_sts(**PARTIAL)
+    assert_allclose(fit.midline_se, np.sqrt(11) * without_each.std(), rtol=1e-4)
+    assert_allclose(fit.df, (leverage**2).sum() ** 2 / (leverage**4).sum() - 1, rtol=1e-4)
+    residuals = data.cosinor.residuals(fit)
+    assert_allclose(fit.subject_residual_sd, np.sqrt((residuals**2).mean("time")))
+    turns = np.exp(1j * data.time * np.pi / 12).where(data.notnull())
+    assert_allclose(fit.subject_time_clustering, abs(turns.mean("time")), atol=1e-12)
+
+
+def balanced_model(spread, R, n):
+    """``n`` subjects with the design ``R``, no residuals, and noise of variance 1."""
+    zeros, pattern = np.zeros((n, 1)), Pattern.full(3)
+    design, values = np.tile(R[..., None, None], (n, 1)), np.zeros((3, n, 1))
+    data = Reduced(design, values, values == 0, zeros, zeros)
+    return Likelihood(data, pattern, np.append(pattern.pack(spread), 1.0)[:, None])
+
+
+def test_the_information_of_a_balanced_study_is_that_of_reml():
+    R, spread = np.triu(np.arange(1.0, 10).reshape(3, 3)) / 4, np.eye(3) + 0.2
+    model, X = balanced_model(spread, R, 4), np.tile(R, (4, 1))
+    inverse = np.kron(np.eye(4), np.linalg.inv(R @ spread @ R.T + np.eye(3)))
+    P = inverse - inverse @ X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse)
+    steps = [R @ step @ R.T for step in model.pattern.unpack(np.eye(6)).T] + [np.eye(3)]
+    slopes = [P @ np.kron(np.eye(4), step) for step in steps]
+    expected = [[np.trace(a @ b) / 2 for a in slopes] for b in slopes]
+    assert_allclose(model.information()[..., 0], expected, atol=1e-12)
+
+
+def test_a_variance_at_zero_moves_a_third_as_much():
+    model = balanced_model(np.diag([1.0, 1.0, 0.0]), np.eye(3), 4)
+    held, free = Posteriors(model)._held_information(), model.information()
+    assert_allclose(np.diag(held[..., 0]) / np.diag(free[..., 0]), [1, 1, 1, 1, 1, 3, 1])
+
+
+def test_six_subjects_are_enough_for_six_covariances():
+    found = study((5, 6)).cosinor.fit_sts(**PARTIAL).random_effects
+    assert list(found) == ["by harmonic", "unstructured"]
+
+
+def test_with_a_trend_a_longer_record_still_counts_for_more():
+    data = cohort(15, 200).assign_coords(time=lambda d: d.time + 24 * (np.arange(200) % 5))
+    data = data.where((data.subject > 6) | xr.DataArray(np.arange(200) % 3 == 0, dims="time"))
+    found, alone = (data.cosinor.fit_rts(trend=1, pooling=p) for p in ("partial", "none"))
+    ratios = [
+        fit.subject_amplitude_se[:7].mean() / fit.subject_amplitude_se[7:].mean()
+        for fit in (found, alone)
+    ]
+    assert_allclose(*ratios, rtol=0.1)
+
+
+def test_coherence_is_at_most_one():
+    data = xr.concat([cohort(8, 6, sd=0.1, seed=seed) for seed in range(40)], "gene")
+    fit = data.cosinor.fit_rts(**PARTIAL)
+    assert fit.phase_coherence.max() <= 1
+    assert (fit.phase_coherence_ci.sel(bound="upper") >= fit.phase_coherence).all()
+
+
+def test_a_vague_peak_time_has_a_wider_interval_than_walds():
+    fit = cohort(8, 12, sd=1.2).cosinor.fit_rts(**PARTIAL).squeeze()
+    half = reference.wrap(fit.phase_ci.sel(bound="upper") - fit.phase)
+    assert_allclose(np.sin(half), stats.t.ppf(0.975, 7) * fit.phase_se)
+
+
+def test_with_one_sample_each_the_test_of_a_rhythm_is_a_robust_score_test():
+    data = cohort(30, 10)
+    data = data.where(data.subject % 10 == xr.DataArray(np.arange(10), dims="time"))
+    _, t, y = reference.long_form(data, None)
+    scores = reference.design(t, 1)[:, 1:] * (y - y.mean())[:, None]
+    pvalue = stats.chi2.sf(reference.wald(scores.sum(axis=0), scores.T @ scores), 2)
+    assert_allclose(data.cosinor.test("rhythmic", **PARTIAL).pvalue, pvalue)
+
+
+def test_a_harmonic_is_tested_apart_from_the_others():
+    test = cohort(12, 12).cosinor.test("rhythmic", K=2, harmonics=[2], **PARTIAL)
+    assert test.pvalue > 0.01
+    assert_allclose(test.pvalue, stats.chi2.sf(test.statistic, 4))

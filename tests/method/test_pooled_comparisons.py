@@ -174,3 +174,31 @@ def test_permutation_finds_a_doubled_amplitude_and_nothing_else(paired):
     options = {"pooling": "partial", "inference": "permutation", "paired": paired, "rng": 0}
     assert ds.cosinor.test("equal_amplitudes", **options).pvalue < 0.01
     assert ds.cosinor.test("equal_phases", **options).pvalue > 0.05
+
+
+@pooled
+def test_subjects_without_a_partner_lend_no_strength(pooling):
+    ds = study((9, 9), paired=True, missing=0.4)
+    ds.y[0, 0] = ds.y[1, 8] = np.nan
+    found, expected = (
+        data.cosinor.differences(paired=True, pooling=pooling)
+        for data in (ds, ds.isel(subject=slice(1, 8)))
+    )
+    assert_allclose(found.amplitude_difference_ci, expected.amplitude_difference_ci, rtol=1e-6)
+
+
+@pooled
+def test_opposite_peaks_differ(pooling):
+    ds = study((10, 10), n=12)
+    ds.y[1] = ds.y[1].roll(time=6)
+    assert ds.cosinor.test("equal_phases", pooling=pooling).pvalue < 1e-3
+
+
+def test_a_shift_of_one_cohort_is_not_permuted_as_scatter():
+    ds, options = study((8, 9), n=12), {"n_resamples": 20, "rng": 0, "keep_null": True}
+    shifted = ds.copy(deep=True)
+    shifted.y[1] = ds.y[1].roll(time=4)
+    tests = [
+        d.cosinor.test("equal_coherence", inference="permutation", **options) for d in (ds, shifted)
+    ]
+    assert_allclose(tests[0].null_statistic, tests[1].null_statistic, rtol=1e-6)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import circxr
 from tests import reference
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parents[1] / "io" / "faults"
 
 
 def test_one_series():
