@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg, optimize, stats
 
+from circxr.core.population.coherence import coherence
 from circxr.core.subjects.pooling import reml
 from circxr.core.subjects.pooling.lengths import expected_lengths
 from circxr.core.subjects.pooling.mixed_model import Likelihood, Pattern, Reduced
@@ -291,11 +292,9 @@ def test_with_a_trend_a_longer_record_still_counts_for_more():
     assert_allclose(*ratios, rtol=0.1)
 
 
-def test_coherence_is_at_most_one():
-    data = xr.concat([cohort(8, 6, sd=0.1, seed=seed) for seed in range(40)], "gene")
-    fit = data.cosinor.fit_rts(**PARTIAL)
-    assert fit.phase_coherence.max() <= 1
-    assert (fit.phase_coherence_ci.sel(bound="upper") >= fit.phase_coherence).all()
+def test_a_coherence_corrected_beyond_one_is_shown_as_one():
+    found = coherence(np.array([[1.02]]), np.array([[0.03]]), np.array([9.0]), 0.95, 24.0)
+    assert (found["phase_coherence"], found["peak_time_spread"]) == (1, 0)
 
 
 def test_a_vague_peak_time_has_a_wider_interval_than_walds():
