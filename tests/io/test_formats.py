@@ -2,12 +2,12 @@
 
 import datetime as dt
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-import rdata
 import xarray as xr
 import xlwt
 from numpy.testing import assert_allclose, assert_array_equal
@@ -85,13 +85,11 @@ def test_spss_codes_for_no_value_and_stamps(tmp_path):
         read_table(tmp_path / "b.sav")
 
 
-@pytest.mark.skipif(not hasattr(rdata, "write_rds"), reason="rdata writes files from 1.0")
-def test_r_data_frames(tmp_path):
-    frame = FRAME.astype({"subject": object, "group": "category"})
-    rdata.write_rds(tmp_path / "a.rds", frame)
-    xr.testing.assert_equal(read_table(tmp_path / "a.rds"), EXPECTED)
-    rdata.write_rda(tmp_path / "a.rda", {"study": frame, "old": frame[:2], "n": np.array([1.0])})
-    xr.testing.assert_equal(read_table(tmp_path / "a.rda", sheet="study"), EXPECTED)
+def test_r_data_frames():
+    """The files hold FRAME with its groups as a factor, as rdata 1.1 writes it."""
+    saved = Path(__file__).parent / "saved"
+    xr.testing.assert_equal(read_table(saved / "frame.rds"), EXPECTED)
+    xr.testing.assert_equal(read_table(saved / "frames.rda", sheet="study"), EXPECTED)
 
 
 def test_r_time_stamps_keep_their_zone(read):

@@ -121,7 +121,7 @@ def _arrange_one(table: Table, options: Options, notes: Notes, alone: bool) -> l
         table = select_rows(table, options, notes)
     else:
         table = drop_ignored(select_rows(table, options, notes), options, notes)
-    parts = arrange(table, options, notes, alone=alone) if len(table) else []
+    parts = arrange(table, options, notes, alone=alone) if len(table) and table.columns else []
     return [part for part in parts if len(part.places.rows)]
 
 
