@@ -38,6 +38,6 @@ def test_clock_genes_of_the_liver_are_rhythmic(real_data):
 def test_random_halves_seldom_differ(depresjon):
 
     controls = depresjon.activity.sel(cohort="control", drop=True).dropna("subject", how="all")
-    assert split_rate(controls, 60, np.random.default_rng(0)) <= 0.07 + 2 * np.sqrt(
-        0.05 * 0.95 / 60
+    assert split_rate(controls, 200, np.random.default_rng(0)) <= 0.07 + 2 * np.sqrt(
+        0.05 * 0.95 / 200
     )

@@ -35,7 +35,7 @@ def compare(estimates: Estimates, estimator: Estimator) -> FTest:
     if estimator.reading is COHERENCE:
         return _are_equal(_with_tails(estimates))
     if estimator.typical:
-        estimates = amplitudes.squared(estimates, estimator.amplitude_rows)
+        estimates = amplitudes.straightened(estimates, estimator.amplitude_rows)
     return _are_equal(estimates, estimator.phase_rows)
 
 

@@ -3,7 +3,8 @@
 What noise blurs evenly is an amplitude's square. Its root has a standard error that swells as the
 estimate falls and shrinks as it rises, so a Wald test is too timid between weak rhythms, and too
 bold between a noisy cohort and a precise one that both have none. Equality is therefore tested on
-the squares, and the interval of a difference is bent to agree.
+``√(amplitude² + bend²)``, which is like the square near zero and like the amplitude far from it. The
+interval of a difference is bent to agree.
 """
 
 from collections.abc import Sequence
@@ -11,17 +12,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from circxr.core import linalg
 from circxr.core.estimates import Estimates
 from circxr.core.types import Array
 
+BEND = 8  # standard errors from zero; with 4, cohorts without rhythm differ 13% of the time
 
-def squared(estimates: Estimates, rows: Sequence[int]) -> Estimates:
-    """With half the square of some rows, and the covariance to match."""
-    values, slopes = [], []
+
+def _bend(estimates: Estimates, rows: Sequence[int]) -> Array:
+    variances = [
+        linalg.diagonal(estimates.covariance[c, c])[rows] for c in range(len(estimates.value))
+    ]
+    return BEND * np.sqrt(np.max(variances, axis=0).clip(min=0))
+
+
+def straightened(estimates: Estimates, rows: Sequence[int]) -> Estimates:
+    """With some rows on that scale, and the covariance to match."""
+    values, slopes, bend = [], [], _bend(estimates, rows)
     for value in estimates.value:
         value, slope = value.copy(), np.ones_like(value)
-        slope[rows] = np.abs(value[rows])
-        value[rows] *= slope[rows] / 2
+        length = np.hypot(value[rows], bend)
+        slope[rows] = np.abs(value[rows]) / np.where(length > 0, length, np.inf)
+        value[rows] = np.sign(value[rows]) * (length - bend)
         values.append(value)
         slopes.append(slope)
     covariance = {
@@ -29,6 +41,14 @@ def squared(estimates: Estimates, rows: Sequence[int]) -> Estimates:
         for (a, b), matrix in estimates.covariance.items()
     }
     return replace(estimates, value=values, covariance=covariance)
+
+
+def stretch(both: Estimates, rows: Sequence[int]) -> Array:
+    """The difference of two amplitudes, over that of their `straightened` values."""
+    first, second = (value[rows] for value in both.value)
+    bend = _bend(both, rows)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (np.hypot(first, bend) + np.hypot(second, bend)) / np.abs(first + second)
 
 
 def margins(difference: Array, usual: Array, if_equal: Array) -> Array:

@@ -46,10 +46,8 @@ def _pair(fits: Pooled, estimator: Estimator, pair: tuple[int, int]) -> tuple[Ar
         pvalue[rows] = intervals.pvalue(model, gap, se[rows], df[rows])
     if fits.borrows and estimator.typical:
         rows = estimator.amplitude_rows
-        gap, error, own_df = (part[rows] for part in _contrast(amplitudes.squared(both, rows)))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            error_if_equal = 2 * error / np.abs(both.value[0] + both.value[1])[rows]
-        if_equal = intervals.multiplier(model, own_df) * error_if_equal
+        gap, error, own_df = (part[rows] for part in _contrast(amplitudes.straightened(both, rows)))
+        if_equal = intervals.multiplier(model, own_df) * error * amplitudes.stretch(both, rows)
         margins[:, rows] = amplitudes.margins(difference[rows], (t * se)[rows], if_equal)
         pvalue[rows] = intervals.pvalue(model, gap, error, own_df)
     failure = outcomes.failure(

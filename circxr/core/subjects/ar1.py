@@ -88,6 +88,9 @@ class Autoregression(FittedNoise):
     def shared_df(self, entry: int) -> Array:
         return self.scale_df[entry]
 
+    def shared_evidence(self) -> Array:
+        return self.whitened_autocorrelation
+
     def reported(self) -> Named:
         return {
             "noise_timescale": self.timescale,

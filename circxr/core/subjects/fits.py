@@ -57,6 +57,10 @@ class FittedNoise:
         """Of the midline's variance and the harmonics', given the samples less the columns."""
         return left_over, left_over
 
+    def levels(self, fits: SubjectFits) -> Array:
+        """The noise variance behind each column of `SubjectFits.root`: (column, subject, feature)."""
+        return np.broadcast_to(fits.variance, fits.coef.shape)
+
     def excess(self, fits: SubjectFits) -> Excess | None:
         """How far the slow noise exceeds this model; None if the model leaves it free."""
         return None
@@ -71,6 +75,10 @@ class FittedNoise:
     def shared_df(self, entry: int) -> Array | float:
         """The degrees of freedom of an error that scales all variances in this entry's cohort."""
         return np.inf
+
+    def shared_evidence(self) -> Array | float:
+        """Each series' pull on that error, with a variance of about 1 / its degrees of freedom."""
+        return 0.0
 
     def reported(self) -> Named:
         """Arrays of (subject, feature), whose cohort means a fit shows under these names."""

@@ -60,6 +60,9 @@ class Spectrum(FittedNoise):
     def degrees_of_freedom(self, left_over: Array) -> tuple[Array, Array]:
         return self.midline_df, self.harmonic_df
 
+    def levels(self, fits: SubjectFits) -> Array:
+        return _by_column(self.level)
+
     def steadying(self, members: Array, features: Array) -> Array:
         """Factors on the columns of a cohort's roots: (coefficient, member, feature).
 

@@ -12,16 +12,21 @@ import numpy as np
 import xarray as xr
 
 from circxr import datasets, read_table
+from circxr.core.types import spans
+from circxr.simulation.calibration.findings import each_trial
+from circxr.simulation.calibration.measures import BLOCK
 
 
 def split_rate(cohort: xr.DataArray, n_splits: int, rng: np.random.Generator) -> float:
-    """The share of splits with ``difference_pvalue`` at most 0.05."""
-    halves = np.arange(cohort.sizes["subject"]) % 2
-    pvalues = []
-    for _ in range(n_splits):
-        split = cohort.assign_coords(cohort=("subject", rng.permutation(halves)))
-        pvalues.append(split.cosinor.findings(progress=False)["difference_pvalue"].item())
-    return float(np.mean(np.array(pvalues) <= 0.05))
+    """The share of splits with ``difference_pvalue`` at most 0.05, of (subject, time) data."""
+    values, size = cohort.transpose("subject", "time").values, cohort.sizes["subject"]
+    coords = {"time": cohort["time"], "cohort": ("subject", np.arange(size) % 2)}
+    differ = []
+    for block in spans(n_splits, BLOCK):
+        shuffled = np.array([rng.permutation(values) for _ in range(block.start, block.stop)])
+        trials = xr.Dataset({"value": (("trial", "subject", "time"), shuffled)}, coords)
+        differ.append(each_trial(trials)["difference_pvalue"].values <= 0.05)
+    return float(np.concatenate(differ).mean())
 
 
 def _cohorts(folder: Path) -> Iterator[tuple[str, xr.DataArray]]:
@@ -40,7 +45,7 @@ def _cohorts(folder: Path) -> Iterator[tuple[str, xr.DataArray]]:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m circxr.simulation.calibration.splits")
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--splits", type=int, default=400)
+    parser.add_argument("--splits", type=int, default=1000)
     options = parser.parse_args(arguments)
     print("| Cohort | Subjects | Halves differ ± SE |\n|---|---|---|")
     for name, cohort in _cohorts(options.folder):

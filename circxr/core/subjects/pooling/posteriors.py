@@ -112,13 +112,17 @@ class Posteriors:
     def typical_values(self, k: int) -> Array:
         """Pseudo-values of harmonic ``k``'s amplitude and of its direction's sine and cosine.
 
-        Subjects whose peaks scatter lie along an arc, not in a normal cloud. Their posteriors show
-        that shape only in part, so the step from the normal cloud to them is lengthened to match.
+        Subjects whose peaks scatter lie along an arc, which has a larger amplitude than a normal
+        cloud. Their posteriors show that shape only in part, so the step up from the cloud to them
+        is lengthened to match. A step down is not: heavy tails are as often due to unequal noise.
         """
         pair = slice(2 * k - 1, 2 * k + 1)
-        normal, posterior = self._of_normal_cloud(pair), self._of_posteriors(pair)
+        estimate, influence = self._of_posteriors(pair)
+        normal, normal_influence = self._normal_amplitude(pair)
         gain = (1 + LEAST_SEEN) / (self._shape_seen(pair) + LEAST_SEEN)
-        estimate, influence = (a + gain * (b - a) for a, b in zip(normal, posterior, strict=True))
+        further = np.where(estimate[0] > normal, gain - 1, 0.0)
+        estimate[0] += further * (estimate[0] - normal)
+        influence[0] += further * (influence[0] - normal_influence)
         return self._pseudo_values(estimate, influence)
 
     def _shape_seen(self, pair: slice) -> Array:
@@ -128,8 +132,8 @@ class Posteriors:
         reliability = np.where(prior > 0, 1 - left / prior, 0.0).clip(0, 1)
         return (reliability**3 * self._used).sum(axis=0) / self.model.data.n_subjects
 
-    def _of_normal_cloud(self, pair: slice) -> tuple[Array, Array]:
-        """The three quantities if subjects were normal, and each subject's influence on them.
+    def _normal_amplitude(self, pair: slice) -> tuple[Array, Array]:
+        """The amplitude if subjects were normal, and each subject's influence on it.
 
         The cloud has the mean and covariance of all the posteriors together: about μ and D.
         """
@@ -137,14 +141,12 @@ class Posteriors:
         gaps = linalg.outer(self.mean[pair] - model.mean[pair, None])
         spread = ((self.covariance[pair, pair] + gaps) * weight).sum(axis=2)
         found = expected_lengths(model.mean[pair], spread)
-        own, by_mean, by_covariance = _quantities(found)
-        of_spread = np.zeros((*model.spread.shape[:2], *own.shape))
-        of_spread[pair, pair] = np.einsum(
-            "aif,qabf,bjf->ijqf", found.axes, by_covariance, found.axes
-        )
-        influence = apply(product(by_mean, found.axes)[:, :, None], self._mean_influence[pair])
-        of_spread = model.pattern.pack(of_spread)
-        return own, influence + np.einsum("vqf,vsf->qsf", of_spread, self._variance_influence[:-1])
+        back = transpose(found.axes)
+        of_spread = np.zeros(model.spread.shape)
+        of_spread[pair, pair] = product(back, product(found.second, found.axes)) / 2
+        influence = linalg.inner(apply(back, found.first)[:, None], self._mean_influence[pair])
+        of_variances = model.pattern.pack(of_spread)[:, None]
+        return found.length, influence + linalg.inner(of_variances, self._variance_influence[:-1])
 
     def _of_posteriors(self, pair: slice) -> tuple[Array, Array]:
         """The mean of the subjects' expectations, and each subject's influence on it."""

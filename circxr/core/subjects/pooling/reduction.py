@@ -39,29 +39,41 @@ def from_fits(
 ) -> tuple[Reduced, Array, Array]:
     """For other noise, or a trend, from subjects that were fitted alone.
 
-    A subject's own estimate of their noise is too uncertain to weigh them by. So all get the
-    cohort's mean covariance, scaled by their number of samples, and their own estimate enters as
+    A subject's own estimate of their noise is too uncertain to weigh them by. So each keeps the
+    design of their own fit, at the cohort's mean level of noise, and their own level enters as
     evidence about ``σ²``.
     """
-    designs = features if fits.unit_covariance.shape[-1] > 1 else slice(None)
-    count, n = fits.count[entries, features] * used, np.maximum(used.sum(axis=0), 1)
-    own = fits.unit_covariance[:, :, entries, designs] * (fits.variance[entries, features] * count)
-    coef = fits.coef[:, entries, features] * used
+    designs = features if fits.root.shape[-1] > 1 else slice(None)
+    n, coef = np.maximum(used.sum(axis=0), 1), fits.coef[:, entries, features] * used
     centre = coef[0].sum(axis=0) / n
     coef[0] -= centre
-    typical = own.sum(axis=2) / n
-    power = (coef[1:] ** 2).sum(axis=(0, 1)) / n
-    scale = np.sqrt(linalg.diagonal(typical)[1:].mean(axis=0) + power)
-    # The floor serves noiseless curves, whose covariance is zero.
-    floor = np.broadcast_to(1e-12 * scale**2, typical.shape[1:])
-    root = linalg.cholesky(linalg.inverse(linalg.with_diagonal(typical, floor), 0.0), 0.0)
-    design = linalg.transpose(root)[:, :, None] * np.sqrt(count)
-    relative = linalg.diagonal(own)[1:] / (linalg.diagonal(typical) + floor)[1:, None]
+    levels = fits.noise.levels(fits)[:, entries, features] * used
+    usual = levels.sum(axis=1, keepdims=True) / n
+    scale = np.sqrt(usual[1:, 0].mean(axis=0) + np.abs(coef[1:]).sum(axis=(0, 1)) ** 2 / n**2)
+    usual = np.maximum(usual, 1e-12 * scale**2)  # noiseless curves have a level of zero
+    to_usual = np.where(levels > 0, fits.variance[entries, features] / levels, 1.0) * usual
+    root = fits.root[:, :, entries, designs] * np.sqrt(to_usual)
+    identity = np.eye(len(coef))[..., None, None]
+    design = np.where(used, linalg.solve_upper(root, identity), 0.0)
     residual_df = fits.residual_df[entries, features] * used
+    relative = (levels / usual)[1:].mean(axis=0) + _shared_error(
+        fits, entries, features, residual_df
+    )
+    squares = relative * residual_df
     informative = np.broadcast_to(used, coef.shape)
     values = linalg.apply(design, coef)
-    squares = relative.mean(axis=0) * residual_df
     return Reduced(design * scale, values, informative, squares, residual_df), centre, scale
+
+
+def _shared_error(fits: SubjectFits, entries: Array, features: slice, df: Array) -> Array:
+    """Each subject's part in an error that scales the noise of all, as that of an AR(1) timescale.
+
+    The parts cancel, so they move no estimate. They let standard errors allow for that error.
+    """
+    pull = np.broadcast_to(fits.noise.shared_evidence(), fits.count.shape)[entries, features]
+    shared_df = np.broadcast_to(fits.noise.shared_df(entries[0]), fits.count.shape[1:])[features]
+    total = np.maximum(df.sum(axis=0), 1)
+    return (pull - (pull * df).sum(axis=0) / total) * np.sqrt(2 * total / shared_df)
 
 
 def _scaled(
