@@ -108,8 +108,6 @@ def cautions(findings: xr.Dataset) -> list[str]:
                 "The noise is autocorrelated and the records are short, so slow noise may pass for "
                 "part of the amplitude and of the scatter of peak times."
             )
-    if attrs["transform"] == "log1p":
-        told.append("Ratios are of the values plus one.")
     if attrs["paired"] and attrs["paired_reason"] != GIVEN:
         told.append("Subjects with the same label in several cohorts were taken to be the same.")
     if not feature_dims(findings):

@@ -78,28 +78,28 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
 
 def sentences(findings: xr.Dataset) -> list[str]:
     grouped, findings = "cohort" in findings.dims, with_cohorts(findings)
+    noun = "cycle" if feature_dims(findings) == ["cycle"] else "feature"
     rate, qvalues = _rate(findings), _flat(findings, "rhythm_qvalue", "cohort")
-    counts = [
-        f"{(own <= rate).sum():,} in {label}" if grouped else f"{(own <= rate).sum():,}"
-        for label, own in zip(findings["cohort"].values, qvalues.T, strict=True)
+    counts = (qvalues <= rate).sum(axis=0)
+    first, *others = [
+        (f"{count:,}", f" in {label}" if grouped else "")
+        for label, count in zip(findings["cohort"].values, counts, strict=True)
     ]
-    told = [
-        f"Of {counted(len(qvalues), 'feature')}, those with a rhythm number {joined(counts)}, at a "
-        f"false discovery rate of {100 * rate:g}%."
-    ]
+    verb = "has" if counts[0] == 1 else "have"
+    parts = [f"{first[0]} of {counted(len(qvalues), noun)} {verb} a rhythm{first[1]}"]
+    parts += [count + place for count, place in others]
+    told = [f"At a false discovery rate of {100 * rate:g}%, {joined(parts)}."]
     if untested := int(np.isnan(qvalues).any(axis=1).sum()):
-        told.append(f"{counted(untested, 'feature')} could not be tested in every cohort.")
+        told.append(f"{counted(untested, noun)} could not be tested in every cohort.")
     if "pair" not in findings.dims:
         return told
     n = int((_flat(findings, "difference_qvalue") <= rate).sum())
     if not n:
         told.append(
-            "Compared directly, no feature's rhythm is detectably different between cohorts."
+            f"Compared directly, no {noun}'s rhythm is detectably different between cohorts."
         )
     else:
-        told.append(
-            f"Compared directly, the rhythm differs between cohorts in {counted(n, 'feature')}."
-        )
+        told.append(f"Compared directly, the rhythm differs between cohorts in {counted(n, noun)}.")
     changes, levels = (
         _flat(findings, "change", "pair"),
         _flat(findings, "midline_difference_qvalue", "pair"),

@@ -74,6 +74,10 @@ class _Words:
         return " log units" if attrs["transform"] else f" {attrs['variable_units']}".rstrip()
 
     @property
+    def plus_one(self) -> str:
+        return ", with 1 added to the values" if self.found.attrs["transform"] == "log1p" else ""
+
+    @property
     def tests_common_peak(self) -> bool:
         """Whether the test misses rhythms that subjects have at scattered times."""
         several = self.found["n_subjects"].max() > 1
@@ -99,8 +103,8 @@ class _Words:
         if len(no) == pvalues.size:
             return f"{'Neither' if len(no) == 2 else 'No'} cohort shows clear evidence of a {of}."
         if not yes:
-            return f"There is no clear evidence of a {of} in {joined(no, 'or')}."
-        text = f"There is a {of} in {joined(yes)}."
+            return f"In {joined(no)}, there is no clear evidence of a {of}."
+        text = f"In {joined(yes)}, there is a {of}."
         if no:
             text += (
                 f" There is no clear evidence of one in {joined(no, 'or')}, which by itself does "
@@ -126,7 +130,7 @@ class _Words:
     def _no_rhythm(self, cohort: xr.Dataset) -> str:
         upper = cohort["amplitude_ci"].values[1]
         text = "amplitude and peak time cannot be told from noise"
-        text += f"; an amplitude of up to {number(upper)}{self.units} would fit the data."
+        text += f"; an amplitude of up to {number(upper, upper)}{self.units} would fit the data."
         if self.tests_common_peak:
             text += " These data would not show rhythms that peak at scattered times."
         return text
@@ -147,7 +151,8 @@ class _Words:
         which = "" if attrs["K"] == 1 else " (of the first harmonic)"
         text = f"{whose} amplitude{which} is {self._estimate(cohort, 'amplitude', self.units)}"
         if attrs["transform"]:
-            text += f", a peak {self._estimate(cohort, 'peak_trough_ratio', ' times the trough')}"
+            ratio = self._estimate(cohort, "peak_trough_ratio", f" times the trough{self.plus_one}")
+            text += f", a peak {ratio}"
         text += f". {self._peak(cohort)}"
         if not several:
             return text
@@ -201,9 +206,8 @@ class _Words:
         if "pair" not in self.found.dims:
             return
         attrs, overall = self.found.attrs, self.found["difference_pvalue"]
-        how = (
-            [f"adjusted for {joined(names)}"] if (names := json.loads(attrs["covariates"])) else []
-        )
+        names = dict.fromkeys(name.partition("[")[0] for name in json.loads(attrs["covariates"]))
+        how = [f"adjusted for {joined(list(names))}"] if names else []
         how += ["each subject compared with itself"] if attrs["paired"] else []
         facts = ", ".join([_p(overall, attrs.get("n_resamples")), *how])
         if overall.isnull():
@@ -213,19 +217,17 @@ class _Words:
         else:
             yield f"No difference between the cohorts' rhythms is detected ({facts})."
         pairs = [self.found.isel(pair=i, harmonic=0) for i in range(self.found.sizes["pair"])]
-        told = [self._pair(pair) for pair in pairs if not pair["difference_failure"].item()]
-        if len(told) <= MOST_PAIRS:
-            yield from (text for text, _ in told)
-        else:
-            yield from (text for text, differs in told if differs)
-            if quiet := sum(not differs for _, differs in told):
-                others = "" if quiet == len(told) else "other "
-                yield f"No difference is detected in the {others}{counted(quiet, 'pair')}."
+        pairs_known = [pair for pair in pairs if not pair["difference_failure"].item()]
+        told = [self._pair(pair, brief=len(pairs_known) > MOST_PAIRS) for pair in pairs_known]
+        yield from filter(None, told)
+        if quiet := told.count(""):
+            others = "" if quiet == len(told) else "other "
+            yield f"No difference is detected in the {others}{counted(quiet, 'pair')}."
         if len(told) > 1:
             yield f"Intervals and p-values of pairs are adjusted for the {len(pairs)} comparisons."
 
-    def _pair(self, pair: xr.Dataset) -> tuple[str, bool]:
-        """A sentence, and whether it reports a difference."""
+    def _pair(self, pair: xr.Dataset, brief: bool) -> str:
+        """If ``brief``, only what differs."""
         compared, reference = pair["compared"].item(), pair["reference"].item()
         rhythms = [self._rhythmic(label) for label in (compared, reference)]
         found, unseen = [], []
@@ -242,37 +244,38 @@ class _Words:
         if all(rhythms) and "coherence_difference_pvalue" in pair:
             found += self._synchrony(pair)
         parts = [f"Compared with {reference}, {compared} {joined(found)}."] if found else []
-        if unseen:
+        if unseen and not brief:
             lead = "Its" if found else f"Between {reference} and {compared}, the"
             verb = "is" if len(unseen) == 1 else "are"
             parts.append(f"{lead} {joined(unseen)} {verb} not detectably different.")
-        if not all(rhythms) and any(rhythms):
+        if not all(rhythms) and any(rhythms) and not brief:
             parts.append("Peak times cannot be compared without a rhythm in both.")
         if claims_rhythm and not self.found["difference_pvalue"] <= self.alpha:
             parts.append(
                 "As the overall test detects no difference in rhythm, take that as a lead only."
             )
-        return " ".join(parts), bool(found)
+        return " ".join(parts)
 
-    def _signed(self, pair: xr.Dataset, name: str, unit: str, words: tuple[str, str]) -> str:
-        """A difference as a positive size, with the word for its direction."""
+    def _signed(self, pair: xr.Dataset, name: str, unit: str) -> tuple[bool, str]:
+        """Whether a difference is positive, and its size."""
         value, bounds = pair[f"{name}_difference"].item(), pair[f"{name}_difference_ci"].values
-        if value < 0:
-            return self._range(-value, -bounds[::-1], f"{unit} {words[1]}")
-        return self._range(value, bounds, f"{unit} {words[0]}")
+        return value > 0, self._range(abs(value), np.sort(bounds * np.sign(value)), unit)
 
     def _shift(self, pair: xr.Dataset, name: str) -> str:
-        return f"peaks {self._signed(pair, name, self.hours, ('later', 'earlier'))}"
+        way = "later" if pair[f"{name}_difference"] > 0 else "earlier"
+        return f"peaks {self._signed(pair, name, f'{self.hours} {way}')[1]}"
 
     def _size(self, pair: xr.Dataset, name: str) -> str:
         if self.found.attrs["transform"] and name == "midline":
-            return f"has a midline {self._estimate(pair, 'midline_ratio', ' times as high')}"
+            ratio = self._estimate(pair, "midline_ratio", f" times as high{self.plus_one}")
+            return f"has a midline {ratio}"
         if self.found.attrs["transform"]:
-            ratio = self._estimate(pair, "swing_ratio", " times as large")
+            ratio = self._estimate(pair, "swing_ratio", f" times as large{self.plus_one}")
             return f"has a peak-to-trough ratio {ratio}"
+        rises, size = self._signed(pair, name, self.units)
         if name == "midline":
-            return f"has a midline {self._signed(pair, name, self.units, ('higher', 'lower'))}"
-        return f"has an amplitude {self._signed(pair, name, self.units, ('larger', 'smaller'))}"
+            return f"has a midline {'higher' if rises else 'lower'} by {size}"
+        return f"has an amplitude {'larger' if rises else 'smaller'} by {size}"
 
     def _undetected(self, pair: xr.Dataset, name: str) -> str:
         """With the interval, which shows how large a difference could have been missed."""

@@ -24,7 +24,7 @@ def test_a_shift_goes_the_short_way_round(peak, word):
 def test_directions_of_size_level_and_synchrony():
     changes = {"amplitude": {"a": 4.0, "b": 2.0}, "midline": {"a": 10.0, "b": 15.0}}
     text = said(simulated(n_subjects=40, kappa={"a": 1.5, "b": 30.0}, **changes))
-    assert re.search(r"b has an amplitude \S+ smaller.*midline \S+ higher.*more synchronous", text)
+    assert re.search(r"b has an amplitude smaller by.*midline higher by.*more synchronous", text)
 
 
 def test_no_difference_is_never_called_sameness():

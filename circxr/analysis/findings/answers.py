@@ -78,7 +78,7 @@ def _choose(study: Study, model: Model, request: Request) -> Choices:
     n_covariates = len(study.covariates.names)
     seen = outline(study, model)
     choices = choose(seen, model, request, n_covariates)
-    reason = "One cosine is the plainest curve; K='auto' tries more." if model.K == 1 else GIVEN
+    reason = "One cosine is the plainest curve." if model.K == 1 else GIVEN
     if request.K == "auto":
         reason = "Harmonics were added while the rhythm test found each new one."
         if "part cycle" in choices.limits:

@@ -30,6 +30,7 @@ MOST_TYPICAL_COST = 4
 # there are too few ways to shuffle the subjects.
 FEW_SUBJECTS = range(6, 15)
 PART_CYCLE = 0.35  # the clustering of samples that cover about 70% of the cycle
+MOST_PERMUTED = 3  # cohorts; with more pairs, adjusted p-values would have too high a floor
 EQUAL_SAMPLING = 1.25  # beyond this ratio of samples, subjects of two cohorts cannot be swapped
 
 
@@ -115,7 +116,7 @@ def _is_single(seen: Outline) -> bool:
 
 def _pooling(seen: Outline) -> tuple[str, str]:
     if _is_single(seen):
-        return "complete", "Each cohort is one series, so one curve is fitted to each."
+        return "complete", "With one series at a time there are no subjects to average."
     if seen.n_samples.max() <= 1:
         return (
             "complete",
@@ -135,7 +136,7 @@ def _pooling(seen: Outline) -> tuple[str, str]:
 
 def _method(seen: Outline, pooling: str) -> tuple[str, str]:
     if pooling == "complete":
-        return "sts", "There is one curve a cohort."
+        return "sts", "One curve is fitted through the samples."
     return "rts", "Amplitudes and peak times are averaged apart, so scattered peaks shrink nothing."
 
 
@@ -150,6 +151,8 @@ def _slow_noise(seen: Outline) -> tuple[bool, str]:
 
 
 def _noise(seen: Outline, pooling: str, slow: bool, why: str) -> tuple[str, str]:
+    if seen.n_samples.max() <= 1:
+        return "independent", "Each sample is from another subject."
     if pooling == "complete" and not _is_single(seen):
         return "independent", "Standard errors allow for any dependence within a subject."
     if not slow:
@@ -172,7 +175,7 @@ def _debias(borrows: bool, method: str) -> tuple[bool, str]:
 
 def _rhythm_test(seen: Outline, model: Model, slow: bool) -> tuple[str, str]:
     if not model.pooled.separates_subjects:
-        return "common_peak", "It is the F test of the cohort's one curve."
+        return "common_peak", "It is the F test of the one curve."
     if slow and model.noise != "spectral":
         return "common_peak", (
             "These records cannot tell a subject's own rhythm from slow noise. A peak time that "
@@ -201,6 +204,7 @@ def _inference(seen: Outline, model: Model, paired: bool | None) -> tuple[str, s
         return "permutation", "It holds its level for subjects that are fitted alone."
     few = seen.cohort_sizes[seen.cohort_sizes > 1].min(initial=FEW_SUBJECTS.stop) in FEW_SUBJECTS
     alike = model.pooled.separates_subjects and seen.sampling_ratio <= EQUAL_SAMPLING
-    if few and alike and not paired and len(seen.n_samples) == 1:
+    single_question = len(seen.n_samples) == 1 and len(seen.cohort_sizes) <= MOST_PERMUTED
+    if few and alike and single_question and not paired:
         return "permutation", "It is the most powerful for few subjects who are sampled alike."
     return "f", "The F test allows for unequal variances, and has no resampling floor."

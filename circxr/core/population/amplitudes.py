@@ -3,8 +3,8 @@
 What noise blurs evenly is an amplitude's square. Its root has a standard error that swells as the
 estimate falls and shrinks as it rises, so a Wald test is too timid between weak rhythms, and too
 bold between a noisy cohort and a precise one that both have none. Equality is therefore tested on
-``√(amplitude² + bend²)``, which is like the square near zero and like the amplitude far from it. The
-interval of a difference is bent to agree.
+``√(amplitude² + bend²)``, which is like the square near zero and like the amplitude far from it.
+The interval of a difference is bent to agree.
 """
 
 from collections.abc import Sequence

@@ -58,7 +58,7 @@ class FittedNoise:
         return left_over, left_over
 
     def levels(self, fits: SubjectFits) -> Array:
-        """The noise variance behind each column of `SubjectFits.root`: (column, subject, feature)."""
+        """The noise behind each column of `SubjectFits.root`: (column, subject, feature)."""
         return np.broadcast_to(fits.variance, fits.coef.shape)
 
     def excess(self, fits: SubjectFits) -> Excess | None:
