@@ -158,6 +158,7 @@ def test_a_series_has_the_degrees_of_freedom_of_its_noise_model(noise):
     shared = np.ravel([alone.noise.shared_df(entry) for entry in (0, 1)])
     assert_allclose(fit.df, 1 / (1 / alone.residual_df[:, 0] + 1 / shared))
     df, variance = 1 / (1 / alone.midline_df[:, 0] + 1 / shared), fit.midline_se.values**2
+    assert_allclose(fit.midline_ci[:, 1], fit.midline + stats.t.ppf(0.975, df) * fit.midline_se)
     welch = variance.sum() ** 2 / (variance**2 / df).sum()
     pvalue = 2 * stats.t.sf(abs(np.diff(fit.midline)) / np.sqrt(variance.sum()), welch)
     assert_allclose(differences.midline_difference_pvalue, pvalue)

@@ -154,7 +154,7 @@ def test_a_refusal_names_a_pooling_that_works(design, call, more):
         function(**options)
     fixes = refusal.value.fixes
     assert fixes[-1].arguments["pooling"] == "complete"
-    for fix in fixes[-1:] if is_test and design == "one sample each" else fixes:
+    for fix in fixes:
         retry = ds.cosinor.fit_sts if "fit_sts" in fix.words else function
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The residuals of")

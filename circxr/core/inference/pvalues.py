@@ -45,6 +45,7 @@ def observed(fits: Pooled, test: Test) -> Named:
     named = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     named["n_subjects"] = outcomes.count_subjects(exclusion, fits.roster)
     named["subject_exclusion"] = exclusion
+    named["subject_n_samples"] = fits.count
     return named if test.resampled else _adjusted(named, test)
 
 

@@ -38,14 +38,17 @@ def fit(fits: Pooled, model: Model, paired: bool | None, scales: Array) -> Named
     if failure.any():
         value[:, failure > 0] = covariance[:, :, failure > 0] = df[failure > 0] = np.nan
 
-    named = _parameters(value, covariance, df, model) | _coherence(fits, model)
+    midline_df = np.array([found.df_by_row(c)[0] for c in cohorts])
+    named = _parameters(value, covariance, df, midline_df, model) | _coherence(fits, model)
     named |= _noise(fits) | fits.reported() | {"n_subjects": counts, "failure": failure, "df": df}
     if found.effects is not None:
         named |= _effects(found.effects, scales, model)
     return named | _subjects(fits, model)
 
 
-def _parameters(value: Array, covariance: Array, df: Array, model: Model) -> Named:
+def _parameters(
+    value: Array, covariance: Array, df: Array, midline_df: Array, model: Model
+) -> Named:
     se, t = standard_error(linalg.diagonal(covariance)), intervals.multiplier(model, df)
     midline, unclipped, phase = value[0], value[1::2], wrap(value[2::2])
     amplitude = np.maximum(unclipped, 0.0)
@@ -59,6 +62,7 @@ def _parameters(value: Array, covariance: Array, df: Array, model: Model) -> Nam
         margins = intervals.even_margins(t * se[2::2])
     phase_ci, peak_time_ci = intervals.circular_bounds(phase, margins, model.period)
     bounds = np.stack([value - t * se, value + t * se], axis=1)
+    bounds[0] = midline + intervals.even_margins(intervals.multiplier(model, midline_df) * se[0])
     known_phase = np.where(amplitude == 0, 0.0, phase)
     upright_and_inverted = np.stack([known_phase, known_phase + np.pi], axis=1)
     (peak_at, trough_at), (peak, depth) = curve_maximum(
