@@ -11,7 +11,7 @@ import circxr
 from circxr.accessor import CosinorAccessor
 
 PACKAGE = Path(circxr.__file__).parent
-LAYERS = ["core", "analysis", "io", "simulation", "report", "plot", "widgets", "cli"]
+LAYERS = ["core", "analysis", "io", "simulation", "report", "plot", "document", "widgets", "cli"]
 
 
 def imports(path):
