@@ -1,6 +1,6 @@
 """Two-stage cosinor analysis of circadian rhythms, as the xarray accessor ``.cosinor``."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 from circxr import accessor, datasets  # noqa: F401  (importing the accessor registers it)
 from circxr.io.read import from_dataframe, read_table

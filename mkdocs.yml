@@ -1,0 +1,88 @@
+site_name: circxr
+site_description: Cosinor analysis of circadian rhythms, on xarray
+strict: true
+use_directory_urls: false # so that the site also opens from a folder
+hooks: [docs/theme/hooks.py]
+exclude_docs: /theme/*.py
+watch: [circxr, notebooks]
+extra_css: [theme/style.css]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # no fonts from outside
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            force_inspection: true # the lists of parameters are filled in on import
+            docstring_style: numpy
+            docstring_section_style: list
+            inherited_members: true
+            filters: ["!^_"]
+            show_bases: false
+            show_source: false
+            show_signature: false
+            show_root_toc_entry: false
+            heading_level: 2
+
+nav:
+  - index.md
+  - Guides:
+      - guides/laboratory.md
+      - guides/sparse.md
+      - guides/one-series.md
+      - guides/wearables.md
+      - guides/moving.md
+      - guides/genes.md
+      - guides/crossovers.md
+      - guides/your-files.md
+      - guides/checking.md
+      - guides/report.md
+      - guides/explorers.md
+      - guides/planning.md
+      - guides/other-tools.md
+  - Notebooks: [] # filled by the hooks
+  - Methods:
+      - methods/findings.md
+      - methods/two-stage.md
+      - methods/pooling.md
+      - methods/noise.md
+      - methods/options.md
+      - methods/rest-activity.md
+  - Validation:
+      - Overview: validation/index.md
+      - validation/paper.md
+      - validation/options.md
+      - validation/wearables.md
+      - validation/checks.md
+      - performance.md
+  - Reference:
+      - api.md
+      - reference/accessor.md
+      - reference/plot.md
+      - reference/functions.md
+      - reference/data-model.md
+      - reference/reading.md
+      - reference/command-line.md
+      - reference/figures.md
+      - reference/simulation.md
+      - reference/datasets.md
+  - Project:
+      - CHANGELOG.md
+      - CONTRIBUTING.md
+      - architecture.md

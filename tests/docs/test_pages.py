@@ -1,0 +1,76 @@
+"""The code of the README and the guides runs, and prints what they show."""
+
+import re
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import circxr
+
+ROOT = Path(__file__).parents[2]
+README = ROOT / "README.md"
+DOCS = ROOT / "docs"
+PAGES = [
+    README,
+    DOCS / "index.md",
+    *sorted(DOCS.glob("guides/*.md")),
+    DOCS / "reference" / "figures.md",
+    DOCS / "reference" / "simulation.md",
+]
+CODE_AND_OUTPUT = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+
+
+def one_line(text):
+    return " ".join(text.split())
+
+
+@pytest.fixture
+def clone(tmp_path, samples, monkeypatch):
+    """An empty working folder but for the sample files, which are where a clone has them."""
+    shutil.copytree(samples, tmp_path / "data" / "samples")
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.usefixtures("clone")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_code_of_a_page(page, capsys):
+    blocks = CODE_AND_OUTPUT.findall(page.read_text(encoding="utf-8"))
+    assert blocks
+    names = {}
+    for code, shown in blocks:
+        exec(compile(code, page, "exec"), names)
+        printed = one_line(capsys.readouterr().out)
+        for excerpt in shown.split("…"):
+            assert one_line(excerpt) in printed
+
+
+def test_the_links_of_the_readme():
+    """The build of the site checks those of all other pages."""
+    links = re.findall(r"\]\(([^)#]+)#?([^)]*)\)", README.read_text(encoding="utf-8"))
+    assert links
+    for path, anchor in links:
+        assert (ROOT / path).exists()
+        if anchor:
+            heading = f"# {anchor.replace('-', ' ')}\n"
+            assert heading in (ROOT / path).read_text(encoding="utf-8").lower()
+
+
+def test_the_version_is_the_same_everywhere():
+    changelog, citation = (
+        (ROOT / name).read_text(encoding="utf-8") for name in ("CHANGELOG.md", "CITATION.cff")
+    )
+    assert re.search(r"^## (\S+)", changelog, re.MULTILINE)[1] == circxr.__version__
+    assert re.search(r"^version: (\S+)", citation, re.MULTILINE)[1] == circxr.__version__
+
+
+def test_the_architecture_names_files_that_exist():
+    page = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", page)
+    places = [ROOT, *(ROOT / "circxr" / part for part in ("", "core", "core/subjects", "io"))]
+    assert named
+    assert [name for name in named if not any((place / name).exists() for place in places)] == []
