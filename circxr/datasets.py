@@ -29,7 +29,8 @@ def load_cortisol() -> _xr.Dataset:
     ----------
     Wang and Brown (1996), Biometrics 52:588, by way of the R package assist (GPL-2).
     """
-    return _studies.read_cortisol(_downloads.fetch(_studies.CORTISOL))
+    study = _studies.read_cortisol(_downloads.fetch(_studies.CORTISOL))
+    return study.assign_attrs(read_call="circxr.datasets.load_cortisol()")
 
 
 def load_heart_rate(*, all_subjects: bool = False, bin_minutes: float | None = None) -> _xr.Dataset:
@@ -71,7 +72,9 @@ def load_heart_rate(*, all_subjects: bool = False, bin_minutes: float | None = N
             f"bin_minutes must be a number above 0 and up to 1440, got {bin_minutes!r}."
         )
     path = _downloads.fetch(_studies.HEART_RATE)
-    return _studies.read_heart_rate(path, all_subjects=all_subjects, bin_minutes=bin_minutes)
+    study = _studies.read_heart_rate(path, all_subjects=all_subjects, bin_minutes=bin_minutes)
+    arguments = f"all_subjects={all_subjects}, bin_minutes={bin_minutes}"
+    return study.assign_attrs(read_call=f"circxr.datasets.load_heart_rate({arguments})")
 
 
 def load_example() -> _xr.Dataset:
@@ -108,5 +111,6 @@ def load_example() -> _xr.Dataset:
     study.attrs = {
         "title": "Simulated melatonin in day and shift workers (not real measurements)",
         "source": "circxr.simulate",
+        "read_call": "circxr.datasets.load_example()",
     }
     return study

@@ -19,6 +19,7 @@ from circxr.io.layouts.matrix import is_matrix, read_matrix
 from circxr.io.limits import MAX_SIZE, READ_LESS
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Name, Options, make_options
+from circxr.io.record import read_call
 from circxr.io.tables.table import Table, as_text
 from circxr.io.tables.tidy import drop_ignored, tidy
 
@@ -250,6 +251,9 @@ def _read(source: Any, samples: Any, subjects: Any, **settings: Any) -> xr.Datas
         dataset = None  # and the error is raised once this one has let go of its frames
     if dataset is None:
         raise AdviceError("The data are too large to read in the memory there is.", [READ_LESS])
+    given = settings | {"samples": samples, "subjects": subjects}
+    if call := read_call(read_table, source, given):
+        dataset.attrs["read_call"] = call
     for doubt in notes.doubts[:_MOST_WARNINGS]:
         warnings.warn(doubt, stacklevel=3)
     if rest := notes.doubts[_MOST_WARNINGS:]:
