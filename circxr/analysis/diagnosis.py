@@ -10,7 +10,7 @@ from circxr.core.failures import Failure
 from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.subjects.pooling.table import POOLINGS
-from circxr.core.subjects.spectral import LEAST_CYCLES
+from circxr.core.subjects.spectral import LEAST_CYCLES, cycles_needed
 from circxr.core.types import Array, Named
 
 # Singular resamples draw a warning once they alone would keep a p-value above this.
@@ -35,7 +35,7 @@ _EXCLUSIONS = {
         "no usable series in the other conditions: pairing needs the same subject labels in each"
     ),
     Exclusion.RECORD_TOO_SHORT: (
-        f"a record too short for spectral noise, which needs {LEAST_CYCLES:g} well sampled cycles"
+        "a record too short for spectral noise, which needs {cycles:g} well sampled cycles"
     ),
 }
 
@@ -99,6 +99,7 @@ def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advi
     facts = {
         "K": K,
         "least": 2 * K + 2 + result.attrs.get("trend", 0),
+        "cycles": cycles_needed(result.attrs.get("trend", 0)),
         "distinct": 2 * K + 1,
         "period": result.attrs.get("period", np.nan),
         "lower": ", or lower K" if K > 1 else "",

@@ -53,6 +53,25 @@ class Estimates:
         shared = self.between(a, b) - self.between(a, base) - self.between(base, b)
         return shared + self.covariance[base, base]
 
+    def with_midline(self, other: Estimates) -> Estimates:
+        """With the first row replaced by ``other``, which keeps its correlations with the rest."""
+        covariance = {
+            pair: _with_corner(matrix, other.covariance[pair])
+            for pair, matrix in self.covariance.items()
+        }
+        effects = self.effects
+        if effects is not None and other.effects is not None:
+            both = zip(effects.covariance, other.effects.covariance, strict=True)
+            effects = Effects(
+                np.concatenate([other.effects.slope, effects.slope[:, 1:]], axis=1),
+                np.array([_with_corner(*matrices) for matrices in both]),
+                np.concatenate([other.effects.df, effects.df[:, 1:]], axis=1),
+            )
+        value = [np.concatenate([a, b[1:]]) for a, b in zip(other.value, self.value, strict=True)]
+        return replace(
+            self, value=value, covariance=covariance, effects=effects, midline_df=other.df
+        )
+
     def of_cohorts(self, cohorts: Sequence[int]) -> Estimates:
         place = {cohort: i for i, cohort in enumerate(cohorts)}
         return replace(
@@ -66,6 +85,16 @@ class Estimates:
             df=[self.df[c] for c in cohorts],
             midline_df=self.midline_df and [self.midline_df[c] for c in cohorts],
         )
+
+
+def _with_corner(matrix: Array, corner: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = np.where(matrix[0, 0] == 0, 1.0, np.sqrt(np.abs(corner[0, 0] / matrix[0, 0])))
+    matrix = matrix.copy()
+    matrix[0] *= scale
+    matrix[:, 0] *= scale
+    matrix[0, 0] = corner[0, 0]
+    return matrix
 
 
 def satterthwaite(variances: Sequence[Array], df: Sequence[Array]) -> Array:

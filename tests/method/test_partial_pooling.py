@@ -155,7 +155,8 @@ def test_the_typical_subject_is_read_from_the_posteriors():
     cloud = np.mean([C + np.outer(m - mean[1:], m - mean[1:]) for m, C in own], axis=0)
     normal, posterior = by_quadrature(mean[1:], cloud), np.mean([by_quadrature(*p) for p in own], 0)
     seen = np.mean([(1 - np.trace(C) / np.trace(spread[1:, 1:])) ** 3 for _, C in own])
-    amplitude, sine, cosine = normal + (posterior - normal) * 1.05 / (seen + 0.05)
+    amplitude, sine, cosine = posterior
+    amplitude += max(amplitude - normal[0], 0) * (1.05 / (seen + 0.05) - 1)
     fit = data.cosinor.fit_rts(**PARTIAL).squeeze()
     expected = mean[0], amplitude, np.arctan2(-sine, cosine), np.hypot(sine, cosine)
     assert_allclose([fit.midline, fit.amplitude, fit.phase, fit.phase_coherence], expected, 3e-4)
@@ -316,3 +317,17 @@ def test_a_harmonic_is_tested_apart_from_the_others():
     test = cohort(12, 12).cosinor.test("rhythmic", K=2, harmonics=[2], **PARTIAL)
     assert test.pvalue > 0.01
     assert_allclose(test.pvalue, stats.chi2.sf(test.statistic, 4))
+
+
+def test_a_covariate_that_decides_the_number_of_samples_has_its_slope_on_the_midline():
+    rng, time = np.random.default_rng(0), np.arange(12) * 2.0
+    age = rng.normal(size=60)
+    wave = np.cos(time * np.pi / 12)
+    values = age[:, None] * (1 + 0.3 * wave) + 2 * wave + rng.normal(0, 0.3, (200, 60, 1))
+    values = values + rng.normal(size=values.shape)
+    count = np.where(abs(age) > 0.7, 3, 12)
+    values[rng.random(values.shape).argsort(axis=-1) >= count[:, None]] = np.nan
+    coords = {"time": time, "age": ("subject", age)}
+    data = xr.DataArray(values, coords, ("trial", "subject", "time"))
+    fit = data.cosinor.fit_sts(pooling="partial", covariates="age")
+    assert fit.midline_effect.mean() == pytest.approx(1, abs=0.025)

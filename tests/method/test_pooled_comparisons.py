@@ -93,12 +93,13 @@ def test_phases_are_compared_by_the_likelihood_ratio(gap):
     assert_allclose(phases.half_width(np.sqrt(least), a, b, a + b), abs(gap), rtol=1e-6)
 
 
-def test_typical_amplitudes_are_compared_as_squares():
+def test_typical_amplitudes_are_compared_on_a_scale_that_bends_at_zero():
     ds = study((8, 11), missing=0.3)
     fit = ds.cosinor.fit_rts(pooling="partial").squeeze()
-    variance = (2 * fit.amplitude * fit.amplitude_se).values ** 2
+    bent = np.hypot(fit.amplitude, 8 * fit.amplitude_se.max())
+    variance = (fit.amplitude / bent * fit.amplitude_se).values ** 2
     df = variance.sum() ** 2 / (variance**2 / fit.df.values).sum()
-    statistic = np.diff(fit.amplitude**2).item() ** 2 / variance.sum()
+    statistic = np.diff(bent).item() ** 2 / variance.sum()
     found = ds.cosinor.test("equal_amplitudes", pooling="partial")
     assert_allclose(answer(found), hotelling(statistic, 1, df))
 

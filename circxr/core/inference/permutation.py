@@ -60,19 +60,20 @@ class Permutation:
         places = relabel(job, self.fits.roster, test.seed, bool(test.paired), replace=False)
         # Each subject stands alone on a new subject axis, so that sums over it keep them apart.
         rhythms = self.fits.contributions(pool[None, :, None], job.features)
-        covariates = self.fits.roster.covariates[:, pool, None]
         null = np.zeros((job.n_resamples, len(job.features)))
         for estimator in estimators(test):
             terms = np.concatenate(estimator.terms(rhythms))
             if test.hypothesis.reading is COHERENCE:
                 terms = _turned_together(terms, job.groups)
             noise = estimator.noise(rhythms)
+            covariates = self.fits.covariates(pool, job.features, estimator.parameters == (0,))
             for resamples, features, steps in job.tiles(max(map(len, places)), len(terms) / 2):
                 own = np.ascontiguousarray(terms[..., features])
+                shown = covariates[..., features] if covariates.shape[-1] > 1 else covariates
                 parts = []
                 for step in steps:
                     drawn = [place[:, step] for place in places]
-                    gathered = [[*own.take(d, axis=1), *covariates[:, d]] for d in drawn]
+                    gathered = [[*own.take(d, axis=1), *shown[:, d]] for d in drawn]
                     summed = [
                         None if noise is None else _summed(noise[..., features], d) for d in drawn
                     ]

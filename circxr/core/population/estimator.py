@@ -69,6 +69,10 @@ class Estimator:
         found = replace(found, df=df).of_cohorts([modelled.index(c) for c in cohorts])
         if self.g is None and len(cohorts) < len(modelled):
             self._align_phases(found.value, None)
+        mixed = 0 in self.parameters and len(self.parameters) > 1 and self.g is None
+        if mixed and self.n_covariates and fits.borrows:
+            # Subjects weigh differently in the midline, so it has a regression of its own.
+            return found.with_midline(replace(self, parameters=(0,)).of_data(fits, cohorts))
         return found
 
     def terms(self, rhythms: Rhythms) -> list[Array]:
@@ -121,7 +125,8 @@ class Estimator:
             used.append(None if mask.size and mask.all() else mask.astype(float))
             if used[-1] is not None:
                 rhythms = replace(rhythms, variance=rhythms.variance * mask)
-            terms.append([*self.terms(rhythms), *fits.roster.covariates[:, group, None]])
+            covariates = fits.covariates(group, slice(None), self.parameters == (0,))
+            terms.append([*self.terms(rhythms), *covariates])
             noise.append(self.noise(rhythms))
         return self.moments(terms, noise, used)
 

@@ -57,6 +57,10 @@ class Pooled(ABC):
         """What the second stage averages. The two indices broadcast against each other."""
         raise NotImplementedError
 
+    def covariates(self, entries: Array, features: Array | slice, of_midline: bool) -> Array:
+        """What `contributions` are regressed on: (covariate, entry, feature or 1)."""
+        return self.roster.covariates[:, entries, None]
+
     def mean_curves(self, paired: bool, adjusted: bool) -> Estimates | None:
         """Every cohort's linear coefficients, ``adjusted`` for the roster's covariates or not."""
         return None

@@ -60,6 +60,7 @@ class MixedFits:
         self.posterior_covariance = np.zeros((size, size, *by_entry))
         self.coefficient_values = np.zeros((size, *by_entry))
         self.typical_values = np.zeros((size // 2, 3, *by_entry))
+        self.midline_share, self.harmonic_share = np.zeros((2, *by_entry))
         self.noise_variance, self.midline_variance, self.df_share = np.ones((3, *by_cohort))
         self.failure = np.full(by_cohort, Failure.TOO_FEW_TIMES, np.int8)
         self.random_effects = np.zeros(by_cohort, np.int8)
@@ -111,6 +112,10 @@ class MixedFits:
             coef = coef * scale
             coef[0] += centre
             target[:, *at] = coef
+        self.midline_share[at], self.harmonic_share[at] = (
+            found.shares[0],
+            found.shares[1:].mean(axis=0),
+        )
         self.posterior_covariance[:, :, *at] = found.error_covariance() * scale**2
         for k, target in enumerate(self.typical_values, start=1):
             values = found.typical_values(k)
@@ -170,6 +175,23 @@ class PartialPooling(Pooled):
         at = entries, slice(None) if features is None else features
         coef, typical = self.mixed.coefficient_values[:, *at], self.mixed.typical_values[:, :, *at]
         return PseudoValues(coef, np.zeros(coef.shape[1:]), np.zeros(()), typical=typical)
+
+    def covariates(self, entries: Array, features: Array | slice, of_midline: bool) -> Array:
+        """Pseudo-values of the covariates.
+
+        A subject's pseudo-value carries their weight. Without the same weight on their covariates,
+        slopes would be biased wherever the number of samples depends on one of them.
+        """
+        values = self.roster.covariates[:, entries, None]
+        shares = self.mixed.midline_share if of_midline else self.mixed.harmonic_share
+        shares = shares[entries][:, features]
+        weighted = np.empty((len(values), *shares.shape))
+        for cohort in np.unique(self.roster.cohort[entries]):
+            own = self.roster.cohort[entries] == cohort
+            mean = (values[:, own] * shares[own]).sum(axis=1, keepdims=True)
+            weights = shares[own] * self.included[entries[own]][:, features].sum(axis=0)
+            weighted[:, own] = mean + weights * (values[:, own] - mean)
+        return weighted
 
     def failure(self, cohort: int, typical: bool) -> Array:
         failure = self.mixed.failure[cohort]

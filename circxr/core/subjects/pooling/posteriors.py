@@ -64,10 +64,13 @@ class Posteriors:
         return self.covariance + product(of_mean, transpose(self._borrowed))
 
     @cached_property
+    def shares(self) -> Array:
+        """Each subject's share in each coefficient of ``μ``; they add up to 1."""
+        return np.einsum("ijsf,ijf->isf", self.model.precision, self.model.mean_covariance)
+
+    @cached_property
     def leverage(self) -> Array:
-        """Each subject's share in the estimate of ``μ``; they add up to 1."""
-        model = self.model
-        return np.einsum("ijsf,ijf->sf", model.precision, model.mean_covariance) / len(model.mean)
+        return self.shares.mean(axis=0)
 
     @cached_property
     def _information(self) -> Array:
