@@ -1,24 +1,28 @@
-"""The command line's options, and advice worded in their terms."""
+"""The command line's options, and the keywords that they stand for."""
 
 import argparse
-import re
-import shlex
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from circxr import __version__
-from circxr._advice import Advice
+from circxr.analysis.transforms import TRANSFORMS
+from circxr.core.population.methods import METHODS
+from circxr.core.subjects.noise import NOISE_MODELS
+from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.io.limits import MAX_SIZE
 from circxr.io.options import LAYOUTS, TABLE_ROLES, TIME_UNITS
 
-TABLES = ("estimates", "tests", "differences", "subjects", "covariates")
+TABLES = ("estimates", "tests", "differences", "subjects", "covariates", "findings")
 _READER = (
     "subject time cohort values day feature layout pattern samples subjects time_unit dayfirst "
     "timezone elapsed bin_width missing decimal max_size sheet header_row delimiter encoding "
     "tables time_scale rollover start epoch ignore fill_down"
 )
-_ANALYSIS = "period variance noise debias cohorts covariates paired inference n_resamples"
-_TEXT = r"""(?:'[^']*'|"[^"]*"|[\w.+-]*\w)"""
+_FINDINGS = (
+    "K period transform cohorts paired covariates trend confidence_level pooling method noise "
+    "variance debias rhythm_test inference n_resamples origin"
+)
+_OUTPUTS = (".html", ".htm", ".csv", ".tsv", ".xlsx")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,9 +44,9 @@ def _seed(text: str) -> int:
 
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="python -m circxr",
-        usage="%(prog)s [FILE ...] [options]",
-        description="Two-stage cosinor analysis: STS beside RTS, with the tests.",
+        prog="circxr",
+        usage="circxr [FILE ...] [options]\n       python -m circxr [FILE ...] [options]",
+        description="Cosinor analysis: the findings in words, then STS beside RTS with the tests.",
         allow_abbrev=False,
     )
     either = argparse.BooleanOptionalAction
@@ -108,27 +112,42 @@ def make_parser() -> argparse.ArgumentParser:
     add("--header-row", type=int, metavar="ROW", help="counted from 1; 0 for no header")
     add("--max-size", metavar="SIZE", help=f"the largest data set to build (default: {MAX_SIZE})")
 
-    add = parser.add_argument_group("analysis").add_argument
+    add = parser.add_argument_group(
+        "wear time (each limit is one value for all, or a column of the data or of --wear-table)"
+    ).add_argument
+    add("--wear-start", metavar="LIMIT", help="the first hour, or date and time, to keep")
+    add("--wear-end", metavar="LIMIT", help="the last one")
+    add("--wear-days", metavar="LIMIT", help="how many times 24 hours to keep")
+    add("--wear-table", metavar="FILE", help="a row for each subject, with start, end or days")
+    add("--max-zero-run", type=float, metavar="HOURS", help="drop longer runs of zeros")
+    add("--zeros-in", metavar="COLUMN", help="where to look for them, of several values")
+
+    add = parser.add_argument_group("what to analyse").add_argument
     add("-K", "--K", type=_order, default=1, help="harmonics, or auto to select (default: 1)")
     add("--period", type=float, default=24, metavar="HOURS", help="default: 24")
-    add("--variance", choices=["paper", "between"], default="paper", help="default: paper")
-    add("--noise", choices=["independent", "ar1"], default="independent", help="ar1 for wearables")
-    add("--debias", action="store_true", help="take the noise bias out of the RTS amplitude")
-    add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
+    add("--trend", type=int, default=0, metavar="DEGREE", help="fit a drift with each curve")
+    add("--origin", metavar="COLUMN", help="count from each subject's own time, such as waking")
+    add("--transform", choices=list(TRANSFORMS), help="analyse log(x) or log(1 + x)")
     add("--cohorts", metavar="LABEL", help="the cohorts to use, in this order", **several)
     add("--covariates", metavar="COLUMN", help="adjust the cohorts for these", **several)
     add("--paired", action=either, help="whether a label in two cohorts is one subject")
-    add(
-        "--inference",
-        choices=["bootstrap", "permutation", "chi2"],
-        default="bootstrap",
-        help="how cohorts are compared (default: bootstrap)",
-    )
+    add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
+
+    add = parser.add_argument_group(
+        "methods (unless they are given, the findings choose, and the tables use the paper's)"
+    ).add_argument
+    add("--pooling", choices=list(POOLINGS), help="partial is a mixed model, complete one curve")
+    add("--noise", choices=list(NOISE_MODELS), help="spectral holds in any noise, over some days")
+    add("--variance", choices=["paper", "between"], help="between counts noise once")
+    add("--debias", action="store_const", const=True, help="take noise out of the RTS amplitude")
+    add("--inference", choices=["bootstrap", "permutation", "chi2"], help="to compare cohorts")
+    add("--method", choices=list(METHODS), help="of the findings")
+    add("--rhythm-test", choices=["rhythmic", "common_peak"], help="of the findings")
     add("--n-resamples", type=int, default=1000, metavar="N", help="default: 1000")
     add("--seed", type=_seed, default=0, help="of the resampling (default: 0)")
 
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", metavar="FILE", help="also write a .csv, .tsv or .xlsx file")
+    add("-o", "--output", metavar="FILE", help="also write a report (.html), .csv, .tsv or .xlsx")
     add("--table", choices=TABLES, help="what to write (default: estimates; in xlsx, all)")
     return parser
 
@@ -146,51 +165,53 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def as_flag(name: str, value: Any) -> str:
-    """An argument of a fix as the command line spells it."""
-    flag = name.replace("_", "-")
-    if value is None or value is True:
-        return f"--{flag}"
-    if value is False:
-        return f"--no-{flag}"
-    if not isinstance(value, Mapping):
-        return _words(f"--{flag}", *(value if isinstance(value, list) else [value]))
-    flags = []
-    for key, inner in value.items():
-        if isinstance(inner, Mapping):
-            flags += [_words(f"--{flag}-in", key, *pair) for pair in inner.items()]
-        else:
-            flags.append(_words(f"--{flag}", key, inner))
-    return " ".join(flags)
+def wear_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `keep_worn` that were given."""
+    options = {name: getattr(args, f"wear_{name}") for name in ("start", "end", "days", "table")}
+    options |= {"max_zero_run": args.max_zero_run, "var": args.zeros_in}
+    return {name: value for name, value in options.items() if value is not None}
 
 
-def _words(*words: Any) -> str:
-    return shlex.join(map(str, words))
+def findings_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `findings`. None leaves a choice to it."""
+    options = {name: getattr(args, name) for name in _FINDINGS.split()} | {"rng": args.seed}
+    if args.pooling is None and (_only_unpooled(args) or args.inference == "bootstrap"):
+        options["pooling"] = "none"
+    elif args.pooling != "none" and args.inference == "bootstrap":
+        options["inference"] = None  # as in a summary, it stands for the pooling's own default
+    return options
 
 
-def worded(problem: BaseException | str) -> str:
-    """An error or a warning, in the terms of the command line."""
-    return problem.worded(as_flag) if isinstance(problem, Advice) else reworded(str(problem))
+def _only_unpooled(args: argparse.Namespace) -> list[str]:
+    """Those of the given flags that need each subject to be fitted alone."""
+    given = {
+        "--debias": args.debias,
+        "--variance paper": args.variance == "paper",
+        "--inference chi2": args.inference == "chi2",
+    }
+    return [flag for flag, is_given in given.items() if is_given]
 
 
-def reworded(message: str) -> str:
-    """A plain message of the analysis, with its keywords turned into options."""
+def is_report(output: str | None) -> bool:
+    return output is not None and output.lower().endswith((".html", ".htm"))
 
-    def option(match: re.Match[str]) -> str:
-        flag, value = match[1].replace("_", "-").replace("rng", "seed"), match[2] or ""
-        if value in ("True", "False"):
-            return f"--{flag}" if value == "True" else f"--no-{flag}"
-        return f"--{flag} {value.strip('[]')}".strip()
 
-    names = "|".join([*_ANALYSIS.split(), "subject", "time", "cohort", "rng"])
-    for old, new in (
-        (r"test\(.rhythmic.\)", "the test that no subject has a rhythm"),
-        (r"select_order\(\)", "-K auto"),
-        (r"ds\.time\.attrs\['units'\] = 'h'", "--time-unit h"),
-        (
-            r"Choose others with \.sel\(\), or get all as a table with .*? on a fit or a test",
-            "Write them all with --output",
-        ),
-    ):
-        message = re.sub(old, new, message)
-    return re.sub(rf"(?<![\w'\"-])({names})=(\[{_TEXT}\]|{_TEXT})?", option, message)
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The options. Those that cannot go together end the program."""
+    parser = make_parser()
+    args = parser.parse_args(argv)
+    if not args.files and (given := reader_options(args)):
+        parser.error(f"--{next(iter(given)).replace('_', '-')} needs a FILE, given before it")
+    if args.table and (not args.output or is_report(args.output)):
+        parser.error("--table needs --output with a .csv, .tsv or .xlsx file")
+    if args.output and not args.output.lower().endswith(_OUTPUTS):
+        parser.error(f"--output must end in .html, .csv, .tsv or .xlsx, but is {args.output!r}")
+    if args.zeros_in and args.max_zero_run is None:
+        parser.error("--zeros-in needs --max-zero-run")
+    if args.paired and args.covariates:
+        parser.error("--paired removes all that is constant in a subject: leave out --covariates")
+    if args.pooling not in (None, "none") and (flags := _only_unpooled(args)):
+        parser.error(f"{flags[0]} is for subjects fitted alone: leave out either it or --pooling")
+    if args.debias and args.method == "sts":
+        parser.error("--debias corrects the RTS amplitude: leave out either it or --method")
+    return args

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -12,20 +13,8 @@ import pandas as pd
 import pytest
 
 import circxr
-from circxr.cli.arguments import as_flag, make_parser, reader_options, reworded
-from circxr.cli.command import main
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        try:
-            status = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
+from circxr.cli.arguments import make_parser, reader_options
+from circxr.cli.wording import as_flag
 
 
 def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
@@ -55,7 +44,8 @@ def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert "simulated" in done.stdout.splitlines()[0]
     tables = str(circxr.datasets.load_example().cosinor.summary(rng=0)).partition("Notes")[0]
-    assert tables.replace("≤", "<=") in done.stdout
+    assert tables.partition("\n")[2].replace("≤", "<=") in done.stdout
+    assert "\\" not in done.stdout
 
 
 def test_a_file_gives_the_numbers_of_the_library(run, samples, tmp_path):
@@ -66,10 +56,11 @@ def test_a_file_gives_the_numbers_of_the_library(run, samples, tmp_path):
     assert "subject 'subject', cohort 'group', time 'hour'" in text
     cosinor = circxr.read_table(samples / "long.csv").cortisol.cosinor
     model = {"K": 2, "covariates": "age", "debias": True, "variance": "between"}
-    assert str(cosinor.summary(**model, rng=3, n_resamples=99)).partition("Notes")[0] in text
+    tables = str(cosinor.summary(**model, rng=3, n_resamples=99)).partition("Notes")[0]
+    assert tables.partition("\n")[2] in text
 
     book = pd.read_excel(out, sheet_name=None, engine="openpyxl")
-    assert list(book) == ["estimates", "tests", "differences", "subjects", "covariates"]
+    assert list(book) == ["estimates", "tests", "differences", "subjects", "covariates", "findings"]
     written = book["estimates"].query("method == 'rts'")["amplitude"]
     np.testing.assert_allclose(written, cosinor.fit_rts(**model).amplitude.values.ravel())
     test = cosinor.test("equal_rhythms", **model, rng=3, n_resamples=99)
@@ -128,7 +119,13 @@ def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
         ("--subject id", "needs a FILE"),
         ("matrix.csv", "--pattern"),
         ("subjects.csv --subject subject", "no times"),
-        ("file_per_subject/control_S01.csv", "one subject"),
+        ("file_per_subject/control_S01.csv --pooling none", "pass --pooling complete"),
+        ("long.csv --pooling partial --debias", "--debias is for subjects fitted alone"),
+        ("long.csv --pooling complete --noise ar1", "leave out --noise and --trend"),
+        ("long.csv --noise spectral", "pass --rhythm-test common_peak, and leave out --noise"),
+        ("long.csv --paired --covariates age", "leave out --covariates"),
+        ("long.csv --max-zero-run 2", "pass --zeros-in COLUMN"),
+        ("long.csv --table tests -o report.html", ".xlsx"),
     ],
 )
 def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, message):
@@ -139,6 +136,7 @@ def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, 
     assert error.startswith("circxr: error: ")
     assert error.count("\n") == 1
     assert message in error
+    assert not re.search(r"\w=\S|\bds\.", error)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +166,3 @@ def test_every_keyword_of_the_reader_has_a_flag():
 def test_a_label_that_looks_like_a_keyword_is_not_reworded(run, tmp_path):
     (tmp_path / "a.csv").write_text("id,time,y\na,0,1\na,8,see time=3\n")
     assert "'see time=3' is not a finite number" in run(tmp_path / "a.csv")[2]
-
-
-def test_keywords_of_the_analysis_become_options():
-    assert reworded("Pass paired=True or paired=False.") == "Pass --paired or --no-paired."

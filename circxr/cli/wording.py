@@ -1,0 +1,53 @@
+"""Advice in the terms of the command line, and text that any terminal can show."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any, TextIO
+
+from circxr._advice import Advice, Fix
+from circxr.analysis.diagnosis import COMMON_PEAK
+
+_FLAGS = {"rng": "seed"}
+_PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-", "–": "-", "…": "..."}
+_COMMON_PEAK = Fix(
+    "In a short record, test for a common peak time", {"rhythm_test": "common_peak", "noise": None}
+)
+
+
+def as_flag(name: str, value: Any) -> str:
+    """An argument of a fix as the command line spells it."""
+    flag = _FLAGS.get(name, name.replace("_", "-"))
+    if value is None or value is True:
+        return f"--{flag}"
+    if value is False:
+        return f"--no-{flag}"
+    if not isinstance(value, Mapping):
+        return _words(f"--{flag}", *(value if isinstance(value, list) else [value]))
+    flags = []
+    for key, inner in value.items():
+        if isinstance(inner, Mapping):
+            flags += [_words(f"--{flag}-in", key, *pair) for pair in inner.items()]
+        else:
+            flags.append(_words(f"--{flag}", key, inner))
+    return " ".join(flags)
+
+
+def _words(*words: Any) -> str:
+    return shlex.join(map(str, words))
+
+
+def worded(problem: BaseException | str) -> str:
+    """An error, a warning or a remark, with its fixes as flags."""
+    if not isinstance(problem, Advice):
+        return str(problem)
+    fixes = [_COMMON_PEAK if fix.arguments == COMMON_PEAK else fix for fix in problem.fixes]
+    return Advice(problem.cause, fixes, problem.place).worded(as_flag)
+
+
+def show(text: str, stream: TextIO) -> None:
+    """Print with plain signs, or else escapes, for what the stream's encoding lacks."""
+    encoding = stream.encoding or "utf-8"
+    for sign, plain in _PLAIN_SIGNS.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
