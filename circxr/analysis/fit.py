@@ -148,7 +148,7 @@ def _plan(
             stages[key] = model.pooled.first_stage(call, blocks, study.roster, model.curve)
         return call(finish, stages[key])
 
-    return Plan(pipeline, result, model.noise)
+    return Plan(pipeline, result, model.curve)
 
 
 def _checked(study: Study, paired: bool | None) -> bool | None:

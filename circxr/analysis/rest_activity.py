@@ -70,7 +70,7 @@ def rest_activity(study: Study, bin_width: Any) -> xr.Dataset:
 
     settings = {"period": float(core.DAY), "bin_width": bin_width}
     result = Result.of("rest_activity", study, _fields(), {}, settings, core.DAY)
-    return execute(study, Plan(pipeline, result, "independent"))
+    return execute(study, Plan(pipeline, result))
 
 
 def _in_hours(study: Study) -> Study:

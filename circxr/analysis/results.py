@@ -254,7 +254,9 @@ def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
 def _is_text(coord: xr.Variable) -> bool:
     if coord.dtype.kind not in "OT" or not isinstance(cells := coord.data, np.ndarray):
         return False
-    return cells.dtype.kind == "T" or pd.api.types.infer_dtype(cells, skipna=False) == "string"
+    return (
+        cells.dtype.kind == "T" or pd.api.types.infer_dtype(cells.ravel(), skipna=False) == "string"
+    )
 
 
 def _spell(codes: Array, spec: Field) -> Array:

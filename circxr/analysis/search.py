@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr._advice import AdviceError, Fix
 from circxr.analysis.execute import Plan, execute
 from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import (
@@ -105,9 +106,9 @@ def select_order(
     for test in tests:
         warn_if_invalid(test)
     if tests[0].resampled and 1 / (n_resamples + 1) >= alpha:
-        raise ValueError(
-            f"With n_resamples={n_resamples} no p-value can fall below alpha={alpha:g}. Use at "
-            f"least {int(np.ceil(1 / alpha))}."
+        raise AdviceError(
+            f"With {n_resamples} resamples no p-value can fall below {alpha:g}.",
+            [Fix("Use more; this is the least", {"n_resamples": int(np.ceil(1 / alpha))})],
         )
     possible = max((study.times.shape[1] - 2) // 2, 1)
     steps = min(max_K, possible)

@@ -68,8 +68,8 @@ def _with_columns(limits: Mapping[str, Any], table: pd.DataFrame) -> Mapping[str
         limits = {name: columns.get(name) for name in limits}
     if not any(isinstance(given, str) and given in table for given in limits.values()):
         raise ValueError(
-            "No column of the table is used. Pass start=, end= or days= with one of: "
-            f"{listing(table.columns)}."
+            "No column of the table is used. Name that of the start, the end or the days of wear, "
+            f"one of: {listing(table.columns)}."
         )
     return limits
 

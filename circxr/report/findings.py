@@ -10,7 +10,7 @@ import xarray as xr
 
 from circxr.analysis.findings.choices import GIVEN
 from circxr.analysis.results import as_made, feature_dims, kind_of
-from circxr.report import ranking, sentences, tables
+from circxr.report import ranking, remarks, sentences, tables
 from circxr.report.display import Summary
 from circxr.report.sentences import counted
 
@@ -41,7 +41,7 @@ class Findings(xr.Dataset):
         if any(variable.chunks for variable in self.variables.values()):
             return Summary("Findings, not yet computed: .compute() gives them in words.", {})
         try:
-            return summarise(as_made(self), brief=True)
+            return summarise(as_made(self), brief=True).extended(notes=remarks.of_wear(self))
         except (KeyError, ValueError, TypeError):
             return None
 

@@ -13,7 +13,7 @@ from circxr.analysis.search import scan_doubts
 from circxr.core.subjects.spectral import LEAST_CYCLES
 from circxr.report import pvalues, tables
 
-_NOISES = {"ar1": "AR(1) noise", "spectral": "spectral noise"}
+_NOISES = {"ar1": "AR(1) noise", "binned_ar1": "AR(1) noise in bins", "spectral": "spectral noise"}
 _CLOSED_FORMS = {"chi2": "chi-square test", "f": "F test"}
 _STAND_INS = {
     pvalues.SPECTRAL: "The test with spectral noise, which holds in any noise, is shown instead.",

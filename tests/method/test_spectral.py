@@ -160,3 +160,16 @@ def test_real_noise_contradicts_the_simpler_models(recordings, source, noise):
     rng = np.random.default_rng(0)
     fits = fit_cohort(list(recordings[source].stretches(168, 1, 0.0, rng)), Curve(1, 17, noise))
     assert real_null.caught(fits, 24, rng)[0] > 0.95
+
+
+def test_binned_ar1_is_ar1_of_the_means_of_short_stretches():
+    """With K = 2 and a period of 12 hours, a stretch is 15 minutes."""
+    times = np.arange(0, 12, 1 / 20)
+    ds = circxr.simulate(n_subjects=4, times=times, period=12, rho=0.9, white_sd=1, rng=0)[
+        ["value"]
+    ]
+    means = ds.coarsen(time=5).mean()
+    ours = ds.cosinor.fit_rts(K=2, period=12, noise="binned_ar1")
+    literal = means.cosinor.fit_rts(K=2, period=12, noise="ar1")
+    np.testing.assert_allclose(ours.amplitude_ci, literal.amplitude_ci, rtol=1e-8)
+    assert (ours.subject_n_samples == 48).all()
