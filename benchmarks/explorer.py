@@ -54,13 +54,13 @@ def _row(work: str, seconds: float, limit: float) -> dict[str, Any]:
 
 def _redraws(name: str, data: xr.Dataset, orders: list[int], limit: float, tab: str) -> list[dict]:
     explorer = data.cosinor.explore()
-    explorer._book.selected_index = TABS.index(tab)
-    controls = explorer._controls
+    explorer._bench.book.selected_index = TABS.index(tab)
+    controls = explorer._bench.controls
 
     def change(control: Any) -> Callable[[Any], None]:
         def move(value: Any) -> None:
             control.value = value
-            if control.value != value or explorer._tab.picture.figure is None:
+            if control.value != value or explorer._bench.tab.picture.figure is None:
                 raise RuntimeError(f"The explorer did not redraw for {value!r}.")
 
         return move

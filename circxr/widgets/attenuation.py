@@ -11,7 +11,8 @@ import xarray as xr
 from circxr.plot import canvas, style
 from circxr.report.tables import method_name
 from circxr.simulation.generate import simulate
-from circxr.widgets import display
+from circxr.widgets import elements
+from circxr.widgets.spread import kappa_of, shrinkage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,22 +42,9 @@ def attenuation_explorer() -> AttenuationExplorer:
     return AttenuationExplorer()
 
 
-def shrinkage(spread: Any) -> Any:
-    """Corollary 1's factor: the phases' mean resultant length, which defines their circular SD."""
-    return np.exp(-0.5 * (spread * 2 * np.pi / 24) ** 2)
-
-
-def concentration(spread: float) -> float:
-    """The von Mises κ that has this circular SD."""
-    from scipy.optimize import brentq
-    from scipy.special import i0e, i1e
-
-    return brentq(lambda k: i1e(k) / i0e(k) - shrinkage(spread), 0, 1e6) if spread else np.inf
-
-
-class AttenuationExplorer(display.Shown):
+class AttenuationExplorer(elements.Shown):
     def __init__(self) -> None:
-        w = display.ipywidgets()
+        w = elements.ipywidgets()
         how = {"continuous_update": False, "layout": {"width": "152px"}}
         one = {"readout_format": ".1f", **how}
         self._sliders = {
@@ -72,14 +60,14 @@ class AttenuationExplorer(display.Shown):
         self._design: tuple[Any, ...] = ()
         self._another = w.Button(description="Another study", icon="refresh")
         self._another.on_click(self._next)
-        self._picture, self._numbers = display.Picture(), w.HTML()
+        self._picture, self._numbers = elements.Picture(), w.HTML()
         names = ("spread", "amplitude", "noise", "subjects", "samples")
         pairs = zip(self._sliders.items(), names, strict=True)
-        self.widget = display.page(
-            display.row(*(display.labelled(*item, name=name) for item, name in pairs)),
+        self.widget = elements.page(
+            elements.row(*(elements.labelled(*item, name=name) for item, name in pairs)),
             self._picture.widget,
-            w.HBox([self._numbers, self._another], layout={"justify_content": "space-between"}),
-            w.HTML(display.paragraph(_LESSON)),
+            elements.row(self._numbers, self._another),
+            w.HTML(elements.paragraph(_LESSON)),
         )
         self._draw()
 
@@ -100,7 +88,7 @@ class AttenuationExplorer(display.Shown):
             n_samples=samples,
             amplitude=amplitude,
             peak_time=PEAK,
-            kappa={str(spread): concentration(spread) for spread in SPREADS},
+            kappa={str(spread): kappa_of(spread) for spread in SPREADS},
             noise_sd=noise,
             paired=True,
             n_trials=N_STUDIES,
@@ -127,17 +115,17 @@ class AttenuationExplorer(display.Shown):
             own = fit["amplitude"].isel(cohort=at, harmonic=0).values
             rows[name] = own[self._study], own.mean()
         self.table = pd.DataFrame(rows, ["this study", f"mean of {N_STUDIES} studies"])
-        figure = display.blank_figure(display.WIDTH - 10, 350, layout=None)
+        figure = elements.blank_figure(elements.WIDTH - 10, 350, layout=None)
         axes = figure.subplots(1, 2)
         self._one_study(axes[0], at, truth)
         self._all_spreads(axes[1], SPREADS[at], truth)
         keys = {"truth": _TRUTH, "Corollary 1": _COROLLARY | {"solid_capstyle": "butt"}}
         keys |= {name: {"color": _COLOR, "linestyle": style.LINES[name]} for name in self._fits}
         style.legend_above(axes, keys | {"subjects": {"color": style.MUTED, "linewidth": 0.7}})
-        display.fit_margins(figure, gap=76)
+        elements.fit_margins(figure, gap=76)
         self._picture.show(figure)
         cells = self.table.map("{:.2f}".format).reset_index(names="amplitude")
-        self._numbers.value = display.table(cells)
+        self._numbers.value = elements.table(cells)
 
     def _one_study(self, ax: Axes, at: int, truth: float) -> None:
         times = np.linspace(0, 24, 97)

@@ -1,28 +1,26 @@
-"""The explorer of a study: it connects the controls, the state and the tabs."""
+"""The explorer of a study, as its user sees it from Python."""
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Hashable
-from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from circxr.analysis.advice import advise
 from circxr.analysis.layout import Data, Selection
-from circxr.core.settings import Model
-from circxr.report import tables
-from circxr.widgets import display, saving, script, tabs
-from circxr.widgets.controls import Controls
-from circxr.widgets.job import Job
-from circxr.widgets.source import Entry, Feature, Source
-from circxr.widgets.state import Call, Progress, Settings, State
-from circxr.widgets.testing import Answer, Tests
+from circxr.core.settings import Model, one_of
+from circxr.widgets import elements, saving
+from circxr.widgets.study import outputs
+from circxr.widgets.study.catalogue import Catalogue
+from circxr.widgets.study.script import Preamble
+from circxr.widgets.study.workbench import Workbench
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SCOPES = ("of all features", "of the one in view")
 
 
 def explore(
@@ -51,210 +49,123 @@ def explore(
     Explorer
         It shows itself as the last line of a notebook cell.
     """
-    name = script.name_in_notebook(data)
-    opening = "" if name else "# ds holds the measurements that explore() was called on."
-    source = Source(data, Selection(var, subject, time, cohort))
-    return Explorer(source, K, period, opening, name or "ds")
+    catalogue = Catalogue(data, Selection(var, subject, time, cohort))
+    return Explorer(catalogue, Preamble.of(data), K, period)
 
 
-class Explorer(display.Shown):
+class Explorer(elements.Shown):
     """An open explorer. Its attributes follow the controls.
 
     Where the settings are impossible, they raise the error that is on show.
     """
 
-    def __init__(self, source: Source, K: int, period: Any, opening: str, name: str) -> None:
-        w = display.ipywidgets()
-        model = Model(K, source.outlines[source.first].clock.period(period))
-        self._source, self._opening, self._name = source, opening, name
-        self._lock = threading.RLock()  # A job's thread draws too.
-        self._loaded: tuple[Any, Feature] | None = None
-        self._state: State | None = None
-        self._error: Exception | None = None
-        self._order: tuple[Settings, Call, xr.Dataset] | None = None
+    def __init__(
+        self, catalogue: Catalogue, preamble: Preamble, K: int = 1, period: Any = 24
+    ) -> None:
+        model = Model(K, catalogue.outlines[catalogue.first].clock.period(period))
+        self._bench = Workbench(catalogue, preamble, model)
+        self._saver = self._make_saver(catalogue)
+        self._bench.changed = lambda: setattr(self._saver.message, "value", "")
+        self.widget = elements.page(*self._bench.widgets, self._saver.widget)
 
-        self._controls = Controls(source, model.K, model.period, self._update)
-        how = (self._controls.colors, self._draw)
-        self._tests, self._subjects = Tests(*how), tabs.Subjects(*how)
-        diagnostics, code = tabs.Diagnostics(*how), tabs.Code(*how)
-        self._subjects.exclude, code.code = self._exclude, lambda: self.code
-        diagnostics.order = lambda: order[1] if (order := self._current_order()) else None
-        self._tabs = [tabs.Curves(*how), tabs.Clock(*how), tabs.Estimates(*how)]
-        self._tabs += [self._tests, self._subjects, diagnostics, code]
-        self._book = w.Tab([tab.widget for tab in self._tabs], titles=[t.title for t in self._tabs])
-        self._book.observe(lambda _: self._draw(), "selected_index")
+    def _make_saver(self, catalogue: Catalogue) -> saving.Saver:
+        def report(path: Path, scope: str) -> None:
+            self.save_report(path, all_features=scope == _SCOPES[0])
 
-        self._job = Job([self._controls.select, self._tests.run])
-        self._controls.select.on_click(lambda _: self._job.start("Selecting K", self._select_order))
-        self._tests.run.on_click(lambda _: self._job.start("Testing", self._run_test))
-        self._left_out, self._advice = w.HTML(layout={"flex": "1"}), w.HTML()
-        self._restore = w.Button(description="Include all", layout={"width": "100px"})
-        self._restore.on_click(lambda _: self._set_excluded(()))
-        self._exclusions = w.HBox([self._left_out, self._restore], layout={"align_items": "center"})
-        self._saver = saving.Saver(self)
-        self.widget = display.page(
-            self._controls.widget,
-            self._job.widget,
-            self._exclusions,
-            self._book,
-            self._advice.add_class("circxr-advice"),
-            self._saver.widget,
-        )
-        self._update()
+        def table(path: Path, name: str) -> None:
+            self.save_table(path, table=name)
+
+        needs = {"covariates": catalogue.covariates, "ranking": catalogue.feature_dims}
+        tables = [name for name in outputs.TABLES if needs.get(name, True)]
+        scopes = _SCOPES if catalogue.feature_dims else _SCOPES[:1]
+        saver = saving.Saver()
+        saver.offer("Save report", "report.html", report, scopes, button_style="primary")
+        saver.offer("Save table", "{}.csv", table, tables)
+        saver.offer("Save figure", "figure.{}", lambda to, _: self.save_figure(to), saving.FORMATS)
+        return saver
 
     def __repr__(self) -> str:
         return "<circxr explorer: run this cell in a notebook to use it>"
 
     def _still(self) -> bytes:
-        return bytes(self._tab.picture.widget.value)
-
-    @property
-    def _tab(self) -> tabs.Tab:
-        return self._tabs[self._book.selected_index or 0]
-
-    def _now(self) -> State:
-        if self._error is not None:
-            raise self._error
-        assert self._state is not None
-        return self._state
+        return bytes(self._bench.tab.picture.widget.value)
 
     @property
     def data(self) -> xr.DataArray:
-        """The chosen feature's measurements in all cohorts, with excluded subjects as NaN."""
-        return self._now().data.copy()
+        """The chosen feature in all cohorts, on the chosen scale. Excluded subjects are NaN."""
+        return self._bench.state.prepared.data.copy()
+
+    @property
+    def findings(self) -> xr.Dataset:
+        """The findings of the chosen feature, whose words stand above the tabs."""
+        return self._results("findings")[0].copy(deep=True)
 
     @property
     def fits(self) -> dict[str, xr.Dataset]:
         """The fit by each chosen method, under ``"sts"`` and ``"rts"``."""
-        return _copies(self._now().fits)
+        return _copies(self._bench.state.fits)
 
     @property
     def differences(self) -> dict[str, xr.Dataset]:
         """The differences between the cohorts, by method; empty if they cannot be compared."""
-        return _copies(self._now().differences)
+        return _copies(self._bench.state.differences)
 
     @property
     def tests(self) -> dict[str, xr.Dataset]:
-        """The last test, by method; empty if a setting has changed since it ran."""
-        answer = self._tests.current(self._now())
+        """The test in view, by method; empty if it has not run with the present settings."""
+        answer = self._bench.hypotheses.current(self._bench.state)
         return _copies(answer.tests) if answer else {}
 
     @property
     def figure(self) -> Figure | None:
         """The figure of the tab in view, unless it has none or it is out of date."""
-        self._now()
-        self._tab.sheet.release()
-        return None if self._tab is self._tests and not self.tests else self._tab.picture.figure
+        figure = self._bench.tab.current_figure(self._bench.state)
+        self._bench.tab.panels.release()
+        return figure
 
     @property
     def code(self) -> str:
         """Python that repeats the current analysis."""
-        state, order = self._now(), self._current_order()
-        more = [order[0]] if order else []
-        if answer := self._tests.current(state):
-            more += state.test_calls(answer.question).values()
-        return script.script(self._source, state, self._opening, self._name, more)
+        return self._bench.code()
+
+    def _results(self, table: str) -> list[xr.Dataset]:
+        bench, state = self._bench, self._bench.state
+        match one_of("table", table, outputs.TABLES):
+            case "differences":
+                return list(state.differences.values())
+            case "tests":
+                answers = bench.hypotheses.holding(state)
+                return [test for answer in answers for test in answer.tests.values()]
+            case "subjects":  # Their own estimates are the same for both methods.
+                return list(state.fits.values())[-1:]
+            case "findings":
+                return [bench.findings.result()]
+            case "ranking":
+                return [bench.ranking.result()] if bench.ranking and state.settings.feature else []
+            case "covariates" if not state.settings.covariates:
+                return []
+        return list(state.fits.values())
 
     def save_table(self, path: str | PathLike[str], *, table: str = "estimates") -> None:
-        """Write ``"estimates"``, ``"differences"``, ``"tests"`` or ``"subjects"`` to a file.
+        """Write a table to a file, whose ending chooses CSV, TSV or xlsx.
 
-        The path's ending chooses CSV, TSV or xlsx.
+        It is one of ``"estimates"``, ``"differences"``, ``"tests"``, ``"subjects"``,
+        ``"findings"``, ``"covariates"`` and ``"ranking"``.
         """
-        saving.save_table(self, path, table)
+        outputs.save_table(self._bench.state, self._results(table), table, path)
 
     def save_figure(self, path: str | PathLike[str]) -> None:
         """Write the figure in view. The path's ending chooses PNG (300 dpi), PDF or SVG."""
-        with self._lock:
-            saving.save_figure(self.figure, path)
+        with self._bench.lock:
+            excluded = outputs.exclusions_in_words(self._bench.state)
+            saving.save_figure(self.figure, path, f"Excluded: {excluded}." if excluded else "")
 
-    def _update(self) -> None:
-        """Follow a change of settings."""
-        with self._lock:
-            self._job.message.value = self._saver.message.value = advice = ""
-            self._show_exclusions()
-            try:
-                choice = self._controls.choice()
-                if self._loaded is None or self._loaded[0] != choice:
-                    self._loaded = choice, self._source.load(*choice)
-                settings, note = self._controls.settings(self._loaded[1])
-                self._state, self._error = State(self._loaded[1], settings, self._state), None
-                fits = list(self._state.scene.fits.values())
-                warnings = [*([note] if note else []), *tabs.failures(fits)]
-                advice = "".join(display.notice(text, "warning") for text in warnings)
-                advice += "".join(display.notice(text) for text in advise(fits[-1]))
-            except Exception as error:
-                self._error = error
-            for tab in self._tabs:
-                if tab is not self._tab:
-                    tab.show()
-            self._draw()
-            self._advice.value = advice
-
-    def _draw(self) -> None:
-        with self._lock:
-            tab = self._tab
-            try:
-                tab.draw(self._now())
-            except Exception as error:
-                tab.show(message=display.problem(error))
-
-    def _exclude(self, entry: Entry, out: bool) -> None:
-        others = tuple(other for other in self._controls.excluded if other != entry)
-        self._set_excluded((*others, entry) if out else others)
-
-    def _set_excluded(self, excluded: tuple[Entry, ...]) -> None:
-        self._controls.excluded = excluded
-        self._update()
-
-    def _show_exclusions(self) -> None:
-        several = len(self._controls.cohorts) > 1
-        names = [f"{s} ({c})" if several else str(s) for c, s in self._controls.excluded]
-        self._left_out.value = display.notice(f"Excluded by you: {', '.join(names)}.", "warning")
-        display.show_if(names, self._exclusions)
-
-    def _run_test(self, progress: Progress) -> None:
-        with self._lock:
-            state = self._now()
-            question = self._tests.question(state.settings)
-            self._tests.check(state)
-        answer = Answer(state.settings, question, state.test(question, progress))
-        with self._lock:
-            self._tests.answer = answer
-            if self._tab is self._tests:
-                self._draw()
-
-    def _current_order(self) -> tuple[Call, xr.Dataset] | None:
-        """The last selection of K, if nothing but K has changed since."""
-        if self._order and self._order[0] == replace(self._now().settings, K=1):
-            return self._order[1:]
-        return None
-
-    def _select_order(self, progress: Progress) -> None:
-        with self._lock:
-            state, tests = self._now(), self._tests
-            call = state.order_call(self._controls.K.max, tests.n_resamples.value, tests.rng.value)
-        order = call.run(state.data, progress=progress)
-        with self._lock:
-            self._order = replace(state.settings, K=1), call, order
-            if not self._current_order():
-                raise ValueError("A setting changed while K was being selected. Select it again.")
-            K = int(order["K"])
-            with self._controls.quietly():
-                self._controls.K.value = max(K, 1)
-            self._update()
-            self._job.message.value = display.notice(_selected(order, K))
-
-
-def _selected(order: xr.Dataset, K: int) -> str:
-    if not K:
-        return "No harmonic was significant, so K is 1. Diagnostics shows the steps."
-    found = tables.orders(order).groupby("cohort", sort=False)
-    each = [f"{c}: {', '.join(rows['method'] + ' ' + rows['order'])}" for c, rows in found]
-    text = (
-        f"K = {K} is the largest selected order ({'; '.join(each)}). Diagnostics shows the steps."
-    )
-    limited = order["stop_reason"].isin(["limit of the data", "limit requested"]).any()
-    return text + " The search reached its limit, so the true order may be higher." * bool(limited)
+    def save_report(self, path: str | PathLike[str], *, all_features: bool = True) -> None:
+        """Write the HTML report of the chosen variable, with the settings of the findings."""
+        with self._bench.lock:
+            state = self._bench.state
+            whole = all_features and bool(state.settings.feature)
+            outputs.save_report(state, self._bench.preamble, path, whole)
 
 
 def _copies(results: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:

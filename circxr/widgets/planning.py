@@ -1,52 +1,45 @@
-"""An explorer for the power of a planned study."""
+"""An explorer for the power of a planned study, and the number of subjects that it needs."""
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Mapping
+from functools import cache, partial
+from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.core.inference.hypotheses import HYPOTHESES
+from circxr._advice import Advice, Fix
+from circxr.core.settings import Model, one_of
 from circxr.plot.power import power as draw_power
-from circxr.simulation.pilot import pilot_parameters
+from circxr.report.sentences import counted
+from circxr.report.writing import write_frames
 from circxr.simulation.planning import power
+from circxr.simulation.rates import too_liberal
 from circxr.simulation.scenario import SAME_FOR_BOTH_METHODS
-from circxr.widgets import display
+from circxr.simulation.search import smallest
+from circxr.widgets import elements, saving
+from circxr.widgets.background import Report, Worker, kernel_loop
+from circxr.widgets.plan_controls import CLOSED_FORMS, PlanControls
+from circxr.widgets.remedies import AdviceList
 
 N_TRIALS = 500
 N_SIZES = 5
-_QUESTIONS = {
-    "Is anybody rhythmic?": "rhythmic",
-    "Is the cohort's amplitude above zero?": "zero_amplitudes",
-    "Do the cohorts differ in rhythm?": "equal_rhythms",
-    "Do they differ in amplitude?": "equal_amplitudes",
-    "Do they differ in peak time?": "equal_phases",
-    "Do they differ in midline?": "equal_midlines",
-}
-_QUICK = {"chi2": "χ² (quick)", "f": "F, STS only (quick)"}
-# The argument of `power`, its label, and where it starts in the two cohorts.
-_BOXES = (
-    ("amplitude", "Amplitude", 0.5, 1.0),
-    ("amplitude_sd", "SD of amplitudes", 0.1, 0.1),
-    ("peak_time", "Peak time (h)", 6.0, 8.0),
-    ("kappa", "Phase κ", 4.0, 4.0),
-    ("midline", "Midline", 0.0, 0.0),
-    ("midline_sd", "SD of midlines", 1.0, 1.0),
-    ("noise_sd", "Noise SD", 1.0, 1.0),
-)
-_NO_SPREAD = 1000.0  # A number box cannot hold an infinite κ.
+MOST_SUBJECTS = 200  # in a cohort, as for sample_size
+_LEAST_SUBJECTS = Model().n_coefficients  # where sample_size starts
+_TABLES = ("subjects", "power")
+_STATED = ("hypothesis", "inference", "pooling", "paired", "alpha", "n_trials", "parameters")
 _HELP = (
-    "Amplitude, midline and noise are in the units of your measurement. κ says how alike the "
-    "subjects' peak times are: their SD is 3.3 h at κ = 2, 1.4 h at 8 and 0.7 h at 32."
+    "Amplitude, midline and noise are in the units of your measurement. Two thirds of subjects "
+    "peak within one SD of their cohort's peak time. With under four samples each, choose a "
+    "Pooling."
 )
 
 
 def planning_explorer(*, pilot: xr.Dataset | None = None) -> Any:
-    """Vary a planned study, and see its power over numbers of subjects and samples.
+    """Vary a planned study, and see its power and the number of subjects that it needs.
 
     Closed-form tests are redrawn at every change. Resampling tests wait for the Run button.
 
@@ -58,56 +51,49 @@ def planning_explorer(*, pilot: xr.Dataset | None = None) -> Any:
     Returns
     -------
     explorer
-        ``result`` is the `circxr.power` result on show, ``code`` repeats it, and ``widget`` is the
-        ipywidgets box.
+        ``result`` is the `circxr.power` result on show, ``needed`` a table of the numbers of
+        subjects, ``code`` repeats both, and ``widget`` is the ipywidgets box.
     """
     return _Explorer(pilot)
 
 
-class _Explorer(display.Shown):
-    result: xr.Dataset | None = None
-    code: str | None = None
-
+class _Explorer(elements.Shown):
     def __init__(self, pilot: xr.Dataset | None) -> None:
-        w = display.ipywidgets()
-        self.cohorts, starts, self.fixed = _start(pilot)
-        wide = {"style": {"description_width": "105px"}, "layout": {"width": "390px"}}
-        self.question = w.Dropdown(options=_QUESTIONS, description="Question", **wide)
-        self.inference = w.Dropdown(options=_inferences("rhythmic"), description="Test", **wide)
-        self.subjects = w.IntSlider(
-            30, 10, 100, 5, description="Most subjects", continuous_update=False, **wide
+        w = elements.ipywidgets()
+        self._result: xr.Dataset | None = None
+        self._needed: pd.DataFrame | None = None
+        self._code: str | None = None
+        self._controls = controls = PlanControls(pilot, self._changed)
+        self.question, self.inference = controls.question, controls.inference
+        self.samples, self.boxes = controls.samples, controls.boxes
+        self._worker = Worker()
+        self._worker.failed = self._failed
+        self.bar = self._worker.bar
+        self.run = elements.button("Run", self._start, button_style="primary")
+        self._worker.buttons.append(self.run)
+        self._answer, self.messages, self.details = w.HTML(), w.HTML(), w.HTML()
+        self._fixes = AdviceList(self._take, lambda fix: set(fix.arguments) == {"pooling"})
+        self.picture, self._saver = elements.Picture(), saving.Saver()
+        self._saver.offer(
+            "Save table", "{}.csv", lambda path, name: self.save_table(path, table=name), _TABLES
         )
-        self.samples = w.Text("6, 12", description="Samples each", continuous_update=False, **wide)
-        self.alpha = w.Dropdown(options=[0.1, 0.05, 0.01], value=0.05, description="Level", **wide)
-        self.paired = w.Checkbox(description="The same subjects in both cohorts", **wide)
-        self.run = w.Button(description="Run", button_style="primary")
-        self.bar = w.FloatProgress(max=1, layout={"visibility": "hidden", "width": "220px"})
-        self.boxes = {
-            name: [w.FloatText(value, step=0.1, layout={"width": "110px"}) for value in pair]
-            for name, pair in starts.items()
-        }
-        self.headings = [w.HTML(f"<b>{display.escape(label)}</b>") for label in self.cohorts]
-        self.messages, self.picture, self.details = w.HTML(), display.Picture(), w.HTML()
-
-        cells = [w.HTML(), *self.headings]
-        for name, label, *_ in _BOXES:
-            cells += [w.Label(label), *self.boxes[name]]
-        grid = w.GridBox(cells, layout={"grid_template_columns": "130px 120px 120px"})
-        choices = [self.inference, self.subjects, self.samples, self.alpha, self.paired]
-        left = w.VBox([self.question, *choices, w.HBox([self.run, self.bar])])
-        controls = w.HBox([left, grid], layout={"flex_flow": "row wrap", "grid_gap": "0 30px"})
-        note = w.HTML(display.paragraph(_HELP))
-        self.widget = w.VBox(
-            [controls, note, self.messages, self.picture.widget, self.details],
-            layout={"max_width": f"{display.WIDTH}px"},
+        self._saver.offer(
+            "Save figure", "power.{}", lambda path, _: self.save_figure(path), saving.FORMATS
         )
-
-        self.changing = False
-        self.question.observe(self._new_question, "value")
-        for control in (*choices, *(box for pair in self.boxes.values() for box in pair)):
-            control.observe(self._changed, "value")
-        self.run.on_click(self._compute)
-        self._new_question()
+        self.widget = elements.page(
+            controls.widget,
+            w.HTML(elements.caption(_HELP)),
+            w.HBox([self.run]),
+            self._worker.widget,
+            self._answer,
+            self.messages,
+            self._fixes.widget,
+            self.picture.widget,
+            self.details,
+            self._saver.widget,
+        )
+        self._changed()
+        self._worker.wait()
 
     def __repr__(self) -> str:
         return "<circxr planning explorer>"
@@ -116,125 +102,171 @@ class _Explorer(display.Shown):
         return bytes(self.picture.widget.value)
 
     @property
-    def compares(self) -> bool:
-        return HYPOTHESES[self.question.value].compares
+    def result(self) -> xr.Dataset | None:
+        """The powers on show. Like the other attributes, it waits for a running simulation."""
+        self._worker.wait()
+        return self._result
 
-    def _new_question(self, _: Any = None) -> None:
-        self.changing = True
-        options = _inferences(self.question.value)
-        self.inference.options = options
-        self.inference.value = next(iter(options.values()))
-        self.changing = False
-        for second in (self.paired, *self.headings, *(pair[1] for pair in self.boxes.values())):
-            second.layout.visibility = None if self.compares else "hidden"
-        self._changed()
+    @property
+    def needed(self) -> pd.DataFrame | None:
+        """The smallest cohort that has the power wanted, by method and number of samples."""
+        self._worker.wait()
+        return self._needed
 
-    def _changed(self, _: Any = None) -> None:
-        if self.changing:
-            return
-        quick = self.inference.value in _QUICK
-        self.run.layout.display = "none" if quick else None
-        if quick:
-            self._compute()
-        else:
-            self._clear(display.notice("This test resamples, which takes a while. Press Run."))
+    @property
+    def code(self) -> str | None:
+        """Python that gives `result`. A comment in it says how to get `needed`."""
+        self._worker.wait()
+        return self._code
 
-    def _clear(self, message: str) -> None:
-        self.result = self.code = None
-        self.messages.value, self.details.value = message, ""
+    def save_table(self, path: str | PathLike[str], *, table: str = "subjects") -> None:
+        """Write the ``"subjects"`` needed or the ``"power"``, with what was assumed."""
+        frame, result = self.needed, self._result
+        if one_of("table", table, _TABLES) == "power" and result is not None:
+            frame = _power_rows(result)
+        if result is None or frame is None:
+            raise ValueError("There is nothing to save yet. Press Run, and let it finish.")
+        stated = {name: result.attrs[name] for name in _STATED}
+        write_frames({table: frame.assign(**stated)}, path)
+
+    def save_figure(self, path: str | PathLike[str]) -> None:
+        """Write the figure. The path's ending chooses PNG (300 dpi), PDF or SVG."""
+        self._worker.wait()
+        saving.save_figure(self.picture.figure, path)
+
+    def _take(self, fix: Fix, answers: list[Any]) -> None:
+        self._controls.pooling.value = fix.arguments["pooling"]
+
+    def _clear(self, message: str = "") -> None:
+        self._result = self._needed = self._code = None
+        self.messages.value = message
+        self._answer.value = self.details.value = self._saver.message.value = ""
+        self._fixes.show([])
         self.picture.show(None)
 
-    def _arguments(self) -> dict[str, Any]:
-        words = self.samples.value.replace(",", " ").split()
-        if not 0 < len(words) <= 4 or not all(w.isdecimal() and int(w) <= 500 for w in words):
-            raise ValueError("Give one to four numbers of samples, each up to 500, such as 6, 12.")
-        step = self.subjects.value / N_SIZES
-        arguments: dict[str, Any] = {
-            "n_subjects": sorted({max(3, round(step * i)) for i in range(1, N_SIZES + 1)}),
-            "n_samples": [int(word) for word in words],
-        }
-        pairs = {name: [box.value for box in pair] for name, pair in self.boxes.items()}
-        for name, (first, second) in (pairs | self.fixed).items():
-            differs = self.compares and first != second
-            arguments[name] = (
-                {self.cohorts[0]: first, self.cohorts[1]: second} if differs else first
+    def _failed(self, error: Exception) -> None:
+        self._clear(elements.problem(error))
+        self._fixes.show([(error, "")] if isinstance(error, Advice) else [])
+
+    def _changed(self) -> None:
+        self._worker.stop()
+        if self.inference.value in CLOSED_FORMS:
+            self._start()
+        else:
+            self._clear(elements.notice("This test resamples, which takes a while. Press Run."))
+            elements.show_if(True, self.run)
+
+    def _start(self) -> None:
+        self._clear()
+        elements.show_if(True, self.run)  # until it finishes, so that it is there after Cancel
+        self._worker.start("Simulating", self._simulate)
+        if kernel_loop() is None:
+            self._worker.wait()
+
+    def _simulate(self, report: Report) -> None:
+        # Their words are shown in place. Unlike catch_warnings, this is safe in threads.
+        warnings.filterwarnings("ignore", category=UserWarning, module=r"circxr\.widgets\.planning")
+        controls, hypothesis = self._controls, self.question.value
+        design: dict[str, Any] = controls.arguments() | {"n_trials": N_TRIALS, "rng": 0}
+        step, target = controls.subjects.value / N_SIZES, controls.target.value
+        sizes = sorted({max(_LEAST_SUBJECTS, round(step * i)) for i in range(1, N_SIZES + 1)})
+        result = power(hypothesis, n_subjects=sizes, **design, progress=report)
+        lines = "".join(f"    {name}={value!r},\n" for name, value in design.items())
+        self._result = result
+        self._code = (
+            f"# For the subjects needed, call circxr.sample_size with target={target} in place of "
+            f"n_subjects.\ncircxr.power(\n    {hypothesis!r},\n    n_subjects={sizes},\n{lines})"
+        )
+        self._show(result, self._code)
+        self._worker.label.value = "Searching for the number of subjects"
+        self._needed = _subjects_needed(result, design, target, report)
+        self._answer.value = _in_words(self._needed, controls)
+        elements.show_if(False, self.run)
+
+    def _show(self, result: xr.Dataset, code: str) -> None:
+        doubts = [(too_liberal(result) or "").removesuffix(" See false_positive_rate.")]
+        if (share := float(result["n_undefined"].max()) / N_TRIALS) >= 0.01:
+            doubts.append(
+                f"The test was undefined in up to {share:.0%} of the simulated studies, which "
+                "count as finding nothing: they had too few subjects or samples."
             )
-        if self.compares:
-            arguments |= {"cohorts": self.cohorts, "paired": self.paired.value}
-        if "noise_timescale" in arguments:
-            arguments["noise"] = "ar1"
-        test = {"inference": self.inference.value, "alpha": self.alpha.value}
-        return arguments | test | {"n_trials": N_TRIALS, "rng": 0}
-
-    def _progress(self, done: int, total: int) -> None:
-        self.bar.value = done / total
-
-    def _compute(self, _: Any = None) -> None:
-        self.run.disabled, self.bar.layout.visibility = True, None
-        self.messages.value = ""
-        try:
-            arguments = self._arguments()
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
-                result = power(self.question.value, **arguments, progress=self._progress)
-        except ValueError as error:
-            self._clear(display.notice(str(error), "error"))
-            return
-        finally:
-            self.run.disabled, self.bar.layout.visibility = False, "hidden"
-        lines = "".join(f"    {name}={value!r},\n" for name, value in arguments.items())
-        self.result = result
-        self.code = f"circxr.power(\n    {self.question.value!r},\n{lines})"
-        self.messages.value = "".join(display.notice(str(w.message), "warning") for w in caught)
-        figure = display.blank_figure(display.WIDTH - 20, 340)
+        self.messages.value = "".join(elements.notice(d, "warning") for d in doubts if d)
+        figure = elements.blank_figure(elements.WIDTH - 20, 340)
         draw_power(result, ax=figure.add_subplot())
         self.picture.show(figure)
-        self.details.value = (
-            display.table(_table(result), f"Power, from {N_TRIALS} simulated studies each")
-            + "<details><summary>The same in code</summary>"
-            + f'<pre style="line-height:1.3">{display.escape(self.code)}</pre></details>'
-        )
+        heading = f"Power, from {N_TRIALS} simulated studies each"
+        self.details.value = elements.table(_powers(result), heading)
+        self.details.value += elements.folded_text("The same in code", elements.code_block(code))
 
 
-def _inferences(hypothesis: str) -> dict[str, str]:
-    """The tests on offer, the first being the one to start with."""
-    if hypothesis == "rhythmic":
-        return {"closed form": "chi2"}
-    offered = ["f", "bootstrap"]
-    if HYPOTHESES[hypothesis].compares:
-        offered = ["chi2", "f", "bootstrap", "permutation"]
-    return {_QUICK.get(name, name): name for name in offered}
+def _methods(result: xr.Dataset) -> dict[str, str]:
+    """Those that differ, each with its name."""
+    methods = result["estimator"].values.tolist()
+    if len(methods) > 1 and result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS:
+        return {methods[0]: "STS and RTS"}
+    return {method: method.upper() for method in methods}
 
 
-def _start(pilot: xr.Dataset | None) -> tuple[list[str], dict[str, Any], dict[str, Any]]:
-    """The cohorts' labels, and pairs of values: those in the boxes and those kept fixed."""
-    if pilot is None:
-        return ["control", "case"], {name: pair for name, _, *pair in _BOXES}, {}
-    found = pilot_parameters(pilot, None)
-    if pilot.attrs["K"] != 1:
-        raise ValueError("The explorer needs a pilot with K=1; circxr.power takes any.")
-    several = isinstance(found["amplitude"], Mapping)
-    cohorts = list(found["amplitude"])[:2] if several else ["control", "case"]
-    pairs = {
-        name: np.ravel([value[c] if isinstance(value, Mapping) else value for c in cohorts])
-        for name, value in found.items()
-    }
-    pairs["peak_time"] = (-pairs.pop("phase") / (2 * np.pi) % 1) * found["period"]
-    pairs["kappa"] = np.minimum(pairs["kappa"], _NO_SPREAD)
-    rounded = {name: [float(f"{value:.4g}") for value in pair] for name, pair in pairs.items()}
-    return cohorts, {name: rounded.pop(name) for name, *_ in _BOXES}, rounded
+def _subjects_needed(
+    shown: xr.Dataset, design: dict[str, Any], target: float, report: Report
+) -> pd.DataFrame:
+    """The search of `sample_size`, with a ``report`` that can cancel it. NaN is out of reach."""
 
+    @cache
+    def power_of(n_samples: int, n_subjects: int) -> xr.DataArray:
+        one: dict[str, Any] = design | {
+            "n_subjects": n_subjects,
+            "n_samples": n_samples,
+            "null_check": False,
+        }
+        return power(shown.attrs["hypothesis"], **one, progress=report)["power"]
 
-def _table(result: xr.Dataset) -> pd.DataFrame:
-    same = result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS
+    def reaches(method: str, n_samples: int, n_subjects: int) -> bool:
+        return bool(power_of(n_samples, n_subjects).sel(estimator=method) >= target)
+
     rows = [
-        [
-            "STS and RTS" if same else method.upper(),
-            samples,
-            *(f"{p:.0%}" for p in result["power"].sel(estimator=method, n_samples=samples).values),
+        (name, n, target, smallest(partial(reaches, method, n), _LEAST_SUBJECTS, MOST_SUBJECTS))
+        for method, name in _methods(shown).items()
+        for n in design["n_samples"]
+    ]
+    return pd.DataFrame(rows, columns=["method", "n_samples", "target", "n_subjects"])
+
+
+def _in_words(needed: pd.DataFrame, controls: PlanControls) -> str:
+    whom = "subjects"
+    if controls.compares:
+        whom += ", each in both cohorts" if controls.paired.value else " in each cohort"
+    html = ""
+    for method, rows in needed.groupby("method", sort=False):
+        sizes = [
+            f"over {MOST_SUBJECTS}" if math.isnan(n) else f"{n:.0f}" for n in rows["n_subjects"]
         ]
-        for method in result["estimator"].values[: 1 if same else None]
-        for samples in result["n_samples"].values
+        samples = [counted(n, "sample") for n in rows["n_samples"]]
+        first = f"{sizes[0]} {whom} with {samples[0]} each"
+        others = [f"or {n} with {each}" for n, each in zip(sizes[1:], samples[1:], strict=True)]
+        numbers = ", ".join([first, *others])
+        words = f"For {controls.target.label} power by {method}, you need {numbers}."
+        html += f"<b>{elements.paragraph(words)}</b>"
+    error = 2 * math.sqrt(controls.target.value * (1 - controls.target.value) / N_TRIALS)
+    return html + elements.caption(
+        f"The power is known to about ±{error:.0%}, and the assumptions less well: round up."
+    )
+
+
+def _power_rows(result: xr.Dataset) -> pd.DataFrame:
+    bounds = {
+        f"power_ci_{end}": result["power_ci"].sel(bound=end, drop=True)
+        for end in ("lower", "upper")
+    }
+    columns = result[["power", "false_positive_rate"]].assign(bounds)
+    return columns.rename(estimator="method").to_dataframe().reset_index()
+
+
+def _powers(result: xr.Dataset) -> pd.DataFrame:
+    rows = [
+        [name, n, *(f"{p:.0%}" for p in result["power"].sel(estimator=method, n_samples=n).values)]
+        for method, name in _methods(result).items()
+        for n in result["n_samples"].values
     ]
     sizes = [f"{n} subjects" for n in result["n_subjects"].values]
     return pd.DataFrame(rows, columns=["Method", "Samples", *sizes])

@@ -35,6 +35,7 @@ LAB_OPTIONS = [
 
 @dataclass
 class Server:
+    program: str
     address: str
     token: str
     folder: Path
@@ -53,7 +54,7 @@ def serve(program, folder):
     own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     env = os.environ | {name: str(folder / f".{name.lower()}") for name in own}
     env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
-    server = Server(f"http://{HOST}:{port}", secrets.token_hex(16), folder, env)
+    server = Server(program, f"http://{HOST}:{port}", secrets.token_hex(16), folder, env)
     command = [sys.executable, "-m", program, "--no-browser", f"--port={port}"]
     if program == "voila":
         command += [f"--Voila.ip={HOST}", f"--token={server.token}", "--Voila.port_retries=0"]
@@ -81,6 +82,16 @@ def serve(program, folder):
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def run_all():
+    def in_lab(page):
+        page.get_by_text("| Idle").wait_for()
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.locator("#jp-mainmenu-run").get_by_text("Run All Cells", exact=True).click()
+
+    return in_lab
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +133,13 @@ def lab(browser, tmp_path):
 
 
 @pytest.fixture
-def show(page, voila, request):
+def server(request):
+    """Voila, unless the test asks for "lab"."""
+    return request.getfixturevalue(getattr(request, "param", "voila"))
+
+
+@pytest.fixture
+def show(page, server, run_all, request):
     """Run code as a notebook, and return the explorer that it shows."""
     import nbformat
 
@@ -131,8 +148,12 @@ def show(page, voila, request):
         cells = [nbformat.v4.new_code_cell(code)]
         name = f"{request.node.originalname}.ipynb"
         notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
-        nbformat.write(notebook, voila.folder / name)
-        page.goto(voila.url(f"voila/render/{name}"))
+        nbformat.write(notebook, server.folder / name)
+        if server.program == "voila":
+            page.goto(server.url(f"voila/render/{name}"))
+        else:
+            page.goto(server.url(f"lab/tree/{name}"))
+            run_all(page)
         explorer = page.locator(".circxr").first
         explorer.wait_for()
         return explorer

@@ -1,14 +1,18 @@
 """Click through the explorers, and compare the numbers on screen with the API's."""
 
+import filecmp
 import re
 import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import circxr
+from circxr.report.findings import in_words
+from tests.widgets import messy
 
 expect = pytest.importorskip("playwright.sync_api").expect
 ROOT = Path(__file__).parents[2]
@@ -52,8 +56,9 @@ def assert_amplitudes(tab, fit):
 def assert_fits(explorer):
     """Nothing is beyond the screen's edge, and no button's words are cut short."""
     box = explorer.bounding_box()
-    assert box["x"] + box["width"] <= 1280
-    clipped = """root => [root, ...root.querySelectorAll('button, .widget-box')]
+    assert box["x"] + box["width"] <= explorer.page.viewport_size["width"]
+    clipped = """root =>
+        [root, ...root.querySelectorAll('button, .widget-box, .lm-TabBar-tabLabel')]
         .filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.innerText)"""
     assert explorer.evaluate(clipped) == []
 
@@ -73,6 +78,8 @@ def test_move_K_switch_method_test_and_save(show, page):
     nudge(explorer, "order")
     expect(tab).to_contain_text("amplitude 1")
     assert_amplitudes(tab, data.cosinor.fit_rts(K=2))
+    words = in_words(data.cosinor.findings(K=2, rng=0))[1]
+    expect(explorer.locator(".circxr-findings")).to_contain_text(words)
     button(explorer, "STS").click()
     expect(tab.locator("th", has_text="RTS")).to_have_count(0)
     assert_amplitudes(tab, data.cosinor.fit_sts(K=2))
@@ -85,7 +92,7 @@ def test_move_K_switch_method_test_and_save(show, page):
     ((*_, statistic, _, p),) = rows(tab)
     assert_shows(f"{statistic} {p}", [test.statistic, test.pvalue])
 
-    explorer.locator(".circxr-save select").first.select_option("tests")
+    explorer.locator(".circxr-save select:visible").first.select_option("tests")
     button(explorer, "Save table").click()
     with page.expect_download() as download:
         explorer.get_by_text("Download").click()
@@ -105,7 +112,7 @@ def test_move_K_switch_method_test_and_save(show, page):
 
 def test_cancel_a_long_test(show):
     explorer = show(
-        "import circxr\ncircxr.simulate(n_subjects=300, n_samples=480).cosinor.explore()"
+        "import circxr\ncircxr.simulate(n_subjects=300, n_samples=90).cosinor.explore()"
     )
     tab = open_tab(explorer, "Tests")
     tab.locator(".circxr-resamples select").select_option("100,000")
@@ -117,24 +124,79 @@ def test_cancel_a_long_test(show):
     expect(tab.locator("table")).to_have_count(0)
 
 
-def test_upload(show, page):
+def choose(page, explorer, path):
+    with page.expect_file_chooser() as chooser:
+        button(explorer, "Choose a file").click()
+    chooser.value.set_files(path)
+
+
+@pytest.fixture(scope="module")
+def large_files(tmp_path_factory):
+    """One of 30 MB, most of it remarks, whose very last rows matter; and one over the limit."""
+    folder = tmp_path_factory.mktemp("large")
+    rows = pd.MultiIndex.from_product([range(50), range(600)], names=["subject", "hour"])
+    rows = rows.to_frame(index=False).assign(level=np.random.default_rng(0).random(len(rows)))
+    rows.assign(remarks="x" * 1000).to_csv(folder / "large.csv", index=False)
+    assert (folder / "large.csv").stat().st_size > 30e6
+    with (folder / "huge.csv").open("wb") as file:
+        file.truncate(150_000_000)
+    return folder / "large.csv", folder / "huge.csv"
+
+
+@pytest.mark.parametrize("server", ["voila", "lab"], indirect=True)
+def test_uploads_and_a_messy_workbook_to_a_report_by_clicks(
+    show, page, server, large_files, tmp_path, monkeypatch
+):
+    page.set_viewport_size({"width": 760 if server.program == "voila" else 1280, "height": 1600})
     explorer = show("from circxr.widgets import upload_explorer\nupload_explorer()")
-    expect(explorer).to_contain_text("up to 10 MB")
-    for name in ("sheet_per_cohort.xlsx", "long.csv"):
-        with page.expect_file_chooser() as chooser:
-            explorer.locator(".widget-upload").click()
-        chooser.value.set_files(ROOT / "data" / "samples" / name)
-        expect(explorer).to_contain_text(f"{name}: the first rows")
-        expect(explorer).to_contain_text("12 subjects in 2 cohorts")
-    expect(explorer).to_contain_text("Measured: cortisol, melatonin.")
-    explorer.locator(".circxr-values select").select_option("melatonin")
-    expect(explorer).to_contain_text("Measured: melatonin.")
+    large, huge = large_files
+    choose(page, explorer, large)
+    expect(explorer).to_contain_text("Found 50 subjects, with about 600 samples")
+    assert filecmp.cmp(large, server.folder / "circxr-uploads" / large.name, shallow=False)
+    choose(page, explorer, huge)
+    expect(explorer).to_contain_text("150 MB, over the limit of 100 MB")
+    expect(button(explorer, "Explore")).to_be_hidden()
+
+    choose(page, explorer, messy.write(tmp_path / "messy.xlsx"))
+    for answer, about in zip(messy.ANSWERS, messy.ASKED_ABOUT, strict=True):
+        expect(explorer.locator(".circxr-advice").first).to_contain_text(about)
+        explorer.get_by_role("button", name=answer).click()
+    expect(explorer).to_contain_text("-99: It stands for no value")
+    expect(explorer).to_contain_text("8 subjects in 2 cohorts")
     assert_fits(explorer)
     button(explorer, "Explore").click()
-    tab = open_tab(explorer, "Estimates")
-    expect(tab.locator("table").first).to_be_visible()
-    data = circxr.read_table(ROOT / "data" / "samples" / "long.csv")
-    assert_amplitudes(tab, data.cosinor.fit_rts("melatonin"))
+    expect(explorer.locator(".circxr-findings")).to_contain_text("after peaks 3.")
+    assert_fits(explorer)
+    button(explorer, "Save report").click()
+    with page.expect_download() as download:
+        explorer.get_by_text("Download").click()
+    report = Path(download.value.path()).read_text(encoding="utf-8")
+    assert "after peaks 3." in report
+    monkeypatch.chdir(server.folder)
+    np.testing.assert_array_equal(messy.run_code_of(report)["ds"], messy.truth())
+
+
+def test_a_click_in_the_ranking_picks_a_feature_and_every_view_fits_760_pixels(show, page):
+    page.set_viewport_size({"width": 760, "height": 1600})
+    explorer = show(
+        "import circxr, circxr.widgets\n"
+        "from IPython.display import display\n"
+        "ds = circxr.simulate(cohorts=['a', 'b'], n_trials=4, rng=0).compute()\n"
+        "display(ds.rename(trial='gene').cosinor.explore())\n"
+        "circxr.widgets.planning.N_TRIALS = 10\n"
+        "circxr.widgets.planning_explorer()"
+    )
+    row = explorer.locator(".circxr-pickable tbody tr:not(.circxr-picked)").last
+    gene = row.locator("td").first.inner_text()
+    row.click()
+    expect(explorer.locator(".circxr-feature select")).to_have_value(gene)
+    explorer.get_by_text("More options", exact=True).click()
+    for title, content in (("Tests", "select"), ("Subjects", "img"), ("Estimates", "img")):
+        expect(open_tab(explorer, title).locator(content).first).to_be_visible()
+        assert_fits(explorer)
+    planner = page.locator(".circxr").last
+    expect(planner).to_contain_text("you need")
+    assert_fits(planner)
 
 
 def test_attenuation(show):
@@ -149,15 +211,13 @@ def test_attenuation(show):
     assert_fits(explorer)
 
 
-def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page):
+def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page, run_all):
     (lab.folder / "notebooks").mkdir()
     shutil.copy(ROOT / "notebooks" / "01_quick_start.ipynb", lab.folder / "notebooks")
     subprocess.run(["bash", ROOT / "binder" / "postBuild"], env=lab.env, check=True)
     page.set_viewport_size({"width": 1280, "height": 6000})  # It renders only the cells in view.
     page.goto(lab.url("lab"))
-    page.get_by_text("| Idle").wait_for()
-    page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.locator("#jp-mainmenu-run").get_by_text("Run All Cells", exact=True).click()
+    run_all(page)
     explorer = page.locator(".circxr").first
     for title, content in (
         *((title, "img") for title in ("Curves", "Clock", "Estimates", "Subjects", "Diagnostics")),

@@ -7,7 +7,7 @@ from circxr.widgets import attenuation, attenuation_explorer
 
 @pytest.mark.parametrize("spread", [0.5, 3, 6])
 def test_the_factor_is_the_characteristic_function_of_the_phases(spread):
-    phases = stats.vonmises(attenuation.concentration(spread))
+    phases = stats.vonmises(attenuation.kappa_of(spread))
     assert attenuation.shrinkage(spread) == pytest.approx(phases.expect(np.cos), rel=1e-6)
 
 

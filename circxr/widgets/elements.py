@@ -1,14 +1,16 @@
-"""What the explorers show: figures as images, and text that stays text."""
+"""What the explorers are built of: figures as images, text that stays text, and boxes."""
 
 from __future__ import annotations
 
 import base64
 import io
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from circxr._advice import Advice
 from circxr._optional import require
 from circxr.report.display import escape
 
@@ -27,6 +29,7 @@ _STYLE = """<style>
 .circxr .widget-html:has(> .widget-html-content:empty) {display: none}
 .circxr .widget-tab > .widget-tab-contents {padding: 8px 10px}
 .circxr .widget-tab > .lm-TabBar .lm-TabBar-tab {flex: 0 1 118px}
+.circxr .widget-slider .slider-container {margin-left: 9px}
 .circxr .widget-slider .widget-readout {min-width: 34px}
 .circxr .widget-toggle-button.mod-active {box-shadow: none; color: white; background: #1976D2}
 .circxr .circxr-method .widget-toggle-button {margin: 0 1px 4px 0}
@@ -34,9 +37,24 @@ _STYLE = """<style>
 .circxr .circxr-cohorts .widget-toggle-button {color: inherit; background: #8882}
 .circxr .circxr-cohorts .widget-toggle-button:not(.mod-active) {
   opacity: .45; text-decoration: line-through}
-.circxr .widget-upload {font-size: 0}
-.circxr .widget-upload::after {content: "Choose a file"; font-size: 13px}
+.circxr .circxr-wraps {width: auto; max-width: 100%; height: auto; min-height: 28px;
+  padding: 5px 10px; line-height: 1.35; white-space: normal; text-align: left}
+.circxr .jupyter-widget-Collapse-header {padding: 3px 8px; font-weight: normal}
+.circxr .jupyter-widget-Collapse-contents {padding: 8px 10px}
+.circxr .circxr-findings {margin: 4px 2px; padding: 2px 8px; border-left: 3px solid #009E73;
+  background: #009E7310}
+.circxr .circxr-tab-subjects select {overflow-x: auto}
+.circxr summary {display: list-item; cursor: pointer; opacity: .8}
+.circxr .circxr-pickable {font-size: 12px}
+.circxr .circxr-pickable > div {max-height: 175px}
+.circxr .circxr-pickable :is(th, td) {padding-right: 8px !important}
+.circxr .circxr-pickable th {position: sticky; top: 0; white-space: normal !important;
+  background: var(--jp-layout-color1, white)}
+.circxr .circxr-pickable tbody tr {cursor: pointer}
+.circxr .circxr-pickable tbody tr:hover, .circxr .circxr-picked {background: #1976D230}
 </style>"""
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or "$5 to $9" would be set as a formula
+_SHORT = 22  # letters in a cell that is never wrapped
 _TONES = {
     "error": ("#B3261E", "#FDECEA"),
     "warning": ("#B26A00", "#FFF4E0"),
@@ -91,14 +109,25 @@ class Picture:
 
 
 def paragraph(text: str) -> str:
-    return f'<p style="margin:4px 0;line-height:1.4">{escape(text)}</p>'
+    return f'<p class="{_NO_MATHS}" style="margin:4px 0;line-height:1.4">{escape(text)}</p>'
+
+
+def code_block(code: str) -> str:
+    """One click selects all of it."""
+    look = "margin:4px 0;padding:10px;background:#8881;white-space:pre-wrap;user-select:all"
+    font = "font-family:monospace;overflow-wrap:anywhere"
+    return f'<pre style="{look};{font}">{escape(code)}</pre>'
+
+
+def folded_text(title: str, html: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{html}</details>"
 
 
 def notice(text: str, tone: str = "info") -> str:
     """A message in place. ``tone`` is "error", "warning" or "info"."""
     edge, fill = _TONES[tone]
     return (
-        f'<div class="circxr-{tone} tex2jax_ignore mathjax_ignore" role="status" '
+        f'<div class="circxr-{tone} {_NO_MATHS}" role="status" '
         f'style="margin:3px 0;padding:5px 10px;line-height:1.4;color:#222;background:{fill};'
         f'border-left:3px solid {edge};overflow-wrap:anywhere">{escape(text)}</div>'
     )
@@ -113,27 +142,53 @@ def table(frame: pd.DataFrame, heading: str = "", *, grouped: bool = False) -> s
     cell = "text-align:left;padding:2px 16px 2px 0;border-bottom:1px solid #8883"
 
     def line(values: Any, tag: str) -> str:
-        return (
-            "<tr>" + "".join(f'<{tag} style="{cell}">{escape(v)}</{tag}>' for v in values) + "</tr>"
-        )
+        # A number such as "≤ 0.001" must stay on one line.
+        looks = (cell + ";white-space:nowrap" if len(str(v)) <= _SHORT else cell for v in values)
+        cells = zip(looks, map(escape, values), strict=True)
+        return "<tr>" + "".join(f'<{tag} style="{look}">{v}</{tag}>' for look, v in cells) + "</tr>"
 
     title = f'<p style="margin:8px 0 2px"><b>{escape(heading)}</b></p>' if heading else ""
     body = "".join(line(values, "td") for values in rows)
     return (
-        '<div class="tex2jax_ignore mathjax_ignore" style="line-height:1.4;overflow-x:auto">'
+        f'<div class="{_NO_MATHS}" style="line-height:1.4;overflow-x:auto">'
         f'{title}<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
         f"<thead>{line(frame.columns, 'th')}</thead><tbody>{body}</tbody></table></div>"
     )
 
 
-def problem(error: Exception) -> str:
-    """An error as a message in place. Those about the input already name their cause and fix."""
-    expected = isinstance(error, ValueError | TypeError | ImportError | OSError)
-    return notice(str(error) if expected else f"{type(error).__name__}: {error}", "error")
+def problem(error: Exception, tone: str = "error") -> str:
+    """An error as a message in place, without the fixes that `AdviceList` makes buttons of."""
+    if isinstance(error, Advice):
+        return notice(error.problem, tone)
+    expected = isinstance(error, ValueError | TypeError | ImportError | OSError | Warning)
+    return notice(str(error) if expected else f"{type(error).__name__}: {error}", tone)
 
 
 def caption(text: str) -> str:
-    return f'<div style="font-size:12px;line-height:1.35;opacity:.75">{escape(text)}</div>'
+    look = "font-size:12px;line-height:1.35;opacity:.75"
+    return f'<div class="{_NO_MATHS}" style="{look}">{escape(text)}</div>'
+
+
+def button(words: str, pressed: Callable[[], object], **look: Any) -> Any:
+    """As wide as its words, which wrap."""
+    widget = ipywidgets().Button(description=words, **look).add_class("circxr-wraps")
+    widget.on_click(lambda _: pressed())
+    return widget
+
+
+def replace_children(box: Any, children: Iterable[Any]) -> None:
+    """Close the old ones too, because ipywidgets keeps every open widget for good."""
+    old, box.children = box.children, tuple(children)
+    for child in old:
+        if hasattr(child, "children"):
+            replace_children(child, ())
+        for part in (child.layout, getattr(child, "style", None), child):
+            if part is not None:
+                part.close()
+
+
+def grey_if(stale: object, widget: Any) -> None:
+    (widget.add_class if stale else widget.remove_class)("circxr-stale")
 
 
 def show_if(wanted: object, *widgets: Any) -> None:
@@ -150,8 +205,18 @@ def labelled(label: str, *controls: Any, name: str = "") -> Any:
     return box.add_class(f"circxr-{name or label.lower().replace(' ', '-')}")
 
 
+def beside(group: Any, widget: Any) -> None:
+    """Add to the controls of a `labelled` group."""
+    group.children[1].children += (widget,)
+
+
 def row(*widgets: Any) -> Any:
     return ipywidgets().HBox(widgets, layout={"flex_flow": "row wrap", "align_items": "flex-end"})
+
+
+def folded(title: str, *widgets: Any) -> Any:
+    w = ipywidgets()
+    return w.Accordion([w.VBox(widgets)], titles=[title], layout={"margin": "2px"})
 
 
 def page(*widgets: Any) -> Any:
@@ -197,7 +262,14 @@ def fit_margins(figure: Figure, *, bottom: int = 44, gap: int = 52, right: int =
     elif columns > 1 and axes[1].yaxis.get_tick_params().get("labelleft", True):
         gap = int(max(gap, label_width(axes[1]) + gap - 22))
     across = (width - left - right - gap * (columns - 1)) / columns
-    down = (height - top - bottom - 72 * (rows - 1)) / rows
+    title_lines = max(ax.get_title("left").count("\n") for ax in axes)  # beyond the first
+    between = 72 + 15 * title_lines
+    down = (height - top - bottom - between * (rows - 1)) / rows
     figure.subplots_adjust(
-        left / width, bottom / height, 1 - right / width, 1 - top / height, gap / across, 72 / down
+        left / width,
+        bottom / height,
+        1 - right / width,
+        1 - top / height,
+        gap / across,
+        between / down,
     )

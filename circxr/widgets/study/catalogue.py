@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import json
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from circxr.analysis.layout import Data, Selection, Study, resolve
+from circxr.analysis.layout import EXCLUDED, Data, Selection, Study, resolve
+from circxr.analysis.transforms import TRANSFORMS
 from circxr.core.settings import MAX_ORDER
+from circxr.core.types import Array
 from circxr.plot.inputs import Series, cohort_labels, in_memory, series_of
 
 Entry = tuple[Any, Any]
 """A cohort's label and a subject's."""
+Position = tuple[tuple[Hashable, int], ...]
+"""Of a feature, along each dimension of features."""
+_ENOUGH_TIMES = 2000  # of a dense record, to show that it has as many distinct ones as any K needs
 
 
 def _outline(data: Data, selection: Selection) -> Study:
@@ -25,7 +35,7 @@ def _outline(data: Data, selection: Selection) -> Study:
     return resolve(array.copy(deep=False, data=blank), replace(selection, var=None))
 
 
-class Source:
+class Catalogue:
     """Measurements with any number of variables and features, none of them loaded."""
 
     def __init__(self, data: Data, selection: Selection) -> None:
@@ -50,6 +60,25 @@ class Source:
         if not self.outlines or wanted not in (None, *self.outlines, own_name):
             resolve(data, selection)  # It says what is wrong.
         self.first = wanted if wanted in self.outlines else next(iter(self.outlines))
+        self.covariates = self._find_covariates()
+        if isinstance(data, xr.Dataset):
+            self.promoted += [name for name in self.covariates if name in data.data_vars]
+            self.data = data.set_coords(self.promoted)
+
+    def _find_covariates(self) -> list[str]:
+        """Whatever else has one value a subject, and differs between subjects."""
+        study, data = self.outlines[self.first], self.data
+        roles = [getattr(self.selection, role) or role for role in ("subject", "time", "cohort")]
+        variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+        return [
+            name
+            for name, variable in variables.items()
+            if isinstance(name, str)
+            and name not in (*roles, *study.entry_dims, *self.outlines)
+            and study.subject_dim in variable.dims
+            and set(variable.dims) <= set(study.entry_dims)
+            and pd.Series(np.ravel(variable.values).astype(object)).nunique() > 1
+        ]
 
     def _find_variables(self, data: xr.Dataset) -> None:
         by_dims: dict[tuple[Hashable, ...], Study | None] = {}
@@ -77,24 +106,40 @@ class Source:
         return [" · ".join(str(cell) for cell in row if cell != "") for row in rows]
 
     def array(self, var: Hashable) -> xr.DataArray:
+        """With all of its features."""
         return self.data if isinstance(self.data, xr.DataArray) else self.data[var]
 
-    def load(self, var: Hashable, feature: tuple[tuple[Hashable, int], ...]) -> Feature:
-        array = self.array(var).isel(dict(feature)).compute()
-        return Feature(array, in_memory(resolve(array, self.selection)), self.selection)
+    def removed_before(self, var: Hashable) -> dict[str, str]:
+        """The subjects that the data already record as removed, each with the reason."""
+        return dict(json.loads((self.data.attrs | self.array(var).attrs).get(EXCLUDED, "{}")))
+
+    def load(self, var: Hashable, position: Position) -> LoadedFeature:
+        array = self.array(var).isel(dict(position)).compute()
+        return LoadedFeature(array, in_memory(resolve(array, self.selection)))
 
 
 @dataclass(frozen=True, eq=False)
-class Feature:
+class LoadedFeature:
     """The measurements of one feature, in memory."""
 
     array: xr.DataArray
     study: Study
-    selection: Selection
+    _transformed: dict[str, list[Series]] = field(default_factory=dict)
+    _orders: dict[tuple[float, bool], list[tuple[Any, int]]] = field(default_factory=dict)
 
     @cached_property
     def series(self) -> list[Series]:
         return series_of(self.study)
+
+    def series_on(self, transform: str | None) -> list[Series]:
+        """For drawing, which passes over a value that has no logarithm."""
+        if transform is None:
+            return self.series
+        if transform not in self._transformed:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = TRANSFORMS[transform][0](self.study.values)
+            self._transformed[transform] = series_of(replace(self.study, values=values))
+        return self._transformed[transform]
 
     @cached_property
     def cohorts(self) -> list[Any]:
@@ -103,43 +148,34 @@ class Feature:
     @cached_property
     def shares_labels(self) -> bool:
         """Whether a subject label has data in several cohorts, as in a crossover study."""
-        return len({s.subject for s in self.series}) < len(self.series)
+        several = len({s.subject for s in self.series})
+        return 1 < several < len(self.series)
 
-    @cached_property
-    def _orders(self) -> dict[float, list[int]]:
-        return {}
+    def highest_order(self, cohorts: tuple[Any, ...], period: float, pooled: bool) -> int:
+        """The largest K for which there are enough samples in each cohort.
 
-    def highest_order(self, cohorts: tuple[Any, ...], period: float) -> int:
-        """The largest K for which half of each cohort, and two subjects, have enough samples."""
-        if period not in self._orders:
-            self._orders[period] = [_highest_order(s, period) for s in self.series]
+        Unless they are ``pooled``, half of its subjects, and two, need enough of their own.
+        """
+        if (period, pooled) not in self._orders:
+            records = [(s.cohort, s.samples[0]) for s in self.series]
+            if pooled:
+                records = [
+                    (cohort, np.concatenate([times for _, times in own]))
+                    for cohort, own in groupby(records, key=itemgetter(0))
+                ]
+            self._orders[period, pooled] = [(c, _highest_order(t, period)) for c, t in records]
         limits = []
         for cohort in cohorts:
-            pairs = zip(self.series, self._orders[period], strict=True)
-            own = sorted((k for s, k in pairs if s.cohort == cohort and k), reverse=True)
-            limits += own[max(1, (len(own) - 1) // 2) :][:1]
+            orders = sorted(k for c, k in self._orders[period, pooled] if c == cohort and k)
+            needed = 1 if pooled else max(2, math.ceil(len(orders) / 2))
+            if len(orders) >= needed:
+                limits.append(orders[-needed])
         return min(limits, default=1)
 
-    def conditions(self, entry: Entry) -> list[tuple[str, Any, bool]]:
-        """What picks out a series: a coordinate, its label, and whether that is matched as text."""
-        wanted = [(self.selection.cohort or "cohort", entry[0])] if self.study.grouped else []
-        wanted.append((self.selection.subject or "subject", entry[1]))
-        return [(n, x, x not in self.array[n].values.tolist()) for n, x in wanted]
 
-    def without(self, excluded: tuple[Entry, ...]) -> xr.DataArray:
-        array = self.array
-        for entry in excluded:
-            keep: Any = False
-            for name, label, as_text in self.conditions(entry):
-                keep = keep | ((array[name].astype(str) if as_text else array[name]) != label)
-            array = array.where(keep)
-        return array
-
-
-def _highest_order(series: Series, period: float) -> int:
-    times = series.samples[0]
+def _highest_order(times: Array, period: float) -> int:
     distinct = 0
-    for some in (times[:: len(times) // 2000 + 1], times):  # A few usually settle it.
+    for some in (times[:: len(times) // _ENOUGH_TIMES + 1], times):
         if distinct <= 2 * MAX_ORDER:
             distinct = len(np.unique(np.rint(some / period * 1e6) % 1e6))
     return max(0, min((len(times) - 2) // 2, (distinct - 1) // 2, MAX_ORDER))

@@ -6,15 +6,15 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from circxr.widgets import display
+from circxr.widgets import elements
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WIDTH = display.WIDTH - 30
+WIDTH = elements.WIDTH - 30
 
 
-class Sheet:
+class Panels:
     """Empty panels. Making Axes and their ticks is slow, so it wipes the last ones."""
 
     def __init__(self) -> None:
@@ -38,7 +38,7 @@ class Sheet:
         """``n`` panels in rows whose heights are as ``shares``."""
         key = (n, *shares, height, width, polar)
         if (figure := self._kept.get(key)) is None:
-            figure = self._kept[key] = display.blank_figure(width, height, layout=None)
+            figure = self._kept[key] = elements.blank_figure(width, height, layout=None)
             cells = figure.add_gridspec(len(shares), -(-n // len(shares)), height_ratios=shares)
             for i in range(n):
                 figure.add_subplot(cells[i], polar=polar)

@@ -1,0 +1,174 @@
+"""What the controls say, and the calls of the accessor that it stands for."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from circxr._advice import AdviceWarning
+from circxr.core.inference.hypotheses import HYPOTHESES, Test
+from circxr.core.settings import Model
+from circxr.widgets.study.catalogue import Position
+from circxr.widgets.study.edits import Edits
+
+SAME_FOR_BOTH = ("rhythmic", "equal_midlines", "equal_coherence")
+RESAMPLING = ("bootstrap", "permutation")
+_DEFAULTS = vars(Model()) | {"K": None}  # so that K is always stated
+_LINE = 96  # letters of code
+
+
+def silence_advice() -> None:
+    """The explorer shows it in place. Unlike catch_warnings, this is safe in threads."""
+    warnings.filterwarnings("ignore", category=AdviceWarning, module=r"circxr\.widgets\.")
+
+
+@dataclass(frozen=True)
+class AccessorCall:
+    """It can be run, or printed as code."""
+
+    target: str
+    function: str
+    keywords: dict[str, Any]
+    positional: tuple[Any, ...] = ()
+    on: str = "chosen"
+
+    def run(self, data: xr.DataArray, **more: Any) -> xr.Dataset:
+        silence_advice()
+        return getattr(data.cosinor, self.function)(*self.positional, **self.keywords, **more)
+
+    def __str__(self) -> str:
+        arguments = [*map(repr, self.positional), *(f"{k}={v!r}" for k, v in self.keywords.items())]
+        start, line = f"{self.target} = {self.on}.cosinor.{self.function}(", ", ".join(arguments)
+        return f"{start}{line})" if len(start + line) < _LINE else f"{start}\n    {line}\n)"
+
+
+@dataclass(frozen=True)
+class Question:
+    hypothesis: str
+    inference: str
+    pairwise: bool
+    n_resamples: int
+    rng: int
+
+
+@dataclass(frozen=True)
+class Settings:
+    var: Hashable
+    feature: Position
+    cohorts: tuple[Any, ...]
+    edits: Edits
+    transform: str | None
+    covariates: tuple[str, ...]
+    paired: bool | None
+    methods: tuple[str, ...]
+    model: Model
+    """Of the last of the methods."""
+    overrides: tuple[str, ...]
+    """Which of pooling and noise the user has set, so that findings may not choose them."""
+    selection: Mapping[str, Any]
+    """The user's names for dimensions, and ``cohorts`` if some are left out."""
+
+    def model_of(self, method: str) -> Model:
+        return replace(self.model, method=method, debias=self.model.debias and method == "rts")
+
+    def _keywords(self, model: Model, *names: str) -> dict[str, Any]:
+        """Those that are not at their defaults: of ``names``, or else of all but the method."""
+        given = vars(model) | {"period": _plain(model.period)}
+        if model.pooled.borrows:
+            del given["variance"]  # pooling sets it
+        wanted = names or [name for name in given if name != "method"]
+        changed = {n: given[n] for n in wanted if n in given and given[n] != _DEFAULTS[n]}
+        return changed | dict(self.selection)
+
+    def _adjusted(self) -> dict[str, Any]:
+        return {"covariates": list(self.covariates)} if self.covariates else {}
+
+    def _design(self) -> dict[str, Any]:
+        return self._adjusted() | ({} if self.paired is None else {"paired": self.paired})
+
+    def fit_call(self, method: str) -> AccessorCall:
+        design = self._design() if self.covariates else {}
+        return AccessorCall(method, f"fit_{method}", self._keywords(self.model_of(method)) | design)
+
+    def difference_call(self, method: str) -> AccessorCall:
+        keywords = {"method": method} | self._keywords(self.model_of(method)) | self._design()
+        return AccessorCall(f"{method}_differences", "differences", keywords)
+
+    def findings_call(self) -> AccessorCall:
+        """On the measurements as they are: it takes the logarithm itself."""
+        keywords = self._keywords(self.model, "K", "period", "trend") | self._design()
+        keywords |= {name: getattr(self.model, name) for name in self.overrides}
+        keywords |= {"transform": self.transform} if self.transform else {}
+        return AccessorCall("found", "findings", keywords | {"rng": 0})
+
+    def order_call(self, max_K: int, n_resamples: int, rng: int) -> AccessorCall:
+        keywords = self._keywords(self.model, "period", "variance", "noise", "trend", "debias")
+        search = {"max_K": max_K, "n_resamples": n_resamples, "rng": rng}
+        return AccessorCall(
+            "order", "select_order", {"method": list(self.methods)} | keywords | search
+        )
+
+    def scan_call(self, shortest: float, longest: float, rng: int) -> AccessorCall:
+        span = {"min_period": _plain(shortest), "max_period": _plain(longest)}
+        keywords = span | self._keywords(self.model, "noise", "trend") | {"rng": rng}
+        return AccessorCall("scan", "scan_period", keywords)
+
+    def _test_models(self, hypothesis: str, inference: str) -> list[Model]:
+        if inference == "f" and not (self.model.pooled.borrows or HYPOTHESES[hypothesis].reading):
+            return [replace(self.model_of("sts"), variance="between")]  # the classical test
+        methods = self.methods[-1:] if hypothesis in SAME_FOR_BOTH else self.methods
+        return [self.model_of(method) for method in methods]
+
+    def inferences(self, hypothesis: str) -> list[str]:
+        """Those that can test it with these settings, the default first."""
+        null, usable = HYPOTHESES[hypothesis], []
+        design: dict[str, Any] = {}
+        if null.compares:
+            design = {"paired": self.paired, "n_covariates": len(self.covariates)}
+        for inference in null.inferences_for(self.model):
+            model = self._test_models(hypothesis, inference)[-1]
+            try:
+                Test.of(hypothesis, model, inference=inference, rng=0, **design)
+            except ValueError:
+                continue
+            usable.append(inference)
+        return usable
+
+    def test_calls(self, question: Question) -> dict[str, AccessorCall]:
+        """By method."""
+        null, calls = HYPOTHESES[question.hypothesis], {}
+        for model in self._test_models(null.name, question.inference):
+            keywords = {"method": model.method} | self._keywords(model)
+            if null.compares:
+                keywords |= self._design() | ({"pairwise": True} if question.pairwise else {})
+            if len(null.inferences_for(model)) > 1:
+                keywords["inference"] = question.inference
+            if question.inference in RESAMPLING:
+                keywords |= {"n_resamples": question.n_resamples, "rng": question.rng}
+                keywords["keep_null"] = True
+            calls[model.method] = AccessorCall(
+                f"{model.method}_test", "test", keywords, (null.name,)
+            )
+        return calls
+
+    def unusual(self) -> list[str]:
+        """In a few words each, the folded options that are not at their defaults."""
+        model = self.model
+        words = {
+            f"{model.pooling} pooling": model.pooled.borrows,
+            f"{model.noise} noise": model.noise != _DEFAULTS["noise"],
+            f"{self.transform} scale": self.transform,
+            f"drift of degree {model.trend}": model.trend,
+            "debiased": model.debias,
+            "between-subject variance": model.variance == "between" and not model.pooled.borrows,
+            f"adjusted for {', '.join(self.covariates)}": self.covariates,
+        }
+        return [text for text, applies in words.items() if applies]
+
+
+def _plain(number: float) -> float:
+    return int(number) if float(number).is_integer() else number

@@ -1,0 +1,142 @@
+"""The results that follow from the explorer's settings. There are no widgets here."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from circxr._advice import Advice
+from circxr.analysis import fit, transforms
+from circxr.analysis.advice import suggestions
+from circxr.analysis.layout import resolve
+from circxr.plot.inputs import Scene, by_method, one_feature
+from circxr.report.sentences import counted
+from circxr.widgets.background import Report
+from circxr.widgets.remedies import Notice
+from circxr.widgets.study.catalogue import Catalogue, LoadedFeature
+from circxr.widgets.study.settings import Question, Settings, silence_advice
+
+MOST_KEPT = 32  # first stages that are remembered, so that going back to a setting costs nothing
+PAIRING = (
+    "Some subject labels have data in more than one cohort. To compare the cohorts, say whether "
+    "they are the same people (a crossover study) or different people, under Shared labels."
+)
+
+
+class Prepared:
+    """A feature's measurements as the settings make them, and the first stages fitted so far."""
+
+    def __init__(self, catalogue: Catalogue, feature: LoadedFeature, settings: Settings) -> None:
+        self.key = self.key_of(feature, settings)
+        self.measured, self.code = settings.edits.apply(catalogue, settings.var, feature.array)
+        data = self.measured
+        if settings.transform:
+            data = xr.DataArray(transforms.transformed(data, data, settings.transform))
+        self.data = data
+        cohorts = list(settings.cohorts) if feature.study.grouped else None
+        covariates = settings.covariates or None
+        self.study = resolve(
+            data, replace(catalogue.selection, cohorts=cohorts, covariates=covariates)
+        )
+        self.memo: fit.Memo = {}
+
+    @staticmethod
+    def key_of(feature: LoadedFeature, settings: Settings) -> tuple[object, ...]:
+        return feature, settings.edits, settings.cohorts, settings.transform, settings.covariates
+
+
+class State:
+    """Everything that one set of settings gives. Each result is computed when first asked for."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        feature: LoadedFeature,
+        settings: Settings,
+        before: State | None = None,
+    ) -> None:
+        self.catalogue, self.feature, self.settings = catalogue, feature, settings
+        kept = before.prepared if before else None
+        if kept is None or kept.key != kept.key_of(feature, settings) or len(kept.memo) > MOST_KEPT:
+            kept = Prepared(catalogue, feature, settings)
+        self.prepared: Prepared = kept
+        kept.study.clock.check(settings.model.period)
+
+    def all_features(self) -> tuple[xr.DataArray, list[str]]:
+        """The variable with the same edits, and the code that makes them."""
+        var = self.settings.var
+        return self.settings.edits.apply(self.catalogue, var, self.catalogue.array(var), "every")
+
+    @cached_property
+    def needs_pairing(self) -> bool:
+        settings = self.settings
+        if settings.paired is not None or not self.feature.shares_labels:
+            return False
+        entries = {(s.cohort, s.subject) for s in self.feature.series} - {*settings.edits.left_out}
+        labels = [subject for cohort, subject in entries if cohort in settings.cohorts]
+        return len(set(labels)) < len(labels)
+
+    @property
+    def compared_methods(self) -> tuple[str, ...]:
+        """Those that have differences between cohorts."""
+        comparable = len(self.settings.cohorts) > 1 and not self.needs_pairing
+        return self.settings.methods if comparable else ()
+
+    def _run(self, method: str, differences: bool) -> xr.Dataset:
+        """What the accessor's call gives, but from one first stage."""
+        silence_advice()
+        settings, prepared = self.settings, self.prepared
+        model = settings.model_of(method)
+        if differences:
+            return fit.differences(prepared.study, model, settings.paired, prepared.memo)
+        paired = settings.paired if settings.covariates else None
+        return fit.fit(prepared.study, model, paired, prepared.memo)
+
+    @cached_property
+    def fits(self) -> dict[str, xr.Dataset]:
+        return {method: self._run(method, False) for method in self.settings.methods}
+
+    @cached_property
+    def differences(self) -> dict[str, xr.Dataset]:
+        return {method: self._run(method, True) for method in self.compared_methods}
+
+    @cached_property
+    def scene(self) -> Scene:
+        fits = [one_feature(result, "curves", "fit") for result in self.fits.values()]
+        return Scene(by_method(fits), self.feature.series_on(self.settings.transform))
+
+    @cached_property
+    def with_everyone(self) -> State:
+        """The same without exclusions, to show an excluded subject's own curve."""
+        edits = replace(self.settings.edits, excluded=())
+        return State(self.catalogue, self.feature, replace(self.settings, edits=edits), self)
+
+    def test(self, question: Question, report: Report) -> dict[str, xr.Dataset]:
+        calls = self.settings.test_calls(question)
+
+        def share(i: int) -> Report:
+            return lambda done, total: report(i * total + done, len(calls) * total)
+
+        return {
+            method: call.run(self.prepared.data, progress=share(i))
+            for i, (method, call) in enumerate(calls.items())
+        }
+
+    @property
+    def n_unfitted(self) -> int:
+        """The series that have data but could not be fitted."""
+        reasons = self.scene.fit.variables["subject_exclusion"].values
+        return int((~np.isin(reasons, ("", "no data"))).sum())
+
+    def notices(self) -> list[Notice]:
+        """What the fit leaves out, and what it suggests."""
+        result = self.scene.fit
+        failures = zip(self.scene.cohorts, result.variables["failure"].values, strict=True)
+        told = [f"{cohort} could not be fitted: {why}." for cohort, why in failures if why]
+        if n := self.n_unfitted:
+            told.append(f"{counted(n, 'subject')} could not be fitted: see Diagnostics.")
+        notices: list[Notice] = [(Advice(words), "warning") for words in told]
+        return notices + [(advice, "info") for advice in suggestions(result)]

@@ -1,0 +1,105 @@
+"""The tabs that show the fits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from circxr._advice import Advice
+from circxr.plot import clock, curves, forest
+from circxr.plot.inputs import by_method, one_feature
+from circxr.report import tables
+from circxr.widgets import elements
+from circxr.widgets.study.state import PAIRING, State
+from circxr.widgets.study.tabs.base import Tab
+
+
+class CurvesTab(Tab):
+    title = "Curves"
+
+    def arrange(self, w: Any) -> list[Any]:
+        self.boxes = {
+            name: w.Checkbox(name != "overlay", description=words, indent=False)
+            for name, words in (
+                ("data", "data"),
+                ("subjects", "subjects' curves"),
+                ("band", "confidence band"),
+                ("overlay", "cohorts in one panel"),
+            )
+        }
+        for box in self.boxes.values():
+            box.layout.width, box.layout.margin = "auto", "0 18px 0 2px"
+        self.watch(*self.boxes.values())
+        return [self.message, self.output, elements.row(*self.boxes.values())]
+
+    def draw(self, state: State) -> None:
+        scene, overlay = state.scene, self.boxes["overlay"].value
+        elements.show_if(len(scene.cohorts) > 1, self.boxes["overlay"])
+        elements.show_if(scene.has_own_curves, self.boxes["subjects"])
+        figure, axes = self.panels.grid(1 if overlay else len(scene.cohorts), 340)
+        layers = [name for name in curves.LAYERS if self.boxes[name].value]
+        curves.curves(scene, self.colors, layers, 0, overlay, axes)
+        elements.fit_margins(figure)
+        self.show(figure)
+
+
+class OfOneHarmonic(Tab):
+    def arrange(self, w: Any) -> list[Any]:
+        self.harmonic = w.BoundedIntText(
+            1, min=1, description="Harmonic", layout={"width": "150px"}
+        )
+        self.watch(self.harmonic)
+        return [self.message, self.harmonic, self.output]
+
+    def chosen(self, state: State) -> int:
+        with self.quietly():
+            self.harmonic.max = state.settings.model.K
+        elements.show_if(state.settings.model.K > 1, self.harmonic)
+        return int(self.harmonic.value)
+
+
+class ClockTab(OfOneHarmonic):
+    title = "Clock"
+
+    def draw(self, state: State) -> None:
+        figure, axes = self.panels.grid(len(state.scene.fits), 400, polar=True)
+        clock.clock(state.scene, self.colors, self.chosen(state), axes)
+        elements.fit_margins(figure, bottom=66, gap=90, right=48)
+        words = (
+            "Each dot is a subject, and each hand a cohort. Where the dots fan out, the STS hand "
+            "is shorter than a typical subject's amplitude."
+        )
+        self.show(figure, elements.caption(words) if state.scene.has_own_curves else "")
+
+
+class EstimatesTab(OfOneHarmonic):
+    title = "Estimates"
+
+    def draw(self, state: State) -> None:
+        fits, changes = state.scene.fits, []
+        message = elements.notice(PAIRING, "warning") if state.needs_pairing else ""
+        try:
+            changes = list(state.differences.values())
+        except ValueError as error:
+            cause = error.problem if isinstance(error, Advice) else error
+            message = elements.notice(f"The cohorts were not compared. {cause}", "warning")
+        results = [one_feature(result, "forest", "differences") for result in changes]
+        compared = by_method(results) if results else {}
+        heights = forest.row_heights(fits, compared)
+        height = int(0.8 * elements.DPI * sum(heights)) + 72 * len(heights) + 24
+        figure, axes = self.panels.rows(3 * len(heights), heights, height)
+        k = self.chosen(state)
+        forest.forest(fits, compared, self.colors, k, axes)
+        elements.fit_margins(figure, gap=30)
+        shown = [fit.isel(harmonic=[k - 1]) for fit in fits.values()]
+        text = elements.table(
+            tables.estimates(shown), "Estimates, with 95% intervals", grouped=True
+        )
+        if changes:
+            frame = tables.changes(
+                [c.isel(harmonic=[k - 1]) for c in changes], "pair", "_difference"
+            )
+            text += elements.table(frame, "Differences, with 95% intervals", grouped=True)
+        if state.settings.covariates:
+            frame = tables.changes(shown, "covariate", "_effect")
+            text += elements.table(frame, "Effect of one unit of each covariate", grouped=True)
+        self.show(figure, text, message)

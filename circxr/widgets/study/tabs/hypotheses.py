@@ -1,0 +1,244 @@
+"""The tab of tests, whose results gather in a table and outlive the settings that gave them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from circxr.analysis.diagnosis import NOTABLE_FLOOR
+from circxr.core.inference.hypotheses import HYPOTHESES
+from circxr.plot import evidence
+from circxr.plot.inputs import by_method, one_feature
+from circxr.report import tables
+from circxr.report.sentences import counted
+from circxr.widgets import elements
+from circxr.widgets.panels import Panels
+from circxr.widgets.study.settings import (
+    RESAMPLING,
+    SAME_FOR_BOTH,
+    AccessorCall,
+    Question,
+    Settings,
+)
+from circxr.widgets.study.state import State
+from circxr.widgets.study.tabs.base import Tab
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+QUESTIONS = {
+    "zero_amplitudes": "Is each cohort rhythmic?",
+    "rhythmic": "Is any subject rhythmic?",
+    "equal_rhythms": "Do the rhythms differ?",
+    "equal_amplitudes": "Do the amplitudes differ?",
+    "equal_phases": "Do the peak times differ?",
+    "equal_midlines": "Do the midlines differ?",
+    "equal_coherence": "Is one more synchronous?",
+}
+STALE = "Out of date: a setting has changed since this test ran. Press Run test to update it."
+_INFERENCES = {"chi2": "χ²", "f": "F"}
+_RESAMPLES = (200, 1000, 10_000, 100_000)
+
+
+@dataclass(frozen=True)
+class Answer:
+    settings: Settings
+    question: Question
+    tests: dict[str, xr.Dataset]
+    """By method."""
+    subject_matter: str
+    """The variable and its feature, where there is a choice of them."""
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        shared = self.question.hypothesis in SAME_FOR_BOTH and len(self.settings.methods) > 1
+        frames = [
+            tables.one_test(test).assign(
+                method="STS and RTS" if shared else tables.method_name(test)
+            )
+            for test in self.tests.values()
+        ]
+        frame = pd.concat(frames).sort_index(kind="stable")
+        frame.insert(1, "method", frame.pop("method"))
+        return frame
+
+    def conditions(self) -> str:
+        settings, question = self.settings, self.question
+        inference = _INFERENCES.get(question.inference, question.inference)
+        if question.inference in RESAMPLING:
+            inference += f" ({question.n_resamples:,}, seed {question.rng})"
+        words = [self.subject_matter, f"K = {settings.model.K}"]
+        words += [f"period {settings.model.period:g}", *settings.unusual(), inference]
+        words += ["paired"] if settings.paired and HYPOTHESES[question.hypothesis].compares else []
+        words += [f"without {subject}" for _, subject in settings.edits.left_out]
+        return ", ".join(filter(None, words))
+
+
+class HypothesesTab(Tab):
+    title = "Tests"
+
+    def __init__(self, colors: Any, redraw: Callable[[], None], run: Any) -> None:
+        self.answers: list[Answer] = []
+        self.run = run
+        self._drawn: Answer | None = None
+        super().__init__(colors, redraw)
+
+    def arrange(self, w: Any) -> list[Any]:
+        self.hypothesis = w.Dropdown(layout={"width": "300px"})
+        self.inference = w.Dropdown(layout={"width": "110px"})
+        self.n_resamples = w.Dropdown(
+            options={f"{n:,}": n for n in _RESAMPLES}, value=1000, layout={"width": "80px"}
+        )
+        self.rng = w.BoundedIntText(0, min=0, max=2**31, layout={"width": "55px"})
+        self.pairwise = w.Checkbox(description="each pair", indent=False, layout={"width": "90px"})
+        self.watch(self.hypothesis, self.inference, self.n_resamples, self.rng, self.pairwise)
+        self._inference = elements.labelled("Inference", self.inference)
+        self._resampling = [
+            elements.labelled("Resamples", self.n_resamples),
+            elements.labelled("Seed", self.rng),
+        ]
+        question = elements.labelled("Question", self.hypothesis)
+        self._pairwise = elements.labelled("Compare", self.pairwise)
+        run = elements.labelled("", self.run, name="run")
+        controls = elements.row(question, self._inference, *self._resampling, self._pairwise, run)
+        self.output.children = [self.text, self.picture.widget]
+        self.history = w.HTML().add_class("circxr-history")
+        return [controls, self.message, self.output, self.history]
+
+    def _offer(self, control: Any, options: Sequence[tuple[str, str]], wanted: str | None) -> None:
+        """Keep the choice where it is still on offer."""
+        values = [value for _, value in options]
+        with self.quietly():
+            chosen = wanted or control.value
+            control.options = options
+            control.value = chosen if chosen in values else values[0]
+
+    def question(
+        self, settings: Settings, hypothesis: str | None = None, inference: str | None = None
+    ) -> Question:
+        """What the controls say, once they offer only what the settings allow."""
+        several = len(self.colors) > 1
+        offered = [h for h in QUESTIONS if several or not HYPOTHESES[h].compares]
+        inferences = {h: found for h in offered if (found := settings.inferences(h))}
+        self._offer(self.hypothesis, [(f"{QUESTIONS[h]} ({h})", h) for h in inferences], hypothesis)
+        asked = self.hypothesis.value
+        allowed = [(_INFERENCES.get(name, name), name) for name in inferences[asked]]
+        # A test that was forced by one question must not become the choice for the next.
+        forced = len(self.inference.options) == 1
+        self._offer(self.inference, allowed, inference or (allowed[0][1] if forced else None))
+        pairs = HYPOTHESES[asked].compares and len(settings.cohorts) > 2
+        elements.show_if(len(allowed) > 1, self._inference)
+        elements.show_if(self.inference.value in RESAMPLING, *self._resampling)
+        elements.show_if(pairs, self._pairwise)
+        pairwise = pairs and self.pairwise.value
+        return Question(
+            asked, self.inference.value, pairwise, self.n_resamples.value, self.rng.value
+        )
+
+    def ask_about(self, settings: Settings, inference: str) -> None:
+        """Choose this inference, and a question that it answers if the present one is none."""
+        present = self.question(settings).hypothesis
+        usable = (h for h in (present, *QUESTIONS) if inference in settings.inferences(h))
+        self.question(settings, next(usable, None), inference)
+
+    def add(self, answer: Answer) -> None:
+        asked = answer.settings, answer.question
+        self.answers = [*(a for a in self.answers if (a.settings, a.question) != asked), answer]
+
+    def holding(self, state: State) -> list[Answer]:
+        """The answers that were found with these settings."""
+        return [answer for answer in self.answers if answer.settings == state.settings]
+
+    def current(self, state: State) -> Answer | None:
+        """The one of those to the question in view."""
+        question = self.question(state.settings)
+        return next((a for a in self.holding(state) if a.question == question), None)
+
+    def calls(self, state: State) -> list[AccessorCall]:
+        """Of the answers that hold. All but the current one are named by their number."""
+        current, calls = self.current(state), []
+        for number, answer in enumerate(self.answers, start=1):
+            if answer.settings == state.settings:
+                ending = "" if answer is current else f"_{number}"
+                own = answer.settings.test_calls(answer.question).values()
+                calls += [replace(call, target=call.target + ending) for call in own]
+        return calls
+
+    def current_figure(self, state: State) -> Figure | None:
+        return self.picture.figure if self.current(state) else None
+
+    def show(self, figure: Figure | None = None, text: str = "", message: str = "") -> None:
+        self._drawn, self.history.value = None, ""
+        super().show(figure, text, message)
+
+    def draw(self, state: State) -> None:
+        fresh = self.current(state)
+        if not self.answers:
+            self.show(message=elements.paragraph("Choose a question, and press Run test."))
+            return
+        elements.grey_if(not fresh, self.output)
+        if self._drawn is not (answer := fresh or self.answers[-1]):
+            self._draw_answer(answer)
+        self.message.value = "" if fresh else elements.notice(STALE, "warning")
+        self.history.value = _history(self.answers)
+
+    def _draw_answer(self, answer: Answer) -> None:
+        tests = by_method([one_feature(test, "null", "test") for test in answer.tests.values()])
+        last, figure = list(tests.values())[-1], None
+        words = "A small p-value speaks against the null hypothesis."
+        if answer.question.inference in RESAMPLING:
+            figure, axes = Panels().grid(len(evidence.questions(last)), 270)
+            evidence.null(tests, self.colors, axes)
+            elements.fit_margins(figure)
+            n_resamples = answer.question.n_resamples
+            words += f" With {n_resamples:,} resamples none is below 1/{n_resamples + 1:,}."
+        if last.attrs["paired"]:
+            words += " Subjects that lack one of the conditions are left out."
+        text = elements.table(answer.rows, f"Null hypothesis: {last.attrs['null']}", grouped=True)
+        doubts = dict.fromkeys(doubt for test in tests.values() for doubt in _doubts(test))
+        text += "".join(elements.notice(doubt, "warning") for doubt in doubts)
+        self.show(figure, text + elements.caption(words))
+        self._drawn = answer
+
+
+def _doubts(test: xr.Dataset) -> list[str]:
+    doubts = []
+    if "noise_misfit" in test and test["noise_misfit"].any():
+        doubts.append(
+            "The residuals hold more slow variation than the Noise under More options allows, so "
+            "this test can find rhythms that are not there."
+        )
+    if (
+        "n_singular" in test
+        and test["n_singular"].max() > NOTABLE_FLOOR * test.attrs["n_resamples"]
+    ):
+        doubts.append(
+            "Some resamples had too few subjects for a statistic and count as extreme, so the "
+            "p-value cannot be small however large the effect. Lower K, or adjust for less."
+        )
+    return doubts
+
+
+def _history(answers: list[Answer]) -> str:
+    if len(answers) < 2:
+        return ""
+    rows = [
+        [
+            f"{number}. {QUESTIONS[answer.question.hypothesis]}",
+            row["cohorts"],
+            row["method"],
+            f"{row['p']} (Holm {row['Holm p']})" if "Holm p" in row else row["p"],
+            answer.conditions() if i == 0 else "",
+        ]
+        for number, answer in enumerate(answers, start=1)
+        for i, row in enumerate(answer.rows.to_dict("records"))
+    ]
+    frame = pd.DataFrame(rows, columns=["question", "cohorts", "method", "p", "settings"])
+    words = "No p-value here allows for the other tests. Report all that you ran."
+    heading = f"All {counted(len(answers), 'test')} so far"
+    return elements.table(frame, heading, grouped=True) + elements.caption(words)

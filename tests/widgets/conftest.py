@@ -1,0 +1,31 @@
+import matplotlib.pyplot as plt
+import pytest
+
+import circxr
+from circxr.widgets import elements
+
+
+@pytest.fixture(autouse=True)
+def _no_windows_and_no_litter(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def pixels():
+    """Ask for this to have figures rendered, which is half of the cost of a redraw."""
+
+
+@pytest.fixture(autouse=True)
+def _unrendered(request, monkeypatch):
+    if "pixels" not in request.fixturenames:
+        monkeypatch.setattr(elements, "to_png", lambda figure: b"unrendered")
+
+
+@pytest.fixture
+def study():
+    return circxr.simulate(
+        n_subjects={"a": 7, "b": 6, "c": 6}, amplitude=[2, 1.5], kappa=8, noise_sd=0.4, rng=0
+    )
