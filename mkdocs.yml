@@ -1,7 +1,7 @@
 site_name: circxr
 site_description: Cosinor analysis of circadian rhythms, on xarray
 strict: true
-use_directory_urls: false # so that the site also opens from a folder
+use_directory_urls: false # so that the pages also open from a folder
 hooks: [docs/theme/hooks.py]
 exclude_docs: /theme/*.py
 watch: [circxr, notebooks]
@@ -30,13 +30,14 @@ plugins:
         python:
           options:
             force_inspection: true # the lists of parameters are filled in on import
+            extensions: [docs/theme/docstrings.py]
             docstring_style: numpy
             docstring_section_style: list
             inherited_members: true
             filters: ["!^_"]
             show_bases: false
             show_source: false
-            show_signature: false
+            separate_signature: true
             show_root_toc_entry: false
             heading_level: 2
 
@@ -70,6 +71,7 @@ nav:
       - validation/options.md
       - validation/wearables.md
       - validation/checks.md
+      - validation/reading.md
       - performance.md
   - Reference:
       - api.md
