@@ -16,8 +16,7 @@ PAGES = [
     README,
     DOCS / "index.md",
     *sorted(DOCS.glob("guides/*.md")),
-    DOCS / "reference" / "figures.md",
-    DOCS / "reference" / "simulation.md",
+    *(DOCS / "reference" / f"{name}.md" for name in ("figures", "reading", "simulation")),
 ]
 CODE_AND_OUTPUT = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
