@@ -9,7 +9,7 @@ from typing import Any
 
 from circxr.widgets import elements
 
-Report = Callable[[int, int], None]
+OnProgress = Callable[[int, int], None]
 """Takes the work done and its total, and raises once Cancel has been pressed."""
 PAUSE = 0.4  # seconds; longer than the gap between two presses of an arrow key
 
@@ -45,12 +45,14 @@ class Worker:
         self.failed: Callable[[Exception], None] = self._show_error
         self._thread: threading.Thread | None = None
 
-    def button(self, words: str, label: str, task: Callable[[Report], None], **look: Any) -> Any:
+    def button(
+        self, words: str, label: str, task: Callable[[OnProgress], None], **look: Any
+    ) -> Any:
         """A button that starts ``task``."""
         self.buttons.append(elements.button(words, lambda: self.start(label, task), **look))
         return self.buttons[-1]
 
-    def start(self, label: str, task: Callable[[Report], None]) -> None:
+    def start(self, label: str, task: Callable[[OnProgress], None]) -> None:
         if self._thread is not None and self._thread.is_alive():
             return
         self._stop.clear()
@@ -85,7 +87,7 @@ class Worker:
     def _show_error(self, error: Exception) -> None:
         self.message.value = elements.problem(error)
 
-    def _run(self, task: Callable[[Report], None]) -> None:
+    def _run(self, task: Callable[[OnProgress], None]) -> None:
         try:
             task(self._report)
         except _Cancelled:

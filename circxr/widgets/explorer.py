@@ -14,7 +14,7 @@ from circxr.core.settings import Model, one_of
 from circxr.widgets import elements, saving
 from circxr.widgets.study import outputs
 from circxr.widgets.study.catalogue import Catalogue
-from circxr.widgets.study.script import Preamble
+from circxr.widgets.study.code_listing import Preamble
 from circxr.widgets.study.workbench import Workbench
 
 if TYPE_CHECKING:

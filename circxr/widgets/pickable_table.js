@@ -12,7 +12,7 @@ function render({ model, el }) {
     rows().forEach((row, i) => {
       row.tabIndex = 0;
       row.onclick = () => model.send({ row: i });
-      row.onkeydown = (event) => event.key === "Enter" && row.click();
+      row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
     });
     mark();
   }

@@ -21,7 +21,7 @@ from circxr.simulation.rates import too_liberal
 from circxr.simulation.scenario import SAME_FOR_BOTH_METHODS
 from circxr.simulation.search import smallest
 from circxr.widgets import elements, saving
-from circxr.widgets.background import Report, Worker, kernel_loop
+from circxr.widgets.background import OnProgress, Worker, kernel_loop
 from circxr.widgets.plan_controls import CLOSED_FORMS, PlanControls
 from circxr.widgets.remedies import AdviceList
 
@@ -163,14 +163,14 @@ class _Explorer(elements.Shown):
         if kernel_loop() is None:
             self._worker.wait()
 
-    def _simulate(self, report: Report) -> None:
+    def _simulate(self, progress: OnProgress) -> None:
         # Their words are shown in place. Unlike catch_warnings, this is safe in threads.
         warnings.filterwarnings("ignore", category=UserWarning, module=r"circxr\.widgets\.planning")
         controls, hypothesis = self._controls, self.question.value
         design: dict[str, Any] = controls.arguments() | {"n_trials": N_TRIALS, "rng": 0}
         step, target = controls.subjects.value / N_SIZES, controls.target.value
         sizes = sorted({max(_LEAST_SUBJECTS, round(step * i)) for i in range(1, N_SIZES + 1)})
-        result = power(hypothesis, n_subjects=sizes, **design, progress=report)
+        result = power(hypothesis, n_subjects=sizes, **design, progress=progress)
         lines = "".join(f"    {name}={value!r},\n" for name, value in design.items())
         self._result = result
         self._code = (
@@ -179,7 +179,7 @@ class _Explorer(elements.Shown):
         )
         self._show(result, self._code)
         self._worker.label.value = "Searching for the number of subjects"
-        self._needed = _subjects_needed(result, design, target, report)
+        self._needed = _subjects_needed(result, design, target, progress)
         self._answer.value = _in_words(self._needed, controls)
         elements.show_if(False, self.run)
 
@@ -208,9 +208,9 @@ def _methods(result: xr.Dataset) -> dict[str, str]:
 
 
 def _subjects_needed(
-    shown: xr.Dataset, design: dict[str, Any], target: float, report: Report
+    shown: xr.Dataset, design: dict[str, Any], target: float, progress: OnProgress
 ) -> pd.DataFrame:
-    """The search of `sample_size`, with a ``report`` that can cancel it. NaN is out of reach."""
+    """The search of `sample_size`, with a ``progress`` that can cancel it. NaN is out of reach."""
 
     @cache
     def power_of(n_samples: int, n_subjects: int) -> xr.DataArray:
@@ -219,7 +219,7 @@ def _subjects_needed(
             "n_samples": n_samples,
             "null_check": False,
         }
-        return power(shown.attrs["hypothesis"], **one, progress=report)["power"]
+        return power(shown.attrs["hypothesis"], **one, progress=progress)["power"]
 
     def reaches(method: str, n_samples: int, n_subjects: int) -> bool:
         return bool(power_of(n_samples, n_subjects).sel(estimator=method) >= target)

@@ -15,13 +15,13 @@ from circxr.plot.style import shortened
 from circxr.simulation.generate import simulate
 from circxr.widgets import elements
 from circxr.widgets.explorer import Explorer
-from circxr.widgets.intake import preview, questions
+from circxr.widgets.intake import offers, preview
 from circxr.widgets.intake.form import COLUMNS, ReaderForm
 from circxr.widgets.intake.reading import read
 from circxr.widgets.intake.receiving import FOLDER, LIMIT_MB, Receiver, keep
 from circxr.widgets.remedies import AdviceList, Notice
 from circxr.widgets.study.catalogue import Catalogue
-from circxr.widgets.study.script import Preamble
+from circxr.widgets.study.code_listing import Preamble
 
 _INVITATION = (
     f"One file or several, each of up to {LIMIT_MB} MB: CSV, Excel, a recorder's export and more. "
@@ -60,7 +60,9 @@ class UploadExplorer(elements.Shown):
         self._example = elements.button("Load an example", lambda: self._open([_example()]))
         self._back = elements.button("Back to the file", lambda: self._step(checking=True))
         self._sheets = {
-            name: FileButton(words, Receiver(self._unread, partial(self._add, name), self._refuse))
+            name: FileButton(
+                words, Receiver(self._unread, partial(self._add, name), self._lose_sheet)
+            )
             for name, words in _SIDE_SHEETS.items()
         }
         self._words = w.HTML(layout={"margin": "0 10px", "flex": "1 1 300px"})
@@ -121,6 +123,10 @@ class UploadExplorer(elements.Shown):
         self._unread()
         self._questions.show([(error, "error")])
 
+    def _lose_sheet(self, error: Exception) -> None:
+        self._read()
+        self._found.value += elements.problem(error)
+
     def _open(self, paths: list[Path]) -> None:
         self._forget()
         self._paths = paths
@@ -132,9 +138,7 @@ class UploadExplorer(elements.Shown):
         self._read()
 
     def _take(self, fix: Fix, answers: list[Any]) -> None:
-        self._answer(
-            questions.in_words(fix, answers, self._given), fix.apply(self._given, *answers)
-        )
+        self._answer(offers.in_words(fix, answers, self._given), fix.apply(self._given, *answers))
 
     def _take_back(self) -> None:
         del self._answers[-1:]
@@ -168,11 +172,11 @@ class UploadExplorer(elements.Shown):
         else:
             self._preamble = Preamble("ds", reading.code, reads_file=True)
             notices = [(doubt, "warning") for doubt in reading.doubts]
-            notices += [(offer, "info") for offer in questions.other_cohorts(reading.data)]
-        facts = [] if self.data is None else questions.subject_facts(self.data)
+            notices += [(offer, "info") for offer in offers.other_cohorts(reading.data)]
+        facts = [] if self.data is None else offers.subject_facts(self.data)
         columns = list(dict.fromkeys([*facts, *self._columns]))
         self._form.fill(self._given, self.data, columns)
-        self._questions.show([(questions.clickable(one, columns), tone) for one, tone in notices])
+        self._questions.show([(offers.clickable(one, columns), tone) for one, tone in notices])
 
     def _show_rows(self) -> None:
         sheet = self._given.get("sheet")

@@ -11,7 +11,7 @@ import xarray as xr
 
 import circxr
 from circxr.core.subjects.noise import NOISE_MODELS
-from circxr.widgets.study.settings import AccessorCall
+from circxr.widgets.study.calls import AccessorCall
 from tests.widgets.driving import beside, buttons, go, move, press, rerun, run_test, text
 
 TABS = ["Curves", "Clock", "Estimates", "Tests", "Subjects", "Diagnostics", "Code"]

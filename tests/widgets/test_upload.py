@@ -98,6 +98,8 @@ def test_several_files_and_a_subject_sheet(tmp_path):
     assert "Found 12 subjects, with" in text(upload)
     sheet = rows[["subject", "group"]].drop_duplicates().rename(columns={"group": "site"})
     send(upload, "people.csv", content=sheet.to_csv(index=False).encode(), to="subjects")
+    upload._sheets["samples"].receive({"step": "fail", "reason": "it was moved"}, b"")
+    assert "it was moved" in text(upload)
     press(upload, "Compare by site")
     press(upload, "Explore")
     expected = circxr.read_table(SAMPLES / "long.csv").cosinor.fit_rts("cortisol")

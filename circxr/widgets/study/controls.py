@@ -12,11 +12,11 @@ from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.plot.inputs import cohort_labels
 from circxr.plot.style import cohort_colors
 from circxr.widgets import elements
+from circxr.widgets.study.calls import Settings
 from circxr.widgets.study.catalogue import Catalogue, Entry, LoadedFeature, Position
 from circxr.widgets.study.edits import Edits
-from circxr.widgets.study.options import FoldedOptions
+from circxr.widgets.study.folded_options import FoldedOptions
 from circxr.widgets.study.picker import Picker
-from circxr.widgets.study.settings import Settings
 
 MOST_HARMONICS = 20
 _METHODS = {"STS": ("sts",), "RTS": ("rts",), "Both": ("sts", "rts")}

@@ -16,7 +16,7 @@ from circxr.analysis.results import feature_dims
 from circxr.report import findings as wording
 from circxr.report.ranking import ranked_table
 from circxr.widgets import elements
-from circxr.widgets.background import AfterPause, Report, Worker
+from circxr.widgets.background import AfterPause, OnProgress, Worker
 from circxr.widgets.study.catalogue import Position
 from circxr.widgets.study.state import State
 
@@ -73,18 +73,18 @@ class Headline:
         with self._lock:
             self.refresh()
 
-    def refresh(self, report: Report | bool = False) -> None:
+    def refresh(self, progress: OnProgress | bool = False) -> None:
         state = self._state
         if state is None or self.key_of(state) == self._key:
             return
         outcome: xr.Dataset | Exception
         try:
             call = state.settings.findings_call()
-            outcome = call.run(self.data_of(state), progress=report).compute()
+            outcome = call.run(self.data_of(state), progress=progress).compute()
         except (ValueError, TypeError) as error:
             outcome = error
-        if callable(report):
-            report(1, 1)  # Findings with nothing to resample have had no chance to hear Cancel.
+        if callable(progress):
+            progress(1, 1)  # Findings with nothing to resample have had no chance to hear Cancel.
         self.accept(state, outcome)
 
     def accept(self, state: State, outcome: xr.Dataset | Exception) -> None:

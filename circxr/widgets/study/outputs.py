@@ -15,7 +15,7 @@ from circxr.document import check_destination, make_report
 from circxr.document.script import READ_CALL
 from circxr.report.export import to_frame
 from circxr.report.writing import write_frames
-from circxr.widgets.study import script
+from circxr.widgets.study import code_listing
 from circxr.widgets.study.state import State
 
 TABLES = ("estimates", "differences", "tests", "subjects", "findings", "covariates", "ranking")
@@ -46,14 +46,17 @@ def save_table(
 
 
 def save_report(
-    state: State, preamble: script.Preamble, path: str | os.PathLike[str], every_feature: bool
+    state: State, preamble: code_listing.Preamble, path: str | os.PathLike[str], every_feature: bool
 ) -> None:
     target: Path = check_destination(path)
     whole = state.catalogue.data.attrs  # how the file was read
     if every_feature:
-        data, lines = state.all_features()[0], [*script.every(state, preamble), "ds = every"]
+        data, lines = state.all_features()[0], [*code_listing.every(state, preamble), "ds = every"]
     else:
-        data, lines = state.prepared.measured, [*script.choosing(state, preamble), "ds = chosen"]
+        data, lines = (
+            state.prepared.measured,
+            [*code_listing.choosing(state, preamble), "ds = chosen"],
+        )
     opening = preamble.line
     if not preamble.reads_file:
         opening = f"# First load the data as {preamble.name}, as was done for this report."

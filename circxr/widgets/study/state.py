@@ -14,10 +14,10 @@ from circxr.analysis.advice import suggestions
 from circxr.analysis.layout import resolve
 from circxr.plot.inputs import Scene, by_method, one_feature
 from circxr.report.sentences import counted
-from circxr.widgets.background import Report
+from circxr.widgets.background import OnProgress
 from circxr.widgets.remedies import Notice
+from circxr.widgets.study.calls import Question, Settings, silence_advice
 from circxr.widgets.study.catalogue import Catalogue, LoadedFeature
-from circxr.widgets.study.settings import Question, Settings, silence_advice
 
 MOST_KEPT = 32  # first stages that are remembered, so that going back to a setting costs nothing
 PAIRING = (
@@ -114,11 +114,11 @@ class State:
         edits = replace(self.settings.edits, excluded=())
         return State(self.catalogue, self.feature, replace(self.settings, edits=edits), self)
 
-    def test(self, question: Question, report: Report) -> dict[str, xr.Dataset]:
+    def test(self, question: Question, progress: OnProgress) -> dict[str, xr.Dataset]:
         calls = self.settings.test_calls(question)
 
-        def share(i: int) -> Report:
-            return lambda done, total: report(i * total + done, len(calls) * total)
+        def share(i: int) -> OnProgress:
+            return lambda done, total: progress(i * total + done, len(calls) * total)
 
         return {
             method: call.run(self.prepared.data, progress=share(i))

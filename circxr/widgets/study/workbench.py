@@ -13,22 +13,22 @@ from circxr._advice import Advice, AdviceError, Fix
 from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.core.settings import Model
 from circxr.widgets import elements
-from circxr.widgets.background import Report, Worker
+from circxr.widgets.background import OnProgress, Worker
 from circxr.widgets.remedies import AdviceList, Notice
-from circxr.widgets.study import script
+from circxr.widgets.study import code_listing
 from circxr.widgets.study.catalogue import Catalogue, Entry, LoadedFeature, Position
 from circxr.widgets.study.controls import Controls
 from circxr.widgets.study.headlines import FindingsPanel, Headline, RankingPanel
 from circxr.widgets.study.state import PAIRING, State
-from circxr.widgets.study.tabs.base import CodeTab, Tab
-from circxr.widgets.study.tabs.figures import ClockTab, CurvesTab, EstimatesTab
-from circxr.widgets.study.tabs.hypotheses import Answer, HypothesesTab
-from circxr.widgets.study.tabs.searches import DiagnosticsTab, PeriodsTab, Search, order_in_words
-from circxr.widgets.study.tabs.subjects import SubjectsTab
+from circxr.widgets.study.tabs.fit_tabs import ClockTab, CurvesTab, EstimatesTab
+from circxr.widgets.study.tabs.hypotheses_tab import Answer, HypothesesTab
+from circxr.widgets.study.tabs.search_tabs import DiagnosticsTab, PeriodsTab, Search, order_in_words
+from circxr.widgets.study.tabs.subjects_tab import SubjectsTab
+from circxr.widgets.study.tabs.tab import CodeTab, Tab
 
 
 class Workbench:
-    def __init__(self, catalogue: Catalogue, preamble: script.Preamble, model: Model) -> None:
+    def __init__(self, catalogue: Catalogue, preamble: code_listing.Preamble, model: Model) -> None:
         w = elements.ipywidgets()
         self._catalogue, self.preamble = catalogue, preamble
         self.lock = threading.RLock()  # The worker's thread draws too.
@@ -140,7 +140,9 @@ class Workbench:
         searches = (self._diagnostics.search, self._periods.search)
         more = [search.call for search in searches if search and search.holds(state.settings)]
         ranked = self.ranking is not None and self.ranking.current is not None
-        return script.script(state, self.preamble, more + self.hypotheses.calls(state), ranked)
+        return code_listing.script(
+            state, self.preamble, more + self.hypotheses.calls(state), ranked
+        )
 
     def update(self) -> None:
         """Follow a change of settings."""
@@ -231,7 +233,7 @@ class Workbench:
             self._mending.show([])
             return state
 
-    def _run_test(self, report: Report) -> None:
+    def _run_test(self, progress: OnProgress) -> None:
         with self.lock:
             state = self._starting()
             question = self.hypotheses.question(state.settings)
@@ -241,26 +243,26 @@ class Workbench:
         if HYPOTHESES[question.hypothesis].compares and state.needs_pairing:
             same = Fix("They are the same people", {"paired": True})
             raise AdviceError(PAIRING, [same, Fix("They are different people", {"paired": False})])
-        answer = Answer(state.settings, question, state.test(question, report), matter)
+        answer = Answer(state.settings, question, state.test(question, progress), matter)
         with self.lock:
             self.hypotheses.add(answer)
             if self.tab is self.hypotheses:
                 self._draw()
 
-    def _select_order(self, report: Report) -> None:
+    def _select_order(self, progress: OnProgress) -> None:
         state, tests = self._starting(), self.hypotheses
         settings = state.settings
         if settings.model.pooled.borrows:  # select_order needs subjects that are fitted alone.
             call = settings.findings_call()
             chosen = {"K": "auto", "pooling": settings.model.pooling, "noise": settings.model.noise}
             call = replace(call, keywords=call.keywords | chosen)
-            result = call.run(state.prepared.measured, progress=report)
+            result = call.run(state.prepared.measured, progress=progress)
             K, words = result.attrs["K"], "K = {K}. {K_reason}".format(**result.attrs)
         else:
             call = settings.order_call(
                 self.controls.K.max, tests.n_resamples.value, tests.rng.value
             )
-            result = call.run(state.prepared.data, progress=report)
+            result = call.run(state.prepared.data, progress=progress)
             K, words = max(int(result["K"]), 1), order_in_words(result)
         with self.lock:
             search = Search(settings, ("K",), call, result)
@@ -271,13 +273,13 @@ class Workbench:
             self.update()
             self.worker.message.value = elements.notice(words)
 
-    def _scan_periods(self, report: Report) -> None:
+    def _scan_periods(self, progress: OnProgress) -> None:
         state, options = self._starting(), self.controls.options
         shortest, longest = options.shortest.value, options.longest.value
         if not 0 < shortest < longest:
             raise ValueError("The periods to scan must be positive, with the shorter one first.")
         call = state.settings.scan_call(shortest, longest, self.hypotheses.rng.value)
-        result = call.run(state.prepared.data, progress=report)
+        result = call.run(state.prepared.data, progress=progress)
         with self.lock:
             self._periods.search = Search(state.settings, ("K", "period"), call, result)
             if self._periods not in self.tabs:

@@ -18,7 +18,7 @@ from circxr.report import tables
 from circxr.report.sentences import counted
 from circxr.widgets import elements
 from circxr.widgets.panels import Panels
-from circxr.widgets.study.settings import (
+from circxr.widgets.study.calls import (
     RESAMPLING,
     SAME_FOR_BOTH,
     AccessorCall,
@@ -26,7 +26,7 @@ from circxr.widgets.study.settings import (
     Settings,
 )
 from circxr.widgets.study.state import State
-from circxr.widgets.study.tabs.base import Tab
+from circxr.widgets.study.tabs.tab import Tab
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from circxr.plot.inputs import by_method, one_feature
 from circxr.report import tables
 from circxr.widgets import elements
 from circxr.widgets.study.state import PAIRING, State
-from circxr.widgets.study.tabs.base import Tab
+from circxr.widgets.study.tabs.tab import Tab
 
 
 class CurvesTab(Tab):

@@ -13,7 +13,7 @@ from circxr.widgets import elements
 from circxr.widgets.panels import WIDTH
 from circxr.widgets.study.catalogue import Entry
 from circxr.widgets.study.state import State
-from circxr.widgets.study.tabs.base import Tab
+from circxr.widgets.study.tabs.tab import Tab
 
 _SIDE = 200  # pixels
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.widgets.study.settings import AccessorCall
+from circxr.widgets.study.calls import AccessorCall
 from circxr.widgets.study.state import State
 
 _OWN_NAMES = ("chosen", "every")  # The script assigns to these, so they cannot be its input.

@@ -16,9 +16,9 @@ from circxr.report import tables
 from circxr.widgets import elements
 from circxr.widgets.panels import WIDTH
 from circxr.widgets.remedies import AdviceList
-from circxr.widgets.study.settings import AccessorCall, Settings
+from circxr.widgets.study.calls import AccessorCall, Settings
 from circxr.widgets.study.state import State
-from circxr.widgets.study.tabs.base import Tab
+from circxr.widgets.study.tabs.tab import Tab
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
