@@ -57,7 +57,8 @@ nav:
       - guides/explorers.md
       - guides/planning.md
       - guides/other-tools.md
-  - Notebooks: [] # filled by the hooks
+  - Notebooks: # the hooks add those in notebooks/
+      - guides/notebooks.md
   - Methods:
       - methods/findings.md
       - methods/two-stage.md

@@ -26,7 +26,7 @@ def _outside_pages():
 
 def on_config(config):
     section = next(item for item in config.nav if isinstance(item, dict) and "Notebooks" in item)
-    section["Notebooks"] = [page for page in _outside_pages() if page not in TOP_PAGES]
+    section["Notebooks"] += [page for page in _outside_pages() if page not in TOP_PAGES]
 
 
 def on_files(files, config):
