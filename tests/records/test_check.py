@@ -198,3 +198,40 @@ def test_dates_are_named_and_one_fault_does_not_hide_another():
     data[2, 1], data[4, 4] = 0, -1
     assert dict(found(data)) == {"zeros": ("s2",), "code": ("s4",)}
     assert "-1 at 2024-05-06 08:00" in data.cosinor.check()[1].message
+
+
+def test_people_called_max_and_min_may_be_the_highest_and_the_lowest():
+    data = clean(4).assign_coords(subject=["Lea", "Max", "Min", "Tom"])
+    data.values += np.array([[0], [30], [-30], [0]])
+    assert "summary_subject" not in dict(found(data))
+
+
+def test_flags_do_not_sum_each_other_up():
+    data = clean(3, np.arange(24)) * 0
+    data[0, 2:7] = data[1, 12:17] = 1
+    data[2] = data[0] + data[1]
+    assert "summary_subject" not in dict(found(data))
+
+
+@pytest.mark.parametrize("n", [3, 4, 5, 9])
+@pytest.mark.parametrize("step", [(1, 0, 0), (0, 1, 0), (10, 1, 0), (0, 0, 0.2), (1, 0.5, 0.1)])
+def test_evenly_spaced_subjects_are_no_summaries_but_their_mean_is(n, step):
+    data = clean(n + 1)
+    level, amplitude, phase = (np.arange(n)[:, None] * size for size in step)
+    data[:n] = 10 + level + (1 + amplitude) * np.cos(np.pi * data.time.values / 12 - phase)
+    assert "summary_subject" not in dict(found(data[:n]))
+    if n == 4 and step[1]:  # of an odd number, the mean is the middle one
+        data[n] = data[:n].mean("subject")
+        assert f"s{n}" in dict(found(data))["summary_subject"]
+
+
+def test_a_recorder_that_was_put_away_is_found_though_it_was_knocked():
+    data = clean(1, np.arange(7 * 1440) / 60)
+    awake = data.time.values % 24 > 9
+    data[0] = awake * np.random.default_rng(0).integers(100, 700, awake.size)
+    data[0, ::200] = 150
+    assert not data.cosinor.check()
+    data[0, -1800:] = 0
+    data[0, ::200] = 150
+    (problem,) = data.cosinor.check()
+    assert "stays at 0, but for brief breaks, for" in problem.message

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
 
+from circxr.analysis.checks.labels import summaries_among
 from circxr.analysis.checks.sightings import ALARM, Kind, Setting, Sighting
 from circxr.core.types import Array
 
@@ -17,16 +16,10 @@ SUMMARY_SUBJECT = Kind(
     "If they are summary rows or columns of the table, remove them: each now counts as a subject.",
 )
 
-_STATISTIC = re.compile(
-    r"\b(means?|averages?|avg|median[ae]?|totals?|sum|stdev|stddev|std|stderr|sem|variance"
-    r"|(standard|st) (dev|deviation|err|error)|mittelwert|durchschnitt|standardabweichung|summe"
-    r"|moyenne|ecart type|media|promedio|desviacion|desvio|gemiddelde|srednia|среднее)\b"
-    r"|平均|標準偏差|标准差"
-)
-# These may as well be someone's initials or name.
-_SHORT_STATISTIC = re.compile(r"s ?d|s ?e|s e m|n|cv|ci|iqr|min|max|count|mw")
 MOST_SUMMARIES = 3  # besides the mean: SD, SE and N
 FEWEST_TIMES = 4
+FEWEST_LEVELS = 3  # a row of flags equals the sum of other such rows by chance
+GRADED = 0.5  # the most that one step may differ from the next; among strangers it is 1.7
 LOOSEST = 0.1  # of the subjects' scatter: the most that rounding is taken to explain
 
 
@@ -36,37 +29,29 @@ def judge(probed: Array, setting: Setting) -> list[Sighting]:
     found: dict[int, str] = {}
     present = np.isfinite(probed).sum(axis=(0, 2)) > 0
     groups = [roster.members(cohort) for cohort in range(roster.n_cohorts)]
-    if roster.n_cohorts > 1:
-        groups.append(np.arange(len(present)))
-    for group in groups:
-        group = group[present[group]]
-        for values in probed[:, group]:
-            for row, statistic in _by_arithmetic(values):
+    groups = [group[present[group]] for group in groups]
+    for values in probed:
+        uneven = [group for group in groups if not _is_graded(values[group])]
+        # One summary may also stand under all cohorts, in which two subjects show no grading.
+        if len(groups) > 1 and (uneven or max(map(len, groups)) < 3):
+            uneven.append(np.flatnonzero(present))
+        for group in uneven:
+            for row, statistic in _by_arithmetic(values[group]):
                 found.setdefault(int(group[row]), f"equals the {statistic} of the others")
-    for entry in _by_label(probed[0], setting, bool(found)):
+    labels = {
+        int(e): str(roster.subject_labels[roster.subject[e]]) for e in np.flatnonzero(present)
+    }
+    named = summaries_among(labels.values())
+    for entry in (entry for entry, label in labels.items() if label in named):
         found.setdefault(entry, "is named like a statistic")
     return [Sighting(SUMMARY_SUBJECT, entry, detail) for entry, detail in found.items()]
 
 
-def _words(label: object) -> str:
-    letters = unicodedata.normalize("NFKD", str(label).casefold())
-    return re.sub(r"[\W_]+", " ", "".join(c for c in letters if not unicodedata.combining(c)))
-
-
-def _by_label(values: Array, setting: Setting, beside_a_summary: bool) -> list[int]:
-    roster = setting.roster
-    words = [_words(label).strip() for label in roster.subject_labels]
-    plain = np.array([bool(_STATISTIC.search(text)) for text in words])[roster.subject]
-    short = np.array([bool(_SHORT_STATISTIC.fullmatch(text)) for text in words])[roster.subject]
-    seen = np.isfinite(values)
-    present = seen.any(axis=1)
-    others = values[seen & ~(plain | short)[:, None]]
-    # Where most labels hold such a word, it says what was measured: "mean HR 1", "mean HR 2".
-    if not others.size or (plain & present).sum() > 2 * (present & ~plain).sum():
-        return []
-    if not (beside_a_summary or plain.any()):
-        short &= ~((values >= others.min()) & (values <= others.max())).any(axis=1)
-    return np.flatnonzero((plain | short) & present).tolist()
+def _is_graded(values: Array) -> bool:
+    """Whether each subject is one like step on from the last, as simulated ones often are."""
+    steps = np.diff(values, axis=0)
+    bends = np.sqrt(np.nansum(np.diff(steps, axis=0) ** 2, axis=1))
+    return bool((bends <= GRADED * np.sqrt(np.nansum(steps[1:] ** 2, axis=1))).all())
 
 
 def _by_arithmetic(values: Array) -> Iterator[tuple[int, str]]:
@@ -100,9 +85,10 @@ def _matches(values: Array, pool: Array, aside: list[int]) -> Iterator[tuple[int
         # A stranger comes within a share s of the scatter at each of n times with chance near sⁿ.
         share = np.minimum((ALARM / 100 / len(values)) ** (1 / compared), LOOSEST)
         close = (miss < share * scale) & (compared >= FEWEST_TIMES)
-        for i in np.flatnonzero(close):  # it must not merely resemble another subject
+        for i in np.flatnonzero(close):  # it must vary, and not merely resemble another subject
             others = _distance(values[pool[pool != rows[i]]], values[rows[i]])[0]
-            close[i] = miss[i] < share[i] * np.fmin.reduce(others)
+            levels = np.isfinite(np.unique(values[rows[i]])).sum()
+            close[i] = levels >= FEWEST_LEVELS and miss[i] < share[i] * np.fmin.reduce(others)
         return rows[close]
 
     # The mean of the others is also the mean of all.

@@ -203,9 +203,11 @@ def _flat_runs(profile: Named, setting: Setting) -> list[Sighting]:
     rare = _by_chance(np.maximum(own, others), steps, _total(profile["steps"])) < setting.alarm
 
     def detail(f: int, e: int) -> str:
+        samples = profile["run_samples"][f, e]
+        nearly = ", but for brief breaks," if samples > steps[f, e] + 1 else ""
         return (
-            f"stays at {value[f, e]:.6g} for {setting.duration(span[f, e])} from "
-            f"{setting.moment(profile['run_start'][f, e])} ({steps[f, e] + 1:,.0f} samples)"
+            f"stays at {value[f, e]:.6g}{nearly} for {setting.duration(span[f, e])} from "
+            f"{setting.moment(profile['run_start'][f, e])} ({samples:,.0f} samples)"
         )
 
     return sight(FLAT_RUN, long & rare, detail)

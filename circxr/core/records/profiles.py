@@ -22,6 +22,9 @@ CODES = np.union1d(_CODES, _CODES.astype(np.float32))
 # These are sought inside the range of the data too, against the values within HEAP_WIDTH of them.
 HEAPED_CODES = (999, 9999)
 HEAP_WIDTH = 5
+# In periods. A recorder that was put away is still knocked now and then: zeros for 30 minutes on
+# both sides of at most 10 minutes of counts are one run.
+STILL, KNOCK = 1 / 48, 1 / 144
 
 
 def join(parts: Sequence[Named], axis: int) -> Named:
@@ -73,7 +76,7 @@ def of_values(samples: Samples, period: float) -> Named:
         **_codes_and_zeros(packed),
         **_ties(packed, follows[step == 0]),
         # Nothing says that a value stood still through a gap of over half a cycle.
-        **_runs(packed, follows[(step > 0) & (step <= period / 2)]),
+        **_runs(packed, follows[(step > 0) & (step <= period / 2)], period),
     }
 
 
@@ -117,18 +120,20 @@ def _ties(packed: _Packed, tied: Array) -> Named:
     return {"ties": packed.total(tied), "copies": packed.total(involved[1:][copied])}
 
 
-def _runs(packed: _Packed, follows: Array) -> Named:
+def _runs(packed: _Packed, follows: Array, period: float) -> Named:
     """How often a value repeats the one before it, and each series' longest run of one value."""
     same = follows[packed.values[follows] == packed.values[follows - 1]]
     firsts = same[np.diff(same, prepend=-2) > 1] - 1
     lasts = same[np.diff(same, append=len(packed.values) + 2) > 1]
+    firsts, lasts, steps = _bridged(packed, firsts, lasts, period)
     span = packed.times[lasts] - packed.times[firsts]
     owner = packed.series[firsts]
     order = np.lexsort((span, owner))
     longest = order[np.diff(owner[order], append=-1) != 0]
     named = {"steps": packed.total(follows), "repeats": packed.total(same)}
     for name, of_run in {
-        "run_steps": lasts - firsts,
+        "run_steps": steps,
+        "run_samples": lasts - firsts + 1,
         "run_span": span,
         "run_start": packed.times[firsts],
         "run_value": packed.values[firsts],
@@ -136,6 +141,22 @@ def _runs(packed: _Packed, follows: Array) -> Named:
         named[name] = np.zeros(packed.shape)
         named[name].flat[owner[longest]] = of_run[longest]
     return named
+
+
+def _bridged(
+    packed: _Packed, firsts: Array, lasts: Array, period: float
+) -> tuple[Array, Array, Array]:
+    """The first and last sample and the repeats of each run, then of zeros joined over knocks."""
+    times, steps = packed.times, lasts - firsts
+    still = (packed.values[firsts] == 0) & (times[lasts] - times[firsts] >= STILL * period)
+    starts, ends = firsts[still], lasts[still]
+    apart = times[starts[1:]] - times[ends[:-1]] > KNOCK * period
+    apart |= packed.series[starts[1:]] != packed.series[ends[:-1]]
+    if apart.all():
+        return firsts, lasts, steps
+    opens, closes = np.flatnonzero(np.r_[True, apart]), np.flatnonzero(np.r_[apart, True])
+    joined = np.add.reduceat(steps[still], opens)
+    return np.r_[firsts, starts[opens]], np.r_[lasts, ends[closes]], np.r_[steps, joined]
 
 
 def of_times(samples: Samples, K: int, period: float) -> Named:
