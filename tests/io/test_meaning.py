@@ -112,7 +112,7 @@ def long_table(column, level, hours=range(0, 72, 4)):
     [
         ("phase", lambda hour: "light" if hour % 24 < 12 else "dark"),
         ("weekday", lambda hour: ["Mon", "Tue", "Wed"][hour // 24]),
-        ("valid", lambda hour: int(hour < 48)),
+        ("early", lambda hour: int(hour < 48)),
         ("event", lambda hour: "meal" if hour == 12 else ""),
     ],
 )

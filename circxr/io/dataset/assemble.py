@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.dataset import arrays, facts, splits
+from circxr.io.dataset import arrays, facts, splits, unused
 from circxr.io.dataset.doubts import warn_of_values
 from circxr.io.dataset.series import Series, complete_rows, read_labels, runs, with_cohorts_filled
 from circxr.io.layouts.samples import Samples, value_name
@@ -50,7 +50,7 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
         if scale in ("clock", "ZT", "CT"):
             dataset["time"].attrs["units"] = "h"
         if not samples.table.is_recording:  # whose zeros and runs are its own
-            warn_of_values(dataset, options, notes)
+            warn_of_values(dataset, samples.places.parts is not None, options, notes)
     known = [(column, series.coordinate, fact) for column, fact in found.facts]
     if sheet is not None:
         listed = facts.subject_facts(sheet, series.labels["subject"], options, notes)
@@ -124,6 +124,8 @@ def _measurements(
         time_attrs = {"units": "h", "long_name": f"{clock} from the first midnight"}
     else:
         hours, time_attrs = when.values, {"units": "h"} if when.known else {}
+    unused.set_aside_times(found, hours, options, notes)
+    unused.warn_of_columns(samples, found, options, notes)
     profiles = series.of_row
     if feature is not None:
         samples.features = _annotations(feature, found, options)

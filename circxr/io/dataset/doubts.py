@@ -1,6 +1,5 @@
 """Warn of cells that were read as measurements, but look like something else."""
 
-import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -17,7 +16,9 @@ _MOST_CHECKED = 100_000
 _MOST_VARIABLES = 20
 
 
-def warn_of_values(dataset: xr.Dataset, options: Options, notes: Notes) -> None:
+def warn_of_values(
+    dataset: xr.Dataset, several_tables: bool, options: Options, notes: Notes
+) -> None:
     variables = {name: dataset.variables[name].values for name in dataset.data_vars}
     plain = [name for name in variables if not _has_sentinel(name, variables[name], options, notes)]
     if sum(values.size for values in variables.values()) > _MOST_CHECKED:
@@ -36,10 +37,10 @@ def warn_of_values(dataset: xr.Dataset, options: Options, notes: Notes) -> None:
                 "They are no subjects", *map(str, problem.subjects)
             ),
         }
-        # Labels were weighed when the table was read. What is news is a word whose row adds up.
-        worded = all(re.fullmatch(r"\D{3,}", str(label)) for label in problem.subjects)
-        if not worded or not re.search("equals the (mean|standard)", problem.message):
-            del fixes["summary_subject"]
+        if several_tables:  # a file saved twice; within one table, check() tells of it
+            fixes["repeated_subject"] = options.ignoring(
+                "It is a copy", *map(str, problem.subjects)
+            )
         if problem.kind in fixes:
             notes.warn(problem.message, [fixes[problem.kind]])
 

@@ -163,7 +163,10 @@ def _incomplete(
     columns = [samples.roles[part] for part in parts if part in samples.roles]
     column = next((c for c in columns if c.rows_where(is_missing)[row]), columns[0])
     fixes = [Fix("Fill it in or delete the row")]
-    if row and column.name in samples.recorded.values():
+    # Gaps under the last label alone are not a habit of the table, but rows such as a mean.
+    empty = column.rows_where(is_missing)
+    habit = not empty[row:].all() or len(column.texts) <= 2 or samples.layout != "wide"
+    if habit and not empty[:row].all() and column.name in samples.recorded.values():
         filled = [*options.fill_down, column.name]
         fixes.append(Fix("An empty cell means the same as the one above", {"fill_down": filled}))
     if role == "cohort" and absent[role].all():

@@ -48,7 +48,10 @@ def check_splits(
     )
     most = len(hours) // 3 if unowned else _MOST_LEVELS
     few = [c for c in candidates if len(set(c.sample())) <= most and not _counts_samples(c)]
-    for column in sorted(few, key=lambda c: (not names.suggests_session(c.name), c.is_numeric)):
+    few.sort(key=lambda c: (not names.suggests_session(c.name), c.is_numeric))
+    if unowned:  # subjects outnumber their groups and visits
+        few.sort(key=lambda c: -len(c.distinct[1]))
+    for column in few:
         if len(column.distinct[1]) > most + 1 or _changes_often(column):
             continue
         if len(levels := [text for text in column.texts if not is_missing(text)]) < 2:
@@ -65,7 +68,12 @@ def check_splits(
         )
         fixes = _fixes(samples, column, levels, split, options)
         if unowned:
+            cause = (
+                f"No column is clearly the subject, and {column.name!r} ({quoted(levels, 4)}) "
+                "divides the samples into separate profiles."
+            )
             fixes.insert(0, Fix("They are subjects", {"subject": column.name}))
+            fixes.append(Fix("Another column names them", {"subject": samples.table.any_column}))
         if (unowned and split is not _Split.IN_TURN) or (
             options.cohort is None and (session or numeric or split is _Split.APART)
         ):
@@ -171,7 +179,8 @@ def check_repeats(
         cause = f"Its times repeat, and no column is clearly the subject. {samples.table.listing}"
         raise AdviceError(cause, fixes, samples.table.origin)
     notes.add(f"Samples that repeat a time of their subject are kept ({count:,} in all).")
-    if many and samples.places.parts is not None and samples.matrix is None and not options.tables:
+    told = options.tables or (options.pattern and samples.table.sheet is None)
+    if many and samples.places.parts is not None and samples.matrix is None and not told:
         moments = pd.factorize(grid.sample_keys(series, hours))[0]
         parts = samples.places.parts
         if len(pd.unique(moments * (int(parts.max()) + 1) + parts)) == len(hours):

@@ -70,9 +70,9 @@ def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> by
     start = max(data.rfind(mark, 0, position) for mark in (b"\n", b"\r", b",", b";", b"\t")) + 1
     cell = re.split(rb"[\r\n,;\t]", data[start : position + 30])[0]
     fixes = [
-        Fix(f"It reads {reading!r}", {"encoding": page})
+        Fix(f"It reads {cell.decode(page, 'ignore')!r}", {"encoding": page})
         for page in _CODE_PAGES
-        if "\ufffd" not in (reading := cell.decode(page, "replace"))
+        if "\ufffd" not in data.decode(page, "replace")
     ]
     cause = "It is not UTF-8, and its encoding is unclear."
     raise AdviceError(cause, [*fixes, _OTHER_ENCODING, Fix("Or save the file as UTF-8")], place)

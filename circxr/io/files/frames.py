@@ -18,7 +18,7 @@ from circxr.io.files.workbook import choose_sheets
 from circxr.io.notes import Notes, damaged, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
-from circxr.io.tables.spelling import is_datum
+from circxr.io.tables.spelling import is_datum, is_time
 from circxr.io.tables.table import Column, Places, Table, as_text, unnamed
 
 _RATING_SCALE = 5  # numbers with so many labelled levels are scores, not groups
@@ -98,6 +98,13 @@ def read_labelled(
             raise damaged(origin, error) from None
     for name, labels in about.variable_value_labels.items():
         frame[name] = _labelled(frame[name], labels, origin, options, notes)
+    # The names cort1, cort2 say nothing of the times, which their labels may: "Cortisol 08:00".
+    titles = {name: as_text(label) for name, label in about.column_names_to_labels.items()}
+    timed = {name: title for name, title in titles.items() if is_time(title.rpartition(" ")[2])}
+    asked = options.pattern or options.time or not timed.keys().isdisjoint(options.values or ())
+    if len(timed) > 2 and not asked and not any(names.is_named(n, names.TIME) for n in titles):
+        notes.add(f"{origin}: the columns {quoted(timed, 3)} go by their labels, which have times.")
+        frame = frame.rename(columns=timed)
     return [from_frame(frame, origin)]
 
 

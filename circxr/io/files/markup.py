@@ -30,17 +30,29 @@ _UNCALCULATED = re.compile(
 )
 _WHOLE_NUMBER = re.compile(rb'<c (r="\w+") s="(\d+)"(?: t="n")?><v>(\d+)</v>')
 _XLS_EXTENT = re.compile(rb"\x00\x02\x0e\x00..\0\0(..[\0\x01]\0).\0(.[\0\x01])\0\0", re.DOTALL)
+# The records of an error and of a formula that gave one, with row and column. #N/A is just missing.
+_XLS_ERROR = re.compile(
+    rb"\x05\x02\x08\0(..)(.)\0..[\0\x07\x0f\x17\x1d\x24]\x01"
+    rb"|\x06\0..(..)(.)\0..\x02\0[\0\x07\x0f\x17\x1d\x24]\0\0\0\xff\xff",
+    re.DOTALL,
+)
 _DELETE = Fix("If the cell is a slip, delete it and save the workbook again")
 
 
 def prepare(data: bytes, origin: str, options: Options) -> tuple[bytes, dict[str, list[Advice]]]:
-    """The workbook as calamine should see it, and what there is to say of each sheet."""
+    """The workbook as calamine should see it, and remarks on each sheet or, under "", on all."""
     if not data.startswith(b"PK"):
         for rows, columns in _XLS_EXTENT.findall(data):
             # A cell of an xls file takes six bytes or more.
             height, width = (int.from_bytes(field, "little") for field in (rows, columns))
             _check_grid(height, width, len(data) // 6, origin)
-        return data, {}
+        cells = [
+            _reference(int.from_bytes(a or c, "little") + 1, ord(b or d) + 1)
+            for a, b, c, d in _XLS_ERROR.findall(data)
+        ]
+        cause = f"It has errors such as #DIV/0!, which are read as empty: {quoted(cells, 5)}."
+        fix = Fix("If they should be numbers, mend them and save the workbook again")
+        return data, {"": [AdviceWarning(cause, [fix], origin)] if cells else []}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_unpacked(sum(member.file_size for member in archive.infolist()), origin, options)
         if "content.xml" in archive.namelist():

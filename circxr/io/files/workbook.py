@@ -32,7 +32,7 @@ def read_workbook(data: bytes, origin: str, options: Options, notes: Notes) -> l
     hidden = [s.name for s in sheets if s.visible != calamine.SheetVisibleEnum.Visible]
     tables = []
     for name in choose_sheets([s.name for s in sheets], hidden, origin, options, notes):
-        for remark in remarks.get(name, ()):
+        for remark in (*remarks.get("", ()), *remarks.get(name, ())):
             if isinstance(remark, AdviceError):
                 raise remark
             notes.warn(remark.cause, remark.fixes, remark.place)

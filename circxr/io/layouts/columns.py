@@ -9,7 +9,7 @@ from circxr.io.notes import quoted
 from circxr.io.options import Name, Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import is_missing, is_number, share
-from circxr.io.tables.spelling import is_datum, is_day, is_stamp, is_time, split_stamp
+from circxr.io.tables.spelling import is_datum, is_stamp, is_time, parse_day, split_stamp
 from circxr.io.tables.table import Column, Table, name_key
 
 
@@ -134,7 +134,7 @@ def find_day(table: Table, time: Column | None, options: Options) -> Column | No
     if options.day is not None:
         return _given(table, options.day, "day")
     free = [column for column in free_columns(table, options) if column is not time]
-    usable = [c for c in _named_any(free) if share(c, lambda t: is_number(t) or is_day(t)) > 0.5]
+    usable = [c for c in _named_any(free) if _holds_days(c)]
     if not usable and time is not None and share(time, is_stamp) < 0.5:
         # Whatever their name, dates that change within a subject are those of the samples.
         usable = [c for c in free if not c.is_numeric and share(c, _is_date) > 0.5]
@@ -150,6 +150,13 @@ def find_day(table: Table, time: Column | None, options: Options) -> Column | No
             "Its dates are in separate columns for month and day.", fixes, table.origin
         )
     return day
+
+
+def _holds_days(column: Column) -> bool:
+    def is_day(text: str) -> bool:
+        return is_number(text) or is_stamp(text) or parse_day(text, column.name) is not None
+
+    return share(column, is_day) > 0.5
 
 
 def _named_any(columns: list[Column]) -> list[Column]:

@@ -8,7 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts import file_names, headings, long
+from circxr.io.layouts import file_names, headings, long, repeats
 from circxr.io.layouts.concatenate import concatenate
 from circxr.io.layouts.recognise import arrange
 from circxr.io.layouts.samples import Samples, nothing_left
@@ -22,6 +22,9 @@ from circxr.io.tables.tidy import drop_ignored, select_rows, tidy
 
 def gather(tables: list[Table], options: Options, notes: Notes) -> Samples:
     """All tables as one set of samples."""
+    if timed := repeats.timed_by_title(tables, options):
+        tables, options = timed, dataclasses.replace(options, tables="same")
+        notes.add("The names of the sheets or files give their times.")
     # With several files, a pattern without a time describes their names.
     several_files = len({table.path for table in tables}) > 1
     of_files = several_files and options.pattern and "time" not in options.fields
@@ -115,7 +118,7 @@ def _arrange_one(table: Table, options: Options, notes: Notes, alone: bool) -> l
     if not alone and (not len(table) or (len(table.columns) < 2 and not options.epoch)):
         raise NotAStudy("It has no table of data.", place=table.origin)
     first_row = table.places.rows[0] if len(table) else 0
-    table = tidy(table, options, notes)
+    table = repeats.with_pairs_stacked(tidy(table, options, notes), options, notes)
     if options.epoch and not table.is_recording:
         table = long.with_epochs(drop_ignored(table, options, notes), first_row, options)
         table = select_rows(table, options, notes)

@@ -75,7 +75,7 @@ def _check_alike(first: Samples, part: Samples) -> None:
     if odd := sorted(first.roles.keys() ^ part.roles.keys()):
         raise AdviceError(f"Only one of {one} and {other} has a {odd[0]} column.", fixes)
     a, b = ({c.name.casefold() for c in (*p.values, *p.others)} for p in (first, part))
-    if (a.isdisjoint(b) or (a - b and b - a)) and not first.features_are_variables:
+    if a != b and (a.isdisjoint(b) or (a - b and b - a)) and not first.features_are_variables:
         if "feature" not in first.roles:
             fixes.append(Fix("They hold different variables", {"tables": "variable"}))
         cause = (

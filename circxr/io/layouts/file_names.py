@@ -5,11 +5,11 @@ from collections import Counter
 from pathlib import PurePath
 
 from circxr._advice import AdviceError, Fix
+from circxr.analysis.checks.labels import has_digit
 from circxr.io.files.sources import stem
 from circxr.io.layouts.samples import Samples
 from circxr.io.notes import PATTERN, Notes, quoted
 from circxr.io.options import Options
-from circxr.io.tables import names
 from circxr.io.tables.spelling import DAY_WORDS, is_day
 
 _DAY_IN_NAME = re.compile(
@@ -178,7 +178,7 @@ def _check_crossed(labels: list[str], notes: Notes) -> bool:
         )
     cause = f"The names of the files have two parts, {quoted(first, 3)} and {quoted(second, 3)}."
     # Under words such as WT and KO, numbered files are at least different subjects.
-    if not any(map(names.has_digit, first)) and all(map(names.has_digit, second)):
+    if not any(map(has_digit, first)) and all(map(has_digit, second)):
         fixes.sort(key=lambda fix: fix.arguments != pattern("cohort", "subject"))
         notes.warn(f"{cause} Each file is taken as a subject, and all as one group.", fixes)
         return True

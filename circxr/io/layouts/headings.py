@@ -86,6 +86,8 @@ def _names_no_variable(name: str) -> bool:
 def spanning_names(columns: list[Column]) -> dict[Column, str]:
     """Prism's way: each name stands over several columns, repeated or followed by blanks."""
     named = {column: column.name for column in columns if not is_unnamed(column.name)}
+    if not any(column.banner for column in columns):  # it also exports "Sham:Y1", "Sham:Y2"
+        named = {column: re.sub(r"(?<=.):Y\d+$", "", name) for column, name in named.items()}
     spread = _over_unnamed(columns, named)
     counts = Counter(spread.values())
     runs = sum(a != b for a, b in zip(spread.values(), [None, *spread.values()], strict=False))

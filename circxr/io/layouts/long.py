@@ -12,6 +12,7 @@ from circxr.io.layouts.samples import Samples, data_rows, distinct_roles, totals
 from circxr.io.notes import PATTERN, NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import holds_numbers, to_numbers
+from circxr.io.tables.spans import middles_of_spans
 from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeated
 
 
@@ -46,6 +47,7 @@ def read_long(table: Table, options: Options, notes: Notes) -> Samples:
 
 def no_time(table: Table) -> NotAStudy:
     fixes = [
+        *middles_of_spans("time", [column.name for column in table.columns]),
         *likely_patterns(table),
         Fix("One column holds the times", {"time": table.any_column}),
         Fix("The names hold them, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}),

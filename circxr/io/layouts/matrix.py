@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts.columns import holds_times
 from circxr.io.layouts.long import read_long
 from circxr.io.layouts.samples import Samples, nothing_left, pattern_hint, totals
@@ -142,7 +143,7 @@ def _features(
         if column is label:
             continue
         known = not names.ANNOTATIONS.isdisjoint(
-            [names.role_key(column.name), *names.tokens(column.name)]
+            [names.role_key(column.name), *tokens(column.name)]
         )
         if known or not parse_numbers(column, options).plausible:
             found[column.name + "_" * (column.name == "feature")] = _text(column, MISSING)

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
+from circxr.analysis.checks.labels import summaries_among
 from circxr.io.layouts import columns, headings, long, subject_columns, time_parts, wide
 from circxr.io.layouts.headings import Heading
 from circxr.io.layouts.samples import Samples
@@ -42,6 +43,7 @@ def arrange(table: Table, options: Options, notes: Notes, *, alone: bool) -> lis
     Groups of columns under banners come back apart, each with its banner as the table's title.
     """
     table = time_parts.with_whole_dates(table, options)
+    table = subject_columns.with_only_means(table, options, notes)
     layout = options.layout or _recognise(table, options, alone)
     parts = _SPLITTERS[layout](table, options) if layout in _SPLITTERS else [table]
     if (
@@ -176,7 +178,7 @@ def _likeness(texts: list[str]) -> _Likeness:
 
 
 def _are_subjects(rest: list[Column]) -> bool:
-    summaries = names.summaries_among(column.name for column in rest)
+    summaries = summaries_among(column.name for column in rest)
     titles = [column.name for column in rest if column.name not in summaries]
     coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
     grouped = headings.are_groups(headings.banners(rest))
@@ -192,7 +194,7 @@ def _without_subject(table: Table, time: Column, options: Options, alone: bool) 
     numeric = [c for c in rest if holds_numbers(c) and not names.suggests_session(c.name)]
     if _are_subjects(rest) or (len(numeric) > 2 and _are_subjects(numeric)):
         return "subject_columns"
-    summaries = names.summaries_among([*(column.name for column in rest), "1"])
+    summaries = summaries_among([*(column.name for column in rest), "1"])
     several = sum(column.name not in summaries for column in rest) > 1
     dated = share(time, is_stamp) >= 0.5 or len(rest) + len(parts) + 1 < len(table.columns)
     coded = sum(names.looks_like_subject(column.name) for column in numeric) > max(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -115,9 +116,7 @@ def data_rows(table: Table, roles: dict[str, Column], options: Options, notes: N
         if column in labelled or bare.any():
             texts = [t for t in column.texts if column is subject or not t[:1].isdigit()]
             # The added "1" tells that the others are codes or times, and so not initials.
-            found = names.summaries_among(
-                texts if column is subject else [*filter(_is_word, texts), "1"]
-            )
+            found = summaries_among(texts if column is subject else [*filter(_is_word, texts), "1"])
             rows = keep & column.rows_where(found.__contains__) & (column in labelled or bare)
             if rows.any():
                 _warn_of_summaries(column, rows, column is subject, notes)
@@ -143,7 +142,7 @@ def _is_text(column: Column) -> bool:
 
 
 def _is_word(text: str) -> bool:
-    return bool(names.summaries_among([text, "1"])) and not is_datum(text)
+    return bool(summaries_among([text, "1"])) and not is_datum(text)
 
 
 def _warn_of_summaries(column: Column, rows: np.ndarray, of_subjects: bool, notes: Notes) -> None:
@@ -157,11 +156,11 @@ def _warn_of_summaries(column: Column, rows: np.ndarray, of_subjects: bool, note
 
 
 def warn_of_odd_labels(labels: list[str], options: Options, notes: Notes) -> None:
-    """A word after a run of codes such as S1, S2, S3 may be a summary in words that we lack."""
+    """A word beside codes such as S1, S2, S3 may be a summary, or a plate's temperature."""
     labels = [label for label in labels if label]
-    odd = [label for label in labels if not names.has_digit(label) or is_unnamed(label)]
+    odd = [label for label in labels if not has_digit(label) or is_unnamed(label) or "°" in label]
     coded = len(labels) - len(odd)
-    if odd and coded >= max(len(odd), 3) and labels[0] not in odd and labels[-1] in odd:
+    if coded >= max(len(odd), 3) and (labels[0] in odd or labels[-1] in odd):
         notes.warn(
             f"{quoted(odd, 5)} are unlike the other labels, but are taken as subjects.",
             [options.ignoring("They sum up the others, or are no subjects", *odd)],

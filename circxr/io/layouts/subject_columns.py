@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
+from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.layouts import columns, headings, samples, time_parts
 from circxr.io.layouts.long import no_time
 from circxr.io.layouts.samples import Samples
@@ -15,6 +16,7 @@ from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import parse_numbers
 from circxr.io.tables.table import Column, Table, is_unnamed, repeated
+from circxr.io.tables.tidy import drop_ignored
 
 _STEM_IS_COHORT = r"(?P<subject>(?P<cohort>\D+?)[\s_.-]*\d+)"
 
@@ -31,6 +33,30 @@ def _roles(table: Table, options: Options) -> dict[str, Column]:
         "cohort": columns.find_cohort(table if options.cohort else rest, search),
     }
     return time_parts.find_time_parts(table, time, search) | samples.distinct_roles(roles)
+
+
+def with_only_means(table: Table, options: Options, notes: Notes) -> Table:
+    """Where each group has just a mean, an SD and an N, as in Prism, its mean as its one series."""
+    titles = headings.banners(table.columns[1:])
+    if options.values or not headings.are_groups(titles) or not all(titles.values()):
+        return table
+    firsts = {title: column for column, title in reversed(titles.items())}
+    summed = summaries_among(["1", *(column.name for column in titles)])
+    if any(c.name not in summed for c in titles) or not all(
+        names.is_total(column.name) for column in firsts.values()
+    ):
+        return table
+    notes.warn(
+        f"It has only summaries of {quoted(reversed(firsts), 5)}. Each group's first column is "
+        "read as one series, so the results know nothing of how subjects differ.",
+        [Fix("If you have each subject's values, read those")],
+        table.origin,
+    )
+    means = [
+        dataclasses.replace(column, name=title, banner="", tags={"cohort": title})
+        for title, column in reversed(firsts.items())
+    ]
+    return table.with_columns([table.columns[0], *means])
 
 
 def split_subject_columns(table: Table, options: Options) -> list[Table]:
@@ -56,6 +82,7 @@ def read_subject_columns(table: Table, options: Options, notes: Notes) -> Sample
     roles = _roles(table, options)
     keep = samples.data_rows(table, roles, options, notes)
     rows, data = np.flatnonzero(keep), table.without(roles.values()).keep(keep)
+    data = drop_ignored(data, options, notes)  # by names such as WT_3, which the file lacks
     described = [column for column in data.columns if _describes_rows(column, options)]
     subjects = _subjects(data.without(described), options, notes)
     fields = _fields(subjects, options)
@@ -79,12 +106,12 @@ def _describes_rows(column: Column, options: Options) -> bool:
     """Whether the column holds remarks or visits, and so is no subject's."""
     if names.looks_like_subject(column.name) or not column.sample():
         return False
-    session = names.suggests_session(column.name) and not names.has_digit(column.name)
+    session = names.suggests_session(column.name) and not has_digit(column.name)
     return session or not (column.is_numeric or parse_numbers(column, options).plausible)
 
 
 def _subjects(data: Table, options: Options, notes: Notes) -> list[Column]:
-    summaries = names.summaries_among(column.name for column in data.columns)
+    summaries = summaries_among(column.name for column in data.columns)
     subjects = [
         column
         for column in data.columns
@@ -107,7 +134,7 @@ def _fields(subjects: list[Column], options: Options) -> dict[str, list[str]]:
     fields = {"subject": [column.name for column in subjects]}
     for label in subjects[0].tags if subjects else ():
         texts = [column.tags.get(label, "") for column in subjects]
-        if names.is_named(label, names.SUBJECT) and not _has_repeats(texts):
+        if names.is_named(label, names.SUBJECT) and len(set(texts)) == len(texts):
             fields["subject"] = texts
         elif label == options.cohort or (
             options.cohort is None and names.is_named(label, names.COHORT)
@@ -123,10 +150,6 @@ def _fields(subjects: list[Column], options: Options) -> dict[str, list[str]]:
         matches = [m.groupdict("") for c in subjects if (m := options.pattern.fullmatch(c.name))]
         fields |= {name: [match[name] for match in matches] for name in options.pattern.groupindex}
     return fields
-
-
-def _has_repeats(texts: list[str]) -> bool:
-    return len(set(texts)) < len(texts)
 
 
 def _check_names(fields: dict[str, list[str]], origin: str, options: Options, notes: Notes) -> None:

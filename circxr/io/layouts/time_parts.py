@@ -4,6 +4,7 @@ import dataclasses
 import re
 
 from circxr._advice import Fix
+from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts.columns import find_subject, free_columns, named, varies_within
 from circxr.io.notes import Notes
 from circxr.io.options import Options
@@ -53,7 +54,7 @@ def find_time_parts(table: Table, time: Column, options: Options) -> dict[str, C
 
 def _is_named_as_part(column: Column, words: frozenset[str], time: Column) -> bool:
     """True of "min" beside "hour" and "sample minute" beside "sample hour", not of "n minutes"."""
-    own, hours = set(names.tokens(column.name)), set(names.tokens(time.name))
+    own, hours = set(tokens(column.name)), set(tokens(time.name))
     if len(column.name) == 1 and hours.isdisjoint(names.HOURS):
         return False
     return not own.isdisjoint(words) and own - words <= hours

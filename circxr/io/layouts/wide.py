@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.layouts import columns, headings, samples
 from circxr.io.layouts.headings import Heading
 from circxr.io.layouts.samples import Samples
@@ -109,7 +110,9 @@ def _roles(table: Table, found: dict[Column, Heading], options: Options) -> dict
         return samples.distinct_roles(keys | {"feature": feature})
     rest = facts.without([subject, feature, *keys.values()]).columns
     if subject is None and options.subject is None and rest:
-        if rest[0] is not table.columns[0]:
+        after_keys = rest[0] is table.without(keys.values()).columns[0]
+        labels = after_keys and not holds_numbers(rest[0]) and _tells_rows_apart(rest[0], {})
+        if rest[0] is not table.columns[0] and not labels:
             fix = Fix("One column names the subjects", {"subject": facts.any_column})
             raise AdviceError(
                 f"No column is clearly the subject. {table.listing}", [fix], table.origin
@@ -134,9 +137,9 @@ def _may_be_features(label: Column, texts: list[str]) -> bool:
         return True
     if all(map(str.isdecimal, texts)):
         return not headed and (len(texts) > _MOST_NUMBERED or min(map(len, texts)) > 4)
-    if sum(map(names.has_digit, texts)) <= len(texts) / 2:
+    if sum(map(has_digit, texts)) <= len(texts) / 2:
         substances = all(map(_SUBSTANCE.search, texts))
-        symbols = any(map(names.has_digit, texts)) or sum(map(_is_symbol, texts)) > 1
+        symbols = any(map(has_digit, texts)) or sum(map(_is_symbol, texts)) > 1
         return substances or (len(texts) > 2 and (not headed or symbols))
     # Subjects' codes share a few stems, or one shape. Symbols of genes do neither.
     stems = {re.sub(r"[\d\W_]+", "", text) for text in texts}
@@ -151,7 +154,7 @@ def _is_symbol(text: str) -> bool:
 
 
 def _check_rows_are_subjects(label: Column, cells: list[Column], options: Options) -> None:
-    summaries = names.summaries_among(label.texts)
+    summaries = summaries_among(label.texts)
     texts = [text for text in label.texts if text and text not in summaries]
     if all(names.looks_like_subject(text) and not text.isdecimal() for text in texts):
         return
@@ -184,7 +187,7 @@ def _beside_the_times(
     table: Table, found: dict[Column, Heading], others: list[Column], options: Options, notes: Notes
 ) -> list[Column]:
     """The columns that hold facts. One of numbers among the times may be a time misspelt."""
-    summaries = names.summaries_among([*(column.name for column in others), "1"])
+    summaries = summaries_among([*(column.name for column in others), "1"])
     positions = [i for i, column in enumerate(table.columns) if column in found]
     facts = []
     for column in others:

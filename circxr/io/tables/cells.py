@@ -196,6 +196,7 @@ def check_lookalikes(column: Column, names: Iterable[str], notes: Notes) -> None
     seen: dict[str, str] = {}
     for name in names:
         key = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")
+        key = re.sub(r"(?<=[^\W\d_])[ _](?=\d)", "", key)  # "K 2" is "K2"
         if seen.setdefault(key, name) != name:
             notes.warn(
                 f"Column {column.name!r} has both {seen[key]!r} and {name!r}, kept apart.",

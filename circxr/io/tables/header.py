@@ -289,7 +289,7 @@ def _may_be_fact(label: str, rest: Sequence[str]) -> bool:
 
 def _starts_units(label: str, row: Sequence[str]) -> bool:
     """Whether a header row with this first cell holds units, and not a fact of each column."""
-    if is_missing(label) or label[0] in "([" or name_key(label) in ("unit", "units", "einheit"):
+    if is_missing(label) or label[0] in "([" or name_key(label) in names.UNITS:
         return True
     return (
         bool(row) and not names.is_role(label) and bool(names.unit_in_name(label) or ":" in label)

@@ -1,9 +1,8 @@
 """The names that people give to columns, rows and subjects."""
 
 import re
-from collections.abc import Iterable
-from itertools import takewhile
 
+from circxr.analysis.checks.labels import SUMMARIES, tokens, word_set
 from circxr.io.options import UNIT_WORDS
 from circxr.io.tables.spelling import DAY_WORDS
 from circxr.io.tables.table import name_key
@@ -11,75 +10,82 @@ from circxr.io.tables.table import name_key
 Tiers = tuple[frozenset[str], ...]
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_WHO = _words(
+_WHO = word_set(
     "subject subjects subj sub participant participants patient person individual volunteer "
     "user donor animal mouse rat fly proband sujet sujeto"
 )
-_WHO_ABROAD = _words(
+_WHO_ABROAD = word_set(
     "teilnehmer versuchsperson maus souris paciente participante sujeito ratón soggetto paziente "
-    "proefpersoon deelnemer pacjent испытуемый пациент 被験者 受试者"
+    "proefpersoon deelnemer ppnr pacjent denek испытуемый пациент 被験者 受试者"
 )
 _TAGS = ("", "id", "no", "nr", "num", "number", "code", "name", "label")
-HOURS = _words("hour hours hr hrs h hh stunde stunden std heure hora ora uur timme godzina час 時")
+HOURS = word_set(
+    "hour hours hr hrs h hh stunde stunden std heure hora ora uur timme godzina час 時"
+)
 
 # Each role has tiers: a name of a later tier counts only if no column has an earlier one.
 SUBJECT = (
-    frozenset(who + tag for who in _WHO for tag in _TAGS) | _words("id pid subjid usubjid"),
-    _words("recordid studyid name seqn eid"),
-    frozenset(who + tag for who in _WHO_ABROAD for tag in _TAGS) | _words("patid"),
+    frozenset(who + tag for who in _WHO for tag in _TAGS) | word_set("id pid subjid usubjid"),
+    word_set("recordid studyid name seqn eid"),
+    frozenset(who + tag for who in _WHO_ABROAD for tag in _TAGS) | word_set("patid"),
 )
 COHORT = (
     frozenset(word + tag for word in ("cohort", "group", "condition") for tag in _TAGS),
-    _words("treatment arm genotype grp cond studygroup treatmentgroup gruppe groupe grupo"),
-    _words(
+    word_set("treatment arm genotype grp cond studygroup treatmentgroup gruppe groupe grupo"),
+    word_set(
         "gruppo groep grupp grupa ryhmä группа 群 组 组别 kohorte cohorte bedingung condición "
         "condição condizione behandlung traitement tratamiento genotyp génotype genotipo"
     ),
 )
 TIME = (
-    _words(
+    word_set(
         "time times hour hours hr hrs zt ct clock clocktime timeofday tod datetime timestamp "
         "dateandtime zeitgebertime circadiantime zeit uhrzeit heure hora tiempo temps tijd"
     ),
-    _words("timepoint timepoints"),
-    _words("zeitpunkt stunde ora orario tempo uur tid czas godzina aika время 時間 時刻 时间"),
+    word_set("timepoint timepoints"),
+    word_set("zeitpunkt stunde ora orario tempo uur tid czas godzina aika время 時間 時刻 时间"),
 )
 DAY = (
-    _words("date datum fecha"),
-    _words("day studyday dayno daynumber tag jour"),
-    frozenset(DAY_WORDS) | _words("dato дата 日付 日期"),
+    word_set("date datum fecha"),
+    word_set("day studyday dayno daynumber tag jour"),
+    frozenset(DAY_WORDS) | word_set("dato дата 日付 日期"),
 )
 FEATURE = (
-    _words(
+    word_set(
         "feature gene genes geneid symbol transcript probe protein metabolite analyte marker "
         "biomarker hormone variable measure parameter"
     ),
 )
-FACTS = _words("age weight bodyweight height bmi sex gender dose cage litter batch alter gewicht")
-ANNOTATIONS = _words("id entrez entrezid geneid length start end chr chromosome mz rt")
-YEAR = (_words("year yr jahr année annee año ano anno jaar år 年"),)
-MONTH = (_words("month monat mois mes mês mese maand månad 月"),)
-GROUP_LABELS = _words("wt ko control controls ctrl ctl vehicle sham placebo mutant treated")
-MINUTES = _words(
+FACTS = word_set("age weight bodyweight height bmi sex gender dose cage litter batch alter gewicht")
+ANNOTATIONS = word_set("id entrez entrezid geneid length start end chr chromosome mz rt")
+YEAR = (word_set("year yr jahr année annee año ano anno jaar år 年"),)
+MONTH = (word_set("month monat mois mes mês mese maand månad 月"),)
+GROUP_LABELS = word_set("wt ko control controls ctrl ctl vehicle sham placebo mutant treated")
+# These may as well be covariates, so they are not taken as the cohort unasked.
+GROUPINGS = word_set(
+    "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift"
+)
+UNITS = word_set("unit units einheit unité unidad")
+VERDICTS = word_set(
+    "exclude excluded exclusion include included outlier valid invalid discard omit reject "
+    "rejected artifact artefact usable ausschluss gültig exclu excluir"
+)
+MINUTES = word_set(
     "minute minutes min mins m mm minuten minuto minutos minuti minuut minut minuta 分"
 )
-SECONDS = _words("second seconds sec secs ss sekunde sekunden seconde segundo 秒")
+SECONDS = word_set("second seconds sec secs ss sekunde sekunden seconde segundo 秒")
 
-_FEATURE_WORDS = FEATURE[0] | _words(
+_FEATURE_WORDS = FEATURE[0] | word_set(
     "target gen gène "
     "probes probeset transcripts proteins peptide metabolites metabolit lipid compound "
     "ensembl entrez refseq uniprot locus orf otu taxon ген 基因 遺伝子"
 )
 # Occasions, each with a rhythm of its own.
-_SESSIONS = _words(
+_SESSIONS = word_set(
     "visit session phase period occasion wave event season trial round besuch sitzung "
     "visite séance visita sesión sessão sessione fase bezoek saison"
 )
-_REPLICATE_WORDS = _words("replicate rep repl replikat réplica réplicat duplicate repeat aliquot")
+_REPLICATE_WORDS = word_set("replicate rep repl replikat réplica réplicat duplicate repeat aliquot")
 REPLICATES = frozenset(
     kind + word + tag
     for kind in ("", "tech", "technical", "bio", "biological")
@@ -87,35 +93,22 @@ REPLICATES = frozenset(
     for tag in _TAGS
 )
 # Numbers that count rows or samples, and so are not measurements.
-_COUNTERS = REPLICATES | _words(
+_COUNTERS = REPLICATES | word_set(
     "sample sampleid sampleno samplenumber index row unnamed0 timepoint "
     "epoch line seq sequence recordnumber instance"
 )
-_SUMMARIES = _words(
-    "total totals grandtotal sum mean means average avg median stdev stddev stderr variance "
-    "deviation error summe gesamt mittelwert mittel durchschnitt standardabweichung "
-    "standardfehler moyenne médiane écart ecart promedio mediana desviación desviacion desvio "
-    "média deviazione gemiddelde medel medelvärde gennemsnit keskiarvo średnia ortalama "
-    "среднее 平均 平均值 平均値 均值 合計 標準偏差 标准差"
-)
-# These are also initials and first names, so they count only where the context agrees.
-_SHORT_SUMMARIES = _words("sd std se sem n cv ci iqr min max count mw media de ee et dp ds gem")
-_MOST_GROUPS = 4
-_WHEN = _words("time times hour hours zt ct timestamp datetime")
-_OF_SAMPLING = _words(
+_TIME_UNITS = UNIT_WORDS | dict.fromkeys(("minuten", "minutos", "minuti"), "min")
+_TIME_UNITS |= dict.fromkeys(("sekunden", "segundos", "secondes"), "s")
+_WHEN = word_set("time times hour hours zt ct timestamp datetime zeit tiempo temps tijd")
+_OF_SAMPLING = word_set(
     "sample sampling collection collected draw clock local elapsed relative study decimal "
     "measurement recording utc visit session assessment"
 )
 _SUBJECT_STEMS = (
     _WHO
     | _WHO_ABROAD
-    | _words("s p pt id m f c ctl ctrl control case wt ko rep replicate well cage")
+    | word_set("s p pt id m f c ctl ctrl control case wt ko rep replicate well cage")
 )
-
-
-def tokens(name: str) -> list[str]:
-    """The lower-case words of ``ActivityHour``, ``time_min`` or ``Time (h)``."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def bracketed_unit(name: str) -> str:
@@ -170,7 +163,13 @@ def suggests_time(name: str) -> bool:
     if not words or any(word[-1].isdigit() for word in words):
         return False
     sampled = words[0] in _OF_SAMPLING and not _WHEN.isdisjoint(words)
-    return sampled or words[0] in _WHEN or words[-1] == "timestamp"
+    elapsed = words[0] == "elapsed" and unit_in_name(name) is not None
+    return sampled or elapsed or words[0] in _WHEN or words[-1] == "timestamp"
+
+
+def mentions_time(name: str) -> bool:
+    """True of ``actual time`` and ``Time (days)``, and also of ``reaction time``."""
+    return not _WHEN.isdisjoint(tokens(name))
 
 
 def suggests_date(name: str) -> bool:
@@ -188,7 +187,7 @@ def unit_in_name(name: str) -> str | None:
     if "of" in words:  # "time of day" is not in days
         words = words[: words.index("of")]
     for position, word in enumerate(words):
-        unit = UNIT_WORDS.get(word, "h" if word.startswith("hours") else None)
+        unit = _TIME_UNITS.get(word, "h" if word.startswith("hours") else None)
         # "time since day 1" is not in days, nor "second time" in seconds.
         if unit and (word not in ("d", "day", "s", "second") or position == len(words) - 1):
             return unit
@@ -201,38 +200,6 @@ def looks_like_subject(name: str) -> bool:
     return bool(match and (not match[1] or match[1] in _SUBJECT_STEMS))
 
 
-def has_digit(text: str) -> bool:
-    return bool(re.search(r"\d", text))
-
-
 def is_total(label: str) -> bool:
     """True of "Total" and "Mean", but not of "total protein" or of the gene MAX."""
-    return name_key(label) in _SUMMARIES
-
-
-def summaries_among(labels: Iterable[str]) -> set[str]:
-    """The labels, given in their order, that name a mean, a spread or a count of the others."""
-    words = {label: tokens(re.sub(r"(?<=\b\w)\.", "", label)) for label in labels if label}
-    plain = {label for label, parts in words.items() if not _SUMMARIES.isdisjoint(parts)}
-    if len(numbered := set(filter(has_digit, plain))) > _MOST_GROUPS:  # "avg_1" to "avg_12"
-        plain -= numbered
-    short = {
-        label
-        for label, parts in words.items()
-        if not _SHORT_SUMMARIES.isdisjoint(parts[:1] + parts[-1:])
-        and not has_digit(re.sub(r"9[059]\s?%|n\s?=\s?\d+", "", label))
-    }
-    coded = list(takewhile(has_digit, words))
-    if len(coded) > 1 and (following := list(words)[len(coded) :]) and following[0] in plain:
-        plain |= set(takewhile(lambda label: not has_digit(label), following))  # a mean's company
-    others = [label for label in words if label not in plain and label not in short]
-    if not others:
-        return set()
-    if all(map(has_digit, others)):
-        return plain | short
-    # Among names or initials, SD is a summary only next after a mean or its like.
-    found = set(plain)
-    for before, label in zip(words, list(words)[1:], strict=False):
-        if label in short and before in found:
-            found.add(label)
-    return found
+    return name_key(label) in SUMMARIES

@@ -27,31 +27,29 @@ _SUFFIXED = re.compile(rf"[tx]?[\s_]*({_NUMBER})[\s_]*([a-z]+)")
 _PREFIXED = re.compile(rf"(t|tp|x|time|time ?point|h|hr|hour)[\s_.]*({_NUMBER})")
 _DAY = re.compile(rf"(?:{'|'.join(DAY_WORDS)}|d)[\s_.]*(-?\d+)|(-?\d+) days?")
 _HALVES = {
-    **dict.fromkeys(
-        ("am", "a", "morning", "vorm", "vormittag", "vormittags", "上午", "午前", "오전"), "AM"
-    ),
-    **dict.fromkeys(
-        (
-            "pm",
-            "p",
-            "afternoon",
-            "evening",
-            "nachm",
-            "nachmittag",
-            "nachmittags",
-            "下午",
-            "午後",
-            "오후",
-        ),
-        "PM",
-    ),
+    word: half
+    for half, words in (
+        ("AM", "am a morning vorm vormittag vormittags 上午 午前 오전"),
+        ("PM", "pm p afternoon evening nachm nachmittag nachmittags 下午 午後 오후"),
+    )
+    for word in words.split()
 }
+# In East Asia the half of the day comes first, and signs follow the hour and the minute.
+_EASTERN_CLOCK = re.compile(
+    r"(上午|午前|오전|下午|午後|오후)? ?(\d\d?)(?:[时時点시] ?(?:(\d\d?)[分분])?|:([\d:]+))"
+)
 _DATE_THEN_CLOCK = re.compile(
     r"(.*?\w\.?)(?:,?\s+(?:at\s+|-\s+)?|(?<=\d)[tT_]|(?<=[a-zA-Z]\d{4}):)\+?"
     r"(\d\d?(?::\d\d|[h.]\d\d(?![./-]\d{4})|\s*[aApP]\.?[mM]).*"
+    r"|(?:[上下]午|午[前後]|오[전후]).+"
     r"|(?:(?<=[tT_])|(?<=\d{8} ))\d{4}(?:\d\d)?[zZ]?)"
 )
-_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 
 
@@ -91,6 +89,9 @@ def _number(text: str) -> float:
 def parse_clock(text: str, *, after_date: bool = False) -> Clock | None:
     """Read ``8:30``, ``08:30:15``, ``8 pm``, ``8h30`` or ``08:30+01:00``."""
     text = _plain(text)
+    if not text.isascii() and (eastern := _EASTERN_CLOCK.fullmatch(text)):
+        half, hours, minutes, rest = eastern.groups("")
+        text = f"{hours}:{rest or minutes.zfill(2)}{_HALVES.get(half, '').lower()}"
     if after_date:
         text = re.sub(r"^(\d\d)(\d\d)(\d\d)?(?=z?$)", lambda m: ":".join(m.groups("00")), text)
     match = _CLOCK.fullmatch(text)
@@ -148,9 +149,12 @@ def is_clock(text: str) -> bool:
     return bool(parse_clock(text)) or _plain(text) in ("noon", "midnight")
 
 
-def parse_day(text: str) -> int | None:
-    """Read ``Day 2``, ``D2`` or ``2 days``."""
-    match = _DAY.fullmatch(_plain(text))
+def parse_day(text: str, heading: str = "") -> int | None:
+    """Read ``Day 2``, ``D2`` or ``2 days``, and ``J2`` under the heading ``jour``."""
+    text = _plain(text)
+    if text[:1] == heading[:1].lower() != "" and text[1:].isdecimal():
+        return int(text[1:])
+    match = _DAY.fullmatch(text)
     return int(match[1] or match[2]) if match else None
 
 
@@ -169,16 +173,21 @@ def parse_date(text: str) -> Date | None:
         return Date(int(match[1]), int(match[2]), int(match[3]))
     if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
         return Date(_year(match[4]), int(match[1]), int(match[3]), settled=False)
-    day, month, year = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)"
+    day, month, year = (
+        r"(?P<d>\d\d?)(?:st|nd|rd|th)?",
+        r"(?P<m>[^\W\d_]{3,10})",
+        r"(?P<y>\d{4}|\d\d)",
+    )
     for form in (
         rf"{day}[-/. ]*{month}[-/., ]*{year}",
         rf"{month}[-/. ]*{day}[-/, ]+{year}",
         rf"(?P<y>\d{{4}})[-/. ]{month}[-/. ]{day}",
     ):
         if match := re.fullmatch(form, text):
-            for number, name in enumerate(_MONTHS.split(), start=1):
-                if name.startswith(match["m"]):
-                    return Date(_year(match["y"]), number, int(match["d"]))
+            numbered = (pair for names in _MONTHS for pair in enumerate(names.split(), start=1))
+            fitting = {number for number, name in numbered if name.startswith(match["m"])}
+            if len(fitting) == 1:
+                return Date(_year(match["y"]), fitting.pop(), int(match["d"]))
     return None
 
 

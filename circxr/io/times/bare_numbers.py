@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.checks.labels import tokens
 from circxr.io.notes import HOUR, ZONE, Notes
 from circxr.io.options import SECONDS_PER_UNIT, TIME_UNITS, Options
 from circxr.io.tables.cells import is_missing
-from circxr.io.tables.names import tokens
 from circxr.io.tables.table import Column
 from circxr.io.times import dates
 from circxr.io.times.moments import Hours, Times
 
 EXCEL_DATES = (25569, 73051)  # 1970 to 2100
+_CODES = (-9999, -999, -99, 88, 99, 888, 999, 9999)
 _UNIX_SECONDS, _UNIX_MS = 5e8, 5e11  # 1985
 # What decimal hours at every five minutes have after the point, short of 60: 8.25 and 8.33.
 # And 8.1 is what pandas and R call a second column 8.
@@ -137,6 +138,12 @@ def _check_plain_hours(
         cells = dict.fromkeys(filter(None, column.texts), HOUR)
         look, how = "the numbers of the samples", {"replace": {column.name: cells}}
     else:
+        for code, rest in ((low, few[1:]), (high, few[:-1])):
+            far = len(rest) > 2 and np.abs(rest - code).min() > np.ptp(rest)
+            if far and code in _CODES:
+                fix = Fix("Give its hour", {"replace": {column.name: {f"{code:g}": HOUR}}})
+                cause = f"The time {code:g} looks like a code for no time, but is kept."
+                notes.warn(cause, [fix, Fix("Or delete its rows"), hours], place)
         if low >= 0 and high <= 1 and len(few) > 2 and not named:
             fixes = [Fix("They are days", {"time_unit": "d"}), hours]
             notes.warn(

@@ -90,7 +90,7 @@ def _parse_days(column: Column, options: Options, notes: Notes) -> np.ndarray | 
         return dates.from_text(column, options, notes)
     days, words, _ = parse_numbers(column, dataclasses.replace(options, missing=()))
     if words.size:
-        spelt = np.array([parse_day(text) for text in column.texts], float)
+        spelt = np.array([parse_day(text, column.name) for text in column.texts], float)
         days = np.where(np.isnan(days), spelt[column.distinct[0]], days)
     low = np.fmin.reduce(days)
     if low >= 19e6:

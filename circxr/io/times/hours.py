@@ -11,6 +11,7 @@ from circxr.io.notes import HOUR, Notes
 from circxr.io.options import SECONDS_PER_UNIT, TIME_UNITS, UNIT_WORDS, Options
 from circxr.io.tables.cells import is_missing, is_number, parse_numbers
 from circxr.io.tables.names import unit_in_name
+from circxr.io.tables.spans import middles_of_spans
 from circxr.io.tables.spelling import is_clock, is_stamp, parse_hours
 from circxr.io.tables.table import Column, as_text
 from circxr.io.times import dates
@@ -95,6 +96,7 @@ def _spelt(column: Column, words: np.ndarray, options: Options) -> tuple[np.ndar
             raise AdviceError(
                 f"{text[:60]!r} is not a time like 8.5, 08:30, 8:30 PM, ZT4 or 2024-03-14 08:30.",
                 [
+                    *middles_of_spans(column.name, column.texts[:100]),
                     Fix("Give its hour", {"replace": {column.name: {text: HOUR}}}),
                     Fix("Another column holds the times", {"time": Blank("COLUMN")}),
                 ],

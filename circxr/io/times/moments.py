@@ -18,9 +18,6 @@ class Hours(NamedTuple):
     def absent(self) -> np.ndarray:
         return np.isnan(self.values)
 
-    def take(self, index: np.ndarray) -> "Hours":
-        return Hours(self.values[index], self.known)
-
     def later(self, hours: np.ndarray) -> "Hours":
         return Hours(self.values + hours, True)
 
@@ -43,9 +40,6 @@ class Stamps(NamedTuple):
     @property
     def midnights(self) -> np.ndarray:
         return self.wall.astype("datetime64[D]").astype(MOMENT)
-
-    def take(self, index: np.ndarray) -> "Stamps":
-        return Stamps(self.wall[index], None if self.utc is None else self.utc[index])
 
     def later(self, hours: np.ndarray) -> "Stamps":
         span = duration(3600 * hours)

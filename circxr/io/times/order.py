@@ -132,6 +132,8 @@ def _check_midnights(rows: pd.DataFrame, dated: bool, column: Column, notes: Not
             Fix("A time earlier than the one before is on the next day", {"rollover": True}),
             Fix("That is right", {"rollover": False}),
         ]
+        if not dated:
+            fixes.append(Fix("If they are other conditions or subjects, add a column that says so"))
         place = column.describe(int(doubtful.idxmax()))
         notes.warn(
             f"{cause} That matters for periods other than 24 h, and for noise models.", fixes, place

@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts.samples import Samples
 from circxr.io.notes import Notes
 from circxr.io.options import Options
-from circxr.io.tables import names
 from circxr.io.tables.spelling import is_clock
 from circxr.io.tables.table import Column
 from circxr.io.times import days
@@ -82,14 +82,14 @@ def time_scale(samples: Samples, when: Times, start: Column | None, options: Opt
         return options.time_scale or "clock"
     column = start or samples.roles["time"]
     cells = column.sample(200)
-    heading = " ".join(names.tokens(f"{column.name} {column.unit}"))
+    heading = " ".join(tokens(f"{column.name} {column.unit}"))
     for scale, word in (("ZT", "zeitgeber"), ("CT", "circadian")):
         in_cells = any(cell.upper().startswith(scale) for cell in cells)
         if in_cells or re.search(rf"\b({scale.lower()}|{word})", heading):
             return scale
     if start:
         return "clock"
-    if since := _SINCE.search(" ".join(names.tokens(re.sub(r"[(\[].*", "", column.name)))):
+    if since := _SINCE.search(" ".join(tokens(re.sub(r"[(\[].*", "", column.name)))):
         event = re.sub(r" (h|hr|hrs|hours|min|s)$", "", since[1])
         return "clock" if event == "midnight" else event
     if "awake" in heading:
