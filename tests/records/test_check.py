@@ -211,6 +211,7 @@ def test_flags_do_not_sum_each_other_up():
     data[0, 2:7] = data[1, 12:17] = 1
     data[2] = data[0] + data[1]
     assert "summary_subject" not in dict(found(data))
+    assert "zeros" not in dict(found(5 - 5 * data))
 
 
 @pytest.mark.parametrize("n", [3, 4, 5, 9])

@@ -167,6 +167,7 @@ def _far_from_zero(profile: Named, setting: Setting) -> Array:
     # So it is in the logarithms of small counts, which some of many genes will be.
     fine_scale = (_total(profile["fractional"]) > 0) & (setting.looks <= MANY_FEATURES)
     far &= (nearest > 2 * caution) | fine_scale
+    far &= high > low  # with one other value, zero is a flag's "off"
     # Where most values are zero, the others are the exception.
     return far & (n >= FEWEST_PLAIN) & (n >= _total(profile["zeros"]))
 
