@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis.execute import Plan, execute
+from circxr.analysis.execute import CHUNK, Plan, execute
 from circxr.analysis.fit import design_attrs, need_cohorts, pair_coords
 from circxr.analysis.layout import Study, listing
 from circxr.analysis.results import Field, Result, bookkeeping, feature_dims, kind_of, model_attrs
 from circxr.analysis.runner import Progress
-from circxr.core.inference import pvalues
+from circxr.core.inference import pvalues, shares
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.settings import probability
-from circxr.core.subjects.first_stage import first_stage
-from circxr.core.types import Array, Call, Runner, spans
+from circxr.core.subjects.contradiction import cohort_excesses
+from circxr.core.types import Array, Call, Runner
 
 MOST_KEPT = 10**8  # values of the null distribution that keep_null may hold
 MOST_SHARED = 2**22  # numbers in one block's share of all the resamples' moments
@@ -99,21 +99,32 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
         fits = model.pooled.first_stage(call, blocks, roster, model.curve)
-        named = steps(call, blocks, fits, test, runner)
+        named = steps(call, study, blocks, fits, test, runner)
         if not test.trusts_noise_model:
             return named
-        wider = first_stage(call, blocks, roster, replace(model.curve, K=model.K + 1))
-        return call(pvalues.with_noise_misfit, named, fits, wider)
+        # A harmonic that the curve lacks also looks like slow noise, but only costs power.
+        wider = replace(model.curve, K=model.K + 1)
+        excesses = cohort_excesses(call, blocks, roster, wider)
+        return call(pvalues.with_noise_misfit, named, fits, excesses)
 
-    # Blocks of subjects resample apart when the sums that they must exchange are small. Otherwise
-    # there are many features, and it is those that are split.
-    exchanged = n_nulls * roster.n_cohorts * (3 * test.length + test.n_covariates) ** 2
-    many = exchanged > MOST_SHARED and math.prod(study.feature_shape) > 1
-    whole = test.inference == "bootstrap" and (many or bool(test.paired))
-    return execute(study, Plan(pipeline, result, model.curve, whole), progress)
+    plan = Plan(pipeline, result, model.curve, needs_whole_subjects(study, test))
+    return execute(study, plan, progress)
 
 
-def steps(call: Call, blocks: Sequence[Any], fits: Any, test: Test, runner: Runner) -> Any:
+def _exchanged(study: Study, test: Test) -> int:
+    return shares.exchanged(test, study.roster.n_cohorts, math.prod(study.feature_shape))
+
+
+def needs_whole_subjects(study: Study, test: Test) -> bool:
+    """Blocks of subjects resample apart, unless paired or with many features to split instead."""
+    many = _exchanged(study, test) * test.n_resamples > MOST_SHARED
+    several = math.prod(study.feature_shape) > 1
+    return test.inference == "bootstrap" and ((many and several) or bool(test.paired))
+
+
+def steps(
+    call: Call, study: Study, blocks: Sequence[Any], fits: Any, test: Test, runner: Runner
+) -> Any:
     """The part of a test's pipeline that follows the first stage."""
     observed = call(partial(pvalues.observed, test=test), fits)
     if not test.resampled:
@@ -121,11 +132,8 @@ def steps(call: Call, blocks: Sequence[Any], fits: Any, test: Test, runner: Runn
     if test.inference == "permutation" or len(blocks) == 1:
         samples = blocks[0] if test.inference == "bootstrap" else None
         return call(partial(pvalues.resampled, test=test, runner=runner), samples, fits, observed)
-    share = partial(pvalues.partial_moments, test=test)
-    shares = [call(share, block, fits, observed) for block in blocks]
-    while len(shares) > 1:
-        shares = [call(pvalues.merge_moments, shares[part]) for part in spans(len(shares), 4)]
-    return call(partial(pvalues.finish_moments, test=test), shares[0], fits, observed)
+    small = study.values.size <= CHUNK
+    return shares.resampled(call, blocks, fits, observed, test, _exchanged(study, test), small)
 
 
 def _qvalues(values: Array, n_dims: int) -> Array:

@@ -31,6 +31,11 @@ def spans(length: int, most: float) -> list[slice]:
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
+def cut(span: slice, most: float) -> list[slice]:
+    """The `spans` of a slice that need not start at 0."""
+    return [shifted(part, span.start) for part in spans(span.stop - span.start, most)]
+
+
 def shifted(span: slice, by: int) -> slice:
     return slice(span.start + by, span.stop + by)
 

@@ -149,11 +149,11 @@ def _run(
                 partial(differences, model=asked.differences, paired=paired), fits
             )
         for name, test in tests.items():
-            parts[name] = testing.steps(call, blocks, fits, test, runner)
+            parts[name] = testing.steps(call, study, blocks, fits, test, runner)
         return call(partial(_gathered, names=list(parts), n_pairs=asked.n_pairs), *parts.values())
 
     result = Result.of("findings", study, fields, coords, attrs, model.period)
-    whole = any(test.inference == "bootstrap" for test in tests.values())
+    whole = any(testing.needs_whole_subjects(study, test) for test in tests.values())
     return execute(study, Plan(pipeline, result, model.curve, whole), progress)
 
 

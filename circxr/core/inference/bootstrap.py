@@ -21,7 +21,7 @@ from circxr.core.population.moments import Moments
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.rhythms import Rhythms
-from circxr.core.types import Array, spans
+from circxr.core.types import Array, cut, spans
 
 DRAWS = 400_000_000  # residuals drawn in one job: a second or two, which bounds an interrupt's wait
 # The rest were found by timing; none changes a result.
@@ -73,7 +73,9 @@ class Bootstrap:
     def _local(self, group: Array) -> Array:
         return (group >= self.samples.subjects.start) & (group < self.samples.subjects.stop)
 
-    def jobs(self, question: int, cohorts: tuple[int, ...], wanted: Array) -> Iterator[Job]:
+    def jobs(
+        self, question: int, cohorts: tuple[int, ...], wanted: Array, resamples: slice
+    ) -> Iterator[Job]:
         test, size = self.test, self.test.model.curve.n_columns + 1
         for groups, features in lineups(self.fits, self.roster, cohorts, bool(test.paired), wanted):
             pool = np.concatenate(groups)
@@ -102,8 +104,8 @@ class Bootstrap:
                         len(local) * size * (longest if same_gaps else n), len(pool)
                     )
                     most = min(most, np.clip(DRAWS / (len(local) * longest * n), *JOB_RESAMPLES))
-                    for resamples in spans(test.n_resamples, most):
-                        yield Job(question, cohorts, groups, chosen[span], resamples, same_gaps)
+                    for part in cut(resamples, most):
+                        yield Job(question, cohorts, groups, chosen[span], part, same_gaps)
 
     def null(self, job: Job) -> Array:
         """The statistic for each of the job's resamples and features."""

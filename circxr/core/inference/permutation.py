@@ -18,7 +18,7 @@ from circxr.core.population.estimator import Estimator
 from circxr.core.population.methods import COHERENCE
 from circxr.core.population.moments import Moments
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.types import Array, spans
+from circxr.core.types import Array, cut, spans
 
 
 def estimators(test: Test) -> list[Estimator]:
@@ -45,14 +45,16 @@ class Permutation:
     fits: Pooled
     test: Test
 
-    def jobs(self, question: int, cohorts: tuple[int, ...], wanted: Array) -> Iterator[Job]:
+    def jobs(
+        self, question: int, cohorts: tuple[int, ...], wanted: Array, resamples: slice
+    ) -> Iterator[Job]:
         paired = bool(self.test.paired)
         for groups, features in lineups(self.fits, self.fits.roster, cohorts, paired, wanted):
             n_subjects = sum(map(len, groups))
             for span in spans(len(features), min(512, BUDGET / 16 / n_subjects)):
                 most = min(BUDGET / (n_subjects * (span.stop - span.start)), 4096)
-                for resamples in spans(self.test.n_resamples, most):
-                    yield Job(question, cohorts, groups, features[span], resamples)
+                for part in cut(resamples, most):
+                    yield Job(question, cohorts, groups, features[span], part)
 
     def null(self, job: Job) -> Array:
         """The statistic for each of the job's resamples and features."""

@@ -1,9 +1,7 @@
 """All the numbers of a test: named arrays, as (question or cohort or entry, ..., feature)."""
 
 from collections.abc import Sequence
-from functools import reduce
 from itertools import chain
-from operator import add
 
 import numpy as np
 
@@ -17,12 +15,11 @@ from circxr.core.inference.permutation import Permutation
 from circxr.core.inference.resampling import Job, count_extreme
 from circxr.core.inference.rhythm_tests import Answer, as_answer, flat_mean_curve, no_rhythm
 from circxr.core.population import outcomes
-from circxr.core.population.moments import Moments
 from circxr.core.samples import Samples
-from circxr.core.subjects.contradiction import misfit
-from circxr.core.subjects.fits import SubjectFits
+from circxr.core.subjects.contradiction import misleading
+from circxr.core.subjects.fits import Excess
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.types import Array, Named, Runner, blank_where, run_serially, shifted
+from circxr.core.types import Array, Named, Runner, blank_where, run_serially
 
 
 def observed(fits: Pooled, test: Test) -> Named:
@@ -49,15 +46,12 @@ def observed(fits: Pooled, test: Test) -> Named:
     return named if test.resampled else _adjusted(named, test)
 
 
-def with_noise_misfit(named: Named, fits: Pooled, wider: SubjectFits) -> Named:
-    """Mark the cohorts whose residuals contradict the noise model.
-
-    ``wider`` has one more harmonic. A harmonic that the curve lacks also looks like slow noise,
-    but only costs power.
-    """
+def with_noise_misfit(named: Named, fits: Pooled, excesses: Sequence[Array]) -> Named:
+    """Mark the cohorts whose residuals contradict the noise model, given `cohort_excesses`."""
     groups = [fits.roster.members(c) for c in range(fits.roster.n_cohorts)]
-    found = [misfit(wider, group) & fits.residuals_known[group].any(axis=0) for group in groups]
-    return named | {"noise_misfit": np.array(found) & (named["failure"] == 0)}
+    known = np.array([fits.residuals_known[group].any(axis=0) for group in groups])
+    found = misleading(Excess(*np.sum(excesses, axis=0))) if excesses else False
+    return named | {"noise_misfit": found & known & (named["failure"] == 0)}
 
 
 def _answer(fits: Pooled, test: Test, cohorts: tuple[int, ...]) -> Answer:
@@ -106,7 +100,10 @@ def resampled(
     else:
         schemes = [Bootstrap(samples, fits.alone, fits.roster, test)] * len(questions)
     statistic, wanted = observed["statistic"], observed["failure"] == 0
-    jobs = chain.from_iterable(schemes[q].jobs(q, c, wanted[q]) for q, c in enumerate(questions))
+    every = slice(0, test.n_resamples)
+    jobs = chain.from_iterable(
+        schemes[q].jobs(q, cohorts, wanted[q], every) for q, cohorts in enumerate(questions)
+    )
     counts = np.zeros((2, *statistic.shape))
     kept = np.full((len(statistic), test.n_resamples * test.keep_null, statistic.shape[1]), np.nan)
 
@@ -114,68 +111,21 @@ def resampled(
         null = schemes[job.question].null(job)
         if test.keep_null:
             kept[job.question][job.resamples, job.features] = null
-        return job, _counts(null, statistic[job.question, job.features])
+        return job, count(null, statistic[job.question, job.features])
 
-    for job, count in runner(work, jobs, int(wanted.sum()) * test.n_resamples):
-        counts[:, job.question, job.features] += count
-    return _finish(observed, counts, kept, test)
+    for job, own in runner(work, jobs, int(wanted.sum()) * test.n_resamples):
+        counts[:, job.question, job.features] += own
+    return with_counts(observed, counts, kept, test)
 
 
-def _counts(null: Array, statistic: Array) -> Array:
+def count(null: Array, statistic: Array) -> Array:
     """How many resamples (the first axis) are extreme, and how many of those have no statistic."""
     return np.array([count_extreme(null, statistic), np.isnan(null).sum(axis=0)])
 
 
-def _finish(observed: Named, counts: Array, null: Array, test: Test) -> Named:
+def with_counts(observed: Named, counts: Array, null: Array, test: Test) -> Named:
+    """Add the p-value, from the `count` of all resamples."""
     extreme, singular = blank_where(observed["failure"] != 0, counts)
     pvalue = (extreme + 1) / (test.n_resamples + 1)
     named = observed | {"n_extreme": extreme, "n_singular": singular, "pvalue": pvalue}
     return _adjusted(named | {"null_statistic": null} if test.keep_null else named, test)
-
-
-def partial_moments(
-    samples: Samples, fits: Pooled, observed: Named, test: Test
-) -> list[list[Moments]]:
-    """One block of subjects' share of every resample's moments, by question and cohort."""
-    scheme = Bootstrap(samples, fits.alone, fits.roster, test)
-    batch = (test.n_resamples, fits.count.shape[1])
-    shares = []
-    for q, cohorts in enumerate(test.questions(fits.roster.n_cohorts)):
-        share = [_blank(like, batch) for like in test.estimator().observe(fits, cohorts)]
-        for job in scheme.jobs(q, cohorts, observed["failure"][q] == 0):
-            for resamples, features, moments in scheme.moments(job):
-                rows, columns = shifted(resamples, job.resamples.start), job.features[features]
-                for whole, part in zip(share, moments, strict=True):
-                    whole.count[columns] = part.count
-                    whole.mean[..., rows, columns] = part.mean
-                    whole.scatter[..., rows, columns] = part.scatter
-                    if whole.noise is not None:
-                        whole.noise[..., rows, columns] = part.noise
-        shares.append(share)
-    return shares
-
-
-def _blank(like: Moments, batch: tuple[int, int]) -> Moments:
-    return Moments(
-        np.zeros(batch[1], int),
-        np.zeros(like.mean.shape[:-1] + batch),
-        np.zeros(like.scatter.shape[:-1] + batch),
-        None if like.noise is None else np.zeros(like.noise.shape[:-1] + batch),
-    )
-
-
-def merge_moments(shares: Sequence[list[list[Moments]]]) -> list[list[Moments]]:
-    return [
-        [reduce(add, cohort) for cohort in zip(*question, strict=True)]
-        for question in zip(*shares, strict=True)
-    ]
-
-
-def finish_moments(merged: list[list[Moments]], fits: Pooled, observed: Named, test: Test) -> Named:
-    """What `resample` gives, from the sum of all blocks' `partial_moments`."""
-    nulls = []
-    for cohorts, moments in zip(test.questions(fits.roster.n_cohorts), merged, strict=True):
-        centre = test.estimator().observe(fits, cohorts)[0]
-        nulls.append(bootstrap.statistic(test, moments, len(cohorts), centre))
-    null = np.where(observed["failure"][:, None] == 0, nulls, np.nan)
-    return _finish(observed, _counts(null.swapaxes(0, 1), observed["statistic"]), null, test)

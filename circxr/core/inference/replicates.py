@@ -9,6 +9,7 @@ harmonic coefficients.
 A drift adds columns to ``Q``, after the others: they take from the sum of squares and move nothing.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -70,8 +71,21 @@ class Residuals:
             picked *= roots[1, 1, :, None]
             yield rows, basis, picked
 
-    def indices(self, entry: int) -> Callable[[slice, int], Array]:
+    def indices(self, entry: int) -> Callable[..., Array]:
         return partial(streams.with_replacement, self.seed, self.roster.key_of(entry))
+
+
+class Scratch:
+    """Memory to use again. On a dask worker, mapping a new array costs more than filling it."""
+
+    def __init__(self, dtype: type) -> None:
+        self._cells: Array = np.empty(0, dtype)
+
+    def shaped(self, *shape: int) -> Array:
+        size = math.prod(shape)
+        if size > len(self._cells):
+            self._cells = np.empty(2 * size, self._cells.dtype)  # with room for longer series
+        return self._cells[:size].reshape(shape)
 
 
 class Gathered:
@@ -82,12 +96,15 @@ class Gathered:
         size = source.model.curve.n_columns
         self.projections = np.empty((len(entries), size, count, len(features)))
         self.squares = np.empty((len(entries), count, len(features)))
+        draws, noises = Scratch(np.uint64), Scratch(float)
         for i, entry in enumerate(entries):
             indices = source.indices(entry)
             for rows, basis, residuals in source.series(entry, features):
                 for batch in spans(count, max(GATHER / residuals.size, LEAST_BATCH)):
-                    drawn = shifted(batch, resamples.start)
-                    noise = residuals.take(indices(drawn, residuals.shape[1]), axis=1, mode="wrap")
+                    shape = batch.stop - batch.start, residuals.shape[1]
+                    drawn = indices(shifted(batch, resamples.start), shape[1], draws.shaped(*shape))
+                    noise = noises.shaped(len(rows), *shape)
+                    residuals.take(drawn, axis=1, out=noise, mode="wrap")
                     projected = basis @ noise.swapaxes(1, 2)
                     self.projections[i][:, batch, rows] = projected.transpose(1, 2, 0)
                     self.squares[i][batch, rows] = np.einsum("frn,frn->rf", noise, noise)

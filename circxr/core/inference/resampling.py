@@ -9,7 +9,7 @@ from circxr.core.inference import streams
 from circxr.core.samples import Roster
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.types import Array, shifted, spans
+from circxr.core.types import Array, cut, spans
 
 TILE = 100_000  # subjects × resamples × features worked on at once
 BUDGET = 4_000_000  # numbers that a job may hold in one array
@@ -46,8 +46,7 @@ class Job:
         for features in spans(len(self.features), min(256, TILE / (n_subjects * weight))):
             rows = TILE / (weight * (features.stop - features.start))
             for block in spans(self.n_resamples, max(rows / (2 * weight), rows / n_subjects)):
-                steps = spans(block.stop - block.start, rows / n_subjects)
-                yield block, features, [shifted(step, block.start) for step in steps]
+                yield block, features, cut(block, rows / n_subjects)
 
 
 def lineups(

@@ -15,10 +15,15 @@ def _words(seed: int, key: int, resamples: slice, each: int) -> Array:
     return generator.random_raw((resamples.stop - resamples.start, each))
 
 
-def with_replacement(seed: int, key: int, resamples: slice, n: int) -> Array:
-    """``n`` draws from ``range(n)`` for each resample, uniform to within ``n / 2³²``."""
+def with_replacement(
+    seed: int, key: int, resamples: slice, n: int, out: Array | None = None
+) -> Array:
+    """``n`` draws from ``range(n)`` for each resample, uniform to within ``n / 2³²``.
+
+    They are written to ``out``, if that is given: (resample, n), of ``np.uint64``.
+    """
     halves = _words(seed, key, resamples, (n + 1) // 2).astype("<u8", copy=False).view("<u4")
-    draws = np.multiply(halves[:, :n], np.uint64(n), dtype=np.uint64)
+    draws = np.multiply(halves[:, :n], np.uint64(n), dtype=np.uint64, out=out)
     draws >>= np.uint64(32)
     return draws.view(np.int64)
 

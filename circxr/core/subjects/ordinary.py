@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -25,42 +26,76 @@ class WhiteNoise(FittedNoise):
     """See `Neighbours.leverage`."""
 
     def excess(self, fits: SubjectFits) -> Excess:
-        """The lag-1 autocorrelation, with Durbin and Watson's exact mean, times its df."""
-        df, taken = fits.left_over, self.lagged_leverage
-        # A bound on the squared eigenvalues of the lag operator, within the residuals' space.
-        squares = (fits.count - 1) / 2 - taken**2 / np.maximum(fits.count - df, 1)
-        variance = np.maximum(2 * (df * squares - taken**2) / (df + 2), 0.0)
-        parts = (
-            df * fits.autocorrelation + taken,
-            variance,
-            variance / np.sqrt(df),
-            df / (2 * np.maximum(MEMORY * fits.count, 1)),
-        )
-        return Excess(*(part * (df > 1) for part in parts))
+        return _excess(fits.autocorrelation, self.lagged_leverage, fits.count, fits.left_over)
 
 
-def fit_subjects(samples: Samples, curve: Curve) -> SubjectFits:
-    """Ordinary least squares for every subject and feature."""
-    shared = curve.columns(samples.times) if len(samples.times) == 1 and not curve.trend else None
-    rows = []
+def _excess(autocorrelation: Array, taken: Array, count: Array, df: Array) -> Excess:
+    """The lag-1 autocorrelation, with Durbin and Watson's exact mean, times its df."""
+    # A bound on the squared eigenvalues of the lag operator, within the residuals' space.
+    squares = (count - 1) / 2 - taken**2 / np.maximum(count - df, 1)
+    variance = np.maximum(2 * (df * squares - taken**2) / (df + 2), 0.0)
+    parts = (
+        df * autocorrelation + taken,
+        variance,
+        variance / np.sqrt(df),
+        df / (2 * np.maximum(MEMORY * count, 1)),
+    )
+    return Excess(*(part * (df > 1) for part in parts))
+
+
+def tile_excess(tile: Tile, columns: Array) -> tuple[Excess, Array]:
+    """What a fit of ``columns`` would give as its excess, and the share of variance it leaves.
+
+    That share is 0 for a series that the fit would exclude.
+    """
+    size = columns.shape[1]
+    gram = ls.gram_matrix(columns, tile.mask)
+    enough = tile.count > size
+    root, full_rank, refine = ls.covariance_root(columns, tile.mask, gram, enough[: gram.shape[2]])
+    _, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
+    rss, total = ls.sum_of_squares(residuals), tile.total_squares()
+    r_squared = 1 - ratio(rss, total)
+    included = _exclusions(tile, total, full_rank, enough) == Exclusion.NONE
+    neighbours = ls.Neighbours(tile.mask)
+    autocorrelation = ratio(neighbours.products(residuals), rss)
+    taken, df = neighbours.leverage(columns, root), np.maximum(tile.count - size, 1)
+    return _excess(autocorrelation, taken, tile.count, df), (1 - r_squared) * included
+
+
+def fit_subjects(samples: Samples, curve: Curve, with_excess: bool = True) -> SubjectFits:
+    """Ordinary least squares for every subject and feature.
+
+    Without ``with_excess``, which is slow where there are gaps, they cannot contradict white noise.
+    """
+    columns, rows = columns_for(samples, curve), []
     for subjects, feature_slices in tiles(samples):
         parts = []
         for features in feature_slices:
             tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
             if curve.trend:
-                parts.append(_fit_with_drift(tile, curve))
-            elif shared is not None and tile.times.shape == samples.times.shape:
-                parts.append(_fit_tile(tile, shared, 0))
+                parts.append(_fit_with_drift(tile, curve, with_excess))
             else:
-                parts.append(_fit_tile(tile, curve.columns(tile.times), 0))
+                parts.append(_fit_tile(tile, columns(tile), 0, with_excess))
         rows.append(SubjectFits.join(parts, axis=-1))
     return SubjectFits.join(rows)
 
 
-def _fit_with_drift(whole: Tile, curve: Curve) -> SubjectFits:
+def columns_for(samples: Samples, curve: Curve) -> Callable[[Tile], Array]:
+    """Gives a tile's design, for a curve with no drift. One that tiles share is built once."""
+    shared = curve.columns(samples.times) if len(samples.times) == 1 and not curve.trend else None
+
+    def columns(tile: Tile) -> Array:
+        if shared is not None and tile.times.shape == samples.times.shape:
+            return shared
+        return curve.columns(tile.times)
+
+    return columns
+
+
+def _fit_with_drift(whole: Tile, curve: Curve, with_excess: bool) -> SubjectFits:
     """The drift's columns depend on where a record starts and ends, and so on its gaps."""
     tile = whole.apart()
-    fits = _fit_tile(tile, curve.columns(tile.times, tile.seen), curve.trend)
+    fits = _fit_tile(tile, curve.columns(tile.times, tile.seen), curve.trend, with_excess)
     return fits if tile is whole else _regrouped(fits, whole.mean.shape)
 
 
@@ -76,7 +111,7 @@ def _regrouped(record: Any, shape: tuple[int, ...]) -> Any:
     return replace(record, **changes)
 
 
-def _fit_tile(tile: Tile, columns: Array, trend: int) -> SubjectFits:
+def _fit_tile(tile: Tile, columns: Array, trend: int, with_excess: bool) -> SubjectFits:
     size = columns.shape[1]
     enough = tile.count > size
     gram = ls.gram_matrix(columns, tile.mask)
@@ -85,21 +120,15 @@ def _fit_tile(tile: Tile, columns: Array, trend: int) -> SubjectFits:
     total = tile.total_squares()
 
     shape = total.shape
-    exclusion = np.zeros(shape, np.int8)
-    for reason, applies in (  # of several reasons, the last stands
-        (Exclusion.CONSTANT_SERIES, total <= tile.count * (4e-16 * tile.mean) ** 2),
-        (Exclusion.ALIASED_TIMES, ~full_rank),
-        (Exclusion.TOO_FEW_SAMPLES, ~enough),
-        (Exclusion.NO_DATA, tile.count == 0),
-        (Exclusion.INFINITE_VALUE, tile.infinite),
-    ):
-        if applies.any():
-            exclusion[np.broadcast_to(applies, shape)] = reason
+    exclusion = _exclusions(tile, total, full_rank, enough)
     included = exclusion == Exclusion.NONE
 
     rss = ls.sum_of_squares(residuals)
     first = np.linalg.norm(gram[trend, trend + 1 : trend + 3], axis=0)
     neighbours = ls.Neighbours(tile.mask)
+    noise = FittedNoise()
+    if with_excess:
+        noise = WhiteNoise(np.broadcast_to(neighbours.leverage(columns, root), shape))
     fits = SubjectFits(
         coef=finish_coefficients(coef[:, trend:], tile, total, included),
         root=np.broadcast_to(root, (size, size, shape[0], root.shape[3]))[trend:, trend:],
@@ -109,13 +138,27 @@ def _fit_tile(tile: Tile, columns: Array, trend: int) -> SubjectFits:
         r_squared=1 - ratio(rss, total),
         autocorrelation=ratio(neighbours.products(residuals), rss),
         clustering=np.broadcast_to(first / np.maximum(tile.count, 1), shape),
-        noise=WhiteNoise(np.broadcast_to(neighbours.leverage(columns, root), shape)),
+        noise=noise,
     )
     if not trend:
         return fits
     middle, half = (part[:, None] for part in record_extent(tile.times, tile.seen))
     drift = finish_drift(coef[:, :trend], half, included)
     return replace(fits, drift=drift, middle=np.broadcast_to(middle, shape))
+
+
+def _exclusions(tile: Tile, total: Array, full_rank: Array, enough: Array) -> Array:
+    exclusion = np.zeros(total.shape, np.int8)
+    for reason, applies in (  # of several reasons, the last stands
+        (Exclusion.CONSTANT_SERIES, total <= tile.count * (4e-16 * tile.mean) ** 2),
+        (Exclusion.ALIASED_TIMES, ~full_rank),
+        (Exclusion.TOO_FEW_SAMPLES, ~enough),
+        (Exclusion.NO_DATA, tile.count == 0),
+        (Exclusion.INFINITE_VALUE, tile.infinite),
+    ):
+        if applies.any():
+            exclusion[np.broadcast_to(applies, total.shape)] = reason
+    return exclusion
 
 
 def finish_drift(coef: Array, half: Array, included: Array) -> Array:

@@ -22,7 +22,8 @@ class NoPooling(Pooled):
 
     @classmethod
     def first_stage(cls, call: Call, blocks: Sequence[Any], roster: Roster, curve: Curve) -> Any:
-        return call(partial(cls.of, roster=roster), first_stage(call, blocks, roster, curve))
+        alone = first_stage(call, blocks, roster, curve, with_excess=False)
+        return call(partial(cls.of, roster=roster), alone)
 
     @classmethod
     def of(cls, fits: SubjectFits, roster: Roster) -> Self:
