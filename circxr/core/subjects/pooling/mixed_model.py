@@ -37,6 +37,12 @@ class Reduced:
     def n_subjects(self) -> Array:
         return self.informative.any(axis=0).sum(axis=0)
 
+    @cached_property
+    def distinct(self) -> slice:
+        """The subjects whose designs must be worked through: one, if all have the same."""
+        alike = (self.design == self.design[:, :, :1]).all()
+        return slice(1 if alike else None)
+
     def of_features(self, features: Array) -> Reduced:
         """Unlike indexing, ``take`` keeps features last in memory, which is twice as fast."""
         return Reduced(*(getattr(self, f.name).take(features, axis=-1) for f in fields(self)))
@@ -93,17 +99,26 @@ class Likelihood:
         self.spread = pattern.unpack(variances[:-1])
         """``D``."""
         self.noise = variances[-1]
-        covariance = product(product(data.design, self.spread[:, :, None]), transpose(data.design))
+        # The private matrices are those of the distinct subjects alone.
+        design, self._informative = (
+            data.design[:, :, data.distinct],
+            data.informative[:, data.distinct],
+        )
+        self._copies = data.design.shape[2] // design.shape[2]
+        covariance = product(product(design, self.spread[:, :, None]), transpose(design))
         # An empty row gets the variance 1, which adds nothing to any of the sums below.
-        diagonal(covariance)[...] += np.where(data.informative, self.noise, 1.0)
+        diagonal(covariance)[...] += np.where(self._informative, self.noise, 1.0)
         lower = linalg.cholesky(covariance, 0.0)
         root = linalg.inverse_root(lower)
         self._inverse = product(root, transpose(root))
-        self.weighted_design = product(self._inverse, data.design)
+        self._weighted_design = product(self._inverse, design)
+        self._precision = product(transpose(design), self._weighted_design)
+        self.weighted_design = np.broadcast_to(self._weighted_design, data.design.shape)
         """``V⁻¹R``."""
-        self.precision = product(transpose(data.design), self.weighted_design)
+        self.precision = np.broadcast_to(self._precision, data.design.shape)
         """``RᵀV⁻¹R``: what each subject tells of ``μ``."""
-        total = linalg.cholesky(self.precision.sum(axis=2), 0.0)
+        self.total_precision = self._precision.sum(axis=2) * self._copies
+        total = linalg.cholesky(self.total_precision, 0.0)
         root = linalg.inverse_root(total)
         self.mean_covariance = product(root, transpose(root))
         evidence = apply(transpose(self.weighted_design), data.values).sum(axis=1)
@@ -120,16 +135,16 @@ class Likelihood:
 
     @cached_property
     def _design_squares(self) -> Array:
-        return product(transpose(self.weighted_design), self.weighted_design)
+        return product(transpose(self._weighted_design), self._weighted_design)
 
     def scores(self) -> Array:
         """Each subject's share of the log likelihood's gradient: (parameter, subject, feature)."""
         data, of_mean = self.data, self.mean_covariance[:, :, None]
-        expected = self.precision - product(product(self.precision, of_mean), self.precision)
+        expected = self._precision - product(product(self._precision, of_mean), self._precision)
         of_spread = self.pattern.pack(linalg.outer(self.pull) - expected)
         of_noise = (
             inner(self.weighted_residuals, self.weighted_residuals)
-            - inner(diagonal(self._inverse), data.informative)
+            - inner(diagonal(self._inverse), self._informative)
             + np.einsum("ij...,ij...->...", self._design_squares, of_mean)
             + (data.residual_squares / self.noise - data.residual_df) / self.noise
         )
@@ -140,12 +155,12 @@ class Likelihood:
 
         REML's loss of one subject's worth is taken from all alike, which is exact if balanced.
         """
-        data, of_spread = self.data, self.pattern.congruence(self.precision)
+        data, of_spread = self.data, self.pattern.congruence(self._precision)
         matrix = np.empty((len(of_spread) + 1, len(of_spread) + 1, len(self.noise)))
         matrix[:-1, :-1] = of_spread
         matrix[-1, :-1] = matrix[:-1, -1] = self.pattern.pack(self._design_squares.sum(axis=2))
-        inverse = self._inverse * data.informative
+        inverse = self._inverse * self._informative
         matrix[-1, -1] = np.einsum("ijsf,ijsf->f", inverse, inverse)
-        matrix *= 1 - 1 / data.n_subjects
+        matrix *= self._copies * (1 - 1 / data.n_subjects)
         matrix[-1, -1] += data.residual_df.sum(axis=0) / self.noise**2
         return matrix / 2

@@ -42,7 +42,7 @@ class _Point:
     @classmethod
     def at(cls, data: Reduced, pattern: Pattern, variances: Array) -> _Point:
         model = Likelihood(data, pattern, variances)
-        precision = model.precision.sum(axis=2) / data.n_subjects
+        precision = model.total_precision / data.n_subjects
         gradient = model.scores().sum(axis=1)
         return cls(variances, model.deviance, gradient, model.information(), precision)
 
