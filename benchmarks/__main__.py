@@ -8,11 +8,14 @@ GROUPS = (
     "peers",
     "fits",
     "pooling",
+    "wearables",
+    "findings",
     "resampling",
     "scaling",
     "cluster",
     "reading",
     "explorer",
+    "report",
     "planning",
 )
 
@@ -24,14 +27,13 @@ def duration(seconds):
 
 
 def line(row):
-    result = row.get("result") or (f"{row['ours'] / row['theirs']:.2f}×" if row["theirs"] else "")
     target = row["target"] + ("" if row["met"] else ", **missed**")
     cells = (
         row["work"],
         duration(row["ours"]),
         row["against"] or "",
         duration(row["theirs"]),
-        result,
+        row["result"],
         target,
     )
     return f"| {' | '.join(cells)} |"

@@ -14,7 +14,7 @@ one_blas_thread = partial(ThreadpoolController().wrap, limits=1, user_api="blas"
 
 
 def study(n_subjects=20, n_samples=12, n_features=None, **more):
-    """One cohort in memory, with a `trial` dimension standing in for genes."""
+    """A study in memory, with a `trial` dimension standing in for genes."""
     return (
         circxr.simulate(
             n_subjects=n_subjects, n_samples=n_samples, n_trials=n_features, kappa=4, rng=0, **more
@@ -22,6 +22,16 @@ def study(n_subjects=20, n_samples=12, n_features=None, **more):
         .reset_coords(drop=True)
         .compute()
     )
+
+
+def cortisol_or_like_it():
+    """The cortisol study or, where it cannot be had, a simulated one of its size."""
+    try:
+        return "the cortisol data", circxr.datasets.load_cortisol()
+    except (OSError, ImportError):
+        peaks = {"a": 12, "b": 12, "c": 14}
+        like_it = circxr.simulate(n_subjects=12, n_samples=12, peak_time=peaks, rng=0)
+        return "3 simulated cohorts of 12", like_it
 
 
 @one_blas_thread()

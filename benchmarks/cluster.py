@@ -2,15 +2,18 @@
 
 import tempfile
 import time
+from functools import partial
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
 import circxr
-from benchmarks.measure import fact, own_peak_gb
+from benchmarks.baselines import draw_and_gather
+from benchmarks.measure import at_most, fact, own_peak_gb, seconds
 
 MINUTES, CHUNK = np.arange(7 * 1440) / 60, 250
+MISSING, RESAMPLES = 0.05, 100
 
 
 def _subjects(block_id):
@@ -22,7 +25,7 @@ def _subjects(block_id):
         amplitude=amplitude,
         amplitude_sd=0.3,
         kappa=4,
-        missing=0.05,
+        missing=MISSING,
         rng=block_id[0],
     )
     return block.value.values
@@ -37,10 +40,32 @@ def write_biobank(path, n_subjects):
     ds.to_zarr(path, consolidated=False)
 
 
+def least_bootstrap_seconds(client, n_subjects):
+    """Drawing and gathering on the same workers, scaled up from one chunk each."""
+    series = [np.ones(round((1 - MISSING) * len(MINUTES)))] * CHUNK
+    taken = seconds(partial(client.run, draw_and_gather, series, RESAMPLES))
+    return taken * n_subjects / (CHUNK * len(client.nthreads()))
+
+
+def is_right(result):
+    if "pvalue" in result:
+        return bool(result.pvalue < 0.01)
+    return bool((abs(result.amplitude[:, 0] - [1, 1.1]) < 0.05).all())
+
+
+def measured(client, work, call):
+    """A row for ``call``, whose result must be right, with no worker lost on the way."""
+    workers, start = set(client.nthreads()), time.perf_counter()
+    result = call().compute()
+    taken, peak = time.perf_counter() - start, max(client.run(own_peak_gb).values())
+    met = is_right(result) and peak < 1 and set(client.nthreads()) == workers
+    return fact(work, f"{peak:.2f} GB a worker", "< 1 GB", met, taken)
+
+
 def run(quick=False):
     from distributed import Client, LocalCluster
 
-    n, rows = 1000 if quick else 20_000, []
+    n = 1000 if quick else 20_000
     with tempfile.TemporaryDirectory() as folder:
         write_biobank(f"{folder}/biobank.zarr", n)
         options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GB"}
@@ -51,25 +76,14 @@ def run(quick=False):
             Client(cluster) as client,
         ):
             ds = xr.open_zarr(f"{folder}/biobank.zarr", consolidated=False)
-            workers = set(client.nthreads())
             size = f"{n:,} subjects × 10,080 minutes ({ds.activity.nbytes / 1e9:.1f} GB)"
-            for work, lazy in {
-                f"Fit, {size}, two workers": ds.cosinor.fit_rts(),
-                "The same, equal rhythms by permutation": ds.cosinor.test(
-                    "equal_rhythms", inference="permutation", rng=0
-                ),
-                "The same, by bootstrap with 100 resamples": ds.cosinor.test(
-                    "equal_rhythms", n_resamples=100, rng=0
-                ),
-            }.items():
-                start = time.perf_counter()
-                result = lazy.compute()
-                elapsed, peak = time.perf_counter() - start, max(client.run(own_peak_gb).values())
-                right = (
-                    result.pvalue < 0.01
-                    if "pvalue" in result
-                    else abs(result.amplitude[:, 0] - [1, 1.1]) < 0.05
-                )
-                met = bool(right.all()) and peak < 1 and set(client.nthreads()) == workers
-                rows.append(fact(work, f"{peak:.2f} GB a worker", "< 1 GB", met, elapsed))
-    return rows
+            compare = partial(ds.cosinor.test, "equal_rhythms", rng=0)
+            yield measured(client, f"Fit, {size}, two workers", ds.cosinor.fit_rts)
+            permutation = partial(compare, inference="permutation")
+            yield measured(client, "The same, equal rhythms by permutation", permutation)
+            work = f"The same, by bootstrap with {RESAMPLES} resamples"
+            yield (bootstrap := measured(client, work, partial(compare, n_resamples=RESAMPLES)))
+            least = least_bootstrap_seconds(client, n)
+            against = f"draw and gather on both workers ({2 * CHUNK} subjects timed)"
+            yield at_most("The same", against, bootstrap["ours"], least, 2.5)
+            yield measured(client, "Findings of the same study", ds.cosinor.findings)

@@ -7,14 +7,15 @@ come from the folder that CIRCXR_DATA names; without it, simulated studies of th
 import io
 import os
 import statistics
-import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import circxr
+from benchmarks.measure import seconds, within
 
 TABS = ("Curves", "Clock", "Estimates", "Tests", "Subjects", "Diagnostics")
 
@@ -32,24 +33,7 @@ def _studies() -> tuple[tuple[str, xr.Dataset], tuple[str, xr.Dataset]]:
 
 
 def _median(action: Callable[[Any], Any], values: Iterable[Any]) -> float:
-    seconds = []
-    for value in values:
-        start = time.perf_counter()
-        action(value)
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds)
-
-
-def _row(work: str, seconds: float, limit: float) -> dict[str, Any]:
-    target = f"≤ {limit:g} s"
-    return {
-        "work": work,
-        "against": None,
-        "ours": seconds,
-        "theirs": None,
-        "target": target,
-        "met": seconds <= limit,
-    }
+    return statistics.median(seconds(partial(action, value)) for value in values)
 
 
 def _redraws(name: str, data: xr.Dataset, orders: list[int], limit: float, tab: str) -> list[dict]:
@@ -66,12 +50,12 @@ def _redraws(name: str, data: xr.Dataset, orders: list[int], limit: float, tab: 
         return move
 
     # Each K is new to the explorer, so that no fit is one that it remembers.
-    seconds = _median(change(controls.K), orders)
+    taken = _median(change(controls.K), orders)
     span = f"{orders[0]} to {orders[-1]}"
-    rows = [_row(f"Explorer, {tab} tab: change K ({span}) on {name}", seconds, limit)]
+    rows = [within(f"Explorer, {tab} tab: change K ({span}) on {name}", taken, limit)]
     if tab == "Curves":
-        seconds = _median(change(controls.method), ["STS", "RTS", "Both"] * 2)
-        rows.append(_row(f"Explorer, {tab} tab: change the method on {name}", seconds, limit))
+        taken = _median(change(controls.method), ["STS", "RTS", "Both"] * 2)
+        rows.append(within(f"Explorer, {tab} tab: change the method on {name}", taken, limit))
     return rows
 
 
@@ -83,7 +67,9 @@ def _figure(name: str, data: xr.Dataset, repeats: int) -> dict[str, Any]:
         data.cosinor.plot.curves(K=13, ax=figure.subplots(1, 2))
         figure.savefig(io.BytesIO(), format="png", dpi=150)
 
-    return _row(f"plot.curves(K=13), fitted and saved, on {name}", _median(draw, range(repeats)), 5)
+    return within(
+        f"plot.curves(K=13), fitted and saved, on {name}", _median(draw, range(repeats)), 5
+    )
 
 
 def run(quick: bool = False) -> list[dict]:

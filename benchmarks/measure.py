@@ -43,6 +43,12 @@ def at_most(work, against, ours, theirs, most):
     return _row(work, against, ours, theirs, f"≤ {most:g}×", ratio <= most, f"{ratio:.2f}×")
 
 
+def within(work, ours, most, against=None, theirs=None):
+    """For what a user waits on, whose target is in seconds."""
+    result = "" if theirs is None else f"{theirs / ours:,.0f}× faster"
+    return _row(work, against, ours, theirs, f"≤ {most:g} s", ours <= most, result)
+
+
 def fact(work, result, target, met, ours=None):
     return _row(work, None, ours, None, target, met, result)
 

@@ -5,7 +5,7 @@ import warnings
 from functools import partial
 
 import circxr
-from benchmarks.measure import seconds
+from benchmarks.measure import seconds, within
 from circxr.simulation.planning import power
 
 SIZES, TRIALS = [5, 10, 15, 20, 30], 500
@@ -39,14 +39,7 @@ def run(quick: bool = False) -> list[dict]:
             ask()
             ours = statistics.median(seconds(ask) for _ in range(1 if quick else 5))
         theirs = seconds(partial(trial_by_trial, hypothesis, amplitude, looped)) * TRIALS / looped
-        rows.append(
-            {
-                "work": f"Power for {name}: {len(SIZES)} cohort sizes × {TRIALS} trials",
-                "against": f"a loop over trials, scaled up from {looped}",
-                "ours": ours,
-                "theirs": theirs,
-                "target": f"about a second (≤ {LIMIT:g} s)",
-                "met": ours <= LIMIT,
-            }
-        )
+        work = f"Power for {name}: {len(SIZES)} cohort sizes × {TRIALS} trials"
+        against = f"a loop over trials, scaled up from {looped}"
+        rows.append(within(work, ours, LIMIT, against, theirs))
     return rows
