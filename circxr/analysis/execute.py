@@ -90,24 +90,30 @@ def _token(study: Study, values: Any, plan: Plan) -> str:
     from dask.base import tokenize
 
     steps: list[Any] = []
+    known: dict[int, tuple[Any, str]] = {}  # holding each object keeps its id from being reused
+
+    def name(part: Any) -> Any:
+        """Each object is hashed once: every block's step refers to the same long roster."""
+        if isinstance(part, partial):
+            return name(part.func), name(part.args), name(list(part.keywords.items()))
+        if isinstance(part, list | tuple):
+            return [name(item) for item in part]
+        if isinstance(part, str | int):
+            return part
+        if id(part) not in known:
+            # A test that does not resample still holds a fresh seed, which changes nothing.
+            idle = isinstance(part, Test) and not part.resampled
+            known[id(part)] = part, tokenize(replace(part, seed=0) if idle else part)
+        return known[id(part)][1]
 
     def record(function: Callable[..., Any], *arguments: Any) -> Any:
-        steps.append((_without_idle_seed(function), arguments))
-        return ("step", len(steps))
+        steps.append(name((function, arguments)))
+        return f"step {len(steps)}"
 
-    plan.pipeline(record, [("block", s) for s in range(values.numblocks[-2])], run_serially)
+    plan.pipeline(record, [f"block {s}" for s in range(values.numblocks[-2])], run_serially)
     result = plan.result
-    described = (result.roster, result.grouped, list(result.fields), result.attrs)
-    return tokenize(values.name, study.times, plan.curve, steps, described)
-
-
-def _without_idle_seed(step: Any) -> Any:
-    """A test that does not resample still holds a fresh seed, which changes nothing."""
-    if isinstance(step, Test):
-        return step if step.resampled else replace(step, seed=0)
-    if isinstance(step, partial):
-        return step.func, step.args, {k: _without_idle_seed(v) for k, v in step.keywords.items()}
-    return [_without_idle_seed(item) for item in step] if isinstance(step, list) else step
+    described = (name(result.roster), result.grouped, list(result.fields), result.attrs)
+    return tokenize(values.name, study.times, plan.curve, repr(steps), described)
 
 
 def _lazily(study: Study, plan: Plan) -> dict[str, Any]:

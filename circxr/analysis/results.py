@@ -216,10 +216,17 @@ class Result:
             record, like
         )
         settings.encoding = TEXT_ENCODING or {}
-        coords = _indexed(self.feature_coords | self.coords)
-        return xr.Dataset(
-            variables | self.counts, coords, self.attrs | {provenance.OWN_RECORD: record}
-        )
+        variables |= {name: counts.copy(deep=False) for name, counts in self.counts.items()}
+        coords, indexes = _indexed(self.feature_coords | self.coords)
+        return _assembled(variables, coords, indexes, self.attrs | {provenance.OWN_RECORD: record})
+
+
+def _assembled(variables: dict, coords: dict, indexes: dict, attrs: dict[str, Any]) -> xr.Dataset:
+    """The public constructor copies and aligns every variable, which is a third of a small fit."""
+    direct = getattr(xr.Dataset, "_construct_direct", None)
+    if direct is None:
+        return xr.Dataset(variables, xr.Coordinates(coords, indexes), attrs)
+    return direct(variables | coords, set(coords), attrs=attrs, indexes=indexes)
 
 
 def _subject_origins(study: Study, zeros: Array) -> xr.Variable:
@@ -231,8 +238,8 @@ def _subject_origins(study: Study, zeros: Array) -> xr.Variable:
     return origins if study.grouped else origins[0]
 
 
-def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
-    """Ready-made indexes spare xarray its type inference, which would outlast a small fit."""
+def _indexed(coords: Mapping[Hashable, Any]) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """Variables and their indexes. xarray's own type inference would outlast a small fit."""
     variables: dict[Any, Any] = {}
     indexes: dict[Any, Any] = {}
     for name, coord in coords.items():
@@ -248,7 +255,7 @@ def _indexed(coords: Mapping[Hashable, Any]) -> xr.Coordinates:
             variables[name] = coord.copy(deep=False)
         if _is_text(coord):
             variables[name].encoding = TEXT_ENCODING or {}
-    return xr.Coordinates(variables, indexes)
+    return variables, indexes
 
 
 def _is_text(coord: xr.Variable) -> bool:

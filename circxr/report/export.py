@@ -1,6 +1,7 @@
 """Results as tidy tables."""
 
 import json
+import math
 from collections.abc import Hashable
 from os import PathLike
 from typing import Any
@@ -53,7 +54,8 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
     if not variables:
         hint = "Fit with covariates= to get them." if level == "covariate" else "Choose another."
         raise ValueError(f"This {kind} result has no numbers at level={level!r}. {hint}")
-    variables = dict(xr.Dataset(variables).compute().variables)  # type: ignore[arg-type]
+    if any(variable.chunks for variable in variables.values()):
+        variables = dict(xr.Dataset(variables).compute().variables)  # type: ignore[arg-type]
     groups = _groups(variables) if "pair" in own_dims(result) else [variables]
     frames = [_rows(result, group, level) for group in groups]
     frame = pd.concat(frames, ignore_index=True)
@@ -74,7 +76,9 @@ def _groups(variables: dict[str, xr.Variable]) -> list[dict[str, xr.Variable]]:
 
 
 def _flat(variable: xr.Variable, sizes: Sizes) -> np.ndarray:
-    cells = variable.set_dims(sizes).transpose(*sizes).values.ravel()
+    order = [variable.dims.index(dim) for dim in sizes if dim in variable.dims]
+    aligned = variable.values.transpose(order).reshape([variable.sizes.get(d, 1) for d in sizes])
+    cells = np.broadcast_to(aligned, list(sizes.values())).flatten()
     return cells.astype(object) if cells.dtype.kind in "UST" else cells
 
 
@@ -92,6 +96,8 @@ def _rows(result: xr.Dataset, variables: dict[str, xr.Variable], level: str) -> 
 
     def settings(names: tuple[str, ...]) -> dict[Hashable, Any]:
         known = [n for n in names if n not in columns and any(n in attrs for attrs in parts)]
+        if len(parts) == 1:
+            return {n: _setting(n, parts[0]) for n in known}
         return {n: pd.Series([_setting(n, attrs) for attrs in parts]).array[part] for n in known}
 
     frame = pd.DataFrame(settings(_LEADING) | columns | settings(_TRAILING))
@@ -105,11 +111,13 @@ def _rows(result: xr.Dataset, variables: dict[str, xr.Variable], level: str) -> 
         seen = (reasons != "no data") & reasons.notnull()  # elsewhere, it is not in the cohort
         seen = seen.any([dim for dim in seen.dims if dim not in ("cohort", "subject")])
         kept &= _flat(seen | ~seen.any("cohort"), sizes)
-    return frame[kept]
+    return frame if kept.all() else frame[kept]
 
 
 def _part_of_each_row(result: xr.Dataset, sizes: Sizes) -> tuple[list[Any], np.ndarray]:
     parts, codes = provenance.parts(result)
+    if len(parts) == 1:
+        return parts, np.zeros(math.prod(sizes.values()), int)
     if hidden := [dim for dim in provenance.varying_dims(codes) if dim not in sizes]:
         raise ValueError(
             f"The joined results differ in {listing(provenance.differing(parts))} along "

@@ -139,7 +139,8 @@ def _subjects(fits: Pooled, model: Model) -> Named:
         named |= {f"drift_{j}": term for j, term in enumerate(fits.alone.drift, start=1)}
         named["record_middle"] = fits.alone.middle
     if not fits.included.all():
-        named = {name: blank_where(~fits.included, array) for name, array in named.items()}
+        for name, array in named.items():  # one at a time, to free each before the next
+            named[name] = blank_where(~fits.included, array)
     named |= {"n_samples": fits.count, "exclusion": fits.exclusion}
     return {f"subject_{name}": rows_first(array) for name, array in named.items()}
 

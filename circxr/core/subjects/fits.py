@@ -145,7 +145,14 @@ class SubjectFits:
             for column, unit in zip(linalg.transpose(self.root)[1:], identity[1:], strict=True)
         )
 
+    @cached_property
+    def _everyone(self) -> Rhythms:
+        """Kept, since it keeps the amplitudes and directions that several parts of a fit need."""
+        return Rhythms(self.coef, self.variance, self.unit_covariance, self.balanced)
+
     def rhythms(self, subjects: Array | slice = slice(None)) -> Rhythms:
+        if isinstance(subjects, slice) and subjects == slice(None):
+            return self._everyone
         return Rhythms(
             self.coef[:, subjects],
             self.variance[subjects],
