@@ -11,7 +11,9 @@ from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.types import Array, cut, spans
 
-TILE = 100_000  # subjects × resamples × features worked on at once
+# Subjects × resamples × features worked on at once. Fewer make threads queue for the interpreter
+# between NumPy calls, and more overflow the cache.
+TILE = 200_000
 BUDGET = 4_000_000  # numbers that a job may hold in one array
 
 
