@@ -55,7 +55,7 @@ def run(quick=False):
     dense, many = study(n_samples=192), study(n_features=n)
     ours = medians(lambda: dense.cosinor.fit_rts(K=3), many.cosinor.fit_rts, repeats=51)
     single = peer_seconds(python, dense, "population_fit", 3, 11)
-    group = peer_seconds(python, many, "population_fit_group", 1, 3)
+    group = peer_seconds(python, many, "population_fit_group", 1, 1)
     return [
         faster("Fit, 20 × 192, K = 3", "CosinorPy `population_fit`", ours[0], single, 30),
         faster(

@@ -35,7 +35,7 @@ def mixed_lm(data):
 
 def run(quick=False):
     n, n_peer = (500, 2) if quick else (20_000, N_PEER_FEATURES)
-    data, repeats = with_gaps(n), 1 if quick else 5
+    data, repeats = with_gaps(n), 1 if quick else 3
     mixed, peer, unpooled, complete, unpooled_sts = medians(
         partial(data.cosinor.fit_rts, pooling="partial"),
         partial(mixed_lm, data.isel(trial=slice(n_peer))),

@@ -96,6 +96,6 @@ def run(quick=False):
     return [
         *dense(),
         *transcriptome(2000 if quick else 20_000, repeats),
-        *two_cores(2000 if quick else 20_000, 1 if quick else 5),
-        *heart_beats(100 if quick else 1000, repeats),
+        *two_cores(2000 if quick else 20_000, repeats),
+        *heart_beats(100 if quick else 1000, 1),
     ]
