@@ -44,6 +44,10 @@ class Samples:
             values = np.take_along_axis(values, order[None], axis=2)
         return cls(values, times, first)
 
+    def __sizeof__(self) -> int:
+        """By this, dask decides which blocks to keep in memory, and to leave where they are."""
+        return self.values.nbytes + self.times.nbytes
+
     @property
     def subjects(self) -> slice:
         """Where these subjects stand in the `Roster`."""
