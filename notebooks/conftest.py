@@ -18,9 +18,17 @@ def pytest_configure(config):
         option.nbval_sanitize_with = option.nbval_sanitize_with or own
 
 
+def pytest_collectstart(collector):
+    """An output's plain text has the same numbers as its HTML, which is not stored whole."""
+    if hasattr(collector, "skip_compare"):
+        collector.skip_compare += ("text/html",)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_setup(item):
     """A notebook's kernel starts while its first cell is set up, and inherits these variables."""
+    if item.path.suffix != ".ipynb":
+        return (yield)
     folder = Path(os.environ.get("CIRCXR_DATA") or REAL_DATA / "sources").resolve()
     cells = item.parent.nb.cells
     code = "".join(cell.source for cell in cells if cell.cell_type == "code")

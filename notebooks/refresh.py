@@ -1,12 +1,14 @@
 """Run notebooks again and store their outputs: python notebooks/refresh.py [NOTEBOOK ...]
 
-An explorer is stored as its still picture, which a reader without a kernel can see, and pictures
-are reduced to 256 colours to keep the files small.
+An explorer is stored as its still picture, which a reader without a kernel can see. To keep the
+files small, pictures are reduced to 256 colours, findings are stored without the arrays that are
+folded beneath their words, and a report's page is not stored.
 """
 
 import base64
 import io
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from PIL import Image
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 WIDEST = 900  # pixels
+FOLDED_ARRAYS = re.compile(r"<details><summary>All the numbers.*</details>", re.DOTALL)
 
 
 def smaller(png: str) -> str:
@@ -27,6 +30,16 @@ def smaller(png: str) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
+def trim(data: dict[str, str]) -> None:
+    """Reduce one output, given by MIME type, to what is worth storing."""
+    data.pop("application/vnd.jupyter.widget-view+json", None)
+    if "image/png" in data:
+        data["image/png"] = smaller(data["image/png"])
+    html = data.pop("text/html", "")
+    if html and not html.startswith("<iframe"):
+        data["text/html"] = FOLDED_ARRAYS.sub("", html)
+
+
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     where = {"metadata": {"path": path.parent}}
@@ -35,10 +48,7 @@ def refresh(path: Path) -> None:
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
-            data = output.get("data", {})
-            data.pop("application/vnd.jupyter.widget-view+json", None)
-            if "image/png" in data:
-                data["image/png"] = smaller(data["image/png"])
+            trim(output.get("data", {}))
     nbformat.write(notebook, path)
     print(f"{path.name}: {path.stat().st_size // 1000} kB")
 
