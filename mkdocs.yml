@@ -58,7 +58,7 @@ nav:
       - guides/planning.md
       - guides/other-tools.md
   - Notebooks: # the hooks add those in notebooks/
-      - guides/notebooks.md
+      - notebooks.md
   - Methods:
       - methods/findings.md
       - methods/two-stage.md
