@@ -1,6 +1,7 @@
 """The command line's options, and the keywords that they stand for."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -26,6 +27,12 @@ _OUTPUTS = (".html", ".htm", ".csv", ".tsv", ".xlsx")
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # A flag has a letter after its dashes. The genotype -/- and the cell --- are values, but
+        # argparse takes only plain negative numbers for such, and has no public setting for it.
+        self._negative_number_matcher = re.compile(r"-+([^-A-Za-z]|$)")
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"circxr: error: {message} (see --help)\n")
 

@@ -4,11 +4,15 @@ import shlex
 from collections.abc import Mapping
 from typing import Any, TextIO
 
-from circxr._advice import Advice, Fix
+from circxr._advice import Advice, Blank, Fix
 from circxr.analysis.diagnosis import COMMON_PEAK
 
 _FLAGS = {"rng": "seed"}
 _PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-", "–": "-", "…": "..."}
+_PLAIN_SIGNS |= {"°": "deg", "\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u"}  # in units
+_SUBJECT_SHEET = Fix(
+    "It holds facts about subjects, to go with a file of samples", {"subjects": Blank("FILE")}
+)
 _COMMON_PEAK = Fix(
     "In a short record, test for a common peak time", {"rhythm_test": "common_peak", "noise": None}
 )
@@ -40,8 +44,17 @@ def worded(problem: BaseException | str) -> str:
     """An error, a warning or a remark, with its fixes as flags."""
     if not isinstance(problem, Advice):
         return str(problem)
-    fixes = [_COMMON_PEAK if fix.arguments == COMMON_PEAK else fix for fix in problem.fixes]
+    fixes = [_with_flags(fix) for fix in problem.fixes]
     return Advice(problem.cause, fixes, problem.place).worded(as_flag)
+
+
+def _with_flags(fix: Fix) -> Fix:
+    """The fix or, if its arguments have no flags, the nearest one that has."""
+    if fix.arguments == COMMON_PEAK:
+        return _COMMON_PEAK
+    if fix.arguments == {"layout": "subjects"}:
+        return _SUBJECT_SHEET
+    return fix
 
 
 def show(text: str, stream: TextIO) -> None:

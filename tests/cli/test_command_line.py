@@ -1,6 +1,7 @@
 """python -m circxr."""
 
 import inspect
+import io
 import os
 import re
 import shlex
@@ -14,7 +15,7 @@ import pytest
 
 import circxr
 from circxr.cli.arguments import make_parser, reader_options
-from circxr.cli.wording import as_flag
+from circxr.cli.wording import as_flag, show
 
 
 def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
@@ -118,6 +119,7 @@ def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
         ("long.csv --colour", "unrecognized"),
         ("--subject id", "needs a FILE"),
         ("matrix.csv", "--pattern"),
+        ("matrix.csv", "to go with a file of samples: pass --subjects FILE"),
         ("subjects.csv --subject subject", "no times"),
         ("file_per_subject/control_S01.csv --pooling none", "pass --pooling complete"),
         ("long.csv --pooling partial --debias", "--debias is for subjects fitted alone"),
@@ -151,6 +153,7 @@ def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, 
         ("replace", {"time": {"+30 min": "8", "T2": "9"}}),
         ("replace", {"<0.5": "0.25"}),
         ("pattern", "{subject}_{time}"),
+        ("missing", ["-", "---", "-1e3", "-9,9"]),
     ],
 )
 def test_a_fix_as_flags_gives_the_same_argument(name, value):
@@ -166,3 +169,14 @@ def test_every_keyword_of_the_reader_has_a_flag():
 def test_a_label_that_looks_like_a_keyword_is_not_reworded(run, tmp_path):
     (tmp_path / "a.csv").write_text("id,time,y\na,0,1\na,8,see time=3\n")
     assert "'see time=3' is not a finite number" in run(tmp_path / "a.csv")[2]
+
+
+def test_genotypes_are_labels_and_not_flags():
+    args = make_parser().parse_args(["--cohorts", "+/+", "-/-", "-K2", "-o", "a.csv"])
+    assert (args.cohorts, args.K, args.output) == (["+/+", "-/-"], 2, "a.csv")
+
+
+def test_units_stay_readable_in_ascii():
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii", newline="\n")
+    show("0.4 °C, 3 µg", stream)
+    assert stream.buffer.getvalue() == b"0.4 degC, 3 ug\n"
