@@ -122,6 +122,25 @@ def test_a_matrix_needs_a_pattern_or_a_sample_sheet(by_sheet):
     assert not buttons(upload)["Explore"].disabled
 
 
+def test_the_preview_speaks_of_the_columns_as_the_file_has_them():
+    rows = pd.read_csv(SAMPLES / "long.csv").rename(columns={"cortisol": "Cortisol (nmol/L)"})
+    rows["subject"] = rows["subject"].mask(rows["subject"].duplicated())
+    rows["Notes"] = pd.Series({3: "tube broke"})
+    upload = send(upload_explorer(), "mine.csv", content=rows.to_csv(index=False).encode())
+    press(upload, "An empty cell")
+    assert "Your answers: subject: An empty cell" in text(upload)
+    assert "Measured: Cortisol (nmol/L)" in text(upload)
+    assert "Compare by Notes" not in buttons(upload)
+    press(upload, "Explore")
+    assert upload.explorer._bench.controls.variable.list.label == "Cortisol (nmol/L)"
+
+
+def test_a_table_of_subjects_alone_is_sent_to_its_button():
+    upload = send(upload_explorer(), "matrix.csv")
+    assert "It holds facts about subjects" not in buttons(upload)
+    assert "add this one as Subject sheet" in text(upload._questions)
+
+
 def test_the_example():
     upload = upload_explorer()
     press(upload, "Load an example")

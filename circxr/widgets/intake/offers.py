@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice, Blank, Fix
-from circxr.widgets.intake.form import MOST_COLUMNS
+from circxr.widgets.intake.form import COLUMNS, MOST_COLUMNS
 from circxr.widgets.remedies import typed_number
 
 MOST_COHORTS = 12  # A column with more levels is an amount or a label, and gets no button.
@@ -30,6 +30,9 @@ def _readied(fix: Fix, columns: Sequence[str]) -> Iterator[Fix]:
     if any(blank.kind == "file" for blank in fix.blanks):
         yield Fix(f"{fix.words}: add it with the button Sample sheet, above")
         return
+    if fix.arguments == {"layout": "subjects"}:  # Alone, such a table has nothing to explore.
+        yield Fix(f"{fix.words}: choose the file of samples, then add this one as Subject sheet")
+        return
     for cell, meaning in (fix.arguments.get("replace") or {}).items():
         if isinstance(meaning, Blank) and (limit := _LIMIT.fullmatch(str(cell))):
             yield from _usual_numbers(cell, limit[1], typed_number(limit[2]))
@@ -46,14 +49,21 @@ def _usual_numbers(cell: str, sign: str, limit: float) -> Iterator[Fix]:
 
 
 def subject_facts(data: xr.Dataset) -> dict[str, int]:
-    """The columns that are constant within each subject, each with its number of levels."""
+    """The columns that are constant within each subject, each with its number of levels.
+
+    An empty cell is no level, so that one remark in a column of notes makes no groups.
+    """
     return {
-        str(coord.attrs.get("long_name", name)): pd.Series(np.ravel(coord.values)).nunique()
+        str(coord.attrs.get("long_name", name)): _n_levels(coord)
         for name, coord in data.coords.items()
         if name not in ("subject", "cohort", "time", "start_date")
         and "subject" in coord.dims
         and set(coord.dims) <= {"subject", "cohort"}
     }
+
+
+def _n_levels(coord: xr.DataArray) -> int:
+    return len(set(pd.Series(np.ravel(coord.values)).dropna()) - {""})
 
 
 def other_cohorts(data: xr.Dataset) -> list[Advice]:
@@ -71,9 +81,19 @@ def other_cohorts(data: xr.Dataset) -> list[Advice]:
 
 
 def in_words(fix: Fix, answers: Sequence[Any], given: Mapping[str, Any]) -> str:
-    """An answer, for the list of those given. It names the cell that it was about."""
+    """An answer, for the list of those given. It names the cell or column that it was about."""
     cells = [*(fix.arguments.get("replace") or ()), *(fix.arguments.get("missing") or ())[-1:]]
     about = [
         str(c) for c in cells if not isinstance(c, Blank) and c not in given.get("missing", ())
     ]
+    about += [name for name in _columns_named(fix) if name not in fix.words]
     return ": ".join([*about[:1], fix.words, *map(str, answers)])
+
+
+def _columns_named(fix: Fix) -> list[str]:
+    """Those that a fix gives a role. Of a list, the last, which is the one that it adds."""
+    named = [fix.arguments.get(role) for role in COLUMNS]
+    for argument in ("fill_down", "ignore", "where"):
+        value = fix.arguments.get(argument)
+        named += list(value)[-1:] if isinstance(value, list | Mapping) else [value]
+    return [name for name in named if isinstance(name, str)]

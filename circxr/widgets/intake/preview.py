@@ -41,7 +41,7 @@ def file_rows(head: pd.DataFrame, name: str) -> str:
 
 def described(catalogue: Catalogue, feature: LoadedFeature) -> str:
     study, series = catalogue.outlines[catalogue.first], feature.series
-    what = style.shortened(", ".join(map(str, catalogue.outlines)), 120)
+    what = style.shortened(", ".join(map(catalogue.heading, catalogue.outlines)), 120)
     if study.feature_dims:
         what += f" for {counted(math.prod(study.feature_shape), 'feature')}"
     if not series:

@@ -105,6 +105,11 @@ class Catalogue:
         rows = zip(*(column.values.tolist() for column in columns), strict=True)
         return [" · ".join(str(cell) for cell in row if cell != "") for row in rows]
 
+    def heading(self, var: Hashable) -> str:
+        """A variable's name, with any slash that the reader had to replace."""
+        written = str(self.array(var).attrs.get("long_name", ""))
+        return written if written.replace("/", "_") == var else str(var)
+
     def array(self, var: Hashable) -> xr.DataArray:
         """With all of its features."""
         return self.data if isinstance(self.data, xr.DataArray) else self.data[var]

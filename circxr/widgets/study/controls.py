@@ -31,7 +31,8 @@ class Controls:
         self._catalogue, self._changed, self._quiet = catalogue, changed, False
         self._names, outline = list(catalogue.outlines), catalogue.outlines[catalogue.first]
         first = self._names.index(catalogue.first)
-        self.variable = Picker("Variable", [str(n) for n in self._names], first, "variable")
+        headings = [catalogue.heading(name) for name in self._names]
+        self.variable = Picker("Variable", headings, first, "variable")
         self.features = {
             dim: Picker(str(dim).capitalize(), catalogue.labels(dim), 0, "feature")
             for dim in catalogue.feature_dims
