@@ -70,6 +70,10 @@ class Bootstrap:
         """How many samples of each local subject have a value for some feature."""
         return (~np.isnan(self.samples.values)).any(axis=0).sum(axis=1)
 
+    @cached_property
+    def _source(self) -> Residuals:
+        return Residuals(self.samples, self.fits, self.roster, self.test.model, self.test.seed)
+
     def _local(self, group: Array) -> Array:
         return (group >= self.samples.subjects.start) & (group < self.samples.subjects.stop)
 
@@ -152,9 +156,8 @@ class Bootstrap:
         offered = self.offered(pool, job.features)
         covariates = self.roster.covariates[:, pool, None]
         drawn = np.concatenate(relabel(job, self.roster, test.seed, bool(test.paired), True))[local]
-        source = Residuals(self.samples, self.fits, self.roster, test.model, test.seed)
         kind = NormalRefits if self.fits.noise.by_harmonic else Refits
-        refits = kind(source, pool[local], job, with_midline=0 in estimator.parameters)
+        refits = kind(self._source, pool[local], job, with_midline=0 in estimator.parameters)
 
         def summarise(
             places: list[slice], step: slice, features: slice, table: Array

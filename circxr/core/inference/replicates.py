@@ -9,9 +9,11 @@ harmonic coefficients.
 A drift adds columns to ``Q``, after the others: they take from the sum of squares and move nothing.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -39,6 +41,7 @@ class Residuals:
     roster: Roster
     model: Model
     seed: int
+    _stacks: dict[tuple[bytes, bytes], Stack] = field(default_factory=dict, compare=False)
 
     def series(self, entry: int, features: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield positions in ``features`` with equally many samples, ``Qᵀ`` and their residuals.
@@ -73,6 +76,31 @@ class Residuals:
 
     def indices(self, entry: int) -> Callable[..., Array]:
         return partial(streams.with_replacement, self.seed, self.roster.key_of(entry))
+
+    def stack(self, entries: Array, features: Array) -> Stack:
+        """The last one is kept, since the next job usually takes more resamples of the same."""
+        key = entries.tobytes(), features.tobytes()
+        if (stack := self._stacks.get(key)) is None:
+            self._stacks.clear()
+            stack = self._stacks[key] = Stack(self, entries, features)
+        return stack
+
+
+class Stack:
+    """The residuals of features with equal gaps, as (entry, sample, feature), padded with zeros."""
+
+    def __init__(self, source: Residuals, entries: Array, features: Array) -> None:
+        width = source.fits.count[entries, features[0]].max()
+        self.residuals = np.zeros((len(entries), width, len(features)))
+        self.columns = []
+        """For each entry, ``Q`` and then a column of ones: (sample, column)."""
+        for i, entry in enumerate(entries):
+            ((_, basis, residuals),) = source.series(entry, features)
+            n = residuals.shape[1]
+            self.residuals[i, :n] = residuals.T
+            self.columns.append(np.column_stack([*basis[0], np.ones(n)]))
+        self.squares = self.residuals**2
+        self.indices = [source.indices(entry) for entry in entries]
 
 
 class Scratch:
@@ -122,23 +150,20 @@ class Scattered:
         from scipy.sparse import csc_array
 
         count = resamples.stop - resamples.start
-        size = source.model.curve.n_columns
-        width = source.fits.count[entries, features[0]].max()
+        stack = source.stack(entries, features)
+        self.residuals, self.squares = stack.residuals, stack.squares
+        size, width = source.model.curve.n_columns, stack.residuals.shape[1]
         self.weights = np.zeros((len(entries), count, size, width))
         self.repeats = np.zeros((len(entries), count, width))
-        self.residuals = np.zeros((len(entries), width, len(features)))
-        for i, entry in enumerate(entries):
-            ((_, basis, residuals),) = source.series(entry, features)
-            n = residuals.shape[1]
-            self.residuals[i, :n] = residuals.T
+        ones, rows, starts = np.ones(count * width), np.arange(count), count * np.arange(width + 1)
+        for i, (columns, indices) in enumerate(zip(stack.columns, stack.indices, strict=True)):
+            n = len(columns)
             # Column j marks, in each resample, the residual that lands on sample j.
-            cells = (source.indices(entry)(resamples, n).T + n * np.arange(count)).ravel()
-            marks = (np.ones(count * n), cells, count * np.arange(n + 1))
-            landing = csc_array(marks, shape=(count * n, n))
-            summed = (landing @ np.vstack([basis[0], np.ones(n)]).T).reshape(count, n, -1)
+            cells = np.add(indices(resamples, n).T, n * rows, order="C").ravel()
+            landing = csc_array((ones[: count * n], cells, starts[: n + 1]), shape=(count * n, n))
+            summed = (landing @ columns).reshape(count, n, -1)
             self.weights[i, :, :, :n] = summed[:, :, :-1].swapaxes(1, 2)
             self.repeats[i, :, :n] = summed[:, :, -1]
-        self.squares = self.residuals**2
 
     def __call__(self, places: slice, resamples: slice, features: slice) -> tuple[Array, Array]:
         weights = self.weights[places, resamples]

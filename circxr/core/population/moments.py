@@ -31,13 +31,14 @@ class Moments:
         centred = np.empty((len(terms), *shape))
         for i, term in enumerate(terms):
             total = term.sum(axis=0) if used is None else sum_of_products(used, term)
-            mean[i] = total / np.maximum(count, 1)
+            np.divide(total, np.maximum(count, 1), out=mean[i])
             np.subtract(term, mean[i], out=centred[i])
         if used is not None:
             centred *= used
         scatter = np.empty((len(terms), *mean.shape))
         for i in range(len(terms)):
-            scatter[i, i:] = scatter[i:, i] = np.einsum("m...,jm...->j...", centred[i], centred[i:])
+            np.einsum("m...,jm...->j...", centred[i], centred[i:], out=scatter[i, i:])
+            scatter[i + 1 :, i] = scatter[i, i + 1 :]
         return cls(count, mean, scatter, noise)
 
     @classmethod
