@@ -68,7 +68,9 @@ nav:
       - methods/rest-activity.md
   - Validation:
       - Overview: validation/index.md
+      - validation/findings.md
       - validation/paper.md
+      - validation/pooling.md
       - validation/options.md
       - validation/wearables.md
       - validation/checks.md
