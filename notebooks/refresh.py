@@ -55,5 +55,6 @@ def refresh(path: Path) -> None:
 
 if __name__ == "__main__":
     os.environ["CIRCXR_PROGRESS"] = "0"
+    os.environ.pop("MPLBACKEND", None)  # Under any but the kernel's own, no figure is shown.
     for name in sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb")):
         refresh(Path(name))
