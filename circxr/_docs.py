@@ -61,9 +61,10 @@ PARAMETERS = {
     The level of intervals.""",
     "noise": """{"independent", "ar1", "binned_ar1", "spectral"}
     ``"ar1"`` lets a subject's samples be correlated, less so the further apart they are in time;
-    samples that share a time are averaged first. ``"binned_ar1"`` is the same for means of
-    stretches of ``period / 24K``, and serves dense records of a cycle or two. ``"spectral"`` takes
-    the noise at each harmonic from the frequencies beside it: the choice for several cycles.""",
+    samples that share a time are averaged first. ``"binned_ar1"`` fits means of stretches of
+    ``period / 24K`` by ordinary least squares, with AR(1) standard errors: for a cycle or two.
+    ``"spectral"`` takes the noise at each harmonic from the frequencies beside it: the choice for
+    several cycles.""",
     "trend": """int
     The degree of a polynomial drift that is fitted with each subject's curve. The midline is then
     the level at the middle of the subject's record.""",

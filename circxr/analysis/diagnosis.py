@@ -72,12 +72,18 @@ def _where(result: Result, cohorts: Array) -> str:
 def _failures(named: Named, failed: Array, result: Result) -> Iterator[Advice]:
     roster, pooled = result.roster, POOLINGS[result.attrs.get("pooling", "none")]
     fewest = 1 if result.kind == "period_scan" else pooled.fewest_subjects
-    short = False
+    alike: dict[str, tuple[list[int], Array]] = {}  # cohorts that fall short for the same reasons
     for c in range(roster.n_cohorts):
         reasons = named["subject_exclusion"][roster.members(c)]
         if (reasons == Exclusion.NONE).sum(axis=0).max() < fewest:
-            short = True
-            yield _shortfall(_where(result, np.array([c])), reasons, named, result)
+            cause = _shortfall("", reasons, named, result).cause
+            # An empty cohort is named alone, as it is to be dropped.
+            key = str(c) if (reasons == Exclusion.NO_DATA).all() else cause
+            alike.setdefault(key, ([], reasons))[0].append(c)
+    for cohorts, reasons in alike.values():
+        where = _where(result, np.array(cohorts))
+        yield _shortfall(where if len(cohorts) == 1 else f"each of {where}", reasons, named, result)
+    short = bool(alike)
     for reason in np.unique(named["failure"][failed]):
         if reason not in (Failure.NO_SUBJECTS, Failure.ONE_SUBJECT):
             yield _numerical(Failure(reason), result)

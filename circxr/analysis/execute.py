@@ -31,10 +31,12 @@ Pipeline = Callable[[Call, Sequence[Any], Runner], Any]
 class Plan:
     pipeline: Pipeline
     result: Result
-    curve: Curve | str | None = None
+    curve: Curve | None = None
     """If given, its noise model prepares the samples."""
     whole_subjects: bool = False
     """Whether the pipeline needs all subjects of a feature in one block."""
+    quiet: bool = False
+    """Whether the caller tells the user of doubts itself, so that they draw no warning."""
 
 
 def execute(study: Study, plan: Plan, progress: Progress = False) -> xr.Dataset:
@@ -43,13 +45,12 @@ def execute(study: Study, plan: Plan, progress: Progress = False) -> xr.Dataset:
     with one_blas_thread:
         samples = _samples(study.values, study.times, 0, plan.curve)
         named = plan.pipeline(call_now, [samples], Threads(progress))
-    if problem := diagnose(named, plan.result):
+    if (problem := diagnose(named, plan.result)) and not plan.quiet:
         warnings.warn(problem, stacklevel=4)
     return plan.result.dataset(plan.result.arrange(named, study.feature_shape))
 
 
-def _samples(values: Array, times: Array, first: int, curve: Curve | str | None) -> Samples:
-    curve = Curve(1, 24.0, curve) if isinstance(curve, str) else curve
+def _samples(values: Array, times: Array, first: int, curve: Curve | None) -> Samples:
     samples = Samples.of(values, times, first)
     return samples if curve is None else NOISE_MODELS[curve.noise].prepare(samples, curve)
 

@@ -66,7 +66,7 @@ def warn_if_invalid(test: Test) -> None:
         )
 
 
-def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
+def test(study: Study, test: Test, progress: Progress, quiet: bool = False) -> xr.Dataset:  # noqa: PT028
     roster, model = study.roster, test.model
     if test.hypothesis.compares:
         need_cohorts(study, repr(test.hypothesis.name))
@@ -107,7 +107,7 @@ def test(study: Study, test: Test, progress: Progress) -> xr.Dataset:
         excesses = cohort_excesses(call, blocks, roster, wider)
         return call(pvalues.with_noise_misfit, named, fits, excesses)
 
-    plan = Plan(pipeline, result, model.curve, needs_whole_subjects(study, test))
+    plan = Plan(pipeline, result, model.curve, needs_whole_subjects(study, test), quiet)
     return execute(study, plan, progress)
 
 

@@ -41,7 +41,6 @@ class Variable:
         self.selection = Selection(
             origin=args.origin, cohorts=args.cohorts, covariates=args.covariates
         )
-        self._refuse_noise_of_one_curve()
         try:
             self.found = array.cosinor.findings(**findings_options(args))
         except ValueError as error:
@@ -49,21 +48,6 @@ class Variable:
             warn(f"There are no findings for {array.name!r}.", error)
         else:
             self.analysis = self._beside(self.found.attrs)
-
-    def _refuse_noise_of_one_curve(self) -> None:
-        args = self.args
-        if args.pooling != "complete" or not (args.trend or args.noise in ("ar1", "spectral")):
-            return
-        study = resolve(self.array, self.selection)
-        measured = ~np.isnan(study.values).all(axis=(*range(len(study.feature_dims)), -1))
-        if np.bincount(study.roster.cohort, measured).max() > 1 or args.covariates:
-            raise AdviceError(
-                "One curve through several subjects takes no noise model and no drift.",
-                [
-                    Fix("Its standard errors allow for any noise", {"noise": None, "trend": None}),
-                    Fix("Or use the mixed model", {"pooling": "partial"}),
-                ],
-            )
 
     def _beside(self, chosen: dict[Any, Any]) -> SideBySide:
         """As asked or, where the paper's method cannot serve, as the findings were ``chosen``."""

@@ -86,7 +86,15 @@ def cautions(findings: xr.Dataset) -> list[str]:
     attrs, told = findings.attrs, []
     limits = json.loads(attrs["limits"])
     if attrs["pooling"] == "complete" and findings["n_subjects"].max() > 1:
-        told += [attrs["pooling_reason"]] if attrs["pooling_reason"] != GIVEN else []
+        why = "" if attrs["pooling_reason"] == GIVEN else f"{attrs['pooling_reason']} "
+        told.append(f"{why}A typical subject's amplitude is larger if peak times scatter.")
+    if "drift" in limits:
+        told.append(
+            "The level drifts over the recording, which distorts the amplitude and the peak time. "
+            "Fit a trend with the rhythm, or raise its degree."
+        )
+    if "pair" in findings.dims and findings["n_subjects"].max() == 1:
+        told.append("Each cohort is one series, so differences are between these series alone.")
     if "part cycle" in limits:
         told.append(
             "The samples cover only part of the cycle, so midline, amplitude and peak time assume "
@@ -140,9 +148,7 @@ def summarise(findings: xr.Dataset, brief: bool = False) -> Summary:
     lead, shown = in_words(findings), {}
     level = f"{100 * findings.attrs['confidence_level']:g}% intervals"
     if feature_dims(findings):
-        shown["The first features, by difference and then by rhythm"] = ranking.ranked_table(
-            findings, MOST_RANKED
-        )
+        shown[ranking.heading(findings)] = ranking.ranked_table(findings, MOST_RANKED)
     elif not brief:
         shown[f"Estimates, with {level}"] = tables.estimates([findings])
         if "pair" in findings.dims:

@@ -23,11 +23,24 @@ def _rate(findings: xr.Dataset) -> float:
     return 1 - float(findings.attrs["confidence_level"])
 
 
+def _by_day(findings: xr.Dataset) -> bool:
+    return feature_dims(findings) == ["cycle"]
+
+
+def heading(findings: xr.Dataset) -> str:
+    if _by_day(findings):
+        return "The first cycles"
+    order = "by difference and then by rhythm" if "pair" in findings.dims else "by rhythm"
+    return f"The first features, {order}"
+
+
 def rank(findings: xr.Dataset) -> Array:
     """Positions among the flattened features: those that differ first, then the most rhythmic.
 
     Rhythm is ranked by the best of the cohorts, so that none is favoured.
     """
+    if _by_day(findings):
+        return np.arange(findings.sizes["cycle"])
     findings = with_cohorts(findings)
     rhythm = np.nan_to_num(_flat(findings, "rhythm_pvalue", "cohort"), nan=2.0).min(axis=1)
     if "difference_qvalue" not in findings:
@@ -78,7 +91,7 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
 
 def sentences(findings: xr.Dataset) -> list[str]:
     grouped, findings = "cohort" in findings.dims, with_cohorts(findings)
-    noun = "cycle" if feature_dims(findings) == ["cycle"] else "feature"
+    noun = "cycle" if _by_day(findings) else "feature"
     rate, qvalues = _rate(findings), _flat(findings, "rhythm_qvalue", "cohort")
     counts = (qvalues <= rate).sum(axis=0)
     first, *others = [
@@ -90,7 +103,9 @@ def sentences(findings: xr.Dataset) -> list[str]:
     parts += [count + place for count, place in others]
     told = [f"At a false discovery rate of {100 * rate:g}%, {joined(parts)}."]
     if untested := int(np.isnan(qvalues).any(axis=1).sum()):
-        told.append(f"{counted(untested, noun)} could not be tested in every cohort.")
+        told.append(
+            f"{counted(untested, noun)} could not be tested{' in every cohort' if grouped else ''}."
+        )
     if "pair" not in findings.dims:
         return told
     n = int((_flat(findings, "difference_qvalue") <= rate).sum())

@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis.clock import NO_UNIT, scale_label
+from circxr.analysis.clock import NO_UNIT
+from circxr.analysis.readings import HOURS_IN
 from circxr.analysis.results import with_cohorts
 from circxr.report.tables import moment, number, with_p
 
+PERIODS_IN_HOURS = (4, 72)  # those that are best told in hours
 MOST_PAIRS = 3  # beyond this, pairs with nothing to report share one sentence
 
 _FAILURES = {
@@ -42,8 +44,19 @@ def counted(count: int, noun: str) -> str:
 
 def sentences(findings: xr.Dataset) -> list[str]:
     """Paragraphs: on rhythms, on each cohort, and on differences."""
-    words = _Words(with_cohorts(findings), "cohort" in findings.dims)
+    words = _Words(with_cohorts(_in_hours(findings)), "cohort" in findings.dims)
     return [text for text in (words.rhythms(), *words.cohorts(), *words.differences()) if text]
+
+
+def _in_hours(findings: xr.Dataset) -> xr.Dataset:
+    """Times in minutes or days read better as hours, if the period is about a day."""
+    attrs = findings.attrs
+    hours = HOURS_IN.get(attrs["time_units"], 1.0)
+    if hours == 1 or not PERIODS_IN_HOURS[0] <= attrs["period"] * hours <= PERIODS_IN_HOURS[1]:
+        return findings
+    times = [n for n in map(str, findings.data_vars) if "peak_time" in n and "value" not in n]
+    findings = findings.assign({name: findings[name] * hours for name in times})
+    return findings.assign_attrs(time_units="h", period=attrs["period"] * hours)
 
 
 def _p(pvalue: xr.DataArray, n_resamples: int | None = None) -> str:
@@ -66,7 +79,7 @@ class _Words:
     @property
     def hours(self) -> str:
         unit = self.found.attrs["time_units"]
-        return "" if unit == NO_UNIT else f" {unit}"
+        return " time units" if unit == NO_UNIT else f" {unit}"
 
     @property
     def units(self) -> str:
@@ -157,7 +170,7 @@ class _Words:
         if not several:
             return text
         if attrs["method"] == "sts":
-            return f"{text} A typical subject's amplitude is larger if peak times scatter."
+            return text
         return f"{text} {self._scatter(cohort)}"
 
     def _moment(self, value: float) -> str:
@@ -170,7 +183,7 @@ class _Words:
         scale = attrs.get("time_scale", "")
         after = "" if scale in ("", "clock", "ZT", "CT") else f" after {scale}"
         if attrs["time_units"] != "h":
-            after = f", in {scale_label(attrs['time_units'], scale)}"
+            after = self.hours + after
         text = (
             f"It peaks at {self._moment(cohort['peak_time'].item())}{after} ({self.interval} "
             f"{self._moment(low)} to {self._moment(high)})"
@@ -210,12 +223,13 @@ class _Words:
         how = [f"adjusted for {joined(list(names))}"] if names else []
         how += ["each subject compared with itself"] if attrs["paired"] else []
         facts = ", ".join([_p(overall, attrs.get("n_resamples")), *how])
+        aspects = "amplitude or timing" if attrs["K"] == 1 else "amplitude, timing or shape"
         if overall.isnull():
-            yield "The cohorts' rhythms cannot be compared as a whole: there are too few subjects."
+            yield "The rhythms cannot be compared as a whole: subjects are too few or alike."
         elif overall <= self.alpha:
-            yield f"The cohorts' rhythms differ ({facts})."
+            yield f"The cohorts' rhythms differ in {aspects} ({facts})."
         else:
-            yield f"No difference between the cohorts' rhythms is detected ({facts})."
+            yield f"No difference in {aspects} is detected between the cohorts ({facts})."
         pairs = [self.found.isel(pair=i, harmonic=0) for i in range(self.found.sizes["pair"])]
         pairs_known = [pair for pair in pairs if not pair["difference_failure"].item()]
         told = [self._pair(pair, brief=len(pairs_known) > MOST_PAIRS) for pair in pairs_known]
@@ -223,6 +237,8 @@ class _Words:
         if quiet := told.count(""):
             others = "" if quiet == len(told) else "other "
             yield f"No difference is detected in the {others}{counted(quiet, 'pair')}."
+        if attrs["K"] > 1:
+            yield "These differences are of the first harmonic; the table has those of the others."
         if len(told) > 1:
             yield f"Intervals and p-values of pairs are adjusted for the {len(pairs)} comparisons."
 
@@ -250,10 +266,8 @@ class _Words:
             parts.append(f"{lead} {joined(unseen)} {verb} not detectably different.")
         if not all(rhythms) and any(rhythms) and not brief:
             parts.append("Peak times cannot be compared without a rhythm in both.")
-        if claims_rhythm and not self.found["difference_pvalue"] <= self.alpha:
-            parts.append(
-                "As the overall test detects no difference in rhythm, take that as a lead only."
-            )
+        if claims_rhythm and self.found["difference_pvalue"] > self.alpha:
+            parts.append("By the overall test, a difference in amplitude or timing is a lead only.")
         return " ".join(parts)
 
     def _signed(self, pair: xr.Dataset, name: str, unit: str) -> tuple[bool, str]:

@@ -59,7 +59,10 @@ def number(value: float, margin: float = np.nan) -> str:
         return "–"
     scale = margin if 0 < margin < np.inf else abs(value) / 10 or 0.1
     decimals = 2 - math.floor(math.log10(max(scale, abs(value) * 1e-12) * 3))
-    return f"{value:.{max(decimals, 0)}f}" if decimals < 8 else f"{value:.3e}"
+    if decimals >= 8:
+        return f"{value:.3e}"
+    decimals = max(decimals, 0)
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
 
 
 def _with_interval(value: float, bounds: Array) -> str:
@@ -136,7 +139,8 @@ def _has_spread(cohort: xr.Dataset) -> bool:
 
 def _spread(row: xr.Dataset, fit: xr.Dataset) -> str:
     value, bounds = row["peak_time_spread"].item(), _bounds(row, "peak_time_spread")
-    texts = ("any" if np.isinf(x) else number(x, value) for x in (value, *bounds))
+    margin = max(value, np.nan_to_num(bounds[1], posinf=0.0) / 3)
+    texts = ("any" if np.isinf(x) else number(x, margin) for x in (value, *bounds))
     return "{} [{}, {}]".format(*texts).replace(" [", f" {fit.attrs['time_units']} [", 1)
 
 

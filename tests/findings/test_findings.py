@@ -45,7 +45,7 @@ DESIGNS = {
     "one wearer": (minutes(7, n_subjects=1), ("complete", "spectral", "common_peak", "f")),
     "wearers": (minutes(4), ("partial", "spectral", "rhythmic", "f")),
     "one dense day": (minutes(1), ("partial", "binned_ar1", "common_peak", "f")),
-    "hourly": (simulated(n_samples=24, rho=0.7), ("partial", "ar1", "common_peak", "f")),
+    "hourly": (simulated(n_samples=24, rho=0.7), ("partial", "binned_ar1", "common_peak", "f")),
     "crossover": (simulated(paired=True, missing=0.1), ("partial", "independent", "rhythmic", "f")),
 }
 
@@ -238,3 +238,23 @@ def test_the_calibration_runs_each_trial_as_its_own_call():
     together = each_trial(data)
     assert_allclose(together.rhythm_pvalue, [found.rhythm_pvalue for found in alone])
     assert_allclose(together.amplitude, [found.amplitude[:, 0] for found in alone], rtol=1e-6)
+
+
+@pytest.mark.parametrize("mean", [0.1, 1.0])
+def test_low_counts_without_a_rhythm_give_no_discoveries(mean):
+    counts = np.random.default_rng(0).poisson(mean, (1000, 12, 6))
+    coords = {"time": np.arange(0, 24, 4), "cohort": ("subject", ["a"] * 6 + ["b"] * 6)}
+    found = xr.DataArray(counts, coords, ("gene", "subject", "time")).cosinor.findings(
+        transform="log1p"
+    )
+    assert (found.difference_pvalue <= 0.05).mean() < 0.07
+    assert not (found.difference_qvalue <= 0.05).any()
+    assert not (found.rhythm_qvalue <= 0.05).any()
+
+
+def test_a_drift_is_named_until_it_is_fitted():
+    data = simulated(times=range(120), noise_sd=0.3)
+    assert "drifts" not in str(data.cosinor.findings())
+    data["value"] = data.value + 20 * np.exp(-data.time / 60)
+    assert "drifts" in str(data.cosinor.findings())
+    assert "drifts" not in str(data.cosinor.findings(trend=3))

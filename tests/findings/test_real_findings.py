@@ -41,3 +41,8 @@ def test_random_halves_seldom_differ(depresjon):
     assert split_rate(controls, 200, np.random.default_rng(0)) <= 0.07 + 2 * np.sqrt(
         0.05 * 0.95 / 200
     )
+
+
+def test_the_heart_rate_amplitude_is_near_the_papers(real_data):
+    found = circxr.datasets.load_heart_rate(bin_minutes=10).cosinor.findings()
+    assert found.amplitude.values.ravel() == pytest.approx([11.5, 12.4], rel=0.15)

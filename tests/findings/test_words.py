@@ -75,3 +75,9 @@ def test_a_part_of_the_findings_shows_as_a_dataset():
     found = circxr.datasets.load_example().cosinor.findings()
     for part in (found.isel(cohort=0), found[["amplitude"]], found.isel(bound=0)):
         assert "Data variables" in repr(part)
+
+
+def test_minutes_are_told_as_hours():
+    data = simulated(peak_time={"a": 8.0, "b": 11.0})
+    in_minutes = data.assign_coords(time=("time", data.time.values * 60, {"units": "min"}))
+    assert said(in_minutes, period=1440) == said(data)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from circxr.simulation.calibration.__main__ import main
-from circxr.simulation.calibration.cases import SECTIONS
+from circxr.simulation.calibration.sections import SECTIONS, WIDE
 
 CASES = {
     (section, case.setting, case.quantity): case
@@ -37,6 +37,31 @@ QUICK = [
     ("designs", "confounded by age, adjusted", "size, equal midlines, bootstrap", 500),
     ("designs", "age without effect", "size, effect on phase", 2000),
     ("period", "no rhythm", "size, cohort", 500),
+    ("partial-estimates", "20 × 12, amplitude 1.5", "RMSE", 1000),
+    ("partial-estimates", "60 × 1 to 40, amplitude 0.5", "RMSE", 500),
+    ("partial-estimates", "60 × 1 to 40, amplitude 1.5", "coverage, amplitude", 500),
+    ("partial-estimates", "100 × 3, amplitude 1.5", "coverage, peak time", 500),
+    ("partial-rich", "20 × 48, amplitude 0.5", "partial over debiased RTS", 500),
+    ("partial-sizes", "100 × 3, no rhythm", "rhythmic", 250),
+    ("partial-sizes", "8 against 48 samples, amplitude 0.5", "equal rhythms", 1000),
+    ("partial-differences", "6 × 12", "coverage, peak time", 1000),
+    ("synchrony", "amplitudes 0.7 and 1.5, κ = 8", "partial", 500),
+    ("complete", "24 animals, one sample each", "equal rhythms", 1000),
+    ("complete", "10 × 24, ρ = 0.8", "rhythmic", 1000),
+    ("rare-covariate", "1 of 40 subjects have the level", "size", 250),
+    *(
+        (section, kind, quantity, 250)
+        for kind in ("20 × 12, weak", "one sample an animal, 24", "12 × 24 hourly, ρ = 0.6")
+        for section, quantity in (
+            ("findings-validity", "false rhythm"),
+            ("findings-validity", "false difference"),
+            ("findings-validity", "relative bias"),
+            ("findings-coverage", "amplitude"),
+        )
+    ),
+    ("findings-validity", "one wearer, a week", "false rhythm", 250),
+    ("findings-validity", "12 wearers, one day", "false rhythm", 250),
+    ("findings-power", "6 × 12, strong", "rhythm, over the best", 250),
 ]
 
 
@@ -48,8 +73,13 @@ def test_target(section, setting, quantity, trials):
 
 
 def test_the_manual_has_every_row():
-    page = (Path(__file__).parents[2] / "docs" / "choosing-a-test.md").read_text(encoding="utf-8")
-    assert all(f"| {setting} | {quantity} |" in page for _, setting, quantity in CASES)
+    pages = (Path(__file__).parents[2] / "docs").rglob("*.md")
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    rows = [
+        f"| {setting} |" if section in WIDE else f"| {setting} | {quantity} |"
+        for section, setting, quantity in CASES
+    ]
+    assert [row for row in rows if row not in text] == []
 
 
 def test_the_command_replaces_a_marked_table(tmp_path):

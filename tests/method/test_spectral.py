@@ -162,14 +162,21 @@ def test_real_noise_contradicts_the_simpler_models(recordings, source, noise):
     assert real_null.caught(fits, 24, rng)[0] > 0.95
 
 
-def test_binned_ar1_is_ar1_of_the_means_of_short_stretches():
+def test_binned_ar1_is_least_squares_on_means_with_ar1_errors():
     """With K = 2 and a period of 12 hours, a stretch is 15 minutes."""
-    times = np.arange(0, 12, 1 / 20)
-    ds = circxr.simulate(n_subjects=4, times=times, period=12, rho=0.9, white_sd=1, rng=0)[
-        ["value"]
-    ]
-    means = ds.coarsen(time=5).mean()
-    ours = ds.cosinor.fit_rts(K=2, period=12, noise="binned_ar1")
-    literal = means.cosinor.fit_rts(K=2, period=12, noise="ar1")
-    np.testing.assert_allclose(ours.amplitude_ci, literal.amplitude_ci, rtol=1e-8)
-    assert (ours.subject_n_samples == 48).all()
+    times = np.arange(0, 10, 1 / 20)
+    ds = circxr.simulate(n_subjects=4, times=times, period=12, rho=0.9, white_sd=1, rng=0)
+    means, how = ds.value.reset_coords(drop=True).coarsen(time=5).mean(), {"K": 2, "period": 12}
+    ours, ar1 = (
+        ds.cosinor.fit_rts(noise="binned_ar1", **how),
+        means.cosinor.fit_rts(noise="ar1", **how),
+    )
+    np.testing.assert_allclose(ours.amplitude, means.cosinor.fit_rts(**how).amplitude)
+
+    t = means.time.values
+    waves = [f(2 * np.pi * k * t / 12) for k in (1, 2) for f in (np.sin, np.cos)]
+    weights = np.linalg.pinv(np.column_stack([np.ones(len(t)), *waves]))[1:3]
+    covariance = weights @ np.exp(-abs(t[:, None] - t) / ar1.noise_timescale.item()) @ weights.T
+    radial = weights @ means.values[0]
+    se = np.sqrt(radial @ covariance @ radial / (radial @ radial)) * ar1.subject_residual_sd[0]
+    np.testing.assert_allclose(ours.subject_amplitude_se[0, 0], se)

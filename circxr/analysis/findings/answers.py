@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -13,13 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr._advice import AdviceError, AdviceWarning
+from circxr._advice import AdviceError
 from circxr.analysis import fit, testing, transforms
 from circxr.analysis.checks import check
 from circxr.analysis.execute import Plan, execute
 from circxr.analysis.findings.choices import GIVEN, Choices, Request, choose
 from circxr.analysis.findings.features import with_qvalues
-from circxr.analysis.findings.outline import outline, some_features
+from circxr.analysis.findings.outline import Outline, outline, some_features
 from circxr.analysis.findings.questions import Questions, as_code, questions, rhythm_test
 from circxr.analysis.layout import Data, Selection, Study, resolve
 from circxr.analysis.results import COHORT, Field, Result, model_attrs, text_field
@@ -64,9 +63,7 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
         "checks": json.dumps([asdict(problem) for problem in problems], default=str),
         "n_features_checked": math.prod(some_features(measured).feature_shape),
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AdviceWarning)  # the sentences say what has failed
-        result = _run(study, choices.paired, asked, attrs, progress)
+    result = _run(study, choices.paired, asked, attrs, progress)
     if request.transform is not None:
         result = transforms.with_ratios(result)
     if study.feature_dims:
@@ -83,10 +80,7 @@ def _choose(study: Study, model: Model, request: Request) -> Choices:
         reason = "Harmonics were added while the rhythm test found each new one."
         if "part cycle" in choices.limits:
             reason = "Samples from part of the cycle cannot support more harmonics."
-        # Tests need more subjects than quantities, unless they rest on a series' own residuals.
-        sizes = seen.cohort_sizes[seen.cohort_sizes > 1]
-        repeats = seen.n_samples.max() > 1
-        most = min(MOST_HARMONICS, (sizes.min() - 2) // 2 if len(sizes) and repeats else math.inf)
+        most = _most_harmonics(seen, choices)
         rhythmic = "part cycle" not in choices.limits and _has_harmonic(study, choices)
         while rhythmic and most > choices.model.K:
             wider = replace(model, K=choices.model.K + 1)
@@ -98,16 +92,23 @@ def _choose(study: Study, model: Model, request: Request) -> Choices:
     return replace(choices, reasons={"K": reason} | choices.reasons)
 
 
+def _most_harmonics(seen: Outline, choices: Choices) -> int:
+    """Tests between subjects need more subjects than quantities."""
+    sizes = seen.cohort_sizes[seen.cohort_sizes > 1]
+    if not len(sizes) or seen.n_samples.max() <= 1:
+        return MOST_HARMONICS
+    # With under two subjects a quantity, the test of a common peak would lose the rhythm again.
+    most = sizes.min() // 4 if choices.rhythm_test == "common_peak" else (sizes.min() - 2) // 2
+    return int(min(most, MOST_HARMONICS))
+
+
 def _has_harmonic(study: Study, choices: Choices) -> bool:
     """Whether some cohort shows the model's highest harmonic, and all could be tested for it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AdviceWarning)
-        try:
-            found = testing.test(study, rhythm_test(choices, choices.model.K), False)[
-                "pvalue"
-            ].values
-        except AdviceError:
-            return False
+    try:
+        test = rhythm_test(choices, choices.model.K)
+        found = testing.test(study, test, False, quiet=True)["pvalue"].values
+    except AdviceError:
+        return False
     found = found.reshape(-1, study.roster.n_cohorts)[:, choices.compared]
     least = found.min(axis=1, initial=1.0) * len(choices.compared)
     return bool(np.mean(least <= 1 - choices.model.confidence_level) >= COMMON_HARMONIC)
@@ -154,7 +155,8 @@ def _run(
 
     result = Result.of("findings", study, fields, coords, attrs, model.period)
     whole = any(testing.needs_whole_subjects(study, test) for test in tests.values())
-    return execute(study, Plan(pipeline, result, model.curve, whole), progress)
+    # The sentences say what has failed.
+    return execute(study, Plan(pipeline, result, model.curve, whole, quiet=True), progress)
 
 
 def _gathered(*found: Named, names: list[str], n_pairs: int) -> Named:

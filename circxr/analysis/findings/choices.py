@@ -21,8 +21,6 @@ NOISE_LEVEL = 0.05  # of the test of independent noise; over the number of featu
 NEARLY_ALL = 0.9  # of the subjects must suit a noise model, as it leaves out those who do not
 LEAST_SPECTRAL_DF = 6  # with fewer, as for one series of three cycles, hardly any rhythm is found
 LEAST_AR1_SAMPLES = 12  # fewer leave too few residuals to show how their correlation decays
-# AR(1) that is fitted to finer samples describes only the fastest noise, and misses the slow.
-MOST_AR1_SAMPLES = 48
 # If a typical subject's amplitude is this many times less certain than the mean curve's, the design
 # can hardly tell subjects' differences from noise.
 MOST_TYPICAL_COST = 4
@@ -66,7 +64,7 @@ class Choices:
     compared: tuple[int, ...]
     """The cohorts that have subjects enough for it."""
     limits: tuple[str, ...]
-    """Of "slow noise", "missing harmonic" and "part cycle", those that a reader must know of."""
+    """What a reader must know of: "slow noise", "missing harmonic", "part cycle", "drift"."""
     reasons: dict[str, str]
 
 
@@ -101,11 +99,13 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
 
 def _limits(seen: Outline, slow: bool) -> tuple[str, ...]:
     part_cycle = np.median(seen.clustering) > PART_CYCLE
+    drifts = seen.drifts.mean() > 0.5
     applies = {
         "slow noise": slow,
         # Part of a cycle cannot support more harmonics, whatever its shape.
-        "missing harmonic": seen.lacks_harmonic.mean() > 0.5 and not part_cycle,
+        "missing harmonic": seen.lacks_harmonic.mean() > 0.5 and not (part_cycle or drifts),
         "part cycle": part_cycle,
+        "drift": drifts,
     }
     return tuple(limit for limit, holds in applies.items() if holds)
 
@@ -161,10 +161,10 @@ def _noise(seen: Outline, pooling: str, slow: bool, why: str) -> tuple[str, str]
         return "spectral", f"{why} The noise is taken from the frequencies beside the rhythm."
     if seen.share(seen.alone) < NEARLY_ALL or seen.usual_samples < LEAST_AR1_SAMPLES:
         return "independent", f"{why} Subjects have too few samples for a model of that."
-    short = f"{why} The records are too short to measure the noise beside the rhythm, so AR(1)"
-    if seen.usual_samples > MOST_AR1_SAMPLES:
-        return "binned_ar1", f"{short} noise is fitted to means of short stretches."
-    return "ar1", f"{short} noise is fitted."
+    return "binned_ar1", (
+        f"{why} The records are too short to measure the noise beside the rhythm, so standard "
+        "errors take it to be AR(1), in means of short stretches."
+    )
 
 
 def _debias(borrows: bool, method: str) -> tuple[bool, str]:

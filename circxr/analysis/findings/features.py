@@ -31,11 +31,19 @@ def with_qvalues(result: xr.Dataset, dims: Sequence[Hashable], alpha: float) -> 
     if "pair" not in result.dims:
         return result
     first = result.isel(harmonic=0, drop=True)
+    rhythmic = (result["rhythm_pvalue"] <= alpha).variable
+    a, b = (
+        result.indexes["cohort"].get_indexer(result[role].values)
+        for role in ("reference", "compared")
+    )
+    both_rhythmic = rhythmic.isel(cohort=xr.Variable("pair", a)) & rhythmic.isel(
+        cohort=xr.Variable("pair", b)
+    )
     change = xr.apply_ufunc(
         _change,
         first["pair_difference_qvalue"] <= alpha,
         first["amplitude_difference"].where(first["amplitude_difference_pvalue"] <= alpha, 0.0),
-        first["peak_time_difference_pvalue"] <= alpha,
+        (first["peak_time_difference_pvalue"] <= alpha) & both_rhythmic,
         dask="parallelized",
         output_dtypes=[_CHANGES.dtype],
     )

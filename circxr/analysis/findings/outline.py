@@ -32,6 +32,9 @@ from circxr.core.types import Array, Call, Named, Runner
 
 # Enough features to show what they have in common, and few enough to cost nothing beside the rest.
 MOST_FEATURES = 64
+# A drift is worth a warning if it is half of the residual variance, which chance cannot give on
+# this many degrees of freedom, and if it moves subjects' rhythms by a tenth of their size.
+DRIFT_SHARE, LEAST_DRIFT_DF, DRIFT_MOVE = 0.5, 20, 0.1
 SHAPE_LEVEL = 0.05  # a false harmonic costs little: the residuals are still tested without it
 
 _FIELDS = {
@@ -41,6 +44,7 @@ _FIELDS = {
     "noise_pvalue": Field((), "p-value of independent noise"),
     "lacks_harmonic": Field((), "1 if subjects share a harmonic that the curve lacks"),
     "clustering": Field((), "mean resultant length of all the sampling times"),
+    "drifts": Field((), "1 if a drift that is not fitted moves the rhythm"),
     "typical_cost": Field(COHORT, "standard error of the RTS amplitude over that of STS"),
     **bookkeeping(COHORT),
 }
@@ -59,6 +63,8 @@ class Outline:
     """(feature,)."""
     clustering: Array
     """(feature,): 0 for samples all round the cycle, and 1 for samples at one time of it."""
+    drifts: Array
+    """(feature,)."""
     typical_cost: Array
     """(feature, cohort): infinite where only the mean curve is known, NaN where not even that."""
     labelled: bool
@@ -139,10 +145,11 @@ def outline(study: Study, model: Model) -> Outline:
         pooled = PartialPooling.first_stage(call, blocks, roster, plain.curve)
         detrended = first_stage(call, blocks, roster, curve) if model.trend else None
         wider = first_stage(call, blocks, roster, replace(curve, K=curve.K + 1))
-        spectral = None
+        spectral = drifting = None
         if long_enough:
             spectral = first_stage(call, blocks, roster, replace(curve, noise="spectral"))
-        return call(partial(_facts, model=plain), pooled, detrended, wider, spectral)
+            drifting = first_stage(call, blocks, roster, replace(curve, trend=curve.trend + 2))
+        return call(partial(_facts, model=plain), pooled, detrended, wider, spectral, drifting)
 
     result = Result.of("outline", study, _FIELDS, {}, {}, model.period)
     found = execute(study, Plan(pipeline, result)).compute()
@@ -157,7 +164,7 @@ def outline(study: Study, model: Model) -> Outline:
         for name in ("n_samples", "alone", "spectral_df")
     )
     costs = flat("typical_cost", "cohort")
-    overall = flat("noise_pvalue"), flat("lacks_harmonic"), flat("clustering")
+    overall = flat("noise_pvalue"), flat("lacks_harmonic"), flat("clustering"), flat("drifts")
     return Outline(n_samples, alone, spectral_df, *overall, costs, roster.labelled)
 
 
@@ -166,6 +173,7 @@ def _facts(
     detrended: SubjectFits | None,
     wider: SubjectFits,
     spectral: SubjectFits | None,
+    drifting: SubjectFits | None,
     model: Model,
 ) -> Named:
     roster, alone = fits.roster, detrended or fits.alone
@@ -184,12 +192,24 @@ def _facts(
             lacking, contradicted(wider, everyone), contradicted(alone, everyone)
         ),
         "clustering": np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
+        "drifts": np.zeros(counts.shape[1]) if drifting is None else _drifts(alone, drifting) * 1.0,
         "lacks_harmonic": lacking * 1.0,
         "typical_cost": np.array([_typical_cost(fits, model, c) for c in range(roster.n_cohorts)]),
         "n_subjects": counts,
         "failure": np.zeros(counts.shape, np.int8),
         "subject_exclusion": fits.exclusion,
     }
+
+
+def _drifts(plain: SubjectFits, drifting: SubjectFits) -> Array:
+    """Whether two more degrees of drift explain much of the noise, and move the first harmonic."""
+    used = drifting.included & (drifting.left_over >= LEAST_DRIFT_DF)
+    before, after = ((fits.variance * used).sum(axis=0) for fits in (plain, drifting))
+    moved = np.hypot(*(plain.coef[1:3] - drifting.coef[1:3])) * used
+    size = np.hypot(*drifting.coef[1:3]) * used
+    return (after < (1 - DRIFT_SHARE) * before) & (
+        moved.sum(axis=0) > DRIFT_MOVE * size.sum(axis=0)
+    )
 
 
 def _shares_next_harmonic(wider: SubjectFits, roster: Roster, model: Model) -> Array:

@@ -70,6 +70,8 @@ class Residuals:
                 basis -= basis @ drift @ drift.swapaxes(1, 2)
                 basis = np.concatenate([basis, drift.swapaxes(1, 2)], axis=1)
             if fits.noise.whitens:
+                # Only the root of generalised least squares makes it orthonormal by itself.
+                basis = np.linalg.solve(np.linalg.cholesky(basis @ basis.swapaxes(1, 2)), basis)
                 picked -= picked.mean(axis=1, keepdims=True)
             picked *= roots[1, 1, :, None]
             yield rows, basis, picked

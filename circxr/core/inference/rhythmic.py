@@ -15,6 +15,7 @@ from circxr.core.subjects.fits import SubjectFits
 from circxr.core.types import Array
 
 LEAST_LOG_P = -700.0  # about the logarithm of the smallest float
+EXACT = 1e-20  # residuals with a smaller share of the squares are rounding error
 MOST_NEWTON_STEPS = 50  # a few are enough, but for p-values that round to 1
 
 
@@ -54,8 +55,19 @@ def normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...])
     for group in groups:
         explained = np.einsum("i...,i...->...", group, group)
         squares = to_chi2(explained, fits.variance[members] * df, len(group) // 2, df)
+        # Counts and ratings lie exactly on a cosine by chance. That is no stronger evidence than
+        # one order among all those of the samples.
+        if (exact := fits.variance[members] * df < EXACT * explained).any():
+            squares = np.where(
+                exact, np.minimum(squares, 2 * _log_orders(fits.count[members])), squares
+            )
         scores.append(group * np.sqrt(squares / np.where(explained > 0, explained, 1.0)))
     return np.concatenate(scores)
+
+
+def _log_orders(count: Array) -> Array:
+    """The logarithm of ``count`` factorial."""
+    return np.concatenate([[0.0], np.cumsum(np.log(np.arange(1, count.max() + 1)))])[count]
 
 
 def _whitened(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from circxr.core import linalg
 from circxr.core.estimates import Effects, Estimates
 from circxr.core.harmonics import angle, wrap
 from circxr.core.population.covariates import adjust
@@ -67,6 +68,7 @@ class Estimator:
         found = self.estimate(self.observe(fits, modelled), len(modelled), resampled=False)
         df = [own * fits.df_share(c) for own, c in zip(found.df, modelled, strict=True)]
         found = replace(found, df=df).of_cohorts([modelled.index(c) for c in cohorts])
+        found = self._floored(found, fits, cohorts)
         if self.g is None and len(cohorts) < len(modelled):
             self._align_phases(found.value, None)
         mixed = 0 in self.parameters and len(self.parameters) > 1 and self.g is None
@@ -74,6 +76,16 @@ class Estimator:
             # Subjects weigh differently in the midline, so it has a regression of its own.
             return found.with_midline(replace(self, parameters=(0,)).of_data(fits, cohorts))
         return found
+
+    def _floored(self, found: Estimates, fits: Pooled, cohorts: Sequence[int]) -> Estimates:
+        if self.g is not None or self.reading is not None:
+            return found
+        covariance = dict(found.covariance)
+        for i, cohort in enumerate(cohorts):
+            if (least := fits.least_variances(cohort)) is not None:
+                lacking = least[list(self.parameters)] - linalg.diagonal(covariance[i, i])
+                covariance[i, i] = linalg.with_diagonal(covariance[i, i], np.maximum(lacking, 0.0))
+        return replace(found, covariance=covariance)
 
     def terms(self, rhythms: Rhythms) -> list[Array]:
         return self.method.terms(rhythms, self.parameters, self.model.debias)

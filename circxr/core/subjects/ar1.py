@@ -115,7 +115,7 @@ def _seen(tile: Tile) -> Array | None:
     return None if tile.mask is None else tile.mask.swapaxes(1, 2) > 0
 
 
-def _stack(tile: Tile, curve: Curve) -> tuple[Whitener, Array]:
+def design_and_values(tile: Tile, curve: Curve) -> tuple[Whitener, Array]:
     """The design with the values as its last row: (subject, feature, row, sample)."""
     values, seen = tile.values.swapaxes(1, 2), _seen(tile)
     series = np.empty((*values.shape[:2], curve.n_columns + 1, values.shape[2]))
@@ -138,7 +138,7 @@ def likelihood_table(samples: Samples, fits: SubjectFits, roster: Roster, curve:
             if not usable.any():
                 continue
             tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
-            whitener, series = _stack(tile, curve)
+            whitener, series = design_and_values(tile, curve)
             lagged = whitener.lag(series)
             timescales = curve.period * np.exp(GRID)
             # Far below the smallest gap, every timescale means independence.
@@ -212,7 +212,7 @@ def refit(
             if not included.any():
                 continue
             tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
-            whitener, series = _stack(tile, curve)
+            whitener, series = design_and_values(tile, curve)
             # Each series now has a design of its own, so it takes the place of a subject.
             white = whitener(series, timescale[at][:, :, None, None]).reshape(-1, *series.shape[2:])
             columns, values = white[:, :-1], white[:, -1, :, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from circxr.core.samples import Roster, Samples
-from circxr.core.subjects import ar1, binning, spectral
+from circxr.core.subjects import ar1, binned_ar1, spectral
 from circxr.core.subjects.curve import Curve
 from circxr.core.types import Call
 
@@ -34,6 +34,6 @@ _AR1_REPORTS = ("noise_timescale", "whitened_autocorrelation")
 NOISE_MODELS = {
     "independent": NoiseModel(_as_fitted),
     "ar1": NoiseModel(ar1.refit_blocks, _ties_averaged, _AR1_REPORTS),
-    "binned_ar1": NoiseModel(ar1.refit_blocks, binning.binned, _AR1_REPORTS),
+    "binned_ar1": NoiseModel(binned_ar1.refit_blocks, binned_ar1.binned, _AR1_REPORTS),
     "spectral": NoiseModel(spectral.refit_blocks),
 }

@@ -121,12 +121,26 @@ def _sizes(
         yield Case(setting, f"equal {name}", design, m.rejects(f"equal_{name}", **options), **SIZE)
 
 
+def _all_sizes(setting: str, design: Design, noise: str = "independent") -> Iterator[Case]:
+    """As `_sizes` of two cohorts under partial pooling, but from one fit."""
+    names = [f"{part}_difference_pvalue" for part in ("midline", "amplitude", "peak_time")]
+    names += ["difference_pvalue", "coherence_difference_pvalue"]
+    how = {"noise": noise, "inference": "f"} | PARTIAL
+    found = m.remembered(lambda data: data.cosinor.findings(**how)[names])
+
+    def rejects(name: str) -> Measure:
+        return lambda data, seed: found(data, seed)[name] <= 0.05
+
+    for comparison, name in zip(_COMPARISONS, names, strict=True):
+        yield Case(setting, f"equal {comparison}", design, rejects(name), **SIZE)
+
+
 def sizes() -> Iterator[Case]:
     two = {"cohorts": ["a", "b"]}
     for setting, sampling in _TWO_COHORTS.items():
         for size in (0.5, 1.5):
             row = f"{setting}, amplitude {size}"
-            yield from _sizes(row, population(size, sampling, two), **PARTIAL)
+            yield from _all_sizes(row, population(size, sampling, two))
         rhythm = m.mean_over("cohort", m.rejects("rhythmic", **PARTIAL))
         yield Case(
             f"{setting}, no rhythm", "rhythmic", population(0.0, sampling, two), rhythm, **SIZE
@@ -140,10 +154,10 @@ def sizes() -> Iterator[Case]:
         adjusted = m.with_age(m.rejects(f"equal_{name}", covariates=["age", "sex"], **PARTIAL))
         yield Case(f"{gaps}, adjusted for age", f"equal {name}", design, adjusted, **SIZE)
     yield from _sizes("20 × 12, K = 2", population([1.0, 0.5], EVEN, two), K=2, **PARTIAL)
-    days = {"n_subjects": 12, "times": list(range(120)), "rho": 0.7}
-    for noise in ("ar1", "spectral"):
-        setting = f"12 × 5 days, ρ = 0.7, {noise}"
-        yield from _sizes(setting, population(1.0, days, two), noise=noise, **PARTIAL)
+    days = {"n_subjects": 12, "times": list(range(0, 96, 2)), "rho": 0.7}
+    for noise in ("binned_ar1", "spectral"):
+        setting = f"12 × 4 days, ρ = 0.7, {noise}"
+        yield from _all_sizes(setting, population(1.0, days, two), noise)
 
 
 def differences() -> Iterator[Case]:
@@ -173,6 +187,15 @@ def synchrony() -> Iterator[Case]:
     design = population(1.5, EVEN, kappa={"a": 8.0, "b": 1.5})
     power = m.rejects("equal_coherence", **PARTIAL)
     yield Case("power: amplitude 1.5, κ = 8 against 1.5", "partial", design, power, trials=TRIALS)
+
+
+def binned_noise() -> Iterator[Case]:
+    """Without pooling, for a day of ten-minute epochs with slow and white noise."""
+    day = {"n_subjects": 12, "times": (np.arange(144) / 6).tolist(), "rho": 0.92, "white_sd": 1.0}
+    for hypothesis in ("rhythmic", "zero_amplitudes"):
+        for noise in ("ar1", "binned_ar1"):
+            size = m.rejects(hypothesis, noise=noise, n_resamples=199)
+            yield Case(noise, hypothesis.replace("_", " "), population(0.0, day), size, trials=500)
 
 
 def complete() -> Iterator[Case]:
@@ -220,6 +243,7 @@ SECTIONS = {
     "partial-sizes": sizes,
     "partial-differences": differences,
     "synchrony": synchrony,
+    "binned-noise": binned_noise,
     "complete": complete,
     "rare-covariate": rare_covariate,
 }

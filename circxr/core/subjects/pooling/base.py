@@ -73,6 +73,10 @@ class Pooled(ABC):
         """Why there is no mean curve, or no ``typical`` subject, by feature; 0 if there is."""
         return 0
 
+    def least_variances(self, cohort: int) -> Array | None:
+        """Lower bounds for the variances of the parameters, (parameter, feature), if it has any."""
+        return None
+
     def df_share(self, cohort: int) -> Array | float:
         """The share of the degrees of freedom that is left when subjects weigh unequally."""
         return 1.0

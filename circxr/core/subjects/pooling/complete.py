@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from circxr._advice import AdviceError, Fix
 from circxr.core.estimates import Estimates
 from circxr.core.failures import Failure
 from circxr.core.samples import Roster, Samples
@@ -49,10 +50,16 @@ class CompletePooling(Pooled):
         if poolable(curve):
             return cls(roster, sums.exclusion, sums.count, alone, curve, sums)
         if (_cohort_sizes(sums.exclusion, roster) > 1).any() or len(roster.covariates):
-            raise ValueError(
-                "With pooling='complete', noise= and trend= serve one series a cohort, with no "
-                "covariates. With several subjects, leave them out: standard errors are clustered "
-                "by subject, which allows for any noise. Or use pooling='partial'."
+            raise AdviceError(
+                "Under complete pooling, a noise model or a drift serves one series a cohort, with "
+                "no covariates.",
+                [
+                    Fix(
+                        "With several subjects, standard errors allow for any noise",
+                        {"noise": None, "trend": None},
+                    ),
+                    Fix("Or use the mixed model", {"pooling": "partial"}),
+                ],
             )
         return cls(roster, alone.exclusion, sums.count, alone, curve, sums)
 

@@ -27,6 +27,9 @@ from circxr.core.types import Array, Call, Named, blank_where, spans
 
 # Numbers in one stack of subjects' matrices. Less would spend more time in Python than in NumPy.
 TILE = 300_000
+# When few subjects vary at all, as with low counts, their spread can be zero in some direction. No
+# variance is taken to be under this share of what the noise alone would give.
+LEAST_SHARE = 0.25
 
 
 class RandomEffects(IntEnum):
@@ -62,6 +65,7 @@ class MixedFits:
         self.typical_values = np.zeros((size // 2, 3, *by_entry))
         self.midline_share, self.harmonic_share = np.zeros((2, *by_entry))
         self.noise_variance, self.midline_variance, self.df_share = np.ones((3, *by_cohort))
+        self.least_variances = np.zeros((size, *by_cohort))
         self.failure = np.full(by_cohort, Failure.TOO_FEW_TIMES, np.int8)
         self.random_effects = np.zeros(by_cohort, np.int8)
 
@@ -97,6 +101,9 @@ class MixedFits:
                 # A subject's weight in D goes with the square of their weight in μ.
                 self.df_share[at] = (effective_count(found.leverage**2) - 1) / (part.n_subjects - 1)
                 self.random_effects[at] = kind
+                self.least_variances[:, *at] = _least_variances(
+                    found.model, gram[..., chosen], scale[chosen]
+                )
                 self.failure[at] = np.select(
                     [~converged, ~found.identified],
                     [Failure.NOT_CONVERGED, Failure.MEAN_CURVE_ONLY],
@@ -121,6 +128,20 @@ class MixedFits:
             values = found.typical_values(k)
             values[0] *= scale
             target[:, *at] = values
+
+
+def _least_variances(model: Likelihood, gram: Array, scale: Array) -> Array:
+    """A share of what noise alone gives the midline, and each amplitude and phase."""
+    weights = linalg.diagonal(gram)
+    least = np.zeros(weights.shape)
+    of_coefficient = LEAST_SHARE * model.noise / np.maximum(weights[1::2], weights[2::2])
+    squared = model.mean[1::2] ** 2 + model.mean[2::2] ** 2
+    least[0] = LEAST_SHARE * model.noise / weights[0] * scale**2
+    least[1::2], least[2::2] = (
+        of_coefficient * scale**2,
+        of_coefficient / np.maximum(squared, 1e-300),
+    )
+    return np.where(model.noise > 10 * reml.LEAST_NOISE, least, 0.0)
 
 
 def _least_pivots(gram: Array) -> Array:
@@ -196,6 +217,9 @@ class PartialPooling(Pooled):
     def failure(self, cohort: int, typical: bool) -> Array:
         failure = self.mixed.failure[cohort]
         return failure if typical else np.where(failure == Failure.MEAN_CURVE_ONLY, 0, failure)
+
+    def least_variances(self, cohort: int) -> Array:
+        return self.mixed.least_variances[:, cohort]
 
     def df_share(self, cohort: int) -> Array:
         return self.mixed.df_share[cohort]
