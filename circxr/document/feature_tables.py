@@ -21,7 +21,7 @@ from circxr.document.cells import (
     value_unit,
     with_powers,
 )
-from circxr.document.parts import Group, Table
+from circxr.document.parts import Group, PageTable
 from circxr.report import ranking
 from circxr.report.sentences import counted
 
@@ -31,7 +31,7 @@ MOST_COHORTS_ACROSS = 2  # of the ranked table, in which each takes three column
 LONGEST_LABEL = 14  # characters of a cohort's name that a table of features has room for
 
 
-def tables(analysis: Analysis) -> list[Table]:
+def tables(analysis: Analysis) -> list[PageTable]:
     return [_ranked(analysis), _top_estimates(analysis)]
 
 
@@ -48,7 +48,7 @@ def _with_short_labels(found: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     return found, ["; ".join(f"{key} is {label}" for label, key in short.items()) + "."]
 
 
-def _ranked(analysis: Analysis) -> Table:
+def _ranked(analysis: Analysis) -> PageTable:
     found, notes = _with_short_labels(analysis.found)
     frame = ranking.ranked_table(found, MOST_RANKED)
     labels = [f"{label} " for label in found["cohort"].values] if "cohort" in found.dims else [""]
@@ -74,10 +74,10 @@ def _ranked(analysis: Analysis) -> Table:
     if "change" in frame and not frame["change"].any():
         frame = frame.drop(columns="change")
     rows = [[*row[:n_names], *map(with_powers, row[n_names:])] for row in frame.to_numpy()]
-    return Table(caption, list(frame), [Group("", rows)], notes, n_names)
+    return PageTable(caption, list(frame), [Group("", rows)], notes, n_names)
 
 
-def _top_estimates(analysis: Analysis) -> Table:
+def _top_estimates(analysis: Analysis) -> PageTable:
     (found, key), dims = _with_short_labels(analysis.found), feature_dims(analysis.found)
     frame, groups = ranking.ranked_table(found, N_TOP), []
     names = frame[[name for name in frame if name in found.coords]]
@@ -102,4 +102,4 @@ def _top_estimates(analysis: Analysis) -> Table:
         f"{analysis.level} confidence intervals that are not adjusted for their selection."
     )
     notes = doubt_note(groups, "No clear evidence of a rhythm: this row may describe noise.")
-    return Table(caption, columns, groups, [*key, *method_notes(analysis), *notes])
+    return PageTable(caption, columns, groups, [*key, *method_notes(analysis), *notes])

@@ -12,7 +12,7 @@ from circxr.analysis.clock import NO_UNIT
 from circxr.analysis.findings.choices import GIVEN
 from circxr.core.subjects.binning import STRETCHES
 from circxr.document.analysis import Analysis
-from circxr.document.parts import Table
+from circxr.document.parts import PageTable
 from circxr.document.references import References
 from circxr.report.findings import choices
 from circxr.report.sentences import counted, joined
@@ -63,13 +63,13 @@ def paragraphs(analysis: Analysis, cite: References) -> list[str]:
     return [" ".join(estimates), " ".join(tests)]
 
 
-def choices_table(found: xr.Dataset) -> Table:
+def choices_table(found: xr.Dataset) -> PageTable:
     words = _VALUES | ({"sts": "single cosinor"} if found.attrs["pooling"] == "complete" else {})
     rows = [
         [heading, words.get(str(value), str(value)), why.replace(GIVEN, "Set by the analyst.")]
         for heading, value, why in choices(found)
     ]
-    return Table.plain("Why these methods were used.", ["Choice", "Used", "Reason"], rows, 0)
+    return PageTable.plain("Why these methods were used.", ["Choice", "Used", "Reason"], rows, 0)
 
 
 def _curve(attrs: Attrs, cite: References) -> Iterator[str]:

@@ -14,7 +14,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     caption: str
     columns: list[str]
     groups: list[Group]
@@ -25,7 +25,7 @@ class Table:
     @classmethod
     def plain(
         cls, caption: str, columns: list[str], rows: list[list[str]], n_text_columns: int = 1
-    ) -> Table:
+    ) -> PageTable:
         return cls(caption, columns, [Group("", rows)], [], n_text_columns)
 
 
@@ -49,13 +49,13 @@ class Chapter:
     figures: list[Figure] = field(default_factory=list)
     missing_figures: list[str] = field(default_factory=list)
     """Why each is missing."""
-    tables: list[Table] = field(default_factory=list)
-    samples: Table | None = None
+    tables: list[PageTable] = field(default_factory=list)
+    samples: PageTable | None = None
     """None if the variable could not be analysed, and then so is all that follows."""
     problems: list[dict[str, str]] = field(default_factory=list)
     """The ``message`` and ``advice`` of each that the check found."""
     checked: str = ""
     """How much of the data the check saw, if not all."""
-    left_out: Table | None = None
+    left_out: PageTable | None = None
     methods: list[str] = field(default_factory=list)
-    choices: Table | None = None
+    choices: PageTable | None = None

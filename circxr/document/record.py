@@ -17,7 +17,7 @@ from circxr.analysis.results import feature_dims, with_cohorts
 from circxr.analysis.wear import DROPPED
 from circxr.core.types import Array
 from circxr.document.analysis import Analysis
-from circxr.document.parts import Table
+from circxr.document.parts import PageTable
 from circxr.document.script import READ_CALL
 from circxr.report.sentences import joined
 
@@ -67,7 +67,7 @@ def _by_subject(found: xr.Dataset, name: str) -> Array:
     return array.values.reshape(*array.shape[:2], -1)
 
 
-def samples(analysis: Analysis) -> Table:
+def samples(analysis: Analysis) -> PageTable:
     found, rows = analysis.found, []
     included = _by_subject(found, "subject_exclusion") == ""
     counts = np.where(included, _by_subject(found, "subject_n_samples"), 0).max(axis=2)
@@ -82,7 +82,7 @@ def samples(analysis: Analysis) -> Table:
     if analysis.has_features:
         caption += " A subject's samples are those of their most complete feature."
     columns = ["Cohort", "Subjects", "Samples", "Samples a subject, median (range)"]
-    return Table.plain(caption, columns, rows)
+    return PageTable.plain(caption, columns, rows)
 
 
 def extent_of_check(analysis: Analysis) -> str:
@@ -92,7 +92,7 @@ def extent_of_check(analysis: Analysis) -> str:
     return f"It looked at {n_checked} of the {analysis.n_features:,} features."
 
 
-def left_out(analysis: Analysis) -> Table | None:
+def left_out(analysis: Analysis) -> PageTable | None:
     """Everyone, however many. Those with the same cohort and reason share a row."""
     rows: dict[tuple[str, str], list[str]] = {}
     for cohort, reason, subject in (*_by_the_user(analysis), *_by_the_analysis(analysis)):
@@ -100,7 +100,7 @@ def left_out(analysis: Analysis) -> Table | None:
     if not rows:
         return None
     body = [[cohort, ", ".join(subjects), reason] for (cohort, reason), subjects in rows.items()]
-    return Table.plain("Who was left out, and why.", ["Cohort", "Subjects", "Reason"], body, 3)
+    return PageTable.plain("Who was left out, and why.", ["Cohort", "Subjects", "Reason"], body, 3)
 
 
 def _removed(analysis: Analysis) -> dict[str, str]:
@@ -153,7 +153,7 @@ def _by_the_analysis(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
                 yield joined([cohorts[c] for c in np.flatnonzero(used[:, s])]), reason, subjects[s]
 
 
-def wear(analysis: Analysis) -> Table | None:
+def wear(analysis: Analysis) -> PageTable | None:
     """The samples that ``keep_worn`` dropped, for each series that lost some."""
     array = analysis.measurements
     if not all(name in array.coords for name in DROPPED):
@@ -168,4 +168,4 @@ def wear(analysis: Analysis) -> Table | None:
     ]
     columns = [*map(str.capitalize, labels), "Outside the time of wear", "In long runs of zeros"]
     caption = "Samples that were dropped as time when the device was not worn."
-    return Table.plain(caption, columns, rows, len(labels)) if rows else None
+    return PageTable.plain(caption, columns, rows, len(labels)) if rows else None

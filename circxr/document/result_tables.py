@@ -25,14 +25,14 @@ from circxr.document.cells import (
     value_unit,
     with_powers,
 )
-from circxr.document.parts import Group, Table
+from circxr.document.parts import Group, PageTable
 from circxr.report.tables import moment, number, with_p
 
 Cells = Iterator[tuple[str, list[str]]]
 """The name of each row, and one method's cells in it."""
 
 
-def tables(analysis: Analysis) -> list[Table]:
+def tables(analysis: Analysis) -> list[PageTable]:
     made = [_estimates(analysis)]
     if "pair" in analysis.found.dims:
         made.append(_differences(analysis))
@@ -88,7 +88,7 @@ def _parameters(cohort: xr.Dataset) -> Cells:
         yield row_name(f"Whole curve's {end}", unit), [f"{height} at {when}{doubt}"]
 
 
-def _estimates(analysis: Analysis) -> Table:
+def _estimates(analysis: Analysis) -> PageTable:
     found, groups = with_cohorts(analysis.found), []
     for c, label in enumerate(found["cohort"].values):
         n, pvalue = int(found["n_subjects"][c]), found["rhythm_pvalue"][c].item()
@@ -106,7 +106,9 @@ def _estimates(analysis: Analysis) -> Table:
         *doubt_note(groups, "There is no clear evidence of a rhythm, so this may describe noise."),
     ]
     caption = f"Rhythm parameters, with {analysis.level} confidence intervals."
-    return Table(caption, ["Parameter", *map(method_label, analysis.side_by_side)], groups, notes)
+    return PageTable(
+        caption, ["Parameter", *map(method_label, analysis.side_by_side)], groups, notes
+    )
 
 
 def _spans_the_cycle(pair: xr.Dataset) -> bool:
@@ -159,7 +161,7 @@ def _with_p_columns(analysis: Analysis) -> list[str]:
     return ["Parameter", *(c for r in analysis.side_by_side for c in (method_label(r), "p"))]
 
 
-def _differences(analysis: Analysis) -> Table:
+def _differences(analysis: Analysis) -> PageTable:
     found, groups = analysis.found, []
     n_pairs = found.sizes["pair"]
     if n_pairs > 1:
@@ -177,10 +179,10 @@ def _differences(analysis: Analysis) -> Table:
         )
     notes += doubt_note(groups, "Peak times cannot be compared without a rhythm in both cohorts.")
     caption = f"Differences between cohorts, with {analysis.level} confidence intervals."
-    return Table(caption, _with_p_columns(analysis), groups, notes)
+    return PageTable(caption, _with_p_columns(analysis), groups, notes)
 
 
-def _effects(analysis: Analysis) -> Table:
+def _effects(analysis: Analysis) -> PageTable:
     groups = [
         Group(
             str(name), _merged(each_method(analysis, covariate=i), lambda r: _changes(r, "_effect"))
@@ -188,4 +190,4 @@ def _effects(analysis: Analysis) -> Table:
         for i, name in enumerate(analysis.found["covariate"].values)
     ]
     caption = f"Effect of one unit of each covariate, with {analysis.level} confidence intervals."
-    return Table(caption, _with_p_columns(analysis), groups)
+    return PageTable(caption, _with_p_columns(analysis), groups)

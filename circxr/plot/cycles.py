@@ -22,7 +22,7 @@ MIN_COVERAGE = 0.6
 
 
 def gather_cycles(
-    data: Data, selection: Selection, fit: xr.Dataset | None, settings: inputs.Fitting
+    data: Data, selection: Selection, fit: xr.Dataset | None, settings: inputs.FitOptions
 ) -> tuple[xr.Dataset, list[Any]]:
     """The fit to draw, from measurements or from a result, and all the cohorts there are."""
     if "circxr_result" in data.attrs:

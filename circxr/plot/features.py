@@ -20,7 +20,7 @@ from circxr.analysis.results import feature_dims, with_cohorts
 from circxr.core.inference.hypotheses import Test
 from circxr.core.types import Array
 from circxr.plot import inputs, support
-from circxr.plot.inputs import Fitting
+from circxr.plot.inputs import FitOptions
 
 _NAMING = ("symbol", r"name$|label$")
 """Coordinates that name features better than their IDs do, best first."""
@@ -94,7 +94,7 @@ def _only_dim(dims: Sequence[Hashable], figure: str) -> Hashable:
 
 
 def gather_features(
-    data: Data, figure: str, selection: Selection, fit: xr.Dataset | None, settings: Fitting
+    data: Data, figure: str, selection: Selection, fit: xr.Dataset | None, settings: FitOptions
 ) -> Features:
     """For a figure called on measurements or on a result. Measurements are tested for rhythms."""
     study: Study | None = None

@@ -268,7 +268,7 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Fitting:
+class FitOptions:
     """How a figure makes its own fit, as the user gave it: None is the default."""
 
     K: int | None = None
@@ -357,7 +357,7 @@ def gather(
     figure: str,
     selection: Selection,
     fit: Results,
-    settings: Fitting,
+    settings: FitOptions,
     one_method: bool = False,
 ) -> tuple[Scene, list[Any]]:
     """The scene for a figure called on measurements or on a fit, and all the cohorts there are."""

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from circxr.simulation.design import build_cohorts, check_count, check_period, cohort_labels
-from circxr.simulation.layout import Study, to_dataset
+from circxr.simulation.layout import SimulatedStudy, to_dataset
 
 T = TypeVar("T")
 PerCohort: TypeAlias = T | Mapping[str, T]
@@ -140,4 +140,4 @@ def simulate(
     labels = cohort_labels(cohorts, values)
     built = build_cohorts(labels, values, period, paired)
     entropy = int(np.random.default_rng(rng).integers(2**63))
-    return to_dataset(Study(labels, built, period, bool(paired), entropy), n_trials)
+    return to_dataset(SimulatedStudy(labels, built, period, bool(paired), entropy), n_trials)

@@ -16,7 +16,7 @@ MAX_BLOCK_VALUES = 2**23
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class SimulatedStudy:
     """All that is needed to draw any block of trials."""
 
     labels: list[str] | None
@@ -44,7 +44,7 @@ class Study:
         ]
 
 
-def to_dataset(study: Study, n_trials: int | None) -> xr.Dataset:
+def to_dataset(study: SimulatedStudy, n_trials: int | None) -> xr.Dataset:
     """The measurements of a study, with its truth as coordinates."""
     times = [draws.sampling_times(c, study.seeds(i, 0)) for i, c in enumerate(study.cohorts)]
     subjects = study.subject_labels()
@@ -98,7 +98,7 @@ def to_dataset(study: Study, n_trials: int | None) -> xr.Dataset:
 
 
 def _time_axis(
-    study: Study, times: list[np.ndarray], grid: tuple[int, int]
+    study: SimulatedStudy, times: list[np.ndarray], grid: tuple[int, int]
 ) -> tuple[str, xr.Variable, list[np.ndarray]]:
     """The last dimension, the time coordinate, and each cohort's columns."""
     attrs = {"long_name": "time", "units": "h"}
@@ -137,7 +137,11 @@ def _draw_chunk(
 
 
 def _subject_block(
-    study: Study, draw: Callable[..., np.ndarray], shape: tuple[int, ...], block: int, n: int
+    study: SimulatedStudy,
+    draw: Callable[..., np.ndarray],
+    shape: tuple[int, ...],
+    block: int,
+    n: int,
 ) -> np.ndarray:
     out = np.full((n, *shape), np.nan)
     for index, cohort in enumerate(study.cohorts):
@@ -146,7 +150,7 @@ def _subject_block(
 
 
 def _value_block(
-    study: Study,
+    study: SimulatedStudy,
     times: list[np.ndarray],
     columns: list[np.ndarray],
     shape: tuple[int, ...],

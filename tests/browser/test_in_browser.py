@@ -212,8 +212,7 @@ def test_attenuation(show):
 
 
 def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page, run_all):
-    (lab.folder / "notebooks").mkdir()
-    shutil.copy(ROOT / "notebooks" / "01_quick_start.ipynb", lab.folder / "notebooks")
+    shutil.copytree(ROOT / "notebooks", lab.folder / "notebooks")
     subprocess.run(["bash", ROOT / "binder" / "postBuild"], env=lab.env, check=True)
     page.set_viewport_size({"width": 1280, "height": 6000})  # It renders only the cells in view.
     page.goto(lab.url("lab"))

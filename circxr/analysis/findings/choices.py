@@ -28,6 +28,7 @@ MOST_TYPICAL_COST = 4
 # there are too few ways to shuffle the subjects.
 FEW_SUBJECTS = range(6, 15)
 PART_CYCLE = 0.35  # the clustering of samples that cover about 70% of the cycle
+SIMILAR_SIZE = 2  # beyond this ratio, noise inflates the smaller cohort's amplitude notably more
 MOST_PERMUTED = 3  # cohorts; with more pairs, adjusted p-values would have too high a floor
 EQUAL_SAMPLING = 1.25  # beyond this ratio of samples, subjects of two cohorts cannot be swapped
 
@@ -202,7 +203,8 @@ def _paired(seen: Outline) -> tuple[bool, str]:
 def _inference(seen: Outline, model: Model, paired: bool | None) -> tuple[str, str]:
     if not model.pooled.borrows:
         return "permutation", "It holds its level for subjects that are fitted alone."
-    few = seen.cohort_sizes[seen.cohort_sizes > 1].min(initial=FEW_SUBJECTS.stop) in FEW_SUBJECTS
+    sizes = seen.cohort_sizes[seen.cohort_sizes > 1]
+    few = len(sizes) and sizes.min() in FEW_SUBJECTS and sizes.max() <= SIMILAR_SIZE * sizes.min()
     alike = model.pooled.separates_subjects and seen.sampling_ratio <= EQUAL_SAMPLING
     single_question = len(seen.n_samples) == 1 and len(seen.cohort_sizes) <= MOST_PERMUTED
     if few and alike and single_question and not paired:

@@ -102,7 +102,7 @@ def _coherence(fits: Pooled, model: Model) -> Named:
         value[:, c] = blank_where(empty, found.value[0])
         se[:, c] = standard_error(linalg.diagonal(found.covariance[0, 0]))
         df[c] = blank_where(found.df[0] <= 0, found.df[0])
-    named = coherence(value, se, df, model.confidence_level, model.period)
+    named = coherence(value, se, df, model)
     return {name: rows_first(array) for name, array in named.items()}
 
 

@@ -13,7 +13,7 @@ from circxr.plot import (
     overview,
 )
 from circxr.plot.features import gather_features
-from circxr.plot.inputs import Fitting
+from circxr.plot.inputs import FitOptions
 from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
 from circxr.plot.plotter.parameters import documented
 from circxr.plot.style import Colors, cohort_colors
@@ -43,7 +43,7 @@ class OfManyFeatures(Figures):
         from the midline, in SDs of that feature's samples.
         """
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = Fitting(K, period, None, pooling)
+        settings = FitOptions(K, period, None, pooling)
         found = gather_features(self._source(), "heatmap", selection, fit, settings)
         return heatmap.heatmap(found, features, ax)
 
@@ -66,7 +66,7 @@ class OfManyFeatures(Figures):
     ) -> Any:
         """For each cohort, a histogram of the peak times of the features with a rhythm in it."""
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = Fitting(K, period, None, pooling)
+        settings = FitOptions(K, period, None, pooling)
         found = gather_features(self._source(), "peak_times", selection, fit, settings)
         shades = cohort_colors(found.every_cohort, colors)
         return overview.peak_times(found, shades, checked_start(start), ax)
@@ -96,7 +96,7 @@ class OfManyFeatures(Figures):
         gives the least of the cohorts' q-values.
         """
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = Fitting(K, period, None, pooling)
+        settings = FitOptions(K, period, None, pooling)
         found = gather_features(self._source(), "features", selection, fit, settings)
         top = found.ranked()[: overview.N_TOP].tolist()
         positions = top if features is None else found.positions(features)

@@ -20,7 +20,7 @@ from circxr.plot import (
     residuals,
 )
 from circxr.plot.canvas import Cycle
-from circxr.plot.inputs import Fitting, Results, choose, gather, listed, one_feature
+from circxr.plot.inputs import FitOptions, Results, choose, gather, listed, one_feature
 from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
 from circxr.plot.plotter.parameters import documented
 from circxr.plot.style import Colors, cohort_colors
@@ -55,7 +55,7 @@ class OfOneFeature(Figures):
         layers = [show] if isinstance(show, str) else show
         layers = [one_of("Each of show", layer, curves.LAYERS) for layer in layers]
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = Fitting(K, period, method, pooling)
+        settings = FitOptions(K, period, method, pooling)
         scene, every = gather(self._source(), "curves", selection, fit, settings)
         return curves.curves(
             scene, cohort_colors(every, colors), layers, checked_start(start), overlay, ax
@@ -85,7 +85,7 @@ class OfOneFeature(Figures):
         panel for each method; ``ax`` must be polar.
         """
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = Fitting(K, period, method, pooling)
+        settings = FitOptions(K, period, method, pooling)
         scene, every = gather(self._source(), "clock", selection, fit, settings)
         return clock.clock(scene, cohort_colors(every, colors), harmonic, ax)
 
@@ -115,7 +115,7 @@ class OfOneFeature(Figures):
         Peak times that the data do not support are faint.
         """
         data, selection = self._source(), Selection(var, subject, time, cohort, None, cohorts)
-        settings = Fitting(K, period, method, pooling)
+        settings = FitOptions(K, period, method, pooling)
         changes = [] if isinstance(differences, bool) else listed(differences)
         fits: dict[str, xr.Dataset] = {}
         every: list[Any] = []
@@ -160,7 +160,7 @@ class OfOneFeature(Figures):
         midnight; those that the data do not support are faint, and are not joined.
         """
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = Fitting(K, period, method, pooling)
+        settings = FitOptions(K, period, method, pooling)
         result, every = cycles.gather_cycles(self._source(), selection, fit, settings)
         return cycles.cycles(result, cohort_colors(every, colors), harmonic, ax)
 
@@ -185,7 +185,7 @@ class OfOneFeature(Figures):
     ) -> Any:
         """A panel for each subject, up to 100: the data, their curve, and their cohort's curve."""
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        data, settings = self._source("subjects(fit=fit)"), Fitting(K, period, None, pooling)
+        data, settings = self._source("subjects(fit=fit)"), FitOptions(K, period, None, pooling)
         scene, every = gather(data, "subjects", selection, fit, settings, one_method=True)
         known = set(scene.fit["subject"].values.tolist())
         series = [s for s in scene.series if s.cohort in scene.cohorts and s.subject in known]
@@ -217,7 +217,7 @@ class OfOneFeature(Figures):
         ``noise="ar1"``. With few samples, fitting itself makes the autocorrelation negative.
         """
         selection = Selection(var, subject, time, cohort, None, cohorts)
-        data, settings = self._source("residuals(fit=fit)"), Fitting(K, period, None, pooling)
+        data, settings = self._source("residuals(fit=fit)"), FitOptions(K, period, None, pooling)
         scene, every = gather(data, "residuals", selection, fit, settings, one_method=True)
         return residuals.residuals(scene, cohort_colors(every, colors), checked_start(start), ax)
 

@@ -34,7 +34,7 @@ _COMPLETE, _PARTIAL = {"pooling": "complete"}, {"pooling": "partial"}
 
 
 @dataclass(frozen=True)
-class Kind:
+class StudyKind:
     """A kind of study, with two cohorts."""
 
     sampling: Design
@@ -55,43 +55,45 @@ def _wearers(days: int, n_subjects: int) -> Design:
 _ALIKE = {"kappa": np.inf, "amplitude_sd": 0.0}
 _SPECTRAL = {"noise": "spectral"}
 KINDS = {
-    "6 × 12, strong": Kind(EVEN | {"n_subjects": 6}, 2.0, 0.6),
-    "6 × 12, weak": Kind(EVEN | {"n_subjects": 6}, 0.8, 0.6),
-    "20 × 12, strong": Kind(EVEN, 1.5, 0.3),
-    "20 × 12, weak": Kind(EVEN, 0.5, 0.3),
-    "daytime saliva, 40 × 6": Kind(DAYTIME, 0.7, 0.35),
-    "1 to 40 samples, 60 subjects": Kind(RAGGED, 0.5, 0.22),
-    "three samples, 100 subjects": Kind(
+    "6 × 12, strong": StudyKind(EVEN | {"n_subjects": 6}, 2.0, 0.6),
+    "6 × 12, weak": StudyKind(EVEN | {"n_subjects": 6}, 0.8, 0.6),
+    "20 × 12, strong": StudyKind(EVEN, 1.5, 0.3),
+    "20 × 12, weak": StudyKind(EVEN, 0.5, 0.3),
+    "daytime saliva, 40 × 6": StudyKind(DAYTIME, 0.7, 0.35),
+    "1 to 40 samples, 60 subjects": StudyKind(RAGGED, 0.5, 0.22),
+    "three samples, 100 subjects": StudyKind(
         THREE_SAMPLES, 1.0, 0.35, _RHYTHMIC | _COMPLETE, _PARTIAL | {"inference": "permutation"}
     ),
-    "one very short record among 12": Kind(
+    "one very short record among 12": StudyKind(
         {"times": [[8, 9, 10, 11], *[list(range(0, 24, 2))] * 11]}, 1.0, 0.45
     ),
-    "8 against 48 samples": Kind({"n_subjects": 20, "n_samples": {"a": 8, "b": 48}}, 0.7, 0.3),
-    "8 against 60 subjects": Kind({"n_subjects": {"a": 8, "b": 60}, "n_samples": 12}, 1.0, 0.3),
-    "outliers and unequal noise": Kind(EVEN | OUTLIERS, 1.0, 0.2),
-    "crossover, 15 × 12": Kind(
+    "8 against 48 samples": StudyKind({"n_subjects": 20, "n_samples": {"a": 8, "b": 48}}, 0.7, 0.3),
+    "8 against 60 subjects": StudyKind(
+        {"n_subjects": {"a": 8, "b": 60}, "n_samples": 12}, 1.0, 0.3
+    ),
+    "outliers and unequal noise": StudyKind(EVEN | OUTLIERS, 1.0, 0.2),
+    "crossover, 15 × 12": StudyKind(
         EVEN | {"n_subjects": 15, "paired": True},
         1.0,
         0.35,
         _RHYTHMIC,
         _PERMUTATION | {"paired": True},
     ),
-    "one sample an animal, 24": Kind(
+    "one sample an animal, 24": StudyKind(
         _ALIKE | {"times": [[4 * (i % 6)] for i in range(24)]},
         2.0,
         1.0,
         _RHYTHMIC | _COMPLETE,
         _COMPLETE,
     ),
-    "one wearer, a week": Kind(
+    "one wearer, a week": StudyKind(
         _ALIKE | _wearers(7, 1), 1.2, 0.55, _RHYTHMIC | _COMPLETE | _SPECTRAL, _COMPLETE | _SPECTRAL
     ),
-    "12 wearers, five days": Kind(
+    "12 wearers, five days": StudyKind(
         _wearers(5, 12), 0.7, 0.25, _RHYTHMIC | _SPECTRAL, _PERMUTATION | _SPECTRAL
     ),
-    "12 wearers, one day": Kind(_wearers(1, 12), 1.5, 0.6, _COMMON_PEAK),
-    "12 × 24 hourly, ρ = 0.6": Kind(
+    "12 wearers, one day": StudyKind(_wearers(1, 12), 1.5, 0.6, _COMMON_PEAK),
+    "12 × 24 hourly, ρ = 0.6": StudyKind(
         {"n_subjects": 12, "n_samples": 24, "rho": 0.6}, 1.5, 0.6, _COMMON_PEAK
     ),
 }
@@ -153,11 +155,11 @@ def _or_refused(measure: Measure) -> Measure:
     return attempt
 
 
-def _study(kind: Kind, amplitude: Any, **changes: Any) -> Design:
+def _study(kind: StudyKind, amplitude: Any, **changes: Any) -> Design:
     return population(amplitude, kind.sampling, cohorts=["a", "b"], **changes)
 
 
-def _shifted(kind: Kind) -> Design:
+def _shifted(kind: StudyKind) -> Design:
     """The second cohort's rhythm is a quarter weaker, and peaks two hours later."""
     amplitudes = {"a": kind.amplitude, "b": 0.75 * kind.amplitude}
     return _study(kind, amplitudes, peak_time={"a": PEAK, "b": PEAK + 2})
