@@ -20,7 +20,7 @@ from circxr.io.limits import MAX_SIZE, READ_LESS
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Name, Options, make_options
 from circxr.io.record import read_call
-from circxr.io.tables.table import Table, as_text
+from circxr.io.tables.table import Column, Table, as_text
 from circxr.io.tables.tidy import drop_ignored, tidy
 
 _MOST_WARNINGS = 10
@@ -268,6 +268,10 @@ def _dataset(
     if is_matrix([], options):
         options = dataclasses.replace(options, layout="matrix")
     tables = read_tables(source, options, notes)
+    sheet = _side_table(subjects, "A table of subjects", options, notes)
+    listed = _cohort_in(sheet, tables, options) if samples is None else []
+    if listed:
+        options = dataclasses.replace(options, cohort=False)
     if is_matrix(tables, options):
         table = tidy(_single(tables, "A matrix"), options, notes)
         arranged = read_matrix(
@@ -276,9 +280,19 @@ def _dataset(
     else:
         arranged = gather(tables, options, notes)
     del tables
-    return assemble(
-        arranged, _side_table(subjects, "A table of subjects", options, notes), options, notes
-    )
+    dataset = assemble(arranged, sheet, options, notes)
+    if not listed:
+        return dataset
+    names = {coord.attrs.get("long_name", name): name for name, coord in dataset.coords.items()}
+    return dataset.rename({names.get(listed[0].name, listed[0].name): "cohort"})
+
+
+def _cohort_in(sheet: Table | None, tables: list[Table], options: Options) -> list[Column]:
+    """The column of the table of subjects that is to be the cohort, if the data have none."""
+    name = options.cohort
+    if sheet is None or not isinstance(name, str) or any(table.search(name) for table in tables):
+        return []
+    return sheet.search(name)
 
 
 def _single(tables: list[Table], what: str) -> Table:

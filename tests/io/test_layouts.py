@@ -376,3 +376,19 @@ def test_an_unnamed_index_counts_where_nothing_else_can():
     assert from_dataframe(turned, layout="subject_columns").value.sel(subject="S105", time=8) == 4
     with pytest.raises(ValueError, match="time="):
         from_dataframe(turned.reset_index(drop=True), layout="subject_columns")
+
+
+def test_a_dataframe_of_one_series_needs_no_subject_column():
+    ds = from_dataframe(pd.DataFrame({"time": [0, 6, 12, 18], "y": [1.5, 2.5, 4.0, 3.0]}))
+    assert ds.y.values.tolist() == [[1.5, 2.5, 4.0, 3.0]]
+
+
+def test_the_cohort_may_be_in_the_table_of_subjects():
+    rows = pd.DataFrame({"id": list("aabb"), "time": [0, 12] * 2, "y": [1.5, 2.5, 4.0, 3.0]})
+    sheet = pd.DataFrame({"id": ["b", "a"], "diet": ["fat", "lean"]})
+    assert from_dataframe(rows, subjects=sheet, cohort="diet").cohort.values.tolist() == [
+        "lean",
+        "fat",
+    ]
+    own = from_dataframe(rows.assign(diet=list("xxyy")), subjects=sheet, cohort="diet")
+    assert own.cohort.values.tolist() == ["x", "y"]

@@ -61,7 +61,7 @@ def test_depresjon_with_ar1_noise_and_covariates(real_data):
     path, sheet = (real_data / f"studies/depresjon_{name}.csv" for name in ("hourly", "scores"))
     ds = circxr.read_table(path, where={"within_study_days": 1}, values="activity", subjects=sheet)
     ds = ds.assign_coords(years=("subject", [int(band[:2]) + 2 for band in ds.age.values]))
-    assert any('noise="ar1"' in line for line in ds.cosinor.fit_rts().cosinor.summary().advice)
+    assert any("noise='spectral'" in line for line in ds.cosinor.fit_rts().cosinor.summary().advice)
     options = {"noise": "ar1", "covariates": ["years", "gender"], "variance": "between"}
     fit = ds.cosinor.fit_rts(**options)
 

@@ -61,7 +61,7 @@ def _with_folder(path: str) -> str:
 
 def _labels(paths: list[str]) -> list[str]:
     """Each file's name, with as much of its folder as it takes to tell the files apart."""
-    stems = [stem(path) for path in paths]
+    stems = [stem(path) or "1" for path in paths]  # a DataFrame has no name
     folders = [PurePath(path).parent.name for path in paths]
     both = [_with_folder(path) for path in paths]
     return next((x for x in (stems, folders, both) if len(set(x)) == len(paths)), paths)
