@@ -42,6 +42,7 @@ _USUAL = {
     "harmonics": "[1]",
     "variable_units": "",
 }
+_UNKNOWN_REASON = "The reason was lost when these findings were joined to others."
 _DAY_IN_ANY_UNIT = [round(24 / hours) for hours in HOURS_IN.values()]
 
 
@@ -185,6 +186,8 @@ def _restored(text: str, attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
     """The attrs of the part whose record is ``text``, from those of another part."""
     others = json.loads(attrs.get(OWN_RECORD, "{}"))
     kept = {name: value for name, value in attrs.items() if name not in others}
+    kept |= {name: _UNKNOWN_REASON for name in attrs if str(name).endswith("_reason")}
+    kept |= {"calls": ""} if "calls" in attrs else {}
     usual = {name: value for name, value in _USUAL.items() if name in attrs}
     return (
         {"time_scale": "", "origin": NO_ORIGIN}

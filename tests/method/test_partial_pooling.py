@@ -310,7 +310,24 @@ def test_with_one_sample_each_the_test_of_a_rhythm_is_a_robust_score_test():
     _, t, y = reference.long_form(data, None)
     scores = reference.design(t, 1)[:, 1:] * (y - y.mean())[:, None]
     pvalue = stats.chi2.sf(reference.wald(scores.sum(axis=0), scores.T @ scores), 2)
-    assert_allclose(data.cosinor.test("rhythmic", **PARTIAL).pvalue, pvalue)
+    hotelling = data.cosinor.test(method="sts", **PARTIAL).pvalue.item()
+    expected = min(pvalue / 0.9, hotelling / 0.1)
+    assert_allclose(data.cosinor.test("rhythmic", **PARTIAL).pvalue, expected)
+
+
+def test_subjects_who_can_all_be_fitted_alone_get_the_exact_test_of_a_rhythm():
+    data = cohort(4, 8)
+    assert_allclose(
+        data.cosinor.test("rhythmic", **PARTIAL).pvalue, data.cosinor.test("rhythmic").pvalue
+    )
+
+
+def test_a_strong_rhythm_in_few_samples_is_beyond_doubt():
+    rng = np.random.default_rng(0)
+    time = rng.uniform(0, 24, (15, 3))
+    values = 3 * np.cos(time * np.pi / 12) + rng.normal(0, 0.8, time.shape)
+    data = xr.DataArray(values, {"time": (("subject", "sample"), time)}, ("subject", "sample"))
+    assert data.cosinor.test("rhythmic", **PARTIAL).pvalue < 1e-5
 
 
 def test_a_harmonic_is_tested_apart_from_the_others():

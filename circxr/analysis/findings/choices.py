@@ -197,7 +197,7 @@ def _paired(seen: Outline) -> tuple[bool, str]:
             "The same subject labels are in several cohorts, so each is compared with itself, as "
             "in a crossover. That is valid too if the labels are only reused."
         )
-    return False, "Too few subject labels are in several cohorts to pair them."
+    return False, "Too few subjects have a partner in the other cohorts for pairing to help."
 
 
 def _inference(seen: Outline, model: Model, paired: bool | None) -> tuple[str, str]:

@@ -17,6 +17,11 @@ from circxr.core.subjects.pooling.partial import PartialPooling
 from circxr.core.subjects.pooling.sums import poolable
 from circxr.core.types import Array, blank_where
 
+LEAST_OWN_DF = 3  # with fewer, a subject's own residuals say too little of their noise
+# The score test is the more powerful for faint rhythms, but however strong a rhythm is, few samples
+# bound its statistic. So the F test gets this share of the level, by Bonferroni's rule.
+F_SHARE = 0.1
+
 Answer = dict[str, Array | float]
 
 
@@ -46,15 +51,25 @@ no_rhythm.register(CompletePooling, flat_mean_curve)
 
 @no_rhythm.register
 def _partially_pooled(fits: PartialPooling, test: Test, cohort: int) -> Answer:
+    """The exact test of subjects fitted alone, where all of them can well be."""
+    alone = no_rhythm.dispatch(Pooled)(fits, test, cohort)
+    members = fits.roster.members(cohort)
+    rich = fits.alone.included[members] & (fits.alone.left_over[members] >= LEAST_OWN_DF)
+    exact = (rich == fits.included[members]).all(axis=0)
+    if not poolable(fits.curve) or exact.all():
+        return alone
+    sparse = _sparse(fits, test, cohort)
+    return {name: np.where(exact, alone[name], sparse[name]) for name in alone}
+
+
+def _sparse(fits: PartialPooling, test: Test, cohort: int) -> Answer:
     """Fisher's combination of a shared peak time among all, and of scatter among those who can
     be fitted alone. Without two of those, the first stands by itself.
     """
-    if not poolable(fits.curve):
-        return no_rhythm.dispatch(Pooled)(fits, test, cohort)
+    shared = np.asarray(flat_mean_curve(fits, test, cohort)["pvalue"])
     if len(test.harmonics) == fits.curve.K:
-        shared = shared_peak_pvalue(fits, cohort)
-    else:
-        shared = np.asarray(flat_mean_curve(fits, test, cohort)["pvalue"])
+        score = shared_peak_pvalue(fits, cohort)
+        shared = np.minimum(np.fmin(score / (1 - F_SHARE), shared / F_SHARE), 1.0)
     members = fits.roster.members(cohort)
     members = members[fits.alone.included[members].any(axis=1)]
     used = fits.alone.included[members]

@@ -31,7 +31,8 @@ def _readings(pieces: list[list[str]], mark: str) -> list[Fix]:
     if len(timed) != 1:
         return []
     varying = [i for i, level in enumerate(levels) if len(level) > 1 and i not in timed]
-    varying.sort(key=lambda i: -len(levels[i]))
+    # Subjects and replicates come first: they are more than the cohorts, or they are numbered.
+    varying.sort(key=lambda i: (not all(map(str.isdigit, levels[i])), -len(levels[i])))
     fixes = []
     for roles in _ROLES.get(len(varying), []):
         role_at = dict(zip(varying, roles, strict=True))
