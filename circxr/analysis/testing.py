@@ -93,6 +93,8 @@ def test(study: Study, test: Test, progress: Progress, quiet: bool = False) -> x
         "harmonics": json.dumps(test.harmonics),
         "pairwise": int(test.pairwise),
     }
+    if not dims:  # selecting cohorts of the result changes nothing in who was compared
+        attrs["cohorts"] = ", ".join(map(str, roster.cohort_labels))
     if test.resampled:
         attrs |= {"n_resamples": test.n_resamples, "rng": test.seed}
     result = Result.of("test", study, _fields(test, dims), coords, attrs, model.period)

@@ -24,7 +24,7 @@ from circxr.report.export import to_frame
 
 # Of many features, so many get tables of their own. The ranked table is the one to read.
 MOST_TABLED = 3
-_NEED_ALONE = "The subjects cannot be fitted alone, as the paper does, so these tables pool them."
+_NEED_ALONE = "The paper's method cannot fit these data, so the tables take the findings' pooling."
 _OWN_OPTIONS = (
     "Where no option says otherwise, these tables use the paper's methods, not the findings'."
 )

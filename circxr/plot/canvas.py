@@ -12,6 +12,7 @@ import numpy as np
 
 from circxr._optional import require
 from circxr.analysis.clock import format_moment, scale_label
+from circxr.analysis.wording import with_units
 from circxr.plot import style, text
 
 if TYPE_CHECKING:
@@ -143,7 +144,7 @@ class Cycle:
         if self.is_day:
             return scale_label(self.unit, self.scale)
         if self.scale in ("", "clock"):
-            return text.with_units(f"time in a cycle of {self.period:g}", self.unit)
+            return with_units(f"time in a cycle of {self.period:g}", self.unit)
         unit = self.unit.replace("unit of period", "units")
         return f"{scale_label(unit, self.scale)}, in a cycle of {self.period:g}"
 
@@ -155,7 +156,7 @@ class Cycle:
         elif self.scale not in ("", "clock"):
             name += f" ({scale_label(self.unit, self.scale)})"
         elif not (self.is_day and self.scale == "clock"):
-            name = text.with_units(name, self.unit)
+            name = with_units(name, self.unit)
         return f"{name}, recurring every {self.duration(self.period / k)}" if k > 1 else name
 
     def format(self, time: float) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from circxr.analysis.wording import with_units
 from circxr.core.harmonics import TAU
 from circxr.core.settings import whole_number
 from circxr.core.types import Array
@@ -170,7 +171,7 @@ def _dial(ax: Any, scene: Scene, k: int, radius: float, title: str) -> None:
 
 def _caption(ax: Axes, scene: Scene, k: int, title: str) -> None:
     angle = scene.cycle.peak_label(k, scene.fit.attrs["K"])
-    radius = text.with_units("amplitude", scene.fit.attrs["variable_units"])
+    radius = with_units("amplitude", scene.fit.attrs["variable_units"])
     words = f"angle: {angle}\nradius: {radius}"
     room = style.inches(ax)[0] + 0.6
     ax.set_xlabel(style.fitted(words, room, style.SMALL), fontsize=style.SMALL, color=style.INK)

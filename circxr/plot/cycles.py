@@ -12,6 +12,7 @@ from circxr.analysis import fit as fitting
 from circxr.analysis.cycles import by_cycle
 from circxr.analysis.layout import Data, Selection, resolve
 from circxr.analysis.results import feature_dims, with_cohorts
+from circxr.analysis.wording import with_units
 from circxr.core.settings import whole_number
 from circxr.core.types import Array
 from circxr.plot import canvas, inputs, style, support, text
@@ -104,7 +105,7 @@ def cycles(fit: xr.Dataset, colors: style.Colors, harmonic: int, ax: Any) -> Any
             look["color"]
         )
     which = f" {k}" if K > 1 else ""
-    amplitude = text.with_units(f"amplitude{which}", fit.attrs["variable_units"])
+    amplitude = with_units(f"amplitude{which}", fit.attrs["variable_units"])
     style.dress(above, ylabel=amplitude)
     xlabel = "day" if cycle.is_day else f"cycle of {cycle.duration(cycle.period)}"
     style.dress(below, xlabel=xlabel, ylabel=cycle.peak_label(k, K))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from circxr.analysis.wording import with_units
 from circxr.core.types import Array
 from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_CURVES
@@ -181,6 +182,6 @@ def periods(scan: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Any:
     keys[words] = {"color": style.MUTED, "linewidth": 0.6}
     ax.set_xlim(grid[0], grid[-1])
     ax.set_ylim(bottom=0)
-    style.dress(ax, xlabel=text.with_units("period", unit), ylabel="variance explained (%)")
+    style.dress(ax, xlabel=with_units("period", unit), ylabel="variance explained (%)")
     style.legend_above([ax], keys)
     return canvas.drawn_on([ax])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from circxr.analysis.wording import with_units
 from circxr.core.harmonics import TAU
 from circxr.core.settings import whole_number
 from circxr.core.types import Array
@@ -161,7 +162,7 @@ def _panel(
     ax.set_ylim(len(labels) - 0.45, -0.55)
     units = first.attrs["time_units" if parameter == "peak_time" else "variable_units"]
     if suffix:
-        xlabel = text.with_units("shift" if parameter == "peak_time" else "difference", units)
+        xlabel = with_units("shift" if parameter == "peak_time" else "difference", units)
     elif parameter == "peak_time":
         xlabel = cycle.label
     else:

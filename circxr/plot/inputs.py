@@ -13,12 +13,12 @@ import xarray as xr
 from circxr.analysis import fit as fitting
 from circxr.analysis.layout import Data, Selection, Study, listing, resolve
 from circxr.analysis.results import as_made, feature_dims, kind_of, with_cohorts
+from circxr.analysis.wording import with_units
 from circxr.core.harmonics import TAU
 from circxr.core.settings import Model, one_of, positive
 from circxr.core.types import Array
 from circxr.plot.canvas import Cycle
 from circxr.plot.style import method_key
-from circxr.plot.text import with_units
 
 BINS = 144
 """In a cycle, for dense data: ten minutes each on a 24-hour clock."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from circxr.analysis.wording import with_units
 from circxr.core.types import Array
 from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_POINTS, bin_words, draw_points, is_dense
@@ -50,7 +51,7 @@ def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
         style.remark(axes[2], "too few samples from each subject")
         axes[2].set_xlim(0, FEWEST_FOR_LAGS)
 
-    ylabel = text.with_units("residual", scene.fit.attrs["variable_units"])
+    ylabel = with_units("residual", scene.fit.attrs["variable_units"])
     style.dress(axes[0], title="against time", xlabel=scene.cycle.label, ylabel=ylabel)
     canvas.time_axis(axes[0], scene.cycle, start)
     axes[1].axline((0, 0), slope=1, **style.REFERENCE)

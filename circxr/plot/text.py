@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import Any
 
@@ -25,24 +24,6 @@ def printable(text: Any) -> str:
 def literal(text: Any) -> str:
     """Text that matplotlib will not read as a formula."""
     return printable(text).replace("$", r"\$")
-
-
-def with_units(name: Any, units: Any) -> str:
-    """A name and its units, unless the name states them already."""
-    name, units = str(name), str(units or "")
-    if units in ("", "1", "unit of period") or _states(name, units):
-        return name
-    return f"{name}, {units}" if name.endswith(")") else f"{name} ({units})"
-
-
-def _states(name: str, units: str) -> bool:
-    def plain(words: str) -> str:
-        return unicodedata.normalize("NFKC", words).casefold().replace("μ", "u").strip()
-
-    unit = r"\s*".join(map(re.escape, plain(units).replace(" ", "")))
-    # A bare last letter is more often part of the name, as in "vitamin C".
-    before = r"(^|[,\s_])" if len(units) > 1 else r"(^|,\s*|\sin\s)"
-    return bool(re.search(rf"[(\[]\s*{unit}\s*[)\]]|{before}{unit}$", plain(name)))
 
 
 @lru_cache(maxsize=4096)

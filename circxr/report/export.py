@@ -88,8 +88,11 @@ def _rows(result: xr.Dataset, variables: dict[str, xr.Variable], level: str) -> 
     sizes = {dim: size for variable in widest_first for dim, size in variable.sizes.items()}
     names = [name for name in _label_names(result, sizes, level) if name not in variables]
     columns: dict[Hashable, Any] = {name: _flat(result[name].variable, sizes) for name in names}
-    if kind == "test" and "cohort" in result.dims and not {"cohort", "pair"} & set(columns):
-        columns["cohorts"] = ", ".join(map(str, result["cohort"].values))
+    if "cohorts" in result.attrs:
+        columns.pop("cohort", None)
+        columns["cohorts"] = result.attrs["cohorts"]
+    elif kind == "test" and "cohort" in result.dims and not {"cohort", "pair"} & set(columns):
+        columns["cohorts"] = ", ".join(map(str, result["cohort"].values))  # stored by circxr 0.1
     columns |= {name: _flat(variable, sizes) for name, variable in variables.items()}
 
     parts, part = _part_of_each_row(result, sizes)

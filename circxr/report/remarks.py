@@ -10,6 +10,7 @@ from circxr._advice import Advice, Fix
 from circxr.analysis.diagnosis import COMMON_PEAK
 from circxr.analysis.results import with_cohorts
 from circxr.analysis.search import scan_doubts
+from circxr.analysis.wording import with_units
 from circxr.core.subjects.spectral import LEAST_CYCLES
 from circxr.report import pvalues, tables
 
@@ -27,7 +28,6 @@ _STAND_INS = {
 
 def title(result: xr.Dataset, what: str) -> str:
     attrs = result.attrs
-    units = f" ({attrs['variable_units']})" if attrs["variable_units"] else ""
     facts = [f"K = {attrs['K']}"] if "K" in attrs else []
     if "period" in attrs:
         period = f"period {attrs['period']:g} {attrs['time_units']}"
@@ -42,7 +42,7 @@ def title(result: xr.Dataset, what: str) -> str:
         facts.append(f"drift of degree {attrs['trend']}")
     if covariates := json.loads(attrs.get("covariates", "[]")):
         facts.append(f"adjusted for {', '.join(covariates)}")
-    heading = f"{what} of {attrs['variable_long_name']}{units}"
+    heading = f"{what} of {with_units(attrs['variable_long_name'], attrs['variable_units'])}"
     return f"{heading}: {', '.join(facts)}" if facts else heading
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from circxr.analysis.clock import format_moment
 from circxr.analysis.results import feature_dims, kind_of, with_cohorts
+from circxr.analysis.wording import with_units
 from circxr.core.records.rest_activity import ONSETS
 from circxr.report.display import Summary
 
@@ -49,9 +50,9 @@ def summarise(result: xr.Dataset) -> Summary:
     by_subject = pd.DataFrame(rows)
     if rows and not by_subject["limitation"].any():
         by_subject = by_subject.drop(columns="limitation")
-    units = f" ({attrs['variable_units']})" if attrs["variable_units"] else ""
+    name = with_units(attrs["variable_long_name"], attrs["variable_units"])
     tables = {"Cohorts: mean (SD)": pd.DataFrame(cohorts), "Subjects": by_subject}
-    return Summary(f"Rest-activity measures of {attrs['variable_long_name']}{units}", tables, notes)
+    return Summary(f"Rest-activity measures of {name}", tables, notes)
 
 
 def _cell(part: xr.Dataset, variable: str) -> str:

@@ -89,12 +89,12 @@ def _peak(value: float, bounds: Array, cycle: float, result: xr.Dataset) -> str:
 
 
 def _shift(value: float, bounds: Array, result: xr.Dataset) -> str:
-    """A length of time, in the style of the times that it lies between."""
+    """A length of time, which must not read as a time of day."""
     if not np.isfinite(value):
         return "–"
     unit = result.attrs["time_units"]
-    if unit == "h" and result.attrs.get("time_scale", "") not in ("", "clock"):
-        return f"{value:.1f} h [{bounds[0]:.1f}, {bounds[1]:.1f}]"
+    if unit == "h":
+        return _with_interval(value, bounds).replace(" [", " h [")
     return "{} [{}, {}]".format(*(format_time(x, unit) for x in (value, *bounds)))
 
 
@@ -210,6 +210,8 @@ def rows_of(test: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     """Each of a test's results, after the cohorts that it is of."""
     if "pair" in test.coords:
         yield from ((str(label), row) for label, row in _each(test, "pair"))
+    elif "cohorts" in test.attrs:
+        yield test.attrs["cohorts"], test
     elif "cohort" in test["pvalue"].dims or "cohort" not in test.dims:
         yield from ((str(label), row) for label, row in _each(with_cohorts(test), "cohort"))
     else:

@@ -202,3 +202,10 @@ def test_saving_twice_changes_nothing(version, call, tmp_path):
     stored.to_netcdf(tmp_path / "third.nc", engine="h5netcdf")
     for again in (stored, xr.load_dataset(tmp_path / "third.nc")):
         pd.testing.assert_frame_equal(again.cosinor.to_frame(), result.cosinor.to_frame())
+
+
+def test_a_comparison_names_all_its_cohorts_after_a_selection():
+    test = study(sizes=(5, 5, 5)).cosinor.test("equal_midlines", inference="chi2")
+    for part in (test.sel(cohort=["c", "b"]), test.sel(cohort="b")):
+        assert part.cosinor.to_frame()["cohorts"].tolist() == ["a, b, c"]
+        assert "a, b, c" in repr(part.cosinor.summary())

@@ -14,8 +14,8 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import circxr
+from circxr.analysis.wording import with_units
 from circxr.plot import Plotter
-from circxr.plot.text import with_units
 
 QUICK = {"n_resamples": 39, "rng": 0}
 

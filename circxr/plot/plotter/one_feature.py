@@ -9,6 +9,7 @@ import xarray as xr
 
 from circxr.analysis import fit as fitting
 from circxr.analysis.layout import Selection, resolve
+from circxr.analysis.wording import with_units
 from circxr.core.settings import one_of, whole_number
 from circxr.plot import (
     actogram,
@@ -24,7 +25,6 @@ from circxr.plot.inputs import FitOptions, Results, choose, gather, listed, one_
 from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
 from circxr.plot.plotter.parameters import documented
 from circxr.plot.style import Colors, cohort_colors
-from circxr.plot.text import with_units
 
 
 class OfOneFeature(Figures):
