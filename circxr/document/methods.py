@@ -10,7 +10,7 @@ import xarray as xr
 
 from circxr.analysis.clock import NO_UNIT
 from circxr.analysis.findings.choices import GIVEN
-from circxr.core.subjects.binning import STRETCHES
+from circxr.core.subjects.binned_ar1 import STRETCHES
 from circxr.document.analysis import Analysis
 from circxr.document.parts import PageTable
 from circxr.document.references import References
@@ -31,8 +31,8 @@ _NOISE = {
         "continuous time, whose timescale was estimated by restricted maximum likelihood."
     ),
     "binned_ar1": (
-        "Samples were averaged over stretches of 1/{n_stretches} of the period, and the errors of "
-        "these means were modelled as a first-order autoregressive process in continuous time."
+        "Curves were fitted by least squares to means over stretches of 1/{n_stretches} of the "
+        "period. Standard errors took the noise of these means to be first-order autoregressive."
     ),
     "spectral": (
         "To allow for autocorrelation, the noise variance at each harmonic was estimated from the "

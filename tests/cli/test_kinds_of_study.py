@@ -51,7 +51,7 @@ def test_the_findings_lead_and_tables_follow(run, saved, kind):
     for sentence in in_words(circxr.read_table(path).cosinor.findings(n_resamples=99)):
         assert sentence in findings
     assert "Estimates, with 95% intervals" in tables
-    assert ("tables pool them" in tables) == (kind != "laboratory")
+    assert ("take the findings' pooling" in tables) == (kind != "laboratory")
     assert not re.search(r"\w=\S", text)
 
 

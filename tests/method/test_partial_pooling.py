@@ -9,7 +9,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg, optimize, stats
 
-from circxr.core.population.coherence import coherence
 from circxr.core.subjects.pooling import reml
 from circxr.core.subjects.pooling.lengths import expected_lengths
 from circxr.core.subjects.pooling.mixed_model import Likelihood, Pattern, Reduced
@@ -222,7 +221,9 @@ def test_the_test_of_a_rhythm_when_no_subject_can_be_fitted_alone():
     weight = 6 / (2 * variance + 4 * variance.mean())
     score = weight @ centred.values @ waves
     statistic = score @ np.linalg.solve((weight**2 @ variance) * waves.T @ waves, score)
-    assert_allclose(data.cosinor.test("rhythmic", **PARTIAL).pvalue, stats.chi2.sf(statistic, 2))
+    hotelling = data.cosinor.test(method="sts", **PARTIAL).pvalue.item()
+    expected = min(stats.chi2.sf(statistic, 2) / 0.9, hotelling / 0.1)
+    assert_allclose(data.cosinor.test("rhythmic", **PARTIAL).pvalue, expected)
 
 
 def test_a_rhythm_is_found_though_peaks_scatter_all_round_the_cycle():
@@ -291,11 +292,6 @@ def test_with_a_trend_a_longer_record_still_counts_for_more():
         for fit in (found, alone)
     ]
     assert_allclose(*ratios, rtol=0.1)
-
-
-def test_a_coherence_corrected_beyond_one_is_shown_as_one():
-    found = coherence(np.array([[1.02]]), np.array([[0.03]]), np.array([9.0]), 0.95, 24.0)
-    assert (found["phase_coherence"], found["peak_time_spread"]) == (1, 0)
 
 
 def test_a_vague_peak_time_has_a_wider_interval_than_walds():

@@ -104,7 +104,7 @@ def test_the_stored_summary_is_whole_and_agrees_as_documented():
     cells = summary.compare(tables, DATA)
     assert len(cells) == 32 * 3 + 32 * 5 + 64 * 4
     held = cells[(cells.K == 1) | (cells.kind == "amplitude bias")]
-    # One cell misses its target of 0.06. docs/simulation.md gives the figures.
+    # One cell misses its target of 0.06. docs/validation/paper.md gives the figures.
     assert held[~held.agrees][[*summary.KEYS, "quantity"]].values.tolist() == [
         ["two_cohorts", 1, "low", "large", "high", "different", "sts", "equal_rhythms type1"]
     ]
