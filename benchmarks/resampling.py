@@ -64,7 +64,7 @@ def two_cores(n, repeats):
             *runs, partial(matrix_products, 2), partial(matrix_products, 1), repeats=repeats
         )
         against = f"one thread (plain matrix products gained {times[3] / times[2]:.2f}×)"
-        yield faster(f"{work}, two threads", against, *times[:2], 1.6)
+        yield faster(f"{work}, two threads", against, *times[:2], 1.7)
     with ExitStack() as stack:
         options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
         stack.enter_context(dask.config.set(WORKER_MALLOC))
