@@ -16,6 +16,7 @@ import xarray as xr
 
 from circxr._optional import require
 from circxr.analysis.layout import Data, Study
+from circxr.analysis.readings import read_moment
 from circxr.analysis.roles import variables_of
 from circxr.analysis.wording import listing
 from circxr.core.settings import is_number
@@ -161,7 +162,7 @@ class _Reader:
         # The reader counts each subject's hours from the midnight of its own start_date.
         own_dates = clock.origin is None and "start_date" in variables_of(self.data)
         zeros = self.cells("start_date", "start_date" if own_dates else clock.origin)
-        times = []
+        zone, times = clock.zone or self.data.attrs.get("timezone", ""), []
         for cell, zero in zip(cells, zeros, strict=True):
             if isinstance(cell, datetime.date):
                 if not isinstance(zero, datetime.date):
@@ -169,7 +170,7 @@ class _Reader:
                         f"{argument} is a date, {cell}, but the times have none. Give it as a "
                         "number in the unit of the times."
                     )
-                cell = pd.Timestamp(cell).tz_localize(None) - pd.Timestamp(zero)
+                cell = pd.Timestamp(read_moment(cell, zone).values[()]) - pd.Timestamp(zero)
             times.append(self._number(argument, clock.period(cell)))
         return np.array(times)
 

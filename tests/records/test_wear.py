@@ -115,3 +115,16 @@ def test_the_days_after_the_study_lower_the_midline(real_data):
     flat = [{p.kind: p for p in data.cosinor.check()}["flat_run"] for data in (ds, worn)]
     assert "stays at 0" in flat[0].message
     assert "stays at 0" not in flat[1].message
+
+
+@pytest.mark.parametrize(
+    "start", ["2024-03-01 12:00+09:00", "2024-03-01 03:00Z", "2024-03-01 12:00"]
+)
+def test_one_instant_is_one_limit_in_any_zone(ds, start):
+    stamps = pd.date_range("2024-03-01", periods=72, freq="h", tz="Asia/Tokyo")
+    table = pd.DataFrame({"id": "a", "time": stamps.tz_convert("UTC"), "steps": ds.steps[0]})
+    for data in (
+        ds.assign_coords(time=stamps),
+        circxr.from_dataframe(table, timezone="Asia/Tokyo"),
+    ):
+        assert (data.cosinor.keep_worn(start=start).n_outside_wear == 12).all()
