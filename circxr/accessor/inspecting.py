@@ -119,7 +119,7 @@ class Inspecting(Accessor):
         period: Any = 24,
         start: Any = 0,
         align: bool | None = None,
-        min_coverage: float = 0.75,
+        min_coverage: float = cycles.MIN_COVERAGE,
         subject: str | None = None,
         time: str | None = None,
         cohort: str | None = None,

@@ -20,6 +20,8 @@ from circxr.core.records import cycles as core
 from circxr.core.settings import flag, is_number, positive
 from circxr.core.types import Array
 
+# By default. A cosine through less than three quarters of its cycle rests on extrapolation.
+MIN_COVERAGE = 0.75
 _SLOT = "circxr_slot"
 
 

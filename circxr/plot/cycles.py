@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from circxr.analysis import fit as fitting
-from circxr.analysis.cycles import by_cycle
+from circxr.analysis.cycles import MIN_COVERAGE, by_cycle
 from circxr.analysis.layout import Data, Selection, resolve
 from circxr.analysis.results import feature_dims, with_cohorts
 from circxr.analysis.wording import with_units
@@ -17,9 +17,6 @@ from circxr.core.settings import whole_number
 from circxr.core.types import Array
 from circxr.plot import canvas, inputs, style, support, text
 from circxr.plot.forest import around
-
-MIN_COVERAGE = 0.6
-"""As `by_cycle` has it by default: part cycles that cover less are left out."""
 
 
 def gather_cycles(

@@ -39,3 +39,8 @@ def test_a_day_without_a_rhythm_does_not_throw_off_the_next():
 def test_one_wearer(drifting, drawn):
     below = drifting.isel(subject=0, drop=True).cosinor.plot.cycles()[1]
     assert_allclose(drawn(below, "all, STS")[0].get_ydata()[:4], PEAKS[:4], atol=1)
+
+
+def test_a_part_day_is_left_out_as_by_cycle_leaves_it_out(drifting, drawn):
+    above = drifting.isel(time=slice(-8)).cosinor.plot.cycles()[0]
+    assert np.isnan(drawn(above, "all, RTS")[0].get_ydata()).tolist() == [False] * 5 + [True]
