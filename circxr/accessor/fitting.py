@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from circxr._docs import documented
+from circxr.accessor.base import Accessor, Labels, Names
 from circxr.analysis import fit, testing
 from circxr.analysis.layout import Selection
 from circxr.analysis.runner import Progress
 from circxr.core.inference.hypotheses import Test
-
-if TYPE_CHECKING:
-    pass
-
-from circxr.accessor.base import Accessor, Labels, Names
 
 
 class Fitting(Accessor):
@@ -164,7 +160,7 @@ class Fitting(Accessor):
     ) -> xr.Dataset:
         """Test for a rhythm in each cohort, or for a difference between cohorts.
 
-        Subjects are taken to be independent, and so are a subject's samples unless ``noise="ar1"``.
+        Subjects are taken to be independent, and by default so are the samples of each.
 
         Parameters
         ----------

@@ -52,11 +52,6 @@ def suggestions(fit: xr.Dataset) -> list[Advice]:
     return found
 
 
-def advise(fit: xr.Dataset) -> list[str]:
-    """The suggestions, worded for Python."""
-    return [str(advice) for advice in suggestions(fit)]
-
-
 def _unpooled(fit: xr.Dataset) -> bool:
     return bool(fit.attrs.get("pooling", "none") == "none")
 

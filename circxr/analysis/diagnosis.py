@@ -250,7 +250,7 @@ def _contradicted_noise(named: Named, result: Result) -> Iterator[Advice]:
     # One feature in hundreds may fail the check by chance, and `noise_misfit` marks it.
     if misfit is None or not (cohorts := misfit.mean(axis=-1) > 0.01).any():
         return
-    assumed = f"{result.attrs['noise']}".replace("ar1", "AR(1)")
+    assumed = result.attrs["noise"].replace("_", " ").replace("ar1", "AR(1)")
     words = f"With {LEAST_CYCLES:g} or more cycles, let the noise be anything"
     fixes = [Fix(words, {"noise": "spectral"})]
     if result.kind == "test":

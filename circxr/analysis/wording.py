@@ -14,6 +14,10 @@ def listing(names: Iterable[Any], most: int = 12) -> str:
     return (", ".join(map(repr, names[:most])) or "none") + rest
 
 
+def counted(count: float, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,.0f} {noun}s"
+
+
 def with_units(name: Any, units: Any) -> str:
     """A name and its units, unless the name states them already."""
     name, units = str(name), str(units or "")

@@ -113,6 +113,10 @@ class Roster:
     def members(self, cohort: int) -> Array:
         return np.flatnonzero(self.cohort == cohort)
 
+    def totals(self, values: Array) -> Array:
+        """Sums over each cohort's entries: from (entry, ...) to (cohort, ...)."""
+        return np.array([values[self.members(c)].sum(axis=0) for c in range(self.n_cohorts)])
+
     def groups(self, cohorts: Sequence[int], paired: bool) -> list[Array]:
         """The entries of each cohort; if paired, of the subjects in all of them, aligned."""
         groups = [self.members(cohort) for cohort in cohorts]

@@ -48,3 +48,8 @@ def call_now(function: Callable[..., Any], *arguments: Any) -> Any:
 def blank_where(condition: Array, values: Array | float) -> Array:
     """``values``, with NaN where ``condition`` holds."""
     return np.where(condition, np.nan, values)
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """``top / bottom``, and 0 where ``bottom`` is not positive."""
+    return top / np.where(bottom > 0, bottom, np.inf)

@@ -13,7 +13,7 @@ import xarray as xr
 from circxr.analysis.layout import Data
 from circxr.analysis.results import feature_dims
 from circxr.analysis.runner import Progress
-from circxr.report.sentences import counted
+from circxr.analysis.wording import counted
 
 _OTHER_METHOD = {"rts": "sts", "sts": "rts"}
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from circxr.analysis.results import feature_dims, with_cohorts
+from circxr.analysis.wording import counted
 from circxr.document.analysis import Analysis
 from circxr.document.cells import (
     DOUBT,
@@ -23,7 +24,6 @@ from circxr.document.cells import (
 )
 from circxr.document.parts import Group, PageTable
 from circxr.report import ranking
-from circxr.report.sentences import counted
 
 MOST_RANKED = 25  # a printed page
 N_TOP = 12  # features with full estimates and a curve: a grid of three by four

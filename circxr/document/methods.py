@@ -10,12 +10,13 @@ import xarray as xr
 
 from circxr.analysis.clock import NO_UNIT
 from circxr.analysis.findings.choices import GIVEN
+from circxr.analysis.wording import counted
 from circxr.core.subjects.binned_ar1 import STRETCHES
 from circxr.document.analysis import Analysis
 from circxr.document.parts import PageTable
 from circxr.document.references import References
 from circxr.report.findings import choices
-from circxr.report.sentences import counted, joined
+from circxr.report.sentences import joined
 
 _TRANSFORMS = {
     "log": "Values were analysed as natural logarithms, and back-transformed to give ratios.",

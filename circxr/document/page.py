@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import html
 import os
-import shutil
-import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jinja2
+
+from circxr._files import check_writable, replacing
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("circxr.document"),
@@ -35,10 +35,7 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
     if target.suffix.lower() not in (".html", ".htm"):
         hint = " For a PDF, print that page." if target.suffix.lower() == ".pdf" else ""
         raise ValueError(f"The name {os.fspath(path)!r} must end in .html.{hint}")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
-    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-        raise PermissionError(f"{target} is read-only or not a file. Choose another name.")
+    check_writable(target)
     return target
 
 
@@ -63,21 +60,8 @@ class Report:
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the page to an ``.html`` file. A failure leaves an earlier file as it was."""
         named = check_destination(path)
-        target = named.resolve()  # so that a link stays a link
-        draft = target.with_name(f".circxr-{uuid.uuid4().hex}.part")
-        try:
-            with draft.open("xb") as file:
-                file.write(self.html.encode("utf-8"))
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
-        except OSError as error:
-            message = f"{named} could not be written: {error.strerror or error}."
-            raise type(error)(message) from error
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(named) as file:
+            file.write(self.html.encode("utf-8"))
         self.path = named
         return named
 

@@ -12,7 +12,7 @@ from circxr.core.types import Array
 from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_CURVES
 from circxr.plot.inputs import cohort_name
-from circxr.report.tables import format_pvalue
+from circxr.report.tables import with_p
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,11 +36,6 @@ def _plain_log(axis: Axis, low: float, high: float) -> None:
     axis.set_major_locator(LogLocator(subs=between, numticks=6 if len(between) == 1 else 12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
-
-
-def pvalue_words(value: float, letter: str = "p") -> str:
-    shown = format_pvalue(value)
-    return f"{letter} < {shown[1:].strip()}" if shown.startswith("<") else f"{letter} = {shown}"
 
 
 def questions(test: xr.Dataset) -> list[Any]:
@@ -102,7 +97,7 @@ def _histograms(ax: Axes, rows: dict[str, list[Array]], color: Any) -> None:
         ax.stairs(count, edges, linewidth=0.9, **line)
         pin: style.Look = {"marker": "v", "markevery": [1], "linewidth": 1.9, "gid": "observed"}
         ax.plot([at, at], [0, 1.07 * top], **line, **pin)
-        keys[f"{name}: {pvalue_words(row[2][0])}"] = line
+        keys[f"{name}: {with_p(row[2][0])}"] = line
     ax.set_ylim(0, top * (1.2 + 0.13 * len(rows)))
     key = style.legend(ax, keys, loc="upper left", borderaxespad=0.2)
     ax.add_artist(key)  # so that the figure's legend does not replace it
@@ -158,7 +153,7 @@ def _best_period(ax: Axes, scan: xr.Dataset, color: Any) -> str:
     if "best_period_ci" in scan and np.isfinite(bounds := scan["best_period_ci"].values).all():
         ax.axvspan(*bounds, color=color, alpha=0.12, linewidth=0, gid="interval")
         words += f" ({scan.attrs['confidence_level']:.0%}: {bounds[0]:.2f} to {bounds[1]:.2f})"
-    return "; ".join([f"{words}, {pvalue_words(scan['pvalue'].item())}", *doubts])
+    return "; ".join([f"{words}, {with_p(scan['pvalue'].item())}", *doubts])
 
 
 def periods(scan: xr.Dataset, colors: style.Colors, ax: Axes | None) -> Any:

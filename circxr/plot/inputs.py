@@ -11,8 +11,10 @@ import numpy as np
 import xarray as xr
 
 from circxr.analysis import fit as fitting
+from circxr.analysis.clock import NO_ORIGIN
 from circxr.analysis.layout import Data, Selection, Study, listing, resolve
 from circxr.analysis.results import as_made, feature_dims, kind_of, with_cohorts
+from circxr.analysis.transforms import TRANSFORMS
 from circxr.analysis.wording import with_units
 from circxr.core.harmonics import TAU
 from circxr.core.settings import Model, one_of, positive
@@ -24,8 +26,6 @@ BINS = 144
 """In a cycle, for dense data: ten minutes each on a 24-hour clock."""
 MOST_AUTOCORRELATION = 0.3
 """Beyond this, the standard errors of one series are too small by a quarter or more."""
-_TRANSFORMS = {"log": np.log, "log1p": np.log1p}
-"""Those that findings may have applied before fitting."""
 Results = xr.Dataset | Sequence[xr.Dataset] | None
 
 
@@ -329,7 +329,7 @@ def study_of(data: Data, selection: Selection, fits: Sequence[xr.Dataset]) -> St
     attrs = fits[0].attrs
     if selection.var is None and isinstance(data, xr.Dataset) and attrs["variable"] in data:
         selection = replace(selection, var=attrs["variable"])
-    origin = None if attrs["origin"] == "time 0" else attrs["origin"]
+    origin = None if attrs["origin"] == NO_ORIGIN else attrs["origin"]
     study = resolve(data, replace(selection, origin=origin, cohorts=None))
     ours = {"variable": str(study.array.name or "value")}
     theirs = {"variable": attrs["variable"]}
@@ -341,9 +341,9 @@ def study_of(data: Data, selection: Selection, fits: Sequence[xr.Dataset]) -> St
             raise ValueError(
                 f"The fit is of the {name} {theirs[name]!r}, but these data are of {ours[name]!r}."
             )
-    if transform := _TRANSFORMS.get(attrs.get("transform", "")):
+    if transform := attrs.get("transform"):
         with np.errstate(divide="ignore", invalid="ignore"):
-            return replace(study, values=transform(study.values))
+            return replace(study, values=TRANSFORMS[transform][0](study.values))
     return study
 
 

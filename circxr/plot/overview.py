@@ -9,8 +9,8 @@ import numpy as np
 
 from circxr.analysis.curves import confidence_band
 from circxr.plot import canvas, curves, inputs, style, support
-from circxr.plot.evidence import pvalue_words
 from circxr.plot.features import Features
+from circxr.report.tables import with_p
 
 N_BARS = 24
 """In the histogram: one an hour on a 24-hour clock."""
@@ -90,7 +90,7 @@ def grid(
             line: style.Look = {"linestyle": style.LINES[method], "linewidth": 1.8, "gid": "curve"}
             panel.plot(times, bands[i, c].mean(axis=0), color=color, alpha=opacity, **line)
         best = np.fmin.reduce(features.qvalues[:, position])
-        evidence = pvalue_words(best, "rhythm q") if np.isfinite(best) else "not fitted"
+        evidence = with_p(best, letter="rhythm q") if np.isfinite(best) else "not fitted"
         style.dress(panel, xlabel=None if ax is None else cycle.label)
         style.set_title(panel, f"{features.names[position]}, {evidence}", style.SMALL)
         canvas.time_axis(panel, cycle, start)

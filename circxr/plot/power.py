@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from circxr.analysis.results import kind_of
+from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.plot import style
 from circxr.plot.canvas import drawn_on, panels
-from circxr.simulation.scenario import SAME_FOR_BOTH_METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ import xarray as xr
 
 from circxr.analysis.findings.choices import GIVEN
 from circxr.analysis.results import as_made, feature_dims, kind_of
+from circxr.analysis.wording import counted
 from circxr.report import ranking, remarks, sentences, tables
 from circxr.report.display import Summary
-from circxr.report.sentences import counted
 
 MOST_RANKED = 15
 # The choices that a reader should know of, each with its heading.

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.findings.choices import NEARLY_ALL
+from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.report.tables import NOT_VALID, pvalue_cell, rows_of, side_by_side
 
 SPECTRAL, SHARED_PEAK = "spectral noise", "by common peak time"
-_SAME_FOR_BOTH = ("rhythmic", "equal_midlines", "equal_coherence")
 
 
 def contradicted(test: xr.Dataset) -> bool:
@@ -38,7 +38,7 @@ def of_study(
     one_curve = tests[0].attrs.get("pooling") == "complete"
     cells: dict[str, dict[Any, str]] = {method: {} for method in methods}
     for test in tests:
-        shared = test.attrs["hypothesis"] in _SAME_FOR_BOTH
+        shared = test.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS
         for label, row in rows_of(test):
             null, text = test.attrs["null"], pvalue_cell(row)
             if contradicted(row) and test is tests[0]:

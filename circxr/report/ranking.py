@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.results import feature_dims, with_cohorts
+from circxr.analysis.wording import counted
 from circxr.core.types import Array
-from circxr.report.sentences import counted, joined
+from circxr.report.sentences import joined
 from circxr.report.tables import format_pvalue, moment, number
 
 

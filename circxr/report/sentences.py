@@ -18,6 +18,7 @@ import xarray as xr
 from circxr.analysis.clock import NO_UNIT
 from circxr.analysis.readings import HOURS_IN
 from circxr.analysis.results import with_cohorts
+from circxr.analysis.wording import counted
 from circxr.report.tables import moment, number, with_p
 
 PERIODS_IN_HOURS = (4, 72)  # those that are best told in hours
@@ -36,10 +37,6 @@ _FAILURES = {
 def joined(parts: Sequence[str], word: str = "and") -> str:
     """As in "a, b and c"."""
     return f" {word} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def sentences(findings: xr.Dataset) -> list[str]:

@@ -36,10 +36,10 @@ def format_pvalue(p: float, n_resamples: int | None = None) -> str:
     return f"{p:.3f}" if p >= 0.00095 else f"{p:.1e}"
 
 
-def with_p(p: float, n_resamples: int | None = None) -> str:
+def with_p(p: float, n_resamples: int | None = None, letter: str = "p") -> str:
     """As in "p = 0.02" or "p ≤ 0.001"."""
     text = format_pvalue(p, n_resamples)
-    return f"p {text}" if text[0] in "<≤" else f"p = {text}"
+    return f"{letter} {text}" if text[0] in "<≤" else f"{letter} = {text}"
 
 
 def pvalue_cell(row: xr.Dataset, name: str = "pvalue") -> str:

@@ -4,14 +4,13 @@ import io
 import math
 import os
 import re
-import shutil
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
+from circxr._files import check_writable, replacing
 from circxr._optional import require
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -27,34 +26,19 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
         raise ValueError(f"The name {os.fspath(path)!r} must end in .csv, .tsv or .xlsx.")
     if target.suffix.lower() == ".xlsx":
         require("openpyxl", "files")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
-    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-        raise PermissionError(f"{target} is read-only or not a file. Choose another name.")
+    check_writable(target)
     return target
 
 
 def write_frames(frames: Mapping[str, pd.DataFrame], path: str | os.PathLike[str]) -> None:
     """Write a sheet for each frame, or the only frame as text."""
     named = check_destination(path)
-    target = named.resolve()  # so that a link stays a link
-    partial = target.with_name(f".circxr-{uuid.uuid4().hex}.part")
-    try:
-        with partial.open("xb") as file:
-            if named.suffix.lower() == ".xlsx":
-                _write_workbook(frames, file)
-            else:
-                (frame,) = frames.values()
-                _write_text(frame, file, _DELIMITERS[named.suffix.lower()])
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        os.replace(partial, target)
-    except OSError as error:
-        raise type(error)(f"{named} could not be written: {error.strerror or error}.") from error
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(named) as file:
+        if named.suffix.lower() == ".xlsx":
+            _write_workbook(frames, file)
+        else:
+            (frame,) = frames.values()
+            _write_text(frame, file, _DELIMITERS[named.suffix.lower()])
 
 
 def _defused(cell: Any) -> Any:

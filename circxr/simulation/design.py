@@ -35,12 +35,12 @@ class Cohort:
     def n_subjects(self) -> int:
         return self.times.shape[0]
 
-    @property
-    def step(self) -> float:
-        """The median gap between planned samples, which ``rho`` refers to."""
-        gaps = np.diff(self.times, axis=1)
-        gaps = gaps[gaps > 0]
-        return float(np.median(gaps)) if gaps.size else 1.0
+
+def step_of(times: np.ndarray) -> float:
+    """The median gap between a subject's times, which ``rho`` refers to."""
+    gaps = np.diff(np.sort(times), axis=-1)
+    gaps = gaps[gaps > 0]
+    return float(np.median(gaps)) if gaps.size else 1.0
 
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circxr.simulation.design import Cohort, wrap
+from circxr.simulation.design import Cohort, step_of, wrap
 
 _STREAMS = ("midline", "amplitude", "phase", "noise_sd", "noise", "white", "missing", "jitter")
 _VON_MISES_GRID = 8193
@@ -85,7 +85,7 @@ def measurements(
     shape = (n_trials, *times.shape)
     values = _unit_noise(cohort.noise_distribution, seeds.samples("noise"), shape)
     if cohort.rho > 0:
-        _correlate(values, cohort.rho ** (np.diff(times, axis=1) / cohort.step))
+        _correlate(values, cohort.rho ** (np.diff(times, axis=1) / step_of(cohort.times)))
     values *= noise_sds(cohort, seeds, n_trials)[..., None]
     if cohort.white_sd > 0:
         values += cohort.white_sd * seeds.samples("white").standard_normal(shape)

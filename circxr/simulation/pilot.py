@@ -15,6 +15,7 @@ import xarray as xr
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.layout import listing
 from circxr.analysis.results import feature_dims, kind_of, with_cohorts
+from circxr.simulation.spread import concentration
 
 NOTABLE_AUTOCORRELATION = 0.3
 _QUANTILES = 1000
@@ -84,7 +85,7 @@ def _of_cohort(fit: xr.Dataset, label: str) -> dict[str, Any]:
         "amplitude": mean.tolist(),
         "amplitude_sd": (cv * mean).tolist(),
         "phase": np.angle(centre).tolist(),
-        "kappa": [_concentration(length) for length in coherence],
+        "kappa": [concentration(length) for length in coherence],
         "noise_sd": float(np.sqrt(np.mean(noise_sd**2))),
         "noise_sd_spread": float(np.sqrt(max(spread, 0))),
     }
@@ -121,13 +122,3 @@ def _relative_spread(mean_square: float, seen: float, error: float) -> float:
     if excess(_LEAST_SPREAD) >= 0:
         return 0.0
     return 1.0 if excess(1) <= 0 else float(brentq(excess, _LEAST_SPREAD, 1))
-
-
-def _concentration(coherence: float) -> float:
-    """The von Mises κ with this mean resultant length."""
-    from scipy.optimize import brentq
-    from scipy.special import i0e, i1e
-
-    if coherence > 1 - 1e-6:
-        return np.inf
-    return float(brentq(lambda kappa: i1e(kappa) / i0e(kappa) - coherence, 0, 1e7))

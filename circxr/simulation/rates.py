@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.simulation.scenario import SAME_FOR_BOTH_METHODS, Scenario
+from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
+from circxr.simulation.scenario import Scenario
 
 _LONG_NAMES = {
     "power": "power",

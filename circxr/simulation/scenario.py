@@ -13,13 +13,13 @@ from circxr import __version__
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.results import FORMAT
 from circxr.analysis.runner import Progress, Threads
-from circxr.core.inference.hypotheses import HYPOTHESES, Test
+from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS, Test
 from circxr.core.settings import Model, flag, one_of, positive, probability, seed_from
 from circxr.core.subjects.pooling.table import POOLINGS
-from circxr.simulation.design import DEFAULT_SAMPLES, check_count, cohort_labels
+from circxr.simulation.design import DEFAULT_SAMPLES, check_count, cohort_labels, step_of
 from circxr.simulation.generate import simulate
 from circxr.simulation.pilot import pilot_parameters
-from circxr.simulation.schedule import Schedule, step_of
+from circxr.simulation.schedule import Schedule
 
 POPULATION = (
     *("period", "midline", "midline_sd", "amplitude", "amplitude_sd", "phase", "peak_time"),
@@ -27,7 +27,6 @@ POPULATION = (
     *("noise_distribution", "missing", "jitter"),
 )
 _ALTERNATIVES = {"peak_time": "phase", "rho": "noise_timescale"}
-SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines", "equal_coherence")
 
 
 @dataclass(frozen=True)

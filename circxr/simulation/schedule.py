@@ -8,7 +8,7 @@ import numpy as np
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.core.settings import Model
 from circxr.core.subjects.spectral import cycles_needed, long_enough
-from circxr.core.types import Array
+from circxr.simulation.design import step_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +86,3 @@ class Schedule:
             return period * np.arange(n_subjects)[:, None] / n_subjects
         # With the same gaps for everybody, nothing would tell subjects' rhythms from noise.
         return period * (np.arange(n_samples) + rng.random((n_subjects, n_samples))) / n_samples
-
-
-def step_of(times: Array) -> float:
-    """The median gap between a subject's times, which `simulate` takes for the sampling step."""
-    gaps = np.diff(np.sort(times), axis=-1)
-    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0

@@ -11,8 +11,8 @@ import xarray as xr
 from circxr.plot import canvas, style
 from circxr.report.tables import method_name
 from circxr.simulation.generate import simulate
+from circxr.simulation.spread import kappa_of, shrinkage
 from circxr.widgets import elements
-from circxr.widgets.spread import kappa_of, shrinkage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,8 +13,8 @@ from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.core.settings import Model
 from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.simulation.pilot import pilot_parameters
+from circxr.simulation.spread import kappa_of, spread_of
 from circxr.widgets import elements
-from circxr.widgets.spread import kappa_of, spread_of
 
 MOST_SAMPLES = 500
 MOST_SAMPLE_COUNTS = 4  # lines in the figure, for each method

@@ -12,13 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice, Fix
+from circxr.analysis.wording import counted
+from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.core.settings import Model, one_of
 from circxr.plot.power import power as draw_power
-from circxr.report.sentences import counted
 from circxr.report.writing import write_frames
 from circxr.simulation.planning import power
 from circxr.simulation.rates import too_liberal
-from circxr.simulation.scenario import SAME_FOR_BOTH_METHODS
 from circxr.simulation.search import smallest
 from circxr.widgets import elements, saving
 from circxr.widgets.background import OnProgress, Worker, kernel_loop

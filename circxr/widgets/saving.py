@@ -5,12 +5,12 @@ from __future__ import annotations
 import base64
 import itertools
 import os
-import tempfile
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from circxr._files import check_writable, replacing
 from circxr.plot.text import literal
 from circxr.widgets import elements
 
@@ -26,17 +26,14 @@ def save_figure(figure: Figure | None, path: str | os.PathLike[str], footnote: s
     target = Path(path).expanduser()
     if target.suffix.lower()[1:] not in FORMATS:
         raise ValueError(f"The name {os.fspath(path)!r} must end in .png, .pdf or .svg.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
+    check_writable(target)
     if figure is None:
         raise ValueError("There is no current figure in view to save.")
     lines = literal(footnote)
     note = figure.text(0.01, 0, textwrap.fill(lines, _FOOTNOTE_WIDTH), va="top", size="small")
     try:
-        with tempfile.TemporaryDirectory(prefix=".circxr-", dir=target.parent) as folder:
-            whole = Path(folder, target.name)
-            figure.savefig(whole, dpi=300, bbox_inches="tight")
-            os.replace(whole, target)
+        with replacing(target) as file:
+            figure.savefig(file, format=target.suffix.lower()[1:], dpi=300, bbox_inches="tight")
     finally:
         note.remove()
 

@@ -169,7 +169,7 @@ def test_a_failed_write_leaves_the_file_whole(fit, tmp_path, monkeypatch, name):
     def disk_full(descriptor):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(writing.os, "fsync", disk_full)
+    monkeypatch.setattr("os.fsync", disk_full)
     with pytest.raises(OSError, match="could not be written: No space"):
         fit.cosinor.write(path)
     assert path.read_text() == "precious"

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import circxr
+from circxr.simulation.spread import kappa_of, spread_of
 from circxr.widgets import planning
-from circxr.widgets.spread import kappa_of, spread_of
 from tests.widgets.driving import beside, press, text
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circxr.analysis.checks.sightings import Kind, Setting, Sighting, sight
+from circxr.analysis.checks.sightings import Context, Kind, Sighting, sight
 from circxr.core.distributions import critical_value
 from circxr.core.harmonics import angle, peak_time, wrap
 from circxr.core.samples import Samples
@@ -50,24 +50,24 @@ def estimates(samples: Samples, K: int, period: float) -> Named:
     return {name: np.where(fits.included, array, np.nan).T for name, array in named.items()}
 
 
-def judge(profile: Named, setting: Setting) -> list[Sighting]:
+def judge(profile: Named, context: Context) -> list[Sighting]:
     shape = profile["midline"].shape
     names = ("midline", "amplitude", "peak time")
     moved, own, usual = np.zeros((3, len(names), *shape))
     fitted = np.isfinite(profile["midline"])
-    alarm = LATITUDE * setting.alarm / max(int(fitted.any(axis=0).sum()), 1)
-    for cohort in range(setting.roster.n_cohorts):
-        members = setting.roster.members(cohort)
+    alarm = LATITUDE * context.alarm / max(int(fitted.any(axis=0).sum()), 1)
+    for cohort in range(context.roster.n_cohorts):
+        members = context.roster.members(cohort)
         members = members[fitted[:, members].any(axis=0)]
         if len(members) < 3:
             continue
         part = {name: array[:, members] for name, array in profile.items()}
-        for i, found in enumerate(_outliers(part, alarm, setting.period)):
+        for i, found in enumerate(_outliers(part, alarm, context.period)):
             moved[i][:, members], own[i][:, members], usual[i][:, members] = found
 
     def detail(f: int, e: int) -> str:
         i = int(moved[:, f, e].argmax())
-        show = setting.in_cycle if names[i] == "peak time" else "{:.4g}".format
+        show = context.in_cycle if names[i] == "peak time" else "{:.4g}".format
         return (
             f"has {names[i]} {show(own[i, f, e])}, against a typical {show(usual[i, f, e])}, and "
             f"moves the cohort's estimate by {moved[i, f, e]:.1f} standard errors"

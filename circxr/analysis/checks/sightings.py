@@ -1,4 +1,4 @@
-"""What the checks share: their setting, what they see, and how that is put into words."""
+"""What the checks share: their context, what they see, and how that is put into words."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Kind:
 
 
 @dataclass(frozen=True)
-class Setting:
+class Context:
     roster: Roster
     K: int
     period: float
@@ -85,10 +85,6 @@ def sight(kind: Kind, flagged: Array, detail: Callable[[int, int], str]) -> list
             Sighting(kind, entry, detail(features[0], entry), features[0], len(features))
         )
     return sightings
-
-
-def counted(count: float, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,.0f} {noun}s"
 
 
 def entry_name(roster: Roster, entry: int) -> str:

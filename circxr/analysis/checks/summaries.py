@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from circxr.analysis.checks.labels import summaries_among
-from circxr.analysis.checks.sightings import ALARM, Kind, Setting, Sighting
+from circxr.analysis.checks.sightings import ALARM, Context, Kind, Sighting
 from circxr.core.types import Array
 
 SUMMARY_SUBJECT = Kind(
@@ -23,9 +23,9 @@ GRADED = 0.5  # the most that one step may differ from the next; among strangers
 LOOSEST = 0.1  # of the subjects' scatter: the most that rounding is taken to explain
 
 
-def judge(probed: Array, setting: Setting) -> list[Sighting]:
+def judge(probed: Array, context: Context) -> list[Sighting]:
     """``probed`` holds a few features at a few times: (feature, entry, probe)."""
-    roster = setting.roster
+    roster = context.roster
     found: dict[int, str] = {}
     present = np.isfinite(probed).sum(axis=(0, 2)) > 0
     groups = [roster.members(cohort) for cohort in range(roster.n_cohorts)]

@@ -15,7 +15,7 @@ import pandas as pd
 from circxr.analysis.blocks import block_shape, rows_of, whole_series
 from circxr.analysis.checks import influence, summaries, times, values
 from circxr.analysis.checks.problems import Problem, Problems
-from circxr.analysis.checks.sightings import Setting, Sighting, describe, tally
+from circxr.analysis.checks.sightings import Context, Sighting, describe, tally
 from circxr.analysis.clock import NO_UNIT
 from circxr.analysis.layout import Study
 from circxr.analysis.runner import one_blas_thread
@@ -87,13 +87,13 @@ def _problems(study: Study, period: Any, K: int, looks: int) -> list[Problem]:
     unit = clock.unit_label(model.period).removesuffix(NO_UNIT)
     dated = clock.origin is not None and clock.zeros is None and unit == "h"
     time_zero = pd.Timestamp(str(clock.origin)) if dated else None
-    setting = Setting(study.roster, model.K, model.period, unit, looks, time_zero)
+    context = Context(study.roster, model.K, model.period, unit, looks, time_zero)
     with one_blas_thread:
-        sightings, timing = _survey(study, setting)
-    problems = times.of_study(timing, study.clock, setting)
+        sightings, timing = _survey(study, context)
+    problems = times.of_study(timing, study.clock, context)
     # Curves and coverage mean nothing on times that cannot serve the period.
     moot = {influence.INFLUENCE, times.COVERAGE} if problems else set()
-    sightings += times.of_subjects(timing, setting)
+    sightings += times.of_subjects(timing, context)
     found = tally((s for s in sightings if s.kind not in moot), math.prod(study.feature_shape))
     # A subject is told of by the cause, where there is one, and not again by its effect.
     outliers = found.pop(influence.INFLUENCE, [])
@@ -103,11 +103,11 @@ def _problems(study: Study, period: Any, K: int, looks: int) -> list[Problem]:
     return problems + [describe(kind, seen, study) for kind, seen in found.items()]
 
 
-def _survey(study: Study, setting: Setting) -> _Outcome:
+def _survey(study: Study, context: Context) -> _Outcome:
     if not study.lazy:
         sizes = zip(study.values.shape, block_shape(study.values.shape), strict=True)
         cuts = [[slice(a, a + size) for a in range(0, length, size)] for length, size in sizes]
-        return _pipeline(call_now, study, cuts, lambda _, where: study.values[where], setting)
+        return _pipeline(call_now, study, cuts, lambda _, where: study.values[where], context)
     import dask
     import dask.array as da
 
@@ -117,15 +117,15 @@ def _survey(study: Study, setting: Setting) -> _Outcome:
     data = whole_series(da.asarray(study.values))
     blocks = data.to_delayed()
     cuts = [[slice(a, b) for a, b in pairwise([0, *accumulate(axis)])] for axis in data.chunks]
-    return _pipeline(call_later, study, cuts, lambda index, _: blocks[index], setting).compute()
+    return _pipeline(call_later, study, cuts, lambda index, _: blocks[index], context).compute()
 
 
 def _pipeline(
-    call: Call, study: Study, cuts: list[list[slice]], block: Callable[..., Any], setting: Setting
+    call: Call, study: Study, cuts: list[list[slice]], block: Callable[..., Any], context: Context
 ) -> Any:
     """``cuts`` slices each axis, and ``block`` gives a block from its index and its slices."""
     *feature_cuts, entry_cuts, _ = cuts
-    measure = partial(_profile, probes=_probes(study.times), K=setting.K, period=setting.period)
+    measure = partial(_profile, probes=_probes(study.times), K=context.K, period=context.period)
     positions = np.arange(math.prod(study.feature_shape)).reshape(study.feature_shape)
     outcomes = []
     for index in np.ndindex(*map(len, feature_cuts)):
@@ -137,7 +137,7 @@ def _pipeline(
             )
             for s, entries in enumerate(entry_cuts)
         ]
-        judge = partial(_judge, features=np.ravel(positions[features]), setting=setting)
+        judge = partial(_judge, features=np.ravel(positions[features]), context=context)
         outcomes.append(call(judge, *parts))
     return call(_merge, *outcomes)
 
@@ -166,17 +166,17 @@ def _profile(block: Array, times: Array, probes: Array, K: int, period: float) -
         )
 
 
-def _judge(*parts: _Profile, features: Array, setting: Setting) -> _Outcome:
+def _judge(*parts: _Profile, features: Array, context: Context) -> _Outcome:
     """For a block of features, from the profiles of all its entries."""
     # A feature with too few values gives NaN, which fails every rule.
     with np.errstate(all="ignore"):
         seen = [
-            *values.judge(profiles.join([part.values for part in parts], 1), setting),
-            *influence.judge(profiles.join([part.estimates for part in parts], 1), setting),
+            *values.judge(profiles.join([part.values for part in parts], 1), context),
+            *influence.judge(profiles.join([part.estimates for part in parts], 1), context),
         ]
         seen = [replace(one, feature=int(features[one.feature])) for one in seen]
         if features[0] == 0:
-            seen += summaries.judge(np.concatenate([part.probed for part in parts], 1), setting)
+            seen += summaries.judge(np.concatenate([part.probed for part in parts], 1), context)
     return seen, profiles.join([part.times for part in parts], 0)
 
 

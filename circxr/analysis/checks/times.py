@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from circxr.analysis.checks.problems import Problem
-from circxr.analysis.checks.sightings import ALARM, Kind, Setting, Sighting, counted
+from circxr.analysis.checks.sightings import ALARM, Context, Kind, Sighting
 from circxr.analysis.clock import Clock
+from circxr.analysis.wording import counted
 from circxr.core.types import Array, Named
 
 COVERAGE = Kind(
@@ -42,42 +43,42 @@ WEEKS_APART = {"d": 13, "h": 13 * 24, "min": 13 * 1440, "s": 13 * 86400}
 CYCLES_APART = 13  # where the unit is unknown
 
 
-def of_study(times: Named, clock: Clock, setting: Setting) -> list[Problem]:
+def of_study(times: Named, clock: Clock, context: Context) -> list[Problem]:
     """Faults of the times as a whole, the most basic one only."""
     if not times["count"].any():
         return [Problem("times", "There are no measurements.", "Check what was read or selected.")]
     try:
-        clock.check(setting.period)
+        clock.check(context.period)
     except ValueError:
         low, high = np.nanmin(times["first"]), np.nanmax(times["last"])
         unit = f" {clock.unit}" if clock.unit else ""
         message = (
             f"The times run from {low:g} to {high:g}{unit}, which does not look like hours, yet "
-            f"the period is {setting.period:g}."
+            f"the period is {context.period:g}."
         )
         advice = "State the unit of the times, and give the period in that same unit."
         return [Problem("times", message, advice)]
-    return [*_lost_days(times, setting)] or [*_blind(times, setting)]
+    return [*_lost_days(times, context)] or [*_blind(times, context)]
 
 
-def _lost_days(times: Named, setting: Setting) -> Iterator[Problem]:
-    cycles_a_day = 24 / setting.period
-    if setting.unit != "h" or np.isclose(cycles_a_day, round(cycles_a_day)):
+def _lost_days(times: Named, context: Context) -> Iterator[Problem]:
+    cycles_a_day = 24 / context.period
+    if context.unit != "h" or np.isclose(cycles_a_day, round(cycles_a_day)):
         return
     within_a_day = np.nanmin(times["first"]) >= 0 and np.nanmax(times["last"]) <= 24
     if within_a_day and 3 * times["ties"].sum() > times["count"].sum():
         yield Problem(
             "times",
             "The times are all within one day and recur in a subject, as times of day without "
-            f"their dates would, yet the period is {setting.duration(setting.period)}.",
+            f"their dates would, yet the period is {context.duration(context.period)}.",
             "If the samples come from several days, add the day to each time: only a period that "
             "divides 24 hours can do without it.",
         )
 
 
-def _blind(times: Named, setting: Setting) -> Iterator[Problem]:
+def _blind(times: Named, context: Context) -> Iterator[Problem]:
     """Cohorts whose times, all subjects' together, cannot tell the curve's terms apart."""
-    roster, period = setting.roster, setting.duration(setting.period)
+    roster, period = context.roster, context.duration(context.period)
     blind: dict[int, list[str]] = {}  # by the number of harmonics that they cannot show
     for cohort, label in enumerate(roster.cohort_labels):
         gram = times["gram"][roster.members(cohort)].sum(axis=0)
@@ -86,7 +87,7 @@ def _blind(times: Named, setting: Setting) -> Iterator[Problem]:
         if np.linalg.eigvalsh(gram[:3, :3] / gram[0, 0])[0] < BLIND:
             blind.setdefault(1, []).append(str(label))
         elif np.linalg.eigvalsh(gram / gram[0, 0])[0] < BLIND_TO_HARMONICS:
-            blind.setdefault(setting.K, []).append(str(label))
+            blind.setdefault(context.K, []).append(str(label))
     first, last = np.nanmin(times["first"]), np.nanmax(times["last"])
     for K, labels in blind.items():
         where = f" of cohort {', '.join(labels)}" if len(labels) < roster.n_cohorts else ""
@@ -100,43 +101,43 @@ def _blind(times: Named, setting: Setting) -> Iterator[Problem]:
         message = (
             f"The times{where} cannot show {curve} of period {period}: that takes {2 * K + 1} well "
             "separated times of the cycle, and these fall on fewer, or in a small part of it (the "
-            f"study runs from {setting.moment(first)} to {setting.moment(last)})."
+            f"study runs from {context.moment(first)} to {context.moment(last)})."
         )
         yield Problem("times", message, advice)
 
 
-def of_subjects(times: Named, setting: Setting) -> Iterator[Sighting]:
+def of_subjects(times: Named, context: Context) -> Iterator[Sighting]:
     for entry in np.flatnonzero(times["untimed"]).tolist():
         yield Sighting(UNTIMED, entry, f"has {times['untimed'][entry]:,}")
-    for entry in _short(times, setting).tolist():
+    for entry in _short(times, context).tolist():
         detail = (
             f"has {counted(times['count'][entry], 'sample')} within "
-            f"{setting.duration(times['arc'][entry])} of the cycle, from "
-            f"{setting.in_cycle(times['arc_start'][entry])}"
+            f"{context.duration(times['arc'][entry])} of the cycle, from "
+            f"{context.in_cycle(times['arc_start'][entry])}"
         )
         yield Sighting(COVERAGE, entry, detail)
-    apart = max(WEEKS_APART.get(setting.unit, CYCLES_APART * setting.period), 3 * setting.period)
+    apart = max(WEEKS_APART.get(context.unit, CYCLES_APART * context.period), 3 * context.period)
     # Single samples that are all far apart, as in clinical records, are no sessions.
     sessions = (times["gap"] >= apart) & (2 * times["close_steps"] >= times["count"])
     for entry in np.flatnonzero(sessions).tolist():
         detail = (
-            f"has a gap of {setting.duration(times['gap'][entry])} after "
-            f"{setting.moment(times['gap_start'][entry])}"
+            f"has a gap of {context.duration(times['gap'][entry])} after "
+            f"{context.moment(times['gap_start'][entry])}"
         )
         yield Sighting(SESSIONS, entry, detail)
 
 
-def _short(times: Named, setting: Setting) -> Array:
+def _short(times: Named, context: Context) -> Array:
     """Entries that a fit would use, whose times are bunched as the study's design does not explain.
 
     Where every subject has a few scattered samples, some are bunched by chance. That is the
     design, and no fault of those subjects.
     """
     count, arc = times["count"], times["arc"]
-    fitted = count > 2 * setting.K + 1
+    fitted = count > 2 * context.K + 1
     if not fitted.any():
         return np.flatnonzero(fitted)
-    short = fitted & (arc <= LITTLE * setting.period) & (2 * arc < np.median(arc[fitted]))
+    short = fitted & (arc <= LITTLE * context.period) & (2 * arc < np.median(arc[fitted]))
     entries, others = np.flatnonzero(short), fitted & ~short
     sizes, subjects = np.unique(count[others], return_counts=True)
     # n random times fall within a share s of their window with chance n sⁿ⁻¹.

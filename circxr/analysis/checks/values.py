@@ -12,13 +12,13 @@ import numpy as np
 
 from circxr.analysis.checks.sightings import (
     MANY_FEATURES,
+    Context,
     Kind,
-    Setting,
     Sighting,
-    counted,
     entry_name,
     sight,
 )
+from circxr.analysis.wording import counted
 from circxr.core.records.profiles import HEAPED_CODES
 from circxr.core.types import Array, Named
 
@@ -72,16 +72,16 @@ LONG_RUN = 0.25
 LONG_REST = 0.8
 
 
-def judge(profile: Named, setting: Setting) -> Iterator[Sighting]:
-    far = _far_from_zero(profile, setting)
+def judge(profile: Named, context: Context) -> Iterator[Sighting]:
+    far = _far_from_zero(profile, context)
     # False zeros are no part of the range that a code must lie outside.
-    yield from _codes(profile | {"zeros": profile["zeros"] * ~far}, setting)
-    yield from _zeros(profile, far, setting)
+    yield from _codes(profile | {"zeros": profile["zeros"] * ~far}, context)
+    yield from _zeros(profile, far, context)
     infinite = profile["infinite"]
     yield from sight(INFINITE, infinite > 0, lambda f, e: f"has {infinite[f, e]:,}")
-    yield from _flat_runs(profile, setting)
-    yield from _repeated_rows(profile, setting)
-    yield from _repeated_subjects(profile, setting)
+    yield from _flat_runs(profile, context)
+    yield from _repeated_rows(profile, context)
+    yield from _repeated_subjects(profile, context)
 
 
 def _total(array: Array) -> Array:
@@ -101,21 +101,21 @@ def _mean_and_sd(profile: Named, count: Array) -> tuple[Array, Array]:
     return mean, np.sqrt(np.maximum(_total(profile["squares"]) / count - mean**2, 0))
 
 
-def _how_often(count: float, first: float, setting: Setting) -> str:
+def _how_often(count: float, first: float, context: Context) -> str:
     if count == 1:
-        return f"at {setting.moment(first)}"
-    return f"in {count:,.0f} samples, the first at {setting.moment(first)}"
+        return f"at {context.moment(first)}"
+    return f"in {count:,.0f} samples, the first at {context.moment(first)}"
 
 
-def _codes(profile: Named, setting: Setting) -> list[Sighting]:
-    top, bottom = (_suspect_codes(profile, end, setting) for end in ("top", "bottom"))
+def _codes(profile: Named, context: Context) -> list[Sighting]:
+    top, bottom = (_suspect_codes(profile, end, context) for end in ("top", "bottom"))
     low, high = _range(profile, with_zeros=True)
 
     def detail(f: int, e: int) -> str:
         ends = {profile[f"{end}_code"][f, e]: end for end, at in sides.items() if at[f, e]}
         found = " and ".join(
             f"{code:.8g} "
-            + _how_often(profile[f"{end}_count"][f, e], profile[f"{end}_time"][f, e], setting)
+            + _how_often(profile[f"{end}_count"][f, e], profile[f"{end}_time"][f, e], context)
             for code, end in ends.items()
         )
         return f"has {found}, where the other values run from {low[f, 0]:.4g} to {high[f, 0]:.4g}"
@@ -124,7 +124,7 @@ def _codes(profile: Named, setting: Setting) -> list[Sighting]:
     return sight(CODE, top | bottom, detail)
 
 
-def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
+def _suspect_codes(profile: Named, end: str, context: Context) -> Array:
     """Where each series' highest or lowest possible code is no ordinary value of its feature."""
     codes = profile[f"{end}_code"]
     low, high = _range(profile, with_zeros=True)
@@ -132,7 +132,7 @@ def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
     mean, sd = _mean_and_sd(profile, n)
     whole = _total(profile["fractional"]) == 0
     skewed_counts = whole & (low >= 0) & (mean < SKEWED * sd)
-    many = setting.looks > MANY_FEATURES
+    many = context.looks > MANY_FEATURES
     suspect = np.zeros(codes.shape, bool)
     for code in np.unique(codes[np.isfinite(codes)]):
         count = _total(profile[f"{end}_count"] * (codes == code))
@@ -155,28 +155,28 @@ def _suspect_codes(profile: Named, end: str, setting: Setting) -> Array:
     return suspect
 
 
-def _far_from_zero(profile: Named, setting: Setting) -> Array:
+def _far_from_zero(profile: Named, context: Context) -> Array:
     low, high = _range(profile, with_zeros=False)
     n = _total(profile["plain"])
     mean, sd = _mean_and_sd(profile, n)
     nearest = np.maximum(low, -high)
     # The lowest of many features' values lies further out.
-    caution = 1 + np.log10(setting.looks) / 2
+    caution = 1 + np.log10(context.looks) / 2
     far = (np.abs(mean) > FAR_MEAN * caution * sd) & (nearest > FAR_GAP * caution * sd)
     # On a scale of whole numbers, 0 is near to 1 and 2, however little the values vary.
     # So it is in the logarithms of small counts, which some of many genes will be.
-    fine_scale = (_total(profile["fractional"]) > 0) & (setting.looks <= MANY_FEATURES)
+    fine_scale = (_total(profile["fractional"]) > 0) & (context.looks <= MANY_FEATURES)
     far &= (nearest > 2 * caution) | fine_scale
     far &= high > low  # with one other value, zero is a flag's "off"
     # Where most values are zero, the others are the exception.
     return far & (n >= FEWEST_PLAIN) & (n >= _total(profile["zeros"]))
 
 
-def _zeros(profile: Named, far: Array, setting: Setting) -> list[Sighting]:
+def _zeros(profile: Named, far: Array, context: Context) -> list[Sighting]:
     low, high = _range(profile, with_zeros=False)
 
     def detail(f: int, e: int) -> str:
-        often = _how_often(profile["zeros"][f, e], profile["first_zero"][f, e], setting)
+        often = _how_often(profile["zeros"][f, e], profile["first_zero"][f, e], context)
         return f"has 0 {often}, where the other values run from {low[f, 0]:.4g} to {high[f, 0]:.4g}"
 
     return sight(ZEROS, far & (profile["zeros"] > 0), detail)
@@ -193,37 +193,37 @@ def _by_chance(rate: Array, count: Array, tries: Array) -> Array:
     return tries * rate ** (count / 2)
 
 
-def _flat_runs(profile: Named, setting: Setting) -> list[Sighting]:
+def _flat_runs(profile: Named, context: Context) -> list[Sighting]:
     steps, span, value = (profile[f"run_{name}"] for name in ("steps", "span", "value"))
     low, high = _range(profile, with_zeros=True)
     resting = (value <= low) | (value >= high)
-    long = span >= setting.period * np.where(resting, LONG_REST, LONG_RUN)
+    long = span >= context.period * np.where(resting, LONG_REST, LONG_RUN)
     # The other subjects' longest runs count toward the rate: in a short record they are most of it.
     others = (_total(profile["repeats"]) - steps + 1) / (_total(profile["steps"]) - steps + 2)
     own = (profile["repeats"] - steps + others) / (profile["steps"] - steps + 1)
-    rare = _by_chance(np.maximum(own, others), steps, _total(profile["steps"])) < setting.alarm
+    rare = _by_chance(np.maximum(own, others), steps, _total(profile["steps"])) < context.alarm
 
     def detail(f: int, e: int) -> str:
         samples = profile["run_samples"][f, e]
         nearly = ", but for brief breaks," if samples > steps[f, e] + 1 else ""
         return (
-            f"stays at {value[f, e]:.6g}{nearly} for {setting.duration(span[f, e])} from "
-            f"{setting.moment(profile['run_start'][f, e])} ({samples:,.0f} samples)"
+            f"stays at {value[f, e]:.6g}{nearly} for {context.duration(span[f, e])} from "
+            f"{context.moment(profile['run_start'][f, e])} ({samples:,.0f} samples)"
         )
 
     return sight(FLAT_RUN, long & rare, detail)
 
 
-def _repeated_rows(profile: Named, setting: Setting) -> list[Sighting]:
+def _repeated_rows(profile: Named, context: Context) -> list[Sighting]:
     """True replicates share a time too, and sometimes a value."""
     ties, copies, count = profile["ties"], profile["copies"], profile["count"]
     suspect = (copies > 0) & ((copies == ties) | (2 * copies >= count))
     replicates, agreeing = _total(ties * ~suspect), _total(copies * ~suspect)
     rate = _total(profile["repeats"]) / np.maximum(_total(profile["steps"]), 1)
     # With no true replicate in the study, a shared time is odd already, so less evidence will do.
-    only_copies = (replicates == 0) & (rate ** _total(copies) < 50 * setting.alarm)
+    only_copies = (replicates == 0) & (rate ** _total(copies) < 50 * context.alarm)
     rate = np.maximum(rate, (agreeing + 1) / (replicates + 2))
-    rare = _by_chance(rate, copies, _total(ties > 0)) < setting.alarm
+    rare = _by_chance(rate, copies, _total(ties > 0)) < context.alarm
     return sight(
         REPEATED_ROWS,
         suspect & (only_copies | rare),
@@ -231,7 +231,7 @@ def _repeated_rows(profile: Named, setting: Setting) -> list[Sighting]:
     )
 
 
-def _repeated_subjects(profile: Named, setting: Setting) -> list[Sighting]:
+def _repeated_subjects(profile: Named, context: Context) -> list[Sighting]:
     count = profile["count"]
     marks = np.where(count > 0, profile["fingerprint"], np.nan)
     order = np.argsort(marks, axis=1, kind="stable")
@@ -244,11 +244,11 @@ def _repeated_subjects(profile: Named, setting: Setting) -> list[Sighting]:
     # Subjects agree at one time more often than neighbouring times do, so the rate has a floor.
     rate = np.maximum(_repeat_rate(profile), 0.1)
     pairs = _total(count > 0) ** 2 / 2
-    rare = pairs * rate ** (count - profile["repeats"]) < setting.alarm
+    rare = pairs * rate ** (count - profile["repeats"]) < context.alarm
     # What all subjects share, such as the light level, is part of the design.
     shared = (_total(twin >= 0) == _total(count > 0) - 1) & (_total(count > 0) > 2)
     return sight(
         REPEATED_SUBJECT,
         (twin >= 0) & rare & ~shared,
-        lambda f, e: f"repeats all {count[f, e]:,} of {entry_name(setting.roster, twin[f, e])}",
+        lambda f, e: f"repeats all {count[f, e]:,} of {entry_name(context.roster, twin[f, e])}",
     )

@@ -80,7 +80,7 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
 
     pooling = pick("pooling", _pooling(seen))
     borrows = replace(model, pooling=pooling).pooled.borrows
-    method = pick("method", _method(seen, pooling))
+    method = pick("method", _method(pooling))
     slow, why = _slow_noise(seen)
     noise = pick("noise", _noise(seen, pooling, slow, why))
     variance = pick("variance", ("between", "Intervals use t, and count noise once."))
@@ -135,7 +135,7 @@ def _pooling(seen: Outline) -> tuple[str, str]:
     )
 
 
-def _method(seen: Outline, pooling: str) -> tuple[str, str]:
+def _method(pooling: str) -> tuple[str, str]:
     if pooling == "complete":
         return "sts", "One curve is fitted through the samples."
     return "rts", "Amplitudes and peak times are averaged apart, so scattered peaks shrink nothing."

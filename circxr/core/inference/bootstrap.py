@@ -29,10 +29,8 @@ WIDEST = 2048  # features in one matrix product: BLAS is at full speed, and jobs
 LEAST_ROOM = 128  # resamples that a gathering job leaves room for, to repay its residuals' set-up
 JOB_RESAMPLES = (32, 4096)  # fewer do not repay a job's set-up, and more leave threads idle
 SHARE_SAMPLES = 768  # of all the subjects in a share, so that their residuals stay in the cache
-SHARE_SUBJECTS = (
-    4,
-    32,
-)  # fewer make merging moments the main cost; more leave few resamples a step
+# Fewer make merging moments the main cost, and more leave few resamples a step.
+SHARE_SUBJECTS = (4, 32)
 SCATTER_ROOM = 8  # resamples' weights that must fit the budget, for scattering to beat gathering
 
 

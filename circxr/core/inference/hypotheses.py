@@ -82,6 +82,10 @@ HYPOTHESES = {
 }
 
 
+SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines", "equal_coherence")
+"""The hypotheses whose test does not depend on STS or RTS."""
+
+
 @dataclass(frozen=True)
 class Test:
     """Everything that defines a test, apart from the data."""

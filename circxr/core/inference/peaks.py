@@ -6,8 +6,7 @@ Curves have the period on their first axis, and intervals their two bounds.
 import numpy as np
 
 from circxr.core.distributions import critical_value
-from circxr.core.subjects.ordinary import ratio
-from circxr.core.types import Array
+from circxr.core.types import Array, ratio
 
 # A peak is period / cycles wide. With fewer steps across it, a parabola no longer finds its top.
 STEPS_IN_PEAK = 4

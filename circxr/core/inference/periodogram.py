@@ -25,8 +25,16 @@ from circxr.core.subjects.contradiction import misfit
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Exclusion, SubjectFits
-from circxr.core.subjects.ordinary import ratio
-from circxr.core.types import Array, Named, Runner, blank_where, call_now, run_serially, spans
+from circxr.core.types import (
+    Array,
+    Named,
+    Runner,
+    blank_where,
+    call_now,
+    ratio,
+    run_serially,
+    spans,
+)
 
 # A period shows only in a repeat. This is two cycles, less enough that two days count at 28 h.
 CYCLES_FOR_A_PERIOD = 1.7

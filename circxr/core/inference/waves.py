@@ -8,8 +8,7 @@ from circxr.core.subjects import spectral
 from circxr.core.subjects.bins import elapsed_cycles
 from circxr.core.subjects.curve import drift_columns
 from circxr.core.subjects.least_squares import FULL_RANK
-from circxr.core.subjects.ordinary import ratio
-from circxr.core.types import Array, spans
+from circxr.core.types import Array, ratio, spans
 
 # Bins in the shortest period. Their means keep 98% of a wave's power, for far less work.
 THINNED = 12

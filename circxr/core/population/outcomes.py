@@ -28,8 +28,7 @@ def failure(
 
 def count_subjects(exclusion: Array, roster: Roster) -> Array:
     """Shape (cohort, feature)."""
-    included = exclusion == Exclusion.NONE
-    return np.array([included[roster.members(c)].sum(axis=0) for c in range(roster.n_cohorts)])
+    return roster.totals(exclusion == Exclusion.NONE)
 
 
 def fewest_subjects(fits: Pooled, cohorts: Sequence[int], paired: bool) -> Array:

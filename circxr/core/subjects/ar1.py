@@ -20,9 +20,9 @@ from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.bins import Bins, elapsed_cycles
 from circxr.core.subjects.curve import Curve, record_extent
 from circxr.core.subjects.fits import Excess, FittedNoise, SubjectFits
-from circxr.core.subjects.ordinary import finish_coefficients, finish_drift, ratio
+from circxr.core.subjects.ordinary import finish_coefficients, finish_drift
 from circxr.core.subjects.tiles import TILE, Tile, tiles
-from circxr.core.types import Array, Call, Named
+from circxr.core.types import Array, Call, Named, ratio
 
 STEP = 1 / 3
 GRID = np.arange(-14, 2.5, STEP)  # log(timescale / period): from 0.07 s to 10 days, at 24 h

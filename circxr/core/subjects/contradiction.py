@@ -15,9 +15,9 @@ from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Excess, SubjectFits
-from circxr.core.subjects.ordinary import columns_for, ratio, tile_excess
+from circxr.core.subjects.ordinary import columns_for, tile_excess
 from circxr.core.subjects.tiles import Tile, tiles
-from circxr.core.types import Array, Call
+from circxr.core.types import Array, Call, ratio
 
 CLEAR = 1e-3  # the p-value, and so the most that clean data can draw warnings
 # With a fifth more noise than it assumes, a 5% test of twelve subjects rejects about 15%.

@@ -167,11 +167,20 @@ class SubjectFits:
             return parts[0]
         columns = {f.name: [getattr(part, f.name) for part in parts] for f in fields(cls)}
         roots, noises = columns.pop("root"), columns.pop("noise")
-        shared = all(root.shape[-1] == 1 for root in roots)
         joined = {k: np.concatenate(v, axis) for k, v in columns.items() if v[0] is not None}
-        noise = noises[0].join(noises, axis)
-        if shared and axis == -1 and all(np.array_equal(root, roots[0]) for root in roots):
-            return cls(root=roots[0], noise=noise, **joined)
-        if not shared or axis == -1:
-            roots = [np.broadcast_to(p.root, p.root.shape[:2] + p.count.shape) for p in parts]
-        return cls(root=np.concatenate(roots, axis), noise=noise, **joined)
+        root = join_matrices(roots, columns["count"], axis)
+        return cls(root=root, noise=noises[0].join(noises, axis), **joined)
+
+
+def join_matrices(matrices: Sequence[Array], counts: Sequence[Array], axis: int) -> Array:
+    """Join (row, column, subject, feature or 1), and keep one copy if all features share it.
+
+    ``counts`` have the shapes (subject, feature) of the parts.
+    """
+    shared = all(matrix.shape[-1] == 1 for matrix in matrices)
+    if shared and axis == -1 and all(np.array_equal(matrix, matrices[0]) for matrix in matrices):
+        return matrices[0]
+    if not shared or axis == -1:
+        both = zip(matrices, counts, strict=True)
+        matrices = [np.broadcast_to(m, m.shape[:2] + count.shape) for m, count in both]
+    return np.concatenate(matrices, axis)

@@ -13,7 +13,7 @@ from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.curve import Curve, record_extent
 from circxr.core.subjects.fits import Excess, Exclusion, FittedNoise, SubjectFits
 from circxr.core.subjects.tiles import Tile, tiles
-from circxr.core.types import Array
+from circxr.core.types import Array, ratio
 
 # A lag-1 autocorrelation r multiplies the power of slow noise by about 1 + 2r if the memory is one
 # sample long. In a dense record it is longer: we take it to be this share of the samples.
@@ -177,8 +177,3 @@ def finish_coefficients(coef: Array, tile: Tile, total: Array, included: Array) 
     if not included.all():
         coef[:, ~included] = 0.0
     return coef
-
-
-def ratio(top: Array, bottom: Array) -> Array:
-    """``top / bottom``, and 0 where ``bottom`` is not positive."""
-    return top / np.where(bottom > 0, bottom, np.inf)

@@ -22,9 +22,8 @@ from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.bins import Bins, elapsed_cycles
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import Exclusion, FittedNoise, SubjectFits
-from circxr.core.subjects.ordinary import ratio
 from circxr.core.subjects.tiles import Tile, tiles
-from circxr.core.types import Array, Call
+from circxr.core.types import Array, Call, ratio
 
 # In a shorter record the slower neighbour is lost in the midline, and the faster alone is too low:
 # at 1.5 cycles, a 5% test of twelve subjects with AR(1) noise rejects 11%.

@@ -11,8 +11,8 @@ import xarray as xr
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io import limits
 from circxr.io.dataset import grid, splits
-from circxr.io.dataset.series import Series
-from circxr.io.layouts.samples import Samples
+from circxr.io.dataset.series import SeriesIndex
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -23,8 +23,8 @@ _DIMENSIONS = ("cohort", "subject", "time", "sample", "feature")
 
 
 def lay_out(
-    samples: Samples,
-    series: Series,
+    samples: SampleRows,
+    series: SeriesIndex,
     feature: Labels | None,
     hours: np.ndarray,
     measured: list[tuple[Column, np.ndarray]],

@@ -10,8 +10,14 @@ import xarray as xr
 from circxr._advice import AdviceError, Fix
 from circxr.io.dataset import arrays, facts, splits, unused
 from circxr.io.dataset.doubts import warn_of_values
-from circxr.io.dataset.series import Series, complete_rows, read_labels, runs, with_cohorts_filled
-from circxr.io.layouts.samples import Samples, value_name
+from circxr.io.dataset.series import (
+    SeriesIndex,
+    complete_rows,
+    read_labels,
+    runs,
+    with_cohorts_filled,
+)
+from circxr.io.layouts.samples import SampleRows, value_name
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables.cells import Labels, parse_numbers, require_numbers, to_numbers
@@ -24,7 +30,9 @@ from circxr.io.times.read import read_times, time_scale
 _MOST_LISTED = 100  # columns or notes in an attribute
 
 
-def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Notes) -> xr.Dataset:
+def assemble(
+    samples: SampleRows, sheet: Table | None, options: Options, notes: Notes
+) -> xr.Dataset:
     """Build the Dataset. ``sheet`` has further facts, in a row for each subject."""
     samples = with_cohorts_filled(samples)
     labels = read_labels(samples, notes)
@@ -36,7 +44,7 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
     if (complete := complete_rows(samples, absent, options, notes)) is not None:
         return assemble(complete, sheet, options, notes)
 
-    series = Series.of(labels)
+    series = SeriesIndex.of(labels)
     measure = when is not None and not samples.values and samples.matrix is None
     found = facts.sort_columns(samples.others, series.of_row, options, notes, measure=measure)
     if when is None:
@@ -86,7 +94,7 @@ def _on_the_time_axis(moments: xr.Variable, dataset: xr.Dataset) -> xr.Variable:
 
 
 def _start(
-    samples: Samples, subjects: Labels, sheet: Table | None, options: Options
+    samples: SampleRows, subjects: Labels, sheet: Table | None, options: Options
 ) -> Column | None:
     """Each row's start: from a column of the table or of the subjects' sheet, or the one given."""
     if options.start is None or "time" not in samples.roles:
@@ -106,9 +114,9 @@ def _start(
 
 
 def _measurements(
-    samples: Samples,
+    samples: SampleRows,
     when: Times,
-    series: Series,
+    series: SeriesIndex,
     feature: Labels | None,
     found: facts.Sorted,
     options: Options,
@@ -169,7 +177,7 @@ def _annotations(feature: Labels, found: facts.Sorted, options: Options) -> dict
 
 
 def _record(
-    samples: Samples, dataset: xr.Dataset, ignored: list[Column], options: Options, notes: Notes
+    samples: SampleRows, dataset: xr.Dataset, ignored: list[Column], options: Options, notes: Notes
 ) -> dict[str, str]:
     if ignored and not options.values:
         listing = quoted(column.name for column in ignored)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from circxr._advice import AdviceError, Fix
 from circxr.io.dataset.facts import per_group
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -19,7 +19,7 @@ from circxr.io.tables.table import Column
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesIndex:
     """The recordings: one for each subject in each of its cohorts.
 
     ``labels`` are those of each dimension, and ``index`` each recording's position along them.
@@ -30,7 +30,7 @@ class Series:
     index: tuple[np.ndarray, ...]
 
     @classmethod
-    def of(cls, labels: dict[str, Labels]) -> "Series":
+    def of(cls, labels: dict[str, Labels]) -> "SeriesIndex":
         subject = labels["subject"]
         if "cohort" not in labels:
             return cls(subject.codes, {"subject": subject.names}, (np.arange(len(subject.names)),))
@@ -58,7 +58,7 @@ class Series:
         return xr.Variable(tuple(self.labels), result, attrs)
 
 
-def read_labels(samples: Samples, notes: Notes) -> dict[str, Labels]:
+def read_labels(samples: SampleRows, notes: Notes) -> dict[str, Labels]:
     found = {}
     for role in ("cohort", "subject", "feature"):
         if column := samples.roles.get(role):
@@ -71,7 +71,7 @@ def read_labels(samples: Samples, notes: Notes) -> dict[str, Labels]:
     return found
 
 
-def runs(samples: Samples, labels: dict[str, Labels]) -> np.ndarray:
+def runs(samples: SampleRows, labels: dict[str, Labels]) -> np.ndarray:
     """A number for each row, equal among rows whose times may be expected to rise."""
     keys = [found.codes for found in labels.values()]
     keys += [c.distinct[0] for c in samples.others if names.role_key(c.name) in names.REPLICATES]
@@ -83,7 +83,7 @@ def runs(samples: Samples, labels: dict[str, Labels]) -> np.ndarray:
     return result
 
 
-def with_cohorts_filled(samples: Samples) -> Samples:
+def with_cohorts_filled(samples: SampleRows) -> SampleRows:
     """Where each subject's cohort is given in only some of its rows, give it to them all."""
     if "cohort" not in samples.roles:
         return samples
@@ -106,8 +106,8 @@ def _spread(column: Column, subjects: np.ndarray) -> Column | None:
 
 
 def complete_rows(
-    samples: Samples, absent: dict[str, np.ndarray], options: Options, notes: Notes
-) -> Samples | None:
+    samples: SampleRows, absent: dict[str, np.ndarray], options: Options, notes: Notes
+) -> SampleRows | None:
     """The samples without the rows that lack a label or a time; None if there are no such rows.
 
     Those rows may hold facts about their subject, which are kept, but no measurement.
@@ -154,7 +154,7 @@ def _numbers_in(column: Column, options: Options) -> np.ndarray:
 
 
 def _incomplete(
-    samples: Samples, absent: dict[str, np.ndarray], measured: np.ndarray, options: Options
+    samples: SampleRows, absent: dict[str, np.ndarray], measured: np.ndarray, options: Options
 ) -> AdviceError:
     row = int(measured.argmax())
     role = next(role for role, mask in reversed(absent.items()) if mask[row])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from circxr._advice import AdviceError, Fix
 from circxr.io.dataset import grid
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -31,7 +31,7 @@ class _Split(Enum):
 
 
 def check_splits(
-    samples: Samples,
+    samples: SampleRows,
     candidates: list[Column],
     series: np.ndarray,
     hours: np.ndarray,
@@ -136,7 +136,7 @@ def _count_runs(rows: pd.DataFrame) -> int:
 
 
 def _fixes(
-    samples: Samples, column: Column, levels: list[str], split: _Split, options: Options
+    samples: SampleRows, column: Column, levels: list[str], split: _Split, options: Options
 ) -> list[Fix]:
     instead = " in place of the present ones" if "cohort" in samples.roles else ""
     fixes = [Fix(f"They are conditions, to be the cohorts{instead}", {"cohort": column.name})]
@@ -153,7 +153,7 @@ def _fixes(
 
 
 def check_repeats(
-    samples: Samples,
+    samples: SampleRows,
     series: np.ndarray,
     hours: np.ndarray,
     count: int,

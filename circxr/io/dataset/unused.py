@@ -5,7 +5,7 @@ import numpy as np
 from circxr._advice import Fix
 from circxr.analysis.checks.labels import tokens
 from circxr.io.dataset import facts
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -56,7 +56,9 @@ def _is_in_step(values: np.ndarray, hours: np.ndarray) -> bool:
     return bool(np.corrcoef(values[both], hours[both])[0, 1] > 0.99)
 
 
-def warn_of_columns(samples: Samples, found: facts.Sorted, options: Options, notes: Notes) -> None:
+def warn_of_columns(
+    samples: SampleRows, found: facts.Sorted, options: Options, notes: Notes
+) -> None:
     """Warn of marks on rows, of mixed units, of groups, and of subjects' starts."""
     for column in samples.others:
         key = names.role_key(column.name)
@@ -102,7 +104,7 @@ def _warn_of_groups(column: Column, levels: list[str], notes: Notes) -> None:
         )
 
 
-def _warn_of_starts(column: Column, samples: Samples, options: Options, notes: Notes) -> None:
+def _warn_of_starts(column: Column, samples: SampleRows, options: Options, notes: Notes) -> None:
     time = samples.roles["time"]
     first = as_text(time.cells.iloc[0])
     from_zero = not is_clock(first) and (parse_hours(first) or readings(first))[0] == 0

@@ -11,7 +11,7 @@ from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.layouts import file_names, headings, long, repeats
 from circxr.io.layouts.concatenate import concatenate
 from circxr.io.layouts.recognise import arrange
-from circxr.io.layouts.samples import Samples, nothing_left
+from circxr.io.layouts.samples import SampleRows, nothing_left
 from circxr.io.notes import PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables.blocks import split_blocks
@@ -20,7 +20,7 @@ from circxr.io.tables.table import Table, repeated
 from circxr.io.tables.tidy import drop_ignored, select_rows, tidy
 
 
-def gather(tables: list[Table], options: Options, notes: Notes) -> Samples:
+def gather(tables: list[Table], options: Options, notes: Notes) -> SampleRows:
     """All tables as one set of samples."""
     if timed := repeats.timed_by_title(tables, options):
         tables, options = timed, dataclasses.replace(options, tables="same")
@@ -57,7 +57,7 @@ def gather(tables: list[Table], options: Options, notes: Notes) -> Samples:
     return parts[0] if len(parts) == 1 else concatenate(parts, notes)
 
 
-def _sets(parts: list[Samples], key: Callable[[Table], Hashable]) -> list[list[Samples]]:
+def _sets(parts: list[SampleRows], key: Callable[[Table], Hashable]) -> list[list[SampleRows]]:
     """The parts that share a key with another."""
     found = defaultdict(list)
     for part in parts:
@@ -65,11 +65,11 @@ def _sets(parts: list[Samples], key: Callable[[Table], Hashable]) -> list[list[S
     return [group for group in found.values() if len(group) > 1]
 
 
-def _arranged(tables: list[Table], options: Options, notes: Notes) -> list[Samples]:
+def _arranged(tables: list[Table], options: Options, notes: Notes) -> list[SampleRows]:
     found = [split_blocks(table) for table in tables]
     blocks = [block for own in found for block in own]
     whole = {own[0] for own in found if len(own) == 1}
-    parts: list[Samples] = []
+    parts: list[SampleRows] = []
     skipped: list[tuple[Table, NotAStudy]] = []
     for table in blocks:
         try:
@@ -114,7 +114,7 @@ def _arranged(tables: list[Table], options: Options, notes: Notes) -> list[Sampl
     return parts
 
 
-def _arrange_one(table: Table, options: Options, notes: Notes, alone: bool) -> list[Samples]:
+def _arrange_one(table: Table, options: Options, notes: Notes, alone: bool) -> list[SampleRows]:
     if not alone and (not len(table) or (len(table.columns) < 2 and not options.epoch)):
         raise NotAStudy("It has no table of data.", place=table.origin)
     first_row = table.places.rows[0] if len(table) else 0
@@ -129,7 +129,7 @@ def _arrange_one(table: Table, options: Options, notes: Notes, alone: bool) -> l
 
 
 def _label_sheets(
-    group: list[Samples], told: str | None, several_files: bool, options: Options, notes: Notes
+    group: list[SampleRows], told: str | None, several_files: bool, options: Options, notes: Notes
 ) -> None:
     titles = [part.table.sheet or "" for part in group]
     role = told or ("day" if all(map(file_names.names_a_day, titles)) else None)
@@ -139,7 +139,9 @@ def _label_sheets(
     _label_all(group, titles, role, "sheet", options, notes)
 
 
-def _label_blocks(group: list[Samples], told: str | None, options: Options, notes: Notes) -> None:
+def _label_blocks(
+    group: list[SampleRows], told: str | None, options: Options, notes: Notes
+) -> None:
     titles = [part.table.title or f"table {n}" for n, part in enumerate(group, start=1)]
     role = told or _role_of_blocks(group, titles, options, notes)
     if role == "cohort" and _are_replicate_names(group):
@@ -150,7 +152,7 @@ def _label_blocks(group: list[Samples], told: str | None, options: Options, note
     _label_all(group, titles, role, "table", options, notes)
 
 
-def _are_replicate_names(group: list[Samples]) -> bool:
+def _are_replicate_names(group: list[SampleRows]) -> bool:
     """Whether the columns under each banner are only numbered, as Prism's are."""
     if any(part.layout != "subject_columns" for part in group):
         return False
@@ -158,7 +160,9 @@ def _are_replicate_names(group: list[Samples]) -> bool:
     return len(set(labels)) < len(labels) and all(map(headings.is_replicate_name, labels))
 
 
-def _role_of_blocks(group: list[Samples], titles: list[str], options: Options, notes: Notes) -> str:
+def _role_of_blocks(
+    group: list[SampleRows], titles: list[str], options: Options, notes: Notes
+) -> str:
     first, place = group[0], group[0].table.origin.partition(", table ")[0]
     if all(map(file_names.names_a_day, titles)):
         return "day"
@@ -190,7 +194,7 @@ def _role_of_blocks(group: list[Samples], titles: list[str], options: Options, n
 
 
 def _label_all(
-    group: list[Samples], titles: list[str], role: str, kind: str, options: Options, notes: Notes
+    group: list[SampleRows], titles: list[str], role: str, kind: str, options: Options, notes: Notes
 ) -> None:
     if role == "same":
         return
@@ -203,7 +207,7 @@ def _label_all(
             _label(part, "subject", title, options)
 
 
-def _label(part: Samples, role: str, text: str, options: Options) -> None:
+def _label(part: SampleRows, role: str, text: str, options: Options) -> None:
     """Give all rows of a part one label, unless it has a column for that."""
     if role == "variable":
         if "feature" in part.roles:

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import Notes, quoted
 from circxr.io.tables.names import unit_in_name
 from circxr.io.tables.table import Column, Places, as_series
 
 
-def concatenate(parts: list[Samples], notes: Notes) -> Samples:
+def concatenate(parts: list[SampleRows], notes: Notes) -> SampleRows:
     first = parts[0]
     for part in parts[1:]:
         _check_alike(first, part)
@@ -43,7 +43,7 @@ def concatenate(parts: list[Samples], notes: Notes) -> Samples:
 
 
 def _joined(
-    pieces: list[Column | None], sizes: list[int], places: Places, first: Samples
+    pieces: list[Column | None], sizes: list[int], places: Places, first: SampleRows
 ) -> Column:
     found = [piece for piece in pieces if piece is not None]
     if len(units := {piece.unit for piece in found} - {""}) > 1:
@@ -66,7 +66,7 @@ def _joined(
     )
 
 
-def _check_alike(first: Samples, part: Samples) -> None:
+def _check_alike(first: SampleRows, part: SampleRows) -> None:
     one, other = first.table.origin, part.table.origin
     fixes = [Fix("Give them the same columns, or read them one by one")]
     if first.table.sheet != part.table.sheet:

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit
 from circxr.io.files.sources import stem
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import PATTERN, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables.spelling import DAY_WORDS, is_day
@@ -27,7 +27,7 @@ def names_a_day(title: str) -> bool:
     return is_day(title) and not re.fullmatch(r"[dD]?\d+", title)
 
 
-def fields(parts: list[Samples], options: Options, notes: Notes) -> list[Fields]:
+def fields(parts: list[SampleRows], options: Options, notes: Notes) -> list[Fields]:
     """For each part, the labels that its file's name gives, with a subject among them."""
     by_path = {part.table.path: part for part in parts}
     labels = dict(zip(by_path, _labels(list(by_path)), strict=True))
@@ -75,7 +75,7 @@ def _matched(pattern: re.Pattern[str], path: str, label: str) -> Fields:
 
 
 def _inferred(
-    by_path: dict[str, Samples], labels: list[str], options: Options, notes: Notes
+    by_path: dict[str, SampleRows], labels: list[str], options: Options, notes: Notes
 ) -> list[Fields]:
     parts = list(by_path.values())
     own_subjects = all("subject" in part.roles for part in parts)
@@ -109,7 +109,7 @@ def _inferred(
     return [{"subject": label} for label in labels]
 
 
-def _may_be_cohorts(parts: list[Samples], labels: list[str], options: Options) -> bool:
+def _may_be_cohorts(parts: list[SampleRows], labels: list[str], options: Options) -> bool:
     """Whether the files hold several subjects each, and differ by more than a number."""
     if options.cohort is not None or "cohort" in parts[0].roles or parts[0].table.is_recording:
         return False

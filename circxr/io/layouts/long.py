@@ -8,7 +8,7 @@ import pandas as pd
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.layouts import columns, time_parts
 from circxr.io.layouts.patterns import likely_patterns
-from circxr.io.layouts.samples import Samples, data_rows, distinct_roles, totals, value_name
+from circxr.io.layouts.samples import SampleRows, data_rows, distinct_roles, totals, value_name
 from circxr.io.notes import PATTERN, NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import holds_numbers, to_numbers
@@ -16,7 +16,7 @@ from circxr.io.tables.spans import middles_of_spans
 from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeated
 
 
-def read_long(table: Table, options: Options, notes: Notes) -> Samples:
+def read_long(table: Table, options: Options, notes: Notes) -> SampleRows:
     time = columns.find_time(table, options)
     if time is None:
         raise no_time(table)
@@ -40,7 +40,7 @@ def read_long(table: Table, options: Options, notes: Notes) -> Samples:
     if not values:
         time_parts.check_minutes(table, roles, others, notes)
     recorded = {role: column.name for role, column in roles.items()}
-    samples = Samples(table, "long", roles, values, others, recorded)
+    samples = SampleRows(table, "long", roles, values, others, recorded)
     keep = data_rows(table, roles, options, notes)
     return samples if keep.all() else samples.take(np.flatnonzero(keep))
 
@@ -61,7 +61,7 @@ def no_time(table: Table) -> NotAStudy:
     return NotAStudy(f"No column is clearly the time. {table.listing}", fixes, table.origin)
 
 
-def read_stacked(table: Table, options: Options, notes: Notes) -> Samples:
+def read_stacked(table: Table, options: Options, notes: Notes) -> SampleRows:
     """Times and values with no subject column: a new subject starts where time steps back."""
     if len(table.columns) != 2:
         cause = f"The stacked layout needs two columns, time and value. {table.listing}"
@@ -76,7 +76,7 @@ def read_stacked(table: Table, options: Options, notes: Notes) -> Samples:
             labels = [f"{prefix}{n + 1}" for n in range(number[-1] + 1)]
             roles["subject"] = repeated("subject", labels, number, table.places)
     name = value.name if table.has_header and not options.values else value_name(options)
-    return Samples(table, "stacked", roles, [dataclasses.replace(value, name=name)])
+    return SampleRows(table, "stacked", roles, [dataclasses.replace(value, name=name)])
 
 
 def _sort_keys(time: Column, options: Options) -> np.ndarray:
@@ -87,12 +87,14 @@ def _sort_keys(time: Column, options: Options) -> np.ndarray:
     return np.where(time.distinct[0] == time.distinct[0][0], 0, 1)
 
 
-def read_subjects(table: Table, options: Options, notes: Notes) -> Samples:
+def read_subjects(table: Table, options: Options, notes: Notes) -> SampleRows:
     """Facts about subjects, with no times."""
     table = table.keep(~totals(table, notes))
     subject = columns.find_subject(table, options) or table.columns[0]
     others = table.without([subject]).columns
-    return Samples(table, "subjects", {"subject": subject}, [], others, {"subject": subject.name})
+    return SampleRows(
+        table, "subjects", {"subject": subject}, [], others, {"subject": subject.name}
+    )
 
 
 def with_epochs(table: Table, first_row: int, options: Options) -> Table:

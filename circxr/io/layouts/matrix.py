@@ -9,7 +9,7 @@ from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts.columns import holds_times
 from circxr.io.layouts.long import read_long
-from circxr.io.layouts.samples import Samples, nothing_left, pattern_hint, totals
+from circxr.io.layouts.samples import SampleRows, nothing_left, pattern_hint, totals
 from circxr.io.notes import PATTERN, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -44,7 +44,7 @@ def _header_rows(table: Table) -> dict[str, list[str]]:
     return rows if timed and not holds_times(table.columns[0]) else {}
 
 
-def read_matrix(table: Table, sheet: Table | None, options: Options, notes: Notes) -> Samples:
+def read_matrix(table: Table, sheet: Table | None, options: Options, notes: Notes) -> SampleRows:
     """One row for each sample column, with the features' values beside it."""
     table = drop_ignored(table.keep(~totals(table, notes)), options, notes)
     if sheet is None:
@@ -76,7 +76,7 @@ def read_matrix(table: Table, sheet: Table | None, options: Options, notes: Note
     return samples
 
 
-def _one_series(samples: Samples) -> Column:
+def _one_series(samples: SampleRows) -> Column:
     """A subject for each cohort, whose label is its own so that none seems to be in two."""
     if cohort := samples.roles.get("cohort"):
         return dataclasses.replace(cohort, name="subject")

@@ -9,7 +9,7 @@ from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import summaries_among
 from circxr.io.layouts import columns, headings, long, subject_columns, time_parts, wide
 from circxr.io.layouts.headings import Heading
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import ROW, NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -37,7 +37,7 @@ class _Likeness(IntEnum):
     TIMES = 4  # spelt as times
 
 
-def arrange(table: Table, options: Options, notes: Notes, *, alone: bool) -> list[Samples]:
+def arrange(table: Table, options: Options, notes: Notes, *, alone: bool) -> list[SampleRows]:
     """Read any table but a matrix. ``alone`` is false if other tables come with it.
 
     Groups of columns under banners come back apart, each with its banner as the table's title.

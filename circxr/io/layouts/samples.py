@@ -19,7 +19,7 @@ _LONGEST_WITH_SUMMARIES = 200_000  # rows; longer tables are a machine's, and th
 
 
 @dataclass(eq=False)
-class Samples:
+class SampleRows:
     """A table with one row per sample, and the role of each column.
 
     ``values`` are measurements for certain. ``others`` may be measurements, facts about the
@@ -41,7 +41,7 @@ class Samples:
     def places(self) -> Places:
         return self.roles["time" if "time" in self.roles else "subject"].places
 
-    def take(self, index: np.ndarray) -> "Samples":
+    def take(self, index: np.ndarray) -> "SampleRows":
         places = self.places.take(index)
         return dataclasses.replace(
             self,

@@ -10,7 +10,7 @@ from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.layouts import columns, headings, samples, time_parts
 from circxr.io.layouts.long import no_time
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -78,7 +78,7 @@ def split_subject_columns(table: Table, options: Options) -> list[Table]:
     return [table]
 
 
-def read_subject_columns(table: Table, options: Options, notes: Notes) -> Samples:
+def read_subject_columns(table: Table, options: Options, notes: Notes) -> SampleRows:
     roles = _roles(table, options)
     keep = samples.data_rows(table, roles, options, notes)
     rows, data = np.flatnonzero(keep), table.without(roles.values()).keep(keep)
@@ -99,7 +99,7 @@ def read_subject_columns(table: Table, options: Options, notes: Notes) -> Sample
     values = [samples.melt(data, list(subjects), samples.value_name(options), options)]
     own = np.repeat(np.arange(len(rows)), len(subjects))
     others = [*parts.values(), *(column.take(own, places) for column in described)]
-    return Samples(table, "subject_columns", roles, values, others, recorded)
+    return SampleRows(table, "subject_columns", roles, values, others, recorded)
 
 
 def _describes_rows(column: Column, options: Options) -> bool:

@@ -10,7 +10,7 @@ from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.layouts import columns, headings, samples
 from circxr.io.layouts.headings import Heading
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import HOUR, PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -47,7 +47,7 @@ def split_wide(table: Table, options: Options) -> list[Table]:
     return [table]
 
 
-def read_wide(table: Table, options: Options, notes: Notes) -> Samples:
+def read_wide(table: Table, options: Options, notes: Notes) -> SampleRows:
     found = headings.time_headings(table, options)
     if not found:
         fixes = [
@@ -79,7 +79,7 @@ def read_wide(table: Table, options: Options, notes: Notes) -> Samples:
     time = repeated("time", times, np.tile(np.arange(len(slots)), len(rows)), places)
     roles["time"] = dataclasses.replace(time, unit=_hint(table, found, options))
     others = [column.take(index, places) for column in others]
-    return Samples(table, "wide", roles, values, others, recorded)
+    return SampleRows(table, "wide", roles, values, others, recorded)
 
 
 def _hint(table: Table, found: dict[Column, Heading], options: Options) -> str:

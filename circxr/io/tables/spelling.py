@@ -53,7 +53,7 @@ _MONTHS = (
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     """Seconds from midnight, and the seconds east of UTC where the text gives them."""
 
     seconds: float
@@ -86,7 +86,7 @@ def _number(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-def parse_clock(text: str, *, after_date: bool = False) -> Clock | None:
+def parse_clock(text: str, *, after_date: bool = False) -> TimeOfDay | None:
     """Read ``8:30``, ``08:30:15``, ``8 pm``, ``8h30`` or ``08:30+01:00``."""
     text = _plain(text)
     if not text.isascii() and (eastern := _EASTERN_CLOCK.fullmatch(text)):
@@ -110,7 +110,7 @@ def parse_clock(text: str, *, after_date: bool = False) -> Clock | None:
     offset = 0 if match["utc"] else None
     if match["east"]:
         offset = int(match["east"] + "1") * (3600 * int(match["zh"]) + 60 * int(match["zm"] or 0))
-    return Clock(-seconds if match["sign"] else seconds, offset)
+    return TimeOfDay(-seconds if match["sign"] else seconds, offset)
 
 
 def parse_hours(text: str) -> tuple[float, bool] | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import tokens
-from circxr.io.layouts.samples import Samples
+from circxr.io.layouts.samples import SampleRows
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables.spelling import is_clock
@@ -22,7 +22,7 @@ _CLOCK_WORDS = re.compile(r"\b(clock|clocktime|uhrzeit|tod|timeofday|of day|loca
 
 
 def read_times(
-    samples: Samples, series: np.ndarray, start: Column | None, options: Options, notes: Notes
+    samples: SampleRows, series: np.ndarray, start: Column | None, options: Options, notes: Notes
 ) -> Times:
     """``series`` numbers the runs of rows that should be in order. ``start`` is their time 0."""
     roles, column = samples.roles, samples.roles["time"]
@@ -76,7 +76,7 @@ def _from_start(
     return zero.later(when.values)
 
 
-def time_scale(samples: Samples, when: Times, start: Column | None, options: Options) -> str:
+def time_scale(samples: SampleRows, when: Times, start: Column | None, options: Options) -> str:
     """One of "clock", "ZT", "CT", other words for time 0, or "" if nothing tells."""
     if options.time_scale or isinstance(when, Stamps):
         return options.time_scale or "clock"

@@ -213,8 +213,8 @@ class OfOneFeature(Figures):
     ) -> Any:
         """The residuals from each subject's curve: against time, as a QQ plot, and by lag.
 
-        A wave against time calls for a higher K, and positive autocorrelation for
-        ``noise="ar1"``. With few samples, fitting itself makes the autocorrelation negative.
+        A wave against time calls for a higher K, and positive autocorrelation for another
+        ``noise``. With few samples, fitting itself makes the autocorrelation negative.
         """
         selection = Selection(var, subject, time, cohort, None, cohorts)
         data, settings = self._source("residuals(fit=fit)"), FitOptions(K, period, None, pooling)

@@ -111,13 +111,8 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
     for trial in range(data.sizes["trial"]):
         own = replace(seen, **{name: values[[trial]] for name, values in by_trial.items()})
         chosen = choose(own, Model(), Request(), 0)
-        key: tuple[Any, ...] = (
-            chosen.model.pooling,
-            chosen.model.noise,
-            chosen.paired,
-            chosen.rhythm_test,
-        )
-        key += (chosen.inference,)
+        model = chosen.model
+        key = model.pooling, model.noise, chosen.paired, chosen.rhythm_test, chosen.inference
         groups.setdefault(key, []).append(trial)
     names = [*_KEPT, *(f"{name}_ci" for name in _KEPT), "rhythm_pvalue", "difference_pvalue"]
     parts = []

@@ -9,6 +9,7 @@ import xarray as xr
 from circxr.simulation.calibration import measures as m
 from circxr.simulation.calibration.measures import Case, Measure
 from circxr.simulation.calibration.sampling import DAYTIME, RAGGED, THREE_SAMPLES
+from circxr.simulation.spread import coherence_of
 
 Design = dict[str, Any]
 TRIALS = 2000
@@ -31,12 +32,6 @@ def population(amplitude: Any, *parts: Design, **changes: Any) -> Design:
     for part in (*parts, changes):
         design |= part
     return design
-
-
-def _coherence(kappa: float) -> float:
-    from scipy.special import i0e, i1e
-
-    return 1.0 if np.isinf(kappa) else float(i1e(kappa) / i0e(kappa))
 
 
 def estimates() -> Iterator[Case]:
@@ -84,7 +79,7 @@ def estimates() -> Iterator[Case]:
         for name, value in (("amplitude", truth), ("peak_time", PEAK)):
             words = f"coverage, {name.replace('_', ' ')}"
             yield Case(setting, words, design, m.holds(fit, name, value), **COVERAGE)
-        coherence = m.holds(fit, "phase_coherence", _coherence(design["kappa"]))
+        coherence = m.holds(fit, "phase_coherence", coherence_of(design["kappa"]))
         yield Case(setting, "coverage, coherence", design, coherence, trials=TRIALS)
 
 

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from circxr.analysis.clock import scale_label
-from circxr.analysis.wording import with_units
+from circxr.analysis.wording import counted, with_units
 from circxr.plot import style
 from circxr.plot.inputs import cohort_name
-from circxr.report.sentences import counted
 from circxr.widgets import elements
 from circxr.widgets.study.catalogue import Catalogue, LoadedFeature
 

@@ -10,12 +10,11 @@ from typing import Any
 import xarray as xr
 
 from circxr._advice import AdviceWarning
-from circxr.core.inference.hypotheses import HYPOTHESES, Test
+from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS, Test
 from circxr.core.settings import Model
 from circxr.widgets.study.catalogue import Position
 from circxr.widgets.study.edits import Edits
 
-SAME_FOR_BOTH = ("rhythmic", "equal_midlines", "equal_coherence")
 RESAMPLING = ("bootstrap", "permutation")
 _DEFAULTS = vars(Model()) | {"K": None}  # so that K is always stated
 _LINE = 96  # letters of code
@@ -120,7 +119,7 @@ class Settings:
     def _test_models(self, hypothesis: str, inference: str) -> list[Model]:
         if inference == "f" and not (self.model.pooled.borrows or HYPOTHESES[hypothesis].reading):
             return [replace(self.model_of("sts"), variance="between")]  # the classical test
-        methods = self.methods[-1:] if hypothesis in SAME_FOR_BOTH else self.methods
+        methods = self.methods[-1:] if hypothesis in SAME_FOR_BOTH_METHODS else self.methods
         return [self.model_of(method) for method in methods]
 
     def inferences(self, hypothesis: str) -> list[str]:

@@ -12,8 +12,8 @@ from circxr._advice import Advice
 from circxr.analysis import fit, transforms
 from circxr.analysis.advice import suggestions
 from circxr.analysis.layout import resolve
+from circxr.analysis.wording import counted
 from circxr.plot.inputs import Scene, by_method, one_feature
-from circxr.report.sentences import counted
 from circxr.widgets.background import OnProgress
 from circxr.widgets.remedies import Notice
 from circxr.widgets.study.calls import Question, Settings, silence_advice

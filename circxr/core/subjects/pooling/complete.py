@@ -49,7 +49,7 @@ class CompletePooling(Pooled):
     def pool(cls, sums: Sums, alone: SubjectFits, roster: Roster, curve: Curve) -> CompletePooling:
         if poolable(curve):
             return cls(roster, sums.exclusion, sums.count, alone, curve, sums)
-        if (_cohort_sizes(sums.exclusion, roster) > 1).any() or len(roster.covariates):
+        if (roster.totals(sums.exclusion == Exclusion.NONE) > 1).any() or len(roster.covariates):
             raise AdviceError(
                 "Under complete pooling, a noise model or a drift serves one series a cohort, with "
                 "no covariates.",
@@ -69,7 +69,7 @@ class CompletePooling(Pooled):
 
     @property
     def residuals_known(self) -> Array:
-        single = _cohort_sizes(self.exclusion, self.roster) == 1
+        single = self.roster.totals(self.included) == 1
         return super().residuals_known & single[self.roster.cohort]
 
     def mean_curves(self, paired: bool, adjusted: bool) -> Estimates:
@@ -129,15 +129,9 @@ class CompletePooling(Pooled):
         }
 
 
-def _cohort_sizes(exclusion: Array, roster: Roster) -> Array:
-    """Shape (cohort, feature)."""
-    included = exclusion == Exclusion.NONE
-    return np.array([included[roster.members(c)].sum(axis=0) for c in range(roster.n_cohorts)])
-
-
 def _fit_lone_series(samples: Samples, sums: Sums, roster: Roster, curve: Curve) -> SubjectFits:
     """Fit a block's subjects alone if some cohort is one series, and otherwise spare the work."""
-    if (_cohort_sizes(sums.exclusion, roster) == 1).any():
+    if (roster.totals(sums.exclusion == Exclusion.NONE) == 1).any():
         return first_stage(call_now, [samples], roster, curve)
     shape, size = samples.values.shape[1::-1], curve.n_coefficients
     zeros = np.broadcast_to(0.0, shape)

@@ -15,7 +15,7 @@ from circxr.core.harmonics import design
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.curve import Curve
-from circxr.core.subjects.fits import Exclusion
+from circxr.core.subjects.fits import Exclusion, join_matrices
 from circxr.core.subjects.tiles import Tile, tiles
 from circxr.core.types import Array
 
@@ -53,13 +53,8 @@ class Sums:
             return parts[0]
         names = [f.name for f in fields(cls) if f.name != "gram"]
         joined = {name: np.concatenate([getattr(p, name) for p in parts], axis) for name in names}
-        grams = [part.gram for part in parts]
-        shared = all(gram.shape[-1] == 1 for gram in grams)
-        if shared and axis == -1 and all(np.array_equal(gram, grams[0]) for gram in grams):
-            return cls(gram=grams[0], **joined)
-        if not shared or axis == -1:
-            grams = [np.broadcast_to(p.gram, p.gram.shape[:2] + p.count.shape) for p in parts]
-        return cls(gram=np.concatenate(grams, axis), **joined)
+        gram = join_matrices([p.gram for p in parts], [p.count for p in parts], axis)
+        return cls(gram=gram, **joined)
 
     def without(self, left_out: Array, reason: Exclusion) -> Sums:
         newly = left_out & (self.exclusion == Exclusion.NONE)

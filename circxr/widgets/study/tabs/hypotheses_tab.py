@@ -11,20 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.diagnosis import NOTABLE_FLOOR
-from circxr.core.inference.hypotheses import HYPOTHESES
+from circxr.analysis.wording import counted
+from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS
 from circxr.plot import evidence
 from circxr.plot.inputs import by_method, one_feature
 from circxr.report import tables
-from circxr.report.sentences import counted
 from circxr.widgets import elements
 from circxr.widgets.panels import Panels
-from circxr.widgets.study.calls import (
-    RESAMPLING,
-    SAME_FOR_BOTH,
-    AccessorCall,
-    Question,
-    Settings,
-)
+from circxr.widgets.study.calls import RESAMPLING, AccessorCall, Question, Settings
 from circxr.widgets.study.state import State
 from circxr.widgets.study.tabs.tab import Tab
 
@@ -56,7 +50,9 @@ class Answer:
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        shared = self.question.hypothesis in SAME_FOR_BOTH and len(self.settings.methods) > 1
+        shared = (
+            self.question.hypothesis in SAME_FOR_BOTH_METHODS and len(self.settings.methods) > 1
+        )
         frames = [
             tables.one_test(test).assign(
                 method="STS and RTS" if shared else tables.method_name(test)

@@ -14,25 +14,30 @@ def shrinkage(spread: Any, period: float = 24) -> Any:
     return np.exp(-0.5 * (spread * TAU / period) ** 2)
 
 
-def _resultant(kappa: float) -> float:
+def coherence_of(kappa: float) -> float:
+    """The mean resultant length of a von Mises distribution."""
     from scipy.special import i0e, i1e
 
-    return float(i1e(kappa) / i0e(kappa))
+    return 1.0 if np.isinf(kappa) else float(i1e(kappa) / i0e(kappa))
+
+
+def concentration(coherence: float) -> float:
+    """The von Mises κ that has this mean resultant length."""
+    from scipy.optimize import brentq
+
+    if coherence >= coherence_of(_MOST_KAPPA):
+        return np.inf
+    return float(brentq(lambda kappa: coherence_of(kappa) - coherence, 0, _MOST_KAPPA))
 
 
 def kappa_of(spread: float, period: float = 24) -> float:
     """The von Mises κ that has this circular SD."""
-    from scipy.optimize import brentq
-
-    length = shrinkage(spread, period)
-    if length >= _resultant(_MOST_KAPPA):
-        return np.inf
-    return float(brentq(lambda kappa: _resultant(kappa) - length, 0, _MOST_KAPPA))
+    return concentration(shrinkage(spread, period))
 
 
 def spread_of(kappa: float, period: float = 24) -> float:
     """At most half a period, at which peaks are as good as uniform."""
     if kappa >= _MOST_KAPPA:
         return 0.0
-    length = max(_resultant(kappa), shrinkage(period / 2, period))
+    length = max(coherence_of(kappa), shrinkage(period / 2, period))
     return float(np.sqrt(-2 * np.log(length)) * period / TAU)
