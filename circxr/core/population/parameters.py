@@ -18,6 +18,7 @@ from circxr.core.population.intervals import rows_first, standard_error
 from circxr.core.population.methods import COHERENCE
 from circxr.core.settings import Model
 from circxr.core.subjects.pooling.base import Pooled
+from circxr.core.subjects.rhythms import Rhythms
 from circxr.core.types import Array, Named, blank_where
 
 
@@ -121,20 +122,21 @@ def _noise(fits: Pooled) -> Named:
     }
 
 
-def _subjects(fits: Pooled, model: Model) -> Named:
-    rhythms, harmonics = fits.subject_curves(), range(1, model.K + 1)
+def _own_parameters(rhythms: Rhythms, model: Model) -> Named:
+    harmonics = range(1, model.K + 1)
     amplitude = np.array([rhythms.amplitude(k) for k in harmonics])
-    phase = angle(rhythms.coef[1::2], rhythms.coef[2::2])
-    phase[amplitude == 0] = np.nan
     spread = np.array([rhythms.spread_along(k, *rhythms.radial(k)) for k in harmonics])
-    named = {
-        "midline": rhythms.coef[0],
-        "amplitude": amplitude,
-        "amplitude_se": standard_error(spread * rhythms.variance),
-        "phase": phase,
-        "peak_time": peak_time(phase, model.period),
-        **fits.subject_quality(),
-    }
+    se = standard_error(spread * rhythms.variance)
+    return {"midline": rhythms.coef[0], "amplitude": amplitude, "amplitude_se": se}
+
+
+def _subjects(fits: Pooled, model: Model) -> Named:
+    # In this order, the large temporaries of each step are freed before the next.
+    named = fits.subject_quality() | _own_parameters(fits.subject_curves(), model)
+    coef = fits.subject_curves().coef
+    named["phase"] = angle(coef[1::2], coef[2::2])
+    named["phase"][named["amplitude"] == 0] = np.nan
+    named["peak_time"] = peak_time(named["phase"], model.period)
     if fits.alone.drift is not None and fits.alone.middle is not None:
         named |= {f"drift_{j}": term for j, term in enumerate(fits.alone.drift, start=1)}
         named["record_middle"] = fits.alone.middle

@@ -229,8 +229,9 @@ class PartialPooling(Pooled):
 
     def subject_curves(self) -> Rhythms:
         unknown = self.mixed.failure[self.roster.cohort] != Failure.NONE
-        coef = blank_where(unknown, self.mixed.posterior_mean)
-        return Rhythms(coef, np.ones(unknown.shape), self.mixed.posterior_covariance)
+        coef = self.mixed.posterior_mean
+        coef = blank_where(unknown, coef) if unknown.any() else coef
+        return Rhythms(coef, np.broadcast_to(1.0, unknown.shape), self.mixed.posterior_covariance)
 
     def subject_quality(self) -> Named:
         squares = self.sums.residual_squares(self.subject_curves().coef)
