@@ -34,7 +34,7 @@ class Findings(xr.Dataset):
 
     @classmethod
     def of(cls, result: xr.Dataset) -> Findings:
-        return cls(result.data_vars, result.coords, result.attrs)
+        return cls(result.data_vars.variables, result.coords, result.attrs)
 
     def _lead(self) -> Summary | None:
         """None if a selection or a calculation has left less than the words need."""
