@@ -89,7 +89,7 @@ def test_the_qvalues_of_findings_choose_the_features(drawn):
     counts = [drawn(ax, "counts")[0].get_data().values for ax in found.cosinor.plot.peak_times()]
     assert [np.flatnonzero(count).tolist() for count in counts] == [[2, 20], [20]]
     top = found.cosinor.plot.features()[0]
-    assert top.get_title("left") == "id2, q = 0.001"
+    assert top.get_title("left") == "id2, rhythm q = 0.001"
 
 
 def test_the_grid_draws_the_strongest_features_over_their_data(drawn):

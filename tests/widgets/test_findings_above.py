@@ -23,7 +23,7 @@ def test_it_opens_with_the_findings_above_the_tabs_and_K_first(study):
     assert says(explorer, study.cosinor.findings(rng=0))
     assert shown.index(bench.findings.widget) < shown.index(bench.book)
     unfolded = bench.findings.text.value.partition("<details>")[0]
-    assert "difference between the cohorts" in unfolded
+    assert "is detected between the cohorts" in unfolded
     assert text(explorer).startswith("Harmonics (K) Method")
     assert explorer.fits["rts"].attrs["pooling"] == "none"
     press(explorer, "Use these methods")
