@@ -122,7 +122,8 @@ def test_designs_in_every_layout_and_chunking(design, inference):
 
 @given(studies, st.sampled_from([1e-9, 1e-3, 1e12]), st.sampled_from(["sts", "rts"]))
 def test_units_change_nothing(ds, factor, method):
-    scaled = (ds * factor).assign_coords(time=ds.time * 60)
+    with xr.set_options(keep_attrs=True):
+        scaled = (ds * factor).assign_coords(time=ds.time * 60)
     plain, other = (
         getattr(d.cosinor, f"fit_{method}")(period=p) for d, p in ((ds, 24), (scaled, 1440))
     )

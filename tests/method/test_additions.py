@@ -141,7 +141,8 @@ def test_ar1_bootstrap_resamples_the_whitened_residuals(wearable):
 
 def test_ar1_averages_samples_that_share_a_time():
     ds = study(n=24, missing=0.1)
-    twice = xr.concat([ds - 0.3, ds + 0.3], "time")
+    with xr.set_options(keep_attrs=True):
+        twice = xr.concat([ds - 0.3, ds + 0.3], "time")
     xr.testing.assert_allclose(twice.cosinor.fit_rts(noise="ar1"), ds.cosinor.fit_rts(noise="ar1"))
 
 

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import special, stats
 
 from circxr import simulate
 from circxr.simulation.pilot import pilot_parameters
@@ -114,7 +114,7 @@ def test_power_of_one_curve_matches_the_noncentral_f(design):
 
 def test_the_number_of_animals_brackets_the_exact_answer():
     def exact(n):
-        return stats.ncf.sf(stats.f.isf(0.05, 2, n - 3), 2, n - 3, n / 2)
+        return 1 - special.ncfdtr(2, n - 3, n / 2, stats.f.isf(0.05, 2, n - 3))
 
     result = sample_size(pooling="complete", n_samples=1, amplitude=1, rng=0)
     lower, upper = result.n_subjects_ci.values.ravel()
