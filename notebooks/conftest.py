@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.conftest import REAL_DATA
+from tests.conftest import REAL_DATA, ROOT
 
 SOURCES = {"load_cortisol(": "horm.cort.rda", "load_heart_rate(": "MMASH.zip"}
 
@@ -24,6 +24,18 @@ def pytest_collectstart(collector):
         collector.skip_compare += ("text/html",)
 
 
+def _set_for_kernels(patch):
+    patch.setenv("CIRCXR_PROGRESS", "0")
+    # A kernel runs in the notebooks' folder, where another installed circxr would come first.
+    patch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    patch.delenv("MPLBACKEND", raising=False)
+
+
+@pytest.fixture
+def kernel_environment(monkeypatch):
+    _set_for_kernels(monkeypatch)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_setup(item):
     """A notebook's kernel starts while its first cell is set up, and inherits these variables."""
@@ -40,6 +52,5 @@ def pytest_runtest_setup(item):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CIRCXR_DATA", str(folder if folder.is_dir() else item.path.parent))
-        patch.setenv("CIRCXR_PROGRESS", "0")
-        patch.delenv("MPLBACKEND", raising=False)
+        _set_for_kernels(patch)
         return (yield)

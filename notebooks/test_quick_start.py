@@ -17,9 +17,14 @@ def test_the_file_holds_the_example_to_one_decimal():
     xr.testing.assert_allclose(read, example.round(1))
 
 
-def test_it_runs_on_a_file_with_two_measurements(monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    monkeypatch.setenv("CIRCXR_PROGRESS", "0")
+def test_a_kernel_imports_this_checkout(kernel_environment):
+    cell = nbformat.v4.new_code_cell("import circxr; print(circxr.__file__)")
+    notebook = nbformat.v4.new_notebook(cells=[cell])
+    NotebookClient(notebook, resources={"metadata": {"path": HERE}}).execute()
+    assert Path(cell.outputs[0].text.strip()).samefile(HERE.parent / "circxr" / "__init__.py")
+
+
+def test_it_runs_on_a_file_with_two_measurements(kernel_environment):
     notebook = nbformat.read(HERE / "01_quick_start.ipynb", as_version=4)
     for cell in notebook.cells:
         cell.source = cell.source.replace('"melatonin.csv"', '"../data/samples/long.csv"')

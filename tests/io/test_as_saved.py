@@ -182,7 +182,7 @@ def test_thousands_or_decimals_are_not_guessed(read, text, point, comma):
         (b"\xd0\xcf\x11\xe0" + bytes(20), "xls"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1\0 cut short", "damaged"),
-        (gzip.compress(LONG.encode())[:-12], "cannot be unpacked"),
+        (gzip.compress(LONG.encode(), mtime=0)[:-12], "cannot be unpacked"),
     ],
     ids=lambda value: repr(value)[:25],
 )
