@@ -18,6 +18,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import circxr
 import circxr.widgets
@@ -30,6 +31,15 @@ QUICK = {"n_resamples": 49, "rng": 0}
 def data():
     ds = circxr.simulate(cohorts=["a", "b"], n_subjects=5, amplitude=[3, 2], rng=0)
     return ds.reset_coords(drop=True).assign_coords(age=("subject", np.arange(10.0) % 4))
+
+
+def genes(ds):
+    powers = xr.DataArray([0.1, 0.2], {"gene": ["p", "q"]})
+    return np.exp(ds.value * powers).rename("value")
+
+
+def week():
+    return circxr.simulate(cohorts=["a", "b"], n_subjects=4, times=range(168), midline=30, rng=0)
 
 
 def dated(ds):
@@ -51,6 +61,19 @@ RESULTS = {
     "power": lambda ds: circxr.power("rhythmic", n_subjects=[4, 8], **PLAN),
     "sample_size": lambda ds: circxr.sample_size("rhythmic", **PLAN),
 }
+SINCE_0_2 = {
+    "findings": lambda ds: ds.cosinor.findings(progress=False),
+    "gene_findings": lambda ds: genes(ds).cosinor.findings(K=2, transform="log"),
+    "partial_fit": lambda ds: ds.cosinor.fit_rts(pooling="partial", covariates="age"),
+    "complete_fit": lambda ds: ds.cosinor.fit_sts(pooling="complete"),
+    "pooled_test": lambda ds: ds.cosinor.test("equal_rhythms", pooling="partial"),
+    "pooled_differences": lambda ds: ds.cosinor.differences(pooling="partial"),
+    "spectral_fit": lambda ds: week().cosinor.fit_rts(noise="spectral", trend=1),
+    "binned_fit": lambda ds: week().cosinor.fit_sts(noise="binned_ar1"),
+    "rest_activity": lambda ds: week().cosinor.rest_activity(),
+}
+RELEASES = {"0.1.0": RESULTS, "0.2.0": RESULTS | SINCE_0_2}
+"""The results that each release stored."""
 
 
 def _functions(owner):
@@ -67,6 +90,8 @@ def signatures():
         "cosinor.plot": type(ds.cosinor.plot),
         "Summary": type(ds.cosinor.fit_rts().cosinor.summary()),
     }
+    if hasattr(ds.cosinor, "report"):
+        owners |= {"Report": type(ds.cosinor.report()), "Problems": type(ds.cosinor.check())}
     found = {f"{at}.{n}": f for at, owner in owners.items() for n, f in _functions(owner).items()}
     for name in ("circxr", "circxr.datasets", "circxr.widgets"):
         module = importlib.import_module(name)
@@ -95,7 +120,8 @@ def flags(command):
         mock.patch.dict(sys.modules),
         contextlib.suppress(SystemExit),
     ):
-        sys.modules.pop(f"{command}.__main__", None)
+        for name in [name for name in sys.modules if name.endswith(".__main__")]:
+            del sys.modules[name]
         runpy.run_module(command, run_name="__main__")
     return {
         flag: {"nargs": action.nargs, "choices": action.choices and list(action.choices)}
@@ -115,7 +141,7 @@ def store(release):
         for part, items in pinned.items()
     ]
     (folder / "public.json").write_text("{" + ",\n".join(lines) + "}\n")
-    made = {"data": data()} | {name: make(data()) for name, make in RESULTS.items()}
+    made = {"data": data()} | {name: make(data()) for name, make in RELEASES[release].items()}
     with tempfile.TemporaryDirectory() as stores:
         for name, result in made.items():
             result.to_netcdf(folder / f"{name}.nc", engine="h5netcdf")

@@ -1,4 +1,4 @@
-"""Programs written for release 0.1.0, and what they stored, keep working. Additions are free."""
+"""Programs written for each release, and what they stored, keep working. Additions are free."""
 
 import json
 import tarfile
@@ -19,8 +19,9 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:The best period.* is at the edge",
     "ignore:The residuals of .* contradict",
 )
-RELEASE = public.STORED / "0.1.0"
-PINNED = json.loads((RELEASE / "public.json").read_text())
+MAKE = public.RELEASES["0.2.0"]
+RESULTS = [(release, name) for release, made in public.RELEASES.items() for name in made]
+PLANS = ("power", "sample_size")
 NO_DEFAULT = "<class 'inspect._empty'>"
 FORMATS = ["netcdf", 2, 3] if int(zarr.__version__.split(".")[0]) >= 3 else ["netcdf", 2]
 FIGURES = {
@@ -31,13 +32,23 @@ FIGURES = {
     "period_scan": ["periods"],
     "order": ["order"],
     "power": ["power"],
+    "findings": ["curves", "clock", "forest"],
+    "gene_findings": ["peak_times"],
+    "partial_fit": ["curves", "clock"],
+    "complete_fit": ["curves"],
 }
+each_release = pytest.mark.parametrize("release", public.RELEASES)
 
 
-def test_signatures():
+def pinned(release):
+    return json.loads((public.STORED / release / "public.json").read_text())
+
+
+@each_release
+def test_signatures(release):
     current = public.signatures()
-    assert not PINNED["signatures"].keys() - current.keys()
-    for name, released in PINNED["signatures"].items():
+    assert not pinned(release)["signatures"].keys() - current.keys()
+    for name, released in pinned(release)["signatures"].items():
         if released is None:
             continue
         now = current[name]
@@ -52,9 +63,10 @@ def test_signatures():
 
 
 @pytest.mark.parametrize("command", public.COMMANDS)
-def test_flags(command):
+@each_release
+def test_flags(release, command):
     current = public.flags(command)
-    for flag, released in PINNED["flags"][command].items():
+    for flag, released in pinned(release)["flags"][command].items():
         now = current[flag]
         assert now["nargs"] == released["nargs"], flag
         assert now["choices"] is None or set(released["choices"]) <= set(now["choices"]), flag
@@ -63,58 +75,65 @@ def test_flags(command):
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("zarr")
-    with tarfile.open(RELEASE / "zarr.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+    for release in public.RELEASES:
+        with tarfile.open(public.STORED / release / "zarr.tar.xz") as archive:
+            archive.extractall(folder / release, filter="data")
 
-    def opened(name, format="netcdf"):
+    def opened(release, name, format="netcdf"):
         if format == "netcdf":
-            return xr.load_dataset(RELEASE / f"{name}.nc", engine="h5netcdf")
-        return xr.open_zarr(folder / f"{name}-{format}.zarr", consolidated=False)
+            return xr.load_dataset(public.STORED / release / f"{name}.nc", engine="h5netcdf")
+        return xr.open_zarr(folder / release / f"{name}-{format}.zarr", consolidated=False)
 
     return opened
 
 
-@pytest.mark.parametrize("name", public.RESULTS)
-def test_results_keep_their_variables_and_numbers(stored, name):
-    released, now = stored(name), public.RESULTS[name](stored("data"))
+@pytest.mark.parametrize(("release", "name"), RESULTS)
+def test_results_keep_their_variables_and_numbers(stored, release, name):
+    released, now = stored(release, name), MAKE[name](stored(release, "data"))
     assert released.attrs.keys() <= now.attrs.keys()
     for key, variable in released.variables.items():
         assert now[key].dims == variable.dims, key
         assert now[key].attrs.get("units") == variable.attrs.get("units"), key
-        xr.testing.assert_allclose(now[key].variable, variable, rtol=1e-4)
+        assert now[key].shape == variable.shape, key
+        # Findings may choose better methods, and a record of settings names its version.
+        if "findings" not in name and not key.endswith("_settings"):
+            xr.testing.assert_allclose(now[key].variable, variable, rtol=1e-4)
 
 
 @pytest.mark.parametrize("format", FORMATS)
-def test_stored_data_are_analysed_as_before(stored, format):
-    data, fit = stored("data", format), stored("fit", format)
-    assert_allclose(public.RESULTS["fit"](data).amplitude, fit.amplitude, rtol=1e-4)
+@each_release
+def test_stored_data_are_analysed_as_before(stored, release, format):
+    data, fit = stored(release, "data", format), stored(release, "fit", format)
+    assert_allclose(MAKE["fit"](data).amplitude, fit.amplitude, rtol=1e-4)
     curves = fit.cosinor.predict(data.time, level="subject")
     xr.testing.assert_allclose(data.cosinor.residuals(fit), data.value - curves)
 
 
 @pytest.mark.parametrize("format", FORMATS)
-@pytest.mark.parametrize("name", sorted(public.RESULTS.keys() - {"power", "sample_size"}))
-def test_stored_results_are_summarised_and_exported(stored, name, format, tmp_path):
-    result, now = stored(name, format), public.RESULTS[name](stored("data"))
-    xr.testing.assert_identical(result.compute(), stored(name))
+@pytest.mark.parametrize(("release", "name"), [r for r in RESULTS if r[1] not in PLANS])
+def test_stored_results_are_summarised_and_exported(stored, release, name, format, tmp_path):
+    result, now = stored(release, name, format), MAKE[name](stored(release, "data"))
+    xr.testing.assert_identical(result.compute(), stored(release, name))
     first_table = next(iter(result.cosinor.summary().tables.values()))
     assert len(first_table) == len(next(iter(now.cosinor.summary().tables.values())))
     result.cosinor.write(tmp_path / "table.csv")
     numbers = pd.read_csv(tmp_path / "table.csv").select_dtypes("float").dropna(axis=1, how="all")
-    assert_allclose(numbers, now.cosinor.to_frame()[list(numbers)], rtol=1e-4)
+    expected = result if "findings" in name else now
+    assert_allclose(numbers, expected.cosinor.to_frame()[list(numbers)], rtol=1e-4)
 
 
 @pytest.mark.parametrize("format", [FORMATS[0], FORMATS[-1]])
-@pytest.mark.parametrize("name", FIGURES)
-def test_stored_results_are_drawn(stored, name, format):
+@pytest.mark.parametrize(("release", "name"), [r for r in RESULTS if r[1] in FIGURES])
+def test_stored_results_are_drawn(stored, release, name, format):
     for figure in FIGURES[name]:
-        axes = getattr(stored(name, format).cosinor.plot, figure)()
+        axes = getattr(stored(release, name, format).cosinor.plot, figure)()
         assert np.ravel(axes)[0].has_data()
         plt.close("all")
 
 
 def test_a_stored_fit_keeps_its_origin(stored):
-    fit, when = stored("dated_fit"), pd.Timestamp("2024-03-03 02:00")
+    release = "0.1.0"  # it recorded no time zone
+    fit, when = stored(release, "dated_fit"), pd.Timestamp("2024-03-03 02:00")
     assert_allclose(fit.cosinor.predict(when), fit.cosinor.predict(50))
     with pytest.warns(UserWarning, match="records no time zone"):
         assert_allclose(fit.cosinor.predict(when.tz_localize("CET")), fit.cosinor.predict(50))
