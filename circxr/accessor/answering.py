@@ -10,9 +10,9 @@ import xarray as xr
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels, Names
 from circxr.analysis.findings import Request, findings
-from circxr.analysis.layout import Selection
-from circxr.analysis.runner import Progress
-from circxr.report.findings import Findings
+from circxr.analysis.running.runner import Progress
+from circxr.analysis.study.layout import Selection
+from circxr.text.findings import Findings
 
 
 class Answering(Accessor):

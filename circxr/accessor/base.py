@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from circxr.analysis.layout import Selection, Study, resolve
-from circxr.analysis.results import as_made
+from circxr.analysis.results.labelling import as_made
+from circxr.analysis.study.layout import Selection, Study, resolve
 from circxr.core.settings import Model
 
 Labels = Hashable | Sequence[Hashable] | None

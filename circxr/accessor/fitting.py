@@ -9,9 +9,9 @@ import xarray as xr
 
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels, Names
-from circxr.analysis import fit, testing
-from circxr.analysis.layout import Selection
-from circxr.analysis.runner import Progress
+from circxr.analysis.calls import fit, testing
+from circxr.analysis.running.runner import Progress
+from circxr.analysis.study.layout import Selection
 from circxr.core.inference.hypotheses import Test
 
 

@@ -9,10 +9,11 @@ import xarray as xr
 
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels
-from circxr.analysis import cycles, rest_activity, wear
+from circxr.analysis.calls import rest_activity
 from circxr.analysis.checks import Problems, check_variables
-from circxr.analysis.layout import Selection, resolve
-from circxr.analysis.variables import each_variable
+from circxr.analysis.study import cycles, wear
+from circxr.analysis.study.layout import Selection, resolve
+from circxr.analysis.study.variables import each_variable
 
 
 class Inspecting(Accessor):

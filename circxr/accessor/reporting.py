@@ -7,10 +7,10 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from circxr.accessor.base import Accessor, Labels, Names
-from circxr.analysis.runner import Progress
+from circxr.analysis.running.runner import Progress
 
 if TYPE_CHECKING:
-    from circxr.document import Report
+    from circxr.report import Report
 
 
 class Reporting(Accessor):
@@ -75,7 +75,7 @@ class Reporting(Accessor):
         options = dict(locals())
         for name in ("self", "path", "var", "progress"):
             del options[name]
-        from circxr.document import check_destination, make_report  # it loads jinja2
+        from circxr.report import check_destination, make_report  # it loads jinja2
 
         if path is not None:
             check_destination(path)  # before the work, not after it

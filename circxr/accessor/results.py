@@ -10,8 +10,9 @@ import xarray as xr
 
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels
-from circxr.analysis import curves, provenance, testing
-from circxr.analysis.layout import Selection
+from circxr.analysis.calls import curves, testing
+from circxr.analysis.results import provenance
+from circxr.analysis.study.layout import Selection
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,12 +76,12 @@ class OnResults(Accessor):
 
     def to_frame(self, *, level: str = "population") -> pd.DataFrame:
         """A result as a tidy table; ``level`` may also be ``"subject"`` or ``"covariate"``."""
-        from circxr.report.export import to_frame
+        from circxr.text.export import to_frame
 
         return to_frame(self._given, level=level)
 
     def write(self, path: str | PathLike[str], *, level: str = "population") -> None:
         """Write `to_frame` as CSV, TSV or xlsx. A failed write leaves an existing file whole."""
-        from circxr.report.export import write_table
+        from circxr.text.export import write_table
 
         write_table(self._given, path, level=level)

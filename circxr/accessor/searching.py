@@ -9,9 +9,9 @@ import xarray as xr
 
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels
-from circxr.analysis import search
-from circxr.analysis.layout import Selection, resolve
-from circxr.analysis.runner import Progress
+from circxr.analysis.calls import search
+from circxr.analysis.running.runner import Progress
+from circxr.analysis.study.layout import Selection, resolve
 
 
 class Searching(Accessor):

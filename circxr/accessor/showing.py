@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circxr._docs import documented
-from circxr.analysis.layout import Selection, Study
-from circxr.analysis.runner import Progress
-from circxr.analysis.side_by_side import SideBySide
+from circxr.analysis.calls.side_by_side import SideBySide
+from circxr.analysis.running.runner import Progress
+from circxr.analysis.study.layout import Selection, Study
 from circxr.core.settings import seed_from
-from circxr.report import summary
+from circxr.text import summary
 
 if TYPE_CHECKING:
     from circxr.plot import Plotter
-    from circxr.report.display import Summary
+    from circxr.text.display import Summary
     from circxr.widgets.explorer import Explorer
 
 from circxr.accessor.base import Accessor, Labels, Names

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from circxr import __version__
-from circxr.analysis.transforms import TRANSFORMS
+from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.core.population.methods import METHODS
 from circxr.core.subjects.noise import NOISE_MODELS
 from circxr.core.subjects.pooling.table import POOLINGS

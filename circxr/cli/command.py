@@ -26,8 +26,8 @@ from circxr.cli.wording import show, worded
 from circxr.io.files.sources import list_files
 from circxr.io.notes import Notes
 from circxr.io.options import Options
-from circxr.report import writing
-from circxr.report.summary import MOST_FEATURES
+from circxr.text import writing
+from circxr.text.summary import MOST_FEATURES
 
 _NEEDS = {
     "differences": "two cohorts, and --paired or --no-paired if they share subjects",
@@ -67,7 +67,7 @@ def _run(args: argparse.Namespace) -> str:
     blocks = [description, *(variable.in_words() for variable in variables)]
     blocks += [variable.in_tables() for variable in variables]
     if is_report(args.output):
-        from circxr.document import make_report  # it loads jinja2
+        from circxr.report import make_report  # it loads jinja2
 
         make_report(ds, None, findings_options(args), loading=code, progress=True).save(args.output)
         blocks.append(f"Wrote the report to {args.output}.")
@@ -110,7 +110,7 @@ def _as_code(function: str, *arguments: object, **keywords: object) -> str:
 
 def _check_output(args: argparse.Namespace) -> None:
     if is_report(args.output):
-        from circxr.document import check_destination
+        from circxr.report import check_destination
 
         target = check_destination(args.output)
     else:

@@ -11,16 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice, AdviceError, AdviceWarning, Fix
-from circxr.analysis.layout import Selection, resolve
-from circxr.analysis.results import feature_dims
-from circxr.analysis.side_by_side import SideBySide
-from circxr.analysis.testing import qvalues
-from circxr.analysis.transforms import transformed
+from circxr.analysis.calls.side_by_side import SideBySide
+from circxr.analysis.calls.testing import qvalues
+from circxr.analysis.results.labelling import feature_dims
+from circxr.analysis.study.layout import Selection, resolve
+from circxr.analysis.study.transforms import transformed
 from circxr.cli.arguments import findings_options
 from circxr.cli.wording import worded
 from circxr.core.settings import Model
-from circxr.report import findings, ranking, remarks, summary
-from circxr.report.export import to_frame
+from circxr.text import findings, ranking, remarks, summary
+from circxr.text.export import to_frame
 
 # Of many features, so many get tables of their own. The ranked table is the one to read.
 MOST_TABLED = 3

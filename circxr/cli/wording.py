@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, TextIO
 
 from circxr._advice import Advice, Blank, Fix
-from circxr.analysis.diagnosis import COMMON_PEAK
+from circxr.analysis.running.diagnosis import COMMON_PEAK
 
 _FLAGS = {"rng": "seed"}
 _PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-", "–": "-", "…": "..."}

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.analysis.clock import UNIT_SYMBOLS
+from circxr.analysis.study.clock import UNIT_SYMBOLS
 from circxr.io.limits import BYTES
 from circxr.io.notes import quoted
 

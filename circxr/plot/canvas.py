@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circxr._optional import require
-from circxr.analysis.clock import format_moment, scale_label
-from circxr.analysis.wording import with_units
+from circxr.analysis.study.clock import format_moment, scale_label
+from circxr.analysis.study.wording import with_units
 from circxr.plot import style, text
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis.wording import with_units
+from circxr.analysis.study.wording import with_units
 from circxr.core.harmonics import TAU
 from circxr.core.settings import whole_number
 from circxr.core.types import Array

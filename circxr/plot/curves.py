@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis import curves as analysis
+from circxr.analysis.calls import curves as analysis
 from circxr.core.types import Array
 from circxr.plot import canvas, style, text
 from circxr.plot.inputs import BINS, Scene, Series, interval_words, method_words, value_label

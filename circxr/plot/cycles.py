@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis import fit as fitting
-from circxr.analysis.cycles import MIN_COVERAGE, by_cycle
-from circxr.analysis.layout import Data, Selection, resolve
-from circxr.analysis.results import feature_dims, with_cohorts
-from circxr.analysis.wording import with_units
+from circxr.analysis.calls import fit as fitting
+from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.study.cycles import MIN_COVERAGE, by_cycle
+from circxr.analysis.study.layout import Data, Selection, resolve
+from circxr.analysis.study.wording import with_units
 from circxr.core.settings import whole_number
 from circxr.core.types import Array
 from circxr.plot import canvas, inputs, style, support, text

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis.wording import with_units
+from circxr.analysis.study.wording import with_units
 from circxr.core.types import Array
 from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_CURVES
 from circxr.plot.inputs import cohort_name
-from circxr.report.tables import with_p
+from circxr.text.tables import with_p
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

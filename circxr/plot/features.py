@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis import fit as fitting
-from circxr.analysis import testing
-from circxr.analysis.layout import Data, Selection, Study, listing, resolve
-from circxr.analysis.results import feature_dims, with_cohorts
+from circxr.analysis.calls import fit as fitting
+from circxr.analysis.calls import testing
+from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
 from circxr.core.inference.hypotheses import Test
 from circxr.core.types import Array
 from circxr.plot import inputs, support

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from circxr.analysis import curves
-from circxr.analysis.layout import Study
+from circxr.analysis.calls import curves
+from circxr.analysis.study.layout import Study
 from circxr.core.types import Array, spans
 from circxr.plot import canvas, style, support, text
 from circxr.plot.features import Features

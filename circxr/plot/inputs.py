@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis import fit as fitting
-from circxr.analysis.clock import NO_ORIGIN
-from circxr.analysis.layout import Data, Selection, Study, listing, resolve
-from circxr.analysis.results import as_made, feature_dims, kind_of, with_cohorts
-from circxr.analysis.transforms import TRANSFORMS
-from circxr.analysis.wording import with_units
+from circxr.analysis.calls import fit as fitting
+from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
+from circxr.analysis.study.clock import NO_ORIGIN
+from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
+from circxr.analysis.study.transforms import TRANSFORMS
+from circxr.analysis.study.wording import with_units
 from circxr.core.harmonics import TAU
 from circxr.core.settings import Model, one_of, positive
 from circxr.core.types import Array

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from circxr.analysis.curves import confidence_band
+from circxr.analysis.calls.curves import confidence_band
 from circxr.plot import canvas, curves, inputs, style, support
 from circxr.plot.features import Features
-from circxr.report.tables import with_p
+from circxr.text.tables import with_p
 
 N_BARS = 24
 """In the histogram: one an hour on a 24-hour clock."""

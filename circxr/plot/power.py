@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from circxr.analysis.results import kind_of
+from circxr.analysis.results.labelling import kind_of
 from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.plot import style
 from circxr.plot.canvas import drawn_on, panels

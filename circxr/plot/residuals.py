@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from circxr.analysis.wording import with_units
+from circxr.analysis.study.wording import with_units
 from circxr.core.types import Array
 from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_POINTS, bin_words, draw_points, is_dense

@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import AdviceError, Fix
-from circxr.analysis.layout import listing
-from circxr.analysis.results import feature_dims, kind_of, with_cohorts
+from circxr.analysis.results.labelling import feature_dims, kind_of, with_cohorts
+from circxr.analysis.study.layout import listing
 from circxr.simulation.spread import concentration
 
 NOTABLE_AUTOCORRELATION = 0.3

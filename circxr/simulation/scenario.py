@@ -11,8 +11,8 @@ import xarray as xr
 
 from circxr import __version__
 from circxr._advice import AdviceError, Fix
-from circxr.analysis.results import FORMAT
-from circxr.analysis.runner import Progress, Threads
+from circxr.analysis.results.labelling import FORMAT
+from circxr.analysis.running.runner import Progress, Threads
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS, Test
 from circxr.core.settings import Model, flag, one_of, positive, probability, seed_from
 from circxr.core.subjects.pooling.table import POOLINGS

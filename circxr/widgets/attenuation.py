@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from circxr.plot import canvas, style
-from circxr.report.tables import method_name
 from circxr.simulation.generate import simulate
 from circxr.simulation.spread import kappa_of, shrinkage
+from circxr.text.tables import method_name
 from circxr.widgets import elements
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from circxr._advice import Advice
 from circxr._optional import require
-from circxr.report.display import escape
+from circxr.text.display import escape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

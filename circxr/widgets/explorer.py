@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from circxr.analysis.layout import Data, Selection
+from circxr.analysis.study.layout import Data, Selection
 from circxr.core.settings import Model, one_of
 from circxr.widgets import elements, saving
 from circxr.widgets.study import outputs

@@ -12,14 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice, Fix
-from circxr.analysis.wording import counted
+from circxr.analysis.study.wording import counted
 from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.core.settings import Model, one_of
 from circxr.plot.power import power as draw_power
-from circxr.report.writing import write_frames
 from circxr.simulation.planning import power
 from circxr.simulation.rates import too_liberal
 from circxr.simulation.search import smallest
+from circxr.text.writing import write_frames
 from circxr.widgets import elements, saving
 from circxr.widgets.background import OnProgress, Worker, kernel_loop
 from circxr.widgets.plan_controls import CLOSED_FORMS, PlanControls

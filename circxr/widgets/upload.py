@@ -9,13 +9,13 @@ from typing import Any
 import xarray as xr
 
 from circxr._advice import Fix
-from circxr.analysis.layout import Selection
+from circxr.analysis.study.layout import Selection
 from circxr.io.read import preview as first_rows
 from circxr.plot.style import shortened
 from circxr.simulation.generate import simulate
 from circxr.widgets import elements
 from circxr.widgets.explorer import Explorer
-from circxr.widgets.intake import offers, preview
+from circxr.widgets.intake import fix_buttons, preview
 from circxr.widgets.intake.form import COLUMNS, ReaderForm
 from circxr.widgets.intake.reading import read
 from circxr.widgets.intake.receiving import FOLDER, LIMIT_MB, Receiver, keep
@@ -138,7 +138,9 @@ class UploadExplorer(elements.Shown):
         self._read()
 
     def _take(self, fix: Fix, answers: list[Any]) -> None:
-        self._answer(offers.in_words(fix, answers, self._given), fix.apply(self._given, *answers))
+        self._answer(
+            fix_buttons.in_words(fix, answers, self._given), fix.apply(self._given, *answers)
+        )
 
     def _take_back(self) -> None:
         del self._answers[-1:]
@@ -172,11 +174,11 @@ class UploadExplorer(elements.Shown):
         else:
             self._preamble = Preamble("ds", reading.code, reads_file=True)
             notices = [(doubt, "warning") for doubt in reading.doubts]
-            notices += [(offer, "info") for offer in offers.other_cohorts(reading.data)]
-        facts = [] if self.data is None else offers.subject_facts(self.data)
+            notices += [(offer, "info") for offer in fix_buttons.other_cohorts(reading.data)]
+        facts = [] if self.data is None else fix_buttons.subject_facts(self.data)
         columns = list(dict.fromkeys([*facts, *self._columns]))
         self._form.fill(self._given, self.data, columns)
-        self._questions.show([(offers.clickable(one, columns), tone) for one, tone in notices])
+        self._questions.show([(fix_buttons.clickable(one, columns), tone) for one, tone in notices])
 
     def _show_rows(self) -> None:
         sheet = self._given.get("sheet")

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
-from circxr.analysis import execute
+from circxr.analysis.running import execute
 from tests.studies import labelled, study
 
 # A killed worker leaves sockets for the garbage collector.

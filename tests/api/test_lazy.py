@@ -11,8 +11,9 @@ import pytest
 import xarray as xr
 from dask.base import tokenize
 
-from circxr.analysis import runner, testing
-from circxr.core.inference import shares
+from circxr.analysis.calls import testing
+from circxr.analysis.running import runner
+from circxr.core.inference import distributed_bootstrap
 from tests.studies import ragged, study
 
 # These small studies draw advice about their length and their noise, which other tests cover.
@@ -210,10 +211,12 @@ def test_import_loads_nothing_heavy():
 def test_blocks_of_subjects_resample_in_rounds_of_bounded_size(ds, monkeypatch, small, options):
     options = options | {"n_resamples": 300, "rng": 0, "keep_null": True}
     expected = ds.cosinor.test(**options)
-    monkeypatch.setattr(shares, "ROUND", 1)
+    monkeypatch.setattr(distributed_bootstrap, "ROUND", 1)
     monkeypatch.setattr(testing, "CHUNK", np.inf if small else 0)
-    blank, held = shares._blank, []
-    monkeypatch.setattr(shares, "_blank", lambda like, n: held.append(n[0]) or blank(like, n))
+    blank, held = distributed_bootstrap._blank, []
+    monkeypatch.setattr(
+        distributed_bootstrap, "_blank", lambda like, n: held.append(n[0]) or blank(like, n)
+    )
     lazy = ds.assign(y=ds.y.variable.chunk({"subject": 2}))
     xr.testing.assert_allclose(lazy.cosinor.test(**options).compute(), expected, rtol=1e-8)
-    assert max(held) <= shares.LEAST_ROUND
+    assert max(held) <= distributed_bootstrap.LEAST_ROUND

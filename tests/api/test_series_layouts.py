@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from circxr.analysis.layout import Selection, resolve
+from circxr.analysis.study.layout import Selection, resolve
 from tests.studies import labelled, study
 
 CUBE = study(features=2, paired=True, sizes=(6, 6))

@@ -11,7 +11,7 @@ import circxr
 from circxr.accessor import CosinorAccessor
 
 PACKAGE = Path(circxr.__file__).parent
-LAYERS = ["core", "analysis", "io", "simulation", "report", "plot", "document", "widgets", "cli"]
+LAYERS = ["core", "analysis", "io", "simulation", "text", "plot", "report", "widgets", "cli"]
 
 
 def imports(path):
@@ -25,6 +25,7 @@ def imports(path):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     above = [f"circxr.{name}" for name in [*LAYERS[LAYERS.index(layer) + 1 :], "accessor"]]
+    above += ["circxr.validation"]
     above += ["xarray", "pandas", "dask"] if layer == "core" else []
     found = {
         (path.name, name) for path in (PACKAGE / layer).rglob("*.py") for name in imports(path)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import circxr
-from circxr.analysis.advice import suggestions
+from circxr.analysis.calls.advice import suggestions
 from tests.studies import curves, study
 
 QUICK = {"n_resamples": 99, "rng": 0}

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from circxr.analysis.clock import format_moment, scale_label
+from circxr.analysis.study.clock import format_moment, scale_label
 from tests.studies import curves
 
 # Exactly 6 + 2 cos(2π(t − 15) / 24), on average.

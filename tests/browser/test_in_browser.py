@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import circxr
-from circxr.report.findings import in_words
+from circxr.text.findings import in_words
 from tests.widgets import messy
 
 expect = pytest.importorskip("playwright.sync_api").expect

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import circxr
-from circxr.report.findings import in_words
+from circxr.text.findings import in_words
 
 QUICK = ("--n-resamples", 99)
 

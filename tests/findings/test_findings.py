@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import circxr
-from circxr.simulation.calibration.findings import each_trial
+from circxr.validation.calibration.findings import each_trial
 from tests.studies import labelled, ragged
 
 TWO = {"cohorts": ["a", "b"], "amplitude": 2.0, "amplitude_sd": 0.4, "kappa": 4.0, "midline": 12.0}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import circxr
-from circxr.simulation.calibration.splits import split_rate
+from circxr.validation.calibration.splits import split_rate
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, special, stats
 
 import circxr
-from circxr.analysis.layout import Selection, resolve
+from circxr.analysis.study.layout import Selection, resolve
 from circxr.core.inference import streams
 from circxr.core.subjects import debias
 from tests import reference

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from circxr.analysis.layout import Selection, resolve
+from circxr.analysis.study.layout import Selection, resolve
 from circxr.core.samples import Samples
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage

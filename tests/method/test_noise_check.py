@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from circxr.core.samples import Roster, Samples
-from circxr.core.subjects import contradiction
+from circxr.core.subjects import noise_check
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.types import call_now
@@ -23,7 +23,7 @@ def test_tiles_and_blocks_add_up_to_the_excess_of_whole_fits(missing):
     blocks = [Samples(values[:, :9], times), Samples(values[:, 9:], times, 9)]
     curve = Curve(2, 24.0)
 
-    found = np.sum(contradiction.cohort_excesses(call_now, blocks, roster, curve), axis=0)
+    found = np.sum(noise_check.cohort_excesses(call_now, blocks, roster, curve), axis=0)
     fits = first_stage(call_now, blocks, roster, curve)
     used = fits.included & (fits.r_squared < 1)
     each = np.where(used, fits.noise.excess(fits), 0.0)

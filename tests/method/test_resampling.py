@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from circxr.analysis.layout import Selection, resolve
+from circxr.analysis.study.layout import Selection, resolve
 from circxr.core.inference import streams
 from tests import reference
 from tests.studies import study

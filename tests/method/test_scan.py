@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import circxr
-from circxr.simulation.calibration import measures, wearables
-from circxr.simulation.calibration.measures import Case
+from circxr.validation.calibration import measures, wearables
+from circxr.validation.calibration.measures import Case
 
 QUICK = {"n_resamples": 19, "rng": 0}
 

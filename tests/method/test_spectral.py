@@ -11,8 +11,8 @@ from circxr.core.inference.rhythmic import rhythmic
 from circxr.core.samples import Samples
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import Exclusion
-from circxr.simulation.calibration import real_null, wearables
-from circxr.simulation.calibration.real_noise import fit_cohort
+from circxr.validation.calibration import real_null, wearables
+from circxr.validation.calibration.real_noise import fit_cohort
 
 
 def fitted(values, times, K=1, trend=0):

@@ -11,11 +11,11 @@ from circxr.core.inference.replicates import Refits, Residuals
 from circxr.core.inference.resampling import Job
 from circxr.core.samples import Roster, Samples
 from circxr.core.settings import Model
-from circxr.core.subjects.contradiction import contradicted, misfit
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import Exclusion
-from circxr.simulation.calibration import wearables
-from circxr.simulation.calibration.real_noise import fit_cohort
+from circxr.core.subjects.noise_check import contradicted, misfit
+from circxr.validation.calibration import wearables
+from circxr.validation.calibration.real_noise import fit_cohort
 
 NOISES = ["independent", "ar1", "spectral"]
 

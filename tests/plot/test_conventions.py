@@ -14,7 +14,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import circxr
-from circxr.analysis.wording import with_units
+from circxr.analysis.study.wording import with_units
 from circxr.plot import Plotter
 
 QUICK = {"n_resamples": 39, "rng": 0}

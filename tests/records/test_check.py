@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import circxr
-from circxr.analysis import blocks
-from circxr.simulation.calibration import false_alarms, measures
+from circxr.analysis.study import blocks
+from circxr.validation.calibration import false_alarms, measures
 from tests.studies import ragged
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import circxr  # noqa: F401  (registers the accessor)
-from circxr.report.rest_activity import summarise
+from circxr.text.rest_activity import summarise
 
 NAMES = ["IS", "IV", "RA", "L5", "M10", "L5_onset", "M10_onset"]
 

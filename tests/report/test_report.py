@@ -19,7 +19,7 @@ from matplotlib import pyplot
 
 import circxr
 from circxr.core.subjects.noise import NOISE_MODELS
-from circxr.document import figures, make_report
+from circxr.report import figures, make_report
 
 HOSTILE = '<script>alert("x")</script> & {{ 7 * 7 }} $a$ 夜'
 
@@ -394,7 +394,7 @@ def test_a_failed_write_keeps_the_old_file(example, tmp_path, monkeypatch):
 def test_a_bare_install_makes_it_without_figures():
     code = (
         "import sys; sys.modules['matplotlib'] = None; import circxr; "
-        "assert 'circxr.document' not in sys.modules; "
+        "assert 'circxr.report' not in sys.modules; "
         "page = circxr.datasets.load_example().cosinor.report().html; "
         "assert 'circxr[plot]' in page and '<img' not in page and '<table' in page"
     )

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import circxr
-from circxr.report.findings import in_words
+from circxr.text.findings import in_words
 from circxr.widgets import background
 from tests.widgets.driving import beside, buttons, go, move, press, rerun, run_test, text, visible
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circxr.analysis.checks.sightings import Context, Kind, Sighting, sight
+from circxr.analysis.checks.base import Context, Flag, Kind, flag_where
 from circxr.core.distributions import critical_value
 from circxr.core.harmonics import angle, peak_time, wrap
 from circxr.core.samples import Samples
@@ -50,7 +50,7 @@ def estimates(samples: Samples, K: int, period: float) -> Named:
     return {name: np.where(fits.included, array, np.nan).T for name, array in named.items()}
 
 
-def judge(profile: Named, context: Context) -> list[Sighting]:
+def judge(profile: Named, context: Context) -> list[Flag]:
     shape = profile["midline"].shape
     names = ("midline", "amplitude", "peak time")
     moved, own, usual = np.zeros((3, len(names), *shape))
@@ -73,7 +73,7 @@ def judge(profile: Named, context: Context) -> list[Sighting]:
             f"moves the cohort's estimate by {moved[i, f, e]:.1f} standard errors"
         )
 
-    return sight(INFLUENCE, (moved > MOVES).any(axis=0), detail)
+    return flag_where(INFLUENCE, (moved > MOVES).any(axis=0), detail)
 
 
 def _outliers(part: Named, alarm: float, period: float) -> Iterator[tuple[Array, Array, Array]]:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from circxr.analysis.checks.base import ALARM, Context, Flag, Kind
 from circxr.analysis.checks.labels import summaries_among
-from circxr.analysis.checks.sightings import ALARM, Context, Kind, Sighting
 from circxr.core.types import Array
 
 SUMMARY_SUBJECT = Kind(
@@ -23,7 +23,7 @@ GRADED = 0.5  # the most that one step may differ from the next; among strangers
 LOOSEST = 0.1  # of the subjects' scatter: the most that rounding is taken to explain
 
 
-def judge(probed: Array, context: Context) -> list[Sighting]:
+def judge(probed: Array, context: Context) -> list[Flag]:
     """``probed`` holds a few features at a few times: (feature, entry, probe)."""
     roster = context.roster
     found: dict[int, str] = {}
@@ -44,7 +44,7 @@ def judge(probed: Array, context: Context) -> list[Sighting]:
     named = summaries_among(labels.values())
     for entry in (entry for entry, label in labels.items() if label in named):
         found.setdefault(entry, "is named like a statistic")
-    return [Sighting(SUMMARY_SUBJECT, entry, detail) for entry, detail in found.items()]
+    return [Flag(SUMMARY_SUBJECT, entry, detail) for entry, detail in found.items()]
 
 
 def _is_graded(values: Array) -> bool:

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from circxr.analysis.blocks import block_shape, rows_of, whole_series
 from circxr.analysis.checks import influence, summaries, times, values
+from circxr.analysis.checks.base import Context, Flag, describe, tally
 from circxr.analysis.checks.problems import Problem, Problems
-from circxr.analysis.checks.sightings import Context, Sighting, describe, tally
-from circxr.analysis.clock import NO_UNIT
-from circxr.analysis.layout import Study
-from circxr.analysis.runner import one_blas_thread
+from circxr.analysis.running.runner import one_blas_thread
+from circxr.analysis.study.blocks import block_shape, rows_of, whole_series
+from circxr.analysis.study.clock import NO_UNIT
+from circxr.analysis.study.layout import Study
 from circxr.core.records import profiles
 from circxr.core.samples import Samples
 from circxr.core.settings import Model
@@ -28,7 +28,7 @@ from circxr.core.types import Array, Call, Named, call_now
 PROBED_TIMES = 48
 PROBED_FEATURES = 3
 
-_Outcome = tuple[list[Sighting], Named]
+_Outcome = tuple[list[Flag], Named]
 """What was seen in the values, and the profile of each entry's times."""
 
 
@@ -89,12 +89,12 @@ def _problems(study: Study, period: Any, K: int, looks: int) -> list[Problem]:
     time_zero = pd.Timestamp(str(clock.origin)) if dated else None
     context = Context(study.roster, model.K, model.period, unit, looks, time_zero)
     with one_blas_thread:
-        sightings, timing = _survey(study, context)
+        flags, timing = _survey(study, context)
     problems = times.of_study(timing, study.clock, context)
     # Curves and coverage mean nothing on times that cannot serve the period.
     moot = {influence.INFLUENCE, times.COVERAGE} if problems else set()
-    sightings += times.of_subjects(timing, context)
-    found = tally((s for s in sightings if s.kind not in moot), math.prod(study.feature_shape))
+    flags += times.of_subjects(timing, context)
+    found = tally((s for s in flags if s.kind not in moot), math.prod(study.feature_shape))
     # A subject is told of by the cause, where there is one, and not again by its effect.
     outliers = found.pop(influence.INFLUENCE, [])
     explained = {one.entry for seen in found.values() for one in seen}

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from circxr.analysis.checks.base import ALARM, Context, Flag, Kind
 from circxr.analysis.checks.problems import Problem
-from circxr.analysis.checks.sightings import ALARM, Context, Kind, Sighting
-from circxr.analysis.clock import Clock
-from circxr.analysis.wording import counted
+from circxr.analysis.study.clock import Clock
+from circxr.analysis.study.wording import counted
 from circxr.core.types import Array, Named
 
 COVERAGE = Kind(
@@ -106,16 +106,16 @@ def _blind(times: Named, context: Context) -> Iterator[Problem]:
         yield Problem("times", message, advice)
 
 
-def of_subjects(times: Named, context: Context) -> Iterator[Sighting]:
+def of_subjects(times: Named, context: Context) -> Iterator[Flag]:
     for entry in np.flatnonzero(times["untimed"]).tolist():
-        yield Sighting(UNTIMED, entry, f"has {times['untimed'][entry]:,}")
+        yield Flag(UNTIMED, entry, f"has {times['untimed'][entry]:,}")
     for entry in _short(times, context).tolist():
         detail = (
             f"has {counted(times['count'][entry], 'sample')} within "
             f"{context.duration(times['arc'][entry])} of the cycle, from "
             f"{context.in_cycle(times['arc_start'][entry])}"
         )
-        yield Sighting(COVERAGE, entry, detail)
+        yield Flag(COVERAGE, entry, detail)
     apart = max(WEEKS_APART.get(context.unit, CYCLES_APART * context.period), 3 * context.period)
     # Single samples that are all far apart, as in clinical records, are no sessions.
     sessions = (times["gap"] >= apart) & (2 * times["close_steps"] >= times["count"])
@@ -124,7 +124,7 @@ def of_subjects(times: Named, context: Context) -> Iterator[Sighting]:
             f"has a gap of {context.duration(times['gap'][entry])} after "
             f"{context.moment(times['gap_start'][entry])}"
         )
-        yield Sighting(SESSIONS, entry, detail)
+        yield Flag(SESSIONS, entry, detail)
 
 
 def _short(times: Named, context: Context) -> Array:

@@ -10,15 +10,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circxr.analysis.checks.sightings import (
+from circxr.analysis.checks.base import (
     MANY_FEATURES,
     Context,
+    Flag,
     Kind,
-    Sighting,
     entry_name,
-    sight,
+    flag_where,
 )
-from circxr.analysis.wording import counted
+from circxr.analysis.study.wording import counted
 from circxr.core.records.profiles import HEAPED_CODES
 from circxr.core.types import Array, Named
 
@@ -72,13 +72,13 @@ LONG_RUN = 0.25
 LONG_REST = 0.8
 
 
-def judge(profile: Named, context: Context) -> Iterator[Sighting]:
+def judge(profile: Named, context: Context) -> Iterator[Flag]:
     far = _far_from_zero(profile, context)
     # False zeros are no part of the range that a code must lie outside.
     yield from _codes(profile | {"zeros": profile["zeros"] * ~far}, context)
     yield from _zeros(profile, far, context)
     infinite = profile["infinite"]
-    yield from sight(INFINITE, infinite > 0, lambda f, e: f"has {infinite[f, e]:,}")
+    yield from flag_where(INFINITE, infinite > 0, lambda f, e: f"has {infinite[f, e]:,}")
     yield from _flat_runs(profile, context)
     yield from _repeated_rows(profile, context)
     yield from _repeated_subjects(profile, context)
@@ -107,7 +107,7 @@ def _how_often(count: float, first: float, context: Context) -> str:
     return f"in {count:,.0f} samples, the first at {context.moment(first)}"
 
 
-def _codes(profile: Named, context: Context) -> list[Sighting]:
+def _codes(profile: Named, context: Context) -> list[Flag]:
     top, bottom = (_suspect_codes(profile, end, context) for end in ("top", "bottom"))
     low, high = _range(profile, with_zeros=True)
 
@@ -121,7 +121,7 @@ def _codes(profile: Named, context: Context) -> list[Sighting]:
         return f"has {found}, where the other values run from {low[f, 0]:.4g} to {high[f, 0]:.4g}"
 
     sides = {"top": top, "bottom": bottom}
-    return sight(CODE, top | bottom, detail)
+    return flag_where(CODE, top | bottom, detail)
 
 
 def _suspect_codes(profile: Named, end: str, context: Context) -> Array:
@@ -172,14 +172,14 @@ def _far_from_zero(profile: Named, context: Context) -> Array:
     return far & (n >= FEWEST_PLAIN) & (n >= _total(profile["zeros"]))
 
 
-def _zeros(profile: Named, far: Array, context: Context) -> list[Sighting]:
+def _zeros(profile: Named, far: Array, context: Context) -> list[Flag]:
     low, high = _range(profile, with_zeros=False)
 
     def detail(f: int, e: int) -> str:
         often = _how_often(profile["zeros"][f, e], profile["first_zero"][f, e], context)
         return f"has 0 {often}, where the other values run from {low[f, 0]:.4g} to {high[f, 0]:.4g}"
 
-    return sight(ZEROS, far & (profile["zeros"] > 0), detail)
+    return flag_where(ZEROS, far & (profile["zeros"] > 0), detail)
 
 
 def _repeat_rate(profile: Named) -> Array:
@@ -193,7 +193,7 @@ def _by_chance(rate: Array, count: Array, tries: Array) -> Array:
     return tries * rate ** (count / 2)
 
 
-def _flat_runs(profile: Named, context: Context) -> list[Sighting]:
+def _flat_runs(profile: Named, context: Context) -> list[Flag]:
     steps, span, value = (profile[f"run_{name}"] for name in ("steps", "span", "value"))
     low, high = _range(profile, with_zeros=True)
     resting = (value <= low) | (value >= high)
@@ -211,10 +211,10 @@ def _flat_runs(profile: Named, context: Context) -> list[Sighting]:
             f"{context.moment(profile['run_start'][f, e])} ({samples:,.0f} samples)"
         )
 
-    return sight(FLAT_RUN, long & rare, detail)
+    return flag_where(FLAT_RUN, long & rare, detail)
 
 
-def _repeated_rows(profile: Named, context: Context) -> list[Sighting]:
+def _repeated_rows(profile: Named, context: Context) -> list[Flag]:
     """True replicates share a time too, and sometimes a value."""
     ties, copies, count = profile["ties"], profile["copies"], profile["count"]
     suspect = (copies > 0) & ((copies == ties) | (2 * copies >= count))
@@ -224,14 +224,14 @@ def _repeated_rows(profile: Named, context: Context) -> list[Sighting]:
     only_copies = (replicates == 0) & (rate ** _total(copies) < 50 * context.alarm)
     rate = np.maximum(rate, (agreeing + 1) / (replicates + 2))
     rare = _by_chance(rate, copies, _total(ties > 0)) < context.alarm
-    return sight(
+    return flag_where(
         REPEATED_ROWS,
         suspect & (only_copies | rare),
         lambda f, e: f"has {counted(copies[f, e], 'repeat')} in {count[f, e]:,} rows",
     )
 
 
-def _repeated_subjects(profile: Named, context: Context) -> list[Sighting]:
+def _repeated_subjects(profile: Named, context: Context) -> list[Flag]:
     count = profile["count"]
     marks = np.where(count > 0, profile["fingerprint"], np.nan)
     order = np.argsort(marks, axis=1, kind="stable")
@@ -247,7 +247,7 @@ def _repeated_subjects(profile: Named, context: Context) -> list[Sighting]:
     rare = pairs * rate ** (count - profile["repeats"]) < context.alarm
     # What all subjects share, such as the light level, is part of the design.
     shared = (_total(twin >= 0) == _total(count > 0) - 1) & (_total(count > 0) > 2)
-    return sight(
+    return flag_where(
         REPEATED_SUBJECT,
         (twin >= 0) & rare & ~shared,
         lambda f, e: f"repeats all {count[f, e]:,} of {entry_name(context.roster, twin[f, e])}",

@@ -13,16 +13,17 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import AdviceError
-from circxr.analysis import fit, testing, transforms
+from circxr.analysis.calls import fit, testing
 from circxr.analysis.checks import check
-from circxr.analysis.execute import Plan, execute
 from circxr.analysis.findings.choices import GIVEN, Choices, Request, choose
 from circxr.analysis.findings.features import with_qvalues
 from circxr.analysis.findings.outline import Outline, outline, some_features
 from circxr.analysis.findings.questions import Questions, as_code, questions, rhythm_test
-from circxr.analysis.layout import Data, Selection, Study, resolve
-from circxr.analysis.results import COHORT, Field, Result, model_attrs, text_field
-from circxr.analysis.runner import Progress
+from circxr.analysis.results.labelling import COHORT, Field, Result, model_attrs, text_field
+from circxr.analysis.running.execute import Plan, execute
+from circxr.analysis.running.runner import Progress
+from circxr.analysis.study import transforms
+from circxr.analysis.study.layout import Data, Selection, Study, resolve
 from circxr.core.failures import Failure
 from circxr.core.inference import pvalues
 from circxr.core.population import parameters

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from circxr.analysis.results import TEXT_ENCODING
-from circxr.analysis.testing import qvalues
+from circxr.analysis.calls.testing import qvalues
+from circxr.analysis.results.labelling import TEXT_ENCODING
 from circxr.core.types import Array
 
 _TESTED = (

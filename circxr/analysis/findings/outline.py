@@ -11,9 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from circxr.analysis.execute import Plan, execute
-from circxr.analysis.layout import Study
-from circxr.analysis.results import COHORT, SUBJECT, Field, Result, bookkeeping, with_cohorts
+from circxr.analysis.results.labelling import (
+    COHORT,
+    SUBJECT,
+    Field,
+    Result,
+    bookkeeping,
+    with_cohorts,
+)
+from circxr.analysis.running.execute import Plan, execute
+from circxr.analysis.study.layout import Study
 from circxr.core.distributions import chi2_tail
 from circxr.core.inference import welch
 from circxr.core.inference.rhythm_tests import as_answer
@@ -22,9 +29,9 @@ from circxr.core.population.estimator import Estimator
 from circxr.core.population.methods import LINEAR
 from circxr.core.samples import Roster
 from circxr.core.settings import MAX_ORDER, Model
-from circxr.core.subjects.contradiction import contradicted
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import SubjectFits
+from circxr.core.subjects.noise_check import contradicted
 from circxr.core.subjects.pooling.none import NoPooling
 from circxr.core.subjects.pooling.partial import PartialPooling
 from circxr.core.subjects.spectral import LEAST_CYCLES

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from circxr.analysis.findings.choices import Choices, Request
-from circxr.analysis.layout import Data, Selection, Study
+from circxr.analysis.study.layout import Data, Selection, Study
 from circxr.core.inference.hypotheses import Test
 from circxr.core.settings import Model, one_of
 

@@ -21,10 +21,10 @@ from circxr.core.population import outcomes
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import spectral
 from circxr.core.subjects.bins import elapsed_cycles
-from circxr.core.subjects.contradiction import misfit
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Exclusion, SubjectFits
+from circxr.core.subjects.noise_check import misfit
 from circxr.core.types import (
     Array,
     Named,

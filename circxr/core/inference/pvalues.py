@@ -16,8 +16,8 @@ from circxr.core.inference.resampling import Job, count_extreme
 from circxr.core.inference.rhythm_tests import Answer, as_answer, flat_mean_curve, no_rhythm
 from circxr.core.population import outcomes
 from circxr.core.samples import Samples
-from circxr.core.subjects.contradiction import misleading
 from circxr.core.subjects.fits import Excess
+from circxr.core.subjects.noise_check import misleading
 from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.types import Array, Named, Runner, blank_where, run_serially
 

@@ -9,7 +9,6 @@ import xarray as xr
 
 from circxr._advice import AdviceError, Fix
 from circxr.io.dataset import arrays, facts, splits, unused
-from circxr.io.dataset.doubts import warn_of_values
 from circxr.io.dataset.series import (
     SeriesIndex,
     complete_rows,
@@ -17,6 +16,7 @@ from circxr.io.dataset.series import (
     runs,
     with_cohorts_filled,
 )
+from circxr.io.dataset.suspect_values import warn_of_values
 from circxr.io.layouts.samples import SampleRows, value_name
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
@@ -24,7 +24,7 @@ from circxr.io.tables.cells import Labels, parse_numbers, require_numbers, to_nu
 from circxr.io.tables.names import suggests_session
 from circxr.io.tables.table import Column, Table, as_text, repeated
 from circxr.io.times import dates
-from circxr.io.times.moments import HOUR, Stamps, Times
+from circxr.io.times.forms import HOUR, Stamps, Times
 from circxr.io.times.read import read_times, time_scale
 
 _MOST_LISTED = 100  # columns or notes in an attribute

@@ -13,7 +13,7 @@ from circxr.io.options import SECONDS_PER_UNIT, TIME_UNITS, Options
 from circxr.io.tables.cells import is_missing
 from circxr.io.tables.table import Column
 from circxr.io.times import dates
-from circxr.io.times.moments import Hours, Times
+from circxr.io.times.forms import Hours, Times
 
 EXCEL_DATES = (25569, 73051)  # 1970 to 2100
 _CODES = (-9999, -999, -99, 88, 99, 888, 999, 9999)

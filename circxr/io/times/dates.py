@@ -12,7 +12,7 @@ from circxr.io.options import Options
 from circxr.io.tables.cells import is_missing
 from circxr.io.tables.spelling import Date, parse_clock, parse_date, split_stamp
 from circxr.io.tables.table import Column, as_text
-from circxr.io.times.moments import HOUR, MOMENT, Stamps, duration
+from circxr.io.times.forms import HOUR, MOMENT, Stamps, duration
 
 GIVE_ZONE = Fix("Give the study's zone, such as Europe/Berlin or UTC", {"timezone": ZONE})
 _ORDERS = [Fix("The day is first", {"dayfirst": True}), Fix("The month is", {"dayfirst": False})]

@@ -12,8 +12,8 @@ from circxr.io.tables.spelling import parse_day, parse_half
 from circxr.io.tables.table import Column, as_text
 from circxr.io.times import dates
 from circxr.io.times.bare_numbers import EXCEL_DATES
+from circxr.io.times.forms import HOUR, Hours, Stamps, Times
 from circxr.io.times.hours import holds_dates
-from circxr.io.times.moments import HOUR, Hours, Stamps, Times
 
 
 def add_sixtieths(times: Times, column: Column, per_hour: int, options: Options) -> Times:

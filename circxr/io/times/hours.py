@@ -16,7 +16,7 @@ from circxr.io.tables.spelling import is_clock, is_stamp, parse_hours
 from circxr.io.tables.table import Column, as_text
 from circxr.io.times import dates
 from circxr.io.times.bare_numbers import from_numbers
-from circxr.io.times.moments import Hours, Times
+from circxr.io.times.forms import Hours, Times
 
 
 def holds_dates(column: Column) -> bool:

@@ -8,7 +8,7 @@ from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import share
 from circxr.io.tables.table import Column
-from circxr.io.times.moments import Stamps, Times
+from circxr.io.times.forms import Stamps, Times
 
 # Shuffled rows step back at every other row, and rows in order far more seldom.
 _SHUFFLED = 0.45

@@ -13,8 +13,8 @@ from circxr.io.options import Options
 from circxr.io.tables.spelling import is_clock
 from circxr.io.tables.table import Column
 from circxr.io.times import days
+from circxr.io.times.forms import Hours, Stamps, Times
 from circxr.io.times.hours import parse_times
-from circxr.io.times.moments import Hours, Stamps, Times
 from circxr.io.times.order import follow_order
 
 _SINCE = re.compile(r"\b(?:since|after|post|from|seit|nach|depuis|après|desde|tras) (.+)")

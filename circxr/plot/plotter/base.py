@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from circxr._optional import require
-from circxr.analysis.layout import Data
+from circxr.analysis.study.layout import Data
 from circxr.core.settings import is_number, whole_number
 from circxr.plot import (
     curves,

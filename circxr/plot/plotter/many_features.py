@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from circxr.analysis.layout import Selection
+from circxr.analysis.study.layout import Selection
 from circxr.plot import (
     heatmap,
     overview,

@@ -7,9 +7,9 @@ from typing import Any, cast
 
 import xarray as xr
 
-from circxr.analysis import fit as fitting
-from circxr.analysis.layout import Selection, resolve
-from circxr.analysis.wording import with_units
+from circxr.analysis.calls import fit as fitting
+from circxr.analysis.study.layout import Selection, resolve
+from circxr.analysis.study.wording import with_units
 from circxr.core.settings import one_of, whole_number
 from circxr.plot import (
     actogram,

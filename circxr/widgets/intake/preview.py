@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from circxr.analysis.clock import scale_label
-from circxr.analysis.wording import counted, with_units
+from circxr.analysis.study.clock import scale_label
+from circxr.analysis.study.wording import counted, with_units
 from circxr.plot import style
 from circxr.plot.inputs import cohort_name
 from circxr.widgets import elements

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.layout import EXCLUDED, Data, Selection, Study, resolve
-from circxr.analysis.transforms import TRANSFORMS
+from circxr.analysis.study.layout import EXCLUDED, Data, Selection, Study, resolve
+from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.core.settings import MAX_ORDER
 from circxr.core.types import Array
 from circxr.plot.inputs import Series, cohort_labels, in_memory, series_of

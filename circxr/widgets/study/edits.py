@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from circxr.analysis.layout import EXCLUDED
+from circxr.analysis.study.layout import EXCLUDED
 from circxr.widgets.study.catalogue import Catalogue, Entry
 
 

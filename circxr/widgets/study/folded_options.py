@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from circxr.analysis.transforms import TRANSFORMS
+from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.core.settings import MAX_TREND
 from circxr.core.subjects.noise import NOISE_MODELS
 from circxr.core.subjects.pooling.table import POOLINGS

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis.results import feature_dims
-from circxr.report import findings as wording
-from circxr.report.ranking import ranked_table
+from circxr.analysis.results.labelling import feature_dims
+from circxr.text import findings as wording
+from circxr.text.ranking import ranked_table
 from circxr.widgets import elements
 from circxr.widgets.background import AfterPause, OnProgress, Worker
 from circxr.widgets.study.catalogue import Position

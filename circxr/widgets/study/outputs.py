@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.layout import EXCLUDED
+from circxr.analysis.study.layout import EXCLUDED
 from circxr.core.settings import one_of
-from circxr.document import check_destination, make_report
-from circxr.document.script import READ_CALL
-from circxr.report.export import to_frame
-from circxr.report.writing import write_frames
+from circxr.report import check_destination, make_report
+from circxr.report.script import READ_CALL
+from circxr.text.export import to_frame
+from circxr.text.writing import write_frames
 from circxr.widgets.study import code_listing
 from circxr.widgets.study.state import State
 

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import Advice
-from circxr.analysis import fit, transforms
-from circxr.analysis.advice import suggestions
-from circxr.analysis.layout import resolve
-from circxr.analysis.wording import counted
+from circxr.analysis.calls import fit
+from circxr.analysis.calls.advice import suggestions
+from circxr.analysis.study import transforms
+from circxr.analysis.study.layout import resolve
+from circxr.analysis.study.wording import counted
 from circxr.plot.inputs import Scene, by_method, one_feature
 from circxr.widgets.background import OnProgress
 from circxr.widgets.remedies import Notice

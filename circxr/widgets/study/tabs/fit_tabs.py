@@ -7,7 +7,7 @@ from typing import Any
 from circxr._advice import Advice
 from circxr.plot import clock, curves, forest
 from circxr.plot.inputs import by_method, one_feature
-from circxr.report import tables
+from circxr.text import tables
 from circxr.widgets import elements
 from circxr.widgets.study.state import PAIRING, State
 from circxr.widgets.study.tabs.tab import Tab

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.diagnosis import NOTABLE_FLOOR
-from circxr.analysis.wording import counted
+from circxr.analysis.running.diagnosis import NOTABLE_FLOOR
+from circxr.analysis.study.wording import counted
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS
 from circxr.plot import evidence
 from circxr.plot.inputs import by_method, one_feature
-from circxr.report import tables
+from circxr.text import tables
 from circxr.widgets import elements
 from circxr.widgets.panels import Panels
 from circxr.widgets.study.calls import RESAMPLING, AccessorCall, Question, Settings

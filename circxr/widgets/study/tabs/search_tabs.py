@@ -12,7 +12,7 @@ import xarray as xr
 from circxr._advice import Advice, Fix
 from circxr.plot import evidence, residuals
 from circxr.plot.inputs import cohort_name, one_feature
-from circxr.report import tables
+from circxr.text import tables
 from circxr.widgets import elements
 from circxr.widgets.panels import WIDTH
 from circxr.widgets.remedies import AdviceList

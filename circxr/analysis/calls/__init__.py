@@ -1,0 +1,1 @@
+"""One module for each call of the accessor: fits, tests, searches and measures."""

@@ -1,0 +1,1 @@
+"""Results as Datasets: their labels, their settings, and their match to measurements."""

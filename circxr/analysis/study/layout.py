@@ -1,0 +1,323 @@
+"""Find the subjects, times and cohorts in any accepted layout, and bring them to one form."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from circxr._advice import AdviceError, Fix
+from circxr.analysis.study.clock import Clock
+from circxr.analysis.study.covariates import Covariates
+from circxr.analysis.study.roles import (
+    Data,
+    Roles,
+    Variables,
+    check_features,
+    find_roles,
+    variables_of,
+)
+from circxr.analysis.study.wording import listing
+from circxr.core.samples import Roster
+from circxr.core.types import Array
+
+__all__ = ["Data", "Selection", "Study", "listing", "resolve"]
+
+EXCLUDED = "excluded_subjects"
+"""The attribute that holds, as JSON, the subjects that the user removed and why."""
+ONE_SERIES = "series"
+"""The subject label of a series that has none."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which measurements to analyse, and what the user calls their dimensions."""
+
+    var: Hashable | None = None
+    subject: str | None = None
+    time: str | None = None
+    cohort: str | None = None
+    origin: Any = None
+    cohorts: Any = None
+    covariates: str | Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    values: Any
+    """NumPy or dask, with shape (features ..., roster entry, sample)."""
+    times: Array
+    """Shape (roster entry or 1, sample)."""
+    roster: Roster
+    clock: Clock
+    covariates: Covariates
+    array: xr.DataArray
+    """The measurements in the user's layout."""
+    feature_dims: tuple[Hashable, ...]
+    subject_dim: Hashable | None
+    """None for one series, which has one roster entry a cohort."""
+    cohort_dim: Hashable | None
+    """None unless the layout is a cube."""
+    grouped: bool
+    """Whether results get a cohort dimension."""
+    sample_dim: Hashable | None
+    """None for one sample a subject."""
+    zeros: Array | None = None
+    """Each roster entry's own time 0, if ``origin`` named a marker."""
+    kept: Array | None = None
+    """With chosen cohorts, each roster entry's position in the flattened `entry_dims`."""
+
+    @property
+    def entry_dims(self) -> list[Hashable]:
+        """The dimensions of `array` that the roster's entries run over."""
+        return [dim for dim in (self.cohort_dim, self.subject_dim) if dim is not None]
+
+    @property
+    def lazy(self) -> bool:
+        return not isinstance(self.values, np.ndarray)
+
+    @property
+    def feature_shape(self) -> tuple[int, ...]:
+        return tuple(self.values.shape[:-2])
+
+
+def resolve(data: Data, selection: Selection) -> Study:
+    """Check the layout and flatten it. No measurement is computed or changed."""
+    if "circxr_result" in data.attrs:
+        raise ValueError("This is a result, not measurements. Call this method on the data.")
+    variables = variables_of(data)
+    roles = find_roles(data, selection.subject, selection.time, selection.cohort)
+    entry_dims, sample_dims = roles.entry_dims, roles.sample_dims
+    if isinstance(selection.origin, str) and selection.origin in variables:
+        clock = Clock.from_marker(variables, roles, selection.origin)
+    else:
+        clock = Clock.of(variables[roles.time_name], roles.time_name, selection.origin)
+    given = _covariates(variables, selection, roles)
+    labels = [selection.subject or "subject", selection.cohort or "cohort"]
+    not_measured = [roles.time_name, clock.origin, *labels, *given]
+    array = _measurements(data, selection.var, [*entry_dims, *sample_dims], not_measured)
+    feature_dims = tuple(dim for dim in array.dims if dim not in (*entry_dims, *sample_dims))
+    check_features(data, roles, feature_dims)
+    cohort, subject, cohorts, subjects = _entries(data, roles)
+    grouped = roles.cohort_dim is not None or roles.cohort_labels is not None
+
+    def per_entry(variable: xr.Variable, *more: Hashable) -> Array:
+        sizes = {dim: data.sizes[dim] for dim in (*entry_dims, *more)}
+        values = (
+            xr.Variable(variable.dims, variable.values, fastpath=True)
+            .set_dims(sizes)
+            .transpose(*sizes)
+            .values
+        )
+        return values.reshape(len(cohort), -1)
+
+    values = _flattened(array, feature_dims, roles)
+    shared_times = clock.times.dims == (roles.sample_dim,)
+    times = clock.times.values[None] if shared_times else per_entry(clock.times, *sample_dims)
+    columns: dict[str, Any] = {name: _plain(per_entry(v)[:, 0]) for name, v in given.items()}
+    zeros = None if clock.zeros is None else per_entry(clock.zeros)[:, 0]
+    kept = None
+    if selection.cohorts is not None:
+        chosen = _choose(cohorts if grouped else [], selection.cohorts)
+        position = np.full(len(cohorts), -1)
+        position[chosen] = np.arange(len(chosen))
+        kept = np.flatnonzero(position[cohort] >= 0)
+        if len(kept) < len(cohort):
+            values = values[..., kept, :]
+            times = times if len(times) == 1 else times[kept]
+        columns = {name: column[kept] for name, column in columns.items()}
+        zeros = None if zeros is None else zeros[kept]
+        cohort, subject, cohorts = position[cohort[kept]], subject[kept], cohorts[chosen]
+
+    if zeros is not None:
+        _refuse_missing_markers(selection.origin, zeros, values, subjects[subject])
+    categories = {n: v.dtype for n, v in given.items() if isinstance(v.dtype, pd.CategoricalDtype)}
+    columns |= {name: pd.Categorical(columns[name], dtype=d) for name, d in categories.items()}
+    covariates = Covariates.of(columns, len(cohort))
+    labelled = roles.subject_labels is not None and roles.subject_dim is not None
+    roster = Roster(
+        cohort, subject, cohorts, subjects, covariates.columns, covariates.missing, labelled
+    )
+    return Study(
+        values,
+        times,
+        roster,
+        clock,
+        covariates,
+        array,
+        feature_dims,
+        roles.subject_dim,
+        roles.cohort_dim,
+        grouped,
+        roles.sample_dim,
+        zeros,
+        kept,
+    )
+
+
+def _refuse_missing_markers(name: str, zeros: Array, values: Any, subjects: Array) -> None:
+    """Entries without data need no marker. Lazy data show which those are only on computing."""
+    lacking = np.flatnonzero(~np.isfinite(zeros))
+    if isinstance(values, np.ndarray):
+        seen = ~np.isnan(values[..., lacking, :]).all(axis=-1)
+        lacking = lacking[np.any(seen, axis=tuple(range(seen.ndim - 1)))]
+    elif len(lacking) < len(zeros):
+        return
+    if len(lacking):
+        raise AdviceError(
+            f"The origin {name!r} is missing for {listing(dict.fromkeys(subjects[lacking]))}.",
+            [Fix("Fill it in, or leave out those subjects")],
+        )
+
+
+def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
+    """Each entry's cohort and subject as positions, then the labels of cohorts and of subjects."""
+    if roles.subject_dim is not None:
+        n_subjects, labels = data.sizes[roles.subject_dim], roles.subject_labels
+    else:
+        label = ONE_SERIES if roles.subject_labels is None else roles.subject_labels.values
+        n_subjects, labels = 1, xr.Variable("subject", np.atleast_1d(label))
+    subject, subjects = _factorise(labels, n_subjects, sort=False)
+    if roles.cohort_dim is not None:
+        code, cohorts = _factorise(roles.cohort_labels, data.sizes[roles.cohort_dim], sort=False)
+        cohort, subject = np.repeat(code, n_subjects), np.tile(subject, len(code))
+    elif roles.cohort_labels is not None:
+        cohort, cohorts = _factorise(roles.cohort_labels, n_subjects, sort=True)
+    else:
+        cohort, cohorts = np.zeros(n_subjects, int), np.array(["all"], object)
+
+    cells = np.bincount(cohort * len(subjects) + subject)
+    if cells.max() > 1:
+        c, s = divmod(int(cells.argmax()), len(subjects))
+        fix = "Give each subject and cohort its own label, or join that subject's samples."
+        if roles.sample_dim is None:
+            fix = (
+                "If this is a table of repeated measures with a row for each sample, reshape it "
+                "with circxr.from_dataframe."
+            )
+        raise ValueError(
+            f"Subject {listing([subjects[s]])} appears twice in cohort {listing([cohorts[c]])}. "
+            + fix
+        )
+    return cohort, subject, cohorts, subjects
+
+
+def _flattened(array: xr.DataArray, feature_dims: tuple[Hashable, ...], roles: Roles) -> Any:
+    """The measurements with shape (features ..., entry, sample)."""
+    values = array.variable.transpose(*feature_dims, *roles.entry_dims, *roles.sample_dims).data
+    if roles.sample_dim is None:
+        values = values[..., None]
+    if roles.subject_dim is None:
+        values = values[..., None, :]
+    return values if roles.cohort_dim is None else _merge_cohorts(values)
+
+
+def _measurements(
+    data: Data, var: Hashable | None, dims: list[Hashable], not_measured: list[Any]
+) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        if var is not None and var != data.name:
+            raise ValueError(f"This DataArray is {data.name!r}, not {var!r}: leave out var.")
+        array = data
+    else:
+        fitting = [
+            n
+            for n in data.data_vars
+            if set(dims) <= set(data.variables[n].dims) and n not in not_measured
+        ]
+        numeric = [n for n in fitting if data.variables[n].dtype.kind in "iufb"] or fitting
+        if var is None and len(numeric) != 1:
+            raise ValueError(
+                f"Name the variable to analyse; those with the dimensions {listing(dims)} are: "
+                f"{listing(numeric)}. To analyse several at once, use ds.to_dataarray('feature')."
+            )
+        if var is not None and not (isinstance(var, Hashable) and var in data.data_vars):
+            raise ValueError(f"There is no variable {var!r}. Choose one of: {listing(numeric)}.")
+        array = data[numeric[0] if var is None else var]
+    name = array.name or "the array"
+    if not set(dims) <= set(array.dims):
+        raise ValueError(
+            f"{name!r} needs the dimensions {listing(dims)}; it has {listing(array.dims)}."
+        )
+    if empty := [dim for dim, size in array.sizes.items() if size == 0]:
+        raise ValueError(
+            f"{name!r} is empty along {listing(empty)}. Check the selection that made it."
+        )
+    if not isinstance(array.dtype, np.dtype) or array.dtype.kind not in "iufb":
+        raise TypeError(
+            f"{name!r} must hold real numbers, but holds {array.dtype} (text, perhaps). Convert it "
+            "with .astype(float), or read the table with circxr.read_table, which names bad cells."
+        )
+    if EXCLUDED in data.attrs and EXCLUDED not in array.attrs:
+        return array.assign_attrs({EXCLUDED: data.attrs[EXCLUDED]})
+    return array
+
+
+def _plain(values: Array) -> Array:
+    """Zarr returns text in NumPy's variable-width dtype, which pandas does not take."""
+    return values.astype(object) if values.dtype.kind == "T" else values
+
+
+def _factorise(labels: xr.Variable | None, size: int, sort: bool) -> tuple[Array, Array]:
+    if labels is None:
+        return np.arange(size), np.arange(size)
+    categorical = isinstance(labels.dtype, pd.CategoricalDtype)
+    values = pd.Categorical(labels.data) if categorical else _plain(labels.values)
+    codes, distinct = pd.factorize(
+        values.astype(object) if values.dtype.kind == "U" else values, sort=sort
+    )
+    if (codes < 0).any():
+        raise ValueError(
+            f"{(codes < 0).sum()} labels along {labels.dims[0]!r} are missing, the first at "
+            f"position {(codes < 0).argmax()}. Label those subjects and their cohorts, or drop "
+            "them."
+        )
+    distinct = np.asarray(distinct)
+    if distinct.dtype.kind in "iufb":
+        return codes, distinct
+    return codes, np.array(
+        [v.decode() if isinstance(v, bytes) else str(v) for v in distinct], object
+    )
+
+
+def _merge_cohorts(values: Any) -> Any:
+    if isinstance(values, np.ndarray):
+        return values.reshape(*values.shape[:-3], -1, values.shape[-1])
+    merged: Any = np.concatenate([values[..., c, :, :] for c in range(values.shape[-3])], axis=-2)
+    return merged.rechunk({merged.ndim - 2: -1}) if values.numblocks[-3:-1] == (1, 1) else merged
+
+
+def _choose(labels: Any, wanted: Any) -> list[int]:
+    wanted = [wanted] if np.ndim(wanted) == 0 else np.asarray(wanted, object).tolist()
+    known = list(labels)
+    unknown = [label for label in wanted if label not in known]
+    if unknown or not wanted:
+        raise ValueError(
+            f"There is no cohort {listing(unknown)}. The cohorts are: {listing(known)}."
+        )
+    if len(set(wanted)) < len(wanted):
+        raise ValueError(f"cohorts names one cohort twice: {listing(wanted)}. List each once.")
+    return [known.index(label) for label in wanted]
+
+
+def _covariates(variables: Variables, selection: Selection, roles: Roles) -> dict[str, xr.Variable]:
+    entry_dims = roles.entry_dims
+    given = selection.covariates
+    names = [] if given is None else [given] if isinstance(given, str) else list(given)
+    valid = [
+        n
+        for n, v in variables.items()
+        if roles.subject_dim in v.dims and set(v.dims) <= set(entry_dims)
+    ]
+    if unknown := [name for name in names if name not in valid]:
+        valid = [name for name in valid if name not in entry_dims]
+        raise AdviceError(
+            f"A covariate needs one value for each subject, which {listing(unknown)} does not "
+            f"have. Choose from: {listing(valid)}.",
+            [Fix("Or add it to the data, as a column or a coordinate on the subjects")],
+        )
+    return {name: variables[name] for name in names}

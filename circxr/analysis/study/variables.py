@@ -1,0 +1,24 @@
+"""The measured variables of a Dataset, for the calls that treat them all."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+from circxr.analysis.study.layout import Data, Selection, Study, resolve
+from circxr.analysis.study.roles import find_roles
+
+
+def each_variable(data: Data, selection: Selection) -> list[Study]:
+    """The selected variable or, if none is, each numeric one over subjects and samples."""
+    if selection.var is not None or isinstance(data, xr.DataArray) or "circxr_result" in data.attrs:
+        return [resolve(data, selection)]
+    roles = find_roles(data, selection.subject, selection.time, selection.cohort)
+    needed = {*roles.entry_dims, *roles.sample_dims}
+    labels = {roles.time_name, selection.subject or "subject", selection.cohort or "cohort"}
+    names = [
+        name
+        for name, array in data.data_vars.items()
+        if needed <= set(array.dims) and array.dtype.kind in "iufb" and name not in labels
+    ]
+    # With none, `resolve` says what is missing.
+    return [resolve(data, replace(selection, var=name)) for name in names or [None]]

@@ -1,0 +1,119 @@
+"""The findings of one variable by both methods, and the calls that gave them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from circxr.analysis.results.labelling import feature_dims
+from circxr.analysis.running.runner import Progress
+from circxr.analysis.study.layout import Data
+from circxr.analysis.study.wording import counted
+
+_OTHER_METHOD = {"rts": "sts", "sts": "rts"}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    data: Data
+    var: Hashable | None
+    """None for a DataArray."""
+    results: dict[str, xr.Dataset]
+    """Findings in memory, by method. The first is the one that is put in words."""
+    options: dict[str, dict[str, Any]]
+    """The keywords of ``findings()`` that gave each."""
+    no_other_method: str = ""
+    """Why there is only one result."""
+
+    @property
+    def found(self) -> xr.Dataset:
+        return next(iter(self.results.values()))
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return next(iter(self.options.values()))
+
+    @property
+    def side_by_side(self) -> list[xr.Dataset]:
+        """STS, then RTS."""
+        return [self.results[method] for method in ("sts", "rts") if method in self.results]
+
+    @property
+    def measurements(self) -> Any:
+        return self.data if self.var is None else self.data[self.var]
+
+    @property
+    def name(self) -> str:
+        """Of what was measured, whatever scale it was analysed on."""
+        array = self.measurements
+        name = str(array.attrs.get("long_name", array.name or "value"))
+        if not self.has_features or self.is_by_cycle:
+            return name
+        features = counted(self.n_features, "feature")
+        return features if name == "value" else f"{name} ({features})"
+
+    @property
+    def is_by_cycle(self) -> bool:
+        return list(feature_dims(self.found)) == ["cycle"]
+
+    @property
+    def n_features(self) -> int:
+        return math.prod(self.found.sizes[dim] for dim in feature_dims(self.found))
+
+    @property
+    def has_features(self) -> bool:
+        return bool(feature_dims(self.found))
+
+    @property
+    def is_one_series(self) -> bool:
+        """In each cohort."""
+        return bool(self.found["n_subjects"].max() <= 1)
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.found.attrs['confidence_level']:g}%"
+
+    @property
+    def alpha(self) -> float:
+        return 1 - float(self.found.attrs["confidence_level"])
+
+
+def analyse(
+    data: Data, var: Hashable | None, options: Mapping[str, Any], progress: Progress
+) -> Analysis:
+    def findings(keywords: Mapping[str, Any]) -> xr.Dataset:
+        return data.cosinor.findings(var, **keywords, progress=progress).compute()
+
+    found = findings(options)
+    method = found.attrs["method"]
+    results, asked = {method: found}, {method: dict(options)}
+    if found.attrs["pooling"] == "complete":
+        return Analysis(data, var, results, asked, _why_one_curve(found))
+    other = _OTHER_METHOD[method]
+    again = {**options, "K": int(found.attrs["K"]), "method": other, "debias": None}
+    if other == "rts" and found.attrs["pooling"] == "none" and found.attrs["inference"] == "f":
+        again["inference"] = None  # the classical F test is of STS alone
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the first call has given the same ones
+            results[other], asked[other] = findings(again), again
+    except ValueError as error:
+        return Analysis(data, var, results, asked, f"There is no {other.upper()} estimate. {error}")
+    return Analysis(data, var, results, asked)
+
+
+def _why_one_curve(found: xr.Dataset) -> str:
+    cause = "all of a cohort's samples are fitted together"
+    if found["n_subjects"].max() <= 1:
+        cause = "each curve here is that of one series"
+    elif found["subject_n_samples"].max() <= 1:
+        cause = "each subject gave one sample"
+    return (
+        "STS and RTS cannot be set side by side. Both average the curves of several "
+        f"subjects, but {cause}."
+    )

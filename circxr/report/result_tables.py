@@ -1,0 +1,193 @@
+"""One feature's estimates and tests as tables for a paper, with STS beside RTS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from circxr.analysis.results.labelling import with_cohorts
+from circxr.report.analysis import Analysis
+from circxr.report.cells import (
+    BLANK,
+    DOUBT,
+    doubt_note,
+    each_method,
+    interval_cell,
+    method_label,
+    method_notes,
+    moment_unit,
+    p_cell,
+    peak_cell,
+    row_name,
+    signed,
+    value_unit,
+    with_powers,
+)
+from circxr.report.parts import Group, PageTable
+from circxr.text.tables import moment, number, with_p
+
+Cells = Iterator[tuple[str, list[str]]]
+"""The name of each row, and one method's cells in it."""
+
+
+def tables(analysis: Analysis) -> list[PageTable]:
+    made = [_estimates(analysis)]
+    if "pair" in analysis.found.dims:
+        made.append(_differences(analysis))
+    if "covariate" in analysis.found.dims:
+        made.append(_effects(analysis))
+    return made
+
+
+def _whole_rhythm(row: xr.Dataset, name: str, n_tests: int) -> Cells:
+    """A p-value that was adjusted from the least that resampling can give is only a bound."""
+    text, n_resamples = p_cell(row, name), row.attrs.get("n_resamples")
+    if n_resamples and np.isclose(row[name].item(), n_tests / (n_resamples + 1)):
+        text = f"≤ {np.format_float_positional(np.ceil(1000 * row[name].item() - 1e-9) / 1000)}"
+    yield "Rhythm as a whole", ["", text]
+
+
+def _merged(rows: Sequence[xr.Dataset], cells: Callable[[xr.Dataset], Cells]) -> list[list[str]]:
+    """The methods' cells side by side, in the order of the method that has most rows."""
+    each = [dict(cells(row)) for row in rows]
+    blanks = {
+        name: [BLANK if cell else "" for cell in own]
+        for found in sorted(each, key=len, reverse=True)
+        for name, own in found.items()
+    }
+    return [
+        [name, *(cell for found in each for cell in found.get(name, blank))]
+        for name, blank in blanks.items()
+    ]
+
+
+def _parameters(cohort: xr.Dataset) -> Cells:
+    attrs, unit, K = cohort.attrs, value_unit(cohort), cohort.attrs["K"]
+    if failure := cohort["failure"].item():
+        yield "Not fitted", [failure]
+        return
+    doubt = "" if cohort["rhythm_pvalue"] <= 1 - attrs["confidence_level"] else DOUBT
+    yield row_name("Midline", unit), [interval_cell(cohort, "midline")]
+    if attrs["transform"]:
+        yield "Geometric mean", [interval_cell(cohort, "geometric_midline")]
+    for k in range(1, K + 1):
+        part = cohort.sel(harmonic=k)
+        yield row_name("Amplitude", unit, k, K), [interval_cell(part, "amplitude") + doubt]
+        if attrs["transform"] and K == 1:
+            yield "Peak-to-trough ratio", [interval_cell(part, "peak_trough_ratio") + doubt]
+        yield row_name("Peak time", moment_unit(cohort), k, K), [peak_cell(part, k) + doubt]
+        # Only under partial pooling is the spread free of noise.
+        if k == 1 and attrs["pooling"] == "partial" and attrs["method"] == "rts":
+            name = row_name("SD of subjects' peak times", attrs["time_units"], k, K)
+            yield name, [interval_cell(part, "peak_time_spread") + doubt]
+    for end in ("peak", "trough") if K > 1 else ():
+        height = signed(number(cohort[f"curve_{end}"].item(), 12 * cohort["midline_se"].item()))
+        when = moment(cohort[f"curve_{end}_time"].item(), attrs["period"], cohort)
+        yield row_name(f"Whole curve's {end}", unit), [f"{height} at {when}{doubt}"]
+
+
+def _estimates(analysis: Analysis) -> PageTable:
+    found, groups = with_cohorts(analysis.found), []
+    for c, label in enumerate(found["cohort"].values):
+        n, pvalue = int(found["n_subjects"][c]), found["rhythm_pvalue"][c].item()
+        facts = "one series" if n == 1 else f"n = {n:,}"
+        facts += (
+            f"; test for a rhythm, {with_powers(with_p(pvalue))}" if np.isfinite(pvalue) else ""
+        )
+        heading = f"{label} ({facts})" if "cohort" in analysis.found.coords else facts
+        groups.append(Group(heading, _merged(each_method(analysis, cohort=c), _parameters)))
+    whose = "the curve's" if found.attrs["K"] == 1 else "a harmonic's"
+    notes = [
+        "The midline is the mean over the cycle (MESOR). An amplitude is half the distance from "
+        f"{whose} trough to its peak, and a peak time is an acrophase.",
+        *method_notes(analysis),
+        *doubt_note(groups, "There is no clear evidence of a rhythm, so this may describe noise."),
+    ]
+    caption = f"Rhythm parameters, with {analysis.level} confidence intervals."
+    return PageTable(
+        caption, ["Parameter", *map(method_label, analysis.side_by_side)], groups, notes
+    )
+
+
+def _spans_the_cycle(pair: xr.Dataset) -> bool:
+    """Whether the interval of one harmonic's shift excludes nothing."""
+    low, high = pair["peak_time_difference_ci"].values
+    cycle = pair.attrs["period"] / pair["harmonic"].item()
+    return bool(high - low >= cycle or np.isclose(high - low, cycle))
+
+
+def _changes(row: xr.Dataset, suffix: str, doubt: str = "") -> Cells:
+    """Of a pair's differences or a covariate's effects. ``doubt`` marks the peak times."""
+    unit, K = value_unit(row), row.attrs["K"]
+
+    def cells(part: xr.Dataset, name: str, mark: str = "") -> list[str]:
+        text = interval_cell(part, name + suffix)
+        if name + suffix == "peak_time_difference" and _spans_the_cycle(part):
+            text = f"{signed(number(part[name + suffix].item(), part.attrs['period']))} (any shift)"
+        return [text + mark, p_cell(part, f"{name}{suffix}_pvalue")]
+
+    yield row_name("Midline", unit), cells(row, "midline")
+    for k in range(1, K + 1):
+        part = row.sel(harmonic=k)
+        yield row_name("Amplitude", unit, k, K), cells(part, "amplitude")
+        yield row_name("Peak time", row.attrs["time_units"], k, K), cells(part, "peak_time", doubt)
+
+
+def _pair(pair: xr.Dataset) -> Cells:
+    if failure := pair["difference_failure"].item():
+        yield "Not compared", [failure, ""]
+        return
+    both = pair["rhythm_pvalue"].sel(cohort=[pair["compared"].item(), pair["reference"].item()])
+    rhythmic = (both <= 1 - pair.attrs["confidence_level"]).all()
+    yield from _changes(pair, "_difference", "" if rhythmic else DOUBT)
+    if pair.attrs["transform"]:
+        yield "Ratio of geometric means", [interval_cell(pair, "midline_ratio"), ""]
+    if pair.attrs["transform"] and pair.attrs["K"] == 1:
+        ratio = interval_cell(pair.sel(harmonic=1), "swing_ratio")
+        yield "Ratio of peak-to-trough ratios", [ratio, ""]
+    if "coherence_difference_pvalue" in pair:
+        mark = "" if rhythmic else DOUBT
+        yield "Scatter of peak times", ["", p_cell(pair, "coherence_difference_pvalue") + mark]
+    yield from _whole_rhythm(pair, "pair_difference_pvalue", pair.attrs["n_pairs"])
+
+
+def _overall(result: xr.Dataset) -> Cells:
+    return _whole_rhythm(result, "difference_pvalue", 1)
+
+
+def _with_p_columns(analysis: Analysis) -> list[str]:
+    return ["Parameter", *(c for r in analysis.side_by_side for c in (method_label(r), "p"))]
+
+
+def _differences(analysis: Analysis) -> PageTable:
+    found, groups = analysis.found, []
+    n_pairs = found.sizes["pair"]
+    if n_pairs > 1:
+        groups.append(Group("All cohorts", _merged(analysis.side_by_side, _overall)))
+    for p in range(n_pairs):
+        heading = f"{found['compared'].values[p]} minus {found['reference'].values[p]}"
+        groups.append(Group(heading, _merged(each_method(analysis, pair=p), _pair)))
+    notes = [
+        "A positive difference in peak time is a later peak. The rhythm as a whole is amplitude "
+        "and peak time together, without the midline."
+    ]
+    if n_pairs > 1:
+        notes.append(
+            f"Intervals and p-values of pairs are Bonferroni-adjusted for {n_pairs} pairs."
+        )
+    notes += doubt_note(groups, "Peak times cannot be compared without a rhythm in both cohorts.")
+    caption = f"Differences between cohorts, with {analysis.level} confidence intervals."
+    return PageTable(caption, _with_p_columns(analysis), groups, notes)
+
+
+def _effects(analysis: Analysis) -> PageTable:
+    groups = [
+        Group(
+            str(name), _merged(each_method(analysis, covariate=i), lambda r: _changes(r, "_effect"))
+        )
+        for i, name in enumerate(analysis.found["covariate"].values)
+    ]
+    caption = f"Effect of one unit of each covariate, with {analysis.level} confidence intervals."
+    return PageTable(caption, _with_p_columns(analysis), groups)

@@ -1,1 +1,0 @@
-"""The paper's two simulation studies. Run them with ``python -m circxr.simulation.paper``."""

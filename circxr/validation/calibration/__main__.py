@@ -1,0 +1,76 @@
+"""Regenerate the calibration tables: ``python -m circxr.validation.calibration``."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from circxr.validation.calibration.measures import Case
+from circxr.validation.calibration.sections import SECTIONS, WIDE
+
+
+def _target(case: Case, value: float) -> str:
+    if np.isfinite([case.low, case.high]).all():
+        text = f"{case.low:g} to {case.high:g}"
+    elif np.isfinite([case.low, case.high]).any():
+        text = f"≥ {case.low:g}" if np.isfinite(case.low) else f"≤ {case.high:g}"
+    else:
+        return ""
+    return text if case.low <= value <= case.high else f"{text}, **missed**"
+
+
+def _markdown(header: list[str], rows: list[list[str]]) -> str:
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+def table(section: str, trials: int | None) -> str:
+    """Run one section, printing each figure as it is ready, and return it as Markdown."""
+    print(section)
+    rows, cells = [], {}
+    for case in SECTIONS[section]():
+        value, error = case.run(trials)
+        figure = f"{value:.3f} ± {error:.3f}" if np.isfinite(value) else "refused"
+        target = _target(case, value)
+        rows.append([case.setting, case.quantity, figure, f"{trials or case.trials:,}", target])
+        cells[case.setting, case.quantity] = f"**{figure}**" if "missed" in target else figure
+        print(*rows[-1], sep=" | ", flush=True)
+    if section not in WIDE:
+        return _markdown(["Setting", "Quantity", "Figure ± SE", "Trials", "Target"], rows)
+    settings, quantities = (list(dict.fromkeys(names)) for names in zip(*cells, strict=True))
+    rows = [[row, *(cells.get((row, column), "") for column in quantities)] for row in settings]
+    return _markdown(["Setting", *quantities], rows)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m circxr.validation.calibration")
+    parser.add_argument("--only", nargs="+", choices=list(SECTIONS), default=list(SECTIONS))
+    parser.add_argument("--trials", type=int, help="a multiple of 250; by default each row's own")
+    parser.add_argument(
+        "--update",
+        type=Path,
+        help="a Markdown page, or a folder of them, whose marked tables to replace",
+    )
+    options = parser.parse_args(arguments)
+    if options.trials is not None and (options.trials < 1 or options.trials % 250):
+        parser.error(f"--trials must be a positive multiple of 250; got {options.trials}")
+    for section in options.only:
+        marked = re.compile(rf"(<!-- {section} -->\n).*?(<!-- end -->)", re.DOTALL)
+        page = options.update and _page_with(marked, options.update)
+        if options.update and page is None:
+            sys.exit(f"{options.update} lacks the markers <!-- {section} --> and <!-- end -->.")
+        rows = table(section, options.trials)
+        if page:
+            text = page.read_text(encoding="utf-8")
+            page.write_text(marked.sub(rf"\g<1>{rows}\n\g<2>", text), encoding="utf-8")
+
+
+def _page_with(marked: re.Pattern[str], place: Path) -> Path | None:
+    pages = sorted(place.rglob("*.md")) if place.is_dir() else [place]
+    return next((page for page in pages if marked.search(page.read_text(encoding="utf-8"))), None)
+
+
+if __name__ == "__main__":
+    main()
