@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels
+from circxr.accessor.base import Accessor, Labels, Names
 from circxr.analysis.calls import rest_activity
 from circxr.analysis.checks import Problems, check_variables
 from circxr.analysis.study import cycles, wear
@@ -170,6 +170,9 @@ class Inspecting(Accessor):
         *,
         bin_width: Any = 1,
         cohorts: Labels = None,
+        paired: bool | None = None,
+        covariates: Names = None,
+        confidence_level: float = 0.95,
         subject: str | None = None,
         time: str | None = None,
         cohort: str | None = None,
@@ -189,7 +192,10 @@ class Inspecting(Accessor):
             The variable to analyse. It may be left out where only one fits.
         bin_width : float or timedelta
             The bins of IS and IV, in hours. It must divide the day.
-        cohorts, subject, time, cohort, origin : optional
+        paired : bool, optional
+            Whether a label in several cohorts is one subject. By default it is, if the cohorts
+            share most of their labels; ``n_paired`` shows it.
+        cohorts, covariates, confidence_level, subject, time, cohort, origin : optional
             As in `fit_rts`.
 
         Returns
@@ -198,7 +204,9 @@ class Inspecting(Accessor):
             ``subject_IS``, ``subject_IV``, ``subject_RA``, ``subject_L5``, ``subject_M10``,
             ``subject_L5_onset`` and ``subject_M10_onset``; ``subject_days`` of valid bins; and
             ``subject_limitation``, the reason for any NaN. By cohort, their means as ``IS`` and so
-            on, with ``_sd``; onsets are averaged round the clock. Lazy if the data are chunked.
+            on, with ``_sd``, ``_se`` and ``_ci``; onsets are averaged round the clock. By pair,
+            ``IS_difference`` and so on, with ``_ci`` and ``_pvalue``, adjusted for the number of
+            pairs. Lazy if the data are chunked.
 
         Examples
         --------
@@ -206,5 +214,6 @@ class Inspecting(Accessor):
         >>> ds.cosinor.rest_activity().subject_IS.sizes["subject"]
         8
         """
-        study = resolve(self._data, Selection(var, subject, time, cohort, origin, cohorts))
-        return rest_activity.rest_activity(study, bin_width)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        study = resolve(self._data, selection)
+        return rest_activity.rest_activity(study, bin_width, paired, confidence_level)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from circxr.core.linalg import diagonal
 from circxr.core.types import Array
 
 
@@ -95,6 +96,15 @@ def _with_corner(matrix: Array, corner: Array) -> Array:
     matrix[:, 0] *= scale
     matrix[0, 0] = corner[0, 0]
     return matrix
+
+
+def contrast(both: Estimates) -> tuple[Array, Array, Array]:
+    """The second cohort's value less the first's, its standard error and degrees of freedom."""
+    own = [diagonal(both.covariance[c, c]) for c in (0, 1)]
+    se = np.sqrt(np.maximum(diagonal(both.contrast_covariance(1, 1, 0)), 0.0))
+    own_df = [both.df_by_row(c) for c in (0, 1)]
+    df = np.where(both.shared_df, np.minimum(*own_df), satterthwaite(own, own_df))
+    return both.value[1] - both.value[0], se, df
 
 
 def satterthwaite(variances: Sequence[Array], df: Sequence[Array]) -> Array:

@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -126,6 +127,24 @@ class Roster:
         for row, group in zip(place, groups, strict=True):
             row[self.subject[group]] = group
         return list(place[:, (place >= 0).all(axis=0)])
+
+    def pairs_up(self, present: Array) -> Array:
+        """Whether the ``present`` entries (entry, feature) make a crossover, by feature.
+
+        Every two cohorts must share three or more labels, and half of the larger one's. Pairing
+        is valid even for labels that are only reused, but it leaves out who has no partner.
+        """
+        sizes = self.totals(present)
+        possible = self.labelled and not len(self.covariates)
+        crossover = ((sizes > 0).sum(axis=0) > 1) & possible
+        for a, b in combinations(range(self.n_cohorts), 2):
+            if not crossover.any():
+                break
+            first, second = self.groups((a, b), paired=True)
+            both = (present[first] & present[second]).sum(axis=0)
+            enough = (both > 2) & (2 * both >= np.maximum(sizes[a], sizes[b]))
+            crossover &= enough | (sizes[a] == 0) | (sizes[b] == 0)
+        return crossover
 
     def by_label(self, cohorts: Sequence[int], groups: list[Array]) -> list[Array]:
         """Sort groups and members by label, so that the layout cannot change the resamples."""

@@ -45,7 +45,7 @@ def call_now(function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments)
 
 
-def blank_where(condition: Array, values: Array | float) -> Array:
+def blank_where(condition: Array | np.bool_, values: Array | float) -> Array:
     """``values``, with NaN where ``condition`` holds."""
     return np.where(condition, np.nan, values)
 

@@ -11,14 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.results import provenance
-from circxr.analysis.results.labelling import kind_of_joined, own_dims
+from circxr.analysis.results.labelling import DESCRIPTIONS, kind_of_joined, own_dims
 from circxr.analysis.study.wording import listing
 from circxr.text.writing import check_destination, write_frames
 
-LEVELS = ("population", "subject", "covariate")
-_KINDS = ("fit", "test", "differences", "order", "period_scan", "findings", "rest_activity")
+LEVELS = ("population", "subject", "covariate", "pair")
+_KINDS = ("fit", "test", "differences", "order", "period_scan", "findings", *DESCRIPTIONS)
 # Matrices and curves, which would multiply the rows.
-_NOT_ROWS = frozenset(["parameter", "parameter_other", "resample", "period"])
+_NOT_ROWS = frozenset(
+    ["parameter", "parameter_other", "resample", "period", "cycle_time", "record_time"]
+)
 _LEADING = ("variable", "hypothesis", "method")
 _TRAILING = (
     *("null", "K", "period", "min_period", "max_period", "time_units", "time_scale"),
@@ -37,15 +39,16 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
     result : xarray.Dataset
         Any result of an analysis, a selection of one, or several joined by ``xr.concat``.
         A lazy result is computed.
-    level : {"population", "subject", "covariate"}
-        A row for each cohort (or comparison), for each subject, or for each covariate.
+    level : {"population", "subject", "covariate", "pair"}
+        A row for each cohort (or comparison), subject, covariate, or pair of cohorts.
 
     Returns
     -------
     pandas.DataFrame
         Rows also run over features and harmonics; a number that belongs to no harmonic, such as
         the midline, is repeated. Intervals are ``NAME_ci_lower`` and ``NAME_ci_upper``. Where a
-        result has numbers for both cohorts and pairs, the rows of the pairs follow the cohorts'.
+        result has numbers for both cohorts and pairs, the rows of the pairs follow the cohorts';
+        those of rest-activity measures are only at ``level="pair"``.
     """
     kind = kind_of_joined(result, "to_frame()", *_KINDS)
     if level not in LEVELS:
@@ -129,10 +132,15 @@ def _part_of_each_row(result: xr.Dataset, sizes: Sizes) -> tuple[list[Any], np.n
     return parts, _flat(codes.max([dim for dim in codes.dims if dim not in sizes]), sizes)
 
 
-def _level_of(name: str) -> str:
+def _levels_of(name: str, variable: xr.Variable, kind: str) -> tuple[str, ...]:
     if name.startswith("subject_"):
-        return "subject"
-    return "covariate" if "_effect" in name else "population"
+        return ("subject",)
+    if "_effect" in name:
+        return ("covariate",)
+    if "pair" not in variable.dims and not name.endswith("_overall_pvalue"):
+        return ("population",)
+    # The released table of rest-activity measures has a row for each cohort, and no others.
+    return ("pair",) if kind == "rest_activity" else ("population", "pair")
 
 
 def _in_first_order(result: xr.Dataset, names: Any) -> list[Any]:
@@ -153,7 +161,7 @@ def _variables(result: xr.Dataset, level: str) -> dict[str, xr.Variable]:
     found = {}
     for name in map(str, _in_first_order(result, result.data_vars)):
         variable = result.variables[name]
-        if _level_of(name) != level or name.endswith(provenance.SUFFIX):
+        if level not in _levels_of(name, variable, kind) or name.endswith(provenance.SUFFIX):
             continue
         if _NOT_ROWS & own & set(variable.dims):
             continue

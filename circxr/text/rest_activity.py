@@ -13,11 +13,13 @@ from circxr.analysis.results.labelling import feature_dims, kind_of, with_cohort
 from circxr.analysis.study.clock import format_moment
 from circxr.analysis.study.wording import with_units
 from circxr.core.records.rest_activity import ONSETS
+from circxr.text import quantities
 from circxr.text.display import Summary
 
 MOST_FEATURES = 10
 MOST_SUBJECTS = 40
 _COLUMNS = ("IS", "IV", "RA", "L5", "L5_onset", "M10", "M10_onset")
+_HEADINGS = {name: name.replace("_", " ") for name in _COLUMNS}
 
 
 def summarise(result: xr.Dataset) -> Summary:
@@ -30,8 +32,13 @@ def summarise(result: xr.Dataset) -> Summary:
         own = [name for name in shown.data_vars if str(name).startswith("subject_")]
         shown = shown.assign(shown[own].expand_dims("subject"))
     labelled = [*dims, "cohort"] if "cohort" in result.coords else dims
-    cohorts, subjects = [], []
+    cohorts, subjects, compared = [], [], []
     for index in islice(np.ndindex(*shape), MOST_FEATURES):
+        if "IS_difference" in shown:
+            feature = shown.isel(dict(zip(dims, index, strict=True)))
+            compared.append(quantities.differences(feature, _HEADINGS))
+            for place, dim in enumerate(dims):
+                compared[-1].insert(place, str(dim), str(feature[dim].values))
         for c in range(shown.sizes["cohort"]):
             part = shown.isel(dict(zip([*dims, "cohort"], (*index, c), strict=True)))
             keys = {str(dim): str(part[dim].values) for dim in labelled}
@@ -52,6 +59,9 @@ def summarise(result: xr.Dataset) -> Summary:
         by_subject = by_subject.drop(columns="limitation")
     name = with_units(attrs["variable_long_name"], attrs["variable_units"])
     tables = {"Cohorts: mean (SD)": pd.DataFrame(cohorts), "Subjects": by_subject}
+    if compared:
+        tables["Differences between cohorts"] = pd.concat(compared, ignore_index=True)
+        notes += quantities.comparison_notes(shown)
     return Summary(f"Rest-activity measures of {name}", tables, notes)
 
 

@@ -65,7 +65,7 @@ def number(value: float, margin: float = np.nan) -> str:
     return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
 
 
-def _with_interval(value: float, bounds: Array) -> str:
+def with_interval(value: float, bounds: Array) -> str:
     margin = (bounds[1] - bounds[0]) / 2
     if not np.isfinite(value):
         return "–"
@@ -80,7 +80,7 @@ def moment(value: float, cycle: float, result: xr.Dataset) -> str:
     return format_moment(0.0, unit, scale) if at_end else text
 
 
-def _peak(value: float, bounds: Array, cycle: float, result: xr.Dataset) -> str:
+def time_with_interval(value: float, bounds: Array, cycle: float, result: xr.Dataset) -> str:
     if not np.isfinite(value):
         return "–"
     whole = bounds[0] == 0 and np.isclose(bounds[1], cycle)
@@ -94,7 +94,7 @@ def _shift(value: float, bounds: Array, result: xr.Dataset) -> str:
         return "–"
     unit = result.attrs["time_units"]
     if unit == "h":
-        return _with_interval(value, bounds).replace(" [", " h [")
+        return with_interval(value, bounds).replace(" [", " h [")
     return "{} [{}, {}]".format(*(format_time(x, unit) for x in (value, *bounds)))
 
 
@@ -112,14 +112,14 @@ def _counted_from(result: xr.Dataset) -> str:
     return "" if shown else f", {scale_label(unit, scale)}"
 
 
-def _each(result: xr.Dataset, dim: str) -> Iterator[tuple[Any, xr.Dataset]]:
+def each(result: xr.Dataset, dim: str) -> Iterator[tuple[Any, xr.Dataset]]:
     """Along a dimension, also if a selection has left only its scalar label."""
     for i, label in enumerate(np.atleast_1d(result[dim].values)):
         yield label, result.isel({dim: i}, missing_dims="ignore")
 
 
 def _harmonics(result: xr.Dataset) -> Iterator[tuple[int, str, xr.Dataset]]:
-    for k, part in _each(result, "harmonic"):
+    for k, part in each(result, "harmonic"):
         yield k, f" {k}" if result.attrs["K"] > 1 else "", part
 
 
@@ -149,22 +149,22 @@ def estimates(fits: Sequence[xr.Dataset]) -> pd.DataFrame:
     columns = {}
     for fit in fits:
         period, counted_from, cells = fit.attrs["period"], _counted_from(fit), {}
-        for label, cohort in _each(with_cohorts(fit), "cohort"):
+        for label, cohort in each(with_cohorts(fit), "cohort"):
             if cohort["n_subjects"].isnull():  # a gap that a join has left
                 continue
             name = f"{label} (n = {int(cohort['n_subjects'])})"
             if cohort["failure"].item():
                 cells[name, "not fitted"] = cohort["failure"].item()
                 continue
-            cells[name, "midline"] = _with_interval(
+            cells[name, "midline"] = with_interval(
                 cohort["midline"].item(), _bounds(cohort, "midline")
             )
             for k, suffix, part in _harmonics(cohort):
                 amplitude, peak = part["amplitude"].item(), part["peak_time"].item()
-                cells[name, "amplitude" + suffix] = _with_interval(
+                cells[name, "amplitude" + suffix] = with_interval(
                     amplitude, _bounds(part, "amplitude")
                 )
-                cells[name, f"peak time{suffix}{counted_from}"] = _peak(
+                cells[name, f"peak time{suffix}{counted_from}"] = time_with_interval(
                     peak, _bounds(part, "peak_time"), period / k, fit
                 )
                 if k == 1 and _has_spread(cohort):
@@ -189,7 +189,7 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
     columns = {}
     for result in results:
         cells = {}
-        for label, row in _each(result, dim):
+        for label, row in each(result, dim):
             parts = [("midline", "", row)]
             parts += [
                 (n, s, part) for _, s, part in _harmonics(row) for n in ("amplitude", "peak_time")
@@ -198,7 +198,7 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
                 value, bounds = part[name + suffix].item(), _bounds(part, name + suffix)
                 # An effect per year of age is often a few seconds: too little for HH:MM.
                 clock = name == "peak_time" and dim == "pair"
-                text = _shift(value, bounds, result) if clock else _with_interval(value, bounds)
+                text = _shift(value, bounds, result) if clock else with_interval(value, bounds)
                 if dim == "covariate" or result.attrs["circxr_result"] == "findings":
                     text += f", {with_p(part[f'{name}{suffix}_pvalue'].item())}"
                 cells[str(label), name.replace("_", " ") + order] = text
@@ -209,11 +209,11 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
 def rows_of(test: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     """Each of a test's results, after the cohorts that it is of."""
     if "pair" in test.coords:
-        yield from ((str(label), row) for label, row in _each(test, "pair"))
+        yield from ((str(label), row) for label, row in each(test, "pair"))
     elif "cohorts" in test.attrs:
         yield test.attrs["cohorts"], test
     elif "cohort" in test["pvalue"].dims or "cohort" not in test.dims:
-        yield from ((str(label), row) for label, row in _each(with_cohorts(test), "cohort"))
+        yield from ((str(label), row) for label, row in each(with_cohorts(test), "cohort"))
     else:
         yield ", ".join(map(str, test["cohort"].values)), test
 
@@ -245,8 +245,8 @@ def orders(result: xr.Dataset) -> pd.DataFrame:
                 if np.isfinite(p)
             ),
         }
-        for cohort, part in _each(with_cohorts(result), "cohort")
-        for method, row in _each(part, "estimator")
+        for cohort, part in each(with_cohorts(result), "cohort")
+        for method, row in each(part, "estimator")
     ]
     return pd.DataFrame(rows)
 
@@ -270,7 +270,7 @@ def periods(scan: xr.Dataset) -> pd.DataFrame:
             "p": pvalue_cell(row),
             "subjects with p < 0.05": str(int((row["subject_pvalue"] < 0.05).sum())),
         }
-        for cohort, row in _each(with_cohorts(scan), "cohort")
+        for cohort, row in each(with_cohorts(scan), "cohort")
     ]
     return pd.DataFrame(rows)
 

@@ -110,7 +110,7 @@ def test_lazy_cohorts_features_and_storage(tmp_path):
     assert_allclose(result.cosinor.to_frame()["RA"], result.RA.values.ravel())
     result.to_netcdf(tmp_path / "measures.nc", engine="h5netcdf")
     tables = summarise(xr.load_dataset(tmp_path / "measures.nc")).tables
-    assert [len(table) for table in tables.values()] == [4, 8]
+    assert [len(table) for table in tables.values()] == [4, 8, 14]
 
 
 def test_bad_input():

@@ -151,7 +151,7 @@ def _plan(
     return Plan(pipeline, result, model.curve)
 
 
-def _checked(study: Study, paired: bool | None) -> bool | None:
+def checked_pairing(study: Study, paired: bool | None) -> bool | None:
     paired = None if paired is None else flag("paired", paired)
     check_design(paired, len(study.covariates.names))
     return paired
@@ -174,7 +174,7 @@ def layout_of(study: Study, model: Model) -> tuple[dict[str, Field], dict[str, A
 def fit(
     study: Study, model: Model, paired: bool | None = None, memo: Memo | None = None
 ) -> xr.Dataset:
-    paired, (fields, coords) = _checked(study, paired), layout_of(study, model)
+    paired, (fields, coords) = checked_pairing(study, paired), layout_of(study, model)
     attrs = model_attrs(model) | {"covariates": json.dumps(study.covariates.names)}
     result = Result.of("fit", study, fields, coords, attrs, model.period)
     scales = study.covariates.scales
@@ -186,7 +186,7 @@ def differences(
     study: Study, model: Model, paired: bool | None, memo: Memo | None = None
 ) -> xr.Dataset:
     need_cohorts(study, "differences()")
-    paired, model = _checked(study, paired), model.as_estimable()
+    paired, model = checked_pairing(study, paired), model.as_estimable()
     coords = {"harmonic": np.arange(1, model.K + 1)} | pair_coords(study)
     attrs = model_attrs(model) | design_attrs(study, paired)
     result = Result.of("differences", study, DIFFERENCES, coords, attrs, model.period)

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.calls import quantities
+from circxr.analysis.calls.quantities import Measure
 from circxr.analysis.results.labelling import (
     COHORT,
     SUBJECT,
@@ -37,10 +39,12 @@ _MEASURES = {
 }
 
 
-def _fields() -> dict[str, Field]:
-    fields = {}
+def _fields(study: Study) -> dict[str, Field]:
+    measures = {
+        name: Measure(words, units, core.SCALES[name]) for name, (words, units) in _MEASURES.items()
+    }
+    fields = quantities.fields(measures, study)
     for name, (words, units) in _MEASURES.items():
-        fields[name] = Field(COHORT, f"{words}, averaged over subjects", units)
         if name in core.MEASURES:
             fields[f"{name}_sd"] = Field(COHORT, f"SD over subjects of the {words}", units)
         fields[f"subject_{name}"] = Field(SUBJECT, words, units)
@@ -51,7 +55,9 @@ def _fields() -> dict[str, Field]:
     return fields | bookkeeping(COHORT)
 
 
-def rest_activity(study: Study, bin_width: Any) -> xr.Dataset:
+def rest_activity(
+    study: Study, bin_width: Any, paired: bool | None, confidence_level: float
+) -> xr.Dataset:
     if isinstance(bin_width, datetime.timedelta | np.timedelta64):
         bin_width = pd.Timedelta(bin_width) / pd.Timedelta(hours=1)
     bin_width = positive("bin_width", bin_width)
@@ -71,12 +77,17 @@ def rest_activity(study: Study, bin_width: Any) -> xr.Dataset:
             f"every bin of {bin_width:g} h, but the typical step is {epoch:g} h. {fix}"
         )
 
+    options = quantities.options(study, paired, confidence_level)
+
     def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
         parts = [call(partial(core.of_subjects, bin_width=bin_width), block) for block in blocks]
-        return call(partial(core.of_cohorts, roster=study.roster), *parts)
+        return call(partial(core.of_cohorts, **options), *parts)
 
     settings = {"period": float(core.DAY), "bin_width": bin_width}
-    result = Result.of("rest_activity", study, _fields(), {}, settings, core.DAY)
+    settings |= quantities.attrs(study, confidence_level)
+    result = Result.of(
+        "rest_activity", study, _fields(study), quantities.coords(study), settings, core.DAY
+    )
     return execute(study, Plan(pipeline, result))
 
 

@@ -28,6 +28,8 @@ from circxr.core.types import Array
 FORMAT = 1
 CURVES = ("fit", "findings")
 """The kinds of result that hold fitted curves."""
+DESCRIPTIONS = ("rest_activity", "waveform", "windows", "free_run")
+"""The kinds that describe each subject, and then average the descriptions."""
 COHORT = ("cohort",)
 SUBJECT = ("cohort", "subject")
 # Zarr 3 has no stable format for fixed-width text, and xarray cannot save again what it read from
@@ -149,7 +151,7 @@ class Result:
         ):
             attrs["circxr_n_curves"] = math.prod(study.feature_shape) * roster.n_cohorts
         along = [name for name, variable in carried.items() if variable.dims not in ((), (name,))]
-        counts = dropped_counts(study) if kind in (*CURVES, "rest_activity") else {}
+        counts = dropped_counts(study) if kind in (*CURVES, *DESCRIPTIONS) else {}
         # Zarr forgets the order of variables, which is that of a table's columns.
         attrs["circxr_order"] = json.dumps(
             [*own, *map(str, along), *fields, *counts], separators=(",", ":")
@@ -342,7 +344,11 @@ _IN_USE = {
     "pair": {"reference", "compared", "midline_difference"},
     "resample": {"null_statistic"},
     "estimator": {"order"},
-    "period": {"variance_explained", "subject_variance_explained"},
+    "period": {"variance_explained", "subject_variance_explained", "subject_periodogram"},
+    "cycle_time": {"waveform"},
+    "record_time": {"subject_fitted"},
+    "window": {"window_mean", "subject_window_mean"},
+    "window_pair": {"window_contrast", "subject_window_contrast"},
 }
 
 

@@ -31,12 +31,12 @@ def is_zero(estimates: Estimates) -> FTest:
 def compare(estimates: Estimates, estimator: Estimator) -> FTest:
     """Of two or more cohorts, with each parameter on the scale on which the test holds."""
     if estimator.g is not None:
-        return _are_equal(estimates)
+        return are_equal(estimates)
     if estimator.reading is COHERENCE:
-        return _are_equal(_with_tails(estimates))
+        return are_equal(_with_tails(estimates))
     if estimator.typical:
         estimates = amplitudes.straightened(estimates, estimator.amplitude_rows)
-    return _are_equal(estimates, estimator.phase_rows)
+    return are_equal(estimates, estimator.phase_rows)
 
 
 def _with_tails(estimates: Estimates) -> Estimates:
@@ -55,7 +55,7 @@ def _with_tails(estimates: Estimates) -> Estimates:
     return replace(estimates, covariance=estimates.covariance | moved)
 
 
-def _are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
+def are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
     """Of two or more cohorts' values, of which some rows may be phases."""
     statistic = wald.heterogeneity(_linearised(estimates, phase_rows))
     q, others = len(estimates.value[0]), len(estimates.value) - 1

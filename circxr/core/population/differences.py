@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.estimates import Estimates, satterthwaite
+from circxr.core.estimates import Estimates, contrast
 from circxr.core.population import amplitudes, intervals, outcomes, phases
 from circxr.core.population.estimator import Estimator
 from circxr.core.settings import Model
@@ -35,7 +35,7 @@ def _pair(fits: Pooled, estimator: Estimator, pair: tuple[int, int]) -> tuple[Ar
     """The difference, standard error, p-value and two margins by parameter; and the failure."""
     model, fits = estimator.model, fits.paired(pair) if estimator.paired else fits
     both = _without_rounding(estimator.of_data(fits, pair), estimator)
-    difference, se, df = _contrast(both)
+    difference, se, df = contrast(both)
     t = np.broadcast_to(intervals.multiplier(model, df), se.shape)
     margins, pvalue = intervals.even_margins(t * se), intervals.pvalue(model, difference, se, df)
     if fits.borrows:
@@ -46,7 +46,7 @@ def _pair(fits: Pooled, estimator: Estimator, pair: tuple[int, int]) -> tuple[Ar
         pvalue[rows] = intervals.pvalue(model, gap, se[rows], df[rows])
     if fits.borrows and estimator.typical:
         rows = estimator.amplitude_rows
-        gap, error, own_df = (part[rows] for part in _contrast(amplitudes.straightened(both, rows)))
+        gap, error, own_df = (part[rows] for part in contrast(amplitudes.straightened(both, rows)))
         if_equal = intervals.multiplier(model, own_df) * error * amplitudes.stretch(both, rows)
         margins[:, rows] = amplitudes.margins(difference[rows], (t * se)[rows], if_equal)
         pvalue[rows] = intervals.pvalue(model, gap, error, own_df)
@@ -66,12 +66,3 @@ def _without_rounding(both: Estimates, estimator: Estimator) -> Estimates:
     size[estimator.phase_rows] = np.pi
     same = np.abs(second - first) <= ROUNDING * size
     return replace(both, value=[first, np.where(same, first, second)])
-
-
-def _contrast(both: Estimates) -> tuple[Array, Array, Array]:
-    """The second cohort's value less the first's, its standard error and degrees of freedom."""
-    own = [linalg.diagonal(both.covariance[c, c]) for c in (0, 1)]
-    se = intervals.standard_error(linalg.diagonal(both.contrast_covariance(1, 1, 0)))
-    own_df = [both.df_by_row(c) for c in (0, 1)]
-    df = np.where(both.shared_df, np.minimum(*own_df), satterthwaite(own, own_df))
-    return both.value[1] - both.value[0], se, df

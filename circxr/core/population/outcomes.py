@@ -1,6 +1,6 @@
 """Why a result is missing, and which subjects stand behind it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,6 +37,14 @@ def fewest_subjects(fits: Pooled, cohorts: Sequence[int], paired: bool) -> Array
     if paired:
         return np.logical_and.reduce(masks).sum(axis=0)
     return np.min([mask.sum(axis=0) for mask in masks], axis=0)
+
+
+def cohort_sets(usable: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Each set of two or more cohorts that is ``usable`` (cohort, feature), with its features."""
+    patterns, which = np.unique(usable, axis=1, return_inverse=True)
+    for i, pattern in enumerate(patterns.T):
+        if pattern.sum() > 1:
+            yield tuple(np.flatnonzero(pattern).tolist()), np.flatnonzero(which.ravel() == i)
 
 
 def exclusions(fits: Pooled, paired: bool | None, together: int) -> Array:

@@ -5,13 +5,13 @@ Times are in hours. docs/methods/rest-activity.md gives the definitions.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
 
-from circxr.core.harmonics import TAU, within_cycle
-from circxr.core.population.outcomes import Failure
+from circxr.core.inference.second_stage import second_stage
+from circxr.core.population.outcomes import Failure, count_subjects
+from circxr.core.population.quantities import Quantity, Scale
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array, Named
@@ -19,6 +19,11 @@ from circxr.core.types import Array, Named
 DAY = 24
 MEASURES = ("IS", "IV", "RA", "L5", "M10")
 ONSETS = ("L5_onset", "M10_onset")
+SCALES = {
+    **dict.fromkeys(("IS", "IV", "RA"), Scale.LINEAR),
+    **dict.fromkeys(("L5", "M10"), Scale.POSITIVE),
+    **dict.fromkeys(ONSETS, Scale.CIRCULAR),
+}
 # The steps of the mean day, in minutes. Each divides an hour, and so 5 and 10 hours too.
 _DAY_STEPS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60])
 # In hours, about 0.4 s: a time stamp that rounding left just short of a boundary lies on it.
@@ -127,26 +132,20 @@ def _sliding_sums(day: Array, width: int) -> Array:
     return running[width:] - running[:-width]
 
 
-def of_cohorts(*parts: Named, roster: Roster) -> Named:
-    """The subjects' measures, from blocks of them, with each cohort's mean and SD."""
+def of_cohorts(*parts: Named, roster: Roster, paired: bool | None, level: float) -> Named:
+    """The subjects' measures, from blocks of them, with the cohorts' means, SDs and differences."""
     own = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     named = {f"subject_{name}": array for name, array in own.items()}
     unusable = np.isin(own["limitation"], [Limitation.NO_DATA, Limitation.INFINITE_VALUE])
-    named["subject_exclusion"] = np.where(unusable, own["limitation"], Exclusion.NONE)
-    cohorts = [roster.members(cohort) for cohort in range(roster.n_cohorts)]
-    named["n_subjects"] = _totals(~unusable, cohorts)
+    exclusion = np.where(roster.lacks_covariate[:, None], Exclusion.NO_COVARIATE, Exclusion.NONE)
+    named["subject_exclusion"] = exclusion = np.where(unusable, own["limitation"], exclusion)
+    named["n_subjects"] = count_subjects(exclusion, roster)
     named["failure"] = np.where(named["n_subjects"] > 0, Failure.NONE, Failure.NO_SUBJECTS)
     for name in MEASURES:
-        count = _totals(np.isfinite(own[name]), cohorts)
-        mean = named[name] = _totals(own[name], cohorts) / np.where(count > 0, count, np.nan)
-        squares = _totals((own[name] - mean[roster.cohort]) ** 2, cohorts)
+        known, values = np.isfinite(own[name]), np.nan_to_num(own[name])
+        count = roster.totals(known)
+        mean = roster.totals(values) / np.maximum(count, 1)
+        squares = roster.totals(known * (values - mean[roster.cohort]) ** 2)
         named[f"{name}_sd"] = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
-    for name in ONSETS:
-        direction = _totals(np.exp(1j * TAU / DAY * own[name]), cohorts)
-        mean = within_cycle(np.angle(direction) * DAY / TAU, DAY)
-        named[name] = np.where(np.abs(direction) > 1e-9, mean, np.nan)
-    return named
-
-
-def _totals(array: Array, cohorts: Sequence[Array]) -> Array:
-    return np.stack([np.nansum(array[members], axis=0) for members in cohorts])
+    quantities = {name: Quantity(own[name], scale, DAY) for name, scale in SCALES.items()}
+    return named | second_stage(quantities, roster, ~unusable, paired, level)
