@@ -9,6 +9,8 @@ GROUPS = (
     "fits",
     "pooling",
     "wearables",
+    "waveform",
+    "free_run",
     "findings",
     "resampling",
     "scaling",

@@ -108,10 +108,13 @@ FIT = """xarray.Dataset
 
 
 def documented(function: Function) -> Function:
-    """Replace ``{parameters}`` and ``{fit}`` in the docstring."""
+    """Replace ``{parameters}`` and ``{fit}`` in the docstring.
+
+    An argument that the docstring describes itself, as ``name : type``, is left out of the first.
+    """
     code = function.__code__
     names = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
-    listed = "\n".join(f"{name} : {PARAMETERS[name]}" for name in names)
     text = inspect.cleandoc(function.__doc__ or "")
+    listed = "\n".join(f"{n} : {PARAMETERS[n]}" for n in names if f"\n{n} : " not in text)
     function.__doc__ = text.replace("{parameters}", listed).replace("{fit}", FIT)
     return function

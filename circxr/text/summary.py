@@ -15,12 +15,24 @@ from circxr.analysis.calls.side_by_side import SideBySide
 from circxr.analysis.checks import check
 from circxr.analysis.results.labelling import feature_dims, kind_of
 from circxr.analysis.study.layout import Study
-from circxr.text import findings, pvalues, remarks, rest_activity, tables
+from circxr.text import (
+    findings,
+    free_run,
+    pvalues,
+    remarks,
+    rest_activity,
+    tables,
+    waveform,
+    windows,
+)
 from circxr.text.display import Summary
 
 MOST_FEATURES = 10
 _OWN_SUMMARIES: dict[str, Callable[[xr.Dataset], Summary]] = {
     "findings": findings.summarise,
+    "waveform": waveform.summarise,
+    "windows": windows.summarise,
+    "free_run": free_run.summarise,
     "rest_activity": rest_activity.summarise,
 }
 _TITLES = {

@@ -1,11 +1,13 @@
 """``.cosinor.plot``. It resolves arguments, and leaves the drawing to the other modules."""
 
+from circxr.plot.plotter.free_running import OfFreeRunning
 from circxr.plot.plotter.many_features import OfManyFeatures
 from circxr.plot.plotter.one_feature import OfOneFeature
 from circxr.plot.plotter.searches import OfSearches
+from circxr.plot.plotter.shapes import OfShapes
 
 
-class Plotter(OfOneFeature, OfManyFeatures, OfSearches):
+class Plotter(OfOneFeature, OfManyFeatures, OfFreeRunning, OfShapes, OfSearches):
     """Figures of measurements and of results.
 
     On measurements, a fit or findings: `curves`, `clock`, `forest` and `cycles`, and for many

@@ -1,0 +1,5 @@
+"""The speed of ``free_run()``."""
+
+
+def run(quick):
+    return []

@@ -1,0 +1,5 @@
+"""The speed of ``waveform()``."""
+
+
+def run(quick):
+    return []

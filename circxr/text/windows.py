@@ -1,0 +1,9 @@
+"""The summary of ``windows()``."""
+
+import xarray as xr
+
+from circxr.text.display import Summary
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    raise NotImplementedError

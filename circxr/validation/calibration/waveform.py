@@ -1,0 +1,7 @@
+"""Calibration rows for ``waveform()``."""
+
+from collections.abc import Callable, Iterable
+
+from circxr.validation.calibration.measures import Case
+
+SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {}
