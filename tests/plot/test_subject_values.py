@@ -9,7 +9,7 @@ pytest.importorskip("matplotlib")
 
 
 def test_each_subject_has_a_dot_and_midnight_splits_nobody():
-    ds = circxr.simulate(n_subjects=9, times=range(96), midline=9, amplitude=5, peak_time=5, rng=0)
+    ds = circxr.simulate(n_subjects=9, times=range(96), midline=9, amplitude=5, peak_time=4, rng=0)
     result = inputs.one_feature(ds.cosinor.rest_activity(), "values", "rest_activity")
     colors = style.cohort_colors(result["cohort"].values)
     titles, cycles = {"RA": "RA", "M10_onset": "onset"}, {"M10_onset": canvas.Cycle(24, "h")}
