@@ -6,18 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.findings.features import PairTally, Tally, flattened
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.study.wording import counted
 from circxr.core.types import Array
 from circxr.text.sentences import joined
 from circxr.text.tables import format_pvalue, moment, number
-
-
-def _flat(findings: xr.Dataset, name: str, *dims: str) -> Array:
-    """(feature, ...), for the first harmonic."""
-    array = findings[name].isel(harmonic=0, missing_dims="ignore")
-    values = array.transpose(*feature_dims(findings), *dims).values
-    return values.reshape(-1, *(array.sizes[dim] for dim in dims))
 
 
 def _rate(findings: xr.Dataset) -> float:
@@ -43,11 +37,11 @@ def rank(findings: xr.Dataset) -> Array:
     if _by_day(findings):
         return np.arange(findings.sizes["cycle"])
     findings = with_cohorts(findings)
-    rhythm = np.nan_to_num(_flat(findings, "rhythm_pvalue", "cohort"), nan=2.0).min(axis=1)
+    rhythm = np.nan_to_num(flattened(findings, "rhythm_pvalue", "cohort"), nan=2.0).min(axis=1)
     if "difference_qvalue" not in findings:
         return np.argsort(rhythm, kind="stable")
-    differs = _flat(findings, "difference_qvalue") <= _rate(findings)
-    return np.lexsort((rhythm, np.where(differs, _flat(findings, "difference_pvalue"), 2.0)))
+    differs = flattened(findings, "difference_qvalue") <= _rate(findings)
+    return np.lexsort((rhythm, np.where(differs, flattened(findings, "difference_pvalue"), 2.0)))
 
 
 def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
@@ -63,7 +57,8 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
             columns[str(name)] = [str(label) for label in findings[name].values[at]]
     period = findings.attrs["period"]
     own = [
-        _flat(findings, name, "cohort")[top] for name in ("rhythm_qvalue", "amplitude", "peak_time")
+        flattened(findings, name, "cohort")[top]
+        for name in ("rhythm_qvalue", "amplitude", "peak_time")
     ]
     for c, label in enumerate(findings["cohort"].values):
         lead = f"{label} " if grouped else ""
@@ -76,7 +71,7 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
         ]
     if "pair" in findings.dims:
         columns["difference q"] = [
-            format_pvalue(q) for q in _flat(findings, "difference_qvalue")[top]
+            format_pvalue(q) for q in flattened(findings, "difference_qvalue")[top]
         ]
         pairs = (
             [f"{pair}: " for pair in findings["pair"].values]
@@ -85,49 +80,48 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
         )
         columns["change"] = [
             "; ".join(f"{pair}{word}" for pair, word in zip(pairs, row, strict=True) if word)
-            for row in _flat(findings, "change", "pair")[top]
+            for row in flattened(findings, "change", "pair")[top]
         ]
     return pd.DataFrame(columns, index=top)
 
 
 def sentences(findings: xr.Dataset) -> list[str]:
-    grouped, findings = "cohort" in findings.dims, with_cohorts(findings)
-    noun = "cycle" if _by_day(findings) else "feature"
-    rate, qvalues = _rate(findings), _flat(findings, "rhythm_qvalue", "cohort")
-    counts = (qvalues <= rate).sum(axis=0)
-    first, *others = [
-        (f"{count:,}", f" in {label}" if grouped else "")
-        for label, count in zip(findings["cohort"].values, counts, strict=True)
-    ]
-    verb = "has" if counts[0] == 1 else "have"
-    parts = [f"{first[0]} of {counted(len(qvalues), noun)} {verb} a rhythm{first[1]}"]
-    parts += [count + place for count, place in others]
-    told = [f"At a false discovery rate of {100 * rate:g}%, {joined(parts)}."]
-    if untested := int(np.isnan(qvalues).any(axis=1).sum()):
-        told.append(
-            f"{counted(untested, noun)} could not be tested{' in every cohort' if grouped else ''}."
-        )
-    if "pair" not in findings.dims:
+    tally, noun = Tally.of(findings), "cycle" if _by_day(findings) else "feature"
+    told = _of_rhythms(tally, noun, grouped="cohort" in findings.dims)
+    if tally.n_different is None:
         return told
-    n = int((_flat(findings, "difference_qvalue") <= rate).sum())
-    if not n:
-        told.append(
-            f"Compared directly, no {noun}'s rhythm is detectably different between cohorts."
-        )
-    else:
-        told.append(f"Compared directly, the rhythm differs between cohorts in {counted(n, noun)}.")
-    changes, levels = (
-        _flat(findings, "change", "pair"),
-        _flat(findings, "midline_difference_qvalue", "pair"),
-    )
-    for p in range(findings.sizes["pair"]):
-        kinds = {
-            "amplitude is gained": sum(word.startswith("gained") for word in changes[:, p]),
-            "amplitude is lost": sum(word.startswith("lost") for word in changes[:, p]),
-            "the peak is shifted": sum(word.endswith("shifted") for word in changes[:, p]),
-            "the midline differs": (levels[:, p] <= rate).sum(),
-        }
-        if seen := [f"{words} in {count:,}" for words, count in kinds.items() if count]:
-            compared, reference = (findings[role].values[p] for role in ("compared", "reference"))
-            told.append(f"In {compared} against {reference}, {joined(seen)}.")
-    return [*told, "A rhythm that is found in only one cohort is not thereby a difference."]
+    outcome = f"no {noun}'s rhythm is detectably different between cohorts"
+    if tally.n_different:
+        outcome = f"the rhythm differs between cohorts in {counted(tally.n_different, noun)}"
+    return [
+        *told,
+        f"Compared directly, {outcome}.",
+        *filter(None, map(_of_pair, tally.pairs)),
+        "A rhythm that is found in only one cohort is not thereby a difference.",
+    ]
+
+
+def _of_rhythms(tally: Tally, noun: str, grouped: bool) -> list[str]:
+    (count, place), *others = [
+        (count, f" in {label}" if grouped else "") for label, count in tally.n_rhythmic.items()
+    ]
+    verb = "has" if count == 1 else "have"
+    parts = [f"{count:,} of {counted(tally.n_features, noun)} {verb} a rhythm{place}"]
+    parts += [f"{count:,}{place}" for count, place in others]
+    told = [f"At a false discovery rate of {100 * tally.rate:g}%, {joined(parts)}."]
+    if tally.n_untested:
+        where = " in every cohort" if grouped else ""
+        told.append(f"{counted(tally.n_untested, noun)} could not be tested{where}.")
+    return told
+
+
+def _of_pair(pair: PairTally) -> str:
+    """Empty if nothing changes."""
+    kinds = {
+        "amplitude is gained": pair.gained_amplitude,
+        "amplitude is lost": pair.lost_amplitude,
+        "the peak is shifted": pair.shifted,
+        "the midline differs": pair.other_midline,
+    }
+    seen = [f"{words} in {count:,}" for words, count in kinds.items() if count]
+    return f"In {pair.compared} against {pair.reference}, {joined(seen)}." if seen else ""
