@@ -29,9 +29,11 @@ _OUTPUTS = (".html", ".htm", ".csv", ".tsv", ".xlsx")
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        # A flag has a letter after its dashes. The genotype -/- and the cell --- are values, but
-        # argparse takes only plain negative numbers for such, and has no public setting for it.
-        self._negative_number_matcher = re.compile(r"-+([^-A-Za-z]|$)")
+        # The genotype -/- and the cells --- and -nd are values, but argparse takes only plain
+        # negative numbers for such, and has no public setting for it.
+        self._negative_number_matcher = re.compile(r"-+([^-A-Za-z]|$)|-[^-]")
+        # A value that would still pass for a flag, such as -high, is written with a space first.
+        self.register("type", None, lambda word: word[1:] if word.startswith(" -") else word)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"circxr: error: {message} (see --help)\n")

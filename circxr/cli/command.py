@@ -1,6 +1,7 @@
 """``circxr [FILE ...]``: read a study, print its analysis, and write a report or the numbers."""
 
 import argparse
+import contextlib
 import os
 import sys
 import textwrap
@@ -116,10 +117,12 @@ def _check_output(args: argparse.Namespace) -> None:
     else:
         target = writing.check_destination(args.output)
     given = (*args.files, args.samples, args.subjects, args.wear_table)
-    inputs = [name for name in given if name and name != "-"]
-    if target.exists() and any(
-        target.samefile(f) for name in inputs for f in list_files(name, Options(), Notes())
-    ):
+    paths = [name for name in given if name and name != "-"]
+    inputs = [file.stat() for name in paths for file in list_files(name, Options(), Notes())]
+    if "-" in args.files:
+        with contextlib.suppress(OSError):  # a stream in memory is no file
+            inputs.append(os.fstat(sys.stdin.fileno()))
+    if target.exists() and any(os.path.samestat(target.stat(), file) for file in inputs):
         raise ValueError(f"{target} is one of the input files. Choose another name for --output.")
 
 

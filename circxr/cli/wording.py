@@ -1,5 +1,6 @@
 """Advice in the terms of the command line, and text that any terminal can show."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any, TextIO
@@ -32,12 +33,15 @@ def as_flag(name: str, value: Any) -> str:
         if isinstance(inner, Mapping):
             flags += [_words(f"--{flag}-in", key, *pair) for pair in inner.items()]
         else:
-            flags.append(_words(f"--{flag}", key, inner))
+            cells = inner if isinstance(inner, list) else [inner]
+            flags += [_words(f"--{flag}", key, cell) for cell in cells]
     return " ".join(flags)
 
 
-def _words(*words: Any) -> str:
-    return shlex.join(map(str, words))
+def _words(flag: str, *values: Any) -> str:
+    """For the shell. The parser drops the space that keeps a value from passing for a flag."""
+    texts = (re.sub(r"^(?=-[Koh]|--+[A-Za-z]|--$)", " ", str(value)) for value in values)
+    return shlex.join([flag, *texts])
 
 
 def worded(problem: BaseException | str) -> str:

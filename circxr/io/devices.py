@@ -1,7 +1,6 @@
 """Recorders' own formats, known by their content. Each becomes an ordinary long table."""
 
 import dataclasses
-import io
 import re
 from collections.abc import Callable
 from pathlib import PurePath
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.notes import Notes, quoted
+from circxr.io.notes import ROW, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables.spelling import parse_clock, parse_date
 from circxr.io.tables.table import Column, Places, Table, as_series, repeated
@@ -19,14 +18,20 @@ from circxr.io.tables.table import Column, Places, Table, as_series, repeated
 Parser = Callable[..., Table]
 
 # TriKinetics: index, date, time, status and six more fields, then a count for each of 32 tubes.
-_MONITOR = re.compile(rb"\s*\d+\t\d\d? \w{3} \d{2,4}\t[\d:]{4,8}\t\d+(\t\w*){6}(\t\d+){32}\s")
+_MONITOR = re.compile(
+    rb"\s*\d+\t\d\d?[ -]\S{3,6}[ -]\d{2,4}\t[^\t]{4,11}\t\d+(\t\w*){6}(\t\d+){32}\s"
+)
 _STATUS, _DATA_TYPE, _FIRST_CHANNEL = 3, 7, 10
 
-# Name, date, time, epoch code, age, serial number and sex, then a count on each line.
+# Seven lines: name, date, time, epoch code, age, serial number and sex. Then a count on each line.
 _ACTIWATCH = re.compile(
-    rb"[^\n]*\n\s*(\d\d?-\w{3}-\d{2,4}) *\n\s*(\d\d?:\d\d(?::\d\d)?) *\n *(\w\w?) *\n"
-    rb"(?:[^\n]*\n){3}"
+    rb"[^\n]*\n *(\d{1,4}[-/. ]\S{1,9}[-/. ]\d{2,4}) *\n *(\d\d?[:.]\d\d[\d:. APMapm]*)\n"
+    rb" *(\w{0,3}) *\n[^\n]*\n *([^\n]*)\n[^\n]*\n"
 )
+# A count, a second channel with either decimal mark, and M where the event button was pressed.
+_AWD_LINE = re.compile(r"\s*(\d*)(?:\s*[,;\s]\s*(-?\d+(?:[.,]\d+)?))?[\s,;]*(M?)\s*")
+# By the first letter of the serial number, which gives the model. The others measure light.
+_AWD_CHANNELS = {"I": "pressure", "S": "sound", "T": "temperature"}
 _AWD_SECONDS = {"1": 15, "2": 30, "4": 60, "8": 120, "20": 300, "81": 2, "C1": 5, "C2": 10}
 
 _ACTIGRAPH = re.compile(rb"\W*Data (Table )?File Created By ActiGraph", re.IGNORECASE)
@@ -50,6 +55,10 @@ def read_device(
         return _actiwatch(match, origin, options, notes)
     if _ACTIGRAPH.match(text):
         return _actigraph(text, origin, parse, options)
+    if ".awd" in PurePath(path.lower()).suffixes and options.header_row is None:
+        fixes = [Fix("Export it again"), Fix("It is an ordinary table", {"header_row": ROW})]
+        cause = "It lacks the seven lines, from name and start to sex, that begin an AWD file."
+        raise AdviceError(cause, fixes, origin)
     return None
 
 
@@ -84,23 +93,29 @@ def _drosophila_monitor(table: Table, monitor: str, notes: Notes) -> Table:
 
 
 def _actiwatch(header: re.Match[bytes], origin: str, options: Options, notes: Notes) -> Table:
-    date, clock, code = (field.decode() for field in header.groups())
-    lines = header.string[header.end() :].rstrip()
-    if n_marks := lines.count(b"M"):
-        notes.add(f"{origin}: the {n_marks:,} event markers are left out, and their counts kept.")
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(lines.replace(b"M", b"").replace(b",", b" ")),
-            sep=r"\s+",
-            names=["activity", "light"],
-            index_col=False,
-            skip_blank_lines=False,
+    date, clock, code, serial = (field.decode().strip() for field in header.groups())
+    lines = header.string[header.end() :].decode().rstrip().split("\n")
+    places = Places(np.arange(len(lines)) + header[0].count(b"\n") + 1, (origin,))
+    codes, distinct = pd.factorize(np.array(lines, dtype=object))
+    fields = []
+    for number, line in enumerate(distinct):
+        if not (match := _AWD_LINE.fullmatch(line)):
+            place = places.describe(int(np.argmax(codes == number)))
+            raise AdviceError(f"{line[:60]!r} is not a count.", [Fix("Correct it")], place)
+        count, second, marker = match.groups("")
+        fields.append(
+            [float(count or "nan"), float(second.replace(",", ".") or "nan"), bool(marker)]
         )
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-        raise AdviceError(f"Its counts cannot be read ({error}).", place=origin) from None
-    places = Places(np.arange(len(frame)) + header[0].count(b"\n") + 1, (origin,))
-    columns = [Column(name, frame[name], places) for name in frame if frame[name].notna().any()]
-    start = _start(date, clock, dayfirst=True)
+    counts, seconds, markers = np.array(fields)[codes].T
+    if n_marks := int(markers.sum()):
+        notes.add(f"{origin}: the {n_marks:,} event markers are left out, and their counts kept.")
+    channels = {"activity": counts, _AWD_CHANNELS.get(serial[:1].upper(), "light"): seconds}
+    columns = [Column(n, as_series(c), places) for n, c in channels.items() if np.isfinite(c).any()]
+    # AWD dates spell their month. One in figures has to show which comes first.
+    starts = {
+        _start(date, clock, first) for first in (True, False) if options.dayfirst in (None, first)
+    }
+    start = starts.pop() if len(starts := starts - {None}) == 1 else None
     return _stamped(Table(columns, places), start, _AWD_SECONDS.get(code.upper()), options)
 
 

@@ -10,6 +10,7 @@ HOUR = Blank("HOUR", "number")
 PATTERN = Blank("PATTERN")
 ROW = Blank("ROW", "number")
 ZONE = Blank("ZONE")
+GIVE_ZONE = Fix("Give the study's zone, such as Europe/Berlin or UTC", {"timezone": ZONE})
 
 
 class NotAStudy(AdviceError):

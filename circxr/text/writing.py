@@ -1,5 +1,6 @@
 """Write tables so that labels stay text and a failure harms no file."""
 
+import contextlib
 import io
 import math
 import os
@@ -83,14 +84,27 @@ def _write_workbook(frames: Mapping[str, pd.DataFrame], file: IO[bytes]) -> None
             made.quotePrefix = True  # so that it stays text when the cell is edited
         return made
 
-    for title, frame in frames.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for position, name in enumerate(frame, start=1):
-            widest = max(len(str(name)), *(len(str(v)[:14]) for v in [0, *frame[name][:50]]))
-            letter = openpyxl.utils.get_column_letter(position)
-            sheet.column_dimensions[letter].width = widest + 2
-        sheet.append([cell(sheet, str(name)) for name in frame])
-        for row in frame.itertuples(index=False, name=None):
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(file)
+    packed = io.BytesIO()
+    try:
+        for title, frame in frames.items():
+            sheet = book.create_sheet(title)
+            sheet.freeze_panes = "A2"
+            for position, name in enumerate(frame, start=1):
+                widest = max(len(str(name)), *(len(str(v)[:14]) for v in [0, *frame[name][:50]]))
+                letter = openpyxl.utils.get_column_letter(position)
+                sheet.column_dimensions[letter].width = widest + 2
+            sheet.append([cell(sheet, str(name)) for name in frame])
+            for row in frame.itertuples(index=False, name=None):
+                sheet.append([cell(sheet, value) for value in row])
+            sheet.close()
+        book.save(packed)
+    except Exception as error:
+        # Each sheet streams to a temporary file. One that is left open fails again at exit.
+        for sheet in book.worksheets:
+            for close in (sheet.close, lambda sheet=sheet: sheet._writer.close()):
+                with contextlib.suppress(Exception):
+                    close()
+        if type(error).__module__.startswith("lxml"):  # which is how it reports a full disk
+            raise OSError(f"a temporary file failed ({error})") from error
+        raise
+    file.write(packed.getbuffer())

@@ -154,6 +154,9 @@ def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, 
         ("replace", {"<0.5": "0.25"}),
         ("pattern", "{subject}_{time}"),
         ("missing", ["-", "---", "-1e3", "-9,9"]),
+        ("missing", ["-nd", "-high", "--nd", "-o"]),
+        ("replace", {"-nd": "0", "dose": {"-K": "--x"}}),
+        ("where", {"site": ["-a", "-out"]}),
     ],
 )
 def test_a_fix_as_flags_gives_the_same_argument(name, value):
@@ -180,3 +183,39 @@ def test_units_stay_readable_in_ascii():
     stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii", newline="\n")
     show("0.4 °C, 3 µg", stream)
     assert stream.buffer.getvalue() == b"0.4 degC, 3 ug\n"
+
+
+def test_standard_input_is_not_overwritten(run, samples, tmp_path, monkeypatch):
+    path = shutil.copy(samples / "long.csv", tmp_path / "a.csv")
+    with path.open() as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        assert "one of the input files" in run("-", "-o", path)[2]
+    assert path.read_bytes() == (samples / "long.csv").read_bytes()
+
+
+def test_the_lock_file_of_excel(run, samples, tmp_path):
+    (lock := tmp_path / "~$a.xlsx").write_bytes(
+        b"\x03Ann".ljust(54) + b"\x03\0A\0n\0n\0" + b" \0" * 52
+    )
+    assert "Excel's lock file" in run(lock)[2]
+    assert "lock file, and is left out" in circxr.read_table([lock, samples / "wide.csv"]).notes
+    for content in (lock.read_bytes(), lock.read_bytes()[:54]):
+        (tmp_path / "a.xlsx").write_bytes(content)
+        assert run(tmp_path / "a.xlsx")[2].startswith("circxr: error: ")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no cap on the size of files")
+def test_a_workbook_that_cannot_be_written_is_one_message(tmp_path):
+    code = (
+        "import resource, pandas; from circxr.text.writing import write_frames\n"
+        "for size, rows in ((1000, 5000), (1000, 100), (3000, 1)):\n"
+        "    resource.setrlimit(resource.RLIMIT_FSIZE, (size, -1))\n"
+        "    frame = pandas.DataFrame({'y': range(rows)})\n"
+        "    try: write_frames({'a': frame, 'b': frame}, 'a.xlsx')\n"
+        "    except OSError as error: print(error)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path
+    )
+    assert (done.stdout.count("a.xlsx could not be written"), done.stderr) == (3, "")
+    assert not list(tmp_path.iterdir())

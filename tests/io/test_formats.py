@@ -92,7 +92,29 @@ def test_r_data_frames():
     xr.testing.assert_equal(read_table(saved / "frames.rda", sheet="study"), EXPECTED)
 
 
-def test_r_time_stamps_keep_their_zone(read):
+@pytest.mark.parametrize("form", ["TIME5", "TIME11.2", "DTIME12"])
+def test_spss_times_run_past_24_hours(tmp_path, form):
+    frame = pd.DataFrame({"id": "a", "time": [8 * 3600.0, 32.5 * 3600], "y": [1.0, 2]})
+    pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_format={"time": form})
+    assert read_table(tmp_path / "a.sav").time.values.tolist() == [8, 32.5]
+
+
+@pytest.mark.parametrize(
+    ("form", "day", "leap_seconds"),
+    [("%tcDDmonCCYY_HH:MM", 23449, 0), ("%-tc", 23449, 0), ("%tC", 23449, 27), ("%tcHH:MM", 0, 0)],
+)
+def test_stata_times_in_any_display_format(tmp_path, form, day, leap_seconds):
+    """Day 23,449 from 1960 is 14 March 2024."""
+    seconds = 86400.0 * day + 3600 * np.array([8, 32.5]) + leap_seconds
+    frame = pd.DataFrame({"id": "a", "time": 1000 * seconds, "y": [1.0, 2]})
+    pyreadstat.write_dta(frame, str(tmp_path / "a.dta"), variable_format={"time": form})
+    ds = read_table(tmp_path / "a.dta")
+    assert ds.time.values.tolist() == [8, 32.5]
+    assert not day or ds.start_date == "2024-03-14"
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", ""])
+def test_r_time_stamps_keep_their_zone_or_ask_for_one(read, zone):
     def strings(*texts):
         return f"16\n{len(texts)}\n" + "".join(f"262153\n{len(t)}\n{t}\n" for t in texts)
 
@@ -101,12 +123,14 @@ def test_r_time_stamps_keep_their_zone(read):
         return "".join(pairs) + "254\n"
 
     stamps = "782\n2\n1710399600\n1710442800\n"  # 07:00 and 19:00 UTC
-    stamps += attributes(
-        **{"class": strings("POSIXct", "POSIXt"), "tzone": strings("Europe/Berlin")}
-    )
+    stamps += attributes(**{"class": strings("POSIXct", "POSIXt"), "tzone": strings(zone)})
     frame = {"names": strings("time", "y"), "class": strings("data.frame")}
     frame["row.names"] = "13\n2\nNA\n-2\n"
-    ds = read(f"A\n2\n262914\n131840\n787\n2\n{stamps}14\n2\n1.5\n2.5\n{attributes(**frame)}")
+    text = f"A\n2\n262914\n131840\n787\n2\n{stamps}14\n2\n1.5\n2.5\n{attributes(**frame)}"
+    if not zone:
+        with pytest.raises(ValueError, match=r"no time zone.*timezone="):
+            read(text)
+    ds = read(text, timezone=None if zone else "Europe/Berlin")
     assert ds.y.sel(time=[8, 20]).values.tolist() == [[1.5, 2.5]]
 
 
@@ -150,6 +174,18 @@ def test_a_folder_of_actiwatches(tmp_path, read):
     with pytest.raises(ValueError, match="epoch=LENGTH"):
         read(awd(77))
     assert read(awd(77), epoch="1h", start="06:00").time.values.tolist() == [6, 7, 8]
+
+
+def test_the_dialects_of_actiwatches(read, tmp_path):
+    assert read(awd(4, "09:30:00 PM ")).time[0] == 21.5
+    assert read(awd(4, "12:30 am")).time[0] == 0.5
+    warm = read(awd(4).replace("V1", "T446").replace(".", ","))
+    assert warm.temperature.values.tolist() == [[0.5, 1.5, 2]]
+    with pytest.raises(ValueError, match="row 11: 'off' is not a count"):
+        read(awd(4) + "off\n")
+    (tmp_path / "a.AWD").write_text(awd(4, "noon"))
+    with pytest.raises(ValueError, match="begin an AWD file"):
+        read_table(tmp_path / "a.AWD")
 
 
 @pytest.mark.parametrize(

@@ -128,3 +128,28 @@ def test_one_instant_is_one_limit_in_any_zone(ds, start):
         circxr.from_dataframe(table, timezone="Asia/Tokyo"),
     ):
         assert (data.cosinor.keep_worn(start=start).n_outside_wear == 12).all()
+
+
+@pytest.mark.parametrize("rows", ['""', "row"])
+def test_row_numbers_are_not_the_subjects(ds, tmp_path, rows):
+    numbered, path = ds.assign_coords(subject=[1, 2]), tmp_path / "wear.csv"
+    path.write_text(f"{rows},Mouse ID,days\n1,2,1\n2,1,2\n")
+    assert spans(numbered.cosinor.keep_worn(table=path)) == [(0, 47), (0, 23)]
+    path.write_text("row,Tier,days\n1,2,1\n2,1,2\n")
+    with pytest.raises(ValueError, match=r"'row', 'Tier'.*could each"):
+        numbered.cosinor.keep_worn(table=path)
+
+
+@pytest.mark.parametrize(
+    ("ends", "last"),
+    [
+        ([datetime.date(2024, 3, 2)] * 2, [47, 47]),
+        ([datetime.date(2024, 3, 2), datetime.datetime(2024, 3, 2, 6)], [47, 30]),
+        ([datetime.datetime(2024, 3, 2), datetime.datetime(2024, 3, 2, 6)], [24, 30]),
+    ],
+)
+def test_a_date_in_a_workbook_is_its_whole_day(ds, tmp_path, ends, last):
+    table = pd.DataFrame({"subject": ["007", "b"], "end": pd.Series(ends, dtype=object)})
+    table.to_excel(tmp_path / "wear.xlsx", index=False)
+    dated = ds.assign_coords(start_date=("subject", ["2024-03-01"] * 2))
+    assert [end for _, end in spans(dated.cosinor.keep_worn(table=tmp_path / "wear.xlsx"))] == last

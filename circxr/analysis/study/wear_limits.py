@@ -16,7 +16,7 @@ import xarray as xr
 
 from circxr._optional import require
 from circxr.analysis.study.layout import Data, Study
-from circxr.analysis.study.roles import variables_of
+from circxr.analysis.study.roles import _SUBJECT_WORDS, _stem, variables_of
 from circxr.analysis.study.time_values import read_moment
 from circxr.analysis.study.wording import listing
 from circxr.core.settings import is_number
@@ -59,8 +59,31 @@ def _read(table: Any) -> pd.DataFrame:
     path = Path(table).expanduser()
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         require("python_calamine", "files")
-        return pd.read_excel(path, engine="calamine", dtype=object)
+        return _with_dates(pd.read_excel(path, engine="calamine", dtype=object), path)
     return pd.read_csv(path, sep=None, engine="python", dtype=str, encoding="utf-8-sig")
+
+
+def _with_dates(sheet: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """A workbook stores a date as its midnight, but as an end it stands for the whole day.
+
+    A midnight is a date if no cell of its column has a time of day, or if its format shows none.
+    """
+    shown_as_dates = set()
+    if path.suffix.lower() == ".xlsx":
+        cells = require("openpyxl", "files").load_workbook(path, data_only=True).worksheets[0]
+        shown_as_dates = {
+            (cell.row - 2, cell.column - 1)  # from 0, and below the header
+            for row in cells
+            for cell in row
+            if cell.is_date and "h" not in cell.number_format.lower()
+        }
+    for column, (_, own) in enumerate(sheet.items()):
+        stamps = {row: cell for row, cell in enumerate(own) if isinstance(cell, datetime.datetime)}
+        midnights = [row for row, stamp in stamps.items() if stamp.time() == datetime.time()]
+        for row in midnights:
+            if len(midnights) == len(stamps) or (row, column) in shown_as_dates:
+                sheet.iat[row, column] = stamps[row].date()
+    return sheet
 
 
 def _with_columns(limits: Mapping[str, Any], table: pd.DataFrame) -> Mapping[str, Any]:
@@ -135,11 +158,30 @@ class _Reader:
         return [cells[i] for i in places.set_dims(sizes).transpose(*sizes).values.ravel()]
 
     def _keyed(self, table: pd.DataFrame, column: Hashable) -> pd.Series:
-        """The column, indexed by whichever other column, or the index, names most subjects."""
-        keys = [_as_text(table[name]) for name in table if name != column]
-        labels = self.labels
-        key = max([*keys, _as_text(table.index)], key=lambda key: labels.isin(key).sum())
-        return table[column].set_axis(key)
+        """The column, indexed by the subjects' labels.
+
+        Those are in a column that is named for subjects, or else in the one that names most of
+        them. An unnamed column or index may only number the rows, so it comes last.
+        """
+        keys = {name: _as_text(table[name]) for name in table if name != column}
+        keys.setdefault(table.index.name, _as_text(table.index))
+
+        def fitness(name: Hashable) -> tuple[bool, int, bool]:
+            shared = int(self.labels.isin(keys[name]).sum())
+            titled = name is not None and not str(name).startswith("Unnamed: ")
+            for_subjects = titled and (
+                name == self.study.subject_dim or _stem(name) in _SUBJECT_WORDS
+            )
+            return for_subjects and shared > 0, shared, titled
+
+        best = max(keys, key=fitness)
+        rivals = [name for name in keys if fitness(name) == fitness(best)]
+        if fitness(best)[1] and not all(keys[name].equals(keys[best]) for name in rivals):
+            raise ValueError(
+                f"The columns {listing(rivals)} of the table could each hold the subjects' "
+                "labels. Call the right one 'subject', and leave out the others."
+            )
+        return table[column].set_axis(keys[best])
 
     def _by_label(self, argument: str, cells: pd.Series) -> list[Any]:
         cells, labels = cells.set_axis(_as_text(cells.index)), self.labels

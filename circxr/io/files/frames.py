@@ -1,6 +1,8 @@
 """Tables that come with typed columns: DataFrames, Parquet, SPSS, Stata and R."""
 
 import dataclasses
+import datetime
+import re
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -15,13 +17,28 @@ from circxr._advice import AdviceError, Fix
 from circxr._optional import require
 from circxr.io import limits
 from circxr.io.files.workbook import choose_sheets
-from circxr.io.notes import Notes, damaged, quoted
+from circxr.io.notes import GIVE_ZONE, Notes, damaged, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.spelling import is_datum, is_time
 from circxr.io.tables.table import Column, Places, Table, as_text, unnamed
 
 _RATING_SCALE = 5  # numbers with so many labelled levels are scores, not groups
+# Each family of display formats, with its time 0 (none for a span) and its unit in seconds.
+_TIME_FORMATS = {
+    r"[DM]?TIME": ("", 1.0),
+    r"[AEJS]?DATE|YMDHMS": ("1582-10-14", 1.0),
+    r"%-?t[cC]": ("1960-01-01", 0.001),
+    r"%-?t?d": ("1960-01-01", 86400.0),
+}
+# The months that began after a leap second, which Stata's %tC counts and its %tc does not.
+_LEAP_SECONDS = (
+    "1972-07 1973-01 1974-01 1975-01 1976-01 1977-01 1978-01 1979-01 1980-01 1981-07 1982-07 "
+    "1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 1999-01 "
+    "2006-01 2009-01 2012-07 2015-07 2017-01"
+)
+# R shows a time with no zone on the clock of whoever looks, which the file does not record.
+_NO_ZONE = datetime.timezone(datetime.timedelta(), "none")
 _R_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
@@ -93,9 +110,13 @@ def read_labelled(
         try:
             _, about = read(str(path), metadataonly=True, encoding=options.encoding)
             _check_size(about.number_rows or 0, about.number_columns, origin, options)
-            frame, about = read(str(path), encoding=options.encoding)
+            frame, about = read(
+                str(path), encoding=options.encoding, disable_datetime_conversion=True
+            )
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise damaged(origin, error) from None
+    for name, form in about.original_variable_types.items():
+        frame[name] = _as_times(frame[name], form or "")
     for name, labels in about.variable_value_labels.items():
         frame[name] = _labelled(frame[name], labels, origin, options, notes)
     # The names cort1, cort2 say nothing of the times, which their labels may: "Cortisol 08:00".
@@ -106,6 +127,26 @@ def read_labelled(
         notes.add(f"{origin}: the columns {quoted(timed, 3)} go by their labels, which have times.")
         frame = frame.rename(columns=timed)
     return [from_frame(frame, origin)]
+
+
+def _as_times(cells: pd.Series, form: str) -> pd.Series:
+    """Dates and times from their numbers, if the display format ``form`` is one of those.
+
+    pyreadstat knows only a list of exact formats, and wraps a time at 24 hours.
+    """
+    found = (clock for pattern, clock in _TIME_FORMATS.items() if re.match(pattern, form))
+    if (clock := next(found, None)) is None or cells.dtype.kind not in "iuf":
+        return cells
+    zero, unit = clock
+    seconds = cells.to_numpy(float) * unit
+    if "%tC" in form.replace("-", ""):
+        leaps = np.array(_LEAP_SECONDS.split(), "datetime64[M]") - np.datetime64(zero, "s")
+        seconds -= np.searchsorted(leaps.astype(float) + np.arange(len(leaps)), seconds)
+    spans = pd.Series(np.round(seconds * 1000).astype("timedelta64[ms]"), cells.index)
+    # Stata has no spans of time: it stores 08:00 as that hour of 1 January 1960.
+    if not zero or (unit < 1 and not (np.abs(seconds) > 366 * 86400).any()):
+        return spans.astype(object).map(as_text)
+    return spans + np.datetime64(zero, "ms")
 
 
 def _labelled(
@@ -169,12 +210,23 @@ def read_r(data: bytes, origin: str, options: Options, notes: Notes) -> list[Tab
         raise AdviceError("It holds no data frame.", [Fix("Save one with saveRDS")], origin)
     if others := objects.keys() - frames.keys():
         notes.add(f"{origin}: {quoted(sorted(others), 5)} are no tables, and are left out.")
-    return [
-        dataclasses.replace(
-            from_frame(frames[name], f"{origin}, {name!r}" if name else origin), sheet=name or None
-        )
-        for name in choose_sheets(list(frames), [], origin, options, notes)
-    ]
+    tables = []
+    for name in choose_sheets(list(frames), [], origin, options, notes):
+        table = from_frame(frames[name], f"{origin}, {name!r}" if name else origin)
+        _check_zones(table, options)
+        tables.append(dataclasses.replace(table, sheet=name or None))
+    return tables
+
+
+def _check_zones(table: Table, options: Options) -> None:
+    for column in () if options.timezone or options.exact_text else table.columns:
+        zone = getattr(column.cells.dtype, "tz", None)
+        if str(zone) == str(_NO_ZONE) and column.name not in options.ignore:
+            raise AdviceError(
+                "It has no time zone, so R shows it on the clock of the computer that opens it.",
+                [GIVE_ZONE, options.ignoring("It is not needed", column.name)],
+                f"{table.origin}, column {column.name!r}",
+            )
 
 
 def _r_numbers(values: Any) -> np.ndarray:
@@ -186,8 +238,7 @@ def _r_dates(values: Any, attrs: Mapping[str, Any]) -> Any:
 
 
 def _r_stamps(values: Any, attrs: Mapping[str, Any]) -> Any:
-    """R keeps UTC and the name of a zone, which is empty for that of whoever looks."""
-    zone = str(np.ravel(attrs.get("tzone", ""))[0]) or "UTC"
+    zone = str(np.ravel(attrs.get("tzone", ""))[0]) or _NO_ZONE
     return pd.to_datetime(_r_numbers(values), unit="s", utc=True).tz_convert(zone).array
 
 

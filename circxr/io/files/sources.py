@@ -42,7 +42,7 @@ def stem(path: str) -> str:
 
 def contents(source: Any, options: Options, notes: Notes) -> Iterator[Content]:
     """The files of ``source``, one at a time."""
-    files = _files(source, options, notes)
+    files = _without_locks(_files(source, options, notes), notes)
     same_names = len({getattr(file, "name", None) for file in files}) < len(files)
     for number, file in enumerate(files, start=1):
         path = file if isinstance(file, Path) else getattr(file, "name", "")
@@ -51,6 +51,17 @@ def contents(source: Any, options: Options, notes: Notes) -> Iterator[Content]:
         if same_names and isinstance(file, Path):
             origin = f"{file.parent.name}/{origin}"
         yield Content(_content(file, origin), path or str(number), origin)
+
+
+def _without_locks(files: list[Any], notes: Notes) -> list[Any]:
+    """While a workbook is open, Excel keeps a lock file beside it, which ``*.xlsx`` finds too."""
+    locks = [file for file in files if isinstance(file, Path) and file.name.startswith("~$")]
+    if len(locks) == len(files):
+        fix = Fix(f"Read the workbook itself, {locks[0].name[2:]}")
+        raise AdviceError("It is Excel's lock file, and holds no data.", [fix], locks[0].name)
+    for lock in locks:
+        notes.add(f"{lock.name} is Excel's lock file, and is left out.")
+    return [file for file in files if file not in locks]
 
 
 def _files(source: Any, options: Options, notes: Notes) -> list[Any]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import tokens
-from circxr.io.notes import HOUR, ZONE, Notes
+from circxr.io.notes import GIVE_ZONE, HOUR, ZONE, Notes
 from circxr.io.options import SECONDS_PER_UNIT, TIME_UNITS, Options
 from circxr.io.tables.cells import is_missing
 from circxr.io.tables.table import Column
@@ -52,7 +52,7 @@ def from_numbers(
         return dates.from_excel(values)
     if unit in ("unix", "unix_ms"):
         if not options.timezone:
-            raise AdviceError("Unix times are in UTC, not local time.", [dates.GIVE_ZONE])
+            raise AdviceError("Unix times are in UTC, not local time.", [GIVE_ZONE])
         return dates.from_unix(values / (1000 if unit == "unix_ms" else 1))
     if unit == "hhmm":
         return _from_clock_digits(

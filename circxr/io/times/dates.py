@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.notes import ZONE, Notes
+from circxr.io.notes import GIVE_ZONE, Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import is_missing
 from circxr.io.tables.spelling import Date, parse_clock, parse_date, split_stamp
 from circxr.io.tables.table import Column, as_text
 from circxr.io.times.forms import HOUR, MOMENT, Stamps, duration
 
-GIVE_ZONE = Fix("Give the study's zone, such as Europe/Berlin or UTC", {"timezone": ZONE})
 _ORDERS = [Fix("The day is first", {"dayfirst": True}), Fix("The month is", {"dayfirst": False})]
 _NAIVE_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 
