@@ -9,7 +9,7 @@ import xarray as xr
 
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels, Names
-from circxr.analysis.findings import Request, findings
+from circxr.analysis.findings import DAY, Request, findings
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection
 from circxr.text.findings import Findings
@@ -22,8 +22,9 @@ class Answering(Accessor):
         var: Hashable | None = None,
         *,
         K: int | str = 1,
-        period: Any = 24,
+        period: Any = DAY,
         transform: str | None = None,
+        shape: bool | None = None,
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
@@ -48,12 +49,15 @@ class Answering(Accessor):
 
         It chooses methods that are valid for the design and the residuals, and says why. Any of
         ``paired`` and ``pooling`` to ``inference`` that you give replaces its choice. ``K`` may be
-        ``"auto"``. To choose, it reads up to 64 features at once, even of chunked data. If it
-        resamples, the seed is 0 unless you give ``rng``.
+        ``"auto"``. It chooses from a sample of 64 features, and reads chunked data once to draw it.
+        If it resamples, the seed is 0 unless you give ``rng``.
 
         Parameters
         ----------
         {parameters}
+        shape : bool, optional
+            Whether to fit the rhythm's shape and give its landmarks, as `waveform` does. By default
+            it does if the shape is no cosine.
 
         Returns
         -------
@@ -75,6 +79,7 @@ class Answering(Accessor):
             K=K,
             period=period,
             transform=transform,
+            shape=shape,
             trend=trend,
             confidence_level=confidence_level,
             paired=paired,

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from circxr.accessor.base import Accessor, Labels, Names
+from circxr.analysis.findings import DAY
 from circxr.analysis.running.runner import Progress
 
 if TYPE_CHECKING:
@@ -20,8 +21,9 @@ class Reporting(Accessor):
         var: Hashable | Sequence[Hashable] | None = None,
         *,
         K: int | str = 1,
-        period: Any = 24,
+        period: Any = DAY,
         transform: str | None = None,
+        shape: bool | None = None,
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
@@ -54,7 +56,7 @@ class Reporting(Accessor):
             An ``.html`` file to write, or to replace. Without it, a notebook shows the page.
         var : str or list of str, optional
             The variables, each of which gets a chapter. By default all, if there are at most 12.
-        K, period, transform, cohorts, paired, covariates, trend, confidence_level
+        K, period, transform, shape, cohorts, paired, covariates, trend, confidence_level
             What to analyse. See `findings`.
         pooling, method, noise, variance, debias, rhythm_test, inference, n_resamples, rng
             Methods, in place of those that it would choose. See `findings`.

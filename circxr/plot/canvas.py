@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circxr._optional import require
-from circxr.analysis.study.clock import format_moment, scale_label
+from circxr.analysis.study.clock import NO_UNIT, format_moment, scale_label
 from circxr.analysis.study.wording import with_units
 from circxr.plot import style, text
 
@@ -145,7 +145,7 @@ class Cycle:
             return scale_label(self.unit, self.scale)
         if self.scale in ("", "clock"):
             return with_units(f"time in a cycle of {self.period:g}", self.unit)
-        unit = self.unit.replace("unit of period", "units")
+        unit = self.unit.replace(NO_UNIT, "units")
         return f"{scale_label(unit, self.scale)}, in a cycle of {self.period:g}"
 
     def peak_label(self, k: int = 1, K: int = 1) -> str:
@@ -171,7 +171,7 @@ class Cycle:
         return f"{prefix}{time:.5g}"
 
     def duration(self, length: float) -> str:
-        return f"{length:.3g} {self.unit}".removesuffix(" unit of period")
+        return f"{length:.3g} {self.unit}".removesuffix(f" {NO_UNIT}")
 
     def set_ticks(self, axis: Axis, low: float, high: float, most: int) -> None:
         """At most ``most`` round times from ``low`` to ``high``, which restart with each cycle."""

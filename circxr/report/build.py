@@ -20,7 +20,8 @@ from circxr.report.page import Report, render
 from circxr.report.parts import Chapter
 from circxr.report.references import References
 from circxr.report.script import script
-from circxr.text.findings import cautions, in_words
+from circxr.text.cautions import cautions
+from circxr.text.findings import in_words
 from circxr.text.sentences import joined
 
 # Each takes some pages and some seconds. More are better ranked, as features.
@@ -128,7 +129,7 @@ def _chapter(analysis: Analysis, references: References) -> Chapter:
     return Chapter(
         name=analysis.name,
         findings=in_words(found),
-        cautions=cautions(found),
+        cautions=[str(caution) for caution in cautions(found)],
         figures=drawn,
         missing_figures=missing,
         tables=tabulate(analysis),

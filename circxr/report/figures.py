@@ -84,8 +84,10 @@ def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
         "which are folded onto one cycle."
     )
     if pooling != "complete":
-        caption += " Thin lines are the subjects' curves"
-        caption += ", as the mixed model estimates them." if pooling == "partial" else "."
+        caption += " Thin lines are the subjects' own curves"
+        caption += (
+            "; sparsely sampled ones lean on their cohort's." if pooling == "partial" else "."
+        )
     if len(analysis.results) > 1:
         caption += " STS gives the cohort's mean curve, and RTS a typical subject's."
     if found.attrs["trend"]:

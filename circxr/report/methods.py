@@ -8,7 +8,6 @@ from typing import Any
 
 import xarray as xr
 
-from circxr.analysis.findings.choices import GIVEN
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted
 from circxr.core.subjects.binned_ar1 import STRETCHES
@@ -67,8 +66,8 @@ def paragraphs(analysis: Analysis, cite: References) -> list[str]:
 def choices_table(found: xr.Dataset) -> PageTable:
     words = _VALUES | ({"sts": "single cosinor"} if found.attrs["pooling"] == "complete" else {})
     rows = [
-        [heading, words.get(str(value), str(value)), why.replace(GIVEN, "Set by the analyst.")]
-        for heading, value, why in choices(found)
+        [heading, words.get(str(value), str(value)), why]
+        for heading, value, why in choices(found, "Set by the analyst.")
     ]
     return PageTable.plain("Why these methods were used.", ["Choice", "Used", "Reason"], rows, 0)
 
@@ -80,6 +79,11 @@ def _curve(attrs: Attrs, cite: References) -> Iterator[str]:
         f"{attrs['circxr_version']}, with a fixed period of {attrs['period']:g}{unit} and "
         f"{counted(int(attrs['K']), 'harmonic')}."
     )
+    if attrs.get("fitted_K", 0) > attrs["K"]:
+        yield (
+            f"The data supported {attrs['fitted_K']} harmonics, which were all fitted, so that the "
+            "rhythm's shape was not counted as noise."
+        )
     if attrs["transform"]:
         yield _TRANSFORMS[attrs["transform"]]
     if attrs["time_scale"] not in ("", "clock", "ZT", "CT"):
@@ -91,8 +95,8 @@ def _curve(attrs: Attrs, cite: References) -> Iterator[str]:
 def _fitting(analysis: Analysis, cite: References) -> Iterator[str]:
     found, attrs = analysis.found, analysis.found.attrs
     if analysis.given.get("K") == "auto":
-        yield "Harmonics were added one by one while the test for a rhythm detected each new one."
-    noise = _NOISE[attrs["noise"]].format(n_stretches=STRETCHES * attrs["K"])
+        yield "The number of harmonics was chosen from the data."
+    noise = _NOISE[attrs["noise"]].format(n_stretches=STRETCHES * attrs.get("fitted_K", attrs["K"]))
     if attrs["pooling"] == "complete":
         yield from _one_curve(analysis, noise, cite)
     else:
@@ -144,7 +148,7 @@ def _first_stage(found: xr.Dataset, noise: str, cite: References) -> Iterator[st
         yield f"All samples entered {model}. {noise}"
     else:
         yield f"{alone} These estimates were pooled by {model}."
-    if (found["random_effects"] == "by_harmonic").any():
+    if (found["random_effects"] == "by harmonic").any():
         yield (
             "Where subjects were too few for an unstructured covariance, the random effects of the "
             "midline and of each harmonic were taken to be independent of one another."

@@ -10,6 +10,7 @@ from circxr._advice import Advice, Fix
 from circxr.analysis.calls.search import scan_doubts
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.running.diagnosis import COMMON_PEAK
+from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import with_units
 from circxr.core.subjects.spectral import LEAST_CYCLES
 from circxr.text import pvalues, tables
@@ -31,7 +32,7 @@ def title(result: xr.Dataset, what: str) -> str:
     facts = [f"K = {attrs['K']}"] if "K" in attrs else []
     if "period" in attrs:
         period = f"period {attrs['period']:g} {attrs['time_units']}"
-        facts.append(period.removesuffix(" unit of period"))
+        facts.append(period.removesuffix(f" {NO_UNIT}"))
     if attrs.get("pooling", "none") != "none":
         facts.append(f"{attrs['pooling']} pooling")
     elif attrs.get("variance") == "between":

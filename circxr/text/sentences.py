@@ -1,28 +1,32 @@
-"""The findings of one feature, in plain words.
-
-No sentence turns "not significant" into "the same", and none gives an estimate for a question that
-the data cannot answer.
-"""
+"""The `Claims` of one feature, in plain words."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from circxr.analysis.results.labelling import with_cohorts
+from circxr.analysis.findings.claims import (
+    Aspect,
+    Claims,
+    Comparison,
+    Difference,
+    Estimate,
+    Evidence,
+    Rhythm,
+)
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.time_values import HOURS_IN
 from circxr.analysis.study.wording import counted
-from circxr.text.tables import moment, number, with_p
+from circxr.text.tables import interval_numbers, moment, number, with_p
 
 PERIODS_IN_HOURS = (4, 72)  # those that are best told in hours
 MOST_PAIRS = 3  # beyond this, pairs with nothing to report share one sentence
+MOST_TOLD = 10  # pairs that differ; more would hide the answer, so the table has the rest
 
 _FAILURES = {
     "no subjects": "it has no usable subject",
@@ -39,163 +43,215 @@ def joined(parts: Sequence[str], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def sentences(findings: xr.Dataset) -> list[str]:
-    """Paragraphs: on rhythms, on each cohort, and on differences."""
-    words = _Words(with_cohorts(_in_hours(findings)), "cohort" in findings.dims)
-    return [text for text in (words.rhythms(), *words.cohorts(), *words.differences()) if text]
-
-
-def _in_hours(findings: xr.Dataset) -> xr.Dataset:
+def in_hours(findings: xr.Dataset) -> xr.Dataset:
     """Times in minutes or days read better as hours, if the period is about a day."""
     attrs = findings.attrs
     hours = HOURS_IN.get(attrs["time_units"], 1.0)
     if hours == 1 or not PERIODS_IN_HOURS[0] <= attrs["period"] * hours <= PERIODS_IN_HOURS[1]:
         return findings
-    times = [n for n in map(str, findings.data_vars) if "peak_time" in n and "value" not in n]
-    findings = findings.assign({name: findings[name] * hours for name in times})
-    return findings.assign_attrs(time_units="h", period=attrs["period"] * hours)
+    times = {
+        name: (array * hours).assign_attrs(array.attrs, units="h")
+        for name, array in findings.data_vars.items()
+        if array.attrs.get("units") == attrs["time_units"]
+        and (attrs["variable_units"] != attrs["time_units"] or "_time" in str(name))
+    }
+    return findings.assign(times).assign_attrs(time_units="h", period=attrs["period"] * hours)
 
 
-def _p(pvalue: xr.DataArray, n_resamples: int | None = None) -> str:
-    return with_p(pvalue.item(), n_resamples)
+def with_evidence(evidence: Evidence, n_resamples: int | None = None) -> str:
+    """As in "p = 0.002, q = 0.04"."""
+    text = with_p(evidence.pvalue, n_resamples)
+    return text if evidence.qvalue is None else f"{text}, {with_p(evidence.qvalue, letter='q')}"
+
+
+def _labels(rhythms: Sequence[Rhythm], word: str = "and") -> str:
+    return joined([str(rhythm.cohort) for rhythm in rhythms], word)
 
 
 @dataclass(frozen=True)
-class _Words:
+class Words:
+    """Phrases in the units of some findings."""
+
     found: xr.Dataset
-    grouped: bool
+    claims: Claims
+
+    @classmethod
+    def of(cls, findings: xr.Dataset) -> Words:
+        found = in_hours(findings)
+        return cls(found, Claims.of(found))
 
     @property
-    def alpha(self) -> float:
-        return 1 - float(self.found.attrs["confidence_level"])
+    def attrs(self) -> Mapping[Any, Any]:
+        return self.found.attrs
 
     @property
     def interval(self) -> str:
-        return f"{100 * self.found.attrs['confidence_level']:g}% CI"
+        return f"{100 * self.attrs['confidence_level']:g}% CI"
 
     @property
     def hours(self) -> str:
-        unit = self.found.attrs["time_units"]
+        unit = self.attrs["time_units"]
         return " time units" if unit == NO_UNIT else f" {unit}"
 
     @property
     def units(self) -> str:
-        attrs = self.found.attrs
-        return " log units" if attrs["transform"] else f" {attrs['variable_units']}".rstrip()
+        logs = self.attrs["transform"]
+        return " log units" if logs else f" {self.attrs['variable_units']}".rstrip()
 
     @property
     def plus_one(self) -> str:
-        return ", with 1 added to the values" if self.found.attrs["transform"] == "log1p" else ""
+        return ", with 1 added to the values" if self.attrs["transform"] == "log1p" else ""
 
     @property
-    def tests_common_peak(self) -> bool:
-        """Whether the test misses rhythms that subjects have at scattered times."""
-        several = self.found["n_subjects"].max() > 1
-        return bool(self.found.attrs["rhythm_test"] == "common_peak" and several)
+    def name(self) -> str:
+        return str(self.attrs["variable_long_name"])
 
-    def _labels(self, chosen: xr.DataArray) -> list[str]:
-        return [str(label) for label in self.found["cohort"].values[chosen.values]]
+    def estimate(self, estimate: Estimate, unit: str = "") -> str:
+        if math.isnan(estimate.low):
+            return f"{number(estimate.value, estimate.value)}{unit}"
+        value, low, high = _rounded(estimate)
+        return f"{value}{unit} ({self.interval} {low} to {high})"
 
-    def _rhythmic(self, cohort: object) -> bool:
-        return bool(self.found["rhythm_pvalue"].sel(cohort=cohort) <= self.alpha)
+    def rhythm(self, period: float) -> str:
+        return f"{period:.4g}{self.hours} rhythm"
 
-    def rhythms(self) -> str:
-        pvalues, attrs = self.found["rhythm_pvalue"], self.found.attrs
-        yes, no = self._labels(pvalues <= self.alpha), self._labels(pvalues > self.alpha)
-        rhythm = f"{attrs['period']:g}{self.hours} rhythm"
-        of = f"{rhythm} in {attrs['variable_long_name']}"
-        if not yes and not no:
-            return f"The data cannot show whether there is a {of}."
-        if pvalues.size == 1:
-            return f"There is a {of}." if yes else f"There is no clear evidence of a {of}."
-        if len(yes) == pvalues.size:
-            return f"{'Both' if len(yes) == 2 else 'All'} cohorts have a {of}."
-        if len(no) == pvalues.size:
-            return f"{'Neither' if len(no) == 2 else 'No'} cohort shows clear evidence of a {of}."
-        if not yes:
-            return f"In {joined(no)}, there is no clear evidence of a {of}."
-        text = f"In {joined(yes)}, there is a {of}."
-        if no:
-            text += (
-                f" There is no clear evidence of one in {joined(no, 'or')}, which by itself does "
-                "not show a difference."
-            )
-        return text
+    def headline(self) -> str:
+        """Who has a rhythm, led or followed by what the comparison shows."""
+        losses = [(pair, pair.loss) for pair in self.claims.comparisons if pair.loss]
+        if len(self.claims.rhythms) == 2 and losses:
+            return self._loss(losses[0][0])
+        return " ".join(filter(None, [self._who_has_a_rhythm(bool(losses)), self.overall()]))
 
-    def cohorts(self) -> Iterator[str]:
-        for i, label in enumerate(self.found["cohort"].values):
-            cohort = self.found.isel(cohort=i, harmonic=0)
-            if failure := cohort["failure"].item():
-                yield f"There are no estimates for {label}: {_FAILURES[failure]}."
-                continue
-            n = int(cohort["n_subjects"])
-            facts = ["one series" if n == 1 else counted(n, "subject")]
-            facts += [_p(cohort["rhythm_pvalue"])] if cohort["rhythm_pvalue"].notnull() else []
-            lead = f"In {label if self.grouped else 'these data'} ({', '.join(facts)})"
-            if cohort["rhythm_pvalue"] <= self.alpha:
-                yield f"{lead}, {self._size_and_time(cohort)}"
-            else:
-                yield f"{lead}, {self._no_rhythm(cohort)}"
+    def _loss(self, pair: Comparison) -> str:
+        assert pair.loss is not None
+        weak, strong, whole, weak_is_control = pair.loss
+        rhythm, facts = f"{self.rhythm(strong.period)} of {self.name}", self._facts()
+        if not whole:
+            return f"{weak.cohort} has a weaker {rhythm} than {strong.cohort}, or none ({facts})."
+        if weak_is_control:
+            return f"{strong.cohort} has gained a {rhythm} that {weak.cohort} lacks ({facts})."
+        return f"{weak.cohort} has lost the {rhythm} that {strong.cohort} has ({facts})."
 
-    def _no_rhythm(self, cohort: xr.Dataset) -> str:
-        upper = cohort["amplitude_ci"].values[1]
+    def _who_has_a_rhythm(self, shown_to_differ: bool) -> str:
+        rhythms, usual = self.claims.rhythms, self.rhythm(self.attrs["period"])
+        periods = dict.fromkeys(own.period for own in rhythms if own.detected)
+        lacking = [own for own in rhythms if own.evidence.tested and not own.detected]
+        every = "Both" if len(rhythms) == 2 else "All"
+        if not periods and not lacking:
+            return f"The data cannot show whether there is a {usual} in {self.name}."
+        if not periods:
+            of = f"clear evidence of a {usual} in {self.name}."
+            if len(rhythms) == 1:
+                return f"There is no {of}"
+            if len(lacking) == len(rhythms):
+                return f"{'Neither' if len(rhythms) == 2 else 'No'} cohort shows {of}"
+            return f"In {_labels(lacking)}, there is no {of}"
+        told = []
+        for period in periods:
+            having = [own for own in rhythms if own.detected and own.period == period]
+            lead = f"In {_labels(having)}, there is"
+            if len(having) == len(rhythms):
+                lead = "There is" if len(rhythms) == 1 else f"{every} cohorts have"
+            article = "an" if self.rhythm(period).startswith(("8", "11", "18")) else "a"
+            alone = "" if having[0].harmonic == 1 else ", with no clear evidence of a slower one"
+            told.append(f"{lead} {article} {self.rhythm(period)} in {self.name}{alone}.")
+        if lacking:
+            caveat = "" if shown_to_differ else ", which by itself does not show a difference"
+            told.append(f"There is no clear evidence of one in {_labels(lacking, 'or')}{caveat}.")
+        return " ".join(told)
+
+    def _facts(self) -> str:
+        assert self.claims.overall is not None
+        covariates = json.loads(self.attrs["covariates"])
+        names = list(dict.fromkeys(name.partition("[")[0] for name in covariates))
+        facts = [with_evidence(self.claims.overall, self.attrs.get("n_resamples"))]
+        facts += [f"adjusted for {joined(names)}"] if names else []
+        facts += ["each subject compared with itself"] if self.attrs["paired"] else []
+        return ", ".join(facts)
+
+    def overall(self) -> str:
+        overall, rhythms = self.claims.overall, self.claims.rhythms
+        detected = [own.harmonic for own in rhythms if own.detected]
+        if overall is None or (detected and min(detected) > self.attrs["K"]):
+            return ""  # the test is of harmonics that hold no rhythm
+        aspects = "amplitude or timing" if self.attrs["K"] == 1 else "amplitude, timing or shape"
+        if not overall.tested:
+            return "The rhythms cannot be compared as a whole: subjects are too few or alike."
+        if overall.detected:
+            return f"The cohorts' rhythms differ in {aspects} ({self._facts()})."
+        return f"No difference in {aspects} is detected between the cohorts ({self._facts()})."
+
+    def cohort(self, rhythm: Rhythm, shape: str = "") -> str:
+        """``shape`` is a sentence on its waveform, which the cosine's numbers then follow."""
+        if rhythm.failure:
+            why = _FAILURES.get(rhythm.failure, rhythm.failure)
+            return f"There are no estimates for {rhythm.cohort}: {why}."
+        n = rhythm.n_subjects
+        facts = ["one series" if n == 1 else counted(n, "subject")]
+        facts += [with_evidence(rhythm.evidence)] if rhythm.evidence.tested else []
+        place = rhythm.cohort if "cohort" in self.found.dims else "these data"
+        lead = f"In {place} ({', '.join(facts)}),"
+        if shape:
+            lead = f"{lead} {shape} As a cosine,"
+        if not rhythm.detected:
+            return f"{lead} {self._no_rhythm(rhythm)}"
+        return " ".join(
+            filter(None, [lead, self._size(rhythm), self._peak(rhythm), self._scatter(rhythm)])
+        )
+
+    def _no_rhythm(self, rhythm: Rhythm) -> str:
+        upper = rhythm.amplitude.high
         text = "amplitude and peak time cannot be told from noise"
         text += f"; an amplitude of up to {number(upper, upper)}{self.units} would fit the data."
-        if self.tests_common_peak:
+        if self.attrs["rhythm_test"] == "common_peak" and rhythm.n_subjects > 1:
             text += " These data would not show rhythms that peak at scattered times."
         return text
 
-    def _range(self, value: float, bounds: Any, unit: str = "") -> str:
-        margin = 3 * (bounds[1] - bounds[0])  # one digit fewer than a table has
-        low, high = (number(bound, margin) for bound in bounds)
-        return f"{number(value, margin)}{unit} ({self.interval} {low} to {high})"
-
-    def _estimate(self, row: xr.Dataset, name: str, unit: str = "") -> str:
-        return self._range(row[name].item(), row[f"{name}_ci"].values, unit)
-
-    def _size_and_time(self, cohort: xr.Dataset) -> str:
-        attrs, several = self.found.attrs, cohort["n_subjects"] > 1
+    def _size(self, rhythm: Rhythm) -> str:
         whose = "the"
-        if several:
-            whose = "a typical subject's" if attrs["method"] == "rts" else "the mean curve's"
-        which = "" if attrs["K"] == 1 else " (of the first harmonic)"
-        text = f"{whose} amplitude{which} is {self._estimate(cohort, 'amplitude', self.units)}"
-        if attrs["transform"]:
-            ratio = self._estimate(cohort, "peak_trough_ratio", f" times the trough{self.plus_one}")
-            text += f", a peak {ratio}"
-        text += f". {self._peak(cohort)}"
-        if not several:
-            return text
-        if attrs["method"] == "sts":
-            return text
-        return f"{text} {self._scatter(cohort)}"
-
-    def _moment(self, value: float) -> str:
-        return moment(value, self.found.attrs["period"], self.found)
-
-    def _peak(self, cohort: xr.Dataset) -> str:
-        attrs, (low, high) = self.found.attrs, cohort["peak_time_ci"].values
-        if low == 0 and math.isclose(high, attrs["period"]):
-            return "No common peak time can be given."
-        scale = attrs.get("time_scale", "")
-        after = "" if scale in ("", "clock", "ZT", "CT") else f" after {scale}"
-        if attrs["time_units"] != "h":
-            after = self.hours + after
-        text = (
-            f"It peaks at {self._moment(cohort['peak_time'].item())}{after} ({self.interval} "
-            f"{self._moment(low)} to {self._moment(high)})"
+        if rhythm.n_subjects > 1:
+            whose = "a typical subject's" if self.attrs["method"] == "rts" else "the mean curve's"
+        several = self.attrs["K"] > 1
+        which = f" (of the {rhythm.period:.4g}{self.hours} harmonic)" if several else ""
+        text = f"{whose} amplitude{which} is {self.estimate(rhythm.amplitude, self.units)}"
+        if rhythm.peak_trough_ratio is None:
+            return f"{text}."
+        ratio = self.estimate(rhythm.peak_trough_ratio, f" times the trough{self.plus_one}")
+        return (
+            f"{text}, and the whole curve's peak is {ratio}."
+            if several
+            else f"{text}, a peak {ratio}."
         )
-        if attrs["K"] > 1:
-            text += f", and the whole curve at {self._moment(cohort['curve_peak_time'].item())}"
+
+    def _peak(self, rhythm: Rhythm) -> str:
+        def at(time: float, cycle: float = rhythm.period) -> str:
+            return moment(time, cycle, self.found)
+
+        peak, low, high = rhythm.peak_time
+        if low == 0 and math.isclose(high, rhythm.period):
+            return "No common peak time can be given."
+        scale = self.attrs.get("time_scale", "")
+        after = "" if scale in ("", "clock", "ZT", "CT") else f" after {scale}"
+        if self.attrs["time_units"] != "h":
+            after = self.hours + after
+        text = f"It peaks at {at(peak)}{after} ({self.interval} {at(low)} to {at(high)})"
+        if rhythm.harmonic > 1:
+            text += f", and again every {rhythm.period:.4g}{self.hours}"
+        if rhythm.curve_peak_time is not None:
+            text += f", and the whole curve at {at(rhythm.curve_peak_time)}"
         return f"{text}."
 
-    def _scatter(self, cohort: xr.Dataset) -> str:
-        spread, (low, high) = (
-            cohort["peak_time_spread"].item(),
-            cohort["peak_time_spread_ci"].values,
-        )
-        if not np.isfinite(high):
-            if low == 0 or not np.isfinite(spread):
+    def _scatter(self, rhythm: Rhythm) -> str:
+        if rhythm.scatter is None:
+            return ""
+        spread, low, high = rhythm.scatter
+        if rhythm.scatter_may_be_noise:
+            return (
+                f"Subjects' own peak times scatter with an SD of {number(spread, 3 * spread)}"
+                f"{self.hours}, but these records cannot tell how much of that is slow noise."
+            )
+        if not math.isfinite(high):
+            if low == 0 or not math.isfinite(spread):
                 return (
                     "How much subjects' peak times scatter is unknown: it may be the whole cycle."
                 )
@@ -209,104 +265,84 @@ class _Words:
                 "Scatter of subjects' peak times cannot be told from noise; their SD may be up to "
                 f"{number(high, 3 * high)}{self.hours}."
             )
-        size = self._range(spread, (low, high), self.hours)
+        size = self.estimate(rhythm.scatter, self.hours)
         return f"Subjects' peak times scatter with an SD of {size}."
 
-    def differences(self) -> Iterator[str]:
-        if "pair" not in self.found.dims:
-            return
-        attrs, overall = self.found.attrs, self.found["difference_pvalue"]
-        names = dict.fromkeys(name.partition("[")[0] for name in json.loads(attrs["covariates"]))
-        how = [f"adjusted for {joined(list(names))}"] if names else []
-        how += ["each subject compared with itself"] if attrs["paired"] else []
-        facts = ", ".join([_p(overall, attrs.get("n_resamples")), *how])
-        aspects = "amplitude or timing" if attrs["K"] == 1 else "amplitude, timing or shape"
-        if overall.isnull():
-            yield "The rhythms cannot be compared as a whole: subjects are too few or alike."
-        elif overall <= self.alpha:
-            yield f"The cohorts' rhythms differ in {aspects} ({facts})."
-        else:
-            yield f"No difference in {aspects} is detected between the cohorts ({facts})."
-        pairs = [self.found.isel(pair=i, harmonic=0) for i in range(self.found.sizes["pair"])]
-        pairs_known = [pair for pair in pairs if not pair["difference_failure"].item()]
-        told = [self._pair(pair, brief=len(pairs_known) > MOST_PAIRS) for pair in pairs_known]
-        yield from filter(None, told)
-        if quiet := told.count(""):
-            others = "" if quiet == len(told) else "other "
-            yield f"No difference is detected in the {others}{counted(quiet, 'pair')}."
-        if attrs["K"] > 1:
-            yield "These differences are of the first harmonic; the table has those of the others."
-        if len(told) > 1:
-            yield f"Intervals and p-values of pairs are adjusted for the {len(pairs)} comparisons."
+    def comparisons(self) -> Iterator[str]:
+        pairs = self.claims.comparisons
+        brief = len(pairs) > MOST_PAIRS
+        told = [pair for pair in pairs if pair.detected or not brief]
+        n_quiet, n_untold = len(pairs) - len(told), max(len(told) - MOST_TOLD, 0)
+        if n_untold:
+            told = sorted(told, key=lambda pair: pair.evidence.pvalue)[:MOST_TOLD]
+        yield from (self._pair(pair, brief) for pair in told)
+        if n_untold:
+            yield f"Differences are also detected in {counted(n_untold, 'more pair')}."
+        if n_quiet:
+            others = "other " if told else ""
+            yield f"No difference is detected in the {others}{counted(n_quiet, 'pair')}."
+        if pairs and self.attrs["K"] > 1:
+            yield "These differences are of the rhythm's main harmonic; the table has the others."
+        if pairs and (n_pairs := self.attrs["n_pairs"]) > 1:
+            yield f"Intervals and p-values of pairs are adjusted for the {n_pairs} comparisons."
 
-    def _pair(self, pair: xr.Dataset, brief: bool) -> str:
+    def _pair(self, pair: Comparison, brief: bool) -> str:
         """If ``brief``, only what differs."""
-        compared, reference = pair["compared"].item(), pair["reference"].item()
-        rhythms = [self._rhythmic(label) for label in (compared, reference)]
-        found, unseen = [], []
-        for name, wanted, phrase in (
-            ("peak_time", all(rhythms), self._shift),
-            ("amplitude", any(rhythms), self._size),
-            ("midline", True, self._size),
-        ):
-            if wanted and pair[f"{name}_difference_pvalue"] <= self.alpha:
-                found.append(phrase(pair, name))
-            elif wanted:
-                unseen.append(self._undetected(pair, name))
-        claims_rhythm = any(not text.startswith("has a midline") for text in found)
-        if all(rhythms) and "coherence_difference_pvalue" in pair:
-            found += self._synchrony(pair)
+        compared, reference = pair.compared.cohort, pair.reference.cohort
+        found = [self.difference(one) for one in pair.detected]
+        unseen = [
+            self._undetected(one)
+            for one in pair.differences
+            if not one.evidence.detected and one.aspect is not Aspect.SYNCHRONY
+        ]
         parts = [f"Compared with {reference}, {compared} {joined(found)}."] if found else []
         if unseen and not brief:
             lead = "Its" if found else f"Between {reference} and {compared}, the"
             verb = "is" if len(unseen) == 1 else "are"
             parts.append(f"{lead} {joined(unseen)} {verb} not detectably different.")
-        if not all(rhythms) and any(rhythms) and not brief:
+        if pair.compared.detected != pair.reference.detected and not brief:
             parts.append("Peak times cannot be compared without a rhythm in both.")
-        if claims_rhythm and self.found["difference_pvalue"] > self.alpha:
+        of_rhythm = any(one.aspect in (Aspect.PEAK_TIME, Aspect.AMPLITUDE) for one in pair.detected)
+        overall = self.claims.overall
+        if of_rhythm and overall is not None and overall.tested and not overall.detected:
             parts.append("By the overall test, a difference in amplitude or timing is a lead only.")
         return " ".join(parts)
 
-    def _signed(self, pair: xr.Dataset, name: str, unit: str) -> tuple[bool, str]:
-        """Whether a difference is positive, and its size."""
-        value, bounds = pair[f"{name}_difference"].item(), pair[f"{name}_difference_ci"].values
-        return value > 0, self._range(abs(value), np.sort(bounds * np.sign(value)), unit)
+    def difference(self, difference: Difference) -> str:
+        """What the compared cohort does, as in "peaks 2 h later"."""
+        aspect, (value, low, high) = difference.aspect, difference.estimate
+        size = Estimate(value, low, high) if value > 0 else Estimate(-value, -high, -low)
+        if aspect is Aspect.SYNCHRONY:
+            how = "is more synchronous" if value > 0 else "is less synchronous"
+            how = "differs in synchrony" if math.isnan(value) else how
+            return f"{how} ({with_evidence(difference.evidence)})"
+        if aspect is Aspect.PEAK_TIME:
+            way = "later" if value > 0 else "earlier"
+            return f"peaks {self.estimate(size, f'{self.hours} {way}')}"
+        if difference.ratio is not None:
+            of_midline = aspect is Aspect.MIDLINE
+            what, way = ("midline", "high") if of_midline else ("peak-to-trough ratio", "large")
+            ratio = self.estimate(difference.ratio, f" times as {way}{self.plus_one}")
+            return f"has a {what} {ratio}"
+        by = self.estimate(size, self.units)
+        if aspect is Aspect.MIDLINE:
+            return f"has a midline {'higher' if value > 0 else 'lower'} by {by}"
+        return f"has an amplitude {'larger' if value > 0 else 'smaller'} by {by}"
 
-    def _shift(self, pair: xr.Dataset, name: str) -> str:
-        way = "later" if pair[f"{name}_difference"] > 0 else "earlier"
-        return f"peaks {self._signed(pair, name, f'{self.hours} {way}')[1]}"
-
-    def _size(self, pair: xr.Dataset, name: str) -> str:
-        if self.found.attrs["transform"] and name == "midline":
-            ratio = self._estimate(pair, "midline_ratio", f" times as high{self.plus_one}")
-            return f"has a midline {ratio}"
-        if self.found.attrs["transform"]:
-            ratio = self._estimate(pair, "swing_ratio", f" times as large{self.plus_one}")
-            return f"has a peak-to-trough ratio {ratio}"
-        rises, size = self._signed(pair, name, self.units)
-        if name == "midline":
-            return f"has a midline {'higher' if rises else 'lower'} by {size}"
-        return f"has an amplitude {'larger' if rises else 'smaller'} by {size}"
-
-    def _undetected(self, pair: xr.Dataset, name: str) -> str:
+    def _undetected(self, difference: Difference) -> str:
         """With the interval, which shows how large a difference could have been missed."""
-        low, high = pair[f"{name}_difference_ci"].values
-        unit = self.hours if name == "peak_time" else self.units
-        noun = name.replace("_", " ")
-        if not np.isfinite(high - low) or (
-            name == "peak_time" and high - low >= 0.999 * self.found.attrs["period"]
-        ):
-            return f"{noun} (any shift fits the data)" if name == "peak_time" else noun
-        value, margin = pair[f"{name}_difference"].item(), 3 * (high - low)
-        size, least, most = (number(x, margin) for x in (value, low, high))
-        return f"{noun} (difference {size}{unit}, {self.interval} {least} to {most})"
+        noun, estimate = difference.aspect.value.replace("_", " "), difference.estimate
+        width, is_time = estimate.high - estimate.low, difference.aspect is Aspect.PEAK_TIME
+        if not math.isfinite(width) or (is_time and width >= 0.999 * self.attrs["period"]):
+            return f"{noun} (any shift fits the data)" if is_time else noun
+        size, least, most = _rounded(estimate)
+        facts = f"difference {size}{self.hours if is_time else self.units}"
+        facts += f", {self.interval} {least} to {most}"
+        if difference.evidence.qvalue is not None:
+            facts += f", {with_p(difference.evidence.qvalue, letter='q')}"
+        return f"{noun} ({facts})"
 
-    def _synchrony(self, pair: xr.Dataset) -> list[str]:
-        pvalue = pair["coherence_difference_pvalue"]
-        if not pvalue <= self.alpha:
-            return []
-        compared, reference = (
-            pair["phase_coherence"].sel(cohort=pair[role].item())
-            for role in ("compared", "reference")
-        )
-        return [f"is {'less' if compared < reference else 'more'} synchronous ({_p(pvalue)})"]
+
+def _rounded(estimate: Estimate) -> list[str]:
+    margin = 3 * (estimate.high - estimate.low)  # one digit fewer than a table has
+    return interval_numbers(estimate, margin)

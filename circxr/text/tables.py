@@ -17,6 +17,7 @@ from circxr.core.types import Array
 MOST_EXCLUDED = 20  # labels in one cell
 # Below this, a p-value says more about the tails of an approximation than about the data.
 SMALLEST_PVALUE = 1e-15
+MOST_EXTRA_DIGITS = 6  # a bound that is still closer to 0 is 0 for any purpose
 NOT_VALID = "not valid"
 """Of a p-value that rests on a noise model which the residuals contradict."""
 
@@ -65,11 +66,29 @@ def number(value: float, margin: float = np.nan) -> str:
     return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
 
 
+def interval_numbers(estimate: Sequence[float], margin: float) -> list[str]:
+    """A value and its bounds. A bound that excludes 0 or 1 gets the digits to show that.
+
+    Those are the values of no difference and of no ratio.
+    """
+    value, low, high = estimate
+    texts = [number(value, margin)]
+    for bound in (low, high):
+        own = margin
+        for _ in range(MOST_EXTRA_DIGITS if np.isfinite([bound, margin]).all() else 0):
+            shown = float(number(bound, own))
+            if shown == bound or shown not in (0, 1) or low <= shown <= high:
+                break
+            own /= 10
+        texts.append(number(bound, own))
+    return texts
+
+
 def with_interval(value: float, bounds: Array) -> str:
     margin = (bounds[1] - bounds[0]) / 2
     if not np.isfinite(value):
         return "–"
-    return f"{number(value, margin)} [{number(bounds[0], margin)}, {number(bounds[1], margin)}]"
+    return "{} [{}, {}]".format(*interval_numbers((value, *bounds), margin))
 
 
 def moment(value: float, cycle: float, result: xr.Dataset) -> str:
@@ -140,6 +159,8 @@ def _has_spread(cohort: xr.Dataset) -> bool:
 def _spread(row: xr.Dataset, fit: xr.Dataset) -> str:
     value, bounds = row["peak_time_spread"].item(), _bounds(row, "peak_time_spread")
     margin = max(value, np.nan_to_num(bounds[1], posinf=0.0) / 3)
+    if value == 0 and 0 < bounds[1] < np.inf:  # the noise may hide any smaller scatter
+        return f"up to {number(bounds[1], margin)} {fit.attrs['time_units']}"
     texts = ("any" if np.isinf(x) else number(x, margin) for x in (value, *bounds))
     return "{} [{}, {}]".format(*texts).replace(" [", f" {fit.attrs['time_units']} [", 1)
 

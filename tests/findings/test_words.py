@@ -36,7 +36,7 @@ def test_no_difference_is_never_called_sameness():
 
 def test_without_a_rhythm_no_amplitude_or_peak_is_given():
     text = said(simulated(amplitude={"a": 2.0, "b": 0.0}))
-    about_b = text[text.index("In b (") : text.index("The cohorts")]
+    about_b = text[text.index("In b (") : text.index("Compared with")]
     assert "cannot be told from noise" in about_b
     assert "peaks at" not in about_b
     assert "Peak times cannot be compared" in text

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from circxr.analysis.findings.outline import Outline
+from circxr.analysis.findings.own_estimates import PART_CYCLE
 from circxr.core.settings import Model
 
 GIVEN = "You chose it."
@@ -27,10 +28,21 @@ MOST_TYPICAL_COST = 4
 # In cohorts of these sizes the F test is cautious and loses a third of its power. In smaller ones,
 # there are too few ways to shuffle the subjects.
 FEW_SUBJECTS = range(6, 15)
-PART_CYCLE = 0.35  # the clustering of samples that cover about 70% of the cycle
 SIMILAR_SIZE = 2  # beyond this ratio, noise inflates the smaller cohort's amplitude notably more
 MOST_PERMUTED = 3  # cohorts; with more pairs, adjusted p-values would have too high a floor
 EQUAL_SAMPLING = 1.25  # beyond this ratio of samples, subjects of two cohorts cannot be swapped
+COMMON_HARMONIC = 0.25  # of the features must have a harmonic for it to be fitted to all
+# Harmonics are fitted up to this one. Higher ones describe a day's routine rather than its rhythm,
+# and the cost of the mixed model grows with the fourth power of their number.
+MOST_HARMONICS = 4
+
+
+class _Unstated(int):
+    """A default that can be told from the same number, given on purpose."""
+
+
+DAY = _Unstated(24)
+"""The default period. Findings may find another, but keeps one that was given."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,7 @@ class Request:
     """What the user asked for. None leaves a choice to the rule."""
 
     K: int | str = 1
-    period: Any = 24
+    period: Any = DAY
     transform: str | None = None
     trend: int = 0
     confidence_level: float = 0.95
@@ -52,11 +64,19 @@ class Request:
     inference: str | None = None
     n_resamples: int = 1000
     rng: Any = None
+    shape: bool | None = None
+
+    @property
+    def states_period(self) -> bool:
+        return not isinstance(self.period, _Unstated | str)
 
 
 @dataclass(frozen=True)
 class Choices:
     model: Model
+    """What is fitted, which may hold more harmonics than are reported."""
+    K: int
+    """The harmonics that are reported and tested."""
     paired: bool | None
     rhythm_test: str
     """"rhythmic", or "common_peak"."""
@@ -65,17 +85,21 @@ class Choices:
     compared: tuple[int, ...]
     """The cohorts that have subjects enough for it."""
     limits: tuple[str, ...]
-    """What a reader must know of: "slow noise", "missing harmonic", "part cycle", "drift"."""
+    """What a reader must know of: "slow noise", "missing harmonic", "part cycle" and so on."""
     reasons: dict[str, str]
+    given: tuple[str, ...]
+    """The choices that the user made."""
 
 
 def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> Choices:
     """``model`` holds the curve that was asked for."""
     reasons: dict[str, str] = {}
+    given_names: list[str] = []
 
     def pick(name: str, chosen: tuple[Any, str]) -> Any:
         given = getattr(request, name)
         value, reasons[name] = chosen if given is None else (given, GIVEN)
+        given_names.extend([name] * (given is not None))
         return value
 
     pooling = pick("pooling", _pooling(seen))
@@ -94,19 +118,60 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
         paired = None  # the two exclude each other, so the comparison asks
     inference = pick("inference", _inference(seen, model, paired))
     compared = tuple(np.flatnonzero(seen.cohort_sizes >= model.pooled.fewest_subjects).tolist())
-    limits = _limits(seen, slow and noise != "spectral")
-    return Choices(model, paired, rhythm_test, inference, compared, limits, reasons)
+    fitted, K = _fitted_harmonics(seen, model), model.K
+    reasons["K"] = "One cosine is the plainest curve." if K == 1 else GIVEN
+    given_names.extend(["K"] * (K > 1))
+    if request.K == "auto":
+        fitted = K = min(fitted, _most_tested(seen, rhythm_test)) or 1
+        reasons["K"] = "As many as the shape needs, and the samples and subjects can support."
+    elif fitted > K:
+        reasons["K"] = f"{fitted} are fitted, so that the rhythm's shape is not taken for noise."
+    limits = _limits(seen, slow and noise != "spectral", K)
+    model = replace(model, K=fitted)
+    return Choices(
+        model, K, paired, rhythm_test, inference, compared, limits, reasons, tuple(given_names)
+    )
 
 
-def _limits(seen: Outline, slow: bool) -> tuple[str, ...]:
-    part_cycle = np.median(seen.clustering) > PART_CYCLE
+def common_order(seen: Outline) -> int:
+    """The harmonics that the features' shapes need. Part of a cycle cannot show a shape."""
+    if _covers_part_cycle(seen):
+        return 1
+    return int(np.quantile(seen.orders, 1 - COMMON_HARMONIC, method="lower"))
+
+
+def _fitted_harmonics(seen: Outline, model: Model) -> int:
+    most = MOST_HARMONICS
+    if seen.n_samples.max() > 1 and (model.pooled.separates_subjects or _is_single(seen)):
+        # Subjects must keep a residual, and where they are fitted alone, none may be lost.
+        counts = seen.n_samples[seen.alone > 0]
+        needs_alone = model.noise != "independent" or model.trend or not model.pooled.borrows
+        samples = counts.min(initial=10**9) if needs_alone else seen.usual_samples
+        most = min(most, int(samples - model.trend - 2) // 2)
+    return max(model.K, min(common_order(seen), most))
+
+
+def _most_tested(seen: Outline, rhythm_test: str) -> int:
+    """Tests between subjects need more subjects than quantities."""
+    sizes = seen.cohort_sizes[seen.cohort_sizes > 1]
+    if not len(sizes) or seen.n_samples.max() <= 1:
+        return MOST_HARMONICS
+    # With under two subjects a quantity, the test of a common peak would lose the rhythm again.
+    return int(sizes.min() // 4 if rhythm_test == "common_peak" else (sizes.min() - 2) // 2)
+
+
+def _covers_part_cycle(seen: Outline) -> bool:
+    return bool(np.median(seen.clustering) > PART_CYCLE)
+
+
+def _limits(seen: Outline, slow: bool, K: int) -> tuple[str, ...]:
     drifts = seen.drifts.mean() > 0.5
     applies = {
         "slow noise": slow,
-        # Part of a cycle cannot support more harmonics, whatever its shape.
-        "missing harmonic": seen.lacks_harmonic.mean() > 0.5 and not (part_cycle or drifts),
-        "part cycle": part_cycle,
+        "missing harmonic": common_order(seen) > K and not drifts,
+        "part cycle": _covers_part_cycle(seen),
         "drift": drifts,
+        "replicates": seen.replicates,
     }
     return tuple(limit for limit, holds in applies.items() if holds)
 
@@ -116,6 +181,8 @@ def _is_single(seen: Outline) -> bool:
 
 
 def _pooling(seen: Outline) -> tuple[str, str]:
+    if seen.replicates:
+        return "complete", "Rows that share a time and have no subject are taken as replicates."
     if _is_single(seen):
         return "complete", "With one series at a time there are no subjects to average."
     if seen.n_samples.max() <= 1:
@@ -142,6 +209,8 @@ def _method(pooling: str) -> tuple[str, str]:
 
 
 def _slow_noise(seen: Outline) -> tuple[bool, str]:
+    if seen.replicates:
+        return False, "Replicates are independent of each other."
     if seen.usual_samples >= MANY_SAMPLES:
         return True, "Records of so many samples seldom have independent noise."
     if seen.noise_pvalue < NOISE_LEVEL / len(seen.noise_pvalues):
@@ -186,13 +255,12 @@ def _rhythm_test(seen: Outline, model: Model, slow: bool) -> tuple[str, str]:
 
 
 def _paired(seen: Outline) -> tuple[bool, str]:
-    shared = seen.shared_subjects()
-    if not any(both for both, _ in shared):
+    if not len(seen.roster.shared_labels(seen.present)):
         return False, "No subject is in more than one cohort."
     if _is_single(seen):
         return False, "The cohorts are separate series of one subject."
-    # Pairing is valid even for labels that are only reused, but it leaves out who has no partner.
-    if all(both > 2 and 2 * both >= larger for both, larger in shared):
+    unadjusted = replace(seen.roster, covariates=seen.roster.covariates[:0])
+    if unadjusted.pairs_up(seen.present[:, None]):
         return True, (
             "The same subject labels are in several cohorts, so each is compared with itself, as "
             "in a crossover. That is valid too if the labels are only reused."

@@ -2,88 +2,61 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from circxr.analysis.results.labelling import (
-    COHORT,
-    SUBJECT,
-    Field,
-    Result,
-    bookkeeping,
-    with_cohorts,
-)
-from circxr.analysis.running.execute import Plan, execute
-from circxr.analysis.study.layout import Study
-from circxr.core.distributions import chi2_tail
-from circxr.core.inference import welch
-from circxr.core.inference.rhythm_tests import as_answer
-from circxr.core.population import outcomes
+from circxr.analysis.running.runner import one_blas_thread
+from circxr.analysis.study.layout import ONE_SERIES, Study
 from circxr.core.population.estimator import Estimator
-from circxr.core.population.methods import LINEAR
-from circxr.core.samples import Roster
-from circxr.core.settings import MAX_ORDER, Model
+from circxr.core.samples import Roster, Samples
+from circxr.core.settings import Model
+from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
-from circxr.core.subjects.fits import SubjectFits
+from circxr.core.subjects.fits import Exclusion, SubjectFits
 from circxr.core.subjects.noise_check import contradicted
-from circxr.core.subjects.pooling.none import NoPooling
 from circxr.core.subjects.pooling.partial import PartialPooling
 from circxr.core.subjects.spectral import LEAST_CYCLES
-from circxr.core.types import Array, Call, Named, Runner
+from circxr.core.types import Array, call_now
 
-# Enough features to show what they have in common, and few enough to cost nothing beside the rest.
-MOST_FEATURES = 64
 # A drift is worth a warning if it is half of the residual variance, which chance cannot give on
 # this many degrees of freedom, and if it moves subjects' rhythms by a tenth of their size.
 DRIFT_SHARE, LEAST_DRIFT_DF, DRIFT_MOVE = 0.5, 20, 0.1
-SHAPE_LEVEL = 0.05  # a false harmonic costs little: the residuals are still tested without it
-
-_FIELDS = {
-    "subject_n_samples": Field(SUBJECT, "samples of an included subject"),
-    "subject_alone": Field(SUBJECT, "1 if the subject can be fitted alone"),
-    "subject_spectral_df": Field(SUBJECT, "degrees of freedom under spectral noise, or 0"),
-    "noise_pvalue": Field((), "p-value of independent noise"),
-    "lacks_harmonic": Field((), "1 if subjects share a harmonic that the curve lacks"),
-    "clustering": Field((), "mean resultant length of all the sampling times"),
-    "drifts": Field((), "1 if a drift that is not fitted moves the rhythm"),
-    "typical_cost": Field(COHORT, "standard error of the RTS amplitude over that of STS"),
-    **bookkeeping(COHORT),
-}
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Of some features. Arrays are (feature, cohort, subject), with 0 for a subject left out."""
+    """Of some features. Arrays are (feature, roster entry), with 0 for a subject left out."""
 
+    roster: Roster
     n_samples: Array
+    varies: Array
     alone: Array
+    """Whether the subject can be fitted alone."""
     spectral_df: Array
+    """The degrees of freedom that spectral noise would have."""
+    orders: Array
+    """(feature,): the number of harmonics that the data support."""
     noise_pvalues: Array
-    """(feature,)."""
-    lacks_harmonic: Array
-    """(feature,)."""
+    """(feature,): of independent noise about that many harmonics; NaN where nothing can be said."""
     clustering: Array
     """(feature,): 0 for samples all round the cycle, and 1 for samples at one time of it."""
     drifts: Array
     """(feature,)."""
     typical_cost: Array
-    """(feature, cohort): infinite where only the mean curve is known, NaN where not even that."""
-    labelled: bool
+    """(feature, cohort): the standard error of the RTS amplitude over that of STS. It is infinite
+    where only the mean curve is known, and NaN where not even that."""
+    replicates: bool
+    """Whether the samples have no subject, and most share their time with another."""
 
     @property
     def present(self) -> Array:
-        """(cohort, subject): whether some feature has a sample."""
+        """(entry,): whether some feature has a sample."""
         return np.asarray((self.n_samples > 0).any(axis=0))
 
     @property
     def cohort_sizes(self) -> Array:
-        return self.present.sum(axis=1)
+        return self.roster.totals(self.present)
 
     @property
     def usual_samples(self) -> float:
@@ -94,118 +67,88 @@ class Outline:
     @property
     def sampling_ratio(self) -> float:
         """The usual number of samples a subject in the best sampled cohort, over the worst's."""
-        usual = [np.median(own[own > 0]) for own in self.n_samples.swapaxes(0, 1) if own.any()]
+        cohorts = (self.n_samples[:, self.roster.members(c)] for c in range(self.roster.n_cohorts))
+        usual = [np.median(own[own > 0]) for own in cohorts if own.any()]
         return float(max(usual) / min(usual)) if usual else 1.0
 
     def share(self, marked: Array) -> float:
-        """Of the series that have a sample."""
-        return float((marked > 0).sum() / max((self.n_samples > 0).sum(), 1))
+        """Of the series that vary, since no noise model has anything to say of the others."""
+        return float((marked > 0).sum() / max(self.varies.sum(), 1))
 
     @property
     def least_spectral_df(self) -> float:
-        """Of any cohort's subjects together, for a usual feature."""
-        totals = np.median(self.spectral_df.sum(axis=2), axis=0)
-        return float(totals[self.cohort_sizes > 0].min(initial=np.inf))
+        """Of any cohort's subjects together, for a usual feature that the cohort has."""
+        totals, varying = (self.roster.totals(own.T) for own in (self.spectral_df, self.varies))
+        usual = [
+            np.median(own[has > 0]) for own, has in zip(totals, varying, strict=True) if has.any()
+        ]
+        return float(min(usual, default=0.0))
 
     @property
     def noise_pvalue(self) -> float:
-        return float(_combined(self.noise_pvalues))
+        """That of the median feature's p-value, so that a few odd features cannot decide.
 
-    def shared_subjects(self) -> list[tuple[int, int]]:
-        """For each pair of cohorts, the labels in both, and the subjects in the larger."""
-        cohorts = self.present[self.cohort_sizes > 0]
-        return [
-            (int((a & b).sum()) * self.labelled, int(max(a.sum(), b.sum())))
-            for a, b in combinations(cohorts, 2)
-        ]
+        Among n uniform values, the k-th smallest has a beta distribution.
+        """
+        from scipy.special import betainc
 
-
-def _combined(pvalues: Array) -> Array:
-    """Fisher's method along the first axis, over the p-values that say anything."""
-    known = pvalues < 1
-    statistic = -2 * np.log(np.maximum(pvalues, np.finfo(float).tiny)).sum(axis=0, where=known)
-    return np.where(known.any(axis=0), chi2_tail(statistic, 2 * known.sum(axis=0)), 1.0)
+        known = np.sort(self.noise_pvalues[np.isfinite(self.noise_pvalues)])
+        n, k = len(known), len(known) // 2 + 1
+        return float(betainc(k, n - k + 1, known[k - 1])) if n else 1.0
 
 
-def some_features(study: Study) -> Study:
-    """At most `MOST_FEATURES`, evenly spaced, so that memory and dask see the same."""
-    room, picks = MOST_FEATURES, {}
-    if math.prod(study.feature_shape) <= room:
-        return study
-    values = study.values
-    for axis in np.argsort(study.feature_shape):
-        size = study.feature_shape[axis]
-        chosen = np.linspace(0, size - 1, min(size, room)).round().astype(int)
-        picks[study.feature_dims[axis]], room = chosen, room // len(chosen)
-        values = values[(slice(None),) * axis + (chosen,)]
-    return replace(study, values=values, array=study.array.isel(picks))
-
-
-def outline(study: Study, model: Model) -> Outline:
-    """Read the data once, even if they are chunked. ``model`` gives the curve."""
+def outline(study: Study, model: Model, orders: Array) -> Outline:
+    """Of a study in memory. ``model`` gives the curve, and ``orders`` each feature's shape."""
+    samples, roster = Samples.of(study.values, study.times), study.roster
     plain = replace(model, pooling="partial", noise="independent", trend=0, debias=False)
-    curve, roster = replace(plain.curve, trend=model.trend), study.roster
+    curve = replace(plain.curve, trend=model.trend)
     span = np.fmax.reduce(study.times, None) - np.fmin.reduce(study.times, None)
-    long_enough = span > (LEAST_CYCLES - 0.5) * model.period
 
-    def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        pooled = PartialPooling.first_stage(call, blocks, roster, plain.curve)
-        detrended = first_stage(call, blocks, roster, curve) if model.trend else None
-        wider = first_stage(call, blocks, roster, replace(curve, K=curve.K + 1))
-        spectral = drifting = None
-        if long_enough:
-            spectral = first_stage(call, blocks, roster, replace(curve, noise="spectral"))
-            drifting = first_stage(call, blocks, roster, replace(curve, trend=curve.trend + 2))
-        return call(partial(_facts, model=plain), pooled, detrended, wider, spectral, drifting)
+    def fitted(curve: Curve) -> SubjectFits:
+        return first_stage(call_now, [samples], roster, curve)
 
-    result = Result.of("outline", study, _FIELDS, {}, {}, model.period)
-    found = execute(study, Plan(pipeline, result)).compute()
-
-    def flat(name: str, *dims: str) -> Array:
-        array = with_cohorts(found[[name]])[name] if dims else found[name]
-        values = array.transpose(*study.feature_dims, *dims).values
-        return values.reshape(-1, *values.shape[len(study.feature_dims) :])
-
-    n_samples, alone, spectral_df = (
-        np.nan_to_num(flat(f"subject_{name}", *SUBJECT))
-        for name in ("n_samples", "alone", "spectral_df")
+    with one_blas_thread:
+        pooled = PartialPooling.first_stage(call_now, [samples], roster, plain.curve)
+        alone = fitted(curve) if model.trend else pooled.alone
+        spectral_df, drifts = np.zeros(alone.count.shape), np.zeros(len(orders), bool)
+        if span > (LEAST_CYCLES - 0.5) * model.period:
+            spectral = fitted(replace(curve, noise="spectral"))
+            spectral_df = np.where(spectral.included, spectral.residual_df, 0.0)
+            drifts = _drifts(alone, fitted(replace(curve, trend=curve.trend + 2)))
+        noise_pvalues = np.ones(len(orders))
+        for K in np.unique(orders):
+            fits = alone if K <= curve.K else fitted(replace(curve, K=int(K)))
+            noise_pvalues[orders == K] = contradicted(fits, np.arange(len(fits.count)))[orders == K]
+        costs = [_typical_cost(pooled, plain, c) for c in range(roster.n_cohorts)]
+    waves = (pooled.sums.gram[0] * pooled.included).sum(axis=1)
+    return Outline(
+        roster,
+        n_samples=(pooled.count * pooled.included).T,
+        varies=(pooled.included & (alone.exclusion != Exclusion.CONSTANT_SERIES)).T,
+        alone=alone.included.T,
+        spectral_df=spectral_df.T,
+        orders=orders,
+        noise_pvalues=np.where(noise_pvalues < 1, noise_pvalues, np.nan),
+        clustering=np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
+        drifts=drifts,
+        typical_cost=np.transpose(costs),
+        replicates=are_replicates(study),
     )
-    costs = flat("typical_cost", "cohort")
-    overall = flat("noise_pvalue"), flat("lacks_harmonic"), flat("clustering"), flat("drifts")
-    return Outline(n_samples, alone, spectral_df, *overall, costs, roster.labelled)
 
 
-def _facts(
-    fits: PartialPooling,
-    detrended: SubjectFits | None,
-    wider: SubjectFits,
-    spectral: SubjectFits | None,
-    drifting: SubjectFits | None,
-    model: Model,
-) -> Named:
-    roster, alone = fits.roster, detrended or fits.alone
-    counts = outcomes.count_subjects(fits.exclusion, roster)
-    # A harmonic that the curve lacks would pass for autocorrelation.
-    lacking, everyone = _shares_next_harmonic(wider, roster, model), np.arange(len(fits.count))
-    waves = (fits.sums.gram[0] * fits.included).sum(axis=1)
-    spectral_df = np.zeros(fits.count.shape)
-    if spectral is not None:
-        spectral_df = np.where(spectral.included, spectral.residual_df, 0.0)
-    return {
-        "subject_n_samples": fits.count * fits.included * 1.0,
-        "subject_alone": alone.included * 1.0,
-        "subject_spectral_df": spectral_df,
-        "noise_pvalue": np.where(
-            lacking, contradicted(wider, everyone), contradicted(alone, everyone)
-        ),
-        "clustering": np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
-        "drifts": np.zeros(counts.shape[1]) if drifting is None else _drifts(alone, drifting) * 1.0,
-        "lacks_harmonic": lacking * 1.0,
-        "typical_cost": np.array([_typical_cost(fits, model, c) for c in range(roster.n_cohorts)]),
-        "n_subjects": counts,
-        "failure": np.zeros(counts.shape, np.int8),
-        "subject_exclusion": fits.exclusion,
-    }
+def are_replicates(study: Study) -> bool:
+    """Whether the rows have no subject, and most of them share their time with another."""
+    roster = study.roster
+    if study.subject_dim is not None and list(roster.subject_labels) != [ONE_SERIES]:
+        return False
+    seen = ~np.isnan(study.values).reshape(-1, *study.values.shape[-2:]).all(axis=0)
+    counts = np.concatenate(
+        [
+            np.unique(times[used], return_counts=True)[1]
+            for times, used in zip(np.broadcast_to(study.times, seen.shape), seen, strict=True)
+        ]
+    )
+    return bool(2 * counts[counts > 1].sum() > counts.sum())
 
 
 def _drifts(plain: SubjectFits, drifting: SubjectFits) -> Array:
@@ -217,16 +160,6 @@ def _drifts(plain: SubjectFits, drifting: SubjectFits) -> Array:
     return (after < (1 - DRIFT_SHARE) * before) & (
         moved.sum(axis=0) > DRIFT_MOVE * size.sum(axis=0)
     )
-
-
-def _shares_next_harmonic(wider: SubjectFits, roster: Roster, model: Model) -> Array:
-    """Whether the mean curves have one more harmonic, by a test that holds in any noise."""
-    size, fits = model.n_coefficients, NoPooling.of(wider, roster)
-    unpooled = Model(min(model.K + 1, MAX_ORDER), model.period, "sts", "between")
-    estimator = Estimator(unpooled, (size, size + 1), reading=LINEAR)
-    tests = [welch.is_zero(estimator.of_data(fits, [c])) for c in range(roster.n_cohorts)]
-    pvalues = np.array([as_answer(*test)["pvalue"] for test in tests])
-    return _combined(pvalues) < SHAPE_LEVEL
 
 
 def _typical_cost(fits: PartialPooling, model: Model, cohort: int) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,12 @@ class Questions:
     fit: Model
     rhythm: Test
     n_pairs: int
+    K: int
+    """The harmonics that are reported, of those that are fitted."""
+    harmonics: tuple[Test, ...] = ()
+    """Of a rhythm in each fitted harmonic by itself, if there are several."""
+    stand_in: Test | None = None
+    """For the few features whose noise is slow, among many whose noise is not."""
     differences: Model | None = None
     overall: Test | None = None
     pairs: Test | None = None
@@ -28,9 +35,8 @@ class Questions:
     coherence: Test | None = None
 
 
-def rhythm_test(choices: Choices, harmonics: int | None = None) -> Test:
-    model = choices.model
-    if one_of("rhythm_test", choices.rhythm_test, ("rhythmic", "common_peak")) == "rhythmic":
+def _rhythm_test(name: str, model: Model, harmonics: Iterable[int]) -> Test:
+    if one_of("rhythm_test", name, ("rhythmic", "common_peak")) == "rhythmic":
         return Test.of("rhythmic", model, harmonics=harmonics)
     model = replace(model, method="sts", variance="between", debias=False)
     return Test.of("zero_amplitudes", model, inference="f", harmonics=harmonics)
@@ -38,7 +44,14 @@ def rhythm_test(choices: Choices, harmonics: int | None = None) -> Test:
 
 def questions(study: Study, choices: Choices, request: Request) -> Questions:
     model, n_pairs = choices.model, math.comb(study.roster.n_cohorts, 2)
-    asked = Questions(model, rhythm_test(choices), n_pairs)
+    reported, name = range(1, choices.K + 1), choices.rhythm_test
+    asked = Questions(model, _rhythm_test(name, model, reported), n_pairs, choices.K)
+    if model.K > 1:
+        each = (_rhythm_test(name, model, [k]) for k in range(1, model.K + 1))
+        asked = replace(asked, harmonics=tuple(each))
+    chosen = not {"noise", "rhythm_test"} & set(choices.given)
+    if study.feature_dims and chosen and (name, model.noise) == ("rhythmic", "independent"):
+        asked = replace(asked, stand_in=_rhythm_test("common_peak", model, reported))
     if len(choices.compared) < 2:
         return replace(asked, n_pairs=0)
     design: dict[str, Any] = {"paired": choices.paired, "n_covariates": len(study.covariates.names)}
@@ -48,7 +61,7 @@ def questions(study: Study, choices: Choices, request: Request) -> Questions:
         "n_resamples": request.n_resamples,
         "rng": seed,
     }
-    overall = Test.of("equal_rhythms", model, **how, **design)
+    overall = Test.of("equal_rhythms", model, harmonics=reported, **how, **design)
     coherence = None
     if model.pooled.separates_subjects and model.method == "rts":
         coherence = Test.of("equal_coherence", model, harmonics=1, pairwise=True, **design)
@@ -114,4 +127,8 @@ def as_code(
         call("differences", "differences", asked.differences, **design)
     for target in ("overall", "pairs", "coherence"):
         test(target, getattr(asked, target))
+    if asked.K < asked.fit.K:
+        reported = f"isel(harmonic=slice({asked.K}))"
+        cut = ["fit", "differences"] if asked.differences else ["fit"]
+        lines += [f"{target} = {target}.{reported}" for target in cut]
     return "\n".join(lines)

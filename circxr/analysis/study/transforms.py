@@ -8,6 +8,7 @@ import xarray as xr
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.study.layout import Data
 from circxr.core.settings import one_of
+from circxr.core.types import Array
 
 # For each transform: its function, the value that it needs to exceed, and what it is called.
 TRANSFORMS = {"log": (np.log, 0, "log {}"), "log1p": (np.log1p, -1, "log(1 + {})")}
@@ -35,6 +36,13 @@ def transformed(data: Data, array: xr.DataArray, transform: str) -> Data:
     long_name = words.format(f"{array.attrs.get('long_name', name)}{unit}")
     result.attrs = array.attrs | {"long_name": long_name, "units": ""}
     return result if isinstance(data, xr.DataArray) else data.assign({name: result})
+
+
+def of_values(values: Array, transform: str) -> Array:
+    """The same for values in memory that `transformed` has let pass."""
+    function, floor, _ = TRANSFORMS[transform]
+    with np.errstate(divide="ignore"):
+        return function(np.maximum(values, floor, dtype=float))
 
 
 def with_ratios(result: xr.Dataset) -> xr.Dataset:

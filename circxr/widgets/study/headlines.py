@@ -14,6 +14,7 @@ import xarray as xr
 
 from circxr.analysis.results.labelling import feature_dims
 from circxr.text import findings as wording
+from circxr.text.cautions import cautions as cautions_of
 from circxr.text.ranking import ranked_table
 from circxr.widgets import elements
 from circxr.widgets.background import AfterPause, OnProgress, Worker
@@ -147,7 +148,7 @@ class FindingsPanel(Headline):
             self._methods.value = ""
             return
         one_of_many = self._state is not None and bool(self._state.settings.feature)
-        paragraphs, cautions = wording.in_words(found), wording.cautions(found)
+        paragraphs, cautions = wording.in_words(found), [str(one) for one in cautions_of(found)]
         # With features, the figure must stay within sight of the ranking that picks it.
         brief = one_of_many or len(paragraphs) > MOST_UNFOLDED
         self.text.value = _lead(paragraphs, found.attrs["n_cohorts"], brief)

@@ -1,0 +1,145 @@
+"""What limits the findings, the gravest first. Each caution carries the arguments that mend it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+
+import xarray as xr
+
+from circxr._advice import Advice, Fix
+from circxr.analysis.findings.claims import Claims, was_given
+from circxr.analysis.findings.feature_sample import MOST_FEATURES
+from circxr.analysis.results.labelling import feature_dims
+from circxr.analysis.study.wording import counted
+from circxr.text import tables
+
+
+def cautions(findings: xr.Dataset) -> list[Advice]:
+    """For findings in memory."""
+    kinds = (_of_scale, _of_period, _of_design, _of_noise, _of_subjects, _of_data)
+    return [caution for kind in kinds for caution in kind(findings)]
+
+
+def _limits(findings: xr.Dataset) -> list[str]:
+    return json.loads(findings.attrs["limits"])
+
+
+def _of_scale(findings: xr.Dataset) -> Iterator[Advice]:
+    transform = findings.attrs.get("possible_transform")
+    below_zero = (findings["curve_trough"] < 0).any([d for d in ["cohort"] if d in findings.dims])
+    signs = {
+        "The values are skewed, or their noise grows with their level.": findings.attrs.get(
+            "skewed"
+        ),
+        "The fitted cosine goes below 0, which no value does.": below_zero.mean() > 0.5,
+    }
+    if transform and any(signs.values()):
+        cause = " ".join(sign for sign, seen in signs.items() if seen)
+        words = "Take logs, which gives effects as ratios and often shows them more clearly"
+        yield Advice(cause, [Fix(words, {"transform": transform})])
+
+
+def _of_period(findings: xr.Dataset) -> Iterator[Advice]:
+    if feature_dims(findings):
+        if "ultradian_qvalue" in findings:
+            alpha = 1 - findings.attrs["confidence_level"]
+            periods = findings["ultradian_period"].where(findings["ultradian_qvalue"] <= alpha)
+            periods = periods.min([dim for dim in ["cohort"] if dim in periods.dims]).to_series()
+            for period, count in periods.value_counts().items():
+                which = counted(count, "feature")
+                cause = f"A faster rhythm alone, with a period of {period:g}, is found in {which}."
+                yield Advice(cause, [Fix("To test and compare those", {"period": period})])
+        return
+    faster = {
+        own.period for own in Claims.of(findings).rhythms if own.harmonic > findings.attrs["K"]
+    }
+    for period in sorted(faster):
+        yield Advice(
+            f"The tables and the comparisons of amplitude and peak time are for a period of "
+            f"{findings.attrs['period']:g}, but a rhythm here repeats every {period:g}.",
+            [Fix("To compare the cohorts in that rhythm", {"period": period})],
+        )
+
+
+def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
+    attrs, limits = findings.attrs, _limits(findings)
+    several = findings["n_subjects"].max() > 1
+    if "replicates" in limits:
+        yield Advice(
+            "Rows that share a time and have no subject were taken as independent replicates, such "
+            "as one animal each.",
+            [Fix("If they are repeated measures of subjects, name the column of the subjects")],
+        )
+    elif attrs["pooling"] == "complete" and several:
+        why = "" if was_given(findings, "pooling") else f"{attrs['pooling_reason']} "
+        yield Advice(f"{why}A typical subject's amplitude is larger if peak times scatter.")
+    elif "pair" in findings.dims and not several:
+        yield Advice("Each cohort is one series, so differences are between these series alone.")
+    if "drift" in limits:
+        yield Advice(
+            "The level drifts over the recording, which distorts the amplitude and the peak time.",
+            [Fix("Fit the drift with the rhythm", {"trend": int(attrs["trend"]) + 2})],
+        )
+    if "part cycle" in limits:
+        yield Advice(
+            "The samples cover only part of the cycle, so midline, amplitude and peak time assume "
+            "that the curve goes on as a cosine through the rest."
+        )
+    if "missing harmonic" in limits and "waveform" not in findings:
+        yield Advice(
+            f"The rhythm's shape needs more than {counted(attrs['K'], 'harmonic')}, so the curve's "
+            "own peak may lie at another time.",
+            [Fix("To report as many as it needs", {"K": "auto"})],
+        )
+
+
+def _of_noise(findings: xr.Dataset) -> Iterator[Advice]:
+    if "noise_misfit" in findings:
+        misfit = findings["noise_misfit"].any([dim for dim in ["cohort"] if dim in findings.dims])
+        if count := int(misfit.sum()):
+            which = counted(count, "feature") if feature_dims(findings) else "this feature"
+            yield Advice(
+                f"The residuals of {which} are autocorrelated (see noise_misfit), unlike most. "
+                "There the test is only of a peak time that subjects share: that holds in any "
+                "noise."
+            )
+    if "slow noise" not in _limits(findings):
+        return
+    if findings["n_subjects"].max() == 1:
+        yield Advice(
+            "One short record can hardly tell a rhythm from slow noise. The p-value holds only if "
+            "the noise is as modelled.",
+            [Fix("Confirm it with four or more cycles")],
+        )
+    elif findings.attrs["method"] == "rts":
+        yield Advice(
+            "The noise is autocorrelated and the records are short, so slow noise cannot be told "
+            "from lasting differences between subjects, in amplitude and in peak time.",
+            [Fix("Two or more cycles of each subject would tell them apart")],
+        )
+
+
+def _of_subjects(findings: xr.Dataset) -> Iterator[Advice]:
+    if findings.attrs["paired"] and not was_given(findings, "paired"):
+        yield Advice(
+            "Subjects with the same label in several cohorts were taken to be the same.",
+            [Fix("If the cohorts only reuse the labels", {"paired": False})],
+        )
+    if feature_dims(findings):
+        return
+    for cohort, reason, subjects in tables.excluded([findings], False).to_numpy():
+        place = f" of {cohort}" if cohort != "–" and "cohort" in findings.dims else ""
+        yield Advice(f"Left out{place} ({reason}): {subjects}.")
+    compared = findings.get("n_compared", findings["n_subjects"])
+    if lone := int((findings["n_subjects"] - compared).sum()):
+        yield Advice(f"The comparisons leave out {lone} series with no partner in another cohort.")
+
+
+def _of_data(findings: xr.Dataset) -> Iterator[Advice]:
+    for problem in json.loads(findings.attrs["checks"]):
+        yield Advice(f"{problem['message']} {problem['advice']}")
+    n_features = math.prod(findings.sizes[dim] for dim in feature_dims(findings))
+    if MOST_FEATURES <= (n_checked := findings.attrs["n_features_checked"]) < n_features:
+        yield Advice(f"The check of the data looked at {n_checked} of the features.")
