@@ -13,7 +13,7 @@ from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.study.clock import NO_UNIT, scale_label
 from circxr.report.analysis import Analysis
 from circxr.report.parts import Group
-from circxr.text.tables import format_pvalue, moment, number
+from circxr.text.tables import format_pvalue, interval_numbers, moment, number
 
 BLANK = "–"
 DOUBT = " †"
@@ -40,7 +40,9 @@ def interval_cell(row: xr.Dataset, name: str) -> str:
         return f"{number(value, 3 * value)} (any value)"
     if np.isinf(high):
         return f"{number(value, 3 * value)} ({number(low, 3 * value)} upwards)"
-    value, low, high = (signed(number(x, 3 * (high - low))) for x in (value, low, high))
+    if name == "peak_time_spread" and value == 0 < high:  # noise may hide any smaller scatter
+        return f"up to {number(high, 3 * high)}"
+    value, low, high = map(signed, interval_numbers((value, low, high), 3 * (high - low)))
     return f"{value} ({low} to {high})"
 
 

@@ -21,6 +21,7 @@ from circxr.text import ranking
 
 DPI = 200  # of what is drawn as pixels: sharp in print at the width of a page
 MOST_PAIRS = 6  # whose differences are drawn: more do not fit on a page
+MOST_PANELS = 12  # cohorts that each get a panel: more would be too small to read on a page
 LEAST_ACTOGRAM_CYCLES = 3
 LEAST_ACTOGRAM_SAMPLES = 12  # in a cycle; fewer leave more gaps than bars
 NO_MATPLOTLIB = (
@@ -79,6 +80,10 @@ def _image(figure: Any) -> str:
 def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
     found, level = analysis.found, analysis.level
     fits, pooling = {"fit": analysis.side_by_side}, found.attrs["pooling"]
+    if found.attrs["n_cohorts"] > MOST_PANELS:
+        caption = f"Each cohort's estimates with {level} confidence intervals."
+        yield Wanted("forest", fits | {"differences": False}, "Estimates", caption)
+        return
     caption = (
         f"The fitted curve with its pointwise {level} confidence band, over the measurements, "
         "which are folded onto one cycle."

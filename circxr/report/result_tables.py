@@ -28,6 +28,7 @@ from circxr.report.cells import (
 from circxr.report.parts import Group, PageTable
 from circxr.text.tables import moment, number, with_p
 
+MOST_PAIRS = 15  # all those of six cohorts, on about two pages
 Cells = Iterator[tuple[str, list[str]]]
 """The name of each row, and one method's cells in it."""
 
@@ -166,7 +167,8 @@ def _differences(analysis: Analysis) -> PageTable:
     n_pairs = found.sizes["pair"]
     if n_pairs > 1:
         groups.append(Group("All cohorts", _merged(analysis.side_by_side, _overall)))
-    for p in range(n_pairs):
+    shown = np.sort(np.argsort(found["pair_difference_pvalue"].values, kind="stable")[:MOST_PAIRS])
+    for p in shown:
         heading = f"{found['compared'].values[p]} minus {found['reference'].values[p]}"
         groups.append(Group(heading, _merged(each_method(analysis, pair=p), _pair)))
     notes = [
@@ -175,8 +177,11 @@ def _differences(analysis: Analysis) -> PageTable:
     ]
     if n_pairs > 1:
         notes.append(
-            f"Intervals and p-values of pairs are Bonferroni-adjusted for {n_pairs} pairs."
+            "Intervals and p-values of pairs are Bonferroni-adjusted for "
+            f"{found.attrs['n_pairs']} pairs."
         )
+    if n_pairs > MOST_PAIRS:
+        notes.append(f"These are the {MOST_PAIRS} that differ most; a workbook of results has all.")
     notes += doubt_note(groups, "Peak times cannot be compared without a rhythm in both cohorts.")
     caption = f"Differences between cohorts, with {analysis.level} confidence intervals."
     return PageTable(caption, _with_p_columns(analysis), groups, notes)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
@@ -26,6 +27,24 @@ _CONTROL = re.compile(
     re.IGNORECASE,
 )
 
+Row = dict[str, Any]
+"""The values of one cohort or pair by name, with the result's attrs. See `rows`."""
+
+
+def rows(result: xr.Dataset, dim: str, k: int = 1) -> list[Row]:
+    """Along ``dim``, for harmonic ``k``. Selecting each from the Dataset would take far longer."""
+    columns = {
+        str(name): variable.isel(harmonic=k - 1, missing_dims="ignore").transpose(dim, ...).values
+        for name, variable in result.variables.items()
+        if dim in variable.dims and "subject" not in variable.dims
+    }
+    shared = {str(name): value for name, value in result.attrs.items()}
+    shared |= {str(n): v.values for n, v in result.variables.items() if not v.dims}
+    return [
+        shared | {name: column[i] for name, column in columns.items()}
+        for i in range(result.sizes[dim])
+    ]
+
 
 class Estimate(NamedTuple):
     """With its confidence interval. That of a time runs forward from `low`, round the clock."""
@@ -35,8 +54,8 @@ class Estimate(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, row: xr.Dataset, name: str) -> Estimate:
-        return cls(float(row.variables[name].values), *row.variables[f"{name}_ci"].values.tolist())
+    def of(cls, row: Row, name: str) -> Estimate:
+        return cls(float(row[name]), *row[f"{name}_ci"].tolist())
 
 
 @dataclass(frozen=True)
@@ -47,13 +66,10 @@ class Evidence:
     alpha: float
 
     @classmethod
-    def of(cls, row: xr.Dataset, name: str) -> Evidence:
-        pvalue, qvalue = (row.variables.get(f"{name}_{letter}value") for letter in "pq")
-        return cls(
-            math.nan if pvalue is None else float(pvalue.values),
-            None if qvalue is None else float(qvalue.values),
-            1 - float(row.attrs["confidence_level"]),
-        )
+    def of(cls, row: Row, name: str) -> Evidence:
+        pvalue, qvalue = row.get(f"{name}_pvalue", math.nan), row.get(f"{name}_qvalue")
+        alpha = 1 - float(row["confidence_level"])
+        return cls(float(pvalue), None if qvalue is None else float(qvalue), alpha)
 
     @property
     def tested(self) -> bool:
@@ -159,18 +175,14 @@ class Claims:
     def of(cls, findings: xr.Dataset) -> Claims:
         """Of findings in memory, with no dimension of features."""
         found = with_cohorts(findings)
-        rhythms = [_rhythm(found.isel(cohort=c)) for c in range(found.sizes["cohort"])]
+        cohorts = rows(found, "cohort")
+        rhythms = tuple(map(_rhythm, cohorts))
         if "pair" not in found.dims:
-            return cls(tuple(rhythms), None, ())
-        by_label = {rhythm.cohort: rhythm for rhythm in rhythms}
-        names = [n for n, v in found.data_vars.items() if "pair" in v.dims]
-        pairs = found[names]
-        comparisons = [
-            _comparison(pairs.isel(pair=p), by_label)
-            for p, failure in enumerate(found["difference_failure"].values)
-            if not failure
-        ]
-        return cls(tuple(rhythms), Evidence.of(found, "difference"), tuple(comparisons))
+            return cls(rhythms, None, ())
+        by_label = {str(rhythm.cohort): rhythm for rhythm in rhythms}
+        pairs = zip(*(rows(found, "pair", k + 1) for k in range(found.attrs["K"])), strict=True)
+        comparisons = [_comparison(p, by_label) for p in pairs if not p[0]["difference_failure"]]
+        return cls(rhythms, Evidence.of(cohorts[0], "difference"), tuple(comparisons))
 
 
 def was_given(findings: xr.Dataset, choice: str) -> bool:
@@ -180,31 +192,30 @@ def was_given(findings: xr.Dataset, choice: str) -> bool:
     return bool(findings.attrs.get(f"{choice}_reason") == GIVEN)
 
 
-def _rhythm(cohort: xr.Dataset) -> Rhythm:
-    attrs, first = cohort.attrs, cohort.isel(harmonic=0)
+def _rhythm(cohort: Row) -> Rhythm:
     period = float(cohort.get("ultradian_period", math.nan))
     shorter = math.isfinite(period) and Evidence.of(cohort, "ultradian").detected
-    stem, several = "ultradian_" * shorter, attrs["K"] > 1
-    amplitude, ratio = Estimate.of(first, f"{stem}amplitude"), None
-    if attrs["transform"] and several:
+    stem, several = "ultradian_" * shorter, cohort["K"] > 1
+    amplitude, ratio = Estimate.of(cohort, f"{stem}amplitude"), None
+    if cohort["transform"] and several:
         ratio = Estimate(
             _exp(float(cohort["curve_peak"] - cohort["curve_trough"])), math.nan, math.nan
         )
-    elif attrs["transform"]:
+    elif cohort["transform"]:
         ratio = Estimate(*(_exp(2 * logs) for logs in amplitude))
-    own_peaks = attrs["method"] == "rts" and cohort["n_subjects"] > 1 and not shorter
-    scatter = Estimate.of(first, "peak_time_spread")
+    own_peaks = cohort["method"] == "rts" and cohort["n_subjects"] > 1 and not shorter
+    scatter = Estimate.of(cohort, "peak_time_spread")
     # Findings stored by 0.2, which record no fitted_K, hold the mixed model's scatter throughout.
-    slow = attrs["noise"] != "independent" and "fitted_K" in attrs
+    slow = cohort["noise"] != "independent" and "fitted_K" in cohort
     return Rhythm(
-        cohort=cohort["cohort"].item(),
+        cohort=cohort["cohort"],
         n_subjects=int(cohort["n_subjects"]),
-        failure=str(cohort["failure"].item()),
+        failure=str(cohort["failure"]),
         evidence=Evidence.of(cohort, "ultradian" if shorter else "rhythm"),
-        period=period if shorter else float(attrs["period"]),
-        harmonic=round(attrs["period"] / period) if shorter else 1,
+        period=period if shorter else float(cohort["period"]),
+        harmonic=round(cohort["period"] / period) if shorter else 1,
         amplitude=amplitude,
-        peak_time=Estimate.of(first, f"{stem}peak_time"),
+        peak_time=Estimate.of(cohort, f"{stem}peak_time"),
         curve_peak_time=float(cohort["curve_peak_time"]) if several and not shorter else None,
         peak_trough_ratio=ratio,
         scatter=scatter if own_peaks else None,
@@ -216,14 +227,15 @@ def _exp(logarithm: float) -> float:
     return math.exp(min(logarithm, 700))  # an interval of two subjects can be too wide for a float
 
 
-def _comparison(pair: xr.Dataset, rhythms: dict[Any, Rhythm]) -> Comparison:
-    compared, reference = both = [rhythms[pair[role].item()] for role in ("compared", "reference")]
+def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
+    """``pair`` has a row for each harmonic."""
+    compared, reference = both = [rhythms[str(pair[0][role])] for role in ("compared", "reference")]
     # A harmonic that is not reported was not compared.
     harmonics = {own.harmonic for own in both if own.detected}
     k = min(harmonics, default=1)
-    reported = k <= pair.attrs["K"]
+    reported = k <= len(pair)
     rhythmic = [own.detected and own.harmonic == k and reported for own in both]
-    row = pair.isel(harmonic=k - 1 if reported else 0)
+    row = pair[k - 1 if reported else 0]
     wanted = {
         Aspect.PEAK_TIME: all(rhythmic),
         Aspect.AMPLITUDE: any(rhythmic),
@@ -234,7 +246,7 @@ def _comparison(pair: xr.Dataset, rhythms: dict[Any, Rhythm]) -> Comparison:
     return Comparison(compared, reference, Evidence.of(row, "pair_difference"), differences)
 
 
-def _difference(row: xr.Dataset, aspect: Aspect) -> Difference:
+def _difference(row: Row, aspect: Aspect) -> Difference:
     name = f"{aspect.value}_difference"
     evidence = Evidence.of(row, name)
     if aspect is Aspect.SYNCHRONY:  # findings stored by 0.2 lack its direction
