@@ -17,6 +17,7 @@ from circxr.core.subjects.pooling.table import POOLINGS
 MAX_ORDER = 100
 MAX_TREND = 10  # beyond this a polynomial follows the rhythm of any ordinary record
 MAX_RESAMPLES = 10_000_000
+MOST_COHORTS = 100  # well above real studies; their pairs grow with the square of this
 
 
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:

@@ -28,14 +28,13 @@ from circxr.analysis.study.time_values import (
     read_times,
     zone_error,
 )
-from circxr.analysis.study.wording import listing
+from circxr.analysis.study.wording import NO_UNIT, listing
 from circxr.core.types import Array
 
-__all__ = ["UNIT_SYMBOLS", "Clock", "format_moment", "format_time", "scale_label"]
+__all__ = ["NO_UNIT", "UNIT_SYMBOLS", "Clock", "format_moment", "format_time", "scale_label"]
 
 NO_ORIGIN = "time 0"
 """A result's ``origin`` if its times were plain numbers."""
-NO_UNIT = "unit of period"
 CYCLE_PERIOD = "cycle_period"
 """The attribute of folded times that holds the period they were folded by."""
 _IN_HOURS = Fix(
@@ -67,7 +66,8 @@ class Clock:
     @classmethod
     def of(cls, time: xr.Variable, name: str, origin: Any = None) -> Clock:
         """``origin`` is one moment for all subjects."""
-        found, scale = read_times(time, name), _declared_scale(time)
+        found = read_times(time, name)
+        scale = canonical_scale(str(time.attrs.get("time_scale", "")))
         reference = _reference(found, time)
         first: Any
         if found.dated:
@@ -193,8 +193,9 @@ def _too_wide(times: Array, span: float) -> bool:
     return bool(np.median(np.diff(np.unique(times[np.isfinite(times)]))) > 24)
 
 
-def _declared_scale(time: xr.Variable) -> str:
-    scale = str(time.attrs.get("time_scale", "")).strip()
+def canonical_scale(scale: str) -> str:
+    """A value of ``time_scale``, with "ZT", "CT" and "clock" in their standard spelling."""
+    scale = scale.strip()
     return {"zt": "ZT", "ct": "CT", "clock": "clock"}.get(scale.lower(), scale)
 
 

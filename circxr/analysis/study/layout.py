@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr._advice import AdviceError, Fix
+from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.study.clock import Clock
 from circxr.analysis.study.covariates import Covariates
 from circxr.analysis.study.roles import (
@@ -23,6 +23,7 @@ from circxr.analysis.study.roles import (
 )
 from circxr.analysis.study.wording import listing
 from circxr.core.samples import Roster
+from circxr.core.settings import MOST_COHORTS
 from circxr.core.types import Array
 
 __all__ = ["Data", "Selection", "Study", "listing", "resolve"]
@@ -133,6 +134,7 @@ def resolve(data: Data, selection: Selection) -> Study:
         zeros = None if zeros is None else zeros[kept]
         cohort, subject, cohorts = position[cohort[kept]], subject[kept], cohorts[chosen]
 
+    _refuse_too_many(cohorts, selection.cohort or "cohort")
     if zeros is not None:
         _refuse_missing_markers(selection.origin, zeros, values, subjects[subject])
     categories = {n: v.dtype for n, v in given.items() if isinstance(v.dtype, pd.CategoricalDtype)}
@@ -157,6 +159,19 @@ def resolve(data: Data, selection: Selection) -> Study:
         zeros,
         kept,
     )
+
+
+def _refuse_too_many(cohorts: Array, name: Any) -> None:
+    if len(cohorts) > MOST_COHORTS:
+        raise AdviceError(
+            f"{name!r} has {len(cohorts):,} different values ({listing(cohorts, 3)}), but a study "
+            f"can have at most {MOST_COHORTS} cohorts. It may hold labels of samples, or "
+            "measurements.",
+            [
+                Fix("Name the column that holds the groups", {"cohort": Blank("NAME")}),
+                Fix("Or choose some of these", {"cohorts": [Blank("COHORT")]}),
+            ],
+        )
 
 
 def _refuse_missing_markers(name: str, zeros: Array, values: Any, subjects: Array) -> None:
@@ -190,9 +205,9 @@ def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
     else:
         cohort, cohorts = np.zeros(n_subjects, int), np.array(["all"], object)
 
-    cells = np.bincount(cohort * len(subjects) + subject)
-    if cells.max() > 1:
-        c, s = divmod(int(cells.argmax()), len(subjects))
+    cells, repeats = np.unique(cohort * len(subjects) + subject, return_counts=True)
+    if repeats.max() > 1:
+        c, s = divmod(int(cells[repeats.argmax()]), len(subjects))
         fix = "Give each subject and cohort its own label, or join that subject's samples."
         if roles.sample_dim is None:
             fix = (

@@ -96,6 +96,11 @@ def check_features(data: Data, roles: Roles, feature_dims: tuple[Hashable, ...])
         )
 
 
+def names_subjects(name: Hashable) -> bool:
+    """Whether this is a usual name for subjects' labels, such as "Mouse_ID"."""
+    return _stem(name) in _SUBJECT_WORDS
+
+
 def _stem(name: Hashable) -> str:
     """The word in a name such as "Mouse_ID" or "genes"."""
     letters = re.sub("[^a-z]", "", str(name).lower())
@@ -147,7 +152,7 @@ def _rows_without_labels(
     """For data that name no subjects: the dimension of a table's rows, or None for one series."""
     variables = variables_of(data)
     along = [name for name, v in variables.items() if v.ndim == 1 and v.dims[0] in times.dims]
-    named = any(_stem(name) in _SUBJECT_WORDS for name in (*times.dims, *along))
+    named = any(map(names_subjects, (*times.dims, *along)))
     if named or len(set(times.dims) - {cohort_dim}) > 1:
         raise ValueError(_not_found(data, "subject", "subject"))
     if times.ndim != 1:

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+NO_UNIT = "unit of period"
+"""A result's ``time_units`` if its times were bare numbers that are unlikely to be hours."""
+
 
 def listing(names: Iterable[Any], most: int = 12) -> str:
     names = [name.item() if isinstance(name, np.generic) else name for name in names]
@@ -21,7 +24,7 @@ def counted(count: float, noun: str) -> str:
 def with_units(name: Any, units: Any) -> str:
     """A name and its units, unless the name states them already."""
     name, units = str(name), str(units or "")
-    if units in ("", "1", "unit of period") or _states(name, units):
+    if units in ("", "1", NO_UNIT) or _states(name, units):
         return name
     return f"{name}, {units}" if name.endswith(")") else f"{name} ({units})"
 
