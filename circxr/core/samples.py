@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from circxr.core.types import Array
+from circxr.core.types import Array, Named
+
+COVARIATES = "covariates"
+"""The key in `Samples.extras` of the covariates that vary by sample, which join the design."""
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,18 @@ class Samples:
     """Shape (subject, sample), or (1, sample) when all subjects share them."""
     first: int = 0
     """The position of the first of these subjects in the `Roster`."""
+    extras: Named = field(default_factory=dict)
+    """Further arrays by sample, such as weights, offsets or limits: (..., subject or 1, sample).
+
+    All features share them.
+    """
 
     @classmethod
-    def of(cls, values: Array, times: Array, first: int = 0) -> Samples:
+    def of(
+        cls, values: Array, times: Array, first: int = 0, extras: Mapping[str, Array] | None = None
+    ) -> Samples:
         """Flatten the feature axes, and put each subject's samples in order of time."""
+        extras = dict(extras or {})
         values = np.asarray(values, dtype=float).reshape(-1, *values.shape[-2:])
         untimed = ~np.isfinite(times)
         if untimed.any():
@@ -43,11 +54,15 @@ class Samples:
             order = np.argsort(times, axis=1, kind="stable")
             times = np.take_along_axis(times, order, axis=1)
             values = np.take_along_axis(values, order[None], axis=2)
-        return cls(values, times, first)
+            extras = {
+                name: np.take_along_axis(array, order[(None,) * (array.ndim - 2)], axis=-1)
+                for name, array in extras.items()
+            }
+        return cls(values, times, first, extras)
 
     def __sizeof__(self) -> int:
         """By this, dask decides which blocks to keep in memory, and to leave where they are."""
-        return self.values.nbytes + self.times.nbytes
+        return sum(array.nbytes for array in (self.values, self.times, *self.extras.values()))
 
     @property
     def subjects(self) -> slice:
@@ -55,7 +70,14 @@ class Samples:
         return slice(self.first, self.first + self.values.shape[1])
 
     def times_of(self, subjects: slice | Array) -> Array:
-        return self.times if len(self.times) == 1 else self.times[subjects]
+        return of_subjects(self.times, subjects)
+
+    def extras_of(self, subjects: slice | Array) -> Named:
+        return {name: of_subjects(array, subjects) for name, array in self.extras.items()}
+
+    @property
+    def n_covariates(self) -> int:
+        return len(self.extras.get(COVARIATES, ()))
 
     def series(self, entry: int, features: Array) -> Iterator[tuple[Array, Array, Array]]:
         """One subject's samples without their gaps, for features with equally many of them.
@@ -76,19 +98,71 @@ class Samples:
             own = own[:1] if (own == own[0]).all() else own
             yield rows, np.broadcast_to(times, own.shape)[own].reshape(-1, count), picked
 
-    def averaged(self) -> Samples:
-        """Replace the samples that a subject has at one time by their mean."""
-        repeated = self.times[:, 1:] == self.times[:, :-1]
-        if not repeated.any():
+    def averaged(self, width: float = 0.0) -> Samples:
+        """Replace a subject's samples at one time, or in one bin of ``width``, by their mean.
+
+        Each mean stands at the mean time and `extras` of its own samples. So features with
+        different gaps have their means in different columns, and never affect each other.
+        """
+        bins = np.floor(self.times / width + 1e-9) if width else self.times
+        if not (bins[:, 1:] == bins[:, :-1]).any():
             return self
-        values = np.full_like(self.values, np.nan)
-        for i, repeats in enumerate(np.broadcast_to(repeated, values[0, :, 1:].shape)):
-            starts = np.flatnonzero(np.concatenate([[True], ~repeats]))
-            seen = ~np.isnan(self.values[:, i])
-            with np.errstate(invalid="ignore"):
-                total = np.add.reduceat(np.where(seen, self.values[:, i], 0.0), starts, axis=1)
-                values[:, i, starts] = total / np.add.reduceat(seen, starts, axis=1, dtype=int)
-        return Samples(values, self.times, self.first)
+        n_features, n_subjects, n = self.values.shape
+        arrays = [self.times, *self.extras.values()]
+        rows = [np.broadcast_to(a, (*a.shape[:-2], n_subjects, n)) for a in arrays]
+        rows = [row.reshape(-1, n_subjects, n) for row in rows]
+        stacked = np.concatenate(rows)
+        parts = [
+            _bin_means(self.values[:, i], stacked[:, i], own)
+            for i, own in enumerate(np.broadcast_to(bins, (n_subjects, n)))
+        ]
+        longest = max(means.shape[1] for means, _ in parts)
+        values = np.full((n_features, n_subjects, longest), np.nan)
+        stacked = np.empty((len(stacked), n_subjects, longest))
+        for i, (means, centres) in enumerate(parts):
+            values[:, i, : means.shape[1]] = means
+            stacked[:, i] = centres[:, np.minimum(np.arange(longest), means.shape[1] - 1)]
+        if (stacked == stacked[:, :1]).all():
+            stacked = stacked[:, :1]
+        split = np.split(stacked, np.cumsum([len(row) for row in rows[:-1]], dtype=int))
+        times, *extras = (
+            part.reshape(*array.shape[:-2], -1, longest)
+            for part, array in zip(split, arrays, strict=True)
+        )
+        return Samples(values, times, self.first, dict(zip(self.extras, extras, strict=True)))
+
+
+def of_subjects(array: Array, subjects: slice | Array) -> Array:
+    """Some subjects' part of an array of (..., subject or 1, sample)."""
+    return array if array.shape[-2] == 1 else array[..., subjects, :]
+
+
+def _bin_means(values: Array, rows: Array, bins: Array) -> tuple[Array, Array]:
+    """One subject's means (feature, column), and the means of ``rows`` that go with them.
+
+    ``values`` is (feature, sample), and ``rows`` (row, sample) starts with the times.
+    """
+    _, starts, sizes = np.unique(bins, return_index=True, return_counts=True)
+    seen = ~np.isnan(values)
+    if not seen.any():
+        return values[:, :1], rows[:, :1]
+    with np.errstate(invalid="ignore"):
+        totals = np.add.reduceat(np.where(seen, values, 0.0), starts, axis=1)
+    patterns = seen[:1] if (seen == seen[0]).all() else seen
+    count = np.add.reduceat(patterns, starts, axis=1, dtype=int)
+    # Measured from each bin's first sample, the mean of equal times is exactly that time.
+    offsets = rows - np.repeat(rows[:, starts], sizes, axis=1)
+    shifts = np.add.reduceat(offsets[:, None] * patterns, starts, axis=2) / np.maximum(count, 1)
+    centres = (rows[:, None, starts] + shifts)[:, count > 0]
+    order = np.lexsort(centres[::-1])
+    distinct = np.append(True, np.diff(centres[:, order], axis=1).any(axis=0))
+    column = np.full(count.shape, -1)
+    column[count > 0] = (np.cumsum(distinct) - 1)[np.argsort(order)]
+    column, count = (np.broadcast_to(part, totals.shape) for part in (column, count))
+    filled = count > 0
+    means = np.full((len(values), distinct.sum()), np.nan)
+    means[np.nonzero(filled)[0], column[filled]] = totals[filled] / count[filled]
+    return means, centres[:, order[distinct]]
 
 
 @dataclass(frozen=True)
@@ -106,6 +180,8 @@ class Roster:
     lacks_covariate: Array
     labelled: bool = True
     """Whether the user named the subjects, so that a shared label could mean a shared person."""
+    sample_scales: Array = field(default_factory=lambda: np.ones(0))
+    """The SD by which each covariate that varies by sample was divided."""
 
     @property
     def n_cohorts(self) -> int:

@@ -16,10 +16,10 @@ from circxr.analysis.running.diagnosis import diagnose
 from circxr.analysis.running.runner import Progress, Threads, one_blas_thread
 from circxr.analysis.study.layout import Study
 from circxr.core.inference.hypotheses import Test
-from circxr.core.samples import Samples
+from circxr.core.samples import Samples, of_subjects
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.noise import NOISE_MODELS
-from circxr.core.types import Array, Call, Runner, call_now, run_serially
+from circxr.core.types import Array, Call, Named, Runner, call_now, run_serially
 
 CHUNK = 2**24  # measurements in one task, when merging chunks forces a choice
 
@@ -43,15 +43,17 @@ def execute(study: Study, plan: Plan, progress: Progress = False) -> xr.Dataset:
     if study.lazy:
         return plan.result.dataset(_lazily(study, plan))
     with one_blas_thread:
-        samples = _samples(study.values, study.times, 0, plan.curve)
+        samples = _samples(study.values, study.times, 0, plan.curve, study.extras)
         named = plan.pipeline(call_now, [samples], Threads(progress))
     if (problem := diagnose(named, plan.result)) and not plan.quiet:
         warnings.warn(problem, stacklevel=4)
     return plan.result.dataset(plan.result.arrange(named, study.feature_shape))
 
 
-def _samples(values: Array, times: Array, first: int, curve: Curve | None) -> Samples:
-    samples = Samples.of(values, times, first)
+def _samples(
+    values: Array, times: Array, first: int, curve: Curve | None, extras: Named
+) -> Samples:
+    samples = Samples.of(values, times, first, extras)
     return samples if curve is None else NOISE_MODELS[curve.noise].prepare(samples, curve)
 
 
@@ -114,7 +116,7 @@ def _token(study: Study, values: Any, plan: Plan) -> str:
     plan.pipeline(record, [f"block {s}" for s in range(values.numblocks[-2])], run_serially)
     result = plan.result
     described = (name(result.roster), result.grouped, list(result.fields), result.attrs)
-    return tokenize(values.name, study.times, plan.curve, repr(steps), described)
+    return tokenize(values.name, study.times, study.extras, plan.curve, repr(steps), described)
 
 
 def _lazily(study: Study, plan: Plan) -> dict[str, Any]:
@@ -136,9 +138,10 @@ def _lazily(study: Study, plan: Plan) -> dict[str, Any]:
     loaders = [
         partial(
             _samples,
-            times=study.times if len(study.times) == 1 else study.times[a:b],
+            times=of_subjects(study.times, slice(a, b)),
             first=a,
             curve=plan.curve,
+            extras={name: of_subjects(array, slice(a, b)) for name, array in study.extras.items()},
         )
         for a, b in pairwise(edges)
     ]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from circxr.analysis.study.roles import (
 from circxr.analysis.study.wording import listing
 from circxr.core.samples import Roster
 from circxr.core.settings import MOST_COHORTS
-from circxr.core.types import Array
+from circxr.core.types import Array, Named
 
 __all__ = ["Data", "Selection", "Study", "listing", "resolve"]
 
@@ -71,6 +72,16 @@ class Study:
     """Each roster entry's own time 0, if ``origin`` named a marker."""
     kept: Array | None = None
     """With chosen cohorts, each roster entry's position in the flattened `entry_dims`."""
+    extras: Named = field(default_factory=dict)
+    """Further arrays by sample, for `Samples.extras`: (..., roster entry or 1, sample)."""
+
+    def by_sample(self, variable: xr.Variable) -> Array:
+        """A variable over any of the cohorts, subjects and samples, as (entry or 1, sample)."""
+        samples = [] if self.sample_dim is None else [self.sample_dim]
+        if not set(variable.dims) & set(self.entry_dims):
+            return _spread(variable, self.array.sizes, [], samples)
+        values = _spread(variable, self.array.sizes, self.entry_dims, samples)
+        return values if self.kept is None else values[self.kept]
 
     @property
     def entry_dims(self) -> list[Hashable]:
@@ -107,14 +118,7 @@ def resolve(data: Data, selection: Selection) -> Study:
     grouped = roles.cohort_dim is not None or roles.cohort_labels is not None
 
     def per_entry(variable: xr.Variable, *more: Hashable) -> Array:
-        sizes = {dim: data.sizes[dim] for dim in (*entry_dims, *more)}
-        values = (
-            xr.Variable(variable.dims, variable.values, fastpath=True)
-            .set_dims(sizes)
-            .transpose(*sizes)
-            .values
-        )
-        return values.reshape(len(cohort), -1)
+        return _spread(variable, data.sizes, entry_dims, more)
 
     values = _flattened(array, feature_dims, roles)
     shared_times = clock.times.dims == (roles.sample_dim,)
@@ -159,6 +163,19 @@ def resolve(data: Data, selection: Selection) -> Study:
         zeros,
         kept,
     )
+
+
+def _spread(
+    variable: xr.Variable,
+    sizes: Mapping[Hashable, int],
+    rows: Sequence[Hashable],
+    columns: Sequence[Hashable],
+) -> Array:
+    """Broadcast to a matrix whose rows and columns run over these dimensions."""
+    shape = {dim: sizes[dim] for dim in (*rows, *columns)}
+    plain = xr.Variable(variable.dims, variable.values, fastpath=True)
+    values = plain.set_dims(shape).transpose(*shape).values
+    return values.reshape(math.prod(sizes[dim] for dim in rows), -1)
 
 
 def _refuse_too_many(cohorts: Array, name: Any) -> None:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circxr.core.harmonics import design, within_cycle
+from circxr.core.harmonics import within_cycle
 from circxr.core.samples import Samples
+from circxr.core.subjects.curve import Curve
 from circxr.core.types import Array, Named
 
 # What surveys, statistics packages and 16-bit loggers write for "no value".
@@ -177,7 +178,7 @@ def of_times(samples: Samples, K: int, period: float) -> Named:
     gram = np.empty((len(seen), 2 * K + 1, 2 * K + 1))
     # Rows are taken a few at a time, as a design is 2K + 1 times their size.
     for part in np.array_split(rows, min(len(rows), 2 * K + 1)):
-        columns = design(samples.times_of(part), K, period) * seen[part, None]
+        columns = Curve(K, period).columns(samples.times_of(part)) * seen[part, None]
         gram[part] = columns @ columns.swapaxes(1, 2)
     return {
         "count": count,

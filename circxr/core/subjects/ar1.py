@@ -20,9 +20,10 @@ from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.bins import Bins, elapsed_cycles
 from circxr.core.subjects.curve import Curve, record_extent
 from circxr.core.subjects.fits import Excess, FittedNoise, SubjectFits
+from circxr.core.subjects.masking import without_repeats
 from circxr.core.subjects.ordinary import finish_coefficients, finish_drift
 from circxr.core.subjects.tiles import TILE, Tile, tiles
-from circxr.core.types import Array, Call, Named, ratio
+from circxr.core.types import Array, Call, Named, blank_where, ratio
 
 STEP = 1 / 3
 GRID = np.arange(-14, 2.5, STEP)  # log(timescale / period): from 0.07 s to 10 days, at 24 h
@@ -118,8 +119,12 @@ def _seen(tile: Tile) -> Array | None:
 def design_and_values(tile: Tile, curve: Curve) -> tuple[Whitener, Array]:
     """The design with the values as its last row: (subject, feature, row, sample)."""
     values, seen = tile.values.swapaxes(1, 2), _seen(tile)
-    series = np.empty((*values.shape[:2], curve.n_columns + 1, values.shape[2]))
-    series[:, :, :-1] = curve.columns(tile.times[:, None], seen)
+    covariates = tile.covariates
+    if covariates is not None:
+        covariates = without_repeats(covariates[:, None], seen)
+    columns = curve.columns(tile.times[:, None], seen, covariates)
+    series = np.empty((*values.shape[:2], columns.shape[2] + 1, values.shape[2]))
+    series[:, :, :-1] = columns
     series[:, :, -1] = values
     return Whitener(tile.times[:, None, None], None if seen is None else seen[:, :, None]), series
 
@@ -131,13 +136,13 @@ def likelihood_table(samples: Samples, fits: SubjectFits, roster: Roster, curve:
     """
     table = np.zeros((3, len(GRID), roster.n_cohorts, len(samples.values)))
     membership = roster.cohort[samples.subjects] == np.arange(roster.n_cohorts)[:, None]
-    size = curve.n_columns
+    size, left_over = curve.n_columns + samples.n_covariates, fits.left_over
     for subjects, feature_slices in tiles(samples, TILE / (size + 1)):
         for features in feature_slices:
             usable = fits.included[subjects, features]
             if not usable.any():
                 continue
-            tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
+            tile = Tile.of(samples, subjects, features)
             whitener, series = design_and_values(tile, curve)
             lagged = whitener.lag(series)
             timescales = curve.period * np.exp(GRID)
@@ -152,11 +157,13 @@ def likelihood_table(samples: Samples, fits: SubjectFits, roster: Roster, curve:
                 grams.append(white @ white.swapaxes(2, 3))
                 log_spread.append(np.log(spread).sum(axis=(2, 3)))
             gram = np.ascontiguousarray(np.moveaxis(np.array(grams), (3, 4), (0, 1)))
+            linalg.diagonal(gram)[...] += ls.idle_columns(gram, samples.n_covariates)
             pivots = 2 * np.log(linalg.diagonal(linalg.cholesky(gram, 1e-14)))
             log_rss = pivots[-1]
             terms = np.ones((3, *log_rss.shape))
-            terms[0] = (tile.count - size) * log_rss + pivots[:-1].sum(0) + 2 * np.array(log_spread)
-            terms[1] = log_rss - pivots[curve.trend + 1 : -1].sum(axis=0) / max(2 * curve.K, 1)
+            df = left_over[subjects, features]
+            terms[0] = df * log_rss + pivots[:-1].sum(0) + 2 * np.array(log_spread)
+            terms[1] = log_rss - pivots[size - 2 * curve.K : -1].sum(axis=0) / max(2 * curve.K, 1)
             terms = np.where(usable & np.isfinite(terms).all(axis=(0, 1)), terms, 0.0)
             sums = membership[:, subjects] @ terms
             table[:, start:, :, features] += sums
@@ -201,7 +208,9 @@ def refit(
 ) -> SubjectFits:
     """Replace ordinary by generalised least squares, at the estimated timescales."""
     timescale, scale_df = (part[roster.cohort[samples.subjects]] for part in estimate)
-    size, trend, shape = curve.n_columns, curve.trend, fits.count.shape
+    n_covariates, trend, shape = samples.n_covariates, curve.trend, fits.count.shape
+    size, midline, left_over = curve.n_columns + n_covariates, n_covariates + trend, fits.left_over
+    slopes = np.zeros((n_covariates, *shape))
     coef, drift = np.zeros(fits.coef.shape), np.zeros((trend, *shape))
     root = np.zeros((size, size, *shape))
     variance, r_squared, raw_lag, white_lag, slow_share, slow_df = np.zeros((6, *shape))
@@ -211,13 +220,15 @@ def refit(
             included = fits.included[at]
             if not included.any():
                 continue
-            tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
+            tile = Tile.of(samples, subjects, features)
             whitener, series = design_and_values(tile, curve)
             # Each series now has a design of its own, so it takes the place of a subject.
             white = whitener(series, timescale[at][:, :, None, None]).reshape(-1, *series.shape[2:])
             columns, values = white[:, :-1], white[:, -1, :, None]
             gram = ls.gram_matrix(columns, None)
-            roots, _, refine = ls.covariance_root(columns, None, gram, included.reshape(-1, 1))
+            roots, _, refine = ls.covariance_root(
+                columns, None, gram, included.reshape(-1, 1), n_covariates
+            )
             solved, innovations = ls.solve(columns, values, None, roots, refine)
             slow_squares, slow_df[at] = _slow_part(tile, curve, columns, roots, innovations)
             solved = solved.reshape(*included.shape, 1, size)
@@ -228,20 +239,27 @@ def refit(
             innovations = innovations.reshape(*included.shape, -1).swapaxes(1, 2)
             total, rss = tile.total_squares(), ls.sum_of_squares(residuals)
             white_rss, neighbours = ls.sum_of_squares(innovations), ls.Neighbours(tile.mask)
-            coef[:, *at] = finish_coefficients(solved[:, trend:], tile, total, included)
+            coef[:, *at] = finish_coefficients(solved[:, midline:], tile, total, included)
+            slopes[:, *at] = solved[:, :n_covariates].swapaxes(0, 1)
             if trend:
                 _, half = record_extent(tile.times[:, None], _seen(tile))
-                drift[:, *at] = finish_drift(solved[:, :trend], half, included)
+                drift[:, *at] = finish_drift(solved[:, n_covariates:midline], half, included)
             root[:, :, *at] = roots.reshape(size, size, *included.shape)
-            variance[at] = white_rss / np.maximum(tile.count - size, 1) * included
+            variance[at] = white_rss / left_over[at] * included
             r_squared[at] = 1 - ratio(rss, total)
             raw_lag[at] = ratio(neighbours.products(residuals), rss)
             white_lag[at] = ratio(neighbours.products(innovations), white_rss)
             slow_share[at] = ratio(slow_squares, white_rss)
+    if fits.slopes is not None:
+        fits = replace(
+            fits,
+            slopes=blank_where(np.isnan(fits.slopes), slopes),
+            slope_variance=(root[:n_covariates] ** 2).sum(axis=1) * variance,
+        )
     return replace(
         fits,
         coef=coef,
-        root=root[trend:, trend:],
+        root=root[midline:, midline:],
         variance=variance,
         r_squared=r_squared,
         autocorrelation=raw_lag,

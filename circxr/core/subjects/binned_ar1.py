@@ -1,6 +1,6 @@
 """AR(1) standard errors for an ordinary fit to the means of short stretches of time.
 
-Real records defeat plain AR(1) in two ways. Fitted to dense samples, it describes only the fastest
+AR(1) fails on real records in two ways. Fitted to dense samples, it describes only the fastest
 noise, so the samples are first averaged. And where the rhythm is no pure cosine, generalised least
 squares follows its slopes and the record's ends, which can raise an amplitude by a third. So the
 coefficients stay those of ordinary least squares, and only their covariance is that of AR(1).
@@ -18,6 +18,7 @@ from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import ar1
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import SubjectFits
+from circxr.core.subjects.least_squares import idle_columns
 from circxr.core.subjects.tiles import TILE, Tile, tiles
 from circxr.core.types import Array, Call
 
@@ -26,16 +27,7 @@ STRETCHES = 24
 
 
 def binned(samples: Samples, curve: Curve) -> Samples:
-    """Each stretch's mean, at the mean time of the subject's samples in it."""
-    width = curve.period / (STRETCHES * max(curve.K, 1))
-    seen = np.asarray(~np.isnan(samples.values).all(axis=0))
-    times = np.empty(seen.shape)
-    for i, own in enumerate(np.broadcast_to(samples.times, seen.shape)):
-        _, stretch = np.unique(np.floor(own / width + 1e-9), return_inverse=True)
-        # A stretch with no measurement takes the mean of all its times, which keeps them in order.
-        weights = np.where(np.bincount(stretch, seen[i])[stretch] > 0, seen[i], 1.0)
-        times[i] = (np.bincount(stretch, own * weights) / np.bincount(stretch, weights))[stretch]
-    return Samples(samples.values, times, samples.first).averaged()
+    return samples.averaged(curve.period / (STRETCHES * max(curve.K, 1)))
 
 
 def refit_blocks(
@@ -51,24 +43,30 @@ def _with_covariance(
 ) -> SubjectFits:
     """The ``ordinary`` fits, with the noise that the ``generalised`` ones have found."""
     timescale, root = generalised.noise.reported()["noise_timescale"], generalised.root.copy()
-    for subjects, feature_slices in tiles(samples, TILE / (curve.n_columns + 1)):
+    n_covariates = samples.n_covariates
+    midline, slope_variance = n_covariates + curve.trend, np.zeros((n_covariates, *timescale.shape))
+    for subjects, feature_slices in tiles(samples, TILE / (curve.n_columns + n_covariates + 1)):
         for features in feature_slices:
             at = subjects, features
             if not ordinary.included[at].any():
                 continue
-            tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
+            tile = Tile.of(samples, subjects, features)
             whitener, series = ar1.design_and_values(tile, curve)
             columns = series[:, :, :-1] * whitener.seen
             with np.errstate(divide="ignore", invalid="ignore"):
                 decay = np.diff(tile.times)[:, None] / timescale[at][..., None]
-            own = _sandwich(columns, np.nan_to_num(np.exp(-decay)))[curve.trend :, curve.trend :]
+            own = _sandwich(columns, np.nan_to_num(np.exp(-decay)), n_covariates)
+            slope_variance[:, *at] = linalg.diagonal(own)[:n_covariates] * generalised.variance[at]
+            own = own[midline:, midline:]
             own = linalg.inverse_root(linalg.cholesky(linalg.inverse(own, 0.0), 0.0))
             # Where times are nearly aliased, rounding defeats this, and the two hardly differ.
             root[:, :, *at] = np.where(np.isfinite(own).all(axis=(0, 1)), own, root[:, :, *at])
+    if n_covariates:
+        ordinary = replace(ordinary, slope_variance=slope_variance)
     return replace(ordinary, root=root, variance=generalised.variance, noise=generalised.noise)
 
 
-def _sandwich(columns: Array, correlation: Array) -> Array:
+def _sandwich(columns: Array, correlation: Array, n_covariates: int) -> Array:
     """The covariance of least squares for noise of variance 1: (column, column, subject, feature).
 
     ``columns`` is (subject, feature, column, sample), and ``correlation`` is that of each sample
@@ -80,5 +78,5 @@ def _sandwich(columns: Array, correlation: Array) -> Array:
             earlier[..., j - 1] + columns[..., j - 1]
         )
     gram, lagged = (np.einsum("sfin,sfjn->ijsf", columns, other) for other in (columns, earlier))
-    bread = linalg.inverse(gram, 0.0)
+    bread = linalg.inverse(linalg.with_diagonal(gram, idle_columns(gram, n_covariates)), 0.0)
     return linalg.product(bread, linalg.product(gram + lagged + linalg.transpose(lagged), bread))

@@ -28,18 +28,24 @@ class Curve:
         """The coefficients, and the drift's."""
         return self.n_coefficients + self.trend
 
-    def columns(self, times: Array, seen: Array | None = None) -> Array:
+    def columns(
+        self, times: Array, seen: Array | None = None, covariates: Array | None = None
+    ) -> Array:
         """The design, (..., column, sample), for ``times`` and ``seen`` of shape (..., sample).
 
-        The drift comes first. The rest of a triangular root of the covariance is then the root
-        for the midline and harmonics, with the drift allowed for.
+        The nuisance columns come first: ``covariates`` (..., covariate, sample), then the drift.
+        The rest of a triangular root of the covariance is then the root for the midline and
+        harmonics, with the nuisance allowed for.
         """
+        parts = [] if covariates is None else [covariates]
+        if self.trend:
+            parts.append(drift_columns(times, seen, self.trend))
         waves = design(times, self.K, self.period)
-        if not self.trend:
+        if not parts:
             return waves
-        drift = drift_columns(times, seen, self.trend)
-        waves = np.broadcast_to(waves, (*drift.shape[:-2], *waves.shape[-2:]))
-        return np.concatenate([drift, waves], axis=-2)
+        parts.append(waves)
+        series = np.broadcast_shapes(*(part.shape[:-2] for part in parts))
+        return np.concatenate([np.broadcast_to(p, series + p.shape[-2:]) for p in parts], axis=-2)
 
 
 def record_extent(times: Array, seen: Array | None) -> tuple[Array, Array]:

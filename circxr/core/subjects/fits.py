@@ -27,6 +27,8 @@ class Exclusion(IntEnum):
     NO_COVARIATE = 6
     UNPAIRED = 7
     RECORD_TOO_SHORT = 8
+    CONFOUNDED = 9
+    """Its covariates follow the time of the cycle exactly."""
 
 
 class Excess(NamedTuple):
@@ -112,12 +114,20 @@ class SubjectFits:
     """With a trend, the coefficients of ``(time − middle) ** degree``, from degree 1 up."""
     middle: Array | None = None
     """With a trend, the time halfway between the first sample and the last."""
+    slopes: Array | None = None
+    """Of the covariates that vary by sample; NaN where the series does not determine one."""
+    slope_variance: Array | None = None
+    n_slopes: Array | None = None
+    """How many of those covariates were fitted."""
+    inflation: Array | None = None
+    """The variance inflation factor that they cause: see `circxr.core.subjects.masking`."""
 
     @property
     def left_over(self) -> Array:
         """The samples less the columns fitted: the degrees of freedom of `variance`."""
         trend = 0 if self.drift is None else len(self.drift)
-        return np.maximum(self.count - len(self.coef) - trend, 1)
+        slopes = 0 if self.n_slopes is None else self.n_slopes
+        return np.maximum(self.count - len(self.coef) - trend - slopes, 1)
 
     @property
     def residual_df(self) -> Array:

@@ -33,15 +33,26 @@ def gram_matrix(design: Array, mask: Array | None, other: Array | None = None) -
     return (masked @ other[:, None].swapaxes(2, 3)).transpose(2, 3, 0, 1)
 
 
+def idle_columns(gram: Array, n_covariates: int) -> Array:
+    """Which of the leading covariates are zero throughout a series: (column, ...)."""
+    idle = linalg.diagonal(gram) == 0
+    idle[n_covariates:] = False
+    return idle
+
+
 def covariance_root(
-    design: Array, mask: Array | None, gram: Array, enough: Array
+    design: Array, mask: Array | None, gram: Array, enough: Array, n_covariates: int = 0
 ) -> tuple[Array, Array, bool]:
     """Invert the triangular factor of each design's QR decomposition.
 
     Returns that inverse ``U``, for which ``U Uᵀ = (WᵀW)⁻¹`` and which is zero without full rank;
-    where there is full rank; and whether any design is ill-conditioned.
+    where there is full rank; and whether any design is ill-conditioned. The `idle_columns` get
+    a ridge, and so a coefficient of zero.
     """
     size = len(gram)
+    if n_covariates:
+        ridge = idle_columns(gram, n_covariates) * gram[n_covariates, n_covariates]
+        gram = linalg.with_diagonal(gram, ridge)
     root = linalg.inverse_root(linalg.cholesky(gram))
     condition = linalg.diagonal(gram).sum(axis=0) * np.einsum("ij...,ij...->...", root, root)
     full = condition < WELL_CONDITIONED * size**2
@@ -53,6 +64,9 @@ def covariance_root(
         hard = design[subjects if len(design) > 1 else [0] * len(subjects)].swapaxes(1, 2)
         if mask is not None:
             hard = hard * mask[subjects, :, features][:, :, None]
+        if n_covariates:
+            rows = np.sqrt(ridge[:, subjects, features]).T[:, None] * np.eye(size)
+            hard = np.concatenate([hard, rows], axis=1)
         triangle = np.asarray(np.linalg.qr(hard, mode="r"))
         singular = np.linalg.svd(triangle, compute_uv=False)
         kept = singular[:, -1] > FULL_RANK * singular[:, 0]

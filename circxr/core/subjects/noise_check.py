@@ -72,7 +72,7 @@ def misfit(fits: SubjectFits, members: Array) -> Array:
 
 def cohort_excesses(call: Call, blocks: Sequence[Any], roster: Roster, curve: Curve) -> list[Any]:
     """Arrays that add up to each cohort's `Excess` about ``curve``: (part, cohort, feature)."""
-    if curve.noise == "independent" and not curve.trend:
+    if curve.noise == "independent" and not (curve.trend or len(roster.sample_scales)):
         of_block = partial(_white_excess, roster=roster, curve=curve)
         return [call(of_block, block) for block in blocks]
     if curve.noise == "spectral":
@@ -95,6 +95,6 @@ def _white_excess(samples: Samples, roster: Roster, curve: Curve) -> Array:
     columns = columns_for(samples, curve)
     for subjects, feature_slices in tiles(samples):
         for features in feature_slices:
-            tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
+            tile = Tile.of(samples, subjects, features)
             totals[..., features] += _sums(*tile_excess(tile, columns(tile)), groups[:, subjects])
     return totals

@@ -10,10 +10,11 @@ import numpy as np
 
 from circxr.core.samples import Samples
 from circxr.core.subjects import least_squares as ls
+from circxr.core.subjects import masking
 from circxr.core.subjects.curve import Curve, record_extent
 from circxr.core.subjects.fits import Excess, Exclusion, FittedNoise, SubjectFits
 from circxr.core.subjects.tiles import Tile, tiles
-from circxr.core.types import Array, ratio
+from circxr.core.types import Array, blank_where, ratio
 
 # A lag-1 autocorrelation r multiplies the power of slow noise by about 1 + 2r if the memory is one
 # sample long. In a dense record it is longer: we take it to be this share of the samples.
@@ -71,17 +72,17 @@ def fit_subjects(samples: Samples, curve: Curve, with_excess: bool = True) -> Su
     for subjects, feature_slices in tiles(samples):
         parts = []
         for features in feature_slices:
-            tile = Tile(samples.values[features, subjects], samples.times_of(subjects))
-            if curve.trend:
-                parts.append(_fit_with_drift(tile, curve, with_excess))
+            tile = Tile.of(samples, subjects, features)
+            if curve.trend or samples.n_covariates:
+                parts.append(_fit_with_nuisance(tile, curve, with_excess))
             else:
-                parts.append(_fit_tile(tile, columns(tile), 0, with_excess))
+                parts.append(_fit_tile(tile, columns(tile), curve, with_excess))
         rows.append(SubjectFits.join(parts, axis=-1))
     return SubjectFits.join(rows)
 
 
 def columns_for(samples: Samples, curve: Curve) -> Callable[[Tile], Array]:
-    """Gives a tile's design, for a curve with no drift. One that tiles share is built once."""
+    """Gives a tile's design, with no drift or covariates. A shared one is built once."""
     shared = curve.columns(samples.times) if len(samples.times) == 1 and not curve.trend else None
 
     def columns(tile: Tile) -> Array:
@@ -92,10 +93,10 @@ def columns_for(samples: Samples, curve: Curve) -> Callable[[Tile], Array]:
     return columns
 
 
-def _fit_with_drift(whole: Tile, curve: Curve, with_excess: bool) -> SubjectFits:
-    """The drift's columns depend on where a record starts and ends, and so on its gaps."""
+def _fit_with_nuisance(whole: Tile, curve: Curve, with_excess: bool) -> SubjectFits:
+    """The columns of a drift and of covariates depend on a series' gaps."""
     tile = whole.apart()
-    fits = _fit_tile(tile, curve.columns(tile.times, tile.seen), curve.trend, with_excess)
+    fits = _fit_tile(tile, tile.columns(curve), curve, with_excess)
     return fits if tile is whole else _regrouped(fits, whole.mean.shape)
 
 
@@ -106,16 +107,20 @@ def _regrouped(record: Any, shape: tuple[int, ...]) -> Any:
         part = getattr(record, name)
         if isinstance(part, FittedNoise):
             changes[name] = _regrouped(part, shape)
-        else:
+        elif part is not None:
             changes[name] = part.reshape(*part.shape[:-2], *shape)
     return replace(record, **changes)
 
 
-def _fit_tile(tile: Tile, columns: Array, trend: int, with_excess: bool) -> SubjectFits:
+def _fit_tile(tile: Tile, columns: Array, curve: Curve, with_excess: bool) -> SubjectFits:
     size = columns.shape[1]
-    enough = tile.count > size
+    n_covariates, midline = size - curve.n_columns, size - curve.n_coefficients
     gram = ls.gram_matrix(columns, tile.mask)
-    root, full_rank, refine = ls.covariance_root(columns, tile.mask, gram, enough[: gram.shape[2]])
+    n_fitted = size - ls.idle_columns(gram, n_covariates).sum(axis=0) if n_covariates else size
+    enough = tile.count > n_fitted
+    root, full_rank, refine = ls.covariance_root(
+        columns, tile.mask, gram, enough[: gram.shape[2]], n_covariates
+    )
     coef, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
     total = tile.total_squares()
 
@@ -124,15 +129,15 @@ def _fit_tile(tile: Tile, columns: Array, trend: int, with_excess: bool) -> Subj
     included = exclusion == Exclusion.NONE
 
     rss = ls.sum_of_squares(residuals)
-    first = np.linalg.norm(gram[trend, trend + 1 : trend + 3], axis=0)
+    first = np.linalg.norm(gram[midline, midline + 1 : midline + 3], axis=0)
     neighbours = ls.Neighbours(tile.mask)
     noise = FittedNoise()
     if with_excess:
         noise = WhiteNoise(np.broadcast_to(neighbours.leverage(columns, root), shape))
     fits = SubjectFits(
-        coef=finish_coefficients(coef[:, trend:], tile, total, included),
-        root=np.broadcast_to(root, (size, size, shape[0], root.shape[3]))[trend:, trend:],
-        variance=rss / np.maximum(tile.count - size, 1) * included,
+        coef=finish_coefficients(coef[:, midline:], tile, total, included),
+        root=np.broadcast_to(root, (size, size, shape[0], root.shape[3]))[midline:, midline:],
+        variance=rss / np.maximum(tile.count - n_fitted, 1) * included,
         count=np.broadcast_to(tile.count, shape),
         exclusion=exclusion,
         r_squared=1 - ratio(rss, total),
@@ -140,10 +145,22 @@ def _fit_tile(tile: Tile, columns: Array, trend: int, with_excess: bool) -> Subj
         clustering=np.broadcast_to(first / np.maximum(tile.count, 1), shape),
         noise=noise,
     )
-    if not trend:
+    if tile.covariates is not None:
+        known = included & masking.estimable(tile.covariates, tile.seen).T[..., None]
+        inflation = masking.variance_inflation(gram, n_covariates, 2 * curve.K)
+        confounded = (exclusion == Exclusion.ALIASED_TIMES) & np.isinf(inflation)
+        fits = replace(
+            fits,
+            exclusion=np.where(confounded, Exclusion.CONFOUNDED, exclusion).astype(np.int8),
+            slopes=blank_where(~known, coef[:, :n_covariates].swapaxes(0, 1)),
+            slope_variance=(root[:n_covariates] ** 2).sum(axis=1) * fits.variance,
+            n_slopes=np.broadcast_to(n_fitted - curve.n_columns, shape),
+            inflation=np.broadcast_to(inflation, shape),
+        )
+    if not curve.trend:
         return fits
     middle, half = (part[:, None] for part in record_extent(tile.times, tile.seen))
-    drift = finish_drift(coef[:, :trend], half, included)
+    drift = finish_drift(coef[:, n_covariates:midline], half, included)
     return replace(fits, drift=drift, middle=np.broadcast_to(middle, shape))
 
 

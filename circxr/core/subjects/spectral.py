@@ -105,14 +105,15 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
     """Give ordinary fits the covariance that the noise beside each harmonic implies."""
     level, df = np.zeros((2, curve.K + 1, *fits.count.shape))
     cycles = np.zeros(fits.count.shape)
-    shared = len(samples.times) == 1
+    shared = len(samples.times) == 1 and not samples.n_covariates
+    slope_variance = np.zeros((samples.n_covariates, *cycles.shape))
     complete = None  # the bands of series with all of the shared times
     for subjects, feature_slices in tiles(samples):
         for features in feature_slices:
             at = (subjects, features)
             if not fits.included[at].any():
                 continue
-            tile = Tile(samples.values[features, subjects], samples.times_of(subjects)).apart()
+            tile = Tile.of(samples, subjects, features).apart()
             if tile.mask is None and tile.times.shape == (1, samples.values.shape[2]) and shared:
                 bands = complete = complete or Bands(tile, curve)
             else:
@@ -120,6 +121,10 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
             found = np.broadcast_arrays(bands.levels(tile), bands.df, bands.cycles)
             shape = (-1, *cycles[at].shape)
             level[:, *at], df[:, *at], (cycles[at], *_) = (part.reshape(shape) for part in found)
+            if samples.n_covariates:
+                slope_variance[:, *at] = bands.slope_variances(tile).reshape(shape)
+    if samples.n_covariates:
+        fits = replace(fits, slope_variance=slope_variance)
     harmonic_df = df[1:].min(axis=0)
     short = fits.included & ~(long_enough(cycles, curve.trend) & (harmonic_df >= LEAST_DF))
     kept = fits.included & ~short
@@ -178,15 +183,17 @@ class Bands:
     """
 
     def __init__(self, tile: Tile, curve: Curve) -> None:
-        columns = curve.columns(tile.times, tile.seen)
+        columns = tile.columns(curve)
+        n_covariates = columns.shape[1] - curve.n_columns
         gram = ls.gram_matrix(columns, tile.mask)
         enough = tile.count[: gram.shape[2]] > curve.n_columns
-        root, _, _ = ls.covariance_root(columns, tile.mask, gram, enough)
+        root, _, _ = ls.covariance_root(columns, tile.mask, gram, enough, n_covariates)
         self.basis = ls.orthonormal(columns, tile.mask, root)  # (column, design, sample)
-        self.first = curve.trend  # the midline's column
+        self.slope_roots = root[:n_covariates, :, :, 0]
+        self.first = n_covariates + curve.trend  # the midline's column
         elapsed, cycles = elapsed_cycles(tile.times, tile.seen, curve.period)
         per_cycle = BINS_PER_WAVE * (curve.K + 1)
-        self.bins = Bins(elapsed, per_cycle)
+        self.bins, self.by_cycle = Bins(elapsed, per_cycle), Bins(elapsed, 1)
         centres = self.bins.starts[None] + 0.5 / per_cycle
         waves, offsets = side_waves(centres, cycles)
         self.waves = [_midline_waves(centres, cycles, curve.trend)]
@@ -218,12 +225,24 @@ class Bands:
             relation - fitted @ fitted.swapaxes(1, 2),
         )
 
-    def levels(self, tile: Tile) -> Array:
-        """Of the noise, (band, subject, feature); each is unbiased for white noise's variance."""
-        n_subjects, n, n_features = tile.values.shape
+    def _residuals(self, tile: Tile) -> Array:
+        """(series of each design, design, sample)."""
         basis = self.basis.swapaxes(0, 1)
         residuals = tile.values - basis.swapaxes(1, 2) @ (basis @ tile.values)
-        rows = residuals.transpose(2, 0, 1).reshape(-1, len(basis), n)
+        return residuals.transpose(2, 0, 1).reshape(-1, len(basis), residuals.shape[1])
+
+    def slope_variances(self, tile: Tile) -> Array:
+        """Of the covariates' slopes, (covariate, subject, feature), by a sandwich over cycles."""
+        n_subjects, _, n_features = tile.values.shape
+        weights = np.einsum("pcd,cdn->pdn", self.slope_roots, self.basis)
+        scores = self.by_cycle.sums(weights[:, None] * self._residuals(tile))
+        variances = ratio((scores**2).sum(axis=-1), 1 - 1 / np.maximum(self.cycles[:, 0], 1))
+        return variances.reshape(-1, n_features, n_subjects).swapaxes(1, 2)
+
+    def levels(self, tile: Tile) -> Array:
+        """Of the noise, (band, subject, feature); each is unbiased for white noise's variance."""
+        n_subjects, _, n_features = tile.values.shape
+        rows = self._residuals(tile)
         power = [
             squared_length(waves @ self._sums(k, rows).transpose(1, 2, 0), axis=1).T
             for k, waves in enumerate(self.waves)

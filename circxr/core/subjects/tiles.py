@@ -7,9 +7,11 @@ from copy import copy
 
 import numpy as np
 
-from circxr.core.samples import Samples
+from circxr.core.samples import COVARIATES, Samples
 from circxr.core.subjects import least_squares as ls
-from circxr.core.types import Array, spans
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.masking import without_repeats
+from circxr.core.types import Array, Named, spans
 
 TILE = 120_000  # measurements worked on at once: about what a core's cache holds
 ROW = 256  # features that a tile keeps together, so that NumPy's inner loops stay long
@@ -18,7 +20,10 @@ ROW = 256  # features that a tile keeps together, so that NumPy's inner loops st
 class Tile:
     """Some series, centred and with zeros in their gaps, as (subject, sample, feature)."""
 
-    def __init__(self, values: Array, times: Array) -> None:
+    def __init__(self, values: Array, times: Array, extras: Named | None = None) -> None:
+        extras = extras or {}
+        if any(array.shape[-2] > len(times) for array in extras.values()):
+            times = np.broadcast_to(times, values.shape[1:])  # each subject has its own design
         values = np.array(values.transpose(1, 2, 0), order="C")
         seen = np.isfinite(values)
         self.mask: Array | None = None
@@ -32,6 +37,7 @@ class Tile:
                 self.infinite = np.asarray(infinite.any(axis=1))
             if not used.all():
                 values, seen, times = values[:, used], seen[:, used], times[:, used]
+                extras = {name: array[..., used] for name, array in extras.items()}
             values = np.where(seen, values, 0.0)
             shared = (seen == seen[:, :, :1]).all()
             seen = seen[:, :, :1] if shared else seen
@@ -42,6 +48,28 @@ class Tile:
         if self.mask is not None:
             values *= self.mask
         self.values, self.times = values, times
+        self.extras = extras
+        """As `Samples.extras`: (..., subject or 1, sample)."""
+
+    @classmethod
+    def of(cls, samples: Samples, subjects: slice, features: slice) -> Tile:
+        values = samples.values[features, subjects]
+        return cls(values, samples.times_of(subjects), samples.extras_of(subjects))
+
+    @property
+    def covariates(self) -> Array | None:
+        """(subject or 1, covariate, sample)."""
+        return self.extras[COVARIATES].swapaxes(0, 1) if COVARIATES in self.extras else None
+
+    def columns(self, curve: Curve) -> Array:
+        """The design of each subject fitted alone: (subject or 1, column, sample).
+
+        With a drift or covariates, the features must share their gaps: see `apart`.
+        """
+        covariates = self.covariates
+        if covariates is not None:
+            covariates = without_repeats(covariates, self.seen)
+        return curve.columns(self.times, self.seen, covariates)
 
     @property
     def seen(self) -> Array | None:
@@ -62,6 +90,10 @@ class Tile:
         )
         if len(self.times) > 1:
             tile.times = np.repeat(self.times, n_features, axis=0)
+        tile.extras = {
+            name: array if array.shape[-2] == 1 else np.repeat(array, n_features, axis=-2)
+            for name, array in self.extras.items()
+        }
         return tile
 
     def total_squares(self) -> Array:

@@ -11,7 +11,6 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.harmonics import design
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.curve import Curve
@@ -35,12 +34,15 @@ class Sums:
     exclusion: Array
 
     @classmethod
-    def of(cls, samples: Samples, roster: Roster, curve: Curve) -> Sums:
-        rows = []
+    def of(
+        cls, samples: Samples, roster: Roster, curve: Curve, with_covariates: bool = False
+    ) -> Sums:
+        """The design has no drift. ``with_covariates``, those that vary by sample come last."""
+        plain, rows = Curve(curve.K, curve.period), []
         for subjects, feature_slices in tiles(samples):
-            times = samples.times_of(subjects)
             parts = [
-                _of_tile(Tile(samples.values[f, subjects], times), curve) for f in feature_slices
+                _of_tile(Tile.of(samples, subjects, f), plain, with_covariates)
+                for f in feature_slices
             ]
             rows.append(cls.join(parts, axis=-1))
         sums = cls.join(rows)
@@ -94,8 +96,9 @@ def poolable(curve: Curve) -> bool:
     return curve == Curve(curve.K, curve.period)
 
 
-def _of_tile(tile: Tile, curve: Curve) -> Sums:
-    columns = design(tile.times, curve.K, curve.period)
+def _of_tile(tile: Tile, curve: Curve, with_covariates: bool) -> Sums:
+    columns = curve.columns(tile.times, None, tile.covariates if with_covariates else None)
+    columns = np.roll(columns, curve.n_columns, axis=1)
     squares, gram = tile.total_squares(), ls.gram_matrix(columns, tile.mask)
     count = np.broadcast_to(tile.count, squares.shape)
     exclusion = np.zeros(squares.shape, np.int8)
