@@ -1,0 +1,120 @@
+"""The second stage: means over each cohort's rhythmic subjects, and their comparisons."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from circxr.core.free_run.subjects import Verdict
+from circxr.core.harmonics import TAU, wrap
+from circxr.core.inference.second_stage import second_stage
+from circxr.core.inference.shares import shares
+from circxr.core.population.outcomes import Failure, count_subjects
+from circxr.core.population.quantities import NO_DIRECTION, Quantity, Scale
+from circxr.core.samples import Roster
+from circxr.core.subjects.fits import Exclusion
+from circxr.core.types import Array, Named, blank_where, ratio
+
+LN2 = np.log(2)
+
+
+def of_cohorts(
+    *parts: Named, at: float, roster: Roster, paired: bool | None, level: float
+) -> Named:
+    """The subjects' estimates, from blocks of them, with the cohorts' and the pairs'."""
+    own = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    lacking = roster.lacks_covariate[:, None] & (own["exclusion"] == Exclusion.NONE)
+    own["exclusion"] = np.where(lacking, Exclusion.NO_COVARIATE, own["exclusion"])
+    judged = own["exclusion"] == Exclusion.NONE
+    rhythmic = judged & np.isin(own["verdict"], [Verdict.RHYTHMIC, Verdict.PERIOD_OUT_OF_RANGE])
+    present = own["exclusion"] != Exclusion.NO_DATA
+    pairing = roster.pairs_up(present) if paired is None else np.full(present.shape[1], paired)
+
+    def quantity(name: str, scale: Scale = Scale.LINEAR) -> Quantity:
+        variance = blank_where(~present, np.nan_to_num(own[f"{name}_se"]) ** 2)
+        return Quantity(blank_where(~judged, own[name]), scale, variance=variance, df=own["df"])
+
+    def averaged(**quantities: Quantity) -> Named:
+        return second_stage(quantities, roster, present, paired, level)
+
+    period, rate = quantity("free_period"), quantity("damping_rate")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        first_peak, same_peak = _peaks(quantity("peak_time"), period.values, at, roster)
+        sd, scatter = _scatter(period.values, roster)
+        named = averaged(
+            free_period=period,
+            free_period_sd=scatter,
+            amplitude=quantity("amplitude", Scale.POSITIVE),
+            peak_time=first_peak,
+            damping_rate=rate,
+        )
+        named["free_period_sd"] = sd
+        if roster.n_cohorts > 1:
+            compared = averaged(peak_time=same_peak, half_life=_half_life(rate, named, roster))
+            named |= {n: a for n, a in compared.items() if "_difference" in n or "_overall" in n}
+            # Equal half-lives are equal rates, which can be tested even where nothing fades.
+            for test in ("difference_pvalue", "overall_pvalue"):
+                named[f"half_life_{test}"] = named[f"damping_rate_{test}"]
+        for results in (own, named):
+            results["half_life"] = LN2 / np.maximum(results["damping_rate"], 0.0)
+            results["half_life_se"] = results["damping_rate_se"] * results["half_life"] ** 2 / LN2
+        named["half_life_ci"] = LN2 / np.maximum(named["damping_rate_ci"][:, ::-1], 0.0)
+        for suffix, array in shares(rhythmic, judged, roster, pairing, level).items():
+            named[f"share_rhythmic{suffix}"] = array
+    named["n_subjects"] = count_subjects(own["exclusion"], roster)
+    named["n_rhythmic"] = roster.totals(rhythmic)
+    named["failure"] = np.where(named["n_subjects"] > 0, Failure.NONE, Failure.NO_SUBJECTS)
+    return named | {f"subject_{name}": array for name, array in own.items()}
+
+
+def _peaks(peak: Quantity, period: Array, at: float, roster: Roster) -> tuple[Quantity, Quantity]:
+    """Peak times that can be averaged as numbers, though each subject has a cycle of its own.
+
+    Each is the cohort's mean phase plus the subject's influence on it, times the subject's period.
+    The first lie in the cycle after ``at``. The second, for comparisons, are moved by whole cycles
+    to the same peak in all cohorts.
+    """
+    known, angle = np.isfinite(period), TAU * (peak.values - at) / period
+    total = roster.totals(np.where(known, np.exp(1j * np.nan_to_num(angle)), 0))
+    length = np.maximum(np.abs(total) / roster.totals(known), NO_DIRECTION)[roster.cohort]
+    direction, common = np.angle(total)[roster.cohort], np.angle(total.sum(axis=0)) % TAU
+    influence = np.sin(angle - direction) / length
+    first, same = (
+        replace(peak, values=at + period * (centre + influence) / TAU)
+        for centre in (direction % TAU, common + wrap(direction - common))
+    )
+    return first, same
+
+
+def _scatter(period: Array, roster: Roster) -> tuple[Array, Quantity]:
+    """Each cohort's SD, with influences from the jackknife of its logarithm (Miller 1968).
+
+    They are scaled up to the variance under normality, which in small cohorts they often miss.
+    """
+    known = np.isfinite(period)
+
+    def total(values: Array) -> Array:
+        return roster.totals(np.where(known, values, 0.0))[roster.cohort]
+
+    n = total(np.ones_like(period))
+    squares = (period - total(period) / n) ** 2
+    count = roster.totals(known)
+    sd = np.sqrt(roster.totals(np.nan_to_num(squares)) / blank_where(count < 2, count - 1.0))
+    # The floor serves a subject who alone makes all of the scatter.
+    without = np.log(np.maximum(1 - squares / total(squares) * n / (n - 1), 1e-6)) / 2
+    influence = (n - 1) * (total(without) / n - without)
+    influence *= np.sqrt(np.maximum(ratio(n / 2, total(influence**2)), 1.0))
+    values = blank_where(n < 3, influence * sd[roster.cohort])
+    return sd, Quantity(values, Scale.POSITIVE, estimate=sd)
+
+
+def _half_life(rate: Quantity, named: Named, roster: Roster) -> Quantity:
+    """By the delta method, in the cohorts that clearly fade."""
+    assert rate.variance is not None
+    mean = blank_where(~(named["damping_rate_ci"][:, 0] > 0), named["damping_rate"])
+    slope = (-LN2 / mean**2)[roster.cohort]
+    known = np.isfinite(rate.values)
+    centre = roster.totals(np.nan_to_num(rate.values)) / roster.totals(known)
+    influences = slope * (rate.values - centre[roster.cohort])
+    return replace(rate, values=influences, estimate=LN2 / mean, variance=slope**2 * rate.variance)
