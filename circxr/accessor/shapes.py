@@ -1,7 +1,76 @@
 """A rhythm's shape: its waveform, and its parts."""
 
-from circxr.accessor.base import Accessor
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import xarray as xr
+
+from circxr._docs import documented
+from circxr.accessor.base import Accessor, Labels, Names
+from circxr.analysis.calls import waveform
+from circxr.analysis.study.layout import Selection, resolve
 
 
 class Shapes(Accessor):
-    pass
+    @documented
+    def waveform(
+        self,
+        var: Hashable | None = None,
+        K: int | str = "auto",
+        level: float | None = None,
+        *,
+        period: Any = 24,
+        cohorts: Labels = None,
+        paired: bool | None = None,
+        covariates: Names = None,
+        confidence_level: float = 0.95,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """The typical subject's curve, whatever its shape, and when it rises, peaks and falls.
+
+        Each subject is shifted by one time to a common shape before they are averaged, as
+        ``y = midline + scale * g(t − shift)``: the shape-invariant model of Lawton, Sylvestre and
+        Maggio (1972), with a periodic spline as ``g``. Where subjects have too few samples or too
+        faint a rhythm to be aligned, the curve is their mean, and ``waveform_mean_only`` is True.
+
+        Parameters
+        ----------
+        K : int or "auto"
+            The most harmonics in the curve, of which weak ones are shrunk. By default it is a
+            cosine unless the data show another shape, and then has up to 12.
+        level : float, optional
+            Onset and offset are where the values cross this level, by default half of the range.
+            They are interpolated between each subject's own samples, so one evening is enough.
+        paired : bool, optional
+            Whether a label in several cohorts is one subject. By default it is, if the cohorts
+            share most of their labels; ``n_paired`` shows it.
+        {parameters}
+
+        Returns
+        -------
+        xarray.Dataset
+            By cohort, ``waveform`` along ``cycle_time`` with its band ``waveform_ci``, and
+            ``waveform_peak_time``, ``_trough_time``, ``_onset``, ``_offset``, ``_duration``,
+            ``_range`` and ``_second_peak_time``, each with ``_se`` and ``_ci``. By pair, their
+            ``_difference`` with ``_ci`` and ``_pvalue``. ``subject_shift`` and the subjects' own
+            landmarks, as ``subject_waveform_onset`` and so on. ``waveform_shift_spread`` is the SD
+            of the shifts, net of noise, and ``waveform_K`` is above 1 if the shape is no cosine.
+            What falls in a part of the cycle that was not sampled is NaN. Lazy if the data are
+            chunked.
+
+        Examples
+        --------
+        >>> ds = circxr.simulate(shape="pulse", peak_time=3, n_samples=24, noise_sd=0.2, rng=0)
+        >>> round(ds.cosinor.waveform().waveform_peak_time.item())
+        3
+        """
+        study = resolve(
+            self._data, Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        )
+        settings = waveform.checked(study, K, level, period, paired, confidence_level)
+        return waveform.waveform(study, settings)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from circxr.simulation.shapes import shape_table
+
 NOISE_DISTRIBUTIONS = ("normal", "t3", "t4", "skewed")
 DEFAULT_SUBJECTS = 10
 DEFAULT_SAMPLES = 12
@@ -23,7 +25,9 @@ class Cohort:
     amplitude_sd: np.ndarray
     phase: np.ndarray
     kappa: np.ndarray
+    shape: np.ndarray | None  # one cycle from its peak; None for a cosine
     noise_sd: float
+    noise_cv: float
     noise_sd_spread: float
     rho: float
     white_sd: float
@@ -126,8 +130,12 @@ def _cohort(values: Mapping[str, Any], period: float) -> Cohort:
             f"noise_distribution must be one of {NOISE_DISTRIBUTIONS}, "
             f"got {values['noise_distribution']!r}."
         )
-    spreads = ("midline_sd", "noise_sd", "noise_sd_spread", "white_sd", "jitter")
-    return Cohort(
+    spreads = ("midline_sd", "noise_sd", "noise_cv", "noise_sd_spread", "white_sd", "jitter")
+    shape = shape_table(values["shape"])
+    if shape is not None and K > 1:
+        raise ValueError(f"A shape has one amplitude, half of its range, but amplitude lists {K}.")
+    cohort = Cohort(
+        shape=shape,
         times=_times(values["times"], values["n_subjects"], values["n_samples"], period),
         midline=_number("midline", values["midline"]),
         amplitude=amplitude,
@@ -139,6 +147,11 @@ def _cohort(values: Mapping[str, Any], period: float) -> Cohort:
         missing=_fraction("missing", values["missing"]),
         **{name: _number(name, values[name], minimum=0) for name in spreads},
     )
+    if cohort.noise_cv > 0 and cohort.midline <= 0:
+        raise ValueError(
+            f"noise_cv is a share of the level, so midline must be over 0, got {cohort.midline:g}."
+        )
+    return cohort
 
 
 def _numbers(name: str, value: Any, minimum: float, infinite: bool = False) -> np.ndarray:

@@ -4,13 +4,19 @@ Every ingredient has a random stream of its own, filled trial by trial. Changing
 therefore leaves the other draws as they were, and so does asking for more trials.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from circxr.simulation.design import Cohort, step_of, wrap
+from circxr.simulation.shapes import at_angles
 
-_STREAMS = ("midline", "amplitude", "phase", "noise_sd", "noise", "white", "missing", "jitter")
+# A stream is known by its place here, so new ones go last.
+_STREAMS = (
+    *("midline", "amplitude", "phase", "noise_sd", "noise", "white", "missing", "jitter"),
+    "noise_cv",
+)
 _VON_MISES_GRID = 8193
 
 
@@ -81,22 +87,40 @@ def measurements(
     cohort: Cohort, seeds: Seeds, n_trials: int, times: np.ndarray, period: float
 ) -> np.ndarray:
     """Each subject's curve plus noise, NaN at gaps: (trial, subject, sample)."""
-    amplitude, phase = amplitudes(cohort, seeds, n_trials), phases(cohort, seeds, n_trials)
     shape = (n_trials, *times.shape)
     values = _unit_noise(cohort.noise_distribution, seeds.samples("noise"), shape)
-    if cohort.rho > 0:
-        _correlate(values, cohort.rho ** (np.diff(times, axis=1) / step_of(cohort.times)))
+    _correlate(values, cohort, times)
     values *= noise_sds(cohort, seeds, n_trials)[..., None]
     if cohort.white_sd > 0:
         values += cohort.white_sd * seeds.samples("white").standard_normal(shape)
-    values += midlines(cohort, seeds, n_trials)[..., None]
-    for k in range(amplitude.shape[-1]):
-        angle = 2 * np.pi * (k + 1) * times / period
-        values += (amplitude[..., k] * np.cos(phase[..., k]))[..., None] * np.cos(angle)
-        values -= (amplitude[..., k] * np.sin(phase[..., k]))[..., None] * np.sin(angle)
+    factor: np.ndarray | float = 1.0
+    if cohort.noise_cv > 0:  # log-normal, with mean 1
+        z, sd = (
+            seeds.samples("noise_cv").standard_normal(shape),
+            np.log1p(cohort.noise_cv**2) ** 0.5,
+        )
+        _correlate(z, cohort, times)
+        factor = np.exp(sd * z - sd**2 / 2)
+    for term in _terms(cohort, seeds, n_trials, times, period):
+        values += factor * term
     if cohort.missing > 0:
         values[seeds.samples("missing").random(shape) < cohort.missing] = np.nan
     return values
+
+
+def _terms(
+    cohort: Cohort, seeds: Seeds, n_trials: int, times: np.ndarray, period: float
+) -> Iterator[np.ndarray]:
+    """What adds up to the subjects' curves."""
+    amplitude, phase = amplitudes(cohort, seeds, n_trials), phases(cohort, seeds, n_trials)
+    yield midlines(cohort, seeds, n_trials)[..., None]
+    if cohort.shape is not None:
+        yield amplitude * at_angles(cohort.shape, 2 * np.pi * times / period + phase)
+        return
+    for k in range(amplitude.shape[-1]):
+        angle = 2 * np.pi * (k + 1) * times / period
+        yield (amplitude[..., k] * np.cos(phase[..., k]))[..., None] * np.cos(angle)
+        yield -(amplitude[..., k] * np.sin(phase[..., k]))[..., None] * np.sin(angle)
 
 
 def _von_mises_quantile(probability: np.ndarray, kappa: float) -> np.ndarray:
@@ -117,8 +141,11 @@ def _unit_noise(distribution: str, rng: np.random.Generator, shape: tuple[int, .
     return rng.standard_normal(shape)
 
 
-def _correlate(noise: np.ndarray, correlation: np.ndarray) -> None:
+def _correlate(noise: np.ndarray, cohort: Cohort, times: np.ndarray) -> None:
     """Turn innovations into AR(1) noise of unit variance, in place."""
+    if cohort.rho == 0:
+        return
+    correlation = cohort.rho ** (np.diff(times, axis=1) / step_of(cohort.times))
     noise[..., 1:] *= np.sqrt(1 - correlation**2)
     for sample in range(correlation.shape[1]):
         noise[..., sample + 1] += correlation[:, sample] * noise[..., sample]

@@ -23,12 +23,14 @@ def simulate(
     period: float = 24.0,
     midline: PerCohort[float] = 0.0,
     amplitude: PerCohort[ArrayLike] = 1.0,
+    shape: PerCohort[str | ArrayLike] = "cosine",
     phase: PerCohort[ArrayLike] | None = None,
     peak_time: PerCohort[ArrayLike] | None = None,
     kappa: PerCohort[ArrayLike] = np.inf,
     amplitude_sd: PerCohort[ArrayLike] = 0.0,
     midline_sd: PerCohort[float] = 0.0,
     noise_sd: PerCohort[float] = 1.0,
+    noise_cv: PerCohort[float] = 0.0,
     noise_sd_spread: PerCohort[float] = 0.0,
     rho: PerCohort[float] = 0.0,
     white_sd: PerCohort[float] = 0.0,
@@ -64,6 +66,10 @@ def simulate(
     amplitude : float or sequence of float, default 1
         Mean of the subjects' amplitudes. Its length sets the number of harmonics. Where it is 0,
         no subject has that harmonic, whatever ``amplitude_sd`` says.
+    shape : str or sequence of float, default "cosine"
+        Also ``"sawtooth"`` (a quick rise and a slow fall), ``"pulse"``, ``"plateau"`` and
+        ``"two_peaks"``; or values evenly spaced over one cycle, such as a pilot's ``waveform``.
+        Its mean is then ``midline``, half of its range ``amplitude``, and its top at ``peak_time``.
     phase : float or sequence of float, optional
         Circular mean of the subjects' phases, in radians. The default is 0.
     peak_time : float or sequence of float, optional
@@ -77,6 +83,9 @@ def simulate(
         SD of the subjects' midlines, which are normal.
     noise_sd : float, default 1
         SD of a measurement about the subject's curve.
+    noise_cv : float, default 0
+        Multiplicative noise: the subject's curve is multiplied by a log-normal factor with mean 1
+        and this SD. The noise of ``noise_sd`` is still added, unless that is 0.
     noise_sd_spread : float, default 0
         SD of the logarithm of the subjects' noise SDs. The mean variance stays ``noise_sd**2``.
     rho : float, default 0
@@ -121,12 +130,14 @@ def simulate(
         "times": times,
         "midline": midline,
         "amplitude": amplitude,
+        "shape": shape,
         "phase": phase,
         "peak_time": peak_time,
         "kappa": kappa,
         "amplitude_sd": amplitude_sd,
         "midline_sd": midline_sd,
         "noise_sd": noise_sd,
+        "noise_cv": noise_cv,
         "noise_sd_spread": noise_sd_spread,
         "rho": rho,
         "white_sd": white_sd,

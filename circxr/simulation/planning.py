@@ -27,12 +27,14 @@ def power(
     pilot: xr.Dataset | None = None,
     amplitude: PerCohort[ArrayLike] | None = None,
     amplitude_sd: PerCohort[ArrayLike] | None = None,
+    shape: PerCohort[str | ArrayLike] | None = None,
     peak_time: PerCohort[ArrayLike] | None = None,
     phase: PerCohort[ArrayLike] | None = None,
     kappa: PerCohort[ArrayLike] | None = None,
     midline: PerCohort[float] | None = None,
     midline_sd: PerCohort[float] | None = None,
     noise_sd: PerCohort[float] | None = None,
+    noise_cv: PerCohort[float] | None = None,
     noise_sd_spread: PerCohort[float] | None = None,
     rho: PerCohort[float] | None = None,
     noise_timescale: PerCohort[float] | None = None,
@@ -82,12 +84,14 @@ def power(
         An unpooled fit that supplies the period and the population: midline, amplitude, phase,
         their spreads and the noise, with the share of measurement error removed. What is typed in
         takes precedence. The uncertainty of a small pilot is not in the intervals.
-    amplitude, amplitude_sd, peak_time, phase, kappa, midline, midline_sd : optional
+    amplitude, amplitude_sd, shape, peak_time, phase, kappa, midline, midline_sd : optional
         The population, as in `simulate`: a dict for what differs by cohort, a sequence for
         several harmonics. ``amplitude`` is needed unless there is a pilot. By default subjects
         do not differ, which is optimistic.
     noise_sd, noise_sd_spread, rho, white_sd, noise_distribution, missing, jitter, period : optional
         The measurements, as in `simulate`. By default the noise is independent, with SD 1.
+    noise_cv : float, optional
+        Multiplicative noise, as in `simulate`.
     noise_timescale : float, optional
         Hours in which the noise's correlation falls to 1/e, in place of ``rho``. Use it to compare
         numbers of samples, since ``rho`` is per sampling step.
@@ -164,12 +168,14 @@ def sample_size(
     pilot: xr.Dataset | None = None,
     amplitude: PerCohort[ArrayLike] | None = None,
     amplitude_sd: PerCohort[ArrayLike] | None = None,
+    shape: PerCohort[str | ArrayLike] | None = None,
     peak_time: PerCohort[ArrayLike] | None = None,
     phase: PerCohort[ArrayLike] | None = None,
     kappa: PerCohort[ArrayLike] | None = None,
     midline: PerCohort[float] | None = None,
     midline_sd: PerCohort[float] | None = None,
     noise_sd: PerCohort[float] | None = None,
+    noise_cv: PerCohort[float] | None = None,
     noise_sd_spread: PerCohort[float] | None = None,
     rho: PerCohort[float] | None = None,
     noise_timescale: PerCohort[float] | None = None,
@@ -193,7 +199,7 @@ def sample_size(
     n_trials: int = 500,
     null_check: bool = True,
     rng: int | np.random.Generator | None = None,
-    progress: bool = True,
+    progress: bool | Callable[[int, int], Any] = True,
 ) -> xr.Dataset:
     """Find the smallest number of subjects in a cohort that gives a target power.
 
@@ -209,12 +215,12 @@ def sample_size(
         The largest cohort to try.
     n_samples, times, pilot, cohorts, allocation, paired : optional
         The design, as in `power`.
-    amplitude, amplitude_sd, peak_time, phase, kappa, midline, midline_sd, period : optional
+    amplitude, amplitude_sd, shape, peak_time, phase, kappa, midline, midline_sd, period : optional
         The population, as in `power`.
-    noise_sd, noise_sd_spread, rho, noise_timescale, white_sd, noise_distribution : optional
+    noise_sd, noise_cv, noise_sd_spread, rho, noise_timescale, white_sd : optional
         The noise, as in `power`.
-    missing, jitter : optional
-        Lost and mistimed samples, as in `power`.
+    noise_distribution, missing, jitter : optional
+        Stray, lost and mistimed samples, as in `power`.
     K, method, inference, variance, noise, pooling, debias, n_resamples, alpha : optional
         The analysis, as in `power`.
     n_trials, null_check, rng, progress : optional
@@ -243,7 +249,8 @@ def sample_size(
     least = scenario.test.model.n_coefficients
     limits = (least, check_count("max_subjects", max_subjects, least))
     samples, null_check = scenario.sample_counts(n_samples), flag("null_check", null_check)
-    result = search(scenario, samples, target, limits, null_check, flag("progress", progress))
+    progress = progress if callable(progress) else flag("progress", progress)
+    result = search(scenario, samples, target, limits, null_check, progress)
     _warn(out_of_reach(result), too_liberal(result))
     return _squeezed(result, n_samples=n_samples)
 

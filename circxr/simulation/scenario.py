@@ -24,7 +24,7 @@ from circxr.simulation.schedule import Schedule
 POPULATION = (
     *("period", "midline", "midline_sd", "amplitude", "amplitude_sd", "phase", "peak_time"),
     *("kappa", "noise_sd", "noise_sd_spread", "rho", "noise_timescale", "white_sd"),
-    *("noise_distribution", "missing", "jitter"),
+    *("noise_distribution", "missing", "jitter", "shape", "noise_cv"),
 )
 _ALTERNATIVES = {"peak_time": "phase", "rho": "noise_timescale"}
 
@@ -228,7 +228,10 @@ class Scenario:
             first = next(iter(amplitude.values())) if isinstance(amplitude, Mapping) else amplitude
             return values | {"amplitude": np.zeros(np.shape(first))}
         compared = ["kappa"] if hypothesis.name == "equal_coherence" else list(hypothesis.parts)
-        for name in [*compared, "peak_time"] if "phase" in compared else compared:
+        compared += ["peak_time"] if "phase" in compared else []
+        # A shape sets the amplitude and the phase of each harmonic.
+        compared += ["shape"] if {"amplitude", "phase"} & set(compared) else []
+        for name in compared:
             if isinstance(values.get(name), Mapping) and self.cohorts:
                 values[name] = values[name][self.cohorts[0]]
         return values

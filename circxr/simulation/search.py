@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from tqdm.auto import tqdm
 
+from circxr.analysis.running.runner import Progress
 from circxr.simulation.rates import labelled, rate_variables, wilson
 from circxr.simulation.scenario import Design, Scenario
 
@@ -34,7 +35,7 @@ def search(
     target: float,
     limits: tuple[int, int],
     null_check: bool,
-    progress: bool,
+    progress: Progress,
 ) -> xr.Dataset:
     """The cohort size for each method, cohort and number of samples, and the power it gives."""
     methods, n = list(scenario.tests), scenario.n_trials
@@ -43,7 +44,7 @@ def search(
     # The estimate, then where the upper and the lower bound of the power reach the target.
     sizes, rejected, false = np.empty((*shape, 3)), np.empty(shape), np.empty(shape)
     known: dict[tuple[str, Design], np.ndarray] = {}
-    quiet = not progress or os.environ.get("CIRCXR_PROGRESS") == "0"
+    quiet = callable(progress) or not progress or os.environ.get("CIRCXR_PROGRESS") == "0"
     layout = "{desc} ({n} sizes tried, {elapsed})"
 
     with tqdm(bar_format=layout, delay=1, leave=False, disable=quiet or None) as bar:
@@ -54,7 +55,9 @@ def search(
                 bar.desc = f"{method.upper()} with {design.n_subjects} subjects"
                 bar.update()
                 alone = replace(scenario, tests={method: scenario.tests[method]})
-                known[method, design] = alone.tally([design])[design].rejected[0]
+                known[method, design] = alone.tally(
+                    [design], progress if callable(progress) else False
+                )[design].rejected[0]
             return known[method, design]
 
         def crossing(method: str, column: int, n_samples: int, which: int) -> float:

@@ -1,0 +1,232 @@
+"""A curve's peak, trough, onset, offset, duration and range, with their gradients.
+
+Times are angles. Each landmark's error is linear in the curve's (the delta method): a peak moves
+by δg′ / |g″|, and a crossing by δ(level − g) / g′. The slopes are secants across the landmark's own
+uncertainty, as in Fieller's method, so a ripple at that very point cannot make it look precise.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from circxr.core.harmonics import TAU
+from circxr.core.shapes.alignment import Fit, grid_design, on_grid, vertex, waves
+from circxr.core.types import Array, Named, blank_where, ratio
+
+POINTS = 144  # of the curve: every ten minutes of a day
+GRID = np.arange(POINTS) * TAU / POINTS
+SECANT = 1.5  # standard errors on each side; about the size of the errors that matter
+RIPPLE = 2.5  # standard errors by which noise lifts a flat stretch's highest point over its lowest
+NEAR_TOP = 0.05  # of the range: a curve that is this near its top is as good as there
+FLAT = 1.5  # a top that is this much wider than a cosine's is flat
+PROMINENCE = 0.2  # of the range, by which a second peak stands above the dips on both sides
+DISTINCT = 3.0  # standard errors, for a difference of heights that was picked as the largest
+
+
+class Landmark(NamedTuple):
+    value: Array
+    """(feature,)."""
+    gradient: Array
+    """(feature, parameter)."""
+
+
+class Extreme(NamedTuple):
+    time: Landmark
+    height: Landmark
+    reach: Array
+    """(2, feature): how far a flat top runs before and after the time; NaN if it is not flat."""
+
+
+def highest(curves: Array, allowed: Array | bool = True) -> Array:
+    """The grid point of each curve's maximum."""
+    return np.where(allowed & ~np.isnan(curves), curves, -np.inf).argmax(axis=-1)
+
+
+def onward(curves: Array, at: Array) -> Array:
+    """The curves from grid point ``at``, once round the cycle."""
+    points = curves.shape[-1]
+    twice = np.concatenate([curves, curves], axis=-1).reshape(-1, 2 * points)
+    windows = np.lib.stride_tricks.sliding_window_view(twice, points, axis=-1)
+    return windows[np.arange(len(twice)), at.ravel()].reshape(curves.shape)
+
+
+def fall(path: Array, level: Array, direction: int) -> Array:
+    """The signed angle from the start of an `onward` path to where it first falls below ``level``.
+
+    It is NaN if the path never does, or first meets a NaN.
+    """
+    points = path.shape[-1]
+    below = ~(path >= level[..., None])
+    step = below.argmax(axis=-1) if direction > 0 else below[..., ::-1].argmax(axis=-1) + 1
+    step = np.where(below[..., 0], 0, step)
+    ends = direction * (step[..., None] + np.arange(-1, 1)) % points
+    above, under = np.moveaxis(np.take_along_axis(path, ends, axis=-1), -1, 0)
+    distance = step - ratio(level - under, above - under)
+    return blank_where(~below.any(axis=-1), direction * distance * TAU / points)
+
+
+def crossings(path: Array, level: Array) -> Array:
+    """(2, ...): the angles from a peak back to the rise through ``level``, and on to the fall."""
+    return blank_where(path[..., 0] < level, np.array([fall(path, level, way) for way in (-1, 1)]))
+
+
+@dataclass(frozen=True)
+class _Curve:
+    fit: Fit
+    values: Array
+    """(feature, point), NaN where the cycle was not sampled."""
+    covariance: Array
+    """Of the parameters, without their bias."""
+
+    @property
+    def K(self) -> int:
+        return self.fit.coef.shape[-1]
+
+    def height_at(self, angle: Array) -> Array:
+        """The gradient of the curve's height."""
+        return np.insert(waves(angle, self.K).view(float), 0, 1.0, axis=-1)
+
+    def slope_at(self, angle: Array) -> Array:
+        slopes = -1j * np.arange(1, self.K + 1) * waves(angle, self.K)
+        return np.insert(slopes.view(float), 0, 0.0, axis=-1)
+
+    def se(self, gradient: Array) -> Array:
+        return np.sqrt(quadratic(self.covariance, gradient))
+
+    def ripple(self, angle: Array) -> Array:
+        """The standard error of the height, less that of the whole curve's level and size."""
+        gradient, coef = waves(angle, self.K).view(float), self.fit.coef.view(float)
+        gradient -= coef * ratio((gradient * coef).sum(-1), (coef**2).sum(-1))[:, None]
+        return self.se(np.insert(gradient, 0, 0.0, axis=-1))
+
+    def turning(self, at: Array, sign: int = 1) -> Landmark:
+        """The time of a peak at grid point ``at``; of a trough if ``sign`` is −1."""
+        time = vertex(sign * self.values, at)[0]
+        gradient = sign * self.slope_at(np.where(np.isnan(time), GRID[at], time))
+        slopes = sign * on_grid(1j * np.arange(1, self.K + 1) * self.fit.coef, POINTS)
+        margin = np.maximum(SECANT * self.se(gradient), 1e-6 * slopes.max(axis=-1))
+        path = onward(slopes, at)
+        width = np.fmin(fall(path, -margin, 1) - fall(-path, -margin, -1), np.pi)
+        return Landmark(time, gradient * ratio(np.abs(width), 2 * margin)[:, None])
+
+    def extreme(self, at: Array, sign: int, allowed: Array | bool = True) -> Extreme:
+        """A flat top has the mean height of its ripples, and its time is anywhere on it."""
+        values, time = sign * self.values, self.turning(at, sign)
+        top, opposite = vertex(values, at)[1], highest(-values)
+        size, ripple = top - np.fmin.reduce(values, axis=-1), RIPPLE * self.ripple(GRID[at])
+        depth = np.clip(ratio(ripple, size), NEAR_TOP, 0.5)
+        near = onward(allowed & (values >= (top - depth * size)[:, None]), opposite)
+        place = (at - opposite) % POINTS
+        first, last = near.argmax(axis=-1), POINTS - 1 - near[:, ::-1].argmax(axis=-1)
+        reach = np.array([place - first, last - place]) * TAU / POINTS
+        cosine = 2 * np.arccos(1 - 2 * depth) * np.isfinite(values).mean(axis=-1)
+        width, se = reach.sum(axis=0), self.se(time.gradient)
+        # It is flat too if it bends so little that the time's interval would be wider still.
+        flat = ((width > FLAT * cosine) | (4 * se > width)) & (self.K > 1)
+
+        level = allowed & flat[:, None] & (values >= (top - ripple)[:, None])
+        weights = ratio(level, level.sum(axis=-1, keepdims=True))
+        averaged = level.any(axis=-1)
+        height = np.where(averaged, (weights * np.nan_to_num(values)).sum(axis=-1), top)
+        of_height = self.height_at(GRID[at])
+        of_height[averaged, 1:] = weights[averaged] @ grid_design(POINTS, self.K)
+        # The SD of a time that is uniform over the flat top.
+        wider = ratio(width / np.sqrt(12), se)
+        time = Landmark(
+            np.where(flat & np.isnan(time.value), GRID[at], time.value),
+            time.gradient * np.where(flat, wider, 1.0)[:, None],
+        )
+        return Extreme(time, Landmark(sign * height, of_height), blank_where(~flat, reach))
+
+    def crossings(self, at: Array, level: Landmark) -> list[Landmark]:
+        """The onset and the offset about the peak at grid point ``at``."""
+        path, found = onward(self.values, at), []
+        size = np.fmax.reduce(path, axis=-1) - np.fmin.reduce(path, axis=-1)
+        for way, angle in zip((-1, 1), crossings(path, level.value), strict=True):
+            time = GRID[at] + angle
+            gradient = way * (self.height_at(np.nan_to_num(time)) - level.gradient)
+            margin = np.maximum(SECANT * self.se(gradient), 1e-6 * size)
+            upper = fall(path, np.minimum(level.value + margin, path[:, 0]), way)
+            lower = fall(path, level.value - margin, way)
+            width = np.abs(np.where(np.isnan(lower), 2 * (angle - upper), lower - upper))
+            found.append(Landmark(time, gradient * ratio(width, 2 * margin)[:, None]))
+        return found
+
+    def two_peaks(self, anchor: Array) -> tuple[Array, Array, Array]:
+        """The grid points of the main and the second peak, and whether there is a second.
+
+        Of two that are equally high, the main one is that nearer ``anchor``, so that all cohorts
+        name the same one.
+        """
+        first = highest(self.values)
+        path = onward(self.values, first)
+        back = np.fmin.accumulate(path[:, ::-1], axis=-1)[:, ::-1]
+        standing = path - np.maximum(np.fmin.accumulate(path, axis=-1), back)
+        step, rows = highest(standing), np.arange(len(first))
+        second, prominence = (first + step) % POINTS, standing[rows, step]
+        noise = DISTINCT * np.sqrt(2) * self.ripple(GRID[second])
+        two = prominence > np.maximum(PROMINENCE * (path[:, 0] - back[:, 0]), noise)
+        lead = self.se(self.height_at(GRID[first]) - self.height_at(GRID[second]))
+        tied = path[:, 0] - path[rows, step] <= DISTINCT * lead + NEAR_TOP * prominence
+        swap = two & tied & (np.cos(GRID[second] - anchor) > np.cos(GRID[first] - anchor))
+        return np.where(swap, second, first), np.where(swap, first, second), two
+
+
+def quadratic(matrix: Array, gradient: Array) -> Array:
+    """The variance along ``gradient`` (feature, parameter)."""
+    return np.maximum(((matrix @ gradient[..., None])[..., 0] * gradient).sum(axis=-1), 0.0)
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Of one cohort."""
+
+    curve: Array
+    """(feature, point)."""
+    found: dict[str, Landmark]
+    reach: dict[str, Array]
+    """`Extreme.reach`, of the peak's and the trough's time."""
+    main: Array
+    """(feature, point): the part of the cycle that is nearer the main peak than any second one."""
+
+
+def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
+    """Onset and offset are at ``level``, or else halfway between trough and peak."""
+    values = fit.midline[:, None] + on_grid(fit.coef, POINTS)
+    n = fit.used.sum(axis=-1)[:, None, None]
+    covariance = ratio(fit.influences.swapaxes(1, 2) @ fit.influences, n * (n - 1))
+    curve = _Curve(fit, blank_where(~fit.records.sampled(GRID[None]), values), covariance)
+    at, other, two = curve.two_peaks(anchor)
+    main = ~two[:, None] | (np.cos(GRID - GRID[at, None]) > np.cos(GRID - GRID[other, None]))
+    peak, trough = curve.extreme(at, 1, main), curve.extreme(highest(-curve.values), -1)
+    ends = list(zip(peak.height, trough.height, strict=True))
+    crossed = Landmark(*((top + bottom) / 2 for top, bottom in ends))
+    if level is not None:
+        crossed = Landmark(np.full(len(at), level), np.zeros_like(crossed.gradient))
+    onset, offset = curve.crossings(at, crossed)
+    second = curve.turning(other)
+    found = {
+        "peak_time": peak.time,
+        "trough_time": trough.time,
+        "onset": onset,
+        "offset": offset,
+        "duration": Landmark(offset.value - onset.value, offset.gradient - onset.gradient),
+        "range": Landmark(*(top - bottom for top, bottom in ends)),
+        "second_peak_time": Landmark(blank_where(~two, second.value), second.gradient),
+    }
+    reach = {"peak_time": peak.reach, "trough_time": trough.reach}
+    return Landmarks(curve.values, found, reach, main)
+
+
+def of_subjects(fit: Fit, cohort: Landmarks) -> Named:
+    """The landmarks (feature, row) of each subject's own curve, at half of its own range."""
+    curves = on_grid(fit.own_coef, POINTS) + 0 * cohort.curve[:, None]  # with the cohort's NaN
+    at = highest(curves, cohort.main[:, None])
+    (peak, top), (trough, depth) = vertex(curves, at), vertex(-curves, highest(-curves))
+    onset, offset = GRID[at] + crossings(onward(curves, at), (top - depth) / 2)
+    times = {"peak_time": peak, "trough_time": trough, "onset": onset, "offset": offset}
+    found = {name: time + fit.shift for name, time in times.items()}
+    return found | {"duration": offset - onset, "range": top + depth}

@@ -1,0 +1,29 @@
+"""The SD of subjects' shifts, net of the noise in each one's estimate."""
+
+import numpy as np
+
+from circxr.core.types import Array, ratio
+
+STEPS = 12  # of Newton's method on 1 / Q, which is nearly linear in the variance
+
+
+def net_spread(shifts: Array, variances: Array, used: Array, level: float) -> Array:
+    """(3, feature): the SD and the bounds of its interval, from arrays of (feature, subject).
+
+    With weights w = 1 / (τ² + v), Q(τ²) = Σ w (s − their weighted mean)² is χ² on n − 1 degrees
+    of freedom. The estimate makes it n − 1 (Paule and Mandel 1982), and the bounds make it the
+    quantiles (the Q-profile of Viechtbauer 2007).
+    """
+    from scipy.special import chdtri
+
+    df = used.sum(axis=-1) - 1.0
+    target = np.array([df, chdtri(df, (1 - level) / 2), chdtri(df, (1 + level) / 2)])
+    between = np.zeros(target.shape)
+    for _ in range(STEPS):
+        weights = used / (between[..., None] + np.maximum(variances, 1e-12))
+        centre = ratio((weights * shifts).sum(axis=-1), weights.sum(axis=-1))
+        squares = weights * (shifts - centre[..., None]) ** 2
+        q = squares.sum(axis=-1)
+        step = ratio(q * (q / target - 1), (weights * squares).sum(axis=-1))
+        between = np.maximum(between + step, 0.0)
+    return np.sqrt(between)
