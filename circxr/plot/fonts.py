@@ -44,3 +44,15 @@ def avoid_type3(ax: Any) -> None:
     if not any(isinstance(artist, _Outlines) for artist in figure.artists):
         figure.add_artist(_Outlines()).set_in_layout(False)
         figure.savefig = partial(_savefig, figure)
+
+
+def _savefig_with_text(figure: Any, fname: Any, **options: Any) -> None:
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        _savefig(figure, fname, **options)
+
+
+def keep_text(ax: Any) -> None:
+    """Also write the words of an SVG as text, which can be edited, and not as outlines."""
+    avoid_type3(ax)
+    figure = ax.figure.figure
+    figure.savefig = partial(_savefig_with_text, figure)

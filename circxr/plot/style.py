@@ -47,13 +47,15 @@ REFERENCE: Look = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
 Colors = Mapping[Any, Any]
 
 
-def cohort_colors(labels: Iterable[Any], chosen: Colors | None = None) -> dict[Any, Any]:
+def cohort_colors(
+    labels: Iterable[Any], chosen: Colors | None = None, palette: Sequence[str] = PALETTE
+) -> dict[Any, Any]:
     """The palette in the order of ``labels``, except where the user has ``chosen`` otherwise."""
     if chosen is not None and not isinstance(chosen, Mapping):
         raise TypeError(
             f"colors must map cohorts to colours, as in {{'control': 'gray'}}; got {chosen!r}."
         )
-    own = {label: PALETTE[i % len(PALETTE)] for i, label in enumerate(dict.fromkeys(labels))}
+    own = {label: palette[i % len(palette)] for i, label in enumerate(dict.fromkeys(labels))}
     return own | dict(chosen or {})
 
 
@@ -156,17 +158,21 @@ def marker(method: str, color: Any) -> dict[str, Any]:
 
 
 def legend(
-    ax: Axes, entries: Mapping[str, Mapping[str, Any]], room: float = 2.2, **placement: Any
+    ax: Axes,
+    entries: Mapping[str, Mapping[str, Any]],
+    room: float = 2.2,
+    size: float = SMALL,
+    **placement: Any,
 ) -> Legend:
     """A legend from labels, wrapped to ``room`` inches, and the properties of their keys."""
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], **properties) for properties in entries.values()]
-    options: Look = {"frameon": False, "fontsize": SMALL, "labelcolor": INK, "handlelength": 2.2}
+    options: Look = {"frameon": False, "fontsize": size, "labelcolor": INK, "handlelength": 2.2}
     drawn = ax.legend(handles, ["key"] * len(handles), **(options | placement))
     # Set afterwards, because some versions of matplotlib drop labels that begin with "_".
     for shown, label in zip(drawn.get_texts(), entries, strict=True):
-        shown.set_text(fitted(label, room, SMALL))
+        shown.set_text(fitted(label, room, size))
     return drawn
 
 
@@ -175,6 +181,7 @@ def legend_above(
     entries: Mapping[str, Mapping[str, Any]],
     *,
     lift: float = 0.0,
+    size: float = SMALL,
     **options: Any,
 ) -> None:
     """One legend for a row of panels, ``lift`` inches above the titles, where it hides no data."""
@@ -183,8 +190,8 @@ def legend_above(
     ax, figure = axes[0], axes[0].figure
     right = max(a.get_position().x1 for a in axes)
     room = (right - ax.get_position().x0) * figure.bbox.width / figure.dpi
-    key_width = 0.5  # inches, with the gaps on both sides
-    widths = key_width + np.array([text.width(text.printable(label), SMALL) for label in entries])
+    key_width = 0.5 * size / SMALL  # inches, with the gaps on both sides
+    widths = key_width + np.array([text.width(text.printable(label), size) for label in entries])
     top = ax.get_position().y1
     lift += max(title_height(a) for a in axes if np.isclose(a.get_position().y1, top))
     fitting = (
@@ -196,6 +203,7 @@ def legend_above(
         ax,
         entries,
         max(room - key_width, 1.2),
+        size,
         loc="lower left",
         bbox_to_anchor=(0, 1),
         bbox_transform=ax.transAxes + ScaledTranslation(0, lift, figure.dpi_scale_trans),

@@ -26,6 +26,8 @@ def genes(data):
 
 # What each figure is called on, and how many axes it needs for three cohorts.
 FIGURES = {
+    "means": (lambda d: d, 1),
+    "rayleigh": (lambda d: d, 1),
     "curves": (lambda d: d, 3),
     "clock": (lambda d: d, 2),
     "forest": (lambda d: d, 6),
@@ -48,7 +50,7 @@ def test_draws_on_the_given_axes_and_changes_nothing_else(study, plt, name):
     prepare, n = FIGURES[name]
     source = prepare(study)
     before, settings = source.copy(deep=True), dict(mpl.rcParams)
-    figure, axes = plt.subplots(1, n, subplot_kw={"polar": name == "clock"})
+    figure, axes = plt.subplots(1, n, subplot_kw={"polar": name in ("clock", "rayleigh")})
     returned = getattr(source.cosinor.plot, name)(ax=axes)
     assert list(np.ravel(returned)) == list(np.ravel(axes))
     assert all(ax.has_data() for ax in np.ravel(axes))

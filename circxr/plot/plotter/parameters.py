@@ -1,6 +1,8 @@
 """One description of each argument of the figures, filled into their docstrings."""
 
 import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from circxr._docs import PARAMETERS, Function
 
@@ -47,10 +49,16 @@ _RETURNS = """matplotlib Axes, or an array of them if there are several panels
     What was drawn on. Save it through its ``figure``."""
 
 
-def documented(function: Function) -> Function:
+def documented(function: Function, instead: Mapping[str, str] | None = None) -> Function:
     """Append the sections Parameters and Returns to the docstring."""
     names = list(inspect.signature(function).parameters)[1:]
-    listed = "\n".join(f"{name} : {_OWN[name]}" for name in names)
+    described = {**_OWN, **(instead or {})}
+    listed = "\n".join(f"{name} : {described[name]}" for name in names)
     text = inspect.cleandoc(function.__doc__ or "")
     function.__doc__ = f"{text}\n\nParameters\n----------\n{listed}\n\nReturns\n-------\n{_RETURNS}"
     return function
+
+
+def documented_with(instead: Mapping[str, str]) -> Callable[[Function], Function]:
+    """`documented`, for figures that describe some arguments in their own way."""
+    return partial(documented, instead=instead)

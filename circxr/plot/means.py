@@ -1,0 +1,222 @@
+"""The figure for a paper: each cohort's mean and error at each time, with its fitted curve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from circxr.analysis.study.transforms import TRANSFORMS
+from circxr.core.types import Array
+from circxr.plot import canvas, inputs, journal, style, text
+from circxr.plot.panels import Panel
+from circxr.plot.time_means import TimeMeans, time_means
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DARK_STYLES = ("shading", "bars")
+CURVE_STEPS = 240  # in a cycle: six minutes of a day
+CROWDED = 0.1  # inches between points, under which markers shrink and error bars lose their caps
+BAR_HEIGHT = 0.04  # of the light and dark bars, as a share of the panel
+_INVERSES: dict[str, Any] = {"log": np.exp, "log1p": np.expm1}
+
+
+@dataclass(frozen=True)
+class MeansOptions:
+    """As the arguments of ``plot.means()``."""
+
+    error: str = "sem"
+    bins: int | None = None
+    dark: journal.Dark = None
+    dark_as: str = "shading"
+    double: bool = False
+    start: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plotted:
+    """The numbers of one panel, in the units of the measurements."""
+
+    panel: Panel
+    means: TimeMeans
+    points: pd.DataFrame
+    """The table of `means` at its places on the axis, with the bars' ends: lower and upper."""
+    times: Array
+    curves: Array
+    """By (cohort, time)."""
+
+    @classmethod
+    def of(cls, panel: Panel, options: MeansOptions) -> Plotted:
+        period, start, n_cycles = panel.cycle.period, options.start, 1 + options.double
+        means = time_means(panel.series, period, options.bins)
+        back = _INVERSES.get(panel.transform, np.asarray)
+        centre = means.table["mean"]
+        margin = means.margins(options.error, panel.fit.attrs["confidence_level"])
+        once = means.table.assign(
+            mean=back(centre), lower=back(centre - margin), upper=back(centre + margin)
+        )
+        places = start + (once["time"] - start) % period
+        points = pd.concat([once.assign(time=places + i * period) for i in range(n_cycles)])
+        times = start + np.linspace(0, n_cycles * period, n_cycles * CURVE_STEPS + 1)
+        points = points.sort_values("time", kind="stable")
+        return cls(panel, means, points, times, back(panel.curves(times)))
+
+
+def means(
+    panels: Sequence[Panel],
+    options: MeansOptions,
+    colors: style.Colors | None,
+    width: str | float | None,
+    columns: int | None,
+    ax: Any,
+) -> Any:
+    plotted = {panel: Plotted.of(panel, options) for panel in panels if panel.series}
+    ends = {p: options.start + np.array([0, 1 + options.double]) * p.cycle.period for p in panels}
+    nights = {
+        panel: journal.dark_spans(options.dark, panel.cycle, *ends[panel]) for panel in panels
+    }
+    looks = journal.looks([c for panel in panels for c in panel.every_cohort], colors)
+    axes = journal.panels(ax, len(panels), width, columns)
+    n_columns = sum(np.isclose(a.get_position().y1, axes[0].get_position().y1) for a in axes)
+    one_time_axis = len({panel.cycle for panel in panels}) == 1
+    for i, (panel, own) in enumerate(zip(panels, axes, strict=True)):
+        lowest = ax is not None or i + n_columns >= len(axes) or not one_time_axis
+        journal.dress(
+            own,
+            title=panel.name if panel.is_feature else "",
+            xlabel=panel.cycle.label if lowest else "",
+            ylabel=panel.label if style.starts_row(own) or not panel.is_feature else "",
+        )
+        _time_axis(own, panel.cycle, *ends[panel])
+        if panel in plotted:
+            _draw(own, plotted[panel], looks)
+        else:
+            style.remark(own, "no measurements")
+        _darkness(own, nights[panel], options.dark_as, *ends[panel])
+    drawn = list(plotted.values())
+    journal.annotate(axes, _keys(drawn, looks), note(drawn, options), own=ax is None)
+    return canvas.drawn_on(axes)
+
+
+def _time_axis(ax: Axes, cycle: canvas.Cycle, low: float, high: float) -> None:
+    """Where the label names the scale, ticks are bare numbers, which need less room."""
+    bare = canvas.Cycle(cycle.period, cycle.unit, cycle.scale if cycle.scale == "clock" else "bare")
+    most = canvas.room_for_ticks(ax, 0.4 if cycle.scale == "clock" else 0.28)
+    bare.set_ticks(ax.xaxis, low, high, min(most, 7 if high - low <= cycle.period else 9))
+    margin = 0.025 * (high - low)  # for the markers at the ends
+    ax.set_xlim(low - margin, high + margin)
+
+
+def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
+    panel, points = plotted.panel, plotted.points
+    crowded = style.inches(ax)[0] / points.groupby("cohort").size().max() < CROWDED
+    for cohort, curve, evident in zip(panel.cohorts, plotted.curves, panel.evident, strict=True):
+        look, own = looks[cohort], points[points["cohort"] == cohort]
+        line: style.Look = {"linewidth": 1.2} if evident else {"linewidth": 0.6, "alpha": 0.6}
+        ax.plot(plotted.times, curve, color=look["color"], gid="curve", **line)
+        ax.errorbar(
+            own["time"],
+            own["mean"],
+            np.array([own["mean"] - own["lower"], own["upper"] - own["mean"]]).clip(0),
+            linestyle="none",
+            elinewidth=0.6,
+            capsize=0 if crowded else 1.5,
+            label=text.literal(cohort),
+            zorder=3,
+            **look | {"markeredgewidth": 0.6} | ({"markersize": 2.4} if crowded else {}),
+        )
+    ax.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+    if panel.transform in _INVERSES:
+        _log_axis(ax, panel.transform)
+
+
+def _log_axis(ax: Axes, transform: str) -> None:
+    """Spaced as the analysis was, and marked at round values of the measurements."""
+    from matplotlib.ticker import MaxNLocator
+
+    if transform == "log":
+        ax.set_yscale("log")
+    else:
+        ax.set_yscale("function", functions=(TRANSFORMS[transform][0], _INVERSES[transform]))
+    ax.autoscale_view(scalex=False)
+    low, high = ax.get_ylim()
+    powers = 10.0 ** np.arange(0 if transform == "log1p" else -30, 30)
+    even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    # The sparsest that gives three marks.
+    for marks in (powers[::3], powers, np.outer(powers, [1, 3]), np.outer(powers, [1, 2, 5]), even):
+        shown = [mark for mark in np.union1d(marks, [0]) if low <= mark <= high]
+        if len(shown) >= 3:
+            break
+    ax.set_yticks(shown, [f"{mark:g}" for mark in shown])
+    ax.minorticks_off()
+
+
+def _darkness(ax: Axes, nights: Sequence[Any], how: str, low: float, high: float) -> None:
+    if how == "shading":
+        for night in nights:
+            ax.axvspan(*night, color=journal.DARKNESS, linewidth=0, zorder=0, gid="dark")
+    elif nights:
+        scale = ax.yaxis.get_transform()
+        bottom, top = scale.transform(np.array(ax.get_ylim()))
+        ax.set_ylim(scale.inverted().transform([bottom - BAR_HEIGHT * (top - bottom), top]))
+        bar: style.Look = {"ymax": BAR_HEIGHT, "edgecolor": journal.INK, "linewidth": 0.6}
+        ax.axvspan(low, high, facecolor="white", **bar)
+        for night in nights:
+            ax.axvspan(*night, facecolor=journal.INK, gid="dark", **bar)
+
+
+def _keys(plotted: Sequence[Plotted], looks: dict[Any, style.Look]) -> dict[str, style.Look]:
+    """Each cohort, with the range of n over its points."""
+    counts = pd.concat([one.points for one in plotted]).groupby("cohort")["n"]
+    least, most = counts.min(), counts.max()
+    keys = {}
+    for cohort in dict.fromkeys(c for one in plotted for c in one.panel.cohorts):
+        if cohort not in most.index or (cohort == "all" and most[cohort] == 1):
+            continue
+        n = "n = " + "–".join(f"{n:,}" for n in dict.fromkeys([least[cohort], most[cohort]]))
+        keys[n if cohort == "all" else f"{cohort} ({n})"] = looks[cohort] | {"linewidth": 1.2}
+    return keys
+
+
+def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
+    """What the points, bars and lines are. Where panels differ, it names them."""
+    sentences = []
+    for said in ([_point_words(p, options.error) for p in plotted], map(_line_words, plotted)):
+        whose: dict[str, list[str]] = {}
+        for words, one in zip(said, plotted, strict=True):
+            whose.setdefault(words, []).append(one.panel.name)
+        for words, names in whose.items():
+            sentences.append(words if len(whose) == 1 else f"{words} ({', '.join(names)})")
+    if not all(one.panel.evident.all() for one in plotted):
+        sentences.append("Thin line: no evidence of a rhythm")
+    if options.double:
+        sentences.append("The cycle is plotted twice")
+    return ". ".join(sentences) + "."
+
+
+def _point_words(plotted: Plotted, error: str) -> str:
+    panel, means = plotted.panel, plotted.means
+    level = panel.fit.attrs["confidence_level"]
+    bars = f"and {100 * level:g}% CI" if error == "ci" else f"± {error.upper()}"
+    words = f"Mean {bars} across {means.counted} (n)"
+    if means.table["n"].max() == 1:
+        words = "Means" if means.bin_width else "Measurements"
+    if means.bin_width:
+        words += f", in bins of {panel.cycle.duration(means.bin_width)}"
+    if panel.transform in _INVERSES:
+        words += f", on the scale of {TRANSFORMS[panel.transform][2].format('y')}"
+    return words
+
+
+def _line_words(plotted: Plotted) -> str:
+    panel = plotted.panel
+    model = "waveform" if panel.has_waveform else "cosinor"
+    # Subjects who are out of step flatten the means, but not these curves.
+    typical = panel.has_waveform or panel.fit.attrs["method"] == "rts"
+    if typical and inputs.pooling_of(panel.fit) != "complete":
+        return f"Line: {model} of the typical subject"
+    return f"Line: fitted {model}"

@@ -1,0 +1,173 @@
+"""The variables or features of a figure for a paper, each with its measurements and its fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.analysis.calls.curves import predict
+from circxr.analysis.findings import Request, findings
+from circxr.analysis.results.labelling import feature_dims
+from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
+from circxr.analysis.study.variables import each_variable
+from circxr.analysis.study.wording import with_units
+from circxr.core.harmonics import TAU
+from circxr.core.types import Array
+from circxr.plot import inputs, support
+from circxr.plot.canvas import Cycle
+from circxr.plot.features import gather_features
+from circxr.plot.overview import N_TOP
+
+MOST_PANELS = 24  # which fill a journal's page
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    name: str
+    """Of the variable, or of the feature."""
+    study: Study
+    """Of this feature alone, in memory, on the scale of the fit."""
+    fit: xr.Dataset
+    """Along the cohorts that are drawn."""
+    every_cohort: list[Any]
+    """Also those that are not, so that colours and markers stay the same."""
+    is_feature: bool = False
+
+    @property
+    def cohorts(self) -> list[Any]:
+        return list(self.fit["cohort"].values.tolist())
+
+    @property
+    def cycle(self) -> Cycle:
+        return inputs.cycle_of(self.fit)
+
+    @property
+    def transform(self) -> str:
+        return str(self.fit.attrs.get("transform", ""))
+
+    @property
+    def label(self) -> str:
+        """Of the values as they were measured."""
+        array = self.study.array
+        name = array.attrs.get("long_name", array.name or "value")
+        return with_units(name, array.attrs.get("units"))
+
+    @cached_property
+    def series(self) -> list[inputs.Series]:
+        found = [s for s in inputs.series_of(self.study) if s.cohort in self.cohorts]
+        return [s for s in found if len(s.samples[0])]
+
+    @cached_property
+    def evident(self) -> Array:
+        """By cohort, whether there is evidence of a rhythm. A plain fit makes no such claim."""
+        alpha = 1 - self.fit.attrs["confidence_level"]
+        tests = [name for name in ("rhythm_qvalue", "rhythm_pvalue") if name in self.fit]
+        if not tests:
+            return np.ones(len(self.cohorts), bool)
+        return (self.fit[tests[0]].values <= alpha) | self._ultradian
+
+    @property
+    def _ultradian(self) -> Array:
+        """By cohort, whether its rhythm is a harmonic beyond those that the fit reports."""
+        if "ultradian_period" not in self.fit:
+            return np.zeros(len(self.cohorts), bool)
+        harmonic = self.cycle.period / self.fit["ultradian_period"].values
+        test = "ultradian_qvalue" if "ultradian_qvalue" in self.fit else "ultradian_pvalue"
+        return (harmonic > self.fit.attrs["K"] + 0.5) & (self.fit[test].values <= support.ALPHA)
+
+    @property
+    def has_waveform(self) -> bool:
+        return "waveform" in self.fit and bool(self.fit["waveform"].notnull().any())
+
+    def curves(self, times: Array) -> Array:
+        """The fitted rhythm, by (cohort, time): the waveform where the fit holds one."""
+        fit, period = self.fit, self.cycle.period
+        curves = np.array(predict(fit, times, "population").transpose("cohort", "time"))
+        for c in np.flatnonzero(self._ultradian):
+            own = fit.isel(cohort=c)
+            turns = (times - own["ultradian_peak_time"].item()) / own["ultradian_period"].item()
+            curves[c] += own["ultradian_amplitude"].item() * np.cos(TAU * turns)
+        if self.has_waveform:
+            for c, shape in enumerate(fit["waveform"].transpose("cohort", "cycle_time").values):
+                if np.isfinite(shape).all():
+                    curves[c] = np.interp(times, fit["cycle_time"].values, shape, period=period)
+        return curves
+
+
+def gather_panels(
+    data: Data, figure: str, selection: Selection, fit: inputs.Results, features: Any = None
+) -> list[Panel]:
+    """One for each variable or chosen feature. Without ``fit``, each gets its ``findings()``."""
+    fits = inputs.listed(fit)
+    if isinstance(selection.var, list | tuple):
+        names = list(dict.fromkeys(selection.var))
+    elif selection.var is None and fits and isinstance(data, xr.Dataset):
+        names = [result.attrs.get("variable") for result in fits]
+    else:
+        names = [study.array.name for study in each_variable(data, selection)]
+    _check_count(names, "var")
+    panels = []
+    for name in names:
+        own = replace(selection, var=name)
+        result = _fit_of(name, fits) if fits else findings(data, own, Request(), True)
+        if features is not None or any(result.sizes[dim] > 1 for dim in feature_dims(result)):
+            panels += _of_features(data, figure, own, result, features)
+        else:
+            panels.append(_of_variable(data, figure, own, result))
+    _check_count([panel.name for panel in panels], "features")
+    if not any(panel.series for panel in panels):
+        raise ValueError("There is nothing to draw: the fit's cohorts have no measurements here.")
+    return panels
+
+
+def _check_count(names: Sequence[Any], argument: str) -> None:
+    if not 0 < len(names) <= MOST_PANELS:
+        raise ValueError(
+            f"A figure holds 1 to {MOST_PANELS} panels, but there are {len(names):,} to draw: "
+            f"{listing(names)}. Choose some with {argument}=."
+        )
+
+
+def _fit_of(name: Any, fits: Sequence[xr.Dataset]) -> xr.Dataset:
+    own = [fit for fit in fits if fit.attrs.get("variable") == str(name or "value")]
+    if len(own) != 1:
+        fitted = listing(fit.attrs.get("variable") for fit in fits)
+        raise ValueError(f"{name!r} needs one fit, but those given are of {fitted}. Pass one each.")
+    return own[0]
+
+
+def _of_variable(data: Data, figure: str, selection: Selection, result: xr.Dataset) -> Panel:
+    fit = inputs.one_feature(result, figure, "fit")
+    fit = fit.sel(cohort=inputs.choose(fit["cohort"].values.tolist(), selection.cohorts, "cohort"))
+    study = inputs.in_memory(inputs.study_of(data, selection, [fit]))
+    every = inputs.cohort_labels(resolve(data, replace(selection, cohorts=None)))
+    return Panel(str(study.array.name or "value"), study, fit, every)
+
+
+def _of_features(
+    data: Data, figure: str, selection: Selection, result: xr.Dataset, wanted: Any
+) -> list[Panel]:
+    """Those ``wanted``; or all in their order if they are few, or else the most rhythmic."""
+    found = gather_features(data, figure, selection, result, inputs.FitOptions())
+    if wanted is not None:
+        positions = found.positions(wanted)
+    else:
+        positions = list(range(found.size) if found.size <= N_TOP else found.ranked()[:N_TOP])
+    _check_count([found.names[i] for i in positions], "features")
+    study = found.study
+    assert study is not None
+    return [
+        Panel(
+            found.names[i],
+            replace(study, values=values, array=study.array.isel({found.dim: i}), feature_dims=()),
+            found.fit.isel({found.dim: i}),
+            found.every_cohort,
+            is_feature=True,
+        )
+        for i, values in zip(positions, np.asarray(study.values[positions]), strict=True)
+    ]

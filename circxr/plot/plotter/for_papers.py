@@ -1,0 +1,105 @@
+"""Figures at the size and in the style of a journal."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from circxr.analysis.study.layout import Selection
+from circxr.core.settings import flag, one_of, whole_number
+from circxr.plot import means, rayleigh
+from circxr.plot.inputs import Results
+from circxr.plot.journal import Dark
+from circxr.plot.panels import gather_panels
+from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
+from circxr.plot.plotter.parameters import documented_with
+from circxr.plot.style import Colors
+from circxr.plot.time_means import ERRORS
+
+_ARGUMENTS = {
+    "var": """str or list of str, optional
+    The variables, each of which gets a panel. By default all, or those of ``fit``.""",
+    "fit": """xarray.Dataset or list of them, optional
+    Findings or a fit, one for each variable, made with any options. By default ``findings()``.""",
+    "features": """label or sequence of labels, optional
+    The features to draw, by their labels or symbols. By default the 12 most rhythmic.""",
+    "error": """{"sem", "ci", "sd"}
+    The error bars: the standard error, Student's interval at the fit's level, or the SD.""",
+    "bins": """int, optional
+    The number of bins in a cycle. By default only uneven or dense times are binned.""",
+    "dark": """(float, float) or False, optional
+    The times of lights off and on. By default (12, 24) in zeitgeber time, and otherwise none.""",
+    "dark_as": """{"shading", "bars"}
+    Darkness as grey behind the data, or as black and white bars beneath them.""",
+    "double": """bool
+    Plot the cycle twice.""",
+    "width": """{"single", "onehalf", "double"} or float, optional
+    A journal's column of 89, 120 or 183 mm, or millimetres. By default single for one panel.""",
+}
+
+
+class ForPapers(Figures):
+    @documented_with(_ARGUMENTS)
+    def means(
+        self,
+        var: Labels = None,
+        *,
+        fit: Results = None,
+        features: Labels = None,
+        cohorts: Labels = None,
+        error: str = "sem",
+        bins: int | None = None,
+        dark: Dark = None,
+        dark_as: str = "shading",
+        double: bool = False,
+        start: float = 0,
+        width: str | float | None = None,
+        columns: int | None = None,
+        colors: Colors | None = None,
+        ax: Any = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+    ) -> Any:
+        """For a paper: each cohort's mean ± SEM at each time of the cycle, with its fitted curve.
+
+        Each subject's samples at a time are averaged first, so n counts subjects and not days. A
+        fit on a log scale gives geometric means on a log axis. A note says what is drawn.
+        """
+        options = means.MeansOptions(
+            one_of("error", error, ERRORS),
+            None if bins is None else whole_number("bins", bins, 1440, 2),
+            dark,
+            one_of("dark_as", dark_as, means.DARK_STYLES),
+            flag("double", double),
+            checked_start(start),
+        )
+        selection = Selection(var, subject, time, cohort, None, cohorts)
+        panels = gather_panels(self._source("means(fit=fit)"), "means", selection, fit, features)
+        return means.means(panels, options, colors, width, checked_columns(columns), ax)
+
+    @documented_with(_ARGUMENTS)
+    def rayleigh(
+        self,
+        var: Labels = None,
+        *,
+        fit: Results = None,
+        features: Labels = None,
+        cohorts: Labels = None,
+        dark: Dark = None,
+        width: str | float | None = None,
+        columns: int | None = None,
+        colors: Colors | None = None,
+        ax: Any = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+    ) -> Any:
+        """For a paper: the subjects' own peak times round a dial, with each cohort's mean vector.
+
+        The legend gives the vector's length R, and Rayleigh's test of evenly scattered peaks.
+        Peaks are those of each subject's first harmonic, never pooled. ``ax`` must be polar.
+        """
+        selection = Selection(var, subject, time, cohort, None, cohorts)
+        data = self._source("rayleigh(fit=fit)")
+        panels = gather_panels(data, "rayleigh", selection, fit, features)
+        return rayleigh.rayleigh(panels, dark, colors, width, checked_columns(columns), ax)

@@ -1,0 +1,143 @@
+"""A Rayleigh plot: the subjects' own peak times round a dial, and each cohort's mean vector.
+
+The vector is the mean of exp(2πi t / period) over the subjects' peak times t. Its length R runs
+from 0 to 1, and Rayleigh's test asks whether it is longer than evenly scattered peaks would give.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from circxr._advice import AdviceError, Fix
+from circxr.analysis.calls import fit as fitting
+from circxr.analysis.results.labelling import with_cohorts
+from circxr.core.harmonics import TAU
+from circxr.core.settings import Model
+from circxr.plot import canvas, inputs, journal, style, text
+from circxr.plot.panels import Panel
+from circxr.text.tables import with_p
+
+RING = 0.11  # between the cohorts' rings of markers, in radii of the dial
+CROWD = 40  # subjects on a ring, beyond which their markers shrink
+NOTE = (
+    "Markers: each subject's own. Arrow: their mean vector, of length R, which is 1 at "
+    "the circle. p: Rayleigh's test."
+)
+
+
+def own_peaks(panel: Panel) -> pd.DataFrame:
+    """The peak time of the first harmonic, by cohort and subject; NaN if a subject has none.
+
+    Subjects are fitted alone. Pooling draws their peaks together, which would inflate R.
+    """
+    fit, attrs = panel.fit, panel.fit.attrs
+    most_samples = max((len(s.samples[0]) for s in panel.series), default=0)
+    if most_samples <= 2 * attrs["K"] or len(panel.series) <= len(panel.cohorts):
+        raise AdviceError(
+            f"A Rayleigh plot needs several subjects with a peak of their own, and so with "
+            f"{2 * attrs['K'] + 1} or more samples each, which {panel.name!r} does not have.",
+            [Fix("Show the cohorts' peak times with plot.forest()")],
+        )
+    if inputs.pooling_of(fit) != "none":
+        model = Model(int(attrs["K"]), attrs["period"], "sts", trend=int(attrs["trend"]))
+        fit = with_cohorts(fitting.fit(panel.study, model))
+    peaks = (
+        fit["subject_peak_time"]
+        .isel(harmonic=0)
+        .squeeze([dim for dim in panel.study.feature_dims if dim in fit.dims])
+    )
+    known = peaks.transpose("cohort", "subject").to_series()
+    rows = [(s.cohort, s.subject, known.get((s.cohort, s.subject), np.nan)) for s in panel.series]
+    return pd.DataFrame(rows, columns=["cohort", "subject", "peak_time"])
+
+
+def mean_vectors(peaks: pd.DataFrame, period: float) -> pd.DataFrame:
+    """By cohort: n, the mean peak time, R, and Rayleigh's p-value.
+
+    The p-value is Zar's approximation, exp(√(1 + 4n + 4n²(1 − R²)) − (1 + 2n)).
+    """
+    peaks = peaks.dropna(subset="peak_time")
+    groups = np.exp(1j * TAU * peaks["peak_time"] / period).groupby(peaks["cohort"], sort=False)
+    n = groups.size()
+    vector = groups.sum() / n
+    length = np.abs(vector)
+    pvalue = np.exp(np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2)) - (1 + 2 * n))
+    time = np.angle(vector) / TAU * period % period
+    return pd.DataFrame({"n": n, "mean_peak_time": time, "R": length, "pvalue": pvalue})
+
+
+def rayleigh(
+    panels: Sequence[Panel],
+    dark: journal.Dark,
+    colors: style.Colors | None,
+    width: str | float | None,
+    columns: int | None,
+    ax: Any,
+) -> Any:
+    peaks = [own_peaks(panel) for panel in panels]
+    nights = [journal.dark_spans(dark, p.cycle, 0, p.cycle.period) for p in panels]
+    looks = journal.looks([c for panel in panels for c in panel.every_cohort], colors)
+    # Three dials in a row leave room for the words under each.
+    axes = journal.panels(ax, len(panels), width, columns or (3 if width is None else None), True)
+    for own, panel, table, spans in zip(axes, panels, peaks, nights, strict=True):
+        journal.dress(own, title=panel.name if panel.is_feature else panel.label)
+        _dial(own, panel.cycle, spans, 1 + RING * (len(panel.cohorts) + 0.3))
+        keys = _draw(own, panel, table, looks)
+        place: style.Look = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1)}
+        room = max(style.inches(own)[0], 1.5)
+        style.legend(
+            own, keys, room, journal.SMALL, labelcolor=journal.INK, handlelength=1, **place
+        )
+    if ax is None:
+        figure = axes[0].figure.figure
+        n_rows = len({own.get_position().y1 for own in axes})
+        lines = max(sum(text.n_lines(t.get_text()) for t in a.get_legend().texts) for a in axes)
+        figure.set_figheight(figure.get_figheight() + n_rows * lines * 0.16)
+        figure.set_layout_engine("compressed")  # the usual one misjudges round axes
+        journal.annotate(axes, {}, f"Angle: {panels[0].cycle.peak_label()}. {NOTE}", own=True)
+    return canvas.drawn_on(axes)
+
+
+def _dial(ax: Any, cycle: canvas.Cycle, nights: Sequence[Any], radius: float) -> None:
+    ax.set_theta_zero_location("N")
+    ax.set_theta_direction(-1)
+    marks = np.arange(4) / 4
+    ax.set_xticks(TAU * marks, [text.literal(cycle.tick(m * cycle.period)) for m in marks])
+    ax.set(xlim=(0, TAU), ylim=(0, radius), yticks=[])
+    ax.tick_params(pad=1)
+    ax.grid(False)
+    ax.spines["polar"].set_visible(False)
+    ax.plot(np.linspace(0, TAU, 241), np.ones(241), color=journal.INK, linewidth=0.6)
+    hours = TAU * np.arange(24) / 24
+    ax.vlines(hours, np.where(np.arange(24) % 6, 0.97, 0.92), 1, color=journal.INK, linewidth=0.6)
+    for night in nights:
+        angles = np.linspace(*night, 121) * TAU / cycle.period
+        ax.fill_between(angles, 0, 1, color=journal.DARKNESS, linewidth=0, zorder=0, gid="dark")
+
+
+def _draw(
+    ax: Any, panel: Panel, peaks: pd.DataFrame, looks: dict[Any, style.Look]
+) -> dict[str, style.Look]:
+    """Each cohort's ring and arrow. Returns the keys of the legend."""
+    turn, keys = TAU / panel.cycle.period, {}
+    vectors = mean_vectors(peaks, panel.cycle.period)
+    for c, cohort in enumerate(panel.cohorts):
+        look: style.Look = looks[cohort] | {"linestyle": "none"}
+        name, own = inputs.cohort_name(cohort), peaks["peak_time"][peaks["cohort"] == cohort]
+        if cohort not in vectors.index:
+            keys[f"{name}: no subject has a peak of their own"] = look
+            continue
+        n, time, length, pvalue = vectors.loc[cohort]
+        dots = look | ({"markersize": 2, "markeredgewidth": 0.4} if n > CROWD else {})
+        ring = np.full(len(own), 1 + RING * (c + 0.8))
+        ax.plot(own * turn, ring, gid="subjects", clip_on=False, **dots)
+        arrow = {"arrowstyle": "-|>", "edgecolor": look["color"], "shrinkA": 0, "shrinkB": 0}
+        arrow |= {"linewidth": 1.2, "mutation_scale": 8, "facecolor": look["markerfacecolor"]}
+        ax.annotate("", (time * turn, length), (time * turn, 0), arrowprops=arrow, gid="mean")
+        count = f"{n:,.0f}" if n == len(own) else f"{n:,.0f} of {len(own):,}"
+        keys[f"{name} (n = {count}): R = {length:.2f}, {with_p(pvalue)}"] = look
+    return keys

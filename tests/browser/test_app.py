@@ -1,0 +1,110 @@
+"""The app as its user meets it: started in a terminal, used in a browser, and stopped."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+
+from circxr.cli import app as launcher
+
+psutil = pytest.importorskip("psutil")
+pytest.importorskip("voila")
+START = "from circxr.cli.app import run_app; run_app(open_browser=False)"
+
+
+@dataclass
+class App:
+    process: subprocess.Popen
+    url: str
+    folder: Path
+    """Its working and temporary folder, which it must leave empty."""
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def assert_stops_cleanly(self, number):
+        children = self.children()
+        self.process.send_signal(number)
+        assert self.process.wait(60) == 0
+        assert self.process.stdout.read().count("Traceback") == 0
+        assert children
+        assert not psutil.wait_procs(children, timeout=10)[1]
+        assert list(self.folder.iterdir()) == []
+
+
+@contextmanager
+def running(folder):
+    folder.mkdir()
+    env = os.environ | {"TMPDIR": str(folder)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen([sys.executable, "-c", START], cwd=folder, env=env, **pipes) as process:
+        try:
+            said = ""
+            while not (address := re.search(r"http://\S+", said)):
+                said += (line := process.stdout.readline())
+                assert line, said
+            yield App(process, address[0], folder)
+        finally:
+            process.terminate()
+
+
+@pytest.fixture
+def app(tmp_path):
+    with running(tmp_path / "app") as started:
+        yield started
+
+
+def fetch(url):
+    """The status and the path at which a request ends."""
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        response = direct.open(url, timeout=60)
+    except urllib.error.HTTPError as error:
+        response = error
+    with response:
+        return response.status, urlsplit(response.url).path
+
+
+def test_it_listens_on_loopback_and_refuses_all_without_the_token(app):
+    (server,) = app.children()
+    address = urlsplit(app.url)
+    listening = [tuple(c.laddr) for c in server.net_connections() if c.status == "LISTEN"]
+    assert listening == [("127.0.0.1", address.port)]
+    assert address.query.removeprefix("token=") not in " ".join(server.cmdline())
+    root = f"http://{address.netloc}"
+    assert fetch(f"{root}/")[1] == fetch(f"{root}/?token=wrong")[1] == "/login"
+    Path(server.cwd(), "circxr-figure.png").write_bytes(b"saved by the user")
+    for name in ("circxr-figure.png", "voila.json"):
+        assert fetch(f"{root}/voila/files/{name}")[0] == 403
+    assert app.children() == [server]  # no kernel was started
+    app.assert_stops_cleanly(signal.SIGTERM)
+
+
+def test_a_large_upload_arrives_and_ctrl_c_leaves_nothing(page, app, tmp_path):
+    rows = [f"m{s},{t},{(s * t) % 7},{'x' * 60_000}" for s in range(17) for t in range(0, 24, 2)]
+    (file := tmp_path / "large.csv").write_text("\n".join(["subject,hour,value,note", *rows]))
+    assert file.stat().st_size > 12e6  # more than the server takes in one message
+    page.goto(app.url)
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Choose a file").click()
+    assert page.title() == "circxr"
+    assert "import" not in page.locator("body").inner_text()
+    chooser.value.set_files(file)
+    page.get_by_text("17 subjects").first.wait_for()
+    assert len(app.children()) == 2  # the server and its kernel
+    app.assert_stops_cleanly(signal.SIGINT)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "voila", None)
+    with pytest.raises(ImportError, match=r"circxr\[app\]"):
+        launcher.run_app()
