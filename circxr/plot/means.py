@@ -193,6 +193,11 @@ def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
             sentences.append(words if len(whose) == 1 else f"{words} ({', '.join(names)})")
     if not all(one.panel.evident.all() for one in plotted):
         sentences.append("Thin line: no evidence of a rhythm")
+    if running := [one.panel.name for one in plotted if "free_period" in one.panel.fit]:
+        sentences.append(
+            f"Subjects keep periods of their own in {', '.join(running)}, so folding them onto one "
+            "cycle may flatten the rhythm"
+        )
     if options.double:
         sentences.append("The cycle is plotted twice")
     return ". ".join(sentences) + "."

@@ -52,7 +52,9 @@ class Panel:
 
     @property
     def label(self) -> str:
-        """Of the values as they were measured."""
+        """Of the values that are drawn, which a transform's inverse has brought back."""
+        if not self.transform:
+            return inputs.value_label(self.fit)
         array = self.study.array
         name = array.attrs.get("long_name", array.name or "value")
         return with_units(name, array.attrs.get("units"))
@@ -82,6 +84,7 @@ class Panel:
 
     @property
     def has_waveform(self) -> bool:
+        """Findings of many features may hold one for only some of them."""
         return "waveform" in self.fit and bool(self.fit["waveform"].notnull().any())
 
     def curves(self, times: Array) -> Array:

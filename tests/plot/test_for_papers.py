@@ -95,8 +95,8 @@ def test_a_waveform_takes_the_place_of_the_cosinor(days, fit, drawn):
 
 
 def test_a_12_hour_rhythm_is_not_drawn_flat(drawn):
-    times = np.arange(0, 24, 2)
-    noise = np.random.default_rng(0).normal(0, 0.3, (8, 12))
+    times = np.arange(48)
+    noise = np.random.default_rng(0).normal(0, 0.3, (8, 48))
     data = measured(3 * np.cos(2 * np.pi * (times - 2) / 12) + noise, times)
     ax = data.cosinor.plot.means()
     x, y = drawn(ax, "curve")[0].get_data()
@@ -216,7 +216,7 @@ def test_four_cohorts_differ_in_grey():
         ({"dark": 12}, "lights off and on"),
         ({"dark": ("19:00", "07:00")}, "lights off and on"),
         ({"width": 3.5}, "millimetres"),
-        ({"var": "z"}, "needs one fit"),
+        ({"var": ["y", "z"]}, "needs one fit"),
         ({"features": "a"}, "one dimension of features"),
     ],
 )
