@@ -55,6 +55,9 @@ class Answering(Accessor):
         Parameters
         ----------
         {parameters}
+        period : float, timedelta or "free"
+            In the unit of the times. If you give none and the data contradict 24 h, or with
+            ``"free"``, the answer is each subject's own period, as `free_run` gives it.
         shape : bool, optional
             Whether to fit the rhythm's shape and give its landmarks, as `waveform` does. By default
             it does if the shape is no cosine.

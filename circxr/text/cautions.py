@@ -5,25 +5,70 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import xarray as xr
 
 from circxr._advice import Advice, Fix
-from circxr.analysis.findings.claims import Claims, was_given
+from circxr.analysis.findings.claims import Claims, free_run_in, was_given
 from circxr.analysis.findings.feature_sample import MOST_FEATURES
-from circxr.analysis.results.labelling import feature_dims
+from circxr.analysis.findings.parts import part
+from circxr.analysis.findings.steadiness import FADING, OTHER_PERIOD, STEP
+from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted
-from circxr.text import tables
+from circxr.text import free_run, tables
+from circxr.text.sentences import joined
 
 
 def cautions(findings: xr.Dataset) -> list[Advice]:
     """For findings in memory."""
-    kinds = (_of_scale, _of_period, _of_design, _of_noise, _of_subjects, _of_data)
+    if not feature_dims(findings) and (run := free_run_in(findings)) is not None:
+        own = Advice(
+            "The variables free_period, free_amplitude, free_peak_time and half_life hold these "
+            "answers. Those without the prefix assume one fixed period.",
+            [Fix("To have that analysis in words", {"period": findings.attrs["period"]})],
+        )
+        return [*map(Advice, free_run.cautions(run)), *_of_data(findings), own]
+    kinds = (_of_steadiness, _of_scale, _of_period, _of_design, _of_noise, _of_subjects, _of_data)
     return [caution for kind in kinds for caution in kind(findings)]
 
 
 def _limits(findings: xr.Dataset) -> list[str]:
     return json.loads(findings.attrs["limits"])
+
+
+def _of_steadiness(findings: xr.Dataset) -> Iterator[Advice]:
+    limits, free = _limits(findings), Fix("To estimate each subject's own", {"period": "free"})
+    unit = f" {findings.attrs['time_units']}".removesuffix(f" {NO_UNIT}")
+
+    def each(name: str) -> str:
+        if name not in findings:
+            return ""
+        values = with_cohorts(findings)[name].dropna("cohort")
+        places = [f" in {c}" * ("cohort" in findings.dims) for c in values["cohort"].values]
+        parts = [f"{v:.3g}{unit}{place}" for v, place in zip(values.values, places, strict=True)]
+        return f" ({joined(parts)})"
+
+    if OTHER_PERIOD in limits and part(findings, "free_run") is None:
+        yield Advice(
+            f"The data show another period{each('noticed_period')} than the "
+            f"{findings.attrs['period']:g}{unit} that was given. That shrinks the amplitude and "
+            "moves the peak time, and can hide the rhythm.",
+            [free],
+        )
+    if STEP in limits:
+        yield Advice(
+            "The peak moves within the record, as after a shift of the lights. One curve through "
+            "all days has too small an amplitude, and a peak at a time when there never was one.",
+            [Fix("Analyse the days before and after apart, or each day with by_cycle()")],
+        )
+    if FADING in limits:
+        yield Advice(
+            f"The amplitude fades, with a short half-life{each('noticed_half_life')}, so the "
+            "amplitude that is given is a mean over the record.",
+            [replace(free, words="To estimate it at the start, with the half-life")],
+        )
 
 
 def _of_scale(findings: xr.Dataset) -> Iterator[Advice]:

@@ -18,15 +18,13 @@ from circxr.text.writing import check_destination, write_frames
 LEVELS = ("population", "subject", "covariate", "pair")
 _KINDS = ("fit", "test", "differences", "order", "period_scan", "findings", *DESCRIPTIONS)
 # Matrices and curves, which would multiply the rows.
-_NOT_ROWS = frozenset(
-    ["parameter", "parameter_other", "resample", "period", "cycle_time", "record_time"]
-)
+_NOT_ROWS = frozenset(["parameter", "parameter_other", "resample", "period", "cycle_time", "day"])
 _LEADING = ("variable", "hypothesis", "method")
 _TRAILING = (
     *("null", "K", "period", "min_period", "max_period", "time_units", "time_scale"),
     *("variable_units", "variance", "noise", "pooling", "trend", "debias", "confidence_level"),
     *("covariates", "paired", "harmonics", "inference", "alpha", "n_resamples", "rng"),
-    *("bin_width", "transform"),
+    *("bin_width", "reference_time", "transform"),
 )
 Sizes = dict[Hashable, int]
 

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from circxr.analysis.findings.choices import GIVEN
-from circxr.analysis.findings.claims import was_given
-from circxr.analysis.results.labelling import as_made, feature_dims, kind_of
-from circxr.text import ranking, remarks, tables
+from circxr.analysis.findings.claims import Evidence, free_run_in, rows, was_given
+from circxr.analysis.findings.parts import part
+from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
+from circxr.analysis.study.clock import NO_UNIT
+from circxr.text import free_run, ranking, remarks, tables, waveform
 from circxr.text.cautions import cautions
+from circxr.text.comparisons import comparisons
 from circxr.text.display import Summary
-from circxr.text.sentences import Words
+from circxr.text.sentences import Words, joined, with_evidence
 
 MOST_RANKED = 15
 # The choices that a reader should know of, each with its heading.
@@ -68,9 +73,71 @@ def in_words(findings: xr.Dataset) -> list[str]:
     if any(findings.sizes.get(dim, 1) != size for dim, size in sizes.items()):
         raise ValueError("The words need findings with all their cohorts, harmonics and bounds.")
     if feature_dims(findings):
-        return ranking.sentences(findings)
+        return [*_free_features(findings), *ranking.sentences(findings)]
+    if (run := free_run_in(findings)) is not None:
+        return _of_free_run(findings, run)
     words = Words.of(findings)
-    return [words.headline(), *map(words.cohort, words.claims.rhythms), *words.comparisons()]
+    return [words.headline(), *map(words.cohort, words.claims.rhythms), *comparisons(words)]
+
+
+def _of_free_run(findings: xr.Dataset, run: xr.Dataset) -> list[str]:
+    words, told = Words.of(findings), []
+    if not was_given(findings, "free_period"):
+        told.append(
+            f"The rhythm of {words.name} does not keep to {words.attrs['period']:g}{words.hours}, "
+            "so each subject's own period was estimated."
+        )
+    if "free_period_overall_pvalue" in run:
+        evidence = Evidence.of(rows(run, "cohort")[0], "free_period_overall")
+        if evidence.detected:
+            told.append(f"The period differs between the cohorts ({with_evidence(evidence)}).")
+    return list(filter(None, [" ".join(told), *free_run.answers(run)]))
+
+
+def _free_features(findings: xr.Dataset) -> list[str]:
+    if (run := part(findings, "free_run")) is None:
+        return []
+    periods = with_cohorts(run)["free_period"].transpose("cohort", ...)
+    unit = f" {run.attrs['time_units']}".removesuffix(f" {NO_UNIT}")
+    medians = [
+        f"{np.nanmedian(own):.3g}{unit}"
+        + (f" in {own['cohort'].item()}" if "cohort" in run.dims else "")
+        for own in periods
+        if own.notnull().any()
+    ]
+    return [
+        f"Each subject's own period was estimated (free_period), and its median over the features "
+        f"is {joined(medians)}. What follows is for a period of {findings.attrs['period']:g}{unit}."
+    ] * bool(medians)
+
+
+def _tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Of one feature."""
+    if (run := free_run_in(findings)) is not None:
+        return free_run.tables_of(run)
+    shown, level = {}, f"{100 * findings.attrs['confidence_level']:g}% intervals"
+    if (shape := part(findings, "waveform")) is not None:
+        shown |= waveform.summarise(shape).tables
+    shown[f"Estimates, with {level}"] = tables.estimates([findings])
+    if "pair" in findings.dims:
+        shown[f"Differences, with {level}"] = tables.changes([findings], "pair", "_difference")
+    if "covariate" in findings.dims:
+        shown["Effect of one unit of each covariate"] = tables.changes(
+            [findings], "covariate", "_effect"
+        )
+    return shown
+
+
+def _days(findings: xr.Dataset) -> pd.DataFrame:
+    columns = {"day": findings["day"].values.astype(str)}
+    for label, cohort in tables.each(with_cohorts(findings), "cohort"):
+        lead, sizes = f"{label} " * ("cohort" in findings.dims), cohort["daily_amplitude"].values
+        columns[f"{lead}amplitude"] = [tables.number(size, np.nanmax(sizes)) for size in sizes]
+        columns[f"{lead}peak"] = [
+            tables.moment(time, findings.attrs["period"], findings)
+            for time in cohort["daily_peak_time"].values
+        ]
+    return pd.DataFrame(columns)
 
 
 def choices(findings: xr.Dataset, if_given: str = GIVEN) -> list[tuple[str, Any, str]]:
@@ -89,17 +156,12 @@ def summarise(findings: xr.Dataset, brief: bool = False) -> Summary:
     kind_of(findings, "summary()", "findings")
     findings = findings.compute()
     lead, shown = in_words(findings), {}
-    level = f"{100 * findings.attrs['confidence_level']:g}% intervals"
     if feature_dims(findings):
         shown[ranking.heading(findings)] = ranking.ranked_table(findings, MOST_RANKED)
     elif not brief:
-        shown[f"Estimates, with {level}"] = tables.estimates([findings])
-        if "pair" in findings.dims:
-            shown[f"Differences, with {level}"] = tables.changes([findings], "pair", "_difference")
-        if "covariate" in findings.dims:
-            shown["Effect of one unit of each covariate"] = tables.changes(
-                [findings], "covariate", "_effect"
-            )
+        shown = _tables(findings)
+    if "daily_amplitude" in findings and free_run_in(findings) is None:
+        shown["Day by day"] = _days(findings)
     notes = (
         [] if brief else [f"{heading}: {value}. {why}" for heading, value, why in choices(findings)]
     )

@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
 from circxr.analysis.findings.claims import (
-    Aspect,
     Claims,
     Comparison,
-    Difference,
     Estimate,
     Evidence,
     Rhythm,
+    Step,
 )
+from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.time_values import HOURS_IN
 from circxr.analysis.study.wording import counted
 from circxr.text.tables import interval_numbers, moment, number, with_p
+from circxr.text.waveform import landmarks
 
 PERIODS_IN_HOURS = (4, 72)  # those that are best told in hours
-MOST_PAIRS = 3  # beyond this, pairs with nothing to report share one sentence
-MOST_TOLD = 10  # pairs that differ; more would hide the answer, so the table has the rest
 
 _FAILURES = {
     "no subjects": "it has no usable subject",
@@ -109,7 +108,7 @@ class Words:
     def estimate(self, estimate: Estimate, unit: str = "") -> str:
         if math.isnan(estimate.low):
             return f"{number(estimate.value, estimate.value)}{unit}"
-        value, low, high = _rounded(estimate)
+        value, low, high = rounded(estimate)
         return f"{value}{unit} ({self.interval} {low} to {high})"
 
     def rhythm(self, period: float) -> str:
@@ -120,7 +119,9 @@ class Words:
         losses = [(pair, pair.loss) for pair in self.claims.comparisons if pair.loss]
         if len(self.claims.rhythms) == 2 and losses:
             return self._loss(losses[0][0])
-        return " ".join(filter(None, [self._who_has_a_rhythm(bool(losses)), self.overall()]))
+        shaped = any(own.has_landmarks for own in self.claims.rhythms)
+        shape = "Its shape is no cosine." if shaped and self.found["waveform_K"] > 1 else ""
+        return " ".join(filter(None, [self._who_has_a_rhythm(bool(losses)), shape, self.overall()]))
 
     def _loss(self, pair: Comparison) -> str:
         assert pair.loss is not None
@@ -179,10 +180,14 @@ class Words:
             return "The rhythms cannot be compared as a whole: subjects are too few or alike."
         if overall.detected:
             return f"The cohorts' rhythms differ in {aspects} ({self._facts()})."
+        if any(pair.landmarks for pair in self.claims.comparisons):
+            return (
+                "The cohorts' rhythms differ in shape, though no difference is detected between "
+                f"their cosines ({self._facts()})."
+            )
         return f"No difference in {aspects} is detected between the cohorts ({self._facts()})."
 
-    def cohort(self, rhythm: Rhythm, shape: str = "") -> str:
-        """``shape`` is a sentence on its waveform, which the cosine's numbers then follow."""
+    def cohort(self, rhythm: Rhythm) -> str:
         if rhythm.failure:
             why = _FAILURES.get(rhythm.failure, rhythm.failure)
             return f"There are no estimates for {rhythm.cohort}: {why}."
@@ -191,12 +196,27 @@ class Words:
         facts += [with_evidence(rhythm.evidence)] if rhythm.evidence.tested else []
         place = rhythm.cohort if "cohort" in self.found.dims else "these data"
         lead = f"In {place} ({', '.join(facts)}),"
-        if shape:
-            lead = f"{lead} {shape} As a cosine,"
+        if rhythm.other_period is not None:
+            lead = f"{lead} the period is {rhythm.other_period:.3g}{self.hours}. At the one given,"
+        if rhythm.step is not None:
+            return f"{lead} {self._step(rhythm.step)}"
+        if rhythm.has_landmarks:
+            cohort = with_cohorts(self.found).sel(cohort=rhythm.cohort)
+            who = "the series" if n == 1 else "a typical subject"
+            who = "the mean curve" if cohort["waveform_mean_only"] else who
+            lead = f"{lead} {who} {landmarks(cohort)}. As a cosine,"
         if not rhythm.detected:
             return f"{lead} {self._no_rhythm(rhythm)}"
         return " ".join(
             filter(None, [lead, self._size(rhythm), self._peak(rhythm), self._scatter(rhythm)])
+        )
+
+    def _step(self, step: Step) -> str:
+        before, after = (moment(t, self.attrs["period"], self.found) for t in step.peak_times)
+        first, second = (number(size, size) + self.units for size in step.amplitudes)
+        return (
+            f"the peak moves from {before} to {after} after day {step.day}, so no one peak time "
+            f"holds. The amplitude is {first} before and {second} after."
         )
 
     def _no_rhythm(self, rhythm: Rhythm) -> str:
@@ -268,81 +288,7 @@ class Words:
         size = self.estimate(rhythm.scatter, self.hours)
         return f"Subjects' peak times scatter with an SD of {size}."
 
-    def comparisons(self) -> Iterator[str]:
-        pairs = self.claims.comparisons
-        brief = len(pairs) > MOST_PAIRS
-        told = [pair for pair in pairs if pair.detected or not brief]
-        n_quiet, n_untold = len(pairs) - len(told), max(len(told) - MOST_TOLD, 0)
-        if n_untold:
-            told = sorted(told, key=lambda pair: pair.evidence.pvalue)[:MOST_TOLD]
-        yield from (self._pair(pair, brief) for pair in told)
-        if n_untold:
-            yield f"Differences are also detected in {counted(n_untold, 'more pair')}."
-        if n_quiet:
-            others = "other " if told else ""
-            yield f"No difference is detected in the {others}{counted(n_quiet, 'pair')}."
-        if pairs and self.attrs["K"] > 1:
-            yield "These differences are of the rhythm's main harmonic; the table has the others."
-        if pairs and (n_pairs := self.attrs["n_pairs"]) > 1:
-            yield f"Intervals and p-values of pairs are adjusted for the {n_pairs} comparisons."
 
-    def _pair(self, pair: Comparison, brief: bool) -> str:
-        """If ``brief``, only what differs."""
-        compared, reference = pair.compared.cohort, pair.reference.cohort
-        found = [self.difference(one) for one in pair.detected]
-        unseen = [
-            self._undetected(one)
-            for one in pair.differences
-            if not one.evidence.detected and one.aspect is not Aspect.SYNCHRONY
-        ]
-        parts = [f"Compared with {reference}, {compared} {joined(found)}."] if found else []
-        if unseen and not brief:
-            lead = "Its" if found else f"Between {reference} and {compared}, the"
-            verb = "is" if len(unseen) == 1 else "are"
-            parts.append(f"{lead} {joined(unseen)} {verb} not detectably different.")
-        if pair.compared.detected != pair.reference.detected and not brief:
-            parts.append("Peak times cannot be compared without a rhythm in both.")
-        of_rhythm = any(one.aspect in (Aspect.PEAK_TIME, Aspect.AMPLITUDE) for one in pair.detected)
-        overall = self.claims.overall
-        if of_rhythm and overall is not None and overall.tested and not overall.detected:
-            parts.append("By the overall test, a difference in amplitude or timing is a lead only.")
-        return " ".join(parts)
-
-    def difference(self, difference: Difference) -> str:
-        """What the compared cohort does, as in "peaks 2 h later"."""
-        aspect, (value, low, high) = difference.aspect, difference.estimate
-        size = Estimate(value, low, high) if value > 0 else Estimate(-value, -high, -low)
-        if aspect is Aspect.SYNCHRONY:
-            how = "is more synchronous" if value > 0 else "is less synchronous"
-            how = "differs in synchrony" if math.isnan(value) else how
-            return f"{how} ({with_evidence(difference.evidence)})"
-        if aspect is Aspect.PEAK_TIME:
-            way = "later" if value > 0 else "earlier"
-            return f"peaks {self.estimate(size, f'{self.hours} {way}')}"
-        if difference.ratio is not None:
-            of_midline = aspect is Aspect.MIDLINE
-            what, way = ("midline", "high") if of_midline else ("peak-to-trough ratio", "large")
-            ratio = self.estimate(difference.ratio, f" times as {way}{self.plus_one}")
-            return f"has a {what} {ratio}"
-        by = self.estimate(size, self.units)
-        if aspect is Aspect.MIDLINE:
-            return f"has a midline {'higher' if value > 0 else 'lower'} by {by}"
-        return f"has an amplitude {'larger' if value > 0 else 'smaller'} by {by}"
-
-    def _undetected(self, difference: Difference) -> str:
-        """With the interval, which shows how large a difference could have been missed."""
-        noun, estimate = difference.aspect.value.replace("_", " "), difference.estimate
-        width, is_time = estimate.high - estimate.low, difference.aspect is Aspect.PEAK_TIME
-        if not math.isfinite(width) or (is_time and width >= 0.999 * self.attrs["period"]):
-            return f"{noun} (any shift fits the data)" if is_time else noun
-        size, least, most = _rounded(estimate)
-        facts = f"difference {size}{self.hours if is_time else self.units}"
-        facts += f", {self.interval} {least} to {most}"
-        if difference.evidence.qvalue is not None:
-            facts += f", {with_p(difference.evidence.qvalue, letter='q')}"
-        return f"{noun} ({facts})"
-
-
-def _rounded(estimate: Estimate) -> list[str]:
+def rounded(estimate: Estimate) -> list[str]:
     margin = 3 * (estimate.high - estimate.low)  # one digit fewer than a table has
     return interval_numbers(estimate, margin)

@@ -7,23 +7,25 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from circxr.analysis.calls import fit
+from circxr.analysis.calls import fit, free_run, waveform
 from circxr.analysis.checks import check
-from circxr.analysis.findings import pipeline
-from circxr.analysis.findings.choices import Choices, Request, choose
+from circxr.analysis.findings import pipeline, steadiness
+from circxr.analysis.findings.choices import Choices, Request, choose, common_order
 from circxr.analysis.findings.feature_sample import feature_sample
 from circxr.analysis.findings.features import with_qvalues
 from circxr.analysis.findings.outline import outline
+from circxr.analysis.findings.parts import with_part
 from circxr.analysis.findings.questions import Questions, as_code, questions
 from circxr.analysis.findings.skew import better_transform
+from circxr.analysis.findings.steadiness import OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import model_attrs
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study import transforms
 from circxr.analysis.study.layout import Data, Selection, Study, resolve
-from circxr.core.settings import Model
+from circxr.core.free_run.noticing import REACH
+from circxr.core.settings import Model, flag
 
 
 def findings(data: Data, selection: Selection, request: Request, progress: Progress) -> xr.Dataset:
@@ -34,12 +36,31 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
         study = resolve(transforms.transformed(data, study.array, request.transform), selection)
         sample = replace(measured, values=transforms.of_values(measured.values, request.transform))
 
-    orders = np.ones(math.prod(sample.feature_shape), int)
-    choices = choose(outline(sample, model, orders), model, request, len(study.covariates.names))
+    noticed = free_run.notice(sample, model.period)
+    departures = steadiness.departures(noticed)
+    is_free = request.frees_period or (OTHER_PERIOD in departures and not request.states_period)
+    # Folding a rhythm on the wrong period, or over a drift, makes a shape that is not there.
+    foldable = not (is_free or model.trend or {OTHER_PERIOD, STEP} & set(departures))
+    seen = outline(sample, model, with_shapes=foldable and request.shape is not False)
+    choices = choose(seen, model, request, len(study.covariates.names))
+    choices = replace(choices, limits=(*choices.limits, *departures))
     asked = questions(study, choices, request)
     attrs = _attrs(study, choices, asked) | _inspection(measured, choices, request)
     attrs["calls"] = as_code(asked, data, study, selection, request.transform)
     result = pipeline.run(study, choices.paired, asked, attrs, progress)
+
+    if not study.feature_dims and departures:
+        result = steadiness.with_departures(result, noticed, sample)
+    level = model.confidence_level
+    if is_free:
+        ends = model.period / REACH, model.period * REACH
+        run = free_run.free_run(
+            study, free_run.checked_settings(study, *ends), choices.paired, level
+        )
+        result = with_part(result, run)
+    elif request.shape or (common_order(seen) > 1):
+        settings = waveform.checked(study, "auto", None, model.period, choices.paired, level)
+        result = with_part(result, waveform.waveform(study, settings, quiet=True))
     if request.transform is not None:
         result = transforms.with_ratios(result)
     if study.feature_dims:
@@ -51,8 +72,15 @@ def _asked_model(study: Study, request: Request) -> Model:
     K = 1 if request.K == "auto" else request.K
     if isinstance(K, str):
         raise ValueError(f"K must be a whole number or 'auto'; got {K!r}.")
-    period, level = study.clock.period(request.period), request.confidence_level
-    model = Model(K, period, trend=request.trend, confidence_level=level)
+    if request.shape is not None:
+        flag("shape", request.shape)
+    if not isinstance(request.period, str):
+        period = study.clock.period(request.period)
+    elif request.frees_period:
+        period = round(free_run.checked_settings(study).band.cycle, 9)  # a day, in the times' unit
+    else:
+        raise ValueError(f"period must be a number, a timedelta or 'free'; got {request.period!r}.")
+    model = Model(K, period, trend=request.trend, confidence_level=request.confidence_level)
     study.clock.check(model.period)
     return model
 

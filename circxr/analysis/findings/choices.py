@@ -70,6 +70,10 @@ class Request:
     def states_period(self) -> bool:
         return not isinstance(self.period, _Unstated | str)
 
+    @property
+    def frees_period(self) -> bool:
+        return isinstance(self.period, str) and self.period == "free"
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -120,9 +124,9 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
     compared = tuple(np.flatnonzero(seen.cohort_sizes >= model.pooled.fewest_subjects).tolist())
     fitted, K = _fitted_harmonics(seen, model), model.K
     reasons["K"] = "One cosine is the plainest curve." if K == 1 else GIVEN
-    given_names.extend(["K"] * (K > 1))
+    given_names.extend(["K"] * (K > 1) + ["free_period"] * request.frees_period)
     if request.K == "auto":
-        fitted = K = min(fitted, _most_tested(seen, rhythm_test)) or 1
+        fitted = K = max(min(fitted, _most_tested(seen, rhythm_test)), 1)
         reasons["K"] = "As many as the shape needs, and the samples and subjects can support."
     elif fitted > K:
         reasons["K"] = f"{fitted} are fitted, so that the rhythm's shape is not taken for noise."
@@ -134,21 +138,21 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
 
 
 def common_order(seen: Outline) -> int:
-    """The harmonics that the features' shapes need. Part of a cycle cannot show a shape."""
-    if _covers_part_cycle(seen):
+    """The harmonics that the features' shapes need. A drift would pass for a saw-tooth."""
+    if _drifts(seen):
         return 1
     return int(np.quantile(seen.orders, 1 - COMMON_HARMONIC, method="lower"))
 
 
 def _fitted_harmonics(seen: Outline, model: Model) -> int:
-    most = MOST_HARMONICS
-    if seen.n_samples.max() > 1 and (model.pooled.separates_subjects or _is_single(seen)):
-        # Subjects must keep a residual, and where they are fitted alone, none may be lost.
-        counts = seen.n_samples[seen.alone > 0]
-        needs_alone = model.noise != "independent" or model.trend or not model.pooled.borrows
-        samples = counts.min(initial=10**9) if needs_alone else seen.usual_samples
-        most = min(most, int(samples - model.trend - 2) // 2)
-    return max(model.K, min(common_order(seen), most))
+    """As many as the shape needs, if the times can tell them apart and no subject is lost."""
+    usual = np.median(seen.subject_orders, axis=0)[seen.present]
+    most = [MOST_HARMONICS, common_order(seen), np.median(seen.cohort_orders, axis=0).min()]
+    if model.noise != "independent" or model.trend or not model.pooled.borrows:
+        most.append(usual[usual >= model.K].min(initial=MOST_HARMONICS))
+    elif model.pooled.separates_subjects and len(usual):
+        most.append(np.median(usual))
+    return max(model.K, int(min(most)))
 
 
 def _most_tested(seen: Outline, rhythm_test: str) -> int:
@@ -160,17 +164,20 @@ def _most_tested(seen: Outline, rhythm_test: str) -> int:
     return int(sizes.min() // 4 if rhythm_test == "common_peak" else (sizes.min() - 2) // 2)
 
 
+def _drifts(seen: Outline) -> bool:
+    return bool(seen.drifts.mean() > 0.5)
+
+
 def _covers_part_cycle(seen: Outline) -> bool:
     return bool(np.median(seen.clustering) > PART_CYCLE)
 
 
 def _limits(seen: Outline, slow: bool, K: int) -> tuple[str, ...]:
-    drifts = seen.drifts.mean() > 0.5
     applies = {
         "slow noise": slow,
-        "missing harmonic": common_order(seen) > K and not drifts,
+        "missing harmonic": common_order(seen) > K and not _covers_part_cycle(seen),
         "part cycle": _covers_part_cycle(seen),
-        "drift": drifts,
+        "drift": _drifts(seen),
         "replicates": seen.replicates,
     }
     return tuple(limit for limit, holds in applies.items() if holds)

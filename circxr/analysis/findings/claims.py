@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from circxr.analysis.findings.choices import GIVEN
+from circxr.analysis.findings.harmonics import SEARCH
+from circxr.analysis.findings.parts import part
 from circxr.analysis.results.labelling import with_cohorts
 
 # A rhythm is called lost only if it cannot be more than this share of the other cohort's.
@@ -57,6 +59,11 @@ class Estimate(NamedTuple):
     def of(cls, row: Row, name: str) -> Estimate:
         return cls(float(row[name]), *row[f"{name}_ci"].tolist())
 
+    @property
+    def size(self) -> Estimate:
+        """Without its sign."""
+        return self if self.value > 0 else Estimate(-self.value, -self.high, -self.low)
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -80,6 +87,15 @@ class Evidence:
         return (self.pvalue if self.qvalue is None else self.qvalue) <= self.alpha
 
 
+class Step(NamedTuple):
+    """A peak that moves within the record. Pairs are before and after."""
+
+    day: int
+    """The last at the old time."""
+    peak_times: tuple[float, float]
+    amplitudes: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Rhythm:
     """Of one cohort. Amplitude and peak time are those of the harmonic that has its `period`."""
@@ -101,6 +117,11 @@ class Rhythm:
     """The SD of subjects' peak times, if subjects have their own."""
     scatter_may_be_noise: bool
     """Whether that is the SD of their own estimates, as slow noise could account for all of it."""
+    has_landmarks: bool
+    """Whether the findings hold its waveform, and that is clearly not flat."""
+    step: Step | None
+    other_period: float | None
+    """The period that the data show, if they contradict the one that was given."""
 
     @property
     def detected(self) -> bool:
@@ -116,11 +137,21 @@ class Aspect(Enum):
     SYNCHRONY = "coherence"
 
 
+class Landmark(Enum):
+    """Of the waveform. The values are the stems of the variables."""
+
+    ONSET = "waveform_onset"
+    PEAK_TIME = "waveform_peak_time"
+    OFFSET = "waveform_offset"
+    DURATION = "waveform_duration"
+    RANGE = "waveform_range"
+
+
 @dataclass(frozen=True)
 class Difference:
     """The compared cohort less the reference."""
 
-    aspect: Aspect
+    aspect: Aspect | Landmark
     estimate: Estimate
     evidence: Evidence
     ratio: Estimate | None = None
@@ -136,6 +167,8 @@ class Comparison:
     evidence: Evidence
     """That their rhythms differ at all."""
     differences: tuple[Difference, ...]
+    landmarks: tuple[Difference, ...] = ()
+    """Those that are shown to differ."""
 
     @property
     def detected(self) -> list[Difference]:
@@ -148,7 +181,7 @@ class Comparison:
         smaller = any(one.aspect is Aspect.AMPLITUDE for one in self.detected)
         if weak.detected or not (strong.detected and smaller and self.evidence.detected):
             return None
-        if not weak.amplitude.value < strong.amplitude.value:
+        if weak.other_period or not weak.amplitude.value < strong.amplitude.value:
             return None
         whole = weak.amplitude.high <= LOST_SHARE * strong.amplitude.value
         return Loss(weak, strong, whole, bool(_CONTROL.fullmatch(str(weak.cohort))))
@@ -185,6 +218,19 @@ class Claims:
         return cls(rhythms, Evidence.of(cohorts[0], "difference"), tuple(comparisons))
 
 
+def free_run_in(findings: xr.Dataset) -> xr.Dataset | None:
+    """The free run, if it is the answer. That of a feature selected from many may be none."""
+    run = part(findings, "free_run")
+    if run is None or was_given(findings, "free_period") or "noticed_period" in findings:
+        return run
+    low, high = run["free_period_ci"].transpose("bound", ...).values
+    return (
+        run
+        if ((low > findings.attrs["period"]) | (high < findings.attrs["period"])).any()
+        else None
+    )
+
+
 def was_given(findings: xr.Dataset, choice: str) -> bool:
     """Whether the user made this choice. Findings stored by 0.2 say so only in its reason."""
     if "given" in findings.attrs:
@@ -207,11 +253,21 @@ def _rhythm(cohort: Row) -> Rhythm:
     scatter = Estimate.of(cohort, "peak_time_spread")
     # Findings stored by 0.2, which record no fitted_K, hold the mixed model's scatter throughout.
     slow = cohort["noise"] != "independent" and "fitted_K" in cohort
+    evidence, step = Evidence.of(cohort, "ultradian" if shorter else "rhythm"), None
+    if math.isfinite(day := float(cohort.get("step_day", math.nan))):
+        peaks, sizes = (
+            (float(cohort[f"{name}_before"]), float(cohort[f"{name}_after"]))
+            for name in ("peak_time", "amplitude")
+        )
+        step = Step(int(day), peaks, sizes)
+    other = float(cohort.get("noticed_period", math.nan))
+    # A shape was found in the cohorts together, which shows no rhythm in one of several.
+    shaped = evidence.detected or cohort["n_cohorts"] == 1
     return Rhythm(
         cohort=cohort["cohort"],
         n_subjects=int(cohort["n_subjects"]),
         failure=str(cohort["failure"]),
-        evidence=Evidence.of(cohort, "ultradian" if shorter else "rhythm"),
+        evidence=evidence,
         period=period if shorter else float(cohort["period"]),
         harmonic=round(cohort["period"] / period) if shorter else 1,
         amplitude=amplitude,
@@ -220,6 +276,9 @@ def _rhythm(cohort: Row) -> Rhythm:
         peak_trough_ratio=ratio,
         scatter=scatter if own_peaks else None,
         scatter_may_be_noise=slow and scatter.low == 0 < scatter.value < math.inf,
+        has_landmarks=bool(cohort.get("waveform_evident", False)) and shaped and not shorter,
+        step=step,
+        other_period=other if math.isfinite(other) else None,
     )
 
 
@@ -233,8 +292,9 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
     # A harmonic that is not reported was not compared.
     harmonics = {own.harmonic for own in both if own.detected}
     k = min(harmonics, default=1)
+    steady = not any(own.step for own in both)
     reported = k <= len(pair)
-    rhythmic = [own.detected and own.harmonic == k and reported for own in both]
+    rhythmic = [own.detected and own.harmonic == k and reported and steady for own in both]
     row = pair[k - 1 if reported else 0]
     wanted = {
         Aspect.PEAK_TIME: all(rhythmic),
@@ -243,16 +303,27 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
         Aspect.SYNCHRONY: all(rhythmic) and k == 1 and "coherence_difference_pvalue" in row,
     }
     differences = tuple(_difference(row, aspect) for aspect in Aspect if wanted[aspect])
-    return Comparison(compared, reference, Evidence.of(row, "pair_difference"), differences)
+    evidence = Evidence.of(row, "pair_difference")
+    if not (compared.has_landmarks and reference.has_landmarks):
+        return Comparison(compared, reference, evidence, differences)
+    return Comparison(compared, reference, evidence, differences, _landmarks(row, evidence))
 
 
-def _difference(row: Row, aspect: Aspect) -> Difference:
+def _landmarks(row: Row, of_cosines: Evidence) -> tuple[Difference, ...]:
+    """Several are tested, so one must stand out unless the cosines are known to differ."""
+    found = [_difference(row, landmark) for landmark in Landmark]
+    found = [one for one in found if one.evidence.detected]
+    stands_out = any(one.evidence.pvalue * SEARCH <= one.evidence.alpha for one in found)
+    return tuple(found) if stands_out or of_cosines.detected else ()
+
+
+def _difference(row: Row, aspect: Aspect | Landmark) -> Difference:
     name = f"{aspect.value}_difference"
     evidence = Evidence.of(row, name)
     if aspect is Aspect.SYNCHRONY:  # findings stored by 0.2 lack its direction
         return Difference(
             aspect, Estimate(float(row.get(name, math.nan)), math.nan, math.nan), evidence
         )
-    ratio = {Aspect.MIDLINE: "midline_ratio", Aspect.AMPLITUDE: "swing_ratio"}.get(aspect, "")
+    ratio = {"midline": "midline_ratio", "amplitude": "swing_ratio"}.get(aspect.value, "")
     as_ratio = Estimate.of(row, ratio) if ratio in row else None
     return Difference(aspect, Estimate.of(row, name), evidence, as_ratio)

@@ -8,20 +8,26 @@ import numpy as np
 
 from circxr.analysis.running.runner import one_blas_thread
 from circxr.analysis.study.layout import ONE_SERIES, Study
+from circxr.core import linalg
 from circxr.core.population.estimator import Estimator
 from circxr.core.samples import Roster, Samples
 from circxr.core.settings import Model
+from circxr.core.shapes.order import ALIASED, supported_order
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Exclusion, SubjectFits
 from circxr.core.subjects.noise_check import contradicted
 from circxr.core.subjects.pooling.partial import PartialPooling
+from circxr.core.subjects.pooling.sums import Sums
 from circxr.core.subjects.spectral import LEAST_CYCLES
 from circxr.core.types import Array, call_now
 
 # A drift is worth a warning if it is half of the residual variance, which chance cannot give on
 # this many degrees of freedom, and if it moves subjects' rhythms by a tenth of their size.
 DRIFT_SHARE, LEAST_DRIFT_DF, DRIFT_MOVE = 0.5, 20, 0.1
+# Across a gap in the sampling, further harmonics may raise the first one's variance by this factor.
+MOST_INFLATION = 2
+LEAST_POOLED_DF = 6  # fewer would make a cohort's t and F tests much weaker
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,10 @@ class Outline:
     """The degrees of freedom that spectral noise would have."""
     orders: Array
     """(feature,): the number of harmonics that the data support."""
+    subject_orders: Array
+    """The most harmonics that the subject's times can tell apart."""
+    cohort_orders: Array
+    """(feature, cohort): the same for all of a cohort's times together."""
     noise_pvalues: Array
     """(feature,): of independent noise about that many harmonics; NaN where nothing can be said."""
     clustering: Array
@@ -97,9 +107,10 @@ class Outline:
         return float(betainc(k, n - k + 1, known[k - 1])) if n else 1.0
 
 
-def outline(study: Study, model: Model, orders: Array) -> Outline:
-    """Of a study in memory. ``model`` gives the curve, and ``orders`` each feature's shape."""
-    samples, roster = Samples.of(study.values, study.times), study.roster
+def outline(study: Study, model: Model, with_shapes: bool = True) -> Outline:
+    """Of a study in memory. ``model`` gives the curve."""
+    samples, roster = Samples.of(study.values, study.times, 0, study.extras), study.roster
+    orders = np.ones(len(samples.values), int)
     plain = replace(model, pooling="partial", noise="independent", trend=0, debias=False)
     curve = replace(plain.curve, trend=model.trend)
     span = np.fmax.reduce(study.times, None) - np.fmin.reduce(study.times, None)
@@ -115,10 +126,19 @@ def outline(study: Study, model: Model, orders: Array) -> Outline:
             spectral = fitted(replace(curve, noise="spectral"))
             spectral_df = np.where(spectral.included, spectral.residual_df, 0.0)
             drifts = _drifts(alone, fitted(replace(curve, trend=curve.trend + 2)))
+        if with_shapes:
+            orders = supported_order(samples, roster, model.period).K
+        # One harmonic to spare, since what a shape leaves over is slow, like autocorrelation.
+        wanted = np.maximum(orders + (orders > 1), curve.K)
+        gram = Sums.of(samples, roster, replace(curve, K=int(wanted.max()))).gram
+        gram = np.broadcast_to(gram, (*gram.shape[:2], *alone.count.shape))
+        possible, subject_orders = _most_harmonics(gram, 1 + curve.trend)
+        usual = [np.median(own[own > 0]) if own.any() else 0 for own in possible]
+        judged = np.maximum(np.minimum(wanted, usual), curve.K).astype(int)
         noise_pvalues = np.ones(len(orders))
-        for K in np.unique(orders):
-            fits = alone if K <= curve.K else fitted(replace(curve, K=int(K)))
-            noise_pvalues[orders == K] = contradicted(fits, np.arange(len(fits.count)))[orders == K]
+        for K in np.unique(judged):
+            fits = alone if curve.K == K else fitted(replace(curve, K=int(K)))
+            noise_pvalues[judged == K] = contradicted(fits, np.arange(len(fits.count)))[judged == K]
         costs = [_typical_cost(pooled, plain, c) for c in range(roster.n_cohorts)]
     waves = (pooled.sums.gram[0] * pooled.included).sum(axis=1)
     return Outline(
@@ -128,12 +148,33 @@ def outline(study: Study, model: Model, orders: Array) -> Outline:
         alone=alone.included.T,
         spectral_df=spectral_df.T,
         orders=orders,
+        subject_orders=subject_orders,
+        cohort_orders=_cohort_orders(gram, roster),
         noise_pvalues=np.where(noise_pvalues < 1, noise_pvalues, np.nan),
         clustering=np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
         drifts=drifts,
         typical_cost=np.transpose(costs),
         replicates=are_replicates(study),
     )
+
+
+def _cohort_orders(gram: Array, roster: Roster) -> Array:
+    """A cohort with no samples sets no limit."""
+    totals = np.moveaxis(roster.totals(np.moveaxis(gram, 2, 0)), 0, 2)
+    return np.where(totals[0, 0].T > 0, _most_harmonics(totals, LEAST_POOLED_DF)[1], len(gram) // 2)
+
+
+def _most_harmonics(gram: Array, least_df: int) -> tuple[Array, Array]:
+    """The highest order that leaves ``least_df``, and the highest that also spares the first
+    harmonic. ``gram`` is (column, column, series, feature), and each order (feature, series).
+    """
+    lower, used = linalg.semidefinite_cholesky(gram, ALIASED * gram[0, 0])
+    root = linalg.inverse_root(linalg.with_diagonal(lower, ~used * 1.0))
+    # The variance of the first harmonic, as each further column joins the design.
+    variance = np.cumsum((root[1:3] ** 2).sum(axis=0), axis=0)[2::2]
+    columns = np.arange(3, len(gram) + 1, 2).reshape(-1, 1, 1)
+    possible = np.logical_and.accumulate(used)[2::2] & (gram[0, 0].round() - columns >= least_df)
+    return possible.sum(axis=0).T, (possible & (variance <= MOST_INFLATION * variance[0])).sum(0).T
 
 
 def are_replicates(study: Study) -> bool:

@@ -344,9 +344,9 @@ _IN_USE = {
     "pair": {"reference", "compared", "midline_difference"},
     "resample": {"null_statistic"},
     "estimator": {"order"},
-    "period": {"variance_explained", "subject_variance_explained", "subject_periodogram"},
+    "period": {"variance_explained", "subject_variance_explained"},
     "cycle_time": {"waveform"},
-    "record_time": {"subject_fitted"},
+    "day": {"daily_amplitude"},
     "window": {"window_mean", "subject_window_mean"},
     "window_pair": {"window_contrast", "subject_window_contrast"},
 }

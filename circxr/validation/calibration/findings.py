@@ -105,7 +105,7 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
     Given all trials as features, it would choose once for all. So each trial gets its own choices,
     and those with the same are run together.
     """
-    seen = outline(resolve(data, Selection()), Model(), np.ones(data.sizes["trial"], int))
+    seen = outline(resolve(data, Selection()), Model())
     by_trial = {name: value for name, value in vars(seen).items() if np.ndim(value)}
     groups: dict[tuple[Any, ...], list[int]] = {}
     for trial in range(data.sizes["trial"]):
