@@ -57,7 +57,7 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
         raise ValueError(f"This {kind} result has no numbers at level={level!r}. {hint}")
     if any(variable.chunks for variable in variables.values()):
         variables = dict(xr.Dataset(variables).compute().variables)  # type: ignore[arg-type]
-    groups = _groups(variables) if "pair" in own_dims(result) else [variables]
+    groups = _groups(variables) if {"pair", "window_pair"} & own_dims(result) else [variables]
     frames = [_rows(result, group, level) for group in groups]
     frame = pd.concat(frames, ignore_index=True)
     if len(frames) > 1:
@@ -67,13 +67,18 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
 
 
 def _groups(variables: dict[str, xr.Variable]) -> list[dict[str, xr.Variable]]:
-    """Numbers by cohort and by pair cannot share rows. Those of the whole study go with both."""
-    if not {"cohort", "pair"} <= {dim for variable in variables.values() for dim in variable.dims}:
-        return [variables]
-    return [
-        {name: variable for name, variable in variables.items() if other not in variable.dims}
-        for other in ("pair", "cohort")
-    ]
+    """Numbers by cohort and by pair cannot share rows, nor can those by window and by pair of
+    windows. Those that run over neither go with both.
+    """
+    groups, dims = [variables], {dim for variable in variables.values() for dim in variable.dims}
+    for apart in (("pair", "cohort"), ("window_pair", "window")):
+        if set(apart) <= dims:
+            groups = [
+                {name: variable for name, variable in group.items() if other not in variable.dims}
+                for group in groups
+                for other in apart
+            ]
+    return groups
 
 
 def _flat(variable: xr.Variable, sizes: Sizes) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from circxr.analysis.running.runner import one_blas_thread
-from circxr.analysis.study.layout import ONE_SERIES, Study
+from circxr.analysis.study.layout import Study
 from circxr.core import linalg
 from circxr.core.population.estimator import Estimator
 from circxr.core.samples import Roster, Samples
@@ -179,8 +179,7 @@ def _most_harmonics(gram: Array, least_df: int) -> tuple[Array, Array]:
 
 def are_replicates(study: Study) -> bool:
     """Whether the rows have no subject, and most of them share their time with another."""
-    roster = study.roster
-    if study.subject_dim is not None and list(roster.subject_labels) != [ONE_SERIES]:
+    if study.subject_dim is not None and not study.array[study.subject_dim].attrs.get("unnamed"):
         return False
     seen = ~np.isnan(study.values).reshape(-1, *study.values.shape[-2:]).all(axis=0)
     counts = np.concatenate(

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,24 @@ from circxr.analysis.findings.choices import Request, choose
 from circxr.analysis.findings.outline import outline
 from circxr.analysis.study.layout import Selection, resolve
 from circxr.core.settings import Model
+from circxr.simulation.spread import kappa_of
 from circxr.validation.calibration import measures as m
 from circxr.validation.calibration.measures import Case, Measure
 from circxr.validation.calibration.pooling import EVEN, OUTLIERS, PEAK, Design, population
 from circxr.validation.calibration.sampling import DAYTIME, RAGGED, THREE_SAMPLES
 
 TRIALS = 1000
+SHAPE_TRIALS = 250  # of two cohorts each
+SHAPES = ("cosine", "sawtooth", "pulse", "plateau", "two_peaks")
 MOST_FALSE: Design = {"high": 0.07, "trials": TRIALS}
 COVERAGE: Design = {"low": 0.92, "high": 0.98, "trials": TRIALS}
-_KEPT = ("amplitude", "peak_time", "amplitude_difference", "peak_time_difference")
+_KEPT = (
+    "amplitude",
+    "peak_time",
+    "peak_time_spread",
+    "amplitude_difference",
+    "peak_time_difference",
+)
 
 _RHYTHMIC = {"hypothesis": "rhythmic"}
 _COMMON_PEAK = {
@@ -113,18 +123,17 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
         chosen = choose(own, Model(), Request(), 0)
         model = chosen.model
         key = model.pooling, model.noise, chosen.paired, chosen.rhythm_test, chosen.inference
-        groups.setdefault(key, []).append(trial)
+        groups.setdefault((*key, model.K), []).append(trial)
     names = [*_KEPT, *(f"{name}_ci" for name in _KEPT), "rhythm_pvalue", "difference_pvalue"]
     parts = []
-    for key, trials in groups.items():
+    for (*key, K), trials in groups.items():
         given = dict(
             zip(("pooling", "noise", "paired", "rhythm_test", "inference"), key, strict=True)
         )
-        parts.append(
-            data.isel(trial=trials)
-            .cosinor.findings(**given, progress=False)[names]
-            .reset_coords(drop=True)
-        )
+        own = data.isel(trial=trials)
+        found = own.cosinor.findings(**given, period=24, shape=K > 1, progress=False)
+        slow = xr.full_like(found["difference_pvalue"], given["noise"] != "independent")
+        parts.append(found[names].assign(slow_noise=slow).reset_coords(drop=True))
     order = np.argsort(np.concatenate(list(groups.values())))
     return xr.concat(parts, "trial").isel(trial=order, harmonic=0, pair=0)
 
@@ -213,7 +222,25 @@ def power() -> Iterator[Case]:
             )
 
 
+def shapes() -> Iterator[Case]:
+    """Independent noise about rhythms that are no cosine, whose peak times have an SD of 1.5 h."""
+    spread = 1.5
+    study = {"cohorts": ["a", "b"], "n_subjects": 12, "midline": 6.0, "amplitude": 4.0}
+    study |= {"amplitude_sd": 0.8, "midline_sd": 0.5, "kappa": kappa_of(spread)}
+    noises = {"even": {"noise_sd": 0.8}, "multiplicative": {"noise_sd": 0.0, "noise_cv": 0.2}}
+    slow = m.mean_over("cohort", lambda data, seed: _found(data, seed)["slow_noise"])
+    bias = m.mean_over("cohort", m.error(_found, "peak_time_spread", spread, relative=True))
+    covers = m.mean_over("cohort", m.holds(_found, "peak_time_spread", spread))
+    for shape, (words, noise), n in product(SHAPES, noises.items(), (8, 12, 24)):
+        setting = f"{shape.replace('_', ' ')}, {words} noise, {n} samples"
+        design = study | noise | {"shape": shape, "n_samples": n}
+        yield Case(setting, "called autocorrelated", design, slow, high=0.1, trials=SHAPE_TRIALS)
+        yield Case(setting, "SD of peaks, bias", design, bias, -0.15, 0.15, SHAPE_TRIALS)
+        yield Case(setting, "its coverage", design, covers, 0.91, trials=SHAPE_TRIALS)
+
+
 SECTIONS = {
+    "findings-shapes": shapes,
     "findings-validity": validity,
     "findings-paper": paper_defaults,
     "findings-coverage": coverage,
