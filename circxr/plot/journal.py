@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 WIDTHS = {"single": 89, "onehalf": 120, "double": 183}
 """Of columns, in millimetres. These are Nature's; most journals' are within 5%."""
 NARROWEST, WIDEST = 40, 600  # mm: from half a column to a poster. Less is a width in inches.
+NARROWEST_DIAL = 55  # mm, for the words under it
 MM_PER_INCH = 25.4
 LABEL, SMALL = 8, 7
 """Font sizes in points, as they will be printed."""
@@ -58,7 +59,7 @@ def panels(
             f"width must be 'single', 'onehalf', 'double', or {NARROWEST} to {WIDEST} millimetres; "
             f"got {width!r}."
         )
-    most = max(int(millimetres // NARROWEST), 1)
+    most = max(int(millimetres // (NARROWEST_DIAL if polar else NARROWEST)), 1)
     columns = min(columns or math.ceil(n / math.ceil(n / most)), n)
     each = millimetres / MM_PER_INCH / columns
     size = (each, min(each, 2.8) if polar else min(0.55 * each + 0.5, 2.6))
@@ -80,7 +81,7 @@ def dress(ax: Axes, title: str = "", xlabel: str = "", ylabel: str = "") -> None
     ax.yaxis.get_offset_text().set_fontsize(SMALL)
     ax.set_xlabel(style.fitted(xlabel, width, LABEL), fontsize=LABEL, color=INK, labelpad=3)
     ax.set_ylabel(style.fitted(ylabel, height, LABEL), fontsize=LABEL, color=INK, labelpad=3)
-    gap = 14 if ax.name == "polar" else 4  # points: a dial has a time above it
+    gap = 19 if ax.name == "polar" else 4  # points: a dial has a time above it
     title = text.literal(text.wrapped(title, width + 0.15, LABEL, bold=True))
     ax.set_title(title, fontsize=LABEL, fontweight="bold", loc="left", y=1, pad=gap)
 

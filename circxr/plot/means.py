@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 DARK_STYLES = ("shading", "bars")
 CURVE_STEPS = 240  # in a cycle: six minutes of a day
+LONG_GAP = 0.35  # of a cycle: over the 8 hours between three even samples a day
 CROWDED = 0.1  # inches between points, under which markers shrink and error bars lose their caps
 BAR_HEIGHT = 0.04  # of the light and dark bars, as a share of the panel
 _INVERSES: dict[str, Any] = {"log": np.exp, "log1p": np.expm1}
@@ -64,6 +65,13 @@ class Plotted:
         times = start + np.linspace(0, n_cycles * period, n_cycles * CURVE_STEPS + 1)
         points = points.sort_values("time", kind="stable")
         return cls(panel, means, points, times, back(panel.curves(times)))
+
+    @property
+    def unsampled(self) -> Array:
+        """By time, whether the curve crosses a long gap in the samples of all cohorts."""
+        period, sampled = self.panel.cycle.period, np.unique(self.means.table["time"])
+        gaps = np.diff(sampled, prepend=sampled[-1] - period, append=sampled[0] + period)
+        return gaps[np.searchsorted(sampled, self.times % period)] > LONG_GAP * period
 
 
 def means(
@@ -117,7 +125,10 @@ def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
     for cohort, curve, evident in zip(panel.cohorts, plotted.curves, panel.evident, strict=True):
         look, own = looks[cohort], points[points["cohort"] == cohort]
         line: style.Look = {"linewidth": 1.2} if evident else {"linewidth": 0.6, "alpha": 0.6}
-        ax.plot(plotted.times, curve, color=look["color"], gid="curve", **line)
+        line["color"], guessed = look["color"], plotted.unsampled
+        ax.plot(plotted.times, np.where(guessed, np.nan, curve), gid="curve", **line)
+        if guessed.any():
+            ax.plot(plotted.times, np.where(guessed, curve, np.nan), ":", gid="unsampled", **line)
         ax.errorbar(
             own["time"],
             own["mean"],
@@ -129,7 +140,7 @@ def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
             zorder=3,
             **look | {"markeredgewidth": 0.6} | ({"markersize": 2.4} if crowded else {}),
         )
-    ax.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+    ax.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10], min_n_ticks=3)
     if panel.transform in _INVERSES:
         _log_axis(ax, panel.transform)
 
@@ -193,6 +204,8 @@ def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
             sentences.append(words if len(whose) == 1 else f"{words} ({', '.join(names)})")
     if not all(one.panel.evident.all() for one in plotted):
         sentences.append("Thin line: no evidence of a rhythm")
+    if any(one.unsampled.any() for one in plotted):
+        sentences.append("Dotted: no samples")
     if running := [one.panel.name for one in plotted if "free_period" in one.panel.fit]:
         sentences.append(
             f"Subjects keep periods of their own in {', '.join(running)}, so folding them onto one "

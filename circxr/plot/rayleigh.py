@@ -81,8 +81,7 @@ def rayleigh(
     peaks = [own_peaks(panel) for panel in panels]
     nights = [journal.dark_spans(dark, p.cycle, 0, p.cycle.period) for p in panels]
     looks = journal.looks([c for panel in panels for c in panel.every_cohort], colors)
-    # Three dials in a row leave room for the words under each.
-    axes = journal.panels(ax, len(panels), width, columns or (3 if width is None else None), True)
+    axes = journal.panels(ax, len(panels), width, columns, polar=True)
     for own, panel, table, spans in zip(axes, panels, peaks, nights, strict=True):
         journal.dress(own, title=panel.name if panel.is_feature else panel.label)
         _dial(own, panel.cycle, spans, 1 + RING * (len(panel.cohorts) + 0.3))
@@ -96,7 +95,7 @@ def rayleigh(
         figure = axes[0].figure.figure
         n_rows = len({own.get_position().y1 for own in axes})
         lines = max(sum(text.n_lines(t.get_text()) for t in a.get_legend().texts) for a in axes)
-        figure.set_figheight(figure.get_figheight() + n_rows * lines * 0.16)
+        figure.set_figheight(figure.get_figheight() + n_rows * (0.2 + 0.16 * lines))
         figure.set_layout_engine("compressed")  # the usual one misjudges round axes
         journal.annotate(axes, {}, f"Angle: {panels[0].cycle.peak_label()}. {NOTE}", own=True)
     return canvas.drawn_on(axes)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import warnings
-from functools import cache, partial
 from os import PathLike
 from typing import Any
 
@@ -16,9 +15,8 @@ from circxr.analysis.study.wording import counted
 from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.core.settings import Model, one_of
 from circxr.plot.power import power as draw_power
-from circxr.simulation.planning import power
+from circxr.simulation.planning import power, sample_size
 from circxr.simulation.rates import too_liberal
-from circxr.simulation.search import smallest
 from circxr.text.writing import write_frames
 from circxr.widgets import elements, saving
 from circxr.widgets.background import OnProgress, Worker, kernel_loop
@@ -210,22 +208,17 @@ def _methods(result: xr.Dataset) -> dict[str, str]:
 def _subjects_needed(
     shown: xr.Dataset, design: dict[str, Any], target: float, progress: OnProgress
 ) -> pd.DataFrame:
-    """The search of `sample_size`, with a ``progress`` that can cancel it. NaN is out of reach."""
-
-    @cache
-    def power_of(n_samples: int, n_subjects: int) -> xr.DataArray:
-        one: dict[str, Any] = design | {
-            "n_subjects": n_subjects,
-            "n_samples": n_samples,
-            "null_check": False,
-        }
-        return power(shown.attrs["hypothesis"], **one, progress=progress)["power"]
-
-    def reaches(method: str, n_samples: int, n_subjects: int) -> bool:
-        return bool(power_of(n_samples, n_subjects).sel(estimator=method) >= target)
-
+    """By method and number of samples. NaN is out of reach."""
+    sizes = sample_size(
+        shown.attrs["hypothesis"],
+        **design,
+        target=target,
+        max_subjects=MOST_SUBJECTS,
+        null_check=False,
+        progress=progress,
+    )["n_subjects"]
     rows = [
-        (name, n, target, smallest(partial(reaches, method, n), _LEAST_SUBJECTS, MOST_SUBJECTS))
+        (name, n, target, sizes.sel(estimator=method, n_samples=n).item())
         for method, name in _methods(shown).items()
         for n in design["n_samples"]
     ]

@@ -95,10 +95,13 @@ def test_a_waveform_takes_the_place_of_the_cosinor(days, fit, drawn):
 
 
 def test_a_12_hour_rhythm_is_not_drawn_flat(drawn):
-    times = np.arange(48)
-    noise = np.random.default_rng(0).normal(0, 0.3, (8, 48))
+    times = np.arange(0, 24, 2)
+    noise = np.random.default_rng(0).normal(0, 0.3, (8, 12))
     data = measured(3 * np.cos(2 * np.pi * (times - 2) / 12) + noise, times)
-    ax = data.cosinor.plot.means()
+    faster = {"period": 12.0, "amplitude": 3.0, "peak_time": 2.0, "pvalue": 1e-9}
+    found = data.cosinor.findings(shape=False)
+    found = found.assign({f"ultradian_{name}": value for name, value in faster.items()})
+    ax = data.cosinor.plot.means(fit=found)
     x, y = drawn(ax, "curve")[0].get_data()
     assert_allclose(y, 3 * np.cos(2 * np.pi * (x - 2) / 12), atol=0.5)
     assert "no evidence" not in note(ax)
@@ -111,6 +114,15 @@ def test_mistimed_samples_are_binned_about_their_schedule_and_it_says_so():
     assert_allclose(points(ax)[:2], [times.mean(axis=0), data.y.mean("subject")])
     assert "in bins of 1 h" in note(ax)
     assert len(points(data.cosinor.plot.means(bins=3))[0]) == 3
+
+
+def test_the_curve_is_dotted_across_a_night_without_samples(drawn):
+    times = np.arange(8, 21, 2)
+    ax = measured(wave(times, 6), times).cosinor.plot.means()
+    x, y = drawn(ax, "curve")[0].get_data()
+    assert_allclose(x[np.isfinite(y)][[0, -1]], [8, 20], atol=0.11)
+    assert (np.isnan(y) == np.isfinite(drawn(ax, "unsampled")[0].get_ydata())).all()
+    assert "Dotted: no samples" in note(ax)
 
 
 def test_one_series_counts_its_cycles():
