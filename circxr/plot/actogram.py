@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from circxr.core.free_run.traces import Trace
 from circxr.core.types import Array
 from circxr.plot import canvas, style
 from circxr.plot.inputs import BINS, Series
@@ -19,8 +20,20 @@ MOST_ROWS = 1000
 MOST_PANELS = 12
 MOST_COUNTS = 40
 """Rows beside which the number of subjects is written; with more, it is every few rows."""
-Group = tuple[str, Any, Sequence[Series]]
-"""A panel's title and colour, and the series to average in it."""
+# The scale ends at this quantile of the bars above the lowest, if the tallest is SPIKE times it.
+USUAL, SPIKE = 0.95, 1.5
+_PEAKS: style.Look = {"color": style.INK, "linewidth": 1.2}
+
+
+class Group(NamedTuple):
+    """What one panel shows."""
+
+    title: str
+    color: Any
+    series: Sequence[Series]
+    """To be averaged."""
+    traces: Sequence[Trace]
+    """Whose peaks are joined by lines."""
 
 
 def default_bins(series: Sequence[Series], period: float) -> int:
@@ -66,11 +79,32 @@ def _write_counts(ax: Axes, counts: Array) -> None:
             ax.text(1.01, row + 1, words, transform=ax.get_yaxis_transform(), gid="count", **look)
 
 
+def _scale(means: Array) -> tuple[float, float, bool]:
+    """The values of the lowest and the tallest bar, and whether spikes are cut to that."""
+    low, high = float(np.nanmin(means)), float(np.nanmax(means))
+    usual = float(np.quantile(means[means > low], USUAL)) if high > low else high
+    spiky = high - low > SPIKE * (usual - low)
+    return low, usual if spiky else high, spiky
+
+
+def _join_peaks(ax: Axes, trace: Trace, period: float, first: int, rows: int, alpha: float) -> None:
+    """Lines from each fitted peak to the next, a row lower, within the stretch that was fitted."""
+    if np.isnan(trace.period):
+        return
+    row = np.linspace(-0.5, rows - 0.5, 8 * rows + 1)
+    across = trace.peak + row * trace.period - (first + row) * period
+    lines = np.arange(-across.max() // trace.period, (2 * period - across.min()) / trace.period)
+    x = across[:, None] + lines * trace.period  # (row, line)
+    times, (start, end) = x + (first + row[:, None]) * period, trace.record.times[[0, -1]]
+    x[(times < start) | (times > end) | (x < 0) | (x > 2 * period)] = np.nan
+    ax.plot(x, row + 1, alpha=alpha, gid="peaks", **_PEAKS)
+
+
 def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str, ax: Any) -> Any:
     if len(groups) > MOST_PANELS:
         raise ValueError(f"An actogram has at most {MOST_PANELS} panels; got {len(groups)}.")
     period = cycle.period
-    ends = np.array([s.samples[0][[0, -1]] for _, _, group in groups for s in group])
+    ends = np.array([s.samples[0][[0, -1]] for group in groups for s in group.series])
     first, last = (int(np.floor(t / period + 1e-6 / bins)) for t in (ends.min(), ends.max()))
     rows = last - first + 1
     if rows > MOST_ROWS:
@@ -80,13 +114,13 @@ def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str
         )
     size = (max(4.2, 6.4 / len(groups)), float(np.clip(1.4 + 0.24 * rows, 2.8, 9)))
     axes = canvas.panels(ax, len(groups), "one for each record", size=size, columns=3)
-    tables = [_table(group, period, bins, first, rows) for _, _, group in groups]
+    tables = [_table(group.series, period, bins, first, rows) for group in groups]
     # A mean of the few subjects who remain is noisier, and must not set the scale for the rest.
     thin = [(counts > 0) & (counts < counts.max() / 2) for _, counts in tables]
     firm = [mean[~few] for (mean, _), few in zip(tables, thin, strict=True)]
-    low, high = np.nanmin(np.concatenate(firm)), np.nanmax(np.concatenate(firm))
+    low, high, spiky = _scale(np.concatenate(firm))
     edges = np.linspace(0, 2 * period, 2 * bins + 1)
-    for i, (panel, (title, color, _)) in enumerate(zip(axes, groups, strict=True)):
+    for i, (panel, (title, color, _, traces)) in enumerate(zip(axes, groups, strict=True)):
         (mean, counts), pale = tables[i], _doubled(thin[i]) == 1
         for day, row in enumerate(_doubled(mean)):
             heights = 0.92 * np.nan_to_num((row - low) / (high - low or 1)).clip(0, 1)
@@ -101,6 +135,8 @@ def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str
             title += f" (mean of {_span(counts, ' to ')})"
         if counts[counts > 0].min() < counts.max():
             _write_counts(panel, counts)
+        for trace in traces:
+            _join_peaks(panel, trace, period, first, rows, alpha=len(traces) ** -0.5)
         panel.hlines(np.arange(rows) + 1.5, 0, 2 * period, color=style.MUTED, linewidth=0.4)
         panel.axvline(period, **style.REFERENCE)
         panel.set(xlim=(0, 2 * period), ylim=(rows + 0.5, 0.5))
@@ -112,7 +148,9 @@ def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str
         style.dress(
             panel, title=title, xlabel=xlabel, ylabel=ylabel if first_in_row else None, grid=None
         )
-    keys = {f"{label}: {low:.4g} to {high:.4g}": style.swatch(style.INK)}
+    keys = {f"{label}: {low:.4g} to {high:.4g}{' or more' * spiky}": style.swatch(style.INK)}
+    if any(np.isfinite(trace.period) for group in groups for trace in group.traces):
+        keys["fitted peaks"] = _PEAKS
     if np.any(thin):
         keys["pale: under half as many subjects"] = style.swatch(style.INK, style.FAINT)
     style.legend_above(axes, keys | {"no data": style.swatch("#E6E6E6")})

@@ -16,7 +16,7 @@ FILLED = 0.6  # a cycle counts if it has this share of the samples of the series
 LEAST_SPREAD = 0.05  # of a cycle's times, where 1 is even: with less, its cosine is unknown
 LEAST_SHIFT = TAU / 12  # two hours a day; people's weekends move their peaks by up to that
 STEADY = 2  # cycles, at least, on each side of a step
-LONGEST_MOVE = 3  # cycles between them, as when a clock takes days to follow the lights
+LONGEST_MOVE = 10  # cycles between them, as a clock can take days to follow the lights
 STEP_PVALUE = 1e-4  # small, since the best of many days is tested
 
 
@@ -123,17 +123,22 @@ def step_near(phasors: Array, cycle: int) -> Step | None:
 
     ramps = {
         (before, moving): misfit(np.clip((cycles - before + 1) / (moving + 1), 0, 1))
-        for moving in range(min(LONGEST_MOVE, len(cycles) // 3) + 1)
+        for moving in range(min(LONGEST_MOVE, len(cycles) // 2) + 1)
         for before in range(cycle - moving - 1, cycle + 2)
         if min((cycles < before).sum(), (cycles >= before + moving).sum()) >= STEADY
     }
     if not ramps:
         return None
     before, moving = min(ramps, key=lambda ramp: ramps[ramp] * 1.5 ** ramp[1])
-    if 2 * ramps[before, moving] > misfit(cycles):
+    # The longer the move, the more it is like a drift, and the better it must fit.
+    if (2 + moving) * ramps[before, moving] > misfit(cycles):
         return None
+    wander = ramps[before, moving] / (len(cycles) - 2)
+    if moving > 1:  # a slow move ends slowly, so only the later half of what follows is steady
+        left = np.sum(cycles >= before + moving)
+        moving += int(min(left // 2, left - STEADY))
     sides = [phasors[:, :before], phasors[:, before + moving :]]
-    return _tested(sides, ramps[before, moving] / (len(cycles) - 2), before, moving)
+    return _tested(sides, wander, before, moving)
 
 
 def _tested(sides: list[Array], wander: float, before: int, moving: int) -> Step | None:

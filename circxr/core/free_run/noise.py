@@ -23,6 +23,7 @@ POWERS = (1, 2, 4, 6)
 WHITE_PRIOR = 0.1
 BAND = 1.06  # coefficients within this ratio share a variance, which keeps the cost linear
 REACH = 3.0  # beyond this multiple of a frequency, a local likelihood weighs coefficients less
+SHORT = 200  # up to this length, a matrix is quicker than an FFT of an awkward size
 FLOOR = 1e-10  # of a series' variance: less noise than this is rounding error
 
 
@@ -30,7 +31,14 @@ def transform(series: Array) -> Array:
     """The orthonormal cosine transform along the last axis, without the mean."""
     from scipy import fft
 
-    return fft.dct(series, norm="ortho")[..., 1:]
+    if (n := series.shape[-1]) > SHORT:
+        return fft.dct(series, norm="ortho")[..., 1:]
+    return (series.reshape(-1, n) @ _cosines(n)).reshape(*series.shape[:-1], n - 1)
+
+
+@lru_cache(maxsize=16)
+def _cosines(n: int) -> Array:
+    return np.sqrt(2 / n) * np.cos(np.pi / n * np.outer(np.arange(n) + 0.5, np.arange(1, n)))
 
 
 def restore(coefficients: Array) -> Array:

@@ -98,7 +98,7 @@ def of_subjects(samples: Samples, settings: Settings) -> Named:
         {p: part.record for p, part in parts.items() if not part.exclusion}
     ):
         fit = model.fit(batch, band)
-        found = _estimates(batch, fit, moments[places]) | _judged(batch, fit, band)
+        found = _estimates(batch, fit, moments[places]) | judged(batch, fit, band)
         found["peak_time"] += settings.at
         for name, array in found.items():
             named[name][places] = array
@@ -165,7 +165,7 @@ def _estimates(batch: Record, fit: Fit, moments: Array) -> Named:
     return named
 
 
-def _judged(batch: Record, fit: Fit, band: Band) -> Named:
+def judged(batch: Record, fit: Fit, band: Band) -> Named:
     """The test of no rhythm, from the first harmonic alone or the first two together."""
     widths = batch.span * (1 / band.shortest - 1 / band.longest)
     coefficient = 2 * batch.times.shape[1] * batch.step * fit.omega / TAU

@@ -9,10 +9,8 @@ import xarray as xr
 
 from circxr.analysis.calls import fit as fitting
 from circxr.analysis.study.layout import Selection, resolve
-from circxr.analysis.study.wording import with_units
-from circxr.core.settings import one_of, whole_number
+from circxr.core.settings import one_of
 from circxr.plot import (
-    actogram,
     clock,
     curves,
     cycles,
@@ -20,7 +18,6 @@ from circxr.plot import (
     inputs,
     residuals,
 )
-from circxr.plot.canvas import Cycle
 from circxr.plot.inputs import FitOptions, Results, choose, gather, listed, one_feature
 from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
 from circxr.plot.plotter.parameters import documented
@@ -189,7 +186,7 @@ class OfOneFeature(Figures):
         scene, every = gather(data, "subjects", selection, fit, settings, one_method=True)
         known = set(scene.fit["subject"].values.tolist())
         series = [s for s in scene.series if s.cohort in scene.cohorts and s.subject in known]
-        series, shades = _named(series, subjects), cohort_colors(every, colors)
+        series, shades = named_series(series, subjects), cohort_colors(every, colors)
         return curves.subjects(
             scene, series, shades, checked_start(start), checked_columns(columns), ax
         )
@@ -221,50 +218,8 @@ class OfOneFeature(Figures):
         scene, every = gather(data, "residuals", selection, fit, settings, one_method=True)
         return residuals.residuals(scene, cohort_colors(every, colors), checked_start(start), ax)
 
-    @documented
-    def actogram(
-        self,
-        var: Hashable | None = None,
-        *,
-        subjects: Labels = None,
-        cohorts: Labels = None,
-        period: Any = None,
-        bins: int | None = None,
-        colors: Colors | None = None,
-        ax: Any = None,
-        subject: str | None = None,
-        time: str | None = None,
-        cohort: str | None = None,
-    ) -> Any:
-        """A double-plotted actogram of each cohort's mean, or of each of ``subjects``."""
-        study = resolve(self._source("actogram()"), Selection(var, subject, time, cohort))
-        study, every = inputs.in_memory(study), inputs.cohort_labels(study)
-        period = inputs.period_of(study, period)
-        shades, chosen = cohort_colors(every, colors), choose(every, cohorts, "cohort")
-        series = [s for s in inputs.series_of(study) if s.cohort in chosen and len(s.samples[0])]
-        if not series:
-            raise ValueError("There are no measurements to draw: every value is missing.")
-        groups: list[actogram.Group] = []
-        if subjects is None:
-            for label in chosen:
-                if own := [s for s in series if s.cohort == label]:
-                    title = (
-                        curves.series_name(own[0]) if len(own) == 1 else inputs.cohort_name(label)
-                    )
-                    groups.append((title, shades[label], own))
-        else:
-            series = _named(series, subjects)
-            groups = [(curves.series_name(s), shades[s.cohort], [s]) for s in series]
-        bins = actogram.default_bins(series, period) if bins is None else bins
-        cycle = Cycle.of(
-            period, study.clock.unit_label(period), study.clock.origin, study.clock.scale
-        )
-        attrs = study.array.attrs
-        name = with_units(attrs.get("long_name", study.array.name or "value"), attrs.get("units"))
-        return actogram.actogram(groups, cycle, whole_number("bins", bins, 1440, 2), name, ax)
 
-
-def _named(series: list[inputs.Series], subjects: Labels) -> list[inputs.Series]:
+def named_series(series: list[inputs.Series], subjects: Labels) -> list[inputs.Series]:
     if subjects is None:
         return series
     chosen = choose(list(dict.fromkeys(s.subject for s in series)), subjects, "subject")
