@@ -1,6 +1,8 @@
 """The command line's options, and the keywords that they stand for."""
 
 import argparse
+import glob
+import os
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -11,13 +13,13 @@ from circxr.core.population.methods import METHODS
 from circxr.core.subjects.noise import NOISE_MODELS
 from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.io.limits import MAX_SIZE
-from circxr.io.options import LAYOUTS, TABLE_ROLES, TIME_UNITS
+from circxr.io.options import LAYOUTS, ROLES, TABLE_ROLES, TIME_UNITS
 
 TABLES = ("estimates", "tests", "differences", "subjects", "covariates", "findings")
 _READER = (
     "subject time cohort values day feature layout pattern samples subjects time_unit dayfirst "
     "timezone elapsed bin_width missing decimal max_size sheet header_row delimiter encoding "
-    "tables time_scale rollover start epoch ignore fill_down"
+    "tables time_scale rollover start epoch ignore fill_down cluster"
 )
 _FINDINGS = (
     "K period transform cohorts paired covariates trend confidence_level pooling method noise "
@@ -72,13 +74,28 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group(
         "columns (the usual names are found by themselves)"
     ).add_argument
-    add("--subject", metavar="COLUMN", help="who was sampled")
+    add("--subject", metavar="COLUMN", help="who was sampled; each for one animal a sample")
     add("--time", metavar="COLUMN", help="when")
-    add("--cohort", metavar="COLUMN", help="the group or condition")
+    add(
+        "--cohort",
+        metavar="COLUMN",
+        help="the group or condition, or up to three that cross",
+        nargs="+",
+    )
     add("--values", metavar="COLUMN", help="what to analyse (default: all)", **several)
     add("--day", metavar="COLUMN", help="dates or day numbers that go with times of day")
     add("--feature", metavar="COLUMN", help="which gene or analyte a row holds")
-    for role in ("subject", "cohort", "day", "feature"):
+    add("--cluster", metavar="COLUMN", help="the cages or donors, whose subjects belong together")
+    add(
+        "--role",
+        dest="roles",
+        nargs=2,
+        action="append",
+        metavar=("COLUMN", "ROLE"),
+        help=", ".join(ROLES),
+    )
+    add("--events", action="store_true", help="each row is an event, and has no value")
+    for role in ("subject", "cohort", "day", "feature", "cluster"):
         add(
             f"--no-{role}",
             dest=role,
@@ -114,6 +131,13 @@ def make_parser() -> argparse.ArgumentParser:
         action="append",
         metavar=("COLUMN", "OLD", "NEW"),
         help="swap cells in one column",
+    )
+    add(
+        "--limit",
+        nargs="+",
+        action="append",
+        metavar=("[NAME]", "NUMBER"),
+        help="the limit of cells like <LOD, for all or for one column or cell",
     )
     add("--decimal", metavar="MARK", help="the decimal mark, . or ,")
     add("--delimiter", metavar="MARK", help="one character, or tab")
@@ -164,7 +188,12 @@ def make_parser() -> argparse.ArgumentParser:
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_table` that were given."""
     options = {name: getattr(args, name) for name in _READER.split()}
-    options["elapsed"] = args.elapsed or None
+    options |= {"elapsed": args.elapsed or None, "events": args.events or None}
+    options["roles"] = dict(args.roles or ()) or None
+    if args.cohort and len(args.cohort) == 1:
+        options["cohort"] = args.cohort[0]
+    for *name, number in args.limit or ():
+        options.setdefault("limit", {})[" ".join(name)] = number
     for column, value in args.where or ():
         options.setdefault("where", {}).setdefault(column, []).append(value)
     for old, new in args.replace or ():
@@ -205,10 +234,17 @@ def is_report(output: str | None) -> bool:
     return output is not None and output.lower().endswith((".html", ".htm"))
 
 
+def _is_file(word: str) -> bool:
+    return word == "-" or bool(glob.glob(os.path.expanduser(word))) or os.path.exists(word)
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The options. Those that cannot go together end the program."""
     parser = make_parser()
     args = parser.parse_args(argv)
+    # --cohort takes several names, but has always been free to stand before the files.
+    while args.cohort and args.cohort[1:] and _is_file(args.cohort[-1]):
+        args.files.insert(0, args.cohort.pop())
     if not args.files and (given := reader_options(args)):
         parser.error(f"--{next(iter(given)).replace('_', '-')} needs a FILE, given before it")
     if args.table and (not args.output or is_report(args.output)):

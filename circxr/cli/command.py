@@ -14,6 +14,7 @@ import xarray as xr
 
 import circxr
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.study.wording import counted
 from circxr.cli.arguments import (
     TABLES,
     findings_options,
@@ -24,6 +25,7 @@ from circxr.cli.arguments import (
 )
 from circxr.cli.variable import Variable, warn
 from circxr.cli.wording import show, worded
+from circxr.io.dataset.record_roles import as_lines, recorded
 from circxr.io.files.sources import list_files
 from circxr.io.notes import Notes
 from circxr.io.options import Options
@@ -128,19 +130,14 @@ def _check_output(args: argparse.Namespace) -> None:
 
 def _description(ds: xr.Dataset) -> str:
     counts = [
-        f"1 {dim}" if ds.sizes[dim] == 1 else f"{ds.sizes[dim]:,} {dim}s"
-        for dim in ("subject", "cohort", "feature")
-        if dim in ds.sizes
+        counted(len(set(ds[name].values)) if name == "cohort" else ds.sizes[name], name)
+        for name in ("subject", "cohort", "feature")
+        if name in ds.coords
     ]
-    roles = [
-        f"{key.removesuffix('_column')} {name!r}"
-        for key, name in ds.attrs.items()
-        if key.endswith("_column")
-    ]
+    roles, notes = recorded(ds.attrs)
     lines = [f"Read {', '.join(counts)} (layout: {ds.attrs['layout']})."]
-    lines += [f"Columns: {', '.join(roles)}."] if roles else []
-    lines += ds.attrs.get("notes", "").splitlines()
-    return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
+    lines += [f"  {line}" for line in as_lines(roles)]
+    return "\n".join(lines + [textwrap.fill(line, 100, subsequent_indent="  ") for line in notes])
 
 
 def _variables(ds: xr.Dataset, args: argparse.Namespace) -> list[Variable]:

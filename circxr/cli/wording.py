@@ -8,7 +8,7 @@ from typing import Any, TextIO
 from circxr._advice import Advice, Blank, Fix
 from circxr.analysis.running.diagnosis import COMMON_PEAK
 
-_FLAGS = {"rng": "seed"}
+_FLAGS = {"rng": "seed", "roles": "role"}
 _PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-", "–": "-", "…": "..."}
 _PLAIN_SIGNS |= {"°": "deg", "\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u"}  # in units
 _SUBJECT_SHEET = Fix(

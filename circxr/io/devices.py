@@ -1,5 +1,6 @@
-"""Recorders' own formats, known by their content. Each becomes an ordinary long table."""
+"""Formats that are known by their content, and need no guess: recorders' files, and GEO's."""
 
+import csv
 import dataclasses
 import re
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import pandas as pd
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.notes import ROW, Notes, quoted
 from circxr.io.options import Options
-from circxr.io.tables.spelling import parse_clock, parse_date
+from circxr.io.tables.spelling import is_clock, parse_clock, parse_date
 from circxr.io.tables.table import Column, Places, Table, as_series, repeated
 
 # Parses delimited text, given the keyword ``options``.
@@ -42,6 +43,9 @@ _INCLINOMETER = {
     1: ["inclinometer"],
     4: ["inclinometer_off", "inclinometer_standing", "inclinometer_sitting", "inclinometer_lying"],
 }
+_EXPORT_AGAIN = Fix("Export it again")
+_OXYMAX = re.compile(rb"\W*Oxymax CSV File", re.IGNORECASE)
+_SERIES_MATRIX = re.compile(rb'\W*!(Series|Sample)_\w+"?\t')
 
 
 def read_device(
@@ -55,8 +59,12 @@ def read_device(
         return _actiwatch(match, origin, options, notes)
     if _ACTIGRAPH.match(text):
         return _actigraph(text, origin, parse, options)
+    if _OXYMAX.match(text):
+        return _oxymax(text, origin, parse, options, notes)
+    if _SERIES_MATRIX.match(text):
+        return _series_matrix(text, origin, parse, options)
     if ".awd" in PurePath(path.lower()).suffixes and options.header_row is None:
-        fixes = [Fix("Export it again"), Fix("It is an ordinary table", {"header_row": ROW})]
+        fixes = [_EXPORT_AGAIN, Fix("It is an ordinary table", {"header_row": ROW})]
         cause = "It lacks the seven lines, from name and start to sex, that begin an AWD file."
         raise AdviceError(cause, fixes, origin)
     return None
@@ -89,7 +97,7 @@ def _drosophila_monitor(table: Table, monitor: str, notes: Notes) -> Table:
         dataclasses.replace(time, name="time"),
         Column("activity", pd.concat([c.cells for c in channels], ignore_index=True), places),
     ]
-    return Table(columns, places, is_recording=True)
+    return Table(columns, places, known_layout="long")
 
 
 def _actiwatch(header: re.Match[bytes], origin: str, options: Options, notes: Notes) -> Table:
@@ -150,6 +158,59 @@ def _actigraph(text: bytes, origin: str, parse: Parser, options: Options) -> Tab
     return _stamped(table, start, seconds, options)
 
 
+def _oxymax(text: bytes, origin: str, parse: Parser, options: Options, notes: Notes) -> Table:
+    """One cage of a CLAMS system: "key,value" lines, a table after :DATA, and then :EVENTS."""
+    text, _, events = text.partition(b"\n:EVENTS")
+    if not (header := re.search(rb"^\W*INTERVAL\W*?([,;\t])", text, re.IGNORECASE | re.MULTILINE)):
+        raise AdviceError("It has no table that starts with INTERVAL.", [_EXPORT_AGAIN], origin)
+    start = text.rfind(b"\n", 0, header.end()) + 1
+    head, mark = text[:start].decode(), header[1].decode()
+    # Empty lines in place of the preamble and the rules keep the numbers of the rows.
+    body = b"\n" * head.count("\n") + re.sub(rb"(?m)^===.*", b"", text[start:])
+    body = re.sub(rb"(?m)^#", b"(#)", body)  # which marks the row of units as such
+    own = dataclasses.replace(options, header_row=head.count("\n") + 1, delimiter=mark)
+    table = parse(body, options=own)
+    table = table.without([*table.search("INTERVAL"), *table.search("CHAN")])
+    stamps = table.find("DATE/TIME", "time")
+    # An interval that was cut short is written with no date, and with zeros.
+    if n_unfinished := np.count_nonzero(stamps.rows_where(is_clock)):
+        notes.add(f"{origin}: intervals with no date are left out ({n_unfinished:,} in all).")
+    table = table.keep(stamps.rows_where(lambda text: text and not is_clock(text)))
+    keys = {
+        row[0]: row[1].strip() for row in csv.reader(head.split("\n"), delimiter=mark) if row[1:]
+    }
+    wanted = [key for key in keys if key.startswith(("Subject ID", "Subject Mass")) and keys[key]]
+    first = np.zeros(len(table), np.int8)
+    facts = [repeated(key, [keys[key]], first, table.places) for key in wanted]
+    if n_events := len(re.findall(rb"\n\d", events)):
+        notes.add(f"{origin}: its {n_events:,} logged events are left out.")
+    return dataclasses.replace(table, columns=facts + table.columns, known_layout="long")
+
+
+def _series_matrix(text: bytes, origin: str, parse: Parser, options: Options) -> Table:
+    """A GEO series: lines that describe the samples, then a table of probes by samples."""
+    head, _, rest = text.partition(b"!series_matrix_table_begin")
+    rest = rest.partition(b"\n")[2].partition(b"!series_matrix_table_end")[0]
+    if rest.strip().count(b"\n") < 1:
+        fix = Fix("For sequencing, read the table of counts among the series' supplementary files")
+        raise AdviceError("It describes samples, but holds no values.", [fix], origin)
+    skipped = head.count(b"\n") + 1
+    own = dataclasses.replace(options, header_row=skipped + 1, delimiter="\t", decimal=".")
+    table = parse(b"\n" * skipped + rest, options=own)
+    described: list[dict[str, str]] = [{} for _ in table.columns[1:]]
+    for key, *cells in filter(None, csv.reader(head.decode().split("\n"), delimiter="\t")):
+        for tags, cell in zip(described, cells, strict=False):
+            if key == "!Sample_title":
+                tags["title"] = cell
+            elif key.startswith("!Sample_characteristics_ch1") and ":" in cell:
+                name, _, value = cell.partition(":")
+                tags[name.strip()] = value.strip()
+    labels = dict.fromkeys((name for tags in described for name in tags), "")
+    for column, tags in zip(table.columns[1:], described, strict=True):
+        column.tags = labels | tags
+    return dataclasses.replace(table, known_layout="matrix")
+
+
 def _start(date: str, clock: str, dayfirst: bool) -> np.datetime64 | None:
     day, time = parse_date(date), parse_clock(clock)
     if not day or not time or not (midnight := day.resolved(dayfirst)):
@@ -161,7 +222,7 @@ def _stamped(
     table: Table, start: np.datetime64 | None, seconds: float | None, options: Options
 ) -> Table:
     """The table with a column of times, unless the caller gives the start too."""
-    table = dataclasses.replace(table, has_header=True, is_recording=True)
+    table = dataclasses.replace(table, has_header=True, known_layout="long")
     seconds = 3600 * options.epoch if options.epoch else seconds
     if not seconds:
         fix = Fix("Give its length, such as 30s", {"epoch": Blank("LENGTH")})

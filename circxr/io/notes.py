@@ -7,6 +7,7 @@ from typing import Any
 from circxr._advice import AdviceError, AdviceWarning, Blank, Fix
 
 HOUR = Blank("HOUR", "number")
+NUMBER = Blank("NUMBER", "number")
 PATTERN = Blank("PATTERN")
 ROW = Blank("ROW", "number")
 ZONE = Blank("ZONE")
@@ -14,37 +15,39 @@ GIVE_ZONE = Fix("Give the study's zone, such as Europe/Berlin or UTC", {"timezon
 
 
 class NotAStudy(AdviceError):
-    """The table lacks a column that every study has, as a sheet of notes does."""
+    """Read so, the table lacks something that every study has. A sheet of notes always does."""
 
 
 @dataclass
 class Notes:
-    """What the reader decided. Whatever could change the answer is a doubt, and so a warning."""
+    """What the reader decided. Whatever could change the answer is a warning too."""
 
     lines: list[str] = field(default_factory=list)
-    doubts: list[AdviceWarning] = field(default_factory=list)
-    ignored: dict[str, bool] = field(default_factory=dict)  # and whether each is a subject
+    warnings: list[AdviceWarning] = field(default_factory=list)
+    ignored: dict[str, str] = field(default_factory=dict)  # each name, and the kind of thing it is
+    filtered: set[Any] = field(default_factory=set)  # the keys of ``where`` that found a column
+    work: int = 0  # the size of what was read, in cells
 
     def add(self, line: str) -> None:
         if line not in self.lines:
             self.lines.append(line)
 
-    def left_out(self, name: str, is_subject: bool = False) -> None:
+    def left_out(self, name: str, kind: str = "") -> None:
         """Record that something which the caller asked to ignore was found."""
-        self.ignored[name] = is_subject or self.ignored.get(name, False)
+        self.ignored[name] = self.ignored.get(name) or kind
         self.add(f"{name!r} is left out, as asked.")
 
     def withdraw(self, argument: str) -> None:
-        """Take back the doubts that ``argument`` would settle, once their cause is known."""
-        for doubt in [d for d in self.doubts if any(argument in f.arguments for f in d.fixes)]:
-            self.doubts.remove(doubt)
-            self.lines.remove(doubt.problem)
+        """Take back the warnings that ``argument`` would settle, once their cause is known."""
+        for warning in [w for w in self.warnings if any(argument in f.arguments for f in w.fixes)]:
+            self.warnings.remove(warning)
+            self.lines.remove(warning.problem)
 
     def warn(self, cause: str, fixes: Iterable[Fix] = (), place: str = "") -> None:
-        doubt = AdviceWarning(cause, fixes, place)
-        if doubt.problem not in self.lines:
-            self.lines.append(doubt.problem)
-            self.doubts.append(doubt)
+        warning = AdviceWarning(cause, fixes, place)
+        if warning.problem not in self.lines:
+            self.lines.append(warning.problem)
+            self.warnings.append(warning)
 
 
 def quoted(items: Iterable[Any], limit: int = 20) -> str:

@@ -13,13 +13,18 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.analysis.study.clock import UNIT_SYMBOLS
+from circxr.analysis.study.clock import UNIT_SYMBOLS, canonical_scale
 from circxr.io.limits import BYTES
 from circxr.io.notes import quoted
 
 Name = str | Literal[False] | None
 
 LAYOUTS = ("long", "wide", "subject_columns", "matrix", "stacked", "subjects")
+SOLE_ROLES = ("subject", "time", "day", "feature", "cluster")  # each has its own keyword too
+ROLES = (*SOLE_ROLES, "factor", "variable", "value", "covariate", "replicate", "ignored")
+EACH = "each"
+"""As the subject: every sample is from an animal of its own."""
+MOST_FACTORS = 3
 TABLE_ROLES = ("cohort", "subject", "variable", "day", "same")
 SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 UNIT_WORDS = dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), "ms") | UNIT_SYMBOLS
@@ -32,10 +37,14 @@ class Options:
 
     subject: Name = None
     time: str | None = None
-    cohort: Name = None
+    cohort: tuple[str, ...] | Literal[False] | None = None
     values: tuple[str, ...] | None = None
     day: Name = None
     feature: Name = None
+    cluster: Name = None
+    roles: Mapping[str, str] = field(default_factory=dict)
+    events: bool = False
+    limit: Mapping[str, float] = field(default_factory=dict)  # by column or cell; "" for any
     layout: str | None = None
     tables: str | None = None
     pattern: re.Pattern[str] | None = None
@@ -64,8 +73,9 @@ class Options:
     @property
     def named(self) -> list[str]:
         """The columns that the caller gave a role other than value."""
-        roles = (self.subject, self.time, self.cohort, self.day, self.feature)
-        return [name for name in roles if isinstance(name, str)]
+        keys = (self.subject, self.time, self.day, self.feature, self.cluster, *(self.cohort or ()))
+        others = [name for name, role in self.roles.items() if role != "value"]
+        return [name for name in (*keys, *others) if isinstance(name, str)]
 
     @property
     def fields(self) -> list[str]:
@@ -93,6 +103,12 @@ def make_options(given: Mapping[str, Any]) -> Options:
                 f"The {name.replace('_', ' ')} option must be {wanted}, not {found[name]!r}.",
                 [Fix("Give another", {name: Blank("VALUE", choices=tuple(choices))})],
             ) from None
+    for name, role in found.get("roles", {}).items():
+        if role == "ignored":
+            found["ignore"] = (*found.get("ignore", ()), name)
+        elif role in SOLE_ROLES and found.setdefault(role, name) != name:
+            fix = Fix(f"It is {name!r}", {role: None})
+            raise AdviceError(f"Both {found[role]!r} and {name!r} are given as the {role}.", [fix])
     return Options(**found)
 
 
@@ -111,6 +127,28 @@ def _column(name: Any) -> Name:
     if name is True or isinstance(name, list | tuple):
         raise _Unfit("the name of one column")
     return False if name is False else str(name)
+
+
+def _factors(names: Any) -> tuple[str, ...] | Literal[False]:
+    if names is True or not 0 < len(found := _names(names)) <= MOST_FACTORS:
+        raise _Unfit(f"the name of a column, or of up to {MOST_FACTORS} that cross")
+    return False if names is False else found
+
+
+def _roles(roles: Any) -> dict[str, str]:
+    if not set(_mapping(roles).values()) <= set(ROLES):
+        raise _Unfit(f"a dict that gives columns one of {quoted(ROLES)}")
+    return {str(name): role for name, role in roles.items()}
+
+
+def _limits(limit: Any) -> dict[str, float]:
+    pairs = limit.items() if isinstance(limit, Mapping) else [("", limit)]
+    found = {
+        str(name): float(pd.to_numeric(str(number), errors="coerce")) for name, number in pairs
+    }
+    if not np.isfinite(list(found.values())).all():
+        raise _Unfit("a number, or a dict of numbers by column or by cell")
+    return found
 
 
 def _time_column(name: Any) -> str:
@@ -169,7 +207,7 @@ def _time_unit(unit: Any) -> str:
 def _time_scale(scale: Any) -> str:
     if not isinstance(scale, str) or not scale.strip():
         raise _Unfit("'clock', 'ZT', 'CT', or words for time 0 such as 'wake time'")
-    return {"clock": "clock", "zt": "ZT", "ct": "CT"}.get(scale.strip().lower(), scale.strip())
+    return canonical_scale(scale)
 
 
 def _timezone(zone: Any) -> str:
@@ -206,13 +244,16 @@ def _delimiter(delimiter: Any) -> str:
 
 
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("subject", "cohort", "day", "feature"), _column),
+    **dict.fromkeys(("subject", "day", "feature", "cluster"), _column),
     **dict.fromkeys(("values", "sheet"), _some_names),
     **dict.fromkeys(("ignore", "fill_down"), _names),
     **dict.fromkeys(("where", "replace"), _mapping),
-    **dict.fromkeys(("dayfirst", "elapsed", "rollover"), partial(_one_of, (True, False))),
+    **dict.fromkeys(("dayfirst", "elapsed", "rollover", "events"), partial(_one_of, (True, False))),
     **dict.fromkeys(("bin_width", "epoch"), _span),
     "time": _time_column,
+    "cohort": _factors,
+    "roles": _roles,
+    "limit": _limits,
     "layout": partial(_one_of, LAYOUTS),
     "tables": partial(_one_of, TABLE_ROLES),
     "decimal": partial(_one_of, (".", ",")),

@@ -1,5 +1,6 @@
 """Read a study from files or from a DataFrame."""
 
+import contextlib
 import dataclasses
 import re
 import warnings
@@ -11,19 +12,24 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import AdviceError, AdviceWarning, Blank, Fix
-from circxr.io.dataset.assemble import assemble
+from circxr.io.dataset.arrays import free_name
+from circxr.io.dataset.assemble import assemble, with_listed_cohorts
 from circxr.io.files.formats import read_tables
-from circxr.io.files.sources import File, Source
+from circxr.io.files.sources import File, Source, rereadable
 from circxr.io.layouts.combine import gather
-from circxr.io.layouts.matrix import is_matrix, read_matrix
+from circxr.io.layouts.long_table import Long
+from circxr.io.layouts.matrix import read_matrix
 from circxr.io.limits import MAX_SIZE, READ_LESS
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Name, Options, make_options
+from circxr.io.questions import ask_once
 from circxr.io.record import read_call
-from circxr.io.tables.table import Column, Table, as_text
+from circxr.io.roles.assign import assign
+from circxr.io.tables.table import Table, as_text
 from circxr.io.tables.tidy import drop_ignored, tidy
 
 _MOST_WARNINGS = 10
+_SIDE_TABLES = ("samples", "subjects")
 
 
 def read_table(
@@ -31,10 +37,13 @@ def read_table(
     *,
     subject: Name = None,
     time: str | None = None,
-    cohort: Name = None,
+    cohort: Name | Sequence[str] = None,
     values: str | Sequence[str] | None = None,
     day: Name = None,
     feature: Name = None,
+    cluster: Name = None,
+    roles: Mapping[str, str] | None = None,
+    events: bool = False,
     layout: str | None = None,
     tables: str | None = None,
     pattern: str | re.Pattern[str] | None = None,
@@ -54,6 +63,7 @@ def read_table(
     fill_down: str | Sequence[str] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     replace: Mapping[Any, Any] | None = None,
+    limit: float | Mapping[str, float] | None = None,
     decimal: str | None = None,
     max_size: float | str = MAX_SIZE,
     sheet: str | Sequence[str] | None = None,
@@ -63,18 +73,21 @@ def read_table(
 ) -> xr.Dataset:
     """Read a study from text, workbooks, Parquet, SPSS, Stata, R or a recorder's files.
 
-    The format, the layout and the usual column names are recognised, and the choices are
-    recorded in ``attrs``. Where two readings are plausible, an error gives the argument for each.
-    Whatever is left out and could change the answer gives a warning.
+    Any layout becomes one long table, in which header rows, the parts of names, and the names of
+    sheets and files are columns too. Each column then gets a role, which ``attrs["notes"]`` shows.
+    If something is unclear, one error asks about it all, and says what each answer leads to.
 
     Parameters
     ----------
     source : path, open file, or list of them
         A folder, a zip archive or a pattern like ``"data/*.csv"`` stands for its files. Files
         without a subject column are one subject each, named after the file.
-    subject, time, cohort : str, optional
-        The columns with these roles. ``subject=False`` reads one subject, and ``cohort=False``
-        one group. Without a cohort column, the sheets of a workbook are the cohorts.
+    subject, time : str, optional
+        The columns with these roles. ``subject="each"`` takes every sample as another animal's,
+        and ``subject=False`` all as one subject's.
+    cohort : str, list of str or False, optional
+        The column of groups, or two or three crossed factors whose cells are the cohorts.
+        Without one, the sheets of a workbook are the cohorts. False reads one group.
     values : str or list of str, optional
         The columns to analyse; by default all numbers that vary within a subject. In a layout
         whose cells have no column of their own, the name for the variable (default "value").
@@ -82,6 +95,13 @@ def read_table(
         A column of dates or day numbers that goes with times of day.
     feature : str or False, optional
         The column that says which gene or analyte a row holds. It gives a ``feature`` dimension.
+    cluster : str or False, optional
+        The column of cages, donors or the like, whose subjects are not independent.
+    roles : dict, optional
+        A role for any column, by its name in the notes: one of the above, "factor", "value",
+        "variable" (it says which one a row holds), "covariate", "replicate" or "ignored".
+    events : bool, default False
+        Read each row as an event, which has no value. The variable ``events`` holds ones.
     layout : {"long", "wide", "subject_columns", "matrix", "stacked", "subjects"}, optional
         A row per sample; a row per subject and a column per time; a column per subject; features
         by samples; times and values, with a new subject where time restarts; or facts about
@@ -122,7 +142,7 @@ def read_table(
     where : dict, optional
         Keep only the rows with these values, as in ``{"valid": 1, "site": ["A", "B"]}``.
     ignore : str or list of str, optional
-        Columns, subjects, sheets or files to leave out.
+        Columns, subjects, sheets or files to leave out, or "untimed rows".
     fill_down : str or list of str, optional
         Columns in which an empty cell means the same as the one above.
     missing : str, number or list, optional
@@ -130,6 +150,8 @@ def read_table(
     replace : dict, optional
         Cells to swap, everywhere (``{"<0.5": 0.25}``) or in one column
         (``{"visit": {"morning": 8}}``).
+    limit : float or dict, optional
+        The detection limit of cells like ``<LOD``: one for all, or by column or by cell.
     decimal : {".", ","}, optional
         The decimal mark. Needed only if no number shows it.
     max_size : int or str, default "2 GB"
@@ -150,6 +172,8 @@ def read_table(
         repeats, ``sample`` takes the place of the ``time`` dimension and ``time`` is a coordinate.
         Labels are text. Time is in hours; dates count from each recording's first midnight.
         Columns that are constant within a subject are coordinates, with times of day in hours.
+        Where each sample is another animal's, ``time`` and ``cohort`` are such coordinates too.
+        A value like ``<0.5`` is its limit, and -1 (1 if above) in the coordinate ``NAME_censored``.
 
     Raises
     ------
@@ -172,10 +196,13 @@ def from_dataframe(
     *,
     subject: Name = None,
     time: str | None = None,
-    cohort: Name = None,
+    cohort: Name | Sequence[str] = None,
     values: str | Sequence[str] | None = None,
     day: Name = None,
     feature: Name = None,
+    cluster: Name = None,
+    roles: Mapping[str, str] | None = None,
+    events: bool = False,
     layout: str | None = None,
     tables: str | None = None,
     pattern: str | re.Pattern[str] | None = None,
@@ -195,6 +222,7 @@ def from_dataframe(
     fill_down: str | Sequence[str] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     replace: Mapping[Any, Any] | None = None,
+    limit: float | Mapping[str, float] | None = None,
     decimal: str | None = None,
     max_size: float | str = MAX_SIZE,
 ) -> xr.Dataset:
@@ -205,11 +233,13 @@ def from_dataframe(
     df : pandas.DataFrame
         The table, which is not changed. An index counts as a column, unless it only numbers
         the rows. Messages count rows from 1.
-    subject, time, cohort, values, day, feature, layout, tables, pattern, samples, subjects
-        The columns and the layout. See `read_table`.
+    subject, time, cohort, values, day, feature, cluster, roles, events
+        The roles of the columns. See `read_table`.
+    layout, tables, pattern, samples, subjects
+        The layout, and further tables. See `read_table`.
     time_unit, time_scale, dayfirst, rollover, timezone, elapsed, start, epoch, bin_width
         How to read the times. See `read_table`.
-    where, ignore, fill_down, missing, replace, decimal, max_size
+    where, ignore, fill_down, missing, replace, limit, decimal, max_size
         Which rows to keep and how to read the cells. See `read_table`.
 
     Returns
@@ -238,61 +268,78 @@ def preview(source: Source, *, rows: int = 10, sheet: str | None = None) -> pd.D
     return pd.DataFrame(zip(*cells, strict=True), columns=titles, dtype=object)
 
 
-def _read(source: Any, samples: Any, subjects: Any, **settings: Any) -> xr.Dataset:
-    options, notes = make_options(settings), Notes()
-    if samples is not None:
-        if options.layout not in (None, "matrix") or options.pattern:
-            fix = Fix("Read it so", {"layout": None, "pattern": None})
-            raise AdviceError("A sample sheet describes a matrix, with no pattern.", [fix])
-        options = dataclasses.replace(options, layout="matrix")
+def _read(source: Any, **given: Any) -> xr.Dataset:
+    call, source, notes = read_call(read_table, source, given), rereadable(source), Notes()
+    given |= {name: rereadable(given[name]) for name in _SIDE_TABLES}
     try:
-        dataset = _dataset(source, samples, subjects, options, notes)
-    except MemoryError:
-        dataset = None  # and the error is raised once this one has let go of its frames
-    if dataset is None:
-        raise AdviceError("The data are too large to read in the memory there is.", [READ_LESS])
-    given = settings | {"samples": samples, "subjects": subjects}
-    if call := read_call(read_table, source, given):
-        dataset.attrs["read_call"] = call
-    for doubt in notes.doubts[:_MOST_WARNINGS]:
-        warnings.warn(doubt, stacklevel=3)
-    if rest := notes.doubts[_MOST_WARNINGS:]:
-        more = f"There are {len(rest)} more warnings, which the notes in the attributes hold."
-        warnings.warn(AdviceWarning(more), stacklevel=3)
-    return dataset
-
-
-def _dataset(
-    source: Any, samples: Any, subjects: Any, options: Options, notes: Notes
-) -> xr.Dataset:
-    if is_matrix([], options):
-        options = dataclasses.replace(options, layout="matrix")
-    tables = read_tables(source, options, notes)
-    sheet = _side_table(subjects, "A table of subjects", options, notes)
-    listed = _cohort_in(sheet, tables, options) if samples is None else []
-    if listed:
-        options = dataclasses.replace(options, cohort=False)
-    if is_matrix(tables, options):
-        table = tidy(_single(tables, "A matrix"), options, notes)
-        arranged = read_matrix(
-            table, _side_table(samples, "A sample sheet", options, notes), options, notes
-        )
+        dataset = _attempt(source, given, notes)
+    except AdviceError as error:
+        # Without its traceback, the error lets go of the tables before they are read again.
+        question = error.with_traceback(None)
     else:
-        arranged = gather(tables, options, notes)
-    del tables
-    dataset = assemble(arranged, sheet, options, notes)
-    if not listed:
+        dataset.attrs |= {"read_call": call} if call else {}
+        for warning in notes.warnings[:_MOST_WARNINGS]:
+            warnings.warn(warning, stacklevel=3)
+        if rest := notes.warnings[_MOST_WARNINGS:]:
+            more = f"There are {len(rest)} more warnings, which the notes in the attributes hold."
+            warnings.warn(AdviceWarning(more), stacklevel=3)
         return dataset
-    names = {coord.attrs.get("long_name", name): name for name, coord in dataset.coords.items()}
-    return dataset.rename({names.get(listed[0].name, listed[0].name): "cohort"})
+    raise ask_once(question, given, lambda other: _attempt(source, other, Notes()), notes.work)
 
 
-def _cohort_in(sheet: Table | None, tables: list[Table], options: Options) -> list[Column]:
-    """The column of the table of subjects that is to be the cohort, if the data have none."""
-    name = options.cohort
-    if sheet is None or not isinstance(name, str) or any(table.search(name) for table in tables):
-        return []
-    return sheet.search(name)
+def _attempt(source: Any, given: Mapping[str, Any], notes: Notes) -> xr.Dataset:
+    options = make_options({name: v for name, v in given.items() if name not in _SIDE_TABLES})
+    with contextlib.suppress(MemoryError):  # whose frames are let go before the error is raised
+        subjects = _side_table(given.get("subjects"), "A table of subjects", options, notes)
+        long = _long_table(source, given.get("samples"), options, notes)
+        own, listed = _without_listed(options, long, subjects)
+        dataset = assemble(assign(long, subjects, own, notes), subjects, own, notes)
+        if not listed:
+            return dataset
+        return with_listed_cohorts(dataset, [free_name(name, (), Notes(), True) for name in listed])
+    raise AdviceError("The data are too large to read in the memory there is.", [READ_LESS])
+
+
+def _long_table(source: Any, samples: Any, options: Options, notes: Notes) -> Long:
+    if samples is not None and (options.layout not in (None, "matrix") or options.pattern):
+        fix = Fix("Read it so", {"layout": None, "pattern": None})
+        raise AdviceError("A sample sheet describes a matrix, with no pattern.", [fix])
+    by_pattern = options.layout is None and {"time", "subject"}.issubset(options.fields)
+    if not (by_pattern or samples is not None or options.layout == "matrix"):
+        return gather(read_tables(source, options, notes), options, notes)
+    options = dataclasses.replace(options, layout="matrix")
+    table = tidy(_single(read_tables(source, options, notes), "A matrix"), options, notes)
+    sheet = _side_table(samples, "A sample sheet", options, notes)
+    return read_matrix(drop_ignored(table, options, notes), options, notes, sheet)
+
+
+def _without_listed(
+    options: Options, long: Long, subjects: Table | None
+) -> tuple[Options, list[str]]:
+    """The options but for what names the subjects' table, and the factors if it holds any."""
+
+    def is_listed(name: Any) -> bool:
+        return bool(subjects and name and not long.table.search(name) and subjects.search(name))
+
+    if subjects is None:
+        return options, []
+    factors = [
+        *(options.cohort or ()),
+        *(n for n, role in options.roles.items() if role == "factor"),
+    ]
+    roles = {name: role for name, role in options.roles.items() if not is_listed(name)}
+    changes: dict[str, Any] = {"roles": roles}
+    if is_listed(options.cluster):
+        subjects.find(str(options.cluster), "cluster").role, changes["cluster"] = "cluster", False
+    if not any(map(is_listed, factors)):
+        return dataclasses.replace(options, **changes), []
+    found = [(subjects if is_listed(n) else long.table).find(n, "cohort") for n in factors]
+    for column, name in zip(found, factors, strict=True):
+        if is_listed(name):
+            column.role = "factor"
+        else:
+            roles[name] = "covariate"
+    return dataclasses.replace(options, cohort=False, **changes), [column.name for column in found]
 
 
 def _single(tables: list[Table], what: str) -> Table:

@@ -16,6 +16,7 @@ from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.study.layout import EXCLUDED, Data, Selection, Study, resolve
 from circxr.analysis.study.wear import DROPPED
 from circxr.core.types import Array
+from circxr.io.dataset.record_roles import HEADINGS, recorded
 from circxr.report.analysis import Analysis
 from circxr.report.parts import PageTable
 from circxr.report.script import READ_CALL
@@ -27,8 +28,6 @@ _SOURCE = {
     "citation": "Citation",
     "license": "Licence",
     "layout": "Layout",
-    "value_columns": "Measurements",
-    "ignored_columns": "Columns not used",
     "timezone": "Time zone",
 }
 _LAYOUTS = {
@@ -47,12 +46,20 @@ def source(data: Data) -> list[tuple[str, str]]:
     if attrs.get("layout") in _LAYOUTS:
         attrs["layout"] = _LAYOUTS[attrs["layout"]]
     facts = [(heading, attrs[name]) for name, heading in _SOURCE.items() if attrs.get(name)]
-    columns = [name for name in attrs if name.endswith("_column")]
+    # A Dataset from an earlier release has no table of roles.
+    columns = [n for n in attrs if n.endswith(("_column", "_columns")) and "roles" not in attrs]
     return facts + [(name.replace("_", " ").capitalize(), attrs[name]) for name in columns]
 
 
 def reading_notes(data: Data) -> list[str]:
-    return str(data.attrs.get("notes", "")).splitlines()
+    return recorded(data.attrs)[1]
+
+
+def roles(data: Data) -> PageTable | None:
+    rows, _ = recorded(data.attrs)
+    return (
+        PageTable.plain("The role that each column was given.", HEADINGS, rows, 3) if rows else None
+    )
 
 
 def versions() -> list[str]:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from circxr._advice import Fix
 from circxr.analysis.study.layout import Selection
+from circxr.io.dataset.record_roles import recorded
 from circxr.io.read import preview as first_rows
 from circxr.plot.style import shortened
 from circxr.simulation.generate import simulate
@@ -19,6 +20,7 @@ from circxr.widgets.intake import fix_buttons, preview
 from circxr.widgets.intake.form import COLUMNS, ReaderForm
 from circxr.widgets.intake.reading import read
 from circxr.widgets.intake.receiving import FOLDER, LIMIT_MB, Receiver, keep
+from circxr.widgets.intake.role_table import RoleTable
 from circxr.widgets.remedies import AdviceList, Notice
 from circxr.widgets.study.catalogue import Catalogue
 from circxr.widgets.study.code_listing import Preamble
@@ -69,6 +71,7 @@ class UploadExplorer(elements.Shown):
         self._form = ReaderForm(self._chosen, self._refuse)
         self._rows, self._as_read, self._said, self._found = w.HTML(), w.HTML(), w.HTML(), w.HTML()
         self._said.layout.flex = "1"
+        self._roles = RoleTable(self._answer)
         self._sketch = elements.Picture()
         self._questions = AdviceList(self._take, lambda _: True)
         self._undo = elements.button("Undo the last", self._take_back, icon="undo")
@@ -76,7 +79,12 @@ class UploadExplorer(elements.Shown):
         self._checking = [
             w.VBox([self._rows, self._form.widget, w.HBox([self._said, self._undo])]),
             w.VBox(
-                [elements.row(self._as_read, self._sketch.widget), self._found, w.HBox([self._go])]
+                [
+                    self._roles.widget,
+                    elements.row(self._as_read, self._sketch.widget),
+                    self._found,
+                    w.HBox([self._go]),
+                ]
             ),
         ]
         self._holder = w.VBox()
@@ -111,6 +119,7 @@ class UploadExplorer(elements.Shown):
         self.data, self.explorer, self._go.disabled = None, None, True
         self._as_read.value = self._found.value = ""
         self._sketch.show(None)
+        self._roles.fill([], {})
         self._questions.show([])
         self._holder.children = ()
 
@@ -138,9 +147,7 @@ class UploadExplorer(elements.Shown):
         self._read()
 
     def _take(self, fix: Fix, answers: list[Any]) -> None:
-        self._answer(
-            fix_buttons.in_words(fix, answers, self._given), fix.apply(self._given, *answers)
-        )
+        self._answer(fix_buttons.in_words(fix, answers), fix.apply(self._given, *answers))
 
     def _take_back(self) -> None:
         del self._answers[-1:]
@@ -155,7 +162,7 @@ class UploadExplorer(elements.Shown):
     def _chosen(self, name: str, value: Any) -> None:
         given = self._given | {name: value}
         if name == "layout":  # The columns have other roles in another layout.
-            given |= dict.fromkeys(COLUMNS)
+            given |= dict.fromkeys([*COLUMNS, "roles"])
         self._answer(self._form.in_words(name), given)
 
     def _read(self) -> None:
@@ -173,7 +180,7 @@ class UploadExplorer(elements.Shown):
             self._found.value, notices = "", [(error, "error")]
         else:
             self._preamble = Preamble("ds", reading.code, reads_file=True)
-            notices = [(doubt, "warning") for doubt in reading.doubts]
+            notices = [(warning, "warning") for warning in reading.warnings]
             notices += [(offer, "info") for offer in fix_buttons.other_cohorts(reading.data)]
         facts = [] if self.data is None else fix_buttons.subject_facts(self.data)
         columns = list(dict.fromkeys([*facts, *self._columns]))
@@ -199,8 +206,10 @@ class UploadExplorer(elements.Shown):
         self._sketch.show(preview.sketch(feature))
         self._as_read.value = preview.rows_as_read(feature)
         self._found.value = elements.notice(preview.described(self._catalogue, feature))
-        if notes := data.attrs.get("notes"):
-            lines = "".join(map(elements.caption, notes.splitlines()))
+        roles, notes = recorded(data.attrs)
+        self._roles.fill(roles, self._given)
+        if notes:
+            lines = "".join(map(elements.caption, notes))
             self._found.value += elements.folded_text("What the reader decided", lines)
         self.data, self._go.disabled = data, False
 

@@ -161,7 +161,7 @@ def test_uploads_and_a_messy_workbook_to_a_report_by_clicks(
     for answer, about in zip(messy.ANSWERS, messy.ASKED_ABOUT, strict=True):
         expect(explorer.locator(".circxr-advice").first).to_contain_text(about)
         explorer.get_by_role("button", name=answer).click()
-    expect(explorer).to_contain_text("-99: It stands for no value")
+    expect(explorer).to_contain_text("; -99 stands for no value")
     expect(explorer).to_contain_text("8 subjects in 2 cohorts")
     assert_fits(explorer)
     button(explorer, "Explore").click()

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import circxr
-from circxr.cli.arguments import make_parser, reader_options
+from circxr.cli.arguments import make_parser, parse, reader_options
 from circxr.cli.wording import as_flag, show
 
 
@@ -54,7 +54,7 @@ def test_a_file_gives_the_numbers_of_the_library(run, samples, tmp_path):
     options = "--values cortisol -K 2 --covariates age --debias --variance between --seed 3"
     status, text, _ = run(samples / "long.csv", *options.split(), "--n-resamples", 99, "-o", out)
     assert status == 0
-    assert "subject 'subject', cohort 'group', time 'hour'" in text
+    assert re.search(r"group +factor +control, patient\n +age +covariate", text)
     cosinor = circxr.read_table(samples / "long.csv").cortisol.cosinor
     model = {"K": 2, "covariates": "age", "debias": True, "variance": "between"}
     tables = str(cosinor.summary(**model, rng=3, n_resamples=99)).partition("Notes")[0]
@@ -90,13 +90,13 @@ def test_one_failing_variable_spares_the_others(run, samples, tmp_path):
 
 def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
     path = tmp_path / "a.csv"
-    path.write_text((samples / "wide.csv").read_text().replace("14.17", "<0.5"))
+    path.write_text((samples / "wide.csv").read_text().replace("14.17", "<LOD"))
     status, _, error = run(path)
     assert status == 1
     assert "row 2, column '03:00'" in error
-    assert "--replace '<0.5' NUMBER" in error
-    assert run(path, "--replace", "<0.5", 0.25, "--n-resamples", 9)[0] == 0
-    assert run(path, "--missing", "<0.5", -999, "--where", "group", "control")[0] == 0
+    assert "--limit '<LOD' NUMBER" in error
+    assert "1 values below a limit" in run(path, "--limit", "<LOD", 0.5, "--n-resamples", 9)[1]
+    assert run(path, "--missing", "<LOD", -999, "--where", "group", "control")[0] == 0
 
 
 @pytest.mark.parametrize(
@@ -118,8 +118,8 @@ def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
         ("long.csv --table tests", "--output"),
         ("long.csv --colour", "unrecognized"),
         ("--subject id", "needs a FILE"),
-        ("matrix.csv", "--pattern"),
-        ("matrix.csv", "to go with a file of samples: pass --subjects FILE"),
+        ("subjects.csv", "--pattern"),
+        ("subjects.csv", "to go with a file of samples: pass --subjects FILE"),
         ("subjects.csv --subject subject", "no times"),
         ("file_per_subject/control_S01.csv --pooling none", "pass --pooling complete"),
         ("long.csv --pooling partial --debias", "--debias is for subjects fitted alone"),
@@ -147,6 +147,10 @@ def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, 
         ("dayfirst", False),
         ("rollover", True),
         ("cohort", False),
+        ("cohort", ["genotype", "age group"]),
+        ("roles", {"header part 1": "variable", "lane": "ignored"}),
+        ("limit", {"<LOD": "0.5"}),
+        ("events", True),
         ("time_unit", "12h_am"),
         ("missing", ["-999", "<0.5"]),
         ("ignore", ["Mean of all", "it's"]),
@@ -219,3 +223,8 @@ def test_a_workbook_that_cannot_be_written_is_one_message(tmp_path):
     )
     assert (done.stdout.count("a.xlsx could not be written"), done.stderr) == (3, "")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_cohort_may_stand_before_the_file(samples):
+    args = parse(["--cohort", "group", "sex", str(samples / "long.csv")])
+    assert (args.cohort, args.files) == (["group", "sex"], [str(samples / "long.csv")])

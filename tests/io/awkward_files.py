@@ -57,7 +57,7 @@ def gene_symbols_under_id():
     return Text([["ID", *HOURS], *([gene, *curve(group)] for gene, group in genes)])
 
 
-@case(Truth(TWO.rhythms, 1), cohort="column 1")
+@case(Truth(TWO.rhythms, 18), cohort="column 1")
 def groups_as_rows_of_replicates():
     head = [cell for hour in HOURS for cell in (f"ZT{hour}", "", "")]
     rows = [[name, *curve(g, np.repeat(HOURS, 3))] for name, g in (("WT", "a"), ("KO", "b"))]
@@ -111,7 +111,7 @@ def questions_under_the_names():
     )
 
 
-@case(TWO, tables="cohort", subject="Tier")
+@case(TWO)
 def tables_with_an_unknown_subject_column():
     rows = [[s, h, y(h, "a"), None, f"{s}k", h, y(h, "b")] for s in SUBJECTS for h in HOURS]
     names = ["Tier", "Zeit", "Wert"]
@@ -123,15 +123,12 @@ def days_joined_to_the_names_of_files():
     return {f"{s}D{day + 1}.csv": one_day("a", day, 20) for s in SUBJECTS for day in (0, 1)}
 
 
-@case(ONE, pattern=r"(?P<subject>\D*\d+).*")
+@case(ONE, roles={"file part 2": "replicate"})
 def second_files_numbered_by_the_system():
     return {f"{s}{copy}.csv": one_day() for s in SUBJECTS for copy in ("", " (2)")}
 
 
-@case(
-    Truth(TWO.rhythms, 3, period=20),
-    pattern=r"(?P<subject>\D*\d+)[\W_]*(?P<cohort>[^\W_]+).*",
-)
+@case(Truth(TWO.rhythms, 3, period=20))
 def a_file_for_each_visit_and_day():
     return {
         f"{s}_{visit}_day{day + 1}.csv": one_day(group, day, 20)
@@ -224,7 +221,7 @@ def rows_marked_for_exclusion():
     return long("id,hour,y,exclude", row)
 
 
-@case(TWO, cohort="Diet")
+@case(TWO)
 def groups_under_an_unusual_name():
     diets = (("chow", "a"), ("HFD", "b"))
     return Text(

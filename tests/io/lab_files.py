@@ -144,7 +144,7 @@ def coded_drug_with_actual_times():
     return Text([["volunteer", "caffeine", "time", "temp"], *body])
 
 
-@case(Truth(TWO.rhythms, 3), cohort="lighting")
+@case(Truth(TWO.rhythms, 3))
 def lighting_in_interleaved_rows():
     pairs = (("LD", "a"), ("DD", "b"))
     body = [[f"m{s}", h, light, y(h, g)] for h in HOURS for s in (1, 2, 3) for light, g in pairs]
@@ -249,7 +249,7 @@ def probes_under_id():
     return Text([["ID_REF", *(f"CT{h}" for h in HOURS)], *rows], "\t")
 
 
-@case(Truth(TWO.rhythms * 2, 1))
+@case(Truth(TWO.rhythms * 2, 12))
 def genes_with_replicate_columns():
     hours = np.repeat(HOURS, 2)
     head = [f"ZT{h:02}_rep{n % 2 + 1}" for n, h in enumerate(hours)]
@@ -357,13 +357,13 @@ def a_file_for_each_date():
     }
 
 
-@case(Truth(TWO.rhythms, 3), pattern="{subject}-{cohort}")
+@case(Truth(TWO.rhythms, 3), cohort="file part 2")
 def a_file_for_each_visit():
     visits = (("antes", "a"), ("después", "b"))
     return {f"P0{s}-{v}.txt": one_day(g) for s in (1, 2, 3) for v, g in visits}
 
 
-@case(TWO, pattern="{cohort}/{subject}")
+@case(TWO)
 def a_folder_for_each_group():
     return {f"{'wild' if g == 'a' else 'mutant'}/{s}.csv": one_day(g) for s, g in two_groups()}
 

@@ -114,16 +114,16 @@ def test_workbook_parquet_and_row_numbers(read, text):
 
 def test_other_code_pages_are_asked_for(read):
     data = LONG.replace("Zoë", "Ирина").encode("cp1251")
-    with pytest.raises(ValueError, match=r"row 5.*'Ирина': pass encoding='cp1251'"):
+    with pytest.raises(ValueError, match=r"row 5.*'Ирина' .*?: pass encoding='cp1251'"):
         read(data)
     assert read(data, encoding="cp1251").subject[1] == "Ирина"
 
 
-@pytest.mark.parametrize("cell", ["<0.5", "BLQ", "#DIV/0!", "inf", "12 ng", "1.2.3", "10³"])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "inf", "12 ng", "1.2.3", "10³"])
 @pytest.mark.parametrize(("text", "place"), [(LONG, "5, column 'value'"), (WIDE, "4, column '8'")])
 def test_a_bad_cell_is_named_with_the_way_out(read, text, place, cell):
     text = "Title\n\n" + text.replace("1200.25", cell)
-    with pytest.raises(ValueError, match=f"row {place}.*replace=.*missing=") as error:
+    with pytest.raises(ValueError, match=f"row {place}.*missing=.*replace=") as error:
         read(text)
     assert repr(cell) in str(error.value)
     assert read(text, replace={cell: 0.25}).value[0, 0, 1] == 0.25
@@ -137,8 +137,8 @@ def test_a_column_mostly_below_the_limit_is_not_dropped(read):
 
 def test_a_bad_cell_far_down_a_large_file(read):
     rows = "".join(f"a,{n},{n}.5\n" for n in range(300_000))
-    with pytest.raises(ValueError, match=r"row 300002, column 'y': '<0\.5'"):
-        read(f"id,hour,y\n{rows}a,300000,<0.5\n")
+    with pytest.raises(ValueError, match=r"row 300002, column 'y': 'lost'"):
+        read(f"id,hour,y\n{rows}a,300000,lost\n")
 
 
 def test_codes_for_missing(read):
@@ -246,17 +246,17 @@ def test_a_formula_without_a_result_is_not_a_missing_value(read, workbook):
 
 def test_too_large_a_dataset_is_refused_before_it_is_allocated():
     labels = np.arange(20_000).astype(str)
-    frame = pd.DataFrame({"subject": labels, "group": labels, "hour": 8.0, "y": 1.0})
+    frame = pd.DataFrame({"subject": labels, "gene": labels, "hour": 8.0, "y": 1.0})
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=r"3\.2 GB.*limit is 2 GB.*bin_width=.*max_size="):
-            from_dataframe(frame)
+            from_dataframe(frame, feature="gene")
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()
     with pytest.raises(ValueError, match="limit is 79 KB"):
-        from_dataframe(frame[:100], max_size="79 kB")
-    assert from_dataframe(frame[:100], max_size=80_000).y.nbytes == 80_000
+        from_dataframe(frame[:100], feature="gene", max_size="79 kB")
+    assert from_dataframe(frame[:100], feature="gene", max_size=80_000).y.nbytes == 80_000
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, zipped])

@@ -115,7 +115,7 @@ def test_usual_names_are_found_and_recorded(read, subject, time, cohort):
 )
 def test_ambiguity_lists_the_columns_and_the_argument(read, header, message):
     with pytest.raises(ValueError, match=message) as error:
-        read(f"{header}\n1,4,8,5\n1,4,20,6\n")
+        read(f"{header}\n1,4,8,5\n1,4,20,6\n2,4,8,7\n2,5,21,9\n")
     assert all(repr(name) in str(error.value) for name in header.split(","))
 
 
@@ -187,7 +187,7 @@ LONG_BY_ANALYTE = "id,time,{},y\n" + "".join(
 def test_a_column_of_analytes_gives_a_dimension(read):
     ds = read(LONG_BY_ANALYTE.format("analyte"))
     assert ds.y.sel(feature="q", subject="b").values.tolist() == [1, 9, 17, 21]
-    with pytest.warns(UserWarning, match="differ in column 'what'.*feature="):
+    with pytest.raises(ValueError, match=r"differ in 'what'.*feature="):
         read(LONG_BY_ANALYTE.format("what"))
     xr.testing.assert_equal(read(LONG_BY_ANALYTE.format("what"), feature="what"), ds)
 
@@ -264,7 +264,7 @@ def test_files_are_named_by_their_folder_if_need_be(tmp_path):
 
 def test_files_that_reuse_subject_labels_warn():
     files = [io.StringIO(f"id,time,y\na,8,{y}\na,20,2\n") for y in (1, 3)]
-    with pytest.warns(UserWarning, match="their file or sheet"):
+    with pytest.warns(UserWarning, match="differ in 'file'"):
         read_table(files)
 
 

@@ -69,12 +69,12 @@ def test_ignore_takes_columns_subjects_and_files(read, tmp_path):
 
 
 def test_files_of_several_subjects_may_be_cohorts(tmp_path):
-    for name, labels in (("control", "ab"), ("patient", "cd")):
+    for name, labels in (("north", "ab"), ("south", "cd")):
         rows = "".join(f"{label},8,1\n{label},20,2\n" for label in labels)
         (tmp_path / f"{name}.csv").write_text("id,time,y\n" + rows)
-    with pytest.warns(UserWarning, match="tables='cohort'"):
+    with pytest.warns(UserWarning, match=r"cohort=\['file'\]"):
         read_table(tmp_path)
-    assert read_table(tmp_path, tables="cohort").cohort.values.tolist() == ["control", "patient"]
+    assert read_table(tmp_path, tables="cohort").cohort.values.tolist() == ["north", "south"]
     assert read_table(tmp_path, tables="same").sizes == {"subject": 4, "time": 2}
 
 
@@ -121,7 +121,7 @@ def test_columns_that_divide_no_profiles_are_quiet(read, column, level):
 
 
 def test_stages_of_one_recording_warn(read):
-    with pytest.warns(UserWarning, match="differ in column 'light'"):
+    with pytest.warns(UserWarning, match="differ in 'light'"):
         read(long_table("light", lambda hour: "LD" if hour < 36 else "DD"))
 
 

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -159,11 +160,21 @@ def test_mouse_liver_is_features_by_time(real_data):
         assert_allclose(ds.value.sel(feature=gene)[0], list(map(float, values)))
 
 
-def test_the_pattern_offered_for_a_matrix_reads_it(real_data):
+def test_the_names_of_a_matrix_need_no_pattern(real_data):
     path = real_data / "studies/trf_gse129843_wide.csv"
-    with pytest.raises(ValueError, match="'RF536' is a subject") as error:
-        read_table(path)
-    assert read_table(path, **error.value.fixes[0].apply({})).value.count() == 1145 * 125
+    xr.testing.assert_equal(
+        read_table(path), read_table(path, pattern="{subject}.{cohort}.T{time}")
+    )
+
+
+def test_a_count_matrix_is_one_animal_a_column(real_data):
+    path = real_data / "studies/liver_gse108688_counts.csv.gz"
+    ds, frame = read_table(path), pd.read_csv(path, index_col=0)
+    assert ds.value.dims == ("feature", "subject")
+    assert_allclose(ds.value, frame)
+    diets, times, _ = zip(*(name.split("_") for name in frame), strict=True)
+    assert ds.cohort.values.tolist() == list(diets)
+    assert ds.time.values.tolist() == [int(time[2:]) for time in times]
 
 
 def test_card_and_psykose(real_data):

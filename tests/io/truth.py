@@ -17,12 +17,11 @@ class Truth:
     def matches(self, ds):
         found = rhythms(ds, self.period)
         wanted = [a * np.exp(2j * np.pi * peak / self.period) for a, peak in self.rhythms]
-        if [len(waves) for waves in found] != [self.n_subjects] * len(wanted):
+        if [n for n, _ in found] != [self.n_subjects] * len(wanted):
             return False
         # Within 8% of the amplitude, which is also 20 minutes of a 24-hour phase.
-        means = [np.mean(waves) for waves in found]
-        orders = (wanted, wanted[::-1])
-        return any(np.allclose(means, order, rtol=0.08, atol=0) for order in orders)
+        means = [mean for _, mean in found]
+        return any(np.allclose(means, order, rtol=0.08, atol=0) for order in (wanted, wanted[::-1]))
 
 
 ONE = Truth(((2, 15),))
@@ -30,16 +29,21 @@ TWO = Truth(((2, 15), (1, 3)))
 
 
 def rhythms(ds, period):
-    """For each variable, cohort and feature, each subject's rhythm as a complex number."""
+    """For each variable, cohort and feature, its subjects and their rhythm as a complex number."""
     found = []
     for array in ds.values():
-        values, times = (
-            a.transpose(..., "subject", ds.time.dims[-1]) for a in xr.broadcast(array, ds.time)
-        )
-        shape = (-1, *values.shape[-2:])
-        for group in zip(values.values.reshape(shape), times.values.reshape(shape), strict=True):
-            series = [(t[~np.isnan(y)], y[~np.isnan(y)]) for y, t in zip(*group, strict=True)]
-            found.append([wave(t, y, period) for t, y in series if len(y)])
+        for cohort in dict.fromkeys(ds.cohort.values) if "cohort" in ds.coords else [None]:
+            own = array if cohort is None else array.where(array.cohort == cohort, drop=True)
+            for position in range(own.sizes.get("feature", 1)):
+                one = own.isel(feature=position, missing_dims="ignore")
+                y, t = (a.transpose("subject", ...).values for a in xr.broadcast(one, one.time))
+                pairs = zip(y.reshape(len(y), -1), t.reshape(len(y), -1), strict=True)
+                series = [
+                    (t[~np.isnan(y)], y[~np.isnan(y)]) for y, t in pairs if np.isfinite(y).any()
+                ]
+                once = all(len(set(t)) == 1 for t, _ in series)  # then only all together have one
+                fitted = [tuple(map(np.concatenate, zip(*series, strict=True)))] if once else series
+                found.append((len(series), np.mean([wave(t, y, period) for t, y in fitted])))
     return found
 
 

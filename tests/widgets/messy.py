@@ -12,12 +12,15 @@ VISITS = ("before", "after")
 ODD_CELLS = {
     (0, 0, 2): (-999, np.nan),
     (1, 0, 7): ("n.d.", np.nan),
-    (0, 2, 7): ("<1.0", 0.5),
+    (0, 2, 7): ("<1.0", 1.0),
     (1, 4, 1): (-99, np.nan),
 }
-NO_VALUE = "It stands for no value"
-ASKED_ABOUT = ("'visit'", "'n.d.' is not", "'<1.0' is not", "value -999", "value -99,")
-ANSWERS = ("They are conditions", NO_VALUE, "Use half the limit", NO_VALUE, NO_VALUE)
+ASKED_ABOUT = ("'n.d.' is not", "value -999", "value -99,")
+ANSWERS = (
+    "'visit' holds conditions or groups to compare; 'n.d.' was not measured",
+    "-999 stands for no value",
+    "-99 stands for no value",
+)
 
 
 def truth():

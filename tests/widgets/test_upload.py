@@ -65,7 +65,7 @@ def test_a_messy_workbook_by_clicks_alone_to_a_report_whose_code_runs(tmp_path):
         press(upload, answer)
     assert "is kept" not in text(upload)
     np.testing.assert_array_equal(upload.data["cortisol"], messy.truth())
-    assert "<1.0: Use half the limit, 0.5" in text(upload)
+    assert "was not measured; -999 stands for no value" in text(upload)
     press(upload, "Explore")
     press(upload, "Save report")
     page = (tmp_path / "circxr-report.html").read_text(encoding="utf-8")
@@ -78,16 +78,40 @@ def test_codes_and_limits_can_be_typed(tmp_path):
     upload = send(upload_explorer(), messy.write(tmp_path / "messy.xlsx"))
     inputs = upload._form.inputs
     inputs["cohort"].label = "visit"
+    press(upload, "'n.d.' is below a limit")
+    assert "Type the number first" in text(upload)
+    beside(upload, "'n.d.' is below a limit").value = "0,5"
+    press(upload, "'n.d.' is below a limit")
+    assert upload.data.cortisol.sel(cohort="after", subject="P0", time=21) == 0.5
+    press(upload, "Undo")
     inputs["missing"].value = "-999,n.d., -99"
     inputs["replace"].value = "<1.0"
     assert "Write '<1.0' as the cell" in text(upload)
-    inputs["replace"].value = ""
-    press(upload, "It stands for a number")
-    assert "Type the number first" in text(upload)
-    beside(upload, "It stands for a number").value = "0,5"
-    press(upload, "It stands for a number")
-    assert inputs["replace"].value == "<1.0 = 0.5"
+    inputs["replace"].value = "<1.0 = 1"
     np.testing.assert_array_equal(upload.data["cortisol"], messy.truth())
+    assert "cortisol_censored" not in upload.data
+
+
+def test_a_role_is_mended_with_one_click(tmp_path):
+    upload = send(upload_explorer(), messy.write(tmp_path / "messy.xlsx"))
+    press(upload, messy.ANSWERS[0])
+
+    def choose(column, role):
+        upload._roles.inputs[column].value = role
+        return {name: choice.value for name, choice in upload._roles.inputs.items()}
+
+    assert choose("sex", "factor") == {
+        "id": "subject",
+        "sex": "factor",
+        "visit": "factor",
+        "time": "time",
+        "cortisol": "value",
+    }
+    assert upload.data.cohort.values.tolist() == ["before, F", "after, F", "before, M", "after, M"]
+    assert choose("sex", "ignored")["sex"] == "ignored"
+    assert (upload.data.sizes["cohort"], "sex" in upload.data) == (2, False)
+    assert choose("sex", "cluster")["visit"] == "factor"
+    assert upload.data.cluster == "sex"
 
 
 def test_several_files_and_a_subject_sheet(tmp_path):
@@ -107,10 +131,8 @@ def test_several_files_and_a_subject_sheet(tmp_path):
 
 
 @pytest.mark.parametrize("by_sheet", [False, True])
-def test_a_matrix_needs_a_pattern_or_a_sample_sheet(by_sheet):
+def test_a_matrix_takes_a_pattern_or_a_sample_sheet(by_sheet):
     upload = send(upload_explorer(), "matrix.csv")
-    assert buttons(upload)["Explore"].disabled
-    assert "Sample sheet" in text(upload._questions)
     if by_sheet:
         names = pd.read_csv(SAMPLES / "matrix.csv", index_col=0).columns.to_series()
         sheet = names.str.extract(r"(?P<subject>.*)_(?P<cohort>.*)_ZT(?P<time>.*)")
@@ -136,7 +158,8 @@ def test_the_preview_speaks_of_the_columns_as_the_file_has_them():
 
 
 def test_a_table_of_subjects_alone_is_sent_to_its_button():
-    upload = send(upload_explorer(), "matrix.csv")
+    upload = send(upload_explorer(), "subjects.csv")
+    assert "Sample sheet" in text(upload._questions)
     assert "It holds facts about subjects" not in buttons(upload)
     assert "add this one as Subject sheet" in text(upload._questions)
 

@@ -1,1 +1,1 @@
-"""Samples to a Dataset, with every column accounted for."""
+"""The columns of the long table to a Dataset, as their roles say."""

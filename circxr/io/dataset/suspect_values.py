@@ -50,6 +50,6 @@ def _has_sentinel(name: Hashable, values: np.ndarray, options: Options, notes: N
     low = np.fmin.reduce(values, axis=None)
     if low not in (-99, -999, -9999, -99999) or ((values > low) & (values < low / 2)).any():
         return False
-    fix = Fix("It stands for no value", {"missing": [*options.missing, int(low)]})
+    fix = Fix(f"{low:g} stands for no value", {"missing": [*options.missing, int(low)]})
     notes.warn(f"{name!r} has the value {low:g}, which is kept.", [fix])
     return True

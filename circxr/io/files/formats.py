@@ -34,18 +34,24 @@ _FRAMES: dict[bytes, Callable[..., list[Table]]] = {
 }
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _BLOCK = 1 << 22  # bytes unpacked between two looks at the limits
+_WORK_OF_TABLE, _WORK_OF_COLUMN = 10_000, 200  # each takes as long to set up as so many cells
 _MOST_WRAPPINGS = 2  # a zip archive of gzip files
 
 
 def read_tables(source: Any, options: Options, notes: Notes) -> list[Table]:
     """Every table in ``source``."""
     if isinstance(source, pd.DataFrame):
-        return [frames.from_frame(source, "The DataFrame")]
-    return [t for file in contents(source, options, notes) for t in _read(file, options, notes)]
+        tables = [frames.from_frame(source, "The DataFrame")]
+    else:
+        files = contents(source, options, notes)
+        tables = [table for file in files for table in _read(file, options, notes)]
+    notes.work += sum(_WORK_OF_TABLE + (_WORK_OF_COLUMN + len(t)) * len(t.columns) for t in tables)
+    return tables
 
 
 def _read(file: Content, options: Options, notes: Notes, depth: int = 0) -> list[Table]:
     data, origin = file.data, file.origin
+    notes.work += len(data) // 8
     if isinstance(data, str):
         data, options = data.encode(), dataclasses.replace(options, encoding="utf-8")
     if depth > _MOST_WRAPPINGS:

@@ -40,6 +40,21 @@ def stem(path: str) -> str:
     return as_text(_SUFFIXES.sub("", PurePath(path).name))
 
 
+def rereadable(source: Any) -> Any:
+    """The source with each pipe read into memory, and each iterator into a list."""
+    if isinstance(source, list | tuple | Iterator) and not hasattr(source, "read"):
+        return [rereadable(item) for item in source]
+    if isinstance(source, str | os.PathLike) and os.path.exists(source) and Path(source).is_fifo():
+        content: bytes | str = Path(source).read_bytes()
+    elif hasattr(source, "read") and not getattr(source, "seekable", bool)():
+        content = _content(source, "The file")
+    else:
+        return source
+    copy: Any = io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
+    copy.name = getattr(source, "name", source if isinstance(source, str) else "")
+    return copy
+
+
 def contents(source: Any, options: Options, notes: Notes) -> Iterator[Content]:
     """The files of ``source``, one at a time."""
     files = _without_locks(_files(source, options, notes), notes)

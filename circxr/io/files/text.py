@@ -110,7 +110,7 @@ def _text_columns(
     titles: Sequence[str], samples: list[tuple[str, ...]], decimal: str | None, options: Options
 ) -> dict[int, object]:
     """The dtype of each column whose cells must be kept as they are written."""
-    labels = {name_key(name) for name in (options.subject, options.cohort, options.feature) if name}
+    labels = {name_key(name) for name in options.named if name not in (options.time, options.day)}
     mark = decimal if decimal in (",", "?") else "."
     # Leading zeros may be part of a label.
     plain = re.compile(rf"[-+]?(?!0\d)\d*[{mark}]?\d*(?:[eE][-+]?\d+)?")
@@ -150,6 +150,8 @@ def _delimiter(lines: list[str]) -> str:
     present = [mark for mark in "\t;,|" if 3 * sum(mark in line for line in lines) > len(lines)]
     if len(present) == 1:
         return present[0]
+    if not present and all(is_datum(line.strip()) for line in lines[1:]):
+        return "\t"  # one column, though a space may part a date from its time
     return max(present or "\t;,| ", key=score)
 
 

@@ -1,1 +1,1 @@
-"""What the rows and columns of a table stand for, brought to one row a sample."""
+"""Tables of any layout to one long table, in which headers and names are columns too."""

@@ -1,27 +1,33 @@
-"""Which column holds the subject, the cohort, the time and the day."""
+"""The columns that are named as the subject, the time and the like, by the caller or the file."""
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Fix
 from circxr.io.notes import quoted
-from circxr.io.options import Name, Options
+from circxr.io.options import EACH, Name, Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import is_missing, is_number, share
 from circxr.io.tables.spelling import is_datum, is_stamp, is_time, parse_day, split_stamp
 from circxr.io.tables.table import Column, Table, name_key
 
+# The names of the columns that the long table makes of headers, titles and parts of names.
+_DERIVED = re.compile(rf"{EACH}|header|heading \d|table|sheet|file|file day|folder|.+ part \d+")
+_MOST_PLANNED_TIMES = 24  # a column with more numbers than this was measured
+
 
 def free_columns(table: Table, options: Options) -> list[Column]:
-    """The columns to which the caller gave no role."""
+    """The file's own columns to which neither the caller nor the layout gave a role."""
     given = (
         *options.named,
+        *options.roles,
         *(options.values or ()),
         *([str(options.start)] if options.start else ()),
     )
-    taken = {id(column) for name in given for column in table.search(name)}
-    return [column for column in table.columns if id(column) not in taken]
+    taken = {column for name in given for column in table.search(name)}
+    return [c for c in table.columns if c.is_named and not (c in taken or c.role or c.implied)]
 
 
 def named(columns: list[Column], tiers: names.Tiers) -> list[Column]:
@@ -44,8 +50,21 @@ def _only(table: Table, found: list[Column], role: str) -> Column | None:
     return found[0] if found else None
 
 
-def _given(table: Table, name: Name, role: str) -> Column | None:
-    return table.find(name, role) if isinstance(name, str) else None
+def _given(table: Table, name: Name, role: str, options: Options) -> Column | None:
+    """None also for a column that the long table may yet gain from a header or a name."""
+    if not isinstance(name, str):
+        return None
+    later = _DERIVED.fullmatch(name) or name in (*options.fields, *table.columns[-1].tags)
+    return None if later and not table.search(name) else table.find(name, role)
+
+
+def distinct_groupings(found: list[Column]) -> list[Column]:
+    """Of columns that sort the rows alike, such as a code and a name, the first."""
+    kept: list[Column] = []
+    for column in found:
+        if not any(np.array_equal(column.distinct[0], other.distinct[0]) for other in kept):
+            kept.append(column)
+    return kept
 
 
 def _texts(column: Column) -> list[str]:
@@ -53,24 +72,26 @@ def _texts(column: Column) -> list[str]:
 
 
 def find_subject(table: Table, options: Options) -> Column | None:
+    if found := [column for column in table.columns if column.role == "subject"]:
+        return found[0]
     if options.subject is not None:
-        return _given(table, options.subject, "subject")
+        return _given(table, options.subject, "subject", options)
     found = named(free_columns(table, options), names.SUBJECT)
     if len(found) > 1:  # beside a subject column, an ID that never repeats numbers the rows
         found = [c for c in found if name_key(c.name) != "id" or not c.cells.is_unique] or found
-    return _only(table, found, "subject")
+    return _only(table, distinct_groupings(found) if found[1:] else found, "subject")
 
 
-def find_cohort(table: Table, options: Options) -> Column | None:
+def find_factors(table: Table, options: Options) -> list[Column]:
     if options.cohort is not None:
-        return _given(table, options.cohort, "cohort")
-    return _only(table, named(free_columns(table, options), names.COHORT), "cohort")
+        return [column for name in options.cohort or () for column in table.search(name)]
+    return named(free_columns(table, options), names.COHORT)
 
 
 def find_feature(table: Table, options: Options) -> Column | None:
     """In a long table, the column that says what each row measured."""
     if options.feature is not None:
-        return _given(table, options.feature, "feature")
+        return _given(table, options.feature, "feature", options)
     found = named(free_columns(table, options), names.FEATURE)
     found = [c for c in found if share(c, is_number) < 0.5 and len(c.distinct[1]) > 2]
     if len(found) > 1 and len({len(column.texts) for column in found}) == 1:
@@ -89,7 +110,7 @@ def _has_clock(column: Column) -> bool:
 
 def find_time(table: Table, options: Options) -> Column | None:
     if options.time is not None:
-        return table.find(options.time, "time")
+        return _given(table, options.time, "time", options)
     # Spelt so, they are a heart rate and the threshold cycle of a PCR.
     free = [c for c in free_columns(table, options) if not re.match(r"HR$|Ct\b", c.name)]
     usual = named(free, names.TIME[:1])
@@ -109,6 +130,13 @@ def find_time(table: Table, options: Options) -> Column | None:
         # A time that each subject has only once, such as that of waking, is a fact about them.
         found = [column for column in found if varies_within(column, subject)] or found
     return _only(table, found, "time")
+
+
+def has_sure_time(table: Table, options: Options) -> bool:
+    """False too of a "CT" or "hr" that is rather a threshold cycle or a pulse."""
+    time = find_time(table, options)
+    unsure = time and not options.time and names.role_key(time.name) in ("hr", "ct")
+    return time is not None and not (unsure and len(set(time.sample())) > _MOST_PLANNED_TIMES)
 
 
 def varies_within(column: Column, subject: Column) -> bool:
@@ -132,7 +160,7 @@ def holds_times(column: Column) -> bool:
 
 def find_day(table: Table, time: Column | None, options: Options) -> Column | None:
     if options.day is not None:
-        return _given(table, options.day, "day")
+        return _given(table, options.day, "day", options)
     free = [column for column in free_columns(table, options) if column is not time]
     usable = [c for c in _named_any(free) if _holds_days(c)]
     if not usable and time is not None and share(time, is_stamp) < 0.5:

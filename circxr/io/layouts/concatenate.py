@@ -1,4 +1,4 @@
-"""The samples of several tables as one."""
+"""Several long tables as one."""
 
 import dataclasses
 
@@ -6,55 +6,69 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts.samples import SampleRows
+from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes, quoted
-from circxr.io.tables.names import unit_in_name
+from circxr.io.options import Options
+from circxr.io.tables import names
 from circxr.io.tables.table import Column, Places, as_series
 
+_KEYS = {"subject": names.SUBJECT, "time": names.TIME, "day": names.DAY, "factor": names.COHORT}
 
-def concatenate(parts: list[SampleRows], notes: Notes) -> SampleRows:
+
+def concatenate(parts: list[Long], options: Options, notes: Notes) -> Long:
     first = parts[0]
-    for part in parts[1:]:
-        _check_alike(first, part)
-    sizes = [len(part.places.rows) for part in parts]
-    source = np.repeat(np.arange(len(parts), dtype=np.int32), sizes)
+    if len(parts) == 1:
+        return first
+    keyed = [_keyed(part) for part in parts]
+    of_variables = options.tables == "variable"
+    for part, own in zip(parts[1:], keyed[1:], strict=True):
+        _check_alike(first, part, keyed[0], own, of_variables)
+    sizes = list(map(len, parts))
     origins = tuple(part.table.origin for part in parts)
-    places = Places(np.concatenate([part.places.rows for part in parts]), origins, source)
-
-    def by_name(groups: list[list[Column]]) -> list[Column]:
-        keyed = [{column.name.casefold(): column for column in group} for group in groups]
-        for origin, group, found in zip(origins, groups, keyed, strict=True):
-            if len(found) < len(group):
-                raise AdviceError("It has two columns of one name.", [Fix("Rename one")], origin)
-        result = []
-        for key in dict.fromkeys(key for found in keyed for key in found):
-            result.append(_joined([found.get(key) for found in keyed], sizes, places, first))
-            lacking = [o for o, found in zip(origins, keyed, strict=True) if key not in found]
-            if lacking and not first.features_are_variables:
-                notes.warn(f"Column {result[-1].name!r} is absent from {'; '.join(lacking[:3])}.")
-        return result
-
+    rows = np.concatenate([part.table.places.rows for part in parts])
+    places = Places(rows, origins, np.repeat(np.arange(len(parts), dtype=np.int32), sizes))
+    columns = []
+    for key in dict.fromkeys(key for own in keyed for key in own):
+        columns.append(_joined([own.get(key) for own in keyed], sizes, places, of_variables))
+        lacking = [origin for origin, own in zip(origins, keyed, strict=True) if key not in own]
+        if lacking and not of_variables and columns[-1].source == "column":
+            notes.warn(f"Column {columns[-1].name!r} is absent from {'; '.join(lacking[:3])}.")
     return dataclasses.replace(
         first,
-        roles={r: _joined([p.roles[r] for p in parts], sizes, places, first) for r in first.roles},
-        values=by_name([part.values for part in parts]),
-        others=by_name([part.others for part in parts]),
+        table=dataclasses.replace(first.table, columns=columns, places=places),
+        matrix=first.matrix and [column for part in parts for column in part.matrix or ()],
+        units={name: unit for part in parts for name, unit in part.units.items()},
     )
 
 
+def _keyed(part: Long) -> dict[str, Column]:
+    """Columns match by name. "ID" also matches "subject", if each is alone in its table."""
+
+    def kind(column: Column) -> str:
+        usual = (role for role, tiers in _KEYS.items() if names.is_named(column.name, tiers))
+        return column.implied or next(usual, "")
+
+    kinds = list(map(kind, part.columns))
+    keyed = {
+        f"\0{own}" if own in _KEYS and kinds.count(own) == 1 else column.name.casefold(): column
+        for column, own in zip(part.columns, kinds, strict=True)
+    }
+    if len(keyed) < len(kinds):
+        raise AdviceError("It has two columns of one name.", [Fix("Rename one")], part.table.origin)
+    return keyed
+
+
 def _joined(
-    pieces: list[Column | None], sizes: list[int], places: Places, first: SampleRows
+    pieces: list[Column | None], sizes: list[int], places: Places, of_variables: bool
 ) -> Column:
     found = [piece for piece in pieces if piece is not None]
-    if len(units := {piece.unit for piece in found} - {""}) > 1:
-        if not first.features_are_variables:
-            cause = f"Column {found[0].name!r} is in {quoted(sorted(units))} in different tables."
-            raise AdviceError(cause, [Fix("Convert it to one unit")])
-        found[0] = dataclasses.replace(found[0], unit="")
-    cells = [
-        as_series(np.full(size, np.nan)) if piece is None else piece.cells
-        for piece, size in zip(pieces, sizes, strict=True)
-    ]
+    if len(units := {piece.unit for piece in found} - {""}) > 1 and not of_variables:
+        cause = f"Column {found[0].name!r} is in {quoted(sorted(units))} in different tables."
+        raise AdviceError(cause, [Fix("Convert it to one unit")])
+    cells, sides = [], []
+    for piece, size in zip(pieces, sizes, strict=True):
+        cells.append(as_series(np.full(size, np.nan)) if piece is None else piece.cells)
+        sides.append(np.zeros(size, np.int8) if not piece or piece.sides is None else piece.sides)
     if len({str(c.dtype) for c in cells}) > 1 and any(c.dtype.kind not in "iuf" for c in cells):
         cells = [c.astype(object) for c in cells]
     marks = {piece.decimal for piece in found} - {None}
@@ -62,27 +76,31 @@ def _joined(
         found[0],
         cells=pd.concat(cells, ignore_index=True),
         places=places,
+        unit=found[0].unit if len(units) < 2 else "",
         decimal="?" if len(marks) > 1 else next(iter(marks), None),
+        sides=np.concatenate(sides) if any(map(np.any, sides)) else None,
     )
 
 
-def _check_alike(first: SampleRows, part: SampleRows) -> None:
+def _check_alike(
+    first: Long, part: Long, a: dict[str, Column], b: dict[str, Column], of_variables: bool
+) -> None:
     one, other = first.table.origin, part.table.origin
     fixes = [Fix("Give them the same columns, or read them one by one")]
     if first.table.sheet != part.table.sheet:
         sheets = Blank("NAME", choices=(first.table.sheet, part.table.sheet))
         fixes.append(Fix("Read one sheet", {"sheet": sheets}))
-    if odd := sorted(first.roles.keys() ^ part.roles.keys()):
-        raise AdviceError(f"Only one of {one} and {other} has a {odd[0]} column.", fixes)
-    a, b = ({c.name.casefold() for c in (*p.values, *p.others)} for p in (first, part))
-    if a != b and (a.isdisjoint(b) or (a - b and b - a)) and not first.features_are_variables:
-        if "feature" not in first.roles:
-            fixes.append(Fix("They hold different variables", {"tables": "variable"}))
-        cause = (
-            f"{one} has {quoted(sorted(a - b), 5)} where {other} has {quoted(sorted(b - a), 5)}."
+    if not np.array_equal(*(own.features.get("feature", []) for own in (first, part))):
+        raise AdviceError(f"{one} and {other} do not list the same features.", fixes[1:] or fixes)
+    ours, theirs = (
+        [c.name for key, c in own.items() if key not in rest and c.source in ("column", "cells")]
+        for own, rest in ((a, b), (b, a))
+    )
+    if ours and theirs and not of_variables:
+        fixes.insert(0, Fix("They hold different variables", {"tables": "variable"}))
+        raise AdviceError(
+            f"{one} has {quoted(ours, 5)} where {other} has {quoted(theirs, 5)}.", fixes
         )
-        raise AdviceError(cause, fixes)
-    if "time" in first.roles:
-        units = {unit_in_name(p.roles["time"].name) or "h" for p in (first, part)}
-        if len(units) > 1:
-            raise AdviceError(f"{one} and {other} give their times in different units.", fixes)
+    times = [own["\0time"].name for own in (a, b) if "\0time" in own]
+    if len({names.unit_in_name(name) or "h" for name in times}) > 1:
+        raise AdviceError(f"{one} and {other} give their times in different units.", fixes)

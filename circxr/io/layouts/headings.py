@@ -1,11 +1,13 @@
 """What the header says of each column: a time, or a group that it stands under."""
 
-import dataclasses
 import re
 from collections import Counter
+from collections.abc import Iterable
+from itertools import accumulate
 from typing import NamedTuple
 
 from circxr._advice import AdviceError, Fix
+from circxr.io.layouts.long_table import header_field
 from circxr.io.notes import quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -18,7 +20,6 @@ _STEM_AND_TIME = re.compile(
     r"(.*?[^\W\d_])[\s_.@-]*?((?:(?<![a-z])(?:zt|ct|t|h))?\d[\d:.,]*\s*(?:h|hr|min|am|pm)?)", re.I
 )
 _TIME_AND_REPLICATE = re.compile(r"(.+?)(?:[_ -](?:r|rep|replicate)?[_ ]?\d\d?|[_ .-]?[a-f])", re.I)
-_REPLICATE = re.compile(r"(?:\w+:)?(?:y|r|rep|replicate|#)?[_ .]?\d\d?|[a-f]", re.I)
 
 
 class Heading(NamedTuple):
@@ -26,17 +27,11 @@ class Heading(NamedTuple):
 
     variable: str
     time: str
+    numbered: bool = False  # whether the name counts replicates of that time
 
 
 def time_headings(table: Table, options: Options) -> dict[Column, Heading]:
     """The columns that are named after a time."""
-    if options.pattern:
-        matches = {c: options.pattern.fullmatch(c.name) for c in table.columns}
-        return {
-            column: Heading(match.groupdict().get("variable", ""), match["time"])
-            for column, match in matches.items()
-            if match
-        }
     swaps = replacements("time", options)
     free = [column for column in table.columns if column.name not in options.named]
     titles = {
@@ -67,20 +62,16 @@ def time_headings(table: Table, options: Options) -> dict[Column, Heading]:
         if not dial or not all(halves[column] for column in spread):
             halves = dict.fromkeys(free, "")
         return {
-            column: Heading("", f"{t} {halves[column]}".strip()) for column, t in spread.items()
+            column: Heading("", f"{t} {halves[column]}".strip(), t != titles.get(column))
+            for column, t in spread.items()
         }
     split = {c: m for c, title in titles.items() if (m := _STEM_AND_TIME.fullmatch(title))}
     counts = Counter(match[1] for match in split.values())
     return {c: Heading(m[1], m[2]) for c, m in split.items() if counts[m[1]] > 2 and is_datum(m[2])}
 
 
-def is_replicate_name(name: str) -> bool:
-    """True of "2", "rep2", "Y2" and no name at all."""
-    return is_unnamed(name) or bool(_REPLICATE.fullmatch(name))
-
-
 def _names_no_variable(name: str) -> bool:
-    return is_replicate_name(name) or names.looks_like_subject(name)
+    return names.is_replicate_name(name) or names.looks_like_subject(name)
 
 
 def spanning_names(columns: list[Column]) -> dict[Column, str]:
@@ -107,32 +98,35 @@ def _over_unnamed(columns: list[Column], titles: dict[Column, str]) -> dict[Colu
     return spread if 2 * len(extended) > len(set(titles.values())) else titles
 
 
+def filled_right(texts: Iterable[str]) -> list[str]:
+    """Each text reaches to the right as far as the next one, as that of a merged cell does."""
+    return list(accumulate(texts, lambda last, text: text or last))
+
+
 def banners(columns: list[Column]) -> dict[Column, str]:
-    """The cell above each name, which reaches to the right as far as the next one."""
-    found, current = {}, ""
-    for column in columns:
-        tagged = [tag for label, tag in column.tags.items() if names.is_named(label, names.COHORT)]
-        found[column] = current = (tagged[0] if tagged else column.banner) or current
-    return found
+    """The cell above each name."""
+    return dict(zip(columns, filled_right(column.banner for column in columns), strict=True))
 
 
-def split_by_banner(table: Table, data: list[Column], titles: dict[Column, str]) -> list[Table]:
-    """A table for each title over the columns ``data``. All have the remaining columns."""
-    groups: dict[str, list[Column]] = {}
-    for column in data:
-        groups.setdefault(titles[column], []).append(column)
-    if "" in groups:
-        raise AdviceError(
-            f"{quoted(filter(None, groups), 5)} stand above the header, but none stands above "
-            f"{groups[''][0].name!r}, so it is unclear which columns each one covers.",
-            [Fix("Put each above its first column"), Fix("They mean nothing", {"tables": "same"})],
-            table.origin,
-        )
-    shared = table.without(data).columns
-    return [
-        dataclasses.replace(table, columns=[*shared, *own], title=title)
-        for title, own in groups.items()
-    ]
+def heading_fields(data: list[Column], options: Options) -> list[Column]:
+    """A column for each row of banners that sorts the columns ``data`` into groups."""
+    rows = [*zip(*(column.upper for column in data), strict=True), [c.banner for c in data]]
+    fields: list[Column] = []
+    for texts in map(filled_right, rows):
+        if not are_groups(dict(zip(data, texts, strict=True))):
+            continue
+        if not texts[0] and options.tables != "same":
+            raise AdviceError(
+                f"{quoted(filter(None, dict.fromkeys(texts)), 5)} stand above the header, but none "
+                f"stands above {data[0].name!r}, so it is unclear which columns each one covers.",
+                [
+                    Fix("Put each above its first column"),
+                    Fix("They mean nothing", {"tables": "same"}),
+                ],
+                data[0].places.origins[0],
+            )
+        fields.append(header_field(f"heading {len(fields) + 1}", texts, "table"))
+    return fields
 
 
 def are_groups(titles: dict[Column, str]) -> bool:

@@ -6,52 +6,30 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts import columns, time_parts
-from circxr.io.layouts.patterns import likely_patterns
-from circxr.io.layouts.samples import SampleRows, data_rows, distinct_roles, totals, value_name
+from circxr.io.layouts import columns, summaries
+from circxr.io.layouts.long_table import Long, value_name
 from circxr.io.notes import PATTERN, NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import holds_numbers, to_numbers
+from circxr.io.tables.measured import split_pressure
 from circxr.io.tables.spans import middles_of_spans
 from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeated
 
 
-def read_long(table: Table, options: Options, notes: Notes) -> SampleRows:
-    time = columns.find_time(table, options)
-    if time is None:
-        raise no_time(table)
-    roles = distinct_roles(
-        {
-            "subject": columns.find_subject(table, options),
-            "cohort": columns.find_cohort(table, options),
-            "time": time,
-            "day": columns.find_day(table, time, options),
-            "feature": columns.find_feature(table, options),
-        }
+def read_long(table: Table, options: Options, notes: Notes) -> Long:
+    subject, time = columns.find_subject(table, options), columns.find_time(table, options)
+    table = table.keep(summaries.data_rows(table, subject, time, options, notes))
+    return Long(
+        table.with_columns([c for own in table.columns for c in split_pressure(own)]), "long"
     )
-    roles |= time_parts.find_time_parts(
-        table.without(set(roles.values()) - {time, roles.get("subject")}), time, options
-    )
-    values = [table.find(name, "values") for name in options.values or ()]
-    if clash := [role for role, column in roles.items() if column in values]:
-        cause = f"Column {roles[clash[0]].name!r} is the {clash[0]}, so not a value."
-        raise AdviceError(cause, [Fix("Name another", {"values": table.any_column})], table.origin)
-    others = table.without([*roles.values(), *values]).columns
-    if not values:
-        time_parts.check_minutes(table, roles, others, notes)
-    recorded = {role: column.name for role, column in roles.items()}
-    samples = SampleRows(table, "long", roles, values, others, recorded)
-    keep = data_rows(table, roles, options, notes)
-    return samples if keep.all() else samples.take(np.flatnonzero(keep))
 
 
 def no_time(table: Table) -> NotAStudy:
     fixes = [
         *middles_of_spans("time", [column.name for column in table.columns]),
-        *likely_patterns(table),
         Fix("One column holds the times", {"time": table.any_column}),
-        Fix("The names hold them, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}),
         Fix("A sample sheet describes the columns", {"samples": Blank("FILE", "file")}),
+        Fix("The names hold them, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}),
         Fix(
             "The rows are equal steps, such as 1min, from a start such as 08:30",
             {"epoch": Blank("LENGTH"), "start": Blank("START")},
@@ -61,22 +39,27 @@ def no_time(table: Table) -> NotAStudy:
     return NotAStudy(f"No column is clearly the time. {table.listing}", fixes, table.origin)
 
 
-def read_stacked(table: Table, options: Options, notes: Notes) -> SampleRows:
+def read_stacked(table: Table, options: Options, notes: Notes) -> Long:
     """Times and values with no subject column: a new subject starts where time steps back."""
     if len(table.columns) != 2:
         cause = f"The stacked layout needs two columns, time and value. {table.listing}"
         raise NotAStudy(cause, [Fix("Have the layout recognised", {"layout": None})], table.origin)
-    table = table.keep(~totals(table, notes))
+    table = table.keep(~summaries.totals(table, notes))
     time, value = table.columns
-    roles = {"time": time}
-    if options.subject is not False and not options.rollover:
+    name = value.name if table.has_header and not options.values else value_name(options)
+    own = [
+        dataclasses.replace(time, implied="time", source="cells"),
+        dataclasses.replace(value, implied="value", source="cells", name=name),
+    ]
+    if options.subject is None and not options.rollover:
         number = np.concatenate([[0], np.cumsum(np.diff(_sort_keys(time, options)) < 0)])
         if number[-1]:
             prefix = f"{table.sheet}_" if table.sheet else ""
             labels = [f"{prefix}{n + 1}" for n in range(number[-1] + 1)]
-            roles["subject"] = repeated("subject", labels, number, table.places)
-    name = value.name if table.has_header and not options.values else value_name(options)
-    return SampleRows(table, "stacked", roles, [dataclasses.replace(value, name=name)])
+            own.append(
+                repeated("run", labels, number, table.places, source="count", implied="subject")
+            )
+    return Long(table.with_columns(own), "stacked")
 
 
 def _sort_keys(time: Column, options: Options) -> np.ndarray:
@@ -87,14 +70,11 @@ def _sort_keys(time: Column, options: Options) -> np.ndarray:
     return np.where(time.distinct[0] == time.distinct[0][0], 0, 1)
 
 
-def read_subjects(table: Table, options: Options, notes: Notes) -> SampleRows:
+def read_subjects(table: Table, options: Options, notes: Notes) -> Long:
     """Facts about subjects, with no times."""
-    table = table.keep(~totals(table, notes))
-    subject = columns.find_subject(table, options) or table.columns[0]
-    others = table.without([subject]).columns
-    return SampleRows(
-        table, "subjects", {"subject": subject}, [], others, {"subject": subject.name}
-    )
+    table = table.keep(~summaries.totals(table, notes))
+    (columns.find_subject(table, options) or table.columns[0]).implied = "subject"
+    return Long(table, "subjects")
 
 
 def with_epochs(table: Table, first_row: int, options: Options) -> Table:
@@ -111,8 +91,8 @@ def with_epochs(table: Table, first_row: int, options: Options) -> Table:
     if (time := columns.find_time(table, options)) is not None:
         fixes = [Fix("Use it", {"epoch": None}), options.ignoring("Do without it", time.name)]
         raise AdviceError(f"It has a time column, {time.name!r}, and epochs.", fixes, table.origin)
-    finders = (columns.find_subject, columns.find_cohort, columns.find_feature)
-    keys = [column.distinct[0] for find in finders if (column := find(table, options))]
+    labels = (columns.find_subject(table, options), columns.find_feature(table, options))
+    keys = [c.distinct[0] for c in (*labels, *columns.find_factors(table, options)) if c]
     # With no labels, an empty line is an epoch with no value.
     steps = table.places.rows - first_row
     if keys:

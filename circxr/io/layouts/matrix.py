@@ -1,4 +1,4 @@
-"""A matrix of features by samples, described by a sample sheet or by its column names."""
+"""A matrix of features by samples, described by a sample sheet or by its header."""
 
 import dataclasses
 from collections import Counter
@@ -7,15 +7,15 @@ import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import tokens
+from circxr.io.layouts import headings, name_parts, summaries
 from circxr.io.layouts.columns import holds_times
-from circxr.io.layouts.long import read_long
-from circxr.io.layouts.samples import SampleRows, nothing_left, pattern_hint, totals
+from circxr.io.layouts.long_table import Long, header_field, pattern_fields
 from circxr.io.notes import PATTERN, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
-from circxr.io.tables.cells import MISSING, parse_numbers, to_labels, to_numbers
-from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed, repeated
-from circxr.io.tables.tidy import drop_ignored, select_rows, tidy
+from circxr.io.tables.cells import MISSING, parse_numbers, replace_cells, to_labels
+from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed
+from circxr.io.tables.tidy import replacements
 
 _DESCRIBE = [
     Fix(
@@ -25,87 +25,62 @@ _DESCRIBE = [
 ]
 
 
-def is_matrix(tables: list[Table], options: Options) -> bool:
-    if options.layout is not None:
-        return options.layout == "matrix"
-    if options.pattern:
-        return {"time", "subject"}.issubset(options.fields)
-    return len(tables) == 1 and bool(_header_rows(tables[0]))
-
-
-def _header_rows(table: Table) -> dict[str, list[str]]:
-    """The rows of a header in which one gives each column's time, and another says more."""
-    rest = table.columns[1:]
+def has_row_of_times(table: Table) -> bool:
+    """Whether one of several rows of the header gives each column's time."""
+    corner, rest = table.columns[0], table.columns[1:]
     if not rest or not rest[-1].tags or any(names.is_role(column.name) for column in rest[:-1]):
-        return {}
-    rows = {table.columns[0].name: [column.name for column in rest]}
-    rows |= {label: [column.tags.get(label, "") for column in rest] for label in rest[-1].tags}
-    timed = any(names.is_named(label, names.TIME) for label in rows)
-    return rows if timed and not holds_times(table.columns[0]) else {}
+        return False
+    timed = any(names.is_named(label, names.TIME) for label in (corner.name, *rest[-1].tags))
+    return timed and not holds_times(corner)
 
 
-def read_matrix(table: Table, sheet: Table | None, options: Options, notes: Notes) -> SampleRows:
-    """One row for each sample column, with the features' values beside it."""
-    table = drop_ignored(table.keep(~totals(table, notes)), options, notes)
+def named_samples(table: Table) -> list[Column]:
+    """The columns whose names hold a time and some other fact, as ``WT_ZT4_2`` does."""
+    timed = [column for column in table.columns[1:] if name_parts.has_time(column.name)]
+    for own in (timed, [c for c in table.columns[1:] if c.is_numeric and "_" in c.name]):
+        parts, time = name_parts.split([column.name for column in own])
+        if len(parts) > 1 and time is not None:
+            return own
+    return []
+
+
+def read_matrix(table: Table, options: Options, notes: Notes, sheet: Table | None = None) -> Long:
+    """A row for each column of samples."""
+    table = table.keep(~summaries.totals(table, notes))
     if sheet is None:
-        described, cells = _from_header(table, options)
+        described, data = _from_header(table, options)
     else:
-        described, cells = _from_sheet(table, sheet, notes)
-    rest = table.without(cells).columns
-    kept = select_rows(described, options, notes)
-    if not len(kept):
-        raise nothing_left(options)
-    search = dataclasses.replace(options, values=None, feature=False)
-    samples = read_long(kept, search, notes)
-    if not len(samples.places.rows):
-        raise nothing_left(options)
-    if "subject" not in samples.roles:
-        if options.subject is None:
-            fixes = [
-                Fix("One column names the subjects", {"subject": kept.any_column}),
-                Fix("Each sample is from another animal, or all are from one", {"subject": False}),
-            ]
-            cause = f"It does not say whose each sample is. {kept.listing}"
-            raise AdviceError(cause, fixes, kept.origin)
-        samples.roles["subject"] = _one_series(samples)
-    cells = [cells[i] for i in np.flatnonzero(np.isin(described.places.rows, samples.places.rows))]
-    samples.layout = "matrix"
-    samples.matrix = np.stack([to_numbers(column, options) for column in cells])
-    samples.features, label = _features(table, rest, options, notes)
-    samples.recorded |= {"feature": label} if label else {}
-    return samples
-
-
-def _one_series(samples: SampleRows) -> Column:
-    """A subject for each cohort, whose label is its own so that none seems to be in two."""
-    if cohort := samples.roles.get("cohort"):
-        return dataclasses.replace(cohort, name="subject")
-    return repeated("subject", ["1"], np.zeros(len(samples.places.rows), int), samples.places)
+        described, data = _from_sheet(table, sheet, notes)
+    features, label = _features(table, table.without(data).columns, options, notes)
+    return Long(described, "matrix", data, features, label)
 
 
 def _from_header(table: Table, options: Options) -> tuple[Table, list[Column]]:
     if options.pattern:
-        pairs = {
-            c: m.groupdict("") for c in table.columns if (m := options.pattern.fullmatch(c.name))
-        }
-        cells = list(pairs)
-        rows = {
-            name: [parts[name] for parts in pairs.values()] for name in options.pattern.groupindex
-        }
+        matches = {c: m for c in table.columns if (m := options.pattern.fullmatch(c.name))}
+        data, fields = list(matches), pattern_fields(options.pattern, list(matches.values()))
     else:
-        rows = _header_rows(table)
-        cells = table.columns[1:] if rows else []
-    if not cells:
+        labelled = table.known_layout or has_row_of_times(table)
+        data = table.columns[1:] if labelled else named_samples(table)
+        corner, titles = table.columns[0].name, [column.name for column in data]
+        if labelled and names.is_role(corner) and not names.suggests_feature(corner):
+            fields = [header_field(corner, titles, "header")]
+        else:
+            fields = [
+                header_field("header", titles, "name"),
+                *headings.heading_fields(data, options),
+            ]
+        for label in data[-1].tags if data else ():
+            fields.append(header_field(label, [c.tags.get(label, "") for c in data], "header"))
+    if not data:
         cause = "No name fits the pattern." if options.pattern else "Nothing describes its columns."
         raise AdviceError(f"{cause} {table.listing}", _DESCRIBE, table.origin)
-    index = np.arange(len(cells))
-    origins = tuple(f"{table.origin}, the name {column.name!r}" for column in cells)
-    places = Places(index + 1, (f"{table.origin}, sample names", *origins), index + 1, False)
-    fields = [repeated(name, texts, index, places) for name, texts in rows.items()]
-    hint = pattern_hint(options)
-    fields = [dataclasses.replace(c, unit=hint) if c.name == "time" else c for c in fields]
-    unfilled = dataclasses.replace(options, fill_down=())
-    return tidy(Table(fields, places, has_header=False), unfilled, Notes()), cells
+    index = np.arange(len(data))
+    origins = (table.origin, *(f"{table.origin}, the name {column.name!r}" for column in data))
+    places = Places(index + 1, origins, index + 1, numbered=False)
+    fields = [dataclasses.replace(field, places=places) for field in fields]
+    fields = [replace_cells(field, replacements(field.name, options)) for field in fields]
+    return dataclasses.replace(table, columns=fields, places=places), data
 
 
 def _from_sheet(table: Table, sheet: Table, notes: Notes) -> tuple[Table, list[Column]]:
@@ -123,9 +98,8 @@ def _from_sheet(table: Table, sheet: Table, notes: Notes) -> tuple[Table, list[C
             raise AdviceError(f"It has {quoted(twice)} twice.", [Fix("Rename one")], owner.origin)
     if lost := [label for label in labels if label not in by_name and label not in notes.ignored]:
         notes.warn(f"It has no column for the samples {quoted(lost, 5)}.", place=table.origin)
-    # The names of the samples may be all there is to name their subjects.
-    rest = sheet if names.says_who(key.name) else sheet.without([key])
-    return rest.take(np.array(found)), [by_name[labels[row]] for row in found]
+    key.source = "column" if names.says_who(key.name) else "name"
+    return sheet.take(np.array(found)), [by_name[labels[row]] for row in found]
 
 
 def _features(

@@ -1,30 +1,42 @@
 """Recognise how a table is laid out. Where two readings are plausible, ask."""
 
 import dataclasses
+from collections import Counter
+from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import summaries_among
-from circxr.io.layouts import columns, headings, long, subject_columns, time_parts, wide
+from circxr.io.layouts import (
+    columns,
+    headings,
+    long,
+    matrix,
+    name_parts,
+    subject_columns,
+    time_parts,
+    wide,
+)
 from circxr.io.layouts.headings import Heading
-from circxr.io.layouts.samples import SampleRows
-from circxr.io.notes import ROW, NotAStudy, Notes
-from circxr.io.options import Options
+from circxr.io.layouts.long_table import Long
+from circxr.io.notes import ROW, NotAStudy, Notes, quoted
+from circxr.io.options import EACH, Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, readings, share
 from circxr.io.tables.spelling import is_stamp, is_time
 from circxr.io.tables.table import Column, Table, is_unnamed
 
-_READERS = {
+_READERS: dict[str, Callable[[Table, Options, Notes], Long]] = {
     "long": long.read_long,
     "wide": wide.read_wide,
     "subject_columns": subject_columns.read_subject_columns,
+    "matrix": matrix.read_matrix,
     "stacked": long.read_stacked,
     "subjects": long.read_subjects,
 }
-_SPLITTERS = {"wide": wide.split_wide, "subject_columns": subject_columns.split_subject_columns}
+_MOST_SUBJECTS = 200  # more rows of bare numbers than this are the codes of genes
 
 
 class _Likeness(IntEnum):
@@ -37,56 +49,71 @@ class _Likeness(IntEnum):
     TIMES = 4  # spelt as times
 
 
-def arrange(table: Table, options: Options, notes: Notes, *, alone: bool) -> list[SampleRows]:
-    """Read any table but a matrix. ``alone`` is false if other tables come with it.
-
-    Groups of columns under banners come back apart, each with its banner as the table's title.
-    """
+def lengthen(table: Table, options: Options, notes: Notes, *, alone: bool) -> Long:
+    """Any table as a long one. ``alone`` is false if other tables come with it."""
     table = time_parts.with_whole_dates(table, options)
     table = subject_columns.with_only_means(table, options, notes)
-    layout = options.layout or _recognise(table, options, alone)
-    parts = _SPLITTERS[layout](table, options) if layout in _SPLITTERS else [table]
-    if (
-        len(parts) == 1
-        and len(above := dict.fromkeys(c.banner for c in table.columns if c.banner)) > 1
-    ):
-        notes.add(
-            f"The row above the header ({', '.join(map(repr, list(above)[:5]))}) makes no groups."
-        )
-    return [_READERS[layout](part, options, notes) for part in parts]
+    layout = options.layout or table.known_layout or _recognise(table, options, alone)
+    result = _READERS[layout](table, options, notes)
+    above = dict.fromkeys(column.banner for column in table.columns if column.banner)
+    if len(above) > 1 and not any(column.source == "table" for column in result.columns):
+        notes.add(f"The row above the header ({quoted(above, 5)}) makes no groups.")
+    return result
 
 
 def _recognise(table: Table, options: Options, alone: bool) -> str:
-    if table.is_recording:
+    if options.events:
         return "long"
-    if not table.has_header and not options.named:
+    if not table.has_header and not any(map(table.search, options.named)):
         return _without_header(table)
     if options.pattern:
         return "wide" if "time" in options.fields else "subject_columns"
-    first = table.columns[0]
-    sideways = not any(names.is_role(column.name) for column in table.columns[1:])
-    if sideways and table.columns[-1].tags and columns.holds_times(first):
-        return "subject_columns"
-    time = columns.find_time(table, options)
+    first, rest = table.columns[0], table.columns[1:]
+    if matrix.has_row_of_times(table):
+        return "matrix"
     subject = columns.find_subject(table, options)
-    found = headings.time_headings(table, options) if options.time is None else {}
+    if table.columns[-1].tags and subject in (None, first) and columns.holds_times(first):
+        alike = sum(map(holds_numbers, rest)) > 0.8 * len(rest)
+        if alike and not any(names.is_role(column.name) for column in rest):
+            return "subject_columns"
+    time = columns.find_time(table, options)
+    if time is None and _rows_are_features(first, subject, options) and matrix.named_samples(table):
+        return "matrix"
+    found = headings.time_headings(table, options) if time is None or not options.time else {}
     if len(found) > 2 and (layout := _with_times_across(table, found, time, subject, options)):
         return layout
     if time is None:
-        if subject and isinstance(options.subject, str) and subject.cells.is_unique:
-            return "subjects"
-        if _likeness(first.sample(200)) < _Likeness.SCHEDULE or not _are_subjects(
-            table.columns[1:]
-        ):
-            raise long.no_time(table)
-        return "subject_columns"
+        return _without_time(table, subject, options)
     if subject or options.subject is False:
         return "long"
     return _without_subject(table, time, options, alone)
 
 
+def _rows_are_features(first: Column, subject: Column | None, options: Options) -> bool:
+    """Whether they are, given that the columns are samples."""
+    if subject and (options.subject or names.says_who(subject.name)):
+        return False
+    coded = share(first, names.looks_like_subject) > 0.5 and len(first.cells) < _MOST_SUBJECTS
+    grouped = names.suggests_factor(first.name, first.sample(10)) and len(first.cells) < 10
+    return bool(options.feature) or names.suggests_feature(first.name) or not (coded or grouped)
+
+
+def _without_time(table: Table, subject: Column | None, options: Options) -> str:
+    if any(not c.is_numeric and share(c, name_parts.has_time) == 1 for c in table.columns[:20]):
+        return "long"  # its labels hold the times
+    if subject and options.subject and subject.cells.is_unique:
+        return "subjects"
+    scheduled = _likeness(table.columns[0].sample(200)) >= _Likeness.SCHEDULE
+    if scheduled and _are_subjects(table.columns[1:]):
+        return "subject_columns"
+    raise long.no_time(table)
+
+
 def _without_header(table: Table) -> str:
-    if len(table.columns) == 2 and all(map(columns.holds_times, table.columns)):
+    first, last = table.columns[0], table.columns[-1]
+    if first is last and share(first, is_time) > 0.5:
+        return "long"  # of events
+    if len(table.columns) == 2 and columns.holds_times(first) and holds_numbers(last):
         return "stacked"
     fixes = [Fix("It has one", {"header_row": ROW})]
     if len(table.columns) > 2:
@@ -182,14 +209,24 @@ def _are_subjects(rest: list[Column]) -> bool:
     titles = [column.name for column in rest if column.name not in summaries]
     coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
     grouped = headings.are_groups(headings.banners(rest))
-    coded = coded or (grouped and all(map(headings.is_replicate_name, titles)))
-    return coded or (len(headings.spanning_names(rest)) == len(rest) > 2)
+    coded = coded or (grouped and all(map(names.is_replicate_name, titles)))
+    return coded or _are_numbered(titles) or len(headings.spanning_names(rest)) == len(rest) > 2
+
+
+def _are_numbered(titles: list[str]) -> bool:
+    """Whether a few words are each numbered three times or more: DMSO_1 to DMSO_3, VO2_M_1."""
+    parts, _ = name_parts.split(titles)
+    if len(parts) < 2 or any(map(names.ACCESSION.search, titles)):
+        return False
+    numbered = all(names.looks_like_subject(text) for text in parts[-1])
+    return numbered and min(Counter(parts[0]).values()) > 2
 
 
 def _without_subject(table: Table, time: Column, options: Options, alone: bool) -> str:
     parts = time_parts.find_time_parts(table, time, options).values()
     rest = table.without([time, columns.find_day(table, time, options), *parts]).columns
-    if options.values and any(map(table.search, options.values)):
+    valued = [*(options.values or ()), *(n for n, role in options.roles.items() if role == "value")]
+    if any(map(table.search, valued)):
         return "long"
     numeric = [c for c in rest if holds_numbers(c) and not names.suggests_session(c.name)]
     if _are_subjects(rest) or (len(numeric) > 2 and _are_subjects(numeric)):
@@ -197,15 +234,14 @@ def _without_subject(table: Table, time: Column, options: Options, alone: bool) 
     summaries = summaries_among([*(column.name for column in rest), "1"])
     several = sum(column.name not in summaries for column in rest) > 1
     dated = share(time, is_stamp) >= 0.5 or len(rest) + len(parts) + 1 < len(table.columns)
-    coded = sum(names.looks_like_subject(column.name) for column in numeric) > max(
-        len(numeric) / 2, 1
-    )
+    coded = sum(names.looks_like_subject(c.name) for c in numeric) > max(len(numeric) / 2, 1)
     unclear = alone and several and len(numeric) == len(rest) and not _is_logger(rest, dated)
-    if coded or unclear:
+    # Where the times repeat, it is the rows that belong to different subjects.
+    if (coded or (unclear and 3 * len(time.texts) > 2 * len(table))) and options.subject != EACH:
         fixes = [
             Fix("Each column is a subject", {"layout": "subject_columns"}),
-            Fix("One column names the subjects", {"subject": table.any_column}),
             Fix("All are measurements of one subject", {"subject": False}),
+            Fix("One column names the subjects", {"subject": table.any_column}),
         ]
         raise AdviceError(f"It has no subject column. {table.listing}", fixes, table.origin)
     return "long"
@@ -223,10 +259,10 @@ def _stems_have_times(
     """True of cort_8, cort_12 and cort_16, but not of IL6, IL8 and IL10 or of item1 to item20."""
     joined = all(
         column.name == stem + time and time.isdecimal() and time[0] != "0"
-        for column, (stem, time) in found.items()
+        for column, (stem, time, _) in found.items()
     )
     search = dataclasses.replace(options, values=None)
-    keys = [subject, columns.find_cohort(table, search), columns.find_day(table, None, search)]
+    keys = [subject, *columns.find_factors(table, search), columns.find_day(table, None, search)]
     keys.append(columns.find_feature(table, search))
     rows = list(zip(*(key.distinct[0] for key in keys if key), strict=True))
     return not joined and len(set(rows)) > 0.6 * len(rows)

@@ -32,7 +32,8 @@ def with_pairs_stacked(table: Table, options: Options, notes: Notes) -> Table:
 
     The tags number a subject's samples, or are the subjects if no column holds those.
     """
-    if options.time or options.pattern or options.layout or len(table.columns) > _MOST_COLUMNS:
+    told = options.time or options.pattern or options.layout or table.known_layout
+    if told or len(table.columns) > _MOST_COLUMNS:
         return table
     sets = next(filter(None, (_sets(table, form) for form in _TAGGED)), {})
     shared = table.without(column for own in sets.values() for column in own.values())

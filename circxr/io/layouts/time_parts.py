@@ -72,10 +72,10 @@ def _fits_beside(column: Column, previous: Column, table: Table) -> bool:
     return beside and sixtieths and not table.search("max") and any(map(holds_numbers, rest))
 
 
-def check_minutes(
-    table: Table, roles: dict[str, Column], others: list[Column], notes: Notes
-) -> None:
+def check_minutes(table: Table, notes: Notes) -> None:
     """Warn of minutes that may be a measurement, and of a measurement that may be minutes."""
+    roles = {column.role: column for column in table.columns}
+    others = [column for column in table.columns if not column.role and column.is_named]
     time, subject = roles["time"], roles.get("subject")
     measured = (other.name for other in others if holds_numbers(other))
     if "minute" in roles:

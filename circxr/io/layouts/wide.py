@@ -3,136 +3,175 @@
 import dataclasses
 import re
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
-from circxr.io.layouts import columns, headings, samples
-from circxr.io.layouts.headings import Heading
-from circxr.io.layouts.samples import SampleRows
+from circxr.io.layouts import columns, headings, summaries
+from circxr.io.layouts.long import no_time
+from circxr.io.layouts.long_table import Long, header_field, pattern_fields, unpivot, value_name
 from circxr.io.notes import HOUR, PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
-from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers
-from circxr.io.tables.spelling import is_day
-from circxr.io.tables.table import Column, Table, as_text, repeated
+from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers, replace_cells
+from circxr.io.tables.table import Column, Table, repeated
 from circxr.io.tables.tidy import replacements
 
-# Ensembl, RefSeq, Illumina, Agilent, Affymetrix, FlyBase, TAIR, HMDB, methylation, clock genes.
-_ACCESSION = re.compile(
-    r"^(ENS[A-Z]*[GTP]\d{6}|[NX][MRP]_\d|ILMN_|A_\d+_P|FBgn|CG\d{4}|AT\dG\d|HMDB\d|cg\d{8})|_at$"
-    r"|(?i:^(per[123]|cry[12]|bmal[12]|arntl|nr1d[12]|clock|dbp|npas2|ror[abc]|gapdh|actb)$)"
-)
 _LEVELS_OF_ONE_THING = 20  # subjects' mean levels seldom differ by a greater factor
+_SHUFFLED = 0.3  # of the steps between numbers in no order, about half go down
 _SUBSTANCE = re.compile(r"\w{4}(os[ae]|ate?|in[ae]?|on[ae]|ol|ase|ure|ity)$")
 # Under a heading that we do not know, so many rows are taken as subjects without a question.
 _MOST_NUMBERED, _MOST_CODED = 100, 30
 _MOST_HEADED = 200  # and so many under "ID", unless their codes are like S01
 
 
-def split_wide(table: Table, options: Options) -> list[Table]:
-    """A table for each banner, if the banners tell apart columns that the times do not."""
-    found = headings.time_headings(table, options)
-    if options.pattern and options.tables in options.fields:
-        matches = {column: options.pattern.fullmatch(column.name) for column in found}
-        titles = {column: match[options.tables or ""] for column, match in matches.items() if match}
-        return headings.split_by_banner(table, list(found), titles) or [table]
-    titles = headings.banners(list(found))
-    heads = {(title, found[column].time) for column, title in titles.items()}
-    repeats = len(heads) > len({time for _, time in heads})
-    days = all(is_day(title) for title in titles.values())
-    if headings.are_groups(titles) and (repeats or days) and options.tables != "same":
-        return headings.split_by_banner(table, list(found), titles)
-    return [table]
+def read_wide(table: Table, options: Options, notes: Notes) -> Long:
+    data, fields = _header_fields(table, options, notes)
+    positions = {column: position for position, column in enumerate(table.columns)}
+    subject = _mark_labels(table, data, fields[-1].implied == "replicate", options)
+    unused = _summary_columns(table, data, notes, options)
+    table = table.keep(summaries.data_rows(table, subject, None, options, notes))
+    data, unused = ([table.columns[positions[c]] for c in own] for own in (data, unused))
+    variable = next((field for field in fields if field.implied == "variable"), None)
+    titles = list(variable.cells) if variable else []
+    units = {title: column.unit for title, column in zip(titles, data, strict=False)}
+    if variable is None or len(units) == 1:
+        name = value_name(options) if options.values or not titles else titles[0]
+        fields = [field for field in fields if field is not variable]
+    elif unknown := [name for name in options.values or () if name not in units]:
+        fix = Fix("Name one of them", {"values": Blank("NAME", choices=tuple(units))})
+        raise AdviceError(
+            f"It has no {quoted(unknown)}, only {quoted(units)}.", [fix], table.origin
+        )
+    else:
+        wanted = [i for name in options.values or () for i, t in enumerate(titles) if t == name]
+        index, name = np.array(wanted or range(len(data))), "value"
+        unused += set(data) - {data[i] for i in index}
+        data, fields = [data[i] for i in index], [f.take(index, f.places) for f in fields]
+    return Long(unpivot(table.without(unused), data, fields, name, options), "wide", units=units)
 
 
-def read_wide(table: Table, options: Options, notes: Notes) -> SampleRows:
-    found = headings.time_headings(table, options)
-    if not found:
+def _header_fields(
+    table: Table, options: Options, notes: Notes
+) -> tuple[list[Column], list[Column]]:
+    """The columns of samples, and what the header says of them."""
+    if options.pattern:
+        matches = {c: m for c in table.columns if (m := options.pattern.fullmatch(c.name))}
+        data, fields = list(matches), pattern_fields(options.pattern, list(matches.values()))
+        numbered = True
+    else:
+        found = headings.time_headings(table, options)
+        data, times = list(found), [heading.time for heading in found.values()]
+        fields = [header_field("time", times, "name", "time")]
+        if any(stems := [heading.variable for heading in found.values()]):
+            fields.append(header_field("header", stems, "name", "variable"))
+        # Times that come round again, rather than side by side, may be those of another day.
+        numbered = any(h.numbered for h in found.values()) or any(
+            a == b for a, b in pairwise(times)
+        )
+    if not data:
         fixes = [
             Fix("Name them like 8, 08:00 or ZT8"),
             Fix("Describe the names, as in 'cortisol_{time}'", {"pattern": PATTERN}),
         ]
         raise NotAStudy(f"No column is named after a time. {table.listing}", fixes, table.origin)
-    roles = _roles(table, found, options)
-    recorded = {role: column.name for role, column in roles.items()}
-    others = table.without([*found, *roles.values()]).columns
-    others = _beside_the_times(table, found, others, options, notes)
-    if not roles.keys() & {"subject", "day", "feature"} and options.subject is None:
-        prefix = "".join(f"{part}_" for part in (table.sheet, table.title) if part)
-        labels = [f"{prefix}{row + 1}" for row in range(len(table))]
-        roles["subject"] = repeated("row", labels, np.arange(len(table)), table.places)
-    keep = samples.data_rows(table, roles, options, notes)
-    rows, kept = np.flatnonzero(keep), table.keep(keep)
-    slots, cells = _slots(found, options, table.origin, notes)
-    index = np.repeat(rows, len(slots))
-    places = table.places.take(index)
-    same: dict[Column | None, Column] = dict(zip(table.columns, kept.columns, strict=True))
-    values = [
-        samples.melt(kept, [same.get(own.get(slot)) for slot in range(len(slots))], name, options)
-        for name, own in cells.items()
-    ]
-    roles = {role: column.take(index, places) for role, column in roles.items()}
-    swaps = replacements("time", options)
-    times = [as_text(swaps.get(time, time)) for time in slots]
-    time = repeated("time", times, np.tile(np.arange(len(slots)), len(rows)), places)
-    roles["time"] = dataclasses.replace(time, unit=_hint(table, found, options))
-    others = [column.take(index, places) for column in others]
-    return SampleRows(table, "wide", roles, values, others, recorded)
+    position, time = next(pair for pair in enumerate(fields) if pair[1].implied == "time")
+    _check_times(table, time.texts[:-1], options, notes)
+    nearby = (data[0].banner, table.columns[0].name)  # such as "ZT" or "time (min)"
+    time.unit = time.unit or next((t for t in nearby if names.suggests_time(t) and t != "CT"), "")
+    fields[position] = replace_cells(time, replacements("time", options))
+    # Banners that each cover other times, such as "light" and "dark", make no groups.
+    for heading in headings.heading_fields(data, options):
+        pairs = set(zip(heading.cells, time.cells, strict=True))
+        if len(pairs) > len(time.texts) - 1 or all(map(names.names_a_day, heading.cells)):
+            fields.append(heading)
+    seen: Counter[tuple[str, ...]] = Counter()
+    counts = []
+    for key in zip(*(field.cells for field in fields), strict=True):
+        seen[key] += 1
+        counts.append(str(seen[key]))
+    if numbered and len(seen) < len(data):
+        fields.append(header_field("replicate", counts, "count", "replicate"))
+    return data, fields
 
 
-def _hint(table: Table, found: dict[Column, Heading], options: Options) -> str:
-    """Words such as "ZT" or "time (min)", in the corner or above the first time."""
-    nearby = (next(iter(found)).banner, table.columns[0].name)
-    said = (text for text in nearby if names.suggests_time(text) and text != "CT")
-    return samples.pattern_hint(options) or next(said, "")
+def _check_times(table: Table, times: list[str], options: Options, notes: Notes) -> None:
+    """Numbers in no order, and X1, X2, X3, are the labels of samples rather than their hours."""
+    known = set(times)
+    if len(renamed := [t for t in times if f"{t}.1" in known and f"{t}.9" not in known]) > 1:
+        fix = Fix("If pandas or R renamed a replicate so, read the original file")
+        notes.warn(f"Column '{min(renamed)}.1' is read as that time.", [fix], table.origin)
+    numbers = [int(m[1]) for text in times if (m := re.fullmatch(r"[A-Z]?(\d+)", text))]
+    if len(numbers) < max(len(times), 6) or options.time_unit or options.replace or options.pattern:
+        return
+    of_features = names.suggests_feature(table.columns[0].name)
+    counted = of_features and numbers == list(range(1, len(numbers) + 1))
+    if counted or (np.diff(numbers) < 0).sum() > max(_SHUFFLED * len(numbers), 2):
+        fixes = [*no_time(table).fixes[1:2], Fix("They are hours", {"time_unit": "h"})]
+        cause = f"The names {quoted(times, 4)} look like the numbers of samples, not their times."
+        raise AdviceError(cause, fixes, table.origin)
 
 
-def _roles(table: Table, found: dict[Column, Heading], options: Options) -> dict[str, Column]:
-    facts = table.without(found)
-    search = dataclasses.replace(options, values=None)
-    subject = columns.find_subject(facts, search)
-    keys = {
-        "cohort": columns.find_cohort(facts, search),
-        "day": columns.find_day(facts, None, search),
-    }
+def _mark_labels(
+    table: Table, data: list[Column], replicated: bool, options: Options
+) -> Column | None:
+    """Imply what the rows are, subjects or features, and return the column of subjects."""
+    facts, search = table.without(data), dataclasses.replace(options, values=None)
+    subject, feature = columns.find_subject(facts, search), columns.find_feature(facts, search)
+    day = columns.find_day(facts, None, search)
+    keys = [*columns.find_factors(facts, search), *filter(None, [day])]
     told = subject is not None and (options.subject is not None or names.says_who(subject.name))
-    if options.feature is None and not told:
-        listed = [
-            c for c in facts.columns if names.suggests_feature(c.name) and c not in keys.values()
-        ]
-        listed = [c for c in listed if c is table.columns[0] or not holds_numbers(c)]
-        if unique := [c for c in listed if _tells_rows_apart(c, keys)]:
-            return samples.distinct_roles(keys | {"feature": unique[0]})
-    feature = columns.find_feature(facts, search)
-    if feature and not told and _tells_rows_apart(feature, keys):
-        return samples.distinct_roles(keys | {"feature": feature})
-    rest = facts.without([subject, feature, *keys.values()]).columns
+    listed = [feature] if feature else []
+    if options.feature is None:
+        named = [c for c in facts.without(keys).columns if names.suggests_feature(c.name)]
+        listed = [c for c in named if c is table.columns[0] or not holds_numbers(c)] + listed
+    if not told and (unique := [c for c in listed if _tells_rows_apart(c, keys)]):
+        unique[0].implied = "feature"
+        return None
+    rest = [
+        c for c in facts.without([subject, feature, *keys]).columns if c.name not in options.named
+    ]
     if subject is None and options.subject is None and rest:
-        after_keys = rest[0] is table.without(keys.values()).columns[0]
-        labels = after_keys and not holds_numbers(rest[0]) and _tells_rows_apart(rest[0], {})
+        after_keys = rest[0] is table.without(keys).columns[0]
+        labels = after_keys and not holds_numbers(rest[0]) and _tells_rows_apart(rest[0], [])
         if rest[0] is not table.columns[0] and not labels:
-            fix = Fix("One column names the subjects", {"subject": facts.any_column})
+            fixes = [Fix(f"{c.name!r} names them", {"subject": c.name}) for c in rest[:3]]
             raise AdviceError(
-                f"No column is clearly the subject. {table.listing}", [fix], table.origin
+                f"No column is clearly the subject. {table.listing}", fixes, table.origin
             )
         subject = rest[0]
     if subject and not told and not feature and options.feature is None:
-        _check_rows_are_subjects(subject, list(found), options)
-    return samples.distinct_roles({"subject": subject} | keys | {"feature": feature})
+        _check_rows_are_subjects(subject, data, options)
+    if subject:
+        subject.implied = "subject"
+    elif not (
+        day or feature or options.subject is not None or (replicated and _one_row_each(keys, table))
+    ):
+        prefix = "".join(f"{part}_" for part in (table.sheet, table.title) if part)
+        rows, labels_ = np.arange(len(table)), [f"{prefix}{row + 1}" for row in range(len(table))]
+        table.columns.append(
+            repeated("row", labels_, rows, table.places, source="count", implied="subject")
+        )
+    return subject
 
 
-def _tells_rows_apart(column: Column, keys: dict[str, Column | None]) -> bool:
+def _one_row_each(factors: list[Column], table: Table) -> bool:
+    """Whether the rows are the groups themselves, with their replicates side by side."""
+    return bool(factors) and len(set(zip(*(c.cells for c in factors), strict=True))) == len(table)
+
+
+def _tells_rows_apart(column: Column, keys: list[Column]) -> bool:
     """Whether nearly every row has its own label. Some genes have several probes."""
-    codes = [key.distinct[0] for key in (column, *keys.values()) if key]
+    codes = [key.distinct[0] for key in (column, *keys)]
     return len(set(zip(*codes, strict=True))) > 0.6 * len(codes[0])
 
 
 def _may_be_features(label: Column, texts: list[str]) -> bool:
     """Whether the labels, under a heading that does not tell, could be those of features."""
     headed = names.is_named(label.name, (*names.SUBJECT, *names.TIME))
-    known = [_ACCESSION.search(text) or names.suggests_feature(text) for text in texts[:50]]
+    known = [names.ACCESSION.search(text) or names.suggests_feature(text) for text in texts[:50]]
     if 4 * sum(map(bool, known)) >= len(known) or names.GROUP_LABELS & set(map(str.lower, texts)):
         return True
     if all(map(str.isdecimal, texts)):
@@ -154,83 +193,54 @@ def _is_symbol(text: str) -> bool:
 
 
 def _check_rows_are_subjects(label: Column, cells: list[Column], options: Options) -> None:
-    summaries = summaries_among(label.texts)
-    texts = [text for text in label.texts if text and text not in summaries]
+    summed = summaries_among(label.texts)
+    texts = [text for text in label.texts if text and text not in summed]
     if all(names.looks_like_subject(text) and not text.isdecimal() for text in texts):
         return
-    if _may_be_features(label, texts) or _levels_differ(label, cells, summaries, options):
-        raise AdviceError(
-            f"The rows ({quoted(texts, 3)}) may be subjects, groups, or features such as genes.",
-            [
-                Fix("Each row is a subject", {"subject": label.name}),
-                Fix("Each row is a feature, to be fitted apart", {"feature": label.name}),
-                Fix("Each row is a group, with its replicates", {"cohort": label.name}),
-            ],
-            f"{label.places.origins[0]}, column {label.name!r}",
-        )
+    if _may_be_features(label, texts) or _levels_differ(label, cells, summed, options):
+        fixes = [
+            Fix("Each row is a feature, to be fitted apart", {"feature": label.name}),
+            Fix("Each row is a subject", {"subject": label.name}),
+        ]
+        group = Fix("Each row is a group, with its replicates", {"cohort": label.name})
+        fixes.insert(0 if names.suggests_factor("", texts) else 2, group)
+        cause = f"The rows ({quoted(texts, 3)}) may be subjects, groups, or features such as genes."
+        raise AdviceError(cause, fixes, f"{label.places.origins[0]}, column {label.name!r}")
 
 
-def _levels_differ(
-    label: Column, cells: list[Column], summaries: set[str], options: Options
-) -> bool:
+def _levels_differ(label: Column, cells: list[Column], summed: set[str], options: Options) -> bool:
     some = cells[:: max(1, len(cells) // 24)]
     block = np.abs([parse_numbers(column, options).values for column in some])
     levels = np.nansum(block, axis=0) / np.maximum(np.isfinite(block).sum(axis=0), 1)
-    levels = levels[(levels > 0) & ~label.rows_where(summaries.__contains__)]
+    levels = levels[(levels > 0) & ~label.rows_where(summed.__contains__)]
     if len(levels) < 3:
         return False
     low, high = np.percentile(levels, [20, 80])
     return bool(high > _LEVELS_OF_ONE_THING * low)
 
 
-def _beside_the_times(
-    table: Table, found: dict[Column, Heading], others: list[Column], options: Options, notes: Notes
+def _summary_columns(
+    table: Table, data: list[Column], notes: Notes, options: Options
 ) -> list[Column]:
-    """The columns that hold facts. One of numbers among the times may be a time misspelt."""
-    summaries = summaries_among([*(column.name for column in others), "1"])
-    positions = [i for i, column in enumerate(table.columns) if column in found]
-    facts = []
-    for column in others:
+    """The columns of means and the like. Other numbers in or next to the times are queried."""
+    first, last = (table.columns.index(column) for column in (data[0], data[-1]))
+    others = [
+        c for c in table.without(data).columns if not c.implied and c.name not in options.named
+    ]
+    summed = summaries_among([*(column.name for column in others), "1"])
+    found = []
+    for column in filter(holds_numbers, others):
         position = table.columns.index(column)
         fix = Fix("It is a time", {"replace": {column.name: HOUR}})
-        if not holds_numbers(column):
-            facts.append(column)
-        elif column.name in summaries:
+        numbered = re.search(r"\b\d|^#", column.name) or is_missing(column.name)
+        if column.name in summed:
             notes.add(f"Column {column.name!r} sums up the others, and is left out.")
-        elif positions[0] < position < positions[-1]:
+            found.append(column)
+        elif first < position < last:
             cause = f"Column {column.name!r} stands among the times but is not one."
             fixes = [fix, options.ignoring("It is not needed", column.name)]
             raise AdviceError(cause, fixes, table.origin)
-        else:
-            facts.append(column)
-            beside = position in (positions[0] - 1, positions[-1] + 1)
-            if beside and (re.search(r"\b\d|^#", column.name) or is_missing(column.name)):
-                cause = f"Column {column.name!r} is next to the times, but is taken as a fact."
-                notes.warn(cause, [fix], table.origin)
-    return facts
-
-
-def _slots(
-    found: dict[Column, Heading], options: Options, origin: str, notes: Notes
-) -> tuple[list[str], dict[str, dict[int, Column]]]:
-    """The time of each slot, and each variable's column in each. A repeated time is a replicate."""
-    slots: dict[tuple[str, int], int] = {}
-    seen: Counter[Heading] = Counter()
-    cells: dict[str, dict[int, Column]] = {}
-    for column, heading in found.items():
-        seen[heading] += 1
-        slot = slots.setdefault((heading.time, seen[heading]), len(slots))
-        cells.setdefault(heading.variable, {})[slot] = column
-    times = {time for time, _ in slots}
-    renamed = [time for time in times if f"{time}.1" in times and f"{time}.9" not in times]
-    if len(renamed) > 1:
-        fix = Fix("If pandas or R renamed a replicate so, read the original file")
-        notes.warn(f"Column '{min(renamed)}.1' is read as that time.", [fix], origin)
-    if len(cells) == 1 and (options.values or "" in cells):
-        cells = {samples.value_name(options): cells.popitem()[1]}
-    elif options.values:
-        if unknown := [name for name in options.values if name not in cells]:
-            fix = Fix("Name one of them", {"values": Blank("NAME", choices=tuple(cells))})
-            raise AdviceError(f"It has no {quoted(unknown)}, only {quoted(cells)}.", [fix], origin)
-        cells = {name: cells[name] for name in options.values}
-    return [time for time, _ in slots], cells
+        elif numbered and position in (first - 1, last + 1):
+            cause = f"Column {column.name!r} is next to the times, but is taken as a covariate."
+            notes.warn(cause, [fix], table.origin)
+    return found

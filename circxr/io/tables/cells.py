@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.notes import Notes, quoted
+from circxr._advice import AdviceError, Fix
+from circxr.io.notes import NUMBER, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables.table import Column, as_text
 
@@ -69,7 +69,7 @@ def share(column: Column, test: Callable[[str], Any]) -> float:
 def holds_numbers(column: Column) -> bool:
     if column.is_numeric:
         return bool(column.cells.notna().any())
-    return share(column, is_number) > 0.5
+    return share(column, lambda text: is_number(text) or text[0] in "<>≤≥") > 0.5
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -158,15 +158,15 @@ def require_numbers(column: Column, numbers: Numbers, options: Options) -> np.nd
     if not numbers.bad.size:
         return numbers.values
     texts = list(dict.fromkeys(map(as_text, column.cells.iloc[numbers.bad[:1000]])))
-    more = ""
+    more, shown = "", "Each" if texts[1:] else repr(texts[0][:20])
     if numbers.bad.size > 1:
         more = f" ({numbers.bad.size:,} such cells: {quoted(texts, 5)})"
     raise AdviceError(
         f"{texts[0][:60]!r} is not a finite number{more}.",
         [
-            Fix("It stands for a number", {"replace": {texts[0]: Blank("NUMBER", "number")}}),
-            Fix("It stands for no value", {"missing": [*options.missing, texts[0]]}),
-            options.ignoring("The column is not needed", column.name),
+            Fix(f"{shown} stands for no value", {"missing": [*options.missing, *texts[:5]]}),
+            Fix(f"{shown} stands for a number", {"replace": dict.fromkeys(texts[:5], NUMBER)}),
+            options.ignoring(f"Column {column.name!r} is not needed", column.name),
         ],
         column.describe(numbers.bad[0]),
     )

@@ -27,7 +27,8 @@ class Header(NamedTuple):
     """The rows that describe the columns, and the index of the first row of data.
 
     ``tags`` are further rows that start with a label, such as "Group". ``banner`` is the row
-    above the names, and ``title`` a lone cell above that or above them.
+    above the names, ``upper`` the rows of wider banners above that, and ``title`` a lone cell
+    above them all.
     """
 
     start: int
@@ -36,6 +37,7 @@ class Header(NamedTuple):
     tags: Rows = ()
     banner: Sequence[str] = ()
     title: str = ""
+    upper: Rows = ()
 
     def table(self, cells: Sequence[pd.Series], places: Places, decimal: str | None) -> Table:
         """The columns ``cells`` under this header."""
@@ -50,6 +52,7 @@ class Header(NamedTuple):
                 decimal,
                 banner or "",
                 {label: tag or "" for label, tag in zip(labels, tags, strict=True)},
+                tuple("".join(row[position : position + 1]) for row in self.upper),
             )
             for position, (column, name, unit, banner, *tags) in enumerate(described)
             if column is not None
@@ -101,9 +104,22 @@ def header_at(rows: Rows, index: int) -> Header:
     if tags and first < len(titles) and names.is_named(titles[first], names.COHORT):
         titles, tags[0] = list(tags[0]), titles  # groups stand above the names proper
     banner = rows[top - 1] if top else ()
+    upper: list[Sequence[str]] = []
+    while top > 1 and _spans(rows[top - 2], rows[top - 1], first):
+        upper.insert(0, rows[top - 2])
+        top -= 1
     lone = list(filter(None, map(title_in, rows[max(top - 2, 0) : top])))
     start = below[count - 1] + 1 if count else index + 1
-    return Header(start, titles, units, tags, banner, lone[-1] if lone else "")
+    return Header(start, titles, units, tags, banner, lone[-1] if lone else "", upper)
+
+
+def _spans(row: Sequence[str], below: Sequence[str], first: int) -> bool:
+    """Whether a row holds banners that each cover several of those below, as WT does two diets."""
+    ours, theirs = (
+        {i for i, cell in enumerate(own) if cell and i > first and cell != own[i - 1]}
+        for own in (row, below)
+    )
+    return len(ours) > 1 and ours < theirs
 
 
 def title_in(row: Sequence[str]) -> str:
@@ -173,7 +189,8 @@ def _header_index(rows: Rows, filled: list[int], options: Options) -> tuple[int,
     if options.layout in ("wide", "matrix", "subject_columns"):
         return full[0], True
     first, second = (rows[index][:CELLS_JUDGED] for index in full[:2])
-    alike = all(is_datum(a) == is_datum(b) for a, b in zip(first, second, strict=False) if a and b)
+    pairs = [pair for pair in zip(first, second, strict=False) if not any(map(is_missing, pair))]
+    alike = all((is_datum(a) or a[0] in "<>") == (is_datum(b) or b[0] in "<>") for a, b in pairs)
     return full[0], not (alike and any(map(is_datum, first))) or has_times(first)
 
 
@@ -191,7 +208,7 @@ def _data_begin(rows: Rows, full: list[int], width: float) -> int:
 
 
 def _unknown_names(rows: Rows, early: list[int]) -> int | None:
-    """With no known name to go by, the row of times or of words that stands over the data."""
+    """The header where no name is a usual one: the last row of times or words above the data."""
     wordy = [index for index in early[:-1] if not has_data(rows[index])]
     if not wordy:
         return None

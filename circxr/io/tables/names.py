@@ -1,11 +1,12 @@
 """The names that people give to columns, rows and subjects."""
 
 import re
+from collections.abc import Collection, Iterable
 
 from circxr.analysis.checks.labels import SUMMARIES, tokens, word_set
 from circxr.io.options import UNIT_WORDS
-from circxr.io.tables.spelling import DAY_WORDS
-from circxr.io.tables.table import name_key
+from circxr.io.tables.spelling import DAY_WORDS, is_day
+from circxr.io.tables.table import is_unnamed, name_key
 
 Tiers = tuple[frozenset[str], ...]
 
@@ -60,10 +61,29 @@ FACTS = word_set("age weight bodyweight height bmi sex gender dose cage litter b
 ANNOTATIONS = word_set("id entrez entrezid geneid length start end chr chromosome mz rt")
 YEAR = (word_set("year yr jahr année annee año ano anno jaar år 年"),)
 MONTH = (word_set("month monat mois mes mês mese maand månad 月"),)
-GROUP_LABELS = word_set("wt ko control controls ctrl ctl vehicle sham placebo mutant treated")
-# These may as well be covariates, so they are not taken as the cohort unasked.
-GROUPINGS = word_set(
+GROUP_LABELS = word_set(
+    "wt ko wildtype knockout mutant control controls ctrl ctl kontrolle controle témoin vehicle "
+    "veh dmso saline sham placebo treated untreated healthy chow hfd baseline pre post"
+)
+_GROUPINGS = word_set(
     "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift"
+)
+CLUSTERS = word_set("cage litter dam donor family household twin tank käfig jaula gabbia")
+# Groupings that a study has by the way, and that its owner seldom wants to compare.
+NUISANCES = (
+    FACTS
+    | CLUSTERS
+    | word_set(
+        "site centre center plate well lane gel blot tube run experiment device operator room race "
+        "ethnicity note notes comment comments "
+        "geschlecht sexe sexo sesso geslacht kön płeć пол 性別 性别"
+    )
+)
+EVENTS = word_set("event onset attack seizure death birth admission arrival")
+# Ensembl, RefSeq, Illumina, Agilent, Affymetrix, FlyBase, TAIR, HMDB, methylation, clock genes.
+ACCESSION = re.compile(
+    r"^(ENS[A-Z]*[GTP]\d{6}|[NX][MRP]_\d|ILMN_|A_\d+_P|FBgn|CG\d{4}|AT\dG\d|HMDB\d|cg\d{8})|_at$"
+    r"|(?i:^(per[123]|cry[12]|bmal[12]|arntl|nr1d[12]|clock|dbp|npas2|ror[abc]|gapdh|actb)$)"
 )
 UNITS = word_set("unit units einheit unité unidad")
 VERDICTS = word_set(
@@ -76,7 +96,7 @@ MINUTES = word_set(
 SECONDS = word_set("second seconds sec secs ss sekunde sekunden seconde segundo 秒")
 
 _FEATURE_WORDS = FEATURE[0] | word_set(
-    "target gen gène "
+    "target detector gen gène "
     "probes probeset transcripts proteins peptide metabolites metabolit lipid compound "
     "ensembl entrez refseq uniprot locus orf otu taxon ген 基因 遺伝子"
 )
@@ -95,7 +115,7 @@ REPLICATES = frozenset(
 # Numbers that count rows or samples, and so are not measurements.
 _COUNTERS = REPLICATES | word_set(
     "sample sampleid sampleno samplenumber index row unnamed0 timepoint "
-    "epoch line seq sequence recordnumber instance"
+    "lane epoch line seq sequence recordnumber instance"
 )
 _TIME_UNITS = UNIT_WORDS | dict.fromkeys(("minuten", "minutos", "minuti"), "min")
 _TIME_UNITS |= dict.fromkeys(("sekunden", "segundos", "secondes"), "s")
@@ -103,6 +123,10 @@ _WHEN = word_set("time times hour hours zt ct timestamp datetime zeit tiempo tem
 _OF_SAMPLING = word_set(
     "sample sampling collection collected draw clock local elapsed relative study decimal "
     "measurement recording utc visit session assessment"
+)
+_WEEKDAYS = word_set("mon tue wed thu fri sat sun wee")
+_REPLICATE = re.compile(
+    r"(?:\w+:)?(?:y|r|(?:bio|tech)?rep|replicate|tech|#)?[_ .]?\d\d?|[a-f]", re.I
 )
 _SUBJECT_STEMS = (
     _WHO
@@ -142,6 +166,16 @@ def suggests_feature(name: str) -> bool:
     words = {word.rstrip("0123456789") for word in tokens(name)}
     words.add(re.sub("(id|name|symbol)$", "", role_key(name)))
     return not _FEATURE_WORDS.isdisjoint(words)
+
+
+def suggests_factor(name: str, levels: Iterable[str]) -> bool:
+    """True of ``age group`` and ``diet``, and of any column with a level such as "sham"."""
+    words = {word for level in levels for word in (*tokens(level), name_key(level))}
+    return has_word(name, _GROUPINGS.union(*COHORT)) or not GROUP_LABELS.isdisjoint(words)
+
+
+def has_word(name: str, words: frozenset[str]) -> bool:
+    return not words.isdisjoint(tokens(name))
 
 
 def suggests_session(name: str) -> bool:
@@ -198,6 +232,30 @@ def looks_like_subject(name: str) -> bool:
     """True of ``101``, ``S01`` and ``mouse 3``."""
     match = re.fullmatch(r"([^\W\d]*)\d+[a-z]?", name_key(name))
     return bool(match and (not match[1] or match[1] in _SUBJECT_STEMS))
+
+
+def are_codes(labels: Collection[str]) -> bool:
+    """Whether labels are numbered as subjects are: S01 and S02, or K4, K5, W1 and W2."""
+    matches = [re.fullmatch(r"([^\W\d_]+)[\s_#.-]*\d+(?:[_.-]\d+)?[a-z]?", text) for text in labels]
+    stems = {match[1].casefold() for match in matches if match}
+    if not all(matches) or any(ACCESSION.search(text) or is_day(text) for text in labels):
+        return False
+    return stems <= _SUBJECT_STEMS or len(labels) >= max(4, 2 * len(stems))
+
+
+def is_replicate_name(name: str) -> bool:
+    """True of "2", "rep2", "Y2", "b" and no name at all."""
+    return is_unnamed(name) or bool(_REPLICATE.fullmatch(name))
+
+
+def names_a_day(title: str) -> bool:
+    """True of "Day 2" and of a date, but not of "D2", which may be a subject."""
+    return is_day(title) and not re.fullmatch(r"[dD]?\d+", title)
+
+
+def is_any_day(label: str) -> bool:
+    """True of dates and numbered days, and also of "Monday" and "weekend"."""
+    return is_day(label) or label[:3].casefold() in _WEEKDAYS
 
 
 def is_total(label: str) -> bool:

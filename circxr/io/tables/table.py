@@ -70,12 +70,18 @@ class Places:
         return f"{origin}, row {self.rows[position]}" if self.numbered else origin
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Column:
     """Cells under one name.
 
     ``decimal`` is the mark that the rest of the table uses. ``banner`` is the cell above the
-    name, and ``tags`` the column's cells in further header rows, by the label of each row.
+    name, ``upper`` the cells above that, and ``tags`` the column's cells in further header rows,
+    by the label of each row. ``sides`` marks censored values, once the cells are numbers.
+
+    ``source`` says where a column of the long table came from: a "column" of the file, its
+    unpivoted "cells", a labelled "header" row, a field of a "pattern", the "name" of each column,
+    the title of a "table", "sheet" or "file", a "count" of the reader's, or a "part" of the
+    column ``whole``. ``implied`` is the role that the layout suggests, and ``role`` the one given.
     """
 
     name: str
@@ -85,6 +91,17 @@ class Column:
     decimal: str | None = None
     banner: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
+    upper: tuple[str, ...] = ()
+    sides: np.ndarray | None = None
+    source: str = "column"
+    whole: str = ""
+    implied: str = ""
+    role: str = ""
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the name is the file's or the caller's, and not one that the reader made up."""
+        return self.source in ("column", "header", "pattern")
 
     @property
     def is_numeric(self) -> bool:
@@ -118,7 +135,8 @@ class Column:
 
     def take(self, index: np.ndarray, places: Places) -> "Column":
         cells = self.cells.iloc[index].reset_index(drop=True)
-        return dataclasses.replace(self, cells=cells, places=places)
+        sides = None if self.sides is None else self.sides[index]
+        return dataclasses.replace(self, cells=cells, places=places, sides=sides)
 
 
 def as_series(cells: Any) -> pd.Series:
@@ -126,10 +144,13 @@ def as_series(cells: Any) -> pd.Series:
     return pd.Series(cells, dtype=getattr(cells, "dtype", object), copy=False)
 
 
-def repeated(name: str, texts: Sequence[str], index: np.ndarray, places: Places) -> Column:
+def repeated(
+    name: str, texts: Sequence[str], index: np.ndarray, places: Places, **fields: Any
+) -> Column:
     """A column that holds ``texts[index]``, without a string for every row."""
     codes, labels = pd.factorize(np.array(texts, dtype=object))
-    return Column(name, as_series(pd.Categorical.from_codes(codes[index], labels)), places)
+    cells = as_series(pd.Categorical.from_codes(codes[index], labels))
+    return Column(name, cells, places, **fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +166,7 @@ class Table:
     sheet: str | None = None
     has_header: bool = True
     title: str = ""
-    is_recording: bool = False  # of a known device, so long and with its times in place
+    known_layout: str = ""  # of a known format, which needs no guess
 
     def __len__(self) -> int:
         return len(self.places.rows)
@@ -156,12 +177,13 @@ class Table:
 
     @property
     def listing(self) -> str:
-        return f"The columns are {quoted(column.name for column in self.columns)}."
+        return f"The columns are {quoted(c.name for c in self.columns if c.source != 'count')}."
 
     @property
     def any_column(self) -> Blank:
         """For a fix in which the user picks a column."""
-        return Blank("COLUMN", choices=tuple(dict.fromkeys(c.name for c in self.columns)))
+        titles = (column.name for column in self.columns if column.source != "count")
+        return Blank("COLUMN", choices=tuple(dict.fromkeys(titles)))
 
     def keep(self, mask: np.ndarray) -> "Table":
         return self if mask.all() else self.take(np.flatnonzero(mask))
@@ -199,9 +221,8 @@ class Table:
         """The one column called ``name``, which the caller gave as ``argument``."""
         found = self.search(name)
         if not found:
-            fix = Fix("Name one of them")
-            if argument != "where":
-                fix = Fix(fix.words, {argument: self.any_column})
+            by_name = argument not in ("where", "roles")  # which take a dict
+            fix = Fix("Name one of them", {argument: self.any_column} if by_name else {})
             raise NotAStudy(f"There is no column {name!r}. {self.listing}", [fix], self.origin)
         if len(found) > 1:
             cause = f"There are {len(found)} columns called {name!r}."

@@ -29,7 +29,7 @@ def tidy(table: Table, options: Options, notes: Notes) -> Table:
         raise AdviceError("It has no rows of data.", place=table.origin)
     if units := [column.unit for column in table.columns if column.unit]:
         notes.add(f"The row below the header ({quoted(units, 5)}) is taken as part of it.")
-    if tags := table.columns[-1].tags:
+    if (tags := table.columns[-1].tags) and not table.known_layout:
         notes.add(f"The rows that start with {quoted(tags, 5)} are taken as part of the header.")
     if options.replace:
         table = table.with_columns(
@@ -56,21 +56,24 @@ def replacements(name: str, options: Options) -> dict[str, object]:
     return found
 
 
-def select_rows(table: Table, options: Options, notes: Notes) -> Table:
-    """Keep the rows that ``where`` asks for."""
+def rows_wanted(table: Table, options: Options, notes: Notes) -> np.ndarray:
+    """A mask of the rows that ``where`` asks for, by those of its columns that the table has."""
+    keep = np.ones(len(table), bool)
     for name, wanted in options.where.items():
-        column = table.find(str(name), "where")
-        chosen = {as_text(cell) for cell in listed(wanted)}
-        notes.add(f"Only rows where {column.name!r} is {quoted(sorted(chosen))} are kept.")
-        table = table.keep(column.rows_where(chosen.__contains__))
-    return table
+        if table.search(str(name)):
+            column = table.find(str(name), "where")
+            chosen = {as_text(cell) for cell in listed(wanted)}
+            notes.add(f"Only rows where {column.name!r} is {quoted(sorted(chosen))} are kept.")
+            notes.filtered.add(name)
+            keep &= column.rows_where(chosen.__contains__)
+    return keep
 
 
 def drop_ignored(table: Table, options: Options, notes: Notes) -> Table:
     """Leave out the columns that ``ignore`` names."""
     for name in options.ignore:
         if found := table.search(name):
-            notes.left_out(name)
+            notes.left_out(name, "column")
             table = table.without(found)
     return table
 
@@ -103,7 +106,7 @@ def _rows_matching(table: Table, texts: Sequence[str]) -> np.ndarray:
 
 
 def _drop_remarks(table: Table, keep: np.ndarray, notes: Notes) -> None:
-    """Unmark the lines of words below the data."""
+    """Clear ``keep`` at the footnotes: last rows that hold nothing but a phrase."""
     for position in np.flatnonzero(keep)[::-1][:_LONGEST_FOOTER]:
         cells = [as_text(column.cells.iloc[position]) for column in table.columns[:CELLS_JUDGED]]
         text = cells[0]

@@ -24,14 +24,8 @@ _DECIMAL_FRACTIONS = {0, 8, 10, 16, 17, 25, 33, 41, 42, 50, 58}
 
 
 def from_numbers(
-    column: Column,
-    values: np.ndarray,
-    unit: str | None,
-    options: Options,
-    notes: Notes,
-    numbered: bool = False,
+    column: Column, values: np.ndarray, unit: str | None, options: Options, notes: Notes
 ) -> Times:
-    """``numbered`` is true if the cells are like T1, T2."""
     filled = values[~np.isnan(values)]
     if not filled.size:
         return Hours(values, False)
@@ -47,7 +41,7 @@ def from_numbers(
         elif high < 2401 and _is_padded_clock(column):
             unit = "hhmm"
         elif unit in (None, "h") or low > _UNIX_SECONDS:
-            _check_plain_hours(column, filled, unit is not None, numbered, notes)
+            _check_plain_hours(column, filled, unit is not None, notes)
     if unit == "excel" and high >= 367:
         return dates.from_excel(values)
     if unit in ("unix", "unix_ms"):
@@ -77,7 +71,7 @@ def _from_clock_digits(column: Column, digits: np.ndarray) -> Hours:
 
 
 def _on_seconds(days: np.ndarray) -> bool:
-    """Whether these fractions of a day fall on whole seconds, and not by being round numbers."""
+    """Whether fractions of a day are whole seconds, as serial dates are, without being round."""
     seconds, hundredths = days * 86400, days * 100
     return bool(
         np.abs(seconds - np.rint(seconds)).max() < 0.01
@@ -110,9 +104,7 @@ def _may_be_minutes(column: Column, few: np.ndarray) -> bool:
     return minutes and len(few) > 2 and few[0] >= 0 and bool(fractions - _DECIMAL_FRACTIONS)
 
 
-def _check_plain_hours(
-    column: Column, filled: np.ndarray, named: bool, numbered: bool, notes: Notes
-) -> None:
+def _check_plain_hours(column: Column, filled: np.ndarray, named: bool, notes: Notes) -> None:
     """Refuse numbers that would fit without complaint as hours, but probably are not."""
     low, high = filled.min(), filled.max()
     few = np.unique(pd.unique(filled)[:2000])
@@ -134,7 +126,7 @@ def _check_plain_hours(
     elif high > 1 and _may_be_minutes(column, few) and (high < 25 or len(few) > 12):
         look, how = "hours and minutes (8.30 for 08:30)", {"time_unit": "hhmm"}
         hours = Fix("They are decimal hours (8.30 for 08:18)", hours.arguments)
-    elif counting and not named and (low == 1 or (numbered and low == 0)):
+    elif counting and not named and low in (0, 1):
         cells = dict.fromkeys(filter(None, column.texts), HOUR)
         look, how = "the numbers of the samples", {"replace": {column.name: cells}}
     else:

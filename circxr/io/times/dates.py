@@ -12,17 +12,20 @@ from circxr.io.options import Options
 from circxr.io.tables.cells import is_missing
 from circxr.io.tables.spelling import Date, parse_clock, parse_date, split_stamp
 from circxr.io.tables.table import Column, as_text
-from circxr.io.times.forms import HOUR, MOMENT, Stamps, duration
+from circxr.io.times.forms import HOUR, STAMP, Stamps, duration
 
-_ORDERS = [Fix("The day is first", {"dayfirst": True}), Fix("The month is", {"dayfirst": False})]
+_ORDERS = [
+    Fix("The day is first", {"dayfirst": True}),
+    Fix("The month is first", {"dayfirst": False}),
+]
 _NAIVE_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 
 
 def from_datetimes(cells: pd.Series) -> Stamps:
     if cells.dt.tz is None:
-        return Stamps(cells.to_numpy(MOMENT))
+        return Stamps(cells.to_numpy(STAMP))
     wall, utc = cells.dt.tz_localize(None), cells.dt.tz_convert(None)
-    return Stamps(wall.to_numpy(MOMENT), utc.to_numpy(MOMENT))
+    return Stamps(wall.to_numpy(STAMP), utc.to_numpy(STAMP))
 
 
 def from_excel(serials: np.ndarray) -> Stamps:
@@ -39,7 +42,7 @@ def from_digits(column: Column, numbers: np.ndarray, digits: int) -> Stamps:
     known = ~np.isnan(numbers)
     full = np.where(known, numbers * 10.0 ** (14 - digits), 19700101e6).astype(np.int64)
     codes, dates = pd.factorize(full // 10**6)
-    days = np.array([Date(n // 10**4, n // 100 % 100, n % 100).resolved() for n in dates], MOMENT)
+    days = np.array([Date(n // 10**4, n // 100 % 100, n % 100).resolved() for n in dates], STAMP)
     hour, minute, second = full // 10**4 % 100, full // 100 % 100, full % 100
     seconds = 3600.0 * hour + 60 * minute + second
     wall = days[codes] + duration(np.where(known, seconds, np.nan))
@@ -93,11 +96,11 @@ def _from_iso(column: Column) -> Stamps | None:
             parsed = pd.to_datetime(column.cells.to_numpy(object), format="ISO8601", cache=False)
         except (ValueError, TypeError, Warning):
             return None
-    return Stamps(parsed.to_numpy(MOMENT)) if parsed.tz is None else None
+    return Stamps(parsed.to_numpy(STAMP)) if parsed.tz is None else None
 
 
 def _days(dates: list[Date | None], dayfirst: bool) -> np.ndarray:
-    return np.array([date.resolved(dayfirst) if date else None for date in dates], MOMENT)
+    return np.array([date.resolved(dayfirst) if date else None for date in dates], STAMP)
 
 
 def _span_in_days(days: np.ndarray) -> float:
@@ -163,7 +166,9 @@ def _dayfirst(column: Column, dates: dict[str, Date | None], options: Options) -
     unclear = next((text for text, date in open_.items() if date.day != date.month), None)
     if unclear and not day_first and not day_second:
         cause = f"No date shows whether the day or the month comes first, as in {unclear!r}."
-        raise AdviceError(cause, _ORDERS, place)
+        spans = [_span_in_days(_days(list(open_.values()), first)) for first in (True, False)]
+        # Days that follow one another are likelier than days a month apart.
+        raise AdviceError(cause, _ORDERS[:: -1 if spans[1] < spans[0] else 1], place)
     return bool(day_first)
 
 
@@ -175,11 +180,11 @@ def _not_a_date(column: Column, position: int) -> AdviceError:
 
 
 def local(stamps: Stamps, options: Options) -> np.ndarray:
-    """The moments on the clock of the study's zone, or as they were written."""
+    """The time stamps on the clock of the study's zone, or as they were written."""
     if stamps.utc is None or not options.timezone:
         return stamps.wall
-    moments = pd.DatetimeIndex(stamps.utc).tz_localize("UTC").tz_convert(options.timezone)
-    return moments.tz_localize(None).to_numpy(MOMENT)
+    instants = pd.DatetimeIndex(stamps.utc).tz_localize("UTC").tz_convert(options.timezone)
+    return instants.tz_localize(None).to_numpy(STAMP)
 
 
 def to_hours(
@@ -195,16 +200,16 @@ def to_hours(
     first = _earliest(wall, series)
     midnight = first.astype("datetime64[D]")
     if not options.elapsed:
-        return (wall - midnight.astype(MOMENT)[series]) / HOUR, midnight
+        return (wall - midnight.astype(STAMP)[series]) / HOUR, midnight
     if utc is None:
         utc = _to_utc(wall, series, column, options, notes)
     return (utc - (_earliest(utc, series) - (first - midnight))[series]) / HOUR, midnight
 
 
-def _earliest(moments: np.ndarray, series: np.ndarray) -> np.ndarray:
+def _earliest(instants: np.ndarray, series: np.ndarray) -> np.ndarray:
     first = np.full(series.max() + 1, np.iinfo(np.int64).max)
-    np.minimum.at(first, series, moments.view(np.int64))
-    return first.view(MOMENT)
+    np.minimum.at(first, series, instants.view(np.int64))
+    return first.view(STAMP)
 
 
 def _to_utc(
@@ -217,7 +222,7 @@ def _to_utc(
         pd.DatetimeIndex(wall)
         .tz_localize(options.timezone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")
         .tz_convert(None)
-        .to_numpy(MOMENT)
+        .to_numpy(STAMP)
         for flag in (True, False)
     )
     if (skipped := np.isnat(summer)).any():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOMENT = "datetime64[us]"
+STAMP = "datetime64[us]"
 HOUR = np.timedelta64(1, "h")
 
 
@@ -23,7 +23,7 @@ class Hours(NamedTuple):
 
 
 class Stamps(NamedTuple):
-    """Moments as the clock on the wall shows them, and in UTC where that is known."""
+    """Time stamps as the clock on the wall shows them, and in UTC where that is known."""
 
     wall: np.ndarray
     utc: np.ndarray | None = None
@@ -39,7 +39,7 @@ class Stamps(NamedTuple):
 
     @property
     def midnights(self) -> np.ndarray:
-        return self.wall.astype("datetime64[D]").astype(MOMENT)
+        return self.wall.astype("datetime64[D]").astype(STAMP)
 
     def later(self, hours: np.ndarray) -> "Stamps":
         span = duration(3600 * hours)

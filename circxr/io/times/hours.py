@@ -44,7 +44,7 @@ def parse_times(column: Column, series: np.ndarray, options: Options, notes: Not
     spelt, known = _spelt(column, words, options)
     values = np.where(np.isnan(values), spelt, values)
     if not known.any():
-        return from_numbers(column, values, unit, options, notes, numbered=True)
+        return from_numbers(column, values, unit, options, notes)
     after = _offsets(column)
     if unit in SECONDS_PER_UNIT:
         values = np.where(known, values, values * SECONDS_PER_UNIT[str(unit)] / 3600)

@@ -7,7 +7,7 @@ import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import tokens
-from circxr.io.layouts.samples import SampleRows
+from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables.spelling import is_clock
@@ -22,10 +22,11 @@ _CLOCK_WORDS = re.compile(r"\b(clock|clocktime|uhrzeit|tod|timeofday|of day|loca
 
 
 def read_times(
-    samples: SampleRows, series: np.ndarray, start: Column | None, options: Options, notes: Notes
+    long: Long, series: np.ndarray, start: Column | None, options: Options, notes: Notes
 ) -> Times:
     """``series`` numbers the runs of rows that should be in order. ``start`` is their time 0."""
-    roles, column = samples.roles, samples.roles["time"]
+    roles = {column.role: column for column in long.columns}
+    column = roles["time"]
     # Beside its minutes or its AM and PM, a whole number is an hour.
     split = roles.keys() & {"minute", "half"} and not options.time_unit and column.is_numeric
     whole = split and not (column.cells % 1).any() and column.cells.max() <= 24
@@ -41,10 +42,10 @@ def read_times(
     if "day" in roles:
         joined = days.add_days(when, roles["day"], options, notes)
         if joined is None:
-            samples.recorded.pop("day", None)
+            roles["day"].role = "ignored"
         else:
             when, dated = joined, True
-    if samples.matrix is None:  # whose columns may come in any order
+    if long.matrix is None:  # whose columns may come in any order
         sure = dataclasses.replace(options, time_unit="h") if "half" in roles else options
         when = follow_order(when, dated, series, column, sure, notes)
     if start is not None:
@@ -55,7 +56,7 @@ def read_times(
             Fix("Do without", {"timezone": None, "elapsed": None}),
         ]
         cause = f"Time zones and elapsed time need dates, and {column.name!r} has none."
-        raise AdviceError(cause, fixes, samples.table.origin)
+        raise AdviceError(cause, fixes, long.table.origin)
     return when
 
 
@@ -76,11 +77,11 @@ def _from_start(
     return zero.later(when.values)
 
 
-def time_scale(samples: SampleRows, when: Times, start: Column | None, options: Options) -> str:
+def time_scale(long: Long, when: Times, start: Column | None, options: Options) -> str:
     """One of "clock", "ZT", "CT", other words for time 0, or "" if nothing tells."""
     if options.time_scale or isinstance(when, Stamps):
         return options.time_scale or "clock"
-    column = start or samples.roles["time"]
+    column = start or long.having("time")[0]
     cells = column.sample(200)
     heading = " ".join(tokens(f"{column.name} {column.unit}"))
     for scale, word in (("ZT", "zeitgeber"), ("CT", "circadian")):
@@ -97,9 +98,6 @@ def time_scale(samples: SampleRows, when: Times, start: Column | None, options: 
     if options.epoch or "elapsed" in heading:
         return "the start"
     spelt = column.cells.dtype.kind != "m" and any(map(is_clock, cells))
-    coded = (options.time_unit or "").startswith(("hhmm", "12h")) or samples.roles.keys() & {
-        "half",
-        "minute",
-    }
+    coded = (options.time_unit or "").startswith(("hhmm", "12h")) or long.having("half", "minute")
     padded = any(re.fullmatch(r"0\d{3}", cell) for cell in cells)
     return "clock" if spelt or coded or padded or _CLOCK_WORDS.search(heading) else ""

@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from circxr.io.options import EACH
 from circxr.widgets import elements
 from circxr.widgets.remedies import typed_number
 
@@ -50,7 +51,7 @@ _CHOICES: dict[str, tuple[str, dict[str, Any]]] = {
 # Each has a title and an example.
 _TEXTS = {
     "missing": ("Codes for no value", "-999; n.d."),
-    "replace": ("Cells that stand for numbers", "<1.0 = 0.5; >50 = 50"),
+    "replace": ("Cells that stand for numbers", "trace = 0.5"),
     "ignore": ("Leave out columns or subjects", "notes; P07"),
     "pattern": ("Column or file names are like", "{subject}_{cohort}_ZT{time}"),
     "sheet": ("Sheets", "all"),
@@ -116,6 +117,7 @@ class ReaderForm:
         for name in COLUMNS:
             choices: dict[str, Any] = {column: column for column in columns[:MOST_COLUMNS]}
             choices |= {"(none)": False} if name in _MAY_BE_NONE else {}
+            choices |= {"(an animal a sample)": EACH} if name == "subject" else {}
             found = attrs.get("value_columns" if name == "values" else f"{name}_column")
             if name == "cohort" and data is not None and name not in data.coords:
                 found = "none"

@@ -18,7 +18,7 @@ class Reading:
     data: xr.Dataset
     code: str
     """It leaves the data in ``ds``."""
-    doubts: list[UserWarning]
+    warnings: list[UserWarning]
 
 
 def read(paths: Sequence[Path], given: Mapping[str, Any]) -> Reading:
@@ -30,5 +30,5 @@ def read(paths: Sequence[Path], given: Mapping[str, Any]) -> Reading:
         data = read_table(source, **given)
     keywords = "".join(f", {name}={value!r}" for name, value in given.items())
     code = f"ds = circxr.read_table({source!r}{keywords})"
-    doubts = [each.message for each in caught if isinstance(each.message, UserWarning)]
-    return Reading(data, code, doubts)
+    issued = [each.message for each in caught if isinstance(each.message, UserWarning)]
+    return Reading(data, code, issued)

@@ -2,33 +2,32 @@
 
 import numpy as np
 
-from circxr._advice import Fix
+from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import tokens
-from circxr.io.dataset import facts
-from circxr.io.layouts.samples import SampleRows
-from circxr.io.notes import Notes, quoted
+from circxr.io.layouts.long_table import Long
+from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
+from circxr.io.roles.structure import MOST_SUSPECTS
 from circxr.io.tables import names
-from circxr.io.tables.cells import readings, share
+from circxr.io.tables.cells import parse_numbers, readings, share
 from circxr.io.tables.spelling import is_clock, parse_hours
 from circxr.io.tables.table import Column, as_text, name_key
 
 # In hours. Nearer times are the same ones rounded, and farther ones are of another event or scale.
 _ROUNDED, _ANOTHER_EVENT = 0.1, 2
 _MOST_MARKS = 3  # yes, no and an empty cell
-_MOST_GROUPS = 6
 
 
-def set_aside_times(found: facts.Sorted, hours: np.ndarray, options: Options, notes: Notes) -> None:
+def set_aside_times(long: Long, hours: np.ndarray, options: Options, notes: Notes) -> None:
     """A second column of times is no measurement. Near the first, it may be the actual times."""
-    clocks = {}
-    for column, numbers in found.values[: facts.MOST_SUSPECTS]:
-        if names.mentions_time(column.name) and _is_in_step(numbers.values, hours):
-            clocks[column] = numbers.values
-    if len(clocks) < len(found.values):
-        found.values = [pair for pair in found.values if pair[0] not in clocks]
-        found.ignored += clocks
-    for column in found.ignored if options.time is None else ():
+    values, clocks = long.having("value"), {}
+    for column in () if options.values else values[:MOST_SUSPECTS]:
+        timed = names.mentions_time(column.name) and column.name not in options.roles
+        if timed and _is_in_step(numbers := parse_numbers(column, options).values, hours):
+            clocks[column] = numbers
+    for column in clocks if len(clocks) < len(values) else ():
+        column.role = ""
+    for column in [c for c in long.having("") if c.is_named] if options.time is None else ():
         if not column.is_numeric and share(column, is_clock) > 0.5:
             spelt = [(parse_hours(text) or [np.nan])[0] for text in column.texts]
             clocks[column] = np.array(spelt)[column.distinct[0]]
@@ -56,21 +55,46 @@ def _is_in_step(values: np.ndarray, hours: np.ndarray) -> bool:
     return bool(np.corrcoef(values[both], hours[both])[0, 1] > 0.99)
 
 
+def check_for_events(long: Long, options: Options) -> None:
+    """Ask whether the rows are events, if they have no values or their times are named so."""
+    table, time, values = long.table, long.having("time")[0], long.having("value")
+    if options.events or long.matrix is not None:
+        return
+    events = Fix("Each row is an event, and has no value", {"events": True})
+    if not values:
+        fixes = [Fix("See what keeps one from being read", {"values": table.any_column})]
+        fixes = fixes if options.ignore or long.layout != "long" else [events, *fixes]
+        cause = f"It has no column of numbers to analyse. {table.listing}"
+        raise (AdviceError if events in fixes else NotAStudy)(cause, fixes, table.origin)
+    of_people = all(names.role_key(column.name) in names.FACTS for column in values)
+    named = names.has_word(time.name, names.EVENTS)
+    once = len(long.having("subject")[0].texts) > len(long)  # each subject has one row
+    if (
+        (named or (of_people and once))
+        and not options.values
+        and "value" not in options.roles.values()
+    ):
+        titles = [column.name for column in values]
+        fixes = [events, Fix("They were measured at those times", {"values": titles})]
+        cause = f"Its rows look like events, and {quoted(titles, 4)} may only describe them."
+        raise AdviceError(cause, fixes, table.origin)
+
+
 def warn_of_columns(
-    samples: SampleRows, found: facts.Sorted, options: Options, notes: Notes
+    long: Long, facts: dict[Column, np.ndarray], options: Options, notes: Notes
 ) -> None:
-    """Warn of marks on rows, of mixed units, of groups, and of subjects' starts."""
-    for column in samples.others:
+    """Warn of marks on rows, of mixed units, and of subjects' starts."""
+    for column in long.having("", "value", "covariate"):
         key = names.role_key(column.name)
-        if key in names.VERDICTS or (key in names.UNITS and "feature" not in samples.roles):
+        marks = key in names.VERDICTS or (
+            key in names.UNITS and not long.having("feature", "variable")
+        )
+        if marks and column.name not in (*options.roles, *(options.values or ())):
             _warn_of_marks(column, options, notes)
-    for column, fact in found.facts:
-        levels = [level for level in dict.fromkeys(map(as_text, fact)) if level]
-        ungrouped = "cohort" not in samples.roles and options.cohort is None
-        if ungrouped and 1 < len(levels) <= min(_MOST_GROUPS, len(fact) / 2):
-            _warn_of_groups(column, levels, notes)
-        if "start" in tokens(column.name) and len(levels) > 1 and all(map(is_clock, levels)):
-            _warn_of_starts(column, samples, options, notes)
+        if column in facts and "start" in tokens(column.name):
+            starts = set(map(as_text, facts[column])) - {""}
+            if len(starts) > 1 and all(map(is_clock, starts)):
+                _warn_of_starts(column, long.having("time")[0], options, notes)
 
 
 def _warn_of_marks(column: Column, options: Options, notes: Notes) -> None:
@@ -89,23 +113,7 @@ def _warn_of_marks(column: Column, options: Options, notes: Notes) -> None:
         )
 
 
-def _warn_of_groups(column: Column, levels: list[str], notes: Notes) -> None:
-    """A fact such as ``diet``, or one with a level such as "sham"."""
-    words = {names.role_key(column.name), *(word for level in levels for word in tokens(level))}
-    if names.role_key(column.name) in names.GROUPINGS or words & names.GROUP_LABELS:
-        notes.warn(
-            f"Column {column.name!r} sorts the subjects into {quoted(levels)}, but they are one "
-            "group.",
-            [
-                Fix("They are cohorts", {"cohort": column.name}),
-                Fix("That is right", {"cohort": False}),
-            ],
-            column.places.origins[0],
-        )
-
-
-def _warn_of_starts(column: Column, samples: SampleRows, options: Options, notes: Notes) -> None:
-    time = samples.roles["time"]
+def _warn_of_starts(column: Column, time: Column, options: Options, notes: Notes) -> None:
     first = as_text(time.cells.iloc[0])
     from_zero = not is_clock(first) and (parse_hours(first) or readings(first))[0] == 0
     if from_zero and options.start is None and not options.time_scale:

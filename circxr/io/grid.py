@@ -29,8 +29,8 @@ def sample_keys(series: np.ndarray, hours: np.ndarray) -> np.ndarray:
     return series * len(times) + codes
 
 
-def make_axis(series: np.ndarray, hours: np.ndarray) -> tuple[Axis, int]:
-    """A shared axis, unless it would be mostly empty or times repeat; and how many do."""
+def make_axis(series: np.ndarray, hours: np.ndarray, ragged: bool) -> tuple[Axis, int]:
+    """The axis, and the number of repeated times. It is ragged if any repeat or few are shared."""
     longest = int(np.bincount(series).max())
     step, wait = np.diff(series), np.diff(hours)
     order = np.arange(len(hours))
@@ -38,7 +38,7 @@ def make_axis(series: np.ndarray, hours: np.ndarray) -> tuple[Axis, int]:
         order = np.lexsort((hours, series))
         step, wait = np.diff(series[order]), np.diff(hours[order])
     repeats = int(np.count_nonzero((step == 0) & (wait == 0)))
-    if not repeats and len(pd.unique(hours[: 4 * longest])) <= 2 * longest:
+    if not (repeats or ragged) and len(pd.unique(hours[: 4 * longest])) <= 2 * longest:
         codes, times = pd.factorize(hours + 0.0, sort=True)  # which turns -0.0 into 0.0
         if len(times) <= 2 * longest:
             return Axis(codes, len(times), times), 0
@@ -69,10 +69,10 @@ def spread_features(
     series: np.ndarray, hours: np.ndarray, feature: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For rows that each hold one feature: their sample, and one row of every sample."""
-    moment = pd.factorize(sample_keys(series, hours))[0]
-    cell = moment * (feature.max() + 1) + feature
+    instant = pd.factorize(sample_keys(series, hours))[0]
+    cell = instant * (feature.max() + 1) + feature
     replicate = rank_within(cell, np.argsort(cell, kind="stable"))
-    sample, keys = pd.factorize(moment * (replicate.max() + 1) + replicate)
+    sample, keys = pd.factorize(instant * (replicate.max() + 1) + replicate)
     row = np.empty(len(keys), np.intp)
     row[sample] = np.arange(len(sample))
     return sample, row

@@ -1,0 +1,1 @@
+"""The one step that gives each column of the long table its role."""

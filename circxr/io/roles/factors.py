@@ -1,0 +1,151 @@
+"""The columns whose levels are to be compared. The cells of several are the cohorts."""
+
+import numpy as np
+
+from circxr._advice import AdviceError, Fix
+from circxr.core.settings import MOST_COHORTS
+from circxr.io.layouts import columns
+from circxr.io.layouts.long_table import Long
+from circxr.io.notes import Notes, quoted
+from circxr.io.options import MOST_FACTORS, Options
+from circxr.io.roles import structure
+from circxr.io.roles.structure import MOST_GROUPS, by_roles, codes, count, is_nested, levels
+from circxr.io.tables import names
+from circxr.io.tables.cells import holds_numbers
+from circxr.io.tables.spelling import is_datum
+from circxr.io.tables.table import Column
+
+CELL_MARK = ", "  # between the levels in the label of a cell
+_ANSWERS = frozenset(["yes", "no", "y", "n", "true", "false", "m", "f", "male", "female"])
+_ROWS_JUDGED = 20_000  # from all along a long table, which show how it is sampled
+
+
+def by_name(long: Long, options: Options) -> None:
+    """Columns named like "group". Several that cross are all factors."""
+    if options.cohort is not None or any(
+        c.name not in options.roles for c in long.having("factor")
+    ):
+        return
+    found = [c for c in columns.find_factors(long.table, options) if not _stands_for_time(long, c)]
+    found = columns.distinct_groupings(found) if found[1:] else found
+    if not _all_cross(found):
+        fixes = [Fix(f"Compare by {c.name!r}", {"cohort": c.name}) for c in found[:5]]
+        fixes.append(Fix("Compare none of them", {"cohort": False}))
+        cause = f"{quoted(c.name for c in found)} could each be the cohort. {long.table.listing}"
+        raise AdviceError(cause, fixes, long.table.origin)
+    for column in found:
+        column.role = "factor"
+
+
+def _stands_for_time(long: Long, column: Column) -> bool:
+    """Whether the levels are the times of collection, as when "group 1" is sampled at ZT0."""
+    if (time := long.one("time")) is None or not 2 < len(levels(column)) <= MOST_COHORTS:
+        return False
+    step = max(1, len(long) // _ROWS_JUDGED)
+    when = time.cells.iloc[::step].factorize()[0]
+    own = codes(column)[::step]
+    return count(when[own >= 0]) > 2 and is_nested(own, when)
+
+
+def _all_cross(found: list[Column]) -> bool:
+    return len(found) <= MOST_FACTORS and all(
+        structure.is_crossed(structure.joint(*map(codes, found[:position])), codes(found[position]))
+        for position in range(1, len(found))
+    )
+
+
+def by_structure(long: Long, options: Options) -> None:
+    """With no factor yet: the groupings that look like a design, or else the only grouping."""
+    if options.cohort is not None or long.one("factor"):
+        return
+    texts = [c for c in structure.label_columns(long, MOST_GROUPS) if c.source != "file"]
+    texts = [c for c in texts if not holds_numbers(c) or names.suggests_factor(c.name, [])]
+    between = [column for column in texts if sorts_subjects(long, column)]
+    likely = [
+        column
+        for column in texts
+        if names.suggests_factor(column.name, levels(column))
+        and (column in between or _repeats_the_schedule(long, column))
+    ]
+    if likely := columns.distinct_groupings(likely):
+        found = likely if _all_cross(likely) else likely[:1]
+    else:
+        found = columns.distinct_groupings([c for c in between if not _is_incidental(long, c)])
+    for column in found if likely or len(found) == 1 else ():
+        column.role = "factor"
+
+
+def sorts_subjects(long: Long, column: Column) -> bool:
+    """Whether every subject has one level, and every level several subjects and times."""
+    subjects = by_roles(long, "subject") if long.one("subject") else np.arange(len(long))
+    each = structure.level_of_each(subjects, codes(column))
+    if each is None or np.isnan(each).mean() > 0.05 or _stands_for_time(long, column):
+        return False
+    sizes = np.bincount(each[~np.isnan(each)].astype(int))
+    has_subjects = long.one("subject") or long.matrix is not None
+    return bool(has_subjects and sizes.min() > 1 and len(sizes) > 1)
+
+
+def _repeats_the_schedule(long: Long, column: Column) -> bool:
+    """Whether each level has the same times, as conditions do and light and dark do not."""
+    own, when = codes(column), by_roles(long, "subject", "time")
+    return (own >= 0).all() and count(when, own) > 0.75 * count(when) * count(own) > 2
+
+
+def _is_incidental(long: Long, column: Column) -> bool:
+    """Whether a grouping is one that studies have by the way, such as sex or the first letter."""
+    texts, subject = levels(column), long.one("subject")
+    if column.source == "part" and (min(map(len, texts)) < 2 or (subject and subject.is_named)):
+        return True
+    unworded = any(is_datum(t) or t.casefold() in _ANSWERS for t in texts) or names.are_codes(texts)
+    return unworded or column.source == "table" or names.has_word(column.name, names.NUISANCES)
+
+
+def in_order(long: Long, options: Options) -> list[Column]:
+    """The factors, in the caller's order and else in the table's."""
+    given = [column for name in options.cohort or () for column in long.table.search(name)]
+    return list(dict.fromkeys([*given, *long.having("factor")]))
+
+
+def cohort_column(long: Long, options: Options) -> Column | None:
+    """The one factor, or the cells of several. Refuses more cohorts than a study can have."""
+    if not (factors := in_order(long, options)):
+        return None
+    listing = " and ".join(repr(column.name) for column in factors)
+    if len(factors) > MOST_FACTORS:
+        cause = f"{listing} are all factors, and the limit is {MOST_FACTORS}."
+        raise AdviceError(cause, [Fix("Name those to compare", {"cohort": long.table.any_column})])
+    cohort = structure.joined("cohort", factors, CELL_MARK, "") if factors[1:] else factors[0]
+    if (n_cohorts := len(levels(cohort))) > MOST_COHORTS:
+        fixes = [
+            Fix("Another column holds the groups", {"cohort": long.table.any_column}),
+            Fix("There are no groups", {"cohort": False}),
+        ]
+        cause = f"{listing} would give {n_cohorts:,} cohorts, and the limit is {MOST_COHORTS}."
+        raise AdviceError(cause, fixes, long.table.origin)
+    return cohort
+
+
+def warn_of_lost_groups(long: Long, options: Options, notes: Notes) -> None:
+    """A grouping in names or titles is no coordinate, so no analysis could point to it later."""
+    factors = [column.name for column in long.having("factor")]
+    for column in structure.label_columns(long, MOST_GROUPS) if options.cohort is None else ():
+        texts = levels(column)
+        if column.is_named or column.source in ("name", "count"):
+            continue
+        counts = (
+            len({text.rstrip("0123456789") for text in texts}) == 1 and column.source != "table"
+        )
+        if (
+            counts
+            or all(map(names.is_replicate_name, texts))
+            or (factors and column.source == "part")
+        ):
+            continue
+        if sorts_subjects(long, column) and not is_nested(by_roles(long, "factor"), codes(column)):
+            fixes = [
+                Fix("They are to be compared", {"cohort": [*factors, column.name]}),
+                Fix("That is right", {"roles": {column.name: "ignored"}}),
+            ]
+            cause = f"{column.name!r} sorts the subjects into {quoted(texts, 5)}, which are pooled."
+            notes.warn(cause, fixes, long.table.origin)

@@ -1,0 +1,224 @@
+"""Samples that are pooled under one subject although something tells them apart."""
+
+from enum import Enum, auto
+
+import numpy as np
+import pandas as pd
+
+from circxr._advice import AdviceError, Fix
+from circxr.io import grid
+from circxr.io.layouts.long_table import Long
+from circxr.io.notes import Notes, quoted
+from circxr.io.options import EACH, MOST_FACTORS, Options
+from circxr.io.roles import structure
+from circxr.io.tables import names
+from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers
+from circxr.io.tables.spelling import is_day
+from circxr.io.tables.table import Column
+
+_MOST_LEVELS = 24  # visits or analytes; more are measurements or labels of single samples
+_MOST_STAGES = 4  # of a protocol within one recording
+_ROWS_JUDGED = 100_000  # the first subjects show how a long table is built
+_BIN = 3  # hours, within which two samples are at the same time of day
+_MOST_WELLS = 4  # technical replicates of one sample
+_OTHER_SCALE = 3  # the ratio of medians from which levels look like different things measured
+
+
+class _Split(Enum):
+    """How a column's levels lie within a subject."""
+
+    AT_ONCE = auto()  # over the same times
+    APART = auto()  # with more than a day between them
+    IN_TURN = auto()  # one after the other
+
+
+def check_time_varies(long: Long, series: np.ndarray, hours: np.ndarray, options: Options) -> None:
+    """A time that never changes within a subject who has many rows is a fact, such as a bedtime."""
+    time = long.having("time")[0]
+    if options.time or not time.is_named or long.one("replicate") or long.one_series:
+        return
+    most = _MOST_WELLS if names.is_named(time.name, names.TIME) else 1
+    n_series = int(series.max()) + 1
+    if structure.per_group(hours, series, n_series) is None or len(hours) <= most * structure.count(
+        series
+    ):
+        return
+    others = [column for column in long.having("", "value") if column.is_named][:5]
+    if any(not holds_numbers(c) and len(structure.levels(c)) <= _MOST_LEVELS for c in others):
+        return  # which may tell the rows apart, and is asked about next
+    counters = [c for c in others if len(c.texts) <= _MOST_LEVELS + 1 and c.role != "value"]
+    fixes = [Fix(f"{c.name!r} holds the times", {"time": c.name}) for c in counters]
+    fixes.append(Fix("Another column holds the times", {"time": long.table.any_column}))
+    fixes.append(Fix("The rows are technical replicates of one sample", {"time": time.name}))
+    cause = f"{time.name!r} is the same in all rows of a subject, so it is not the time of each."
+    raise AdviceError(cause, fixes, long.table.origin)
+
+
+def check_splits(
+    long: Long, series: np.ndarray, hours: np.ndarray, options: Options, notes: Notes
+) -> None:
+    """Ask or warn about the first column that divides subjects' samples into whole profiles.
+
+    ``series`` numbers the recordings, and the features within them.
+    """
+    # With no column of subjects, one of these may be it.
+    subject = long.having("subject")[0]
+    unowned = long.layout == "long" and options.subject is None
+    unowned = unowned and (long.one_series or subject.source in ("file", "sheet"))
+    most = len(hours) // 3 if unowned else _MOST_LEVELS
+    # A lone column of numbers is the measurement, however few its values.
+    values = [c for c in long.having("value") if c.name not in options.roles and not options.values]
+    suspects = [c for i, c in enumerate(values) if i < structure.MOST_SUSPECTS and values[1:]]
+    few = [c for c in (*long.having(""), *suspects) if len(set(c.sample())) <= most]
+    few.sort(key=lambda c: (not names.suggests_session(c.name), c.is_numeric))
+    if unowned:  # subjects outnumber their groups and visits
+        few.sort(key=lambda c: -len(c.distinct[1]))
+    for column in few:
+        if len(column.distinct[1]) > most + 1 or _changes_often(column) or _counts_samples(column):
+            continue
+        if len(levels := structure.levels(column)) < 2:
+            continue
+        session, numeric = names.suggests_session(column.name), holds_numbers(column)
+        split = _split(column, series, hours, session)
+        daily = all(map(names.is_any_day, levels))
+        staged = not numeric and not daily and len(levels) <= _MOST_STAGES
+        if split is None or (split is _Split.IN_TURN and not (session or staged)):
+            continue
+        if not (unowned or session or numeric) and _names_wells(column, levels):
+            column.role = "replicate"
+            continue
+        whose = "The" if unowned else "Each subject's"
+        cause = (
+            f"{whose} samples differ in {column.name!r} "
+            f"({quoted(levels, 4)}), which divides them into separate profiles."
+        )
+        fixes = _fixes(long, column, levels, split, options)
+        # Subjects leave no time to repeat, whereas groups of animals do.
+        keys = grid.sample_keys(series, hours), column.distinct[0]
+        if unowned and structure.count(*keys) > len(hours) / 2:
+            fixes.insert(0, Fix(f"{column.name!r} names the subjects", {"subject": column.name}))
+        decided = options.cohort is not None or column.source in ("file", "sheet", "table")
+        if (unowned and column.is_named and split is not _Split.IN_TURN) or (
+            not decided and (session or numeric or split is not _Split.IN_TURN)
+        ):
+            raise AdviceError(cause, fixes, long.table.origin)
+        if not daily:  # this is why the times start again
+            notes.withdraw("rollover")
+        notes.warn(f"{cause} They are pooled.", fixes, long.table.origin)
+        column.role = (
+            "covariate" if staged and column.is_named and not options.bin_width else "ignored"
+        )
+
+
+def _names_wells(column: Column, levels: list[str]) -> bool:
+    counted = all(map(names.is_replicate_name, levels)) and not all(map(str.isalpha, levels))
+    return counted or names.suggests_replicate(column.name) or names.role_key(column.name) == "well"
+
+
+def _changes_often(column: Column) -> bool:
+    """A quick way past measurements with many values, whose rows seldom repeat the last."""
+    codes = column.distinct[0]
+    return len(column.distinct[1]) > _MOST_LEVELS + 1 and (codes[1:] != codes[:-1]).mean() > 0.4
+
+
+def _counts_samples(column: Column) -> bool:
+    counter = names.is_bookkeeping(column.name) and not names.suggests_session(column.name)
+    return counter and column.is_numeric
+
+
+def _split(column: Column, series: np.ndarray, hours: np.ndarray, session: bool) -> _Split | None:
+    rows = pd.DataFrame({"series": series, "hour": hours, "level": column.distinct[0]})
+    judged = np.isin(series, pd.unique(series[:_ROWS_JUDGED]))
+    rows = rows[judged & ~column.rows_where(is_missing)]
+    if len(rows) < judged.sum() / 2:
+        return None
+    at_once = rows.groupby(["series", "hour"])["level"].agg(["size", "nunique"])
+    if (
+        not (column.is_named and holds_numbers(column))
+        and at_once["nunique"].mean() > 0.8 * rows["level"].nunique() > 1
+    ):
+        return _Split.AT_ONCE
+    # Profiles each go round the cycle. Light and dark divide it between them.
+    around = rows.groupby([rows["series"], rows["hour"] % 24 // _BIN])["level"].nunique()
+    again = (around > 1).mean() > 0.5
+    blocks = rows.groupby(["series", "level"])["hour"].agg(["min", "max", "nunique"])
+    if blocks["nunique"].median() < (2 if session else 3):
+        return None
+    parted = (at_once["size"] == at_once["nunique"]).all() or session
+    if (
+        again
+        and parted
+        and at_once["nunique"].mean() > 0.75 * len(blocks) / rows["series"].nunique()
+    ):
+        return _Split.AT_ONCE
+    in_time = rows.sort_values("hour", kind="stable")
+    if min(_count_runs(rows), _count_runs(in_time)) > len(blocks):
+        return None
+    blocks = blocks.sort_values("min")
+    gaps = (blocks["min"] - blocks["max"].groupby("series").shift()).dropna()
+    if (gaps > 24).mean() >= 0.5:
+        return _Split.APART
+    if not again:
+        return None
+    return _Split.AT_ONCE if (gaps < 0).mean() >= 0.5 else _Split.IN_TURN
+
+
+def _count_runs(rows: pd.DataFrame) -> int:
+    return int((rows.groupby("series")["level"].diff() != 0).sum())
+
+
+def _fixes(
+    long: Long, column: Column, levels: list[str], split: _Split, options: Options
+) -> list[Fix]:
+    name, factors = column.name, [c.name for c in long.columns if c.role == "factor" or c is column]
+    crossed = factors if 1 < len(factors) <= MOST_FACTORS else name
+    fixes = [Fix(f"{name!r} holds conditions or groups to compare", {"cohort": crossed})]
+    if not long.having("feature", "variable") and long.matrix is None and not holds_numbers(column):
+        role = {"feature": name} if column.is_named else {"roles": {name: "variable"}}
+        measured = Fix(f"{name!r} says what was measured", role)
+        fixes.insert(0 if _levels_differ(long, column, options) else 1, measured)
+    numbered = all(level.isdecimal() or is_day(level) for level in levels)
+    if not long.one("day") and split is _Split.AT_ONCE and numbered:
+        fixes.append(Fix(f"{name!r} counts the days", {"day": name}))
+    return [
+        *fixes,
+        Fix(f"Use only {levels[0]!r}", {"where": {name: levels[0]}}),
+        Fix(f"Pool over {name!r}", {"roles": {name: "covariate"}}),
+    ]
+
+
+def _levels_differ(long: Long, column: Column, options: Options) -> bool:
+    """Whether the values are on other scales at each level, as conditions seldom make them."""
+    if (value := long.one("value")) is None:
+        return False
+    sizes = (
+        pd.Series(np.abs(parse_numbers(value, options).values)).groupby(column.distinct[0]).median()
+    )
+    return bool(sizes.max() > _OTHER_SCALE * sizes.min())
+
+
+def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Options) -> None:
+    """With no subjects, rows that share a time may be animals, or one subject's days or wells."""
+    if not long.one_series or options.subject is not None or long.layout == "wide":
+        return
+    n_samples = structure.count(grid.sample_keys(series, hours))
+    # The hour that comes twice in autumn repeats a few times in any long recording.
+    if n_samples > 0.9 * len(hours) or long.one("replicate"):
+        return
+    fixes = [
+        Fix("Each row is another animal", {"subject": EACH}),
+        Fix("All rows are of one subject", {"subject": False}),
+    ]
+    # A recorder goes round the clock in many steps, whereas animals are collected at a few times.
+    if (
+        structure.count(pd.factorize(hours)[0]) >= _MOST_LEVELS
+        and (np.diff(hours) > 0).mean() > 0.9
+    ):
+        fixes.reverse()
+    if len([column for column in long.columns if column.is_named]) == 2 and np.diff(hours).all():
+        fixes.append(Fix("A new subject starts where time starts again", {"layout": "stacked"}))
+    elif len(long.having("value")) > 2 and not long.one("factor"):
+        fixes.append(Fix("Each column is a subject", {"layout": "subject_columns"}))
+    fixes.append(Fix("One column names the subjects", {"subject": long.table.any_column}))
+    cause = f"Its times repeat, and no column is clearly the subject. {long.table.listing}"
+    raise AdviceError(cause, fixes, long.table.origin)

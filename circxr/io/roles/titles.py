@@ -1,0 +1,224 @@
+"""The roles of what stood outside the cells: titles, sheets, files, and the parts of names."""
+
+import dataclasses
+import re
+
+from circxr._advice import AdviceError, Fix
+from circxr.analysis.checks.labels import has_digit
+from circxr.io.layouts.long_table import Long
+from circxr.io.notes import Notes, quoted
+from circxr.io.options import EACH, MOST_FACTORS, Options
+from circxr.io.roles import structure
+from circxr.io.roles.structure import codes, is_nested, levels
+from circxr.io.tables import names
+from circxr.io.tables.cells import share
+from circxr.io.tables.spelling import is_stamp
+from circxr.io.tables.table import Column, repeated
+
+_ANIMAL = re.compile(r"(m|n|mouse|rat|animal)[ _]?\d+", re.IGNORECASE)
+
+
+def of_titles(long: Long, options: Options, notes: Notes) -> None:
+    """The titles of tables, then the names of sheets, then those of files."""
+    compare = options.cohort is None and all(c.source == "table" for c in long.having("factor"))
+    for source in ("table", "sheet", "file"):
+        for column in [column for column in long.having("") if column.source == source]:
+            titles = levels(column)
+            groups = names.suggests_factor("", titles) and not any(map(has_digit, titles))
+            owned = long.one("subject") or options.subject == EACH or long.matrix is not None
+            of_files = any(other.source == "file" for other in long.columns)
+            if source != "file" and all(map(names.names_a_day, titles)):
+                column.role = "ignored" if long.one("day") or options.day is False else "day"
+            elif source == "table":
+                if not groups:
+                    _check_subjects_differ(long, column)
+                if compare and not all(re.fullmatch(r"table \d+", title) for title in titles):
+                    column.role = "factor"
+            elif groups or (source == "sheet" and (owned or of_files or long.one("feature"))):
+                if options.cohort is None and not long.one("factor"):
+                    column.role = "factor"
+                    _warn_if_variables(long, column, groups, notes)
+            elif not owned:
+                column.role = "subject"
+
+
+def _shares_subjects(long: Long, title: Column) -> bool:
+    implied = (column for column in long.columns if column.implied == "subject")
+    subject = long.one("subject") or next(implied, None)
+    return subject is None or not (is_numbered(subject) or is_nested(codes(subject), codes(title)))
+
+
+def is_numbered(subject: Column) -> bool:
+    """Whether a header only counts its columns: 1, 2, 3 or Y1, Y2, Y3."""
+    return subject.source == "name" and all(map(names.is_replicate_name, levels(subject)))
+
+
+def _check_subjects_differ(long: Long, title: Column) -> None:
+    if not _shares_subjects(long, title):
+        return
+    fixes = [Fix("They are groups or conditions", {"tables": "cohort"})]
+    if not long.one("feature") and long.matrix is None:
+        fixes.append(Fix("They are different variables", {"tables": "variable"}))
+    if not long.one("subject"):
+        fixes.append(Fix("They are subjects", {"tables": "subject"}))
+    fixes.append(Fix("They are parts of one table", {"tables": "same"}))
+    cause = (
+        f"It holds several tables ({quoted(levels(title), 5)}), and nothing shows how they differ."
+    )
+    raise AdviceError(cause, fixes, long.table.origin.partition(", table ")[0])
+
+
+def _warn_if_variables(long: Long, sheet: Column, groups: bool, notes: Notes) -> None:
+    subject = long.one("subject")
+    if groups or not subject or long.one("feature") or long.layout == "long":
+        return  # whose columns name what was measured
+    if _shares_subjects(long, sheet) and not any(map(has_digit, levels(sheet))):
+        fixes = [
+            Fix("They are different variables", {"tables": "variable"}),
+            Fix("That is right", {"tables": "cohort"}),
+        ]
+        cause = (
+            f"The sheets {quoted(levels(sheet), 5)} share subjects, and are taken as conditions."
+        )
+        notes.warn(cause, fixes)
+
+
+def _parts(long: Long, whole: Column) -> tuple[list[Column], list[Column], list[Column]]:
+    """The parts of a name that are words, codes such as S01, and numbers such as rep2."""
+    words, coded, numbers = [], [], []
+    parts = [c for c in long.columns if c.source == "part" and c.whole == whole.name]
+    for part in parts:
+        texts = levels(part)
+        if not part.role and not long.one("day") and all(map(names.names_a_day, texts)):
+            part.role = "day"
+        # A and B are groups before other parts, and replicates after them.
+        counts = all(map(names.is_replicate_name, texts)) and (
+            part is parts[-1] or has_digit(texts[0])
+        )
+        if part.role in ("", "factor"):
+            is_code = all(map(str.isdecimal, texts)) or names.are_codes(texts)
+            own = words if part.role else numbers if counts else coded if is_code else words
+            own.append(part)
+    return words, coded, numbers
+
+
+def of_sample_names(long: Long, options: Options) -> None:
+    """Names that hold the time, such as ``WT_ZT4_2`` or ``S01_placebo_ZT4``."""
+    time = long.one("time")
+    if time is None or time.source != "part":
+        return
+    whole = long.table.find(time.whole, "time")
+    words, coded, numbers = _parts(long, whole)
+    if options.subject is None and long.one("subject") in (None, whole):
+        whole.role = ""
+        if who := next((p for p in (*coded, *numbers) if _follows_one(long, p, words, time)), None):
+            who.role = "subject"
+        elif coded or numbers:
+            whole.role, long.one_animal_each = "subject", True
+        elif len(words) == 1 and options.cohort is None and not words[0].role:
+            _check_is_group(words[0], whole)
+    unsaid = [part for part in numbers if not part.role]
+    if len(unsaid) > 1 or (unsaid and levels(unsaid[-1])[0].lower().startswith("tech")):
+        unsaid[-1].role = "replicate"  # the last number counts the wells of one sample
+    for word in words if options.cohort is None else ():
+        cells = structure.by_roles(long, "factor")
+        if len(long.having("factor")) < MOST_FACTORS and not is_nested(cells, codes(word)):
+            word.role = "factor"
+    _shorten(long, whole)
+    whole.role = whole.role or "ignored"
+
+
+def _follows_one(long: Long, part: Column, words: list[Column], time: Column) -> bool:
+    """Whether a part names subjects who are sampled again, rather than counting each time's."""
+    own, texts = codes(part), levels(part)
+    if structure.count(own, codes(time)) < 2 * len(texts):
+        return False
+    restarts = bool(words) and all(structure.is_crossed(own, codes(word)) for word in words)
+    if all(map(names.is_replicate_name, texts)):
+        return texts[0].isdecimal() and any(is_nested(own, codes(word)) for word in words)
+    after_time = long.columns.index(part) > long.columns.index(time)
+    return not (restarts and (after_time or all(map(_ANIMAL.fullmatch, texts))))
+
+
+def _check_is_group(word: Column, whole: Column) -> None:
+    if not names.suggests_factor("", texts := levels(word)):
+        fixes = [
+            Fix("They are groups", {"cohort": word.name, "subject": EACH}),
+            Fix("They are subjects", {"subject": word.name}),
+        ]
+        cause = f"In names like {whole.texts[0]!r}, {quoted(texts, 4)} may be groups or subjects."
+        raise AdviceError(cause, fixes[:: 1 if len(texts) < 4 else -1], whole.places.origins[0])
+
+
+def of_subject_names(long: Long, options: Options) -> None:
+    """Names of columns or files that say more than whose they are, such as ``VO2_M_3``."""
+    whole = long.one("subject")
+    if whole is None or long.one_animal_each or whole.source not in ("name", "file"):
+        return
+    if is_numbered(whole):
+        return
+    words, coded, numbers = _parts(long, whole)
+    words = [word for word in words if word.role or max(map(len, levels(word))) > 1]
+    parts = [c for c in long.columns if c.source == "part" and c.whole == whole.name]
+    # S1 in S1_pre is a subject, whereas 1 in WT_1 only counts within its group.
+    who = parts[0] if coded and parts[0] is coded[0] and not parts[0].texts[0].isdecimal() else None
+    for word in words:
+        rest = [codes(part) for part in parts if part is not word]
+        if not rest or is_nested(structure.joint(*rest), codes(word)):
+            continue
+        if not word.role and options.cohort is None and options.subject is None:
+            if not names.suggests_factor("", levels(word)):
+                raise _unclear_word(long, whole, word, who)
+            word.role = "factor"
+        if who and word.role and options.subject is None:
+            whole.role, who.role = "ignored", "subject"
+    _shorten(long, whole)
+    subject = long.having("subject")[0]
+    if who and not who.role and not options.subject and len(levels(subject)) > len(levels(who)):
+        if whole.source == "file" and not parts[-1].role and not options.tables:
+            raise _unclear_word(long, whole, parts[-1], who)
+        if options.cluster is None and numbers and whole.source == "name":
+            who.role = "cluster"  # S1_1 and S1_2 are dishes of one donor, or mice of one cage
+
+
+def _unclear_word(long: Long, whole: Column, word: Column, who: Column | None) -> AdviceError:
+    texts = levels(word)
+    what = "conditions of the same subjects" if who else "groups"
+    fixes = [
+        Fix(f"They are {what}", {"cohort": word.name}),
+        Fix("They are different variables", {"roles": {word.name: "variable"}}),
+    ]
+    time = long.having("time")[0]
+    if whole.source == "name" and share(time, is_stamp) > 0.5:  # a recorder, with its channels
+        fixes.reverse()
+    if who:
+        pooled = Fix("They are parts of one subject's record", {"roles": {word.name: "replicate"}})
+        fixes.insert(0 if all(map(names.is_replicate_name, texts)) else 2, pooled)
+    if who and all(map(str.isdecimal, texts)):
+        fixes.append(Fix("They are days", {"day": word.name}))
+    fixes.append(Fix("They mean nothing, and all are one group", {"roles": {word.name: "ignored"}}))
+    if whole.source == "name":
+        fixes.append(Fix("All columns are measurements of one subject", {"subject": False}))
+    cause = f"Names like {whole.texts[0]!r} differ in {quoted(texts, 4)}, whose meaning is unclear."
+    return AdviceError(cause, fixes, whole.places.origins[0])
+
+
+def _shorten(long: Long, whole: Column) -> None:
+    """Take out of the subjects' labels the parts that tell apart one subject's samples."""
+    within = long.having("variable", "feature", "day", "replicate")
+    parts = [part for part in within if part.source == "part" and part.whole == whole.name]
+    if whole.role != "subject" or not parts:
+        return
+    texts = list(whole.texts)
+    for part in parts:
+        own = dict(zip(whole.distinct[0], part.cells, strict=True))
+        for code, piece in own.items():
+            # The last that stands alone, since "1" is also in "S1" of "S1_1".
+            found = re.sub(
+                rf"(.*)(^|[\W_]+){re.escape(piece)}(?![^\W_])\)?", r"\1", texts[code], count=1
+            )
+            texts[code] = found if found != texts[code] else texts[code].replace(piece, "", 1)
+    texts = [text.strip(" _./-") for text in texts]
+    short = repeated(whole.name, texts, whole.distinct[0], whole.places)
+    shortened = dataclasses.replace(whole, cells=short.cells)
+    long.table = long.table.with_columns([shortened if c is whole else c for c in long.columns])

@@ -1,0 +1,62 @@
+"""The role of each column as a drop-down, so that a wrong guess takes one click to mend."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from circxr.io.dataset.record_roles import HEADINGS, MADE, Rows
+from circxr.io.options import ROLES, SOLE_ROLES, listed
+from circxr.widgets import elements
+
+_WIDTHS = ("220px", "130px", "380px")
+
+
+class RoleTable:
+    """``chosen(words, arguments)`` hears each change, with all the arguments of read_table."""
+
+    def __init__(self, chosen: Callable[[str, dict[str, Any]], None]) -> None:
+        self._chosen = chosen
+        self.inputs: dict[str, Any] = {}
+        self.widget = elements.ipywidgets().VBox()
+
+    def fill(self, table: Rows, given: Mapping[str, Any]) -> None:
+        w = elements.ipywidgets()
+
+        def text(markup: str, width: str) -> Any:
+            return w.HTML(markup, layout={"width": width, "overflow": "hidden"})
+
+        def changed(name: str, role: str) -> None:
+            self._chosen(f"{name}: {role}", with_role(given, table, name, role))
+
+        headings = [text(f"<b>{h}</b>", width) for h, width in zip(HEADINGS, _WIDTHS, strict=True)]
+        rows, self.inputs = [w.HBox(headings)] if table else [], {}
+        for name, role, cells in table:
+            choice = self.inputs[name] = w.Dropdown(
+                options=ROLES,
+                value=role,
+                disabled=name.endswith(MADE),
+                layout={"width": _WIDTHS[1]},
+            )
+            choice.observe(lambda change, name=name: changed(name, change["new"]), "value")
+            label, examples = (
+                text(html.escape(name), _WIDTHS[0]),
+                text(html.escape(cells), _WIDTHS[2]),
+            )
+            rows.append(w.HBox([label, choice, examples]))
+        elements.replace_children(self.widget, rows)
+
+
+def with_role(given: Mapping[str, Any], table: Rows, name: str, role: str) -> dict[str, Any]:
+    """The arguments that give a column a role, in place of any that gave it or the role before."""
+    result = {key: value for key, value in given.items() if key != role and value != name}
+    for key in ("values", "ignore"):
+        if key in result:
+            result[key] = [other for other in listed(result[key]) if other != name] or None
+    roles = {other: own for other, own in given.get("roles", {}).items() if other != name}
+    roles = {other: own for other, own in roles.items() if own != role or role not in SOLE_ROLES}
+    factors = [row[0] for row in table if row[1] == "factor"]
+    if role == "factor" or name in factors:
+        result["cohort"] = [f for f in factors if f != name] + [name] * (role == "factor") or False
+    return result | {"roles": (roles if role == "factor" else roles | {name: role}) or None}
