@@ -16,6 +16,7 @@ from circxr.analysis.findings.choices import Choices, Request, choose, common_or
 from circxr.analysis.findings.feature_sample import feature_sample
 from circxr.analysis.findings.features import with_qvalues
 from circxr.analysis.findings.outline import outline
+from circxr.analysis.findings.own_estimates import with_aligned_scatter
 from circxr.analysis.findings.parts import with_part
 from circxr.analysis.findings.questions import Questions, as_code, questions
 from circxr.analysis.findings.skew import better_transform
@@ -61,6 +62,7 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
     elif request.shape or (common_order(seen) > 1):
         settings = waveform.checked(study, "auto", None, model.period, choices.paired, level)
         result = with_part(result, waveform.waveform(study, settings, quiet=True))
+        result = with_aligned_scatter(result)
     if request.transform is not None:
         result = transforms.with_ratios(result)
     if study.feature_dims:

@@ -7,6 +7,7 @@ difference between subjects, and the model then gives them all one curve and a s
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from circxr.core.population import parameters
 from circxr.core.settings import Model
@@ -42,3 +43,20 @@ def in_place_of_shrunken(pooled: Named, fits: Pooled, model: Model) -> Named:
         widest = further(bounds[:, :, far], own[f"{name}_ci"][:, :, far])
         bounds[:, :, far] = np.where(hidden, widest, bounds[:, :, far])
     return named
+
+
+def with_aligned_scatter(findings: xr.Dataset) -> xr.Dataset:
+    """The SD of peak times from the waveform's shifts, where subjects could be aligned.
+
+    A subject's whole shape times them better than its first harmonic, which may be weak.
+    """
+    if findings.attrs["noise"] != "independent" or findings.attrs["method"] != "rts":
+        return findings
+    first = findings["harmonic"] == 1
+    kept = ~(first & (findings["waveform_K"] > 1) & findings["waveform_shift_spread"].notnull())
+    return findings.assign(
+        {
+            name: findings[name].where(kept, findings[name.replace("peak_time", "waveform_shift")])
+            for name in ("peak_time_spread", "peak_time_spread_ci")
+        }
+    )
