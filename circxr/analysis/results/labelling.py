@@ -16,6 +16,7 @@ from xarray.indexes import PandasIndex
 
 from circxr import __version__
 from circxr.analysis.results import provenance
+from circxr.analysis.study import likelihood
 from circxr.analysis.study.clock import NO_ORIGIN, repeats_daily
 from circxr.analysis.study.layout import EXCLUDED, Study, listing
 from circxr.analysis.study.wear import DROPPED, dropped_counts
@@ -75,7 +76,7 @@ def bookkeeping(dims: tuple[str, ...]) -> dict[str, Field]:
 
 
 def model_attrs(model: Model) -> dict[str, Any]:
-    return vars(model) | {"debias": int(model.debias)}
+    return {name: int(v) if isinstance(v, bool) else v for name, v in vars(model).items()}
 
 
 def labels(values: Any) -> Array:
@@ -142,6 +143,7 @@ class Result:
             "time_scale": study.clock.scale,
             **settings,
         }
+        attrs |= likelihood.result_attrs(study, attrs)
         if EXCLUDED in array.attrs:
             attrs[EXCLUDED] = str(array.attrs[EXCLUDED])
         if kind in CURVES and study.zeros is not None:

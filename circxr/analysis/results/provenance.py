@@ -22,7 +22,7 @@ from circxr.analysis.study.wording import listing
 SUFFIX = "_settings"
 OWN_RECORD = "circxr_settings"
 """The attribute that holds the record which the other attrs agree with."""
-LABELS = ("variable", "variable_long_name", "variable_units", "rng")
+LABELS = ("variable", "variable_long_name", "measured_long_name", "variable_units", "rng")
 """Settings that change nothing in how a number is read, so that parts may differ in them."""
 
 # Left out of a record, which is repeated for every feature. Stored results rely on these values.
@@ -33,6 +33,8 @@ _USUAL = {
     "variance": "paper",
     "noise": "independent",
     "pooling": "none",
+    "family": "normal",
+    "censored": 0,
     "trend": 0,
     "debias": 0,
     "confidence_level": 0.95,
