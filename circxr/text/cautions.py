@@ -27,7 +27,7 @@ def cautions(findings: xr.Dataset) -> list[Advice]:
         own = Advice(
             "The variables free_period, free_amplitude, free_peak_time and half_life hold these "
             "answers. Those without the prefix assume one fixed period.",
-            [Fix("To have that analysis in words", {"period": findings.attrs["period"]})],
+            [Fix("To have that analysis in words", {"period": float(findings.attrs["period"])})],
         )
         return [*map(Advice, free_run.cautions(run)), *_of_data(findings), own]
     kinds = (_of_steadiness, _of_scale, _of_period, _of_design, _of_noise, _of_subjects, _of_data)
@@ -95,7 +95,7 @@ def _of_period(findings: xr.Dataset) -> Iterator[Advice]:
             for period, count in periods.value_counts().items():
                 which = counted(count, "feature")
                 cause = f"A faster rhythm alone, with a period of {period:g}, is found in {which}."
-                yield Advice(cause, [Fix("To test and compare those", {"period": period})])
+                yield Advice(cause, [Fix("To test and compare those", {"period": float(period)})])
         return
     faster = {
         own.period for own in Claims.of(findings).rhythms if own.harmonic > findings.attrs["K"]

@@ -86,7 +86,7 @@ def test_the_whole_curves_peak_is_not_the_first_harmonics():
     grid = np.arange(0, 24, 0.01)
     curve = 2 * np.cos(np.pi * (grid - 6) / 12) + 1.5 * np.cos(np.pi * (grid - 9) / 6)
     first, whole = re.search(
-        r"peaks at (\S+) \(.*?\), and the whole curve at (\d\d:\d\d)",
+        r"It peaks at (\S+) \(.*?\), and the whole curve at (\d\d:\d\d)",
         text(data.cosinor.findings(K=2)),
     ).groups()
     assert hours(first) == pytest.approx(6, abs=0.2)

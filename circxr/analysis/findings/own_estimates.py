@@ -18,6 +18,7 @@ from circxr.core.types import Named
 # A subject whose sampling times cluster more than this, as those of 70% of the cycle do, has too
 # wild a curve of their own.
 PART_CYCLE = 0.35
+WEAK_SHARE = 0.5  # of a waveform's range; a pulse's first harmonic has more, two peaks' less
 _OWN = ("midline", "amplitude", "amplitude_se", "phase", "peak_time", "residual_sd", "r_squared")
 
 
@@ -46,14 +47,13 @@ def in_place_of_shrunken(pooled: Named, fits: Pooled, model: Model) -> Named:
 
 
 def with_aligned_scatter(findings: xr.Dataset) -> xr.Dataset:
-    """The SD of peak times from the waveform's shifts, where subjects could be aligned.
-
-    A subject's whole shape times them better than its first harmonic, which may be weak.
+    """The SD of peak times from the waveform's shifts, where the first harmonic is too weak a
+    part of the shape to time a subject, as with two peaks a day.
     """
     if findings.attrs["noise"] != "independent" or findings.attrs["method"] != "rts":
         return findings
-    first = findings["harmonic"] == 1
-    kept = ~(first & (findings["waveform_K"] > 1) & findings["waveform_shift_spread"].notnull())
+    weak = 2 * findings["amplitude"] < WEAK_SHARE * findings["waveform_range"]
+    kept = ~(weak & (findings["harmonic"] == 1) & findings["waveform_shift_spread"].notnull())
     return findings.assign(
         {
             name: findings[name].where(kept, findings[name.replace("peak_time", "waveform_shift")])
