@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -10,6 +10,7 @@ import xarray as xr
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Labels, Names
 from circxr.analysis.calls import waveform
+from circxr.analysis.calls.windows import windows as window_means
 from circxr.analysis.study.layout import Selection, resolve
 
 
@@ -74,3 +75,53 @@ class Shapes(Accessor):
         )
         settings = waveform.checked(study, K, level, period, paired, confidence_level)
         return waveform.waveform(study, settings)
+
+    @documented
+    def windows(
+        self,
+        windows: Mapping[str, Sequence[Any]],
+        var: Hashable | None = None,
+        *,
+        period: Any = 24,
+        cohorts: Labels = None,
+        paired: bool | None = None,
+        covariates: Names = None,
+        confidence_level: float = 0.95,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+        origin: Any = None,
+    ) -> xr.Dataset:
+        """Time-weighted means and areas in named parts of the cycle, and how they differ.
+
+        Each subject's samples are joined by lines (the trapezoid rule), but not across gaps, and
+        their cycles are averaged. A window that holds no sample, or is under half covered, is NaN.
+
+        Parameters
+        ----------
+        windows : dict
+            A start and an end by name, as in ``{"light": (0, 12), "dark": (12, 24)}``. A limit is
+            a number, a clock time (``"22:00"``), or a coordinate with each subject's own time,
+            with any offset (``"wake"``, ``"wake + 1"``). A window may wrap past the cycle's end.
+        paired : bool, optional
+            As in `waveform`.
+        {parameters}
+
+        Returns
+        -------
+        xarray.Dataset
+            Along ``window``, ``window_mean`` and ``window_area``. Along ``window_pair``, the
+            second less the first as ``window_contrast``, with ``_pvalue``, and over the first as
+            ``window_ratio``, a geometric mean. Each is by cohort, with ``_se`` and ``_ci``; by
+            pair of cohorts, as ``_difference`` with ``_ci`` and ``_pvalue``; and by subject, as
+            ``subject_window_mean`` and so on. ``subject_window_limitation`` is the reason for a
+            NaN. Lazy if the data are chunked.
+
+        Examples
+        --------
+        >>> ds = circxr.simulate(midline=5, peak_time=18, n_samples=24, rng=0)
+        >>> ds.cosinor.windows({"light": (0, 12), "dark": (12, 24)}).window_ratio.item() > 1
+        True
+        """
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        return window_means(self._data, selection, windows, period, paired, confidence_level)

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from circxr.core.harmonics import wrap
+from circxr.core.settings import whole_number
 from circxr.simulation.shapes import shape_table
 
 NOISE_DISTRIBUTIONS = ("normal", "t3", "t4", "skewed")
 DEFAULT_SUBJECTS = 10
 DEFAULT_SAMPLES = 12
+MOST_COUNT = 10**9  # of subjects, samples or trials: more than any machine could hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +47,6 @@ def step_of(times: np.ndarray) -> float:
     gaps = np.diff(np.sort(times), axis=-1)
     gaps = gaps[gaps > 0]
     return float(np.median(gaps)) if gaps.size else 1.0
-
-
-def check_count(name: str, value: Any, minimum: int = 1) -> int:
-    """``value`` as an int, if it is a whole number of at least ``minimum``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
-    return int(value)
 
 
 def check_period(period: Any) -> float:
@@ -107,12 +102,6 @@ def build_cohorts(
             f"paired=True needs two or more cohorts of the same size, got sizes {sizes}."
         )
     return tuple(cohorts)
-
-
-def wrap(angle: np.ndarray) -> np.ndarray:
-    """Angles in (-π, π]; those already there are returned exactly."""
-    inside = (angle > -np.pi) & (angle <= np.pi)
-    return np.where(inside, angle, np.pi - (np.pi - angle) % (2 * np.pi))
 
 
 def _cohort(values: Mapping[str, Any], period: float) -> Cohort:
@@ -198,9 +187,11 @@ def _per_harmonic(
 
 def _times(times: Any, n_subjects: Any, n_samples: Any, period: float) -> np.ndarray:
     if n_subjects is not None:
-        n_subjects = check_count("n_subjects", n_subjects)
+        n_subjects = whole_number("n_subjects", n_subjects, MOST_COUNT)
     if times is None:
-        n = check_count("n_samples", DEFAULT_SAMPLES if n_samples is None else n_samples)
+        n = whole_number(
+            "n_samples", DEFAULT_SAMPLES if n_samples is None else n_samples, MOST_COUNT
+        )
         # In lowest terms, so that grids of different sizes share their common times exactly.
         index = np.arange(n)
         common = np.gcd(index, n)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circxr.simulation.design import Cohort, step_of, wrap
+from circxr.core.harmonics import wrap
+from circxr.simulation.design import Cohort, step_of
 from circxr.simulation.shapes import at_angles
 
 # A stream is known by its place here, so new ones go last.

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from circxr.simulation.design import build_cohorts, check_count, check_period, cohort_labels
+from circxr.core.settings import whole_number
+from circxr.simulation.design import MOST_COUNT, build_cohorts, check_period, cohort_labels
 from circxr.simulation.layout import SimulatedStudy, to_dataset
 
 T = TypeVar("T")
@@ -147,7 +148,7 @@ def simulate(
     }
     period = check_period(period)
     if n_trials is not None:
-        n_trials = check_count("n_trials", n_trials)
+        n_trials = whole_number("n_trials", n_trials, MOST_COUNT)
     labels = cohort_labels(cohorts, values)
     built = build_cohorts(labels, values, period, paired)
     entropy = int(np.random.default_rng(rng).integers(2**63))

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from circxr.core.settings import flag, probability
-from circxr.simulation.design import check_count
+from circxr.core.settings import flag, probability, whole_number
+from circxr.simulation.design import MOST_COUNT
 from circxr.simulation.generate import PerCohort
 from circxr.simulation.rates import labelled, rate_variables, too_liberal
 from circxr.simulation.scenario import Design, Scenario, counts
@@ -247,7 +247,7 @@ def sample_size(
     if probability("target", target) <= alpha:
         raise ValueError(f"target must be above alpha={alpha}, got {target}.")
     least = scenario.test.model.n_coefficients
-    limits = (least, check_count("max_subjects", max_subjects, least))
+    limits = (least, whole_number("max_subjects", max_subjects, MOST_COUNT, least))
     samples, null_check = scenario.sample_counts(n_samples), flag("null_check", null_check)
     progress = progress if callable(progress) else flag("progress", progress)
     result = search(scenario, samples, target, limits, null_check, progress)

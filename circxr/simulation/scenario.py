@@ -14,9 +14,9 @@ from circxr._advice import AdviceError, Fix
 from circxr.analysis.results.labelling import FORMAT
 from circxr.analysis.running.runner import Progress, Threads
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS, Test
-from circxr.core.settings import Model, flag, one_of, positive, probability, seed_from
+from circxr.core.settings import Model, flag, one_of, positive, probability, seed_from, whole_number
 from circxr.core.subjects.pooling.table import POOLINGS
-from circxr.simulation.design import DEFAULT_SAMPLES, check_count, cohort_labels, step_of
+from circxr.simulation.design import DEFAULT_SAMPLES, MOST_COUNT, cohort_labels, step_of
 from circxr.simulation.generate import simulate
 from circxr.simulation.pilot import pilot_parameters
 from circxr.simulation.schedule import Schedule
@@ -88,7 +88,7 @@ class Scenario:
             flag("paired", arguments["paired"]),
             _tests(arguments, int(K), population.get("period", 24)),
             probability("alpha", arguments["alpha"]),
-            check_count("n_trials", arguments["n_trials"]),
+            whole_number("n_trials", arguments["n_trials"], MOST_COUNT),
             seed_from(arguments["rng"]),
         )
         test = scenario.test
@@ -242,7 +242,7 @@ def counts(name: str, value: Any, minimum: int) -> list[int]:
     listed = list(value) if np.ndim(value) else [value]
     if not listed:
         raise ValueError(f"{name} is empty: give a number, or several.")
-    return sorted({check_count(name, item, minimum) for item in listed})
+    return sorted({whole_number(name, item, MOST_COUNT, minimum) for item in listed})
 
 
 def _by_cohort(function: Callable[..., Any], *values: Any) -> Any:

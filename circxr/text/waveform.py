@@ -34,15 +34,14 @@ def landmarks(cohort: xr.Dataset, intervals: bool = True) -> str:
 
     def known(name: str) -> bool:
         whole = np.array_equal(cohort[f"waveform_{name}_ci"].values, [0, period])
-        hidden = whole and not cohort["waveform_evident"]
-        return bool(np.isfinite(cohort[f"waveform_{name}"])) and not hidden
+        return bool(np.isfinite(cohort[f"waveform_{name}"])) and not whole
 
     def time(name: str) -> str:
         text = tables.moment(cohort[f"waveform_{name}"].item(), period, cohort)
         bounds = cohort[f"waveform_{name}_ci"].values
         if not intervals or np.isnan(bounds).any():
             return text
-        return f"{text} ({'at any time' if np.ptp(bounds) == period else _between(bounds, cohort)})"
+        return f"{text} ({_between(bounds, cohort)})"
 
     clauses = []
     if known("onset"):
@@ -54,15 +53,16 @@ def landmarks(cohort: xr.Dataset, intervals: bool = True) -> str:
         clauses.append(f"peaks at {time('peak_time')}")
     if known("second_peak_time"):
         clauses.append(f"has a second peak at {time('second_peak_time')}")
-    if known("duration"):
-        high = "high" if level is None else "above that level" if known("onset") else "above"
+    # A cosine is high for half of the cycle, whatever the data say.
+    if known("duration") and (cohort["waveform_K"] > 1 or level is not None):
+        high = "high" if level is None else "above that level"
         high += " about the main peak" if known("second_peak_time") else ""
         clauses.append(f"stays {high} for {_length(cohort, 'waveform_duration', intervals)}")
     elif known("offset"):
         clauses.append(f"falls{'' if level is None else f' through {level:g}'} at {time('offset')}")
     if not clauses:
         evident = cohort["waveform_evident"]
-        return "has no landmark within the times sampled" if evident else "shows no clear rhythm"
+        return "varies, but at no time that can be told" if evident else "shows no clear rhythm"
     if len(clauses) < 3:
         return " and ".join(clauses)
     return f"{', '.join(clauses[:-1])}, and {clauses[-1]}"

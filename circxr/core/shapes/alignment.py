@@ -142,7 +142,8 @@ class _Model:
             gram -= self.mean_design[:, :, None] * totals.sum(axis=1)[:, None]
         least = PENALTY_RANGE[0] * self.n_samples[:, None]
         self.penalty = self.weight[:, None] * self.roughness + least
-        self.inverse = np.linalg.inv(gram + self.penalty[..., None] * np.eye(2 * K))
+        self.information = gram + self.penalty[..., None] * np.eye(2 * K)
+        self.inverse = np.linalg.inv(self.information)
         right = (self.sums * turn[..., :K]).sum(axis=1).view(float)
         self.coef = (self.inverse @ right[..., None])[..., 0].view(complex)
         self.freedom = 1 - self.penalty * np.einsum("fii->fi", self.inverse)
@@ -184,8 +185,31 @@ class _Model:
         cross, norm = (np.einsum("frs,frs->fr", x, self.curve) for x in (self.values, self.curve))
         self.scale = np.maximum(ratio(cross + prior, norm + prior), 0.0) * self.used
 
+    def own_directions(self) -> tuple[Array, Array]:
+        """What a row's scale and shift can change in its samples; the two are orthogonal."""
+        slope = self.at_samples(1j * self.k * self.coef)
+        overlap, size = (_dot(x, self.curve) for x in (slope, self.curve))
+        return self.curve, slope - self.curve * ratio(overlap, size)
+
+    def profile(self) -> None:
+        """Take from the shape's information what the rows' own scales and shifts use up."""
+        information = self.information.copy()
+        for direction in self.own_directions():
+            unit = direction * np.sqrt(ratio(self.scale[..., None], _dot(direction, direction)))
+            lost = (self.project(unit) * self.turn[..., : self.K]).view(float)
+            # Their means are fixed, so what all rows share stays with the shape.
+            root = np.sqrt(self.scale)[..., None]
+            lost -= root * ratio((root * lost).sum(axis=1), self.n_rows[:, None])[:, None]
+            information -= lost.swapaxes(1, 2) @ lost
+        self.inverse = np.linalg.inv(information)
+
     def evaluate(self) -> None:
         self.curve = self.at_samples(self.coef)
+
+
+def _dot(left: Array, right: Array) -> Array:
+    """Over each row's samples: (feature, row, 1)."""
+    return np.einsum("frs,frs->fr", left, right)[..., None]
 
 
 def _gram(moments: Array, total: Array) -> Array:
@@ -232,6 +256,7 @@ def aligned_curve(records: Records, K: int) -> Fit:
         model.fit_shape(np.minimum(ratio(model.noise[:, None], steepness), MOST_BLUR))
     model.evaluate()
     model.fit_noise(3)
+    model.profile()
     return _finished(model)
 
 
@@ -256,9 +281,9 @@ def _finished(model: _Model) -> Fit:
     )
     influences = n[..., None] * centred @ to_parameters
     influences[..., 0] += of_midline
-    # Residuals are smaller than the noise, by more than the second stage's n − 1 allows for.
+    # As in the jackknife: residuals understate the noise, by more than n − 1 allows for.
     leverage = np.maximum(model.free / model.left * (1 - 1 / model.n_rows), 1.0)
-    influences *= np.sqrt(leverage)[:, None, None]
+    influences *= leverage[:, None, None]
     influences[..., 1:] += model.scale[..., None] * model.coef.view(float)[:, None]
     influences -= (influences * used[..., None]).sum(axis=1, keepdims=True) / n[..., None]
     hidden = (model.noise[:, None] * model.penalty)[..., None] * to_parameters
@@ -283,10 +308,8 @@ def _finished(model: _Model) -> Fit:
 
 def _shift_variance(model: _Model) -> Array:
     """σ² / Σ g′², with σ² from the residuals where the curve is steep, raised for slow noise."""
-    curve, slope = model.curve, model.at_samples(1j * model.k * model.coef)
-    size = (curve**2).sum(axis=-1, keepdims=True)
-    slope -= curve * ratio((slope * curve).sum(axis=-1, keepdims=True), size)
-    steepness = (slope**2).sum(axis=-1, keepdims=True)
+    curve, slope = model.own_directions()
+    size, steepness = _dot(curve, curve), _dot(slope, slope)
     leverage = (
         ratio(1.0, model.count[..., None]) + ratio(curve**2, size) + ratio(slope**2, steepness)
     )

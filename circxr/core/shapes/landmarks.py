@@ -134,7 +134,8 @@ class _Curve:
         of_height = self.height_at(GRID[at])
         of_height[averaged, 1:] = weights[averaged] @ grid_design(POINTS, self.K)
         # The SD of a time that is uniform over the flat top.
-        wider = ratio(width / np.sqrt(12), se)
+        total = np.sqrt(se**2 + quadratic(self.fit.bias, time.gradient))
+        wider = ratio(width / np.sqrt(12), total)
         time = Landmark(
             np.where(flat & np.isnan(time.value), GRID[at], time.value),
             time.gradient * np.where(flat, wider, 1.0)[:, None],
@@ -208,12 +209,15 @@ def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
         crossed = Landmark(np.full(len(at), level), np.zeros_like(crossed.gradient))
     onset, offset = curve.crossings(at, crossed)
     second = curve.turning(other)
+    duration = Landmark(offset.value - onset.value, offset.gradient - onset.gradient)
+    if curve.K == 1 and level is None:  # half a cycle by assumption, so there is no interval
+        duration = Landmark(np.pi + 0 * duration.value, np.nan * duration.gradient)
     found = {
         "peak_time": peak.time,
         "trough_time": trough.time,
         "onset": onset,
         "offset": offset,
-        "duration": Landmark(offset.value - onset.value, offset.gradient - onset.gradient),
+        "duration": duration,
         "range": Landmark(*(top - bottom for top, bottom in ends)),
         "second_peak_time": Landmark(blank_where(~two, second.value), second.gradient),
     }

@@ -161,7 +161,7 @@ class Records:
     def slow_noise(self, residuals: Array, fitted: Array | float, harmonic: Array) -> Array:
         """The noise's power at ``harmonic`` (..., feature) over its variance, if it is AR(1).
 
-        That is (1 − ρ²) / (1 − 2ρ cos ω + ρ²), and at least 1. Fitting lowers the residuals' lag-1
+        That is (1 − ρ²) / (1 − 2ρ cos ω + ρ²). Fitting lowers the residuals' lag-1
         correlation by about ``fitted``, which is added back. Rows that repeat a time hold
         replicates, which have no order, and are left out.
         """
@@ -172,7 +172,9 @@ class Records:
         lagged = (before * after).sum(axis=(1, 2)) + fitted * power
         rho = np.clip(ratio(lagged, power), 0, MOST_AUTOCORRELATION)
         step = ratio((np.minimum(steps, np.pi / 2) * pairs).sum((1, 2)), pairs.sum((1, 2)))
-        return np.maximum((1 - rho**2) / (1 - 2 * rho * np.cos(harmonic * step) + rho**2), 1.0)
+        # ρ is only roughly known, so it stops where a higher one would mean less power.
+        rho = np.minimum(rho, np.tan(np.pi / 4 - np.minimum(harmonic * step, np.pi / 2) / 2))
+        return (1 - rho**2) / (1 - 2 * rho * np.cos(harmonic * step) + rho**2)
 
 
 def steps_round(angles: Array, seen: Array) -> tuple[Array, Array]:

@@ -70,21 +70,20 @@ class _Tally:
     """A quantity, as it is gathered from the parts. NaN marks what no part has."""
 
     def __init__(self, roster: Roster, *shape: int) -> None:
-        self.estimate, self.bias = np.full((2, roster.n_cohorts, *shape), np.nan)
+        self.estimate = np.full((roster.n_cohorts, *shape), np.nan)
         self.influences, self.variance, self.df = np.full((3, len(roster.cohort), *shape), np.nan)
 
-    def add(self, part: _Part, estimate: Array, influences: Array, bias: Array) -> None:
-        """``influences`` are (feature, row, ...), and ``bias`` is an expected square."""
+    def add(self, part: _Part, estimate: Array, influences: Array) -> None:
+        """``influences`` are (feature, row, ...)."""
         at, used = np.ix_(part.entries, part.features), part.fit.used
         self.estimate[part.cohort, part.features] = estimate
-        self.bias[part.cohort, part.features] = bias
         lacking = np.isnan(estimate)
         if part.series is None:
             unused = ~used.reshape(used.shape + (1,) * (estimate.ndim - 1)) | lacking[:, None]
             self.influences[at] = blank_where(unused, influences).swapaxes(0, 1)
             return
         n = used.sum(axis=-1).reshape(-1, *[1] * (estimate.ndim - 1))
-        self.influences[at] = blank_where(lacking, 0.0)
+        self.influences[at] = blank_where(lacking | np.isnan(influences[:, 0]), 0.0)
         self.variance[at] = (influences**2).sum(axis=1) / (n * (n - 1))
         self.df[at] = _df(part).reshape(n.shape)
 
@@ -201,6 +200,7 @@ class _Gathered:
         n_features = exclusion.shape[1]
         by_cohort = roster.n_cohorts, n_features
         self.curve = _Tally(roster, n_features, POINTS)
+        self.curve_bias = np.zeros((*by_cohort, POINTS))
         self.tallies = {name: _Tally(roster, n_features) for name in SCALES}
         self.own = {name: np.full(exclusion.shape, np.nan) for name in (*OWN, "shift", "shift_se")}
         self.crossing = np.zeros(exclusion.shape, np.int8)
@@ -222,8 +222,11 @@ class _Gathered:
                 # The range was picked as the largest contrast, which takes two dimensions.
                 statistic = ratio(value**2 * n * (n - 1), 2 * (influences**2).sum(axis=-1) + 1e-99)
                 self.evident[here] = part.aligned | (f_tail(statistic, 2, _df(part)) < RHYTHM_LEVEL)
-            influences = influences + timing * (SCALES[name] is Scale.CIRCULAR)
-            self.tallies[name].add(part, value, influences, landmarks.quadratic(fit.bias, gradient))
+            # What smoothing may hide is added by stretching the influences, so that tests see it.
+            variance = (influences**2).sum(axis=-1) / (n * (n - 1))
+            stretch = np.sqrt(1 + ratio(landmarks.quadratic(fit.bias, gradient), variance))
+            influences = influences * stretch[:, None] + timing * (SCALES[name] is Scale.CIRCULAR)
+            self.tallies[name].add(part, value, influences)
         margin = critical_value(level, _df(part)) * np.sqrt((timing**2).sum(-1) / (n * (n - 1)))
         for name, reach in marks.reach.items():
             self.flat[name][:, part.cohort, part.features] = np.hypot(reach, margin)
@@ -234,8 +237,8 @@ class _Gathered:
         moved[..., 1:] -= (
             timing[..., None] * (1j * np.arange(1, K + 1) * fit.coef).view(float)[:, None]
         )
-        bias = np.einsum("fpi,pi->fp", design @ fit.bias, design)
-        self.curve.add(part, marks.curve, moved @ design.T, bias)
+        self.curve_bias[here] = np.einsum("fpi,pi->fp", design @ fit.bias, design)
+        self.curve.add(part, marks.curve, moved @ design.T)
 
         self.fitted[here], self.mean_only[here] = True, not part.aligned and part.series is None
         if part.series is not None:
@@ -277,7 +280,7 @@ class _Gathered:
                 mean = values.sum(axis=0, where=known) / count
                 influences = values - mean
             self.own[name][at], tally.influences[at] = values, influences
-            tally.estimate[cohort, features], tally.bias[cohort, features] = mean, 0.0
+            tally.estimate[cohort, features] = mean
             tally.variance[at] = blank_where(~single, found[f"{name}_variance"].T)
             # A median of overlapping differences is worth about a third as many squares.
             tally.df[at] = np.maximum((n_times - 2) / 3, 1.0)
@@ -296,7 +299,7 @@ class _Gathered:
             quantities, roster, present, settings.paired, settings.confidence_level
         )
         for name in SCALES:
-            named |= self._widened(name, named, vague[name])
+            named |= self._amended(name, named, vague[name])
         for name, values in self.own.items():
             values = values * self._unit(name)
             if SCALES.get(name) is Scale.CIRCULAR:
@@ -324,40 +327,32 @@ class _Gathered:
     def _unit(self, name: str) -> float:
         return 1.0 if name == "range" else self.settings.period / TAU
 
-    def _widened(self, name: str, named: Named, vague: Array) -> Named:
-        """A cohort's own interval also allows for bias, which cancels between like cohorts."""
+    def _amended(self, name: str, named: Named, vague: Array) -> Named:
+        """With the intervals of flat tops and of doubtful rhythms, and estimates that have none."""
         key, unit, period = f"waveform_{name}", self._unit(name), self.settings.period
-        bias = np.sqrt(self.tallies[name].bias) * unit
-        value, (lower, upper) = named[key], named[f"{key}_ci"].swapaxes(0, 1)
-        circular = SCALES[name] is Scale.CIRCULAR
-        reach = np.array([value - lower, upper - value])
-        if circular:
-            reach = np.where(upper - lower == period, period, within_cycle(reach, period))
-        reach = np.hypot(reach, critical_value(self.settings.confidence_level, np.inf) * bias)
-        if name in self.flat:
-            reach = np.where(np.isnan(self.flat[name]), reach, self.flat[name] * unit)
-        bounds = np.array([value - reach[0], value + reach[1]])
+        value = np.where(np.isnan(named[key]), self.tallies[name].estimate * unit, named[key])
+        bounds = named[f"{key}_ci"].swapaxes(0, 1).copy()
         if name == "range":
-            bounds[0] = np.where(vague, 0.0, np.maximum(bounds[0], 0.0))
+            bounds[0][vague] = 0.0
         else:
-            value = np.where(vague, self.tallies[name].estimate * unit, value)
-            whole = vague | (circular & (reach.sum(axis=0) >= period))
-            if circular:
-                value, bounds = within_cycle(value, period), within_cycle(bounds, period)
-            bounds = np.where(whole, np.array([0.0, period])[:, None, None], bounds.clip(0, period))
-        return {
-            key: value,
-            f"{key}_se": np.hypot(named[f"{key}_se"], bias),
-            f"{key}_ci": blank_where(np.isnan(value), bounds).swapaxes(0, 1),
-        }
+            if name in self.flat:
+                before, after = self.flat[name] * unit
+                flat = within_cycle(np.array([value - before, value + after]), period)
+                bounds = np.where(np.isnan(before), bounds, flat)
+                vague = vague | (before + after >= period)
+            whole = np.array([0.0, period])[:, None, None]
+            bounds = np.where(vague & np.isfinite(value), whole, bounds.clip(0, period))
+        if SCALES[name] is Scale.CIRCULAR:
+            value = within_cycle(value, period)
+        return {key: value, f"{key}_ci": bounds.swapaxes(0, 1)}
 
     def _band(self) -> Named:
         cohorts = range(self.roster.n_cohorts)
         found = estimates(self.curve.quantity(Scale.LINEAR), self.roster, cohorts)
-        shape, level = self.curve.bias.shape, self.settings.confidence_level
+        shape, level = self.curve_bias.shape, self.settings.confidence_level
         curve = np.reshape([value[0] for value in found.value], shape)
         variance = np.reshape([found.covariance[c, c][0, 0] for c in cohorts], shape)
         t = critical_value(level, np.reshape(found.df, shape))
-        margin = np.sqrt(t**2 * variance + critical_value(level, np.inf) ** 2 * self.curve.bias)
+        margin = np.sqrt(t**2 * variance + critical_value(level, np.inf) ** 2 * self.curve_bias)
         bounds = np.stack([curve - margin, curve + margin], axis=-1)
         return {"waveform": np.moveaxis(curve, 1, -1), "waveform_ci": np.moveaxis(bounds, 1, -1)}

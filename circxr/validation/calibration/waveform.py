@@ -1,7 +1,162 @@
 """Calibration rows for ``waveform()``."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
-from circxr.validation.calibration.measures import Case
+import numpy as np
+import xarray as xr
 
-SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {}
+from circxr.core.harmonics import TAU, wrap
+from circxr.simulation.shapes import POINTS, at_angles, shape_table
+from circxr.simulation.spread import kappa_of
+from circxr.validation.calibration import measures as m
+from circxr.validation.calibration.measures import Case, Measure
+
+Design = dict[str, Any]
+TRIALS, PEAK, HOUR = 500, 7.0, TAU / 24
+_HOURS = np.arange(96) / 4
+SHAPES: dict[str, Any] = {
+    **{name: name for name in ("cosine", "sawtooth", "pulse", "plateau", "two_peaks")},
+    # These two played no part in the design of the method.
+    "corners": np.interp(_HOURS, [0, 7, 24], [0, 1, 0]).tolist(),
+    "surge": ((_HOURS / 2) ** 2 * np.exp(-_HOURS / 2)).round(6).tolist(),
+}
+NOISES: dict[str, Design] = {
+    "even": {"noise_sd": 0.2},
+    "multiplicative": {"noise_sd": 0.0, "noise_cv": 0.2},
+}
+ANIMALS = {"times": [[2 * (i % 12)] for i in range(48)]}
+# Each with its SD of peak times, in hours, and its noise.
+DESIGNS: dict[str, tuple[Design, float, str]] = {
+    "20 × 24, 3 h, even": ({"n_subjects": 20, "n_samples": 24}, 3.0, "even"),
+    "20 × 24, 0.5 h, multiplicative": ({"n_subjects": 20, "n_samples": 24}, 0.5, "multiplicative"),
+    "20 × 12, 1.5 h, multiplicative": ({"n_subjects": 20, "n_samples": 12}, 1.5, "multiplicative"),
+    "20 × 8, 1.5 h, even": ({"n_subjects": 20, "n_samples": 8}, 1.5, "even"),
+    "48 animals, 0.5 h, multiplicative": (ANIMALS, 0.5, "multiplicative"),
+}
+_NO_SUBJECTS = m.remembered(lambda data: _centred(data).drop_dims("subject"))
+
+
+def _study(shape: str, sampling: Design, spread: float, noise: str) -> Design:
+    rhythm = {"shape": SHAPES[shape], "midline": 1.3, "amplitude_sd": 0.15, "peak_time": PEAK}
+    return rhythm | sampling | NOISES[noise] | {"kappa": kappa_of(spread), "cohorts": ["a", "b"]}
+
+
+def _centred(data: xr.Dataset) -> xr.Dataset:
+    """The result, with the mean peak time and amplitude of the subjects who were drawn."""
+    own = data.isel(harmonic=0)
+    turns = np.exp(-1j * own["true_subject_phase"]).sum("subject")
+    drawn = {
+        "peak": xr.apply_ufunc(np.angle, turns).variable / HOUR,
+        "size": own["true_subject_amplitude"].mean("subject").variable,
+    }
+    return data.cosinor.waveform().assign(drawn)
+
+
+def true_curve(shape: str, spread: float = 0.0) -> np.ndarray:
+    """One cycle from `PEAK`. With a ``spread``, it is the mean curve of subjects who scatter."""
+    angles, table = np.arange(POINTS) * TAU / POINTS, shape_table(SHAPES[shape])
+    table = np.cos(angles) if table is None else table
+    if not spread:
+        return table
+    density = np.exp(kappa_of(spread) * (np.cos(angles) - 1))
+    return np.fft.irfft(np.fft.rfft(table) * np.fft.rfft(density / density.sum()))
+
+
+def true_landmarks(curve: np.ndarray) -> dict[str, float]:
+    step, top = 24 / POINTS, int(curve.argmax())
+    low = np.roll(curve, -top) < (curve.max() + curve.min()) / 2
+    before, after = (low[::-1].argmax() + 0.5) * step, (low.argmax() - 0.5) * step
+    peak = PEAK + top * step
+    times = {"onset": peak - before, "peak_time": peak, "offset": peak + after}
+    return {name: time % 24 for name, time in times.items()} | {
+        "duration": before + after,
+        "range": float(np.ptp(curve)),
+    }
+
+
+def _curve_error(curve: np.ndarray) -> Measure:
+    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
+        found = _NO_SUBJECTS(data, seed)
+        angles = (found["cycle_time"] - found["peak"]) * HOUR
+        truth = 1.3 + found["size"] * angles.copy(data=at_angles(curve, angles.values))
+        return ((found["waveform"] - truth) ** 2).mean(["cycle_time", "cohort"]) / curve.var()
+
+    return measure
+
+
+def _time_error(name: str, truth: float) -> Measure:
+    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
+        found = _NO_SUBJECTS(data, seed)
+        error = (found[f"waveform_{name}"] - truth - found["peak"] + PEAK) * HOUR
+        return (xr.apply_ufunc(wrap, error) ** 2).mean("cohort") / HOUR**2
+
+    return measure
+
+
+def _settings() -> Iterator[tuple[str, Design, np.ndarray, float]]:
+    for shape in SHAPES:
+        for name, (sampling, spread, noise) in DESIGNS.items():
+            curve = true_curve(shape, spread if sampling is ANIMALS else 0.0)
+            yield f"{shape}, {name}", _study(shape, sampling, spread, noise), curve, spread
+
+
+def landmarks() -> Iterator[Case]:
+    for setting, design, curve, spread in _settings():
+        truth = true_landmarks(curve)
+        if design.get("n_samples") == 24:
+            yield Case(setting, "curve", design, _curve_error(curve), -np.inf, 0.15, TRIALS, True)
+            for name in ("onset", "offset") if "plateau" in setting else list(truth)[:3]:
+                measure, label = _time_error(name, truth[name]), f"{name.split('_')[0]} (h)"
+                yield Case(setting, label, design, measure, -np.inf, 0.35, TRIALS, True)
+        for name in ("onset", "peak_time", "duration", "range"):
+            label = name.split("_")[0]
+            if name == "duration" and setting.startswith("cosine"):
+                continue
+            holds = m.mean_over("cohort", m.holds(_NO_SUBJECTS, f"waveform_{name}", truth[name]))
+            yield Case(setting, f"covers {label}", design, holds, 0.91, 0.98, TRIALS)
+            yield Case(setting, f"rejects {label}", design, _rejects(name), 0.03, 0.07, TRIALS)
+        if spread == 1.5:
+            name = "waveform_shift_spread"
+            bias = m.mean_over("cohort", m.error(_NO_SUBJECTS, name, spread, relative=True))
+            holds = m.mean_over("cohort", m.holds(_NO_SUBJECTS, name, spread))
+            yield Case(setting, "bias of SD", design, bias, -0.15, 0.15, TRIALS)
+            yield Case(setting, "covers SD", design, holds, 0.91, trials=TRIALS)
+
+
+def _rejects(name: str) -> Measure:
+    return lambda data, seed: _NO_SUBJECTS(data, seed)[f"waveform_{name}_difference_pvalue"] < 0.05
+
+
+def _shaped(data: xr.Dataset, _: int) -> xr.DataArray:
+    return data.cosinor.waveform()["waveform_K"] > 1
+
+
+def order() -> Iterator[Case]:
+    scattered = {"n_subjects": 20, "kappa": kappa_of(3.0), "noise_sd": 0.3}
+    slow = {"rho": 0.7, "noise_sd": 0.5}
+    designs: dict[str, Design] = {
+        "20 × 12, peaks scatter by 3 h": scattered,
+        "20 × 12, multiplicative": scattered | {"noise_sd": 0, "noise_cv": 0.3},
+        "6 × 24, ρ = 0.7": {"n_subjects": 6, "n_samples": 24} | slow,
+        "48 animals, multiplicative": ANIMALS | {"noise_sd": 0, "noise_cv": 0.3},
+        "one series of 24": {"n_subjects": 1, "n_samples": 24, "noise_sd": 0.3},
+        "one series, 3 days, ρ = 0.7": {"n_subjects": 1, "times": list(range(72))} | slow,
+        "one series, 7 days, ρ = 0.7": {"n_subjects": 1, "times": list(range(168))} | slow,
+    }
+    for setting, design in designs.items():
+        for quantity, rhythm, most in (
+            ("noise", {"amplitude": 0}, 0.05),
+            ("cosine", {}, 0.1),
+            ("pulse", {"shape": "pulse"}, np.inf),
+            ("12 h", {"amplitude": [0, 1]}, np.inf),
+            ("8 h", {"amplitude": [0, 0, 1]}, np.inf),
+        ):
+            study = design | rhythm | {"midline": 1.3}
+            yield Case(setting, quantity, study, _shaped, high=most, trials=TRIALS)
+
+
+SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {
+    "waveform-landmarks": landmarks,
+    "waveform-order": order,
+}

@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from circxr import __version__
-from circxr.simulation.design import check_count, wrap
+from circxr.core.harmonics import wrap
+from circxr.core.settings import whole_number
+from circxr.simulation.design import MOST_COUNT
 from circxr.simulation.generate import simulate
 from circxr.validation.paper.settings import SETTINGS, TESTS, Setting
 
@@ -33,9 +35,9 @@ def run(
     progress: bool = False,
 ) -> dict[Setting, Trials]:
     """The errors and p-values of every trial. Blocks found in ``checkpoints`` are not rerun."""
-    check_count("n_trials", n_trials, 2)
-    check_count("n_resamples", n_resamples)
-    check_count("seed", seed, 0)
+    whole_number("n_trials", n_trials, MOST_COUNT, 2)
+    whole_number("n_resamples", n_resamples, MOST_COUNT)
+    whole_number("seed", seed, 2**63 - 1, 0)
     sizes = [min(BLOCK_TRIALS, n_trials - start) for start in range(0, n_trials, BLOCK_TRIALS)]
     done: dict[Setting, list[Trials]] = {setting: [] for setting in settings}
     with tqdm(total=len(done) * n_trials, unit="trial", smoothing=0, disable=not progress) as bar:

@@ -1,0 +1,96 @@
+"""The typical subject's curve with its landmarks, over the shifted samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.plot import canvas, inputs, style
+from circxr.plot.inputs import Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MARKERS = {"onset": "^", "peak_time": "o", "second_peak_time": "o", "offset": "v"}
+DENSE_BINS = 48  # a subject with more samples than this is drawn as so many means
+
+
+def waveform(
+    result: xr.Dataset, series: Sequence[Series], colors: style.Colors, start: float | None, ax: Any
+) -> Any:
+    """``result`` is from `inputs.one_feature`. With samples, each cohort has a panel."""
+    labels, cycle = result["cohort"].values.tolist(), inputs.cycle_of(result)
+    start = _trough(result, cycle.period) if start is None else start
+    n = len(labels) if series and canvas.spread(ax, len(labels)) else 1
+    size = (6.4, 4.0) if n == 1 else (3.8, 3.6)
+    axes = canvas.panels(ax, n, "one for each cohort", size=size, columns=3, sharey=True)
+    keys: dict[str, style.Look] = {}
+    for i, label in enumerate(labels):
+        cohort, panel, color = result.isel(cohort=i), axes[i % n], colors[label]
+        for one in (one for one in series if one.cohort == label):
+            _samples(panel, one, cohort, start, color)
+        _curve(panel, cohort, start, color)
+        name = inputs.counted_name(label, int(cohort["n_subjects"]))
+        name += ", mean curve" if cohort["waveform_mean_only"] else ""
+        if n > 1:
+            style.set_title(panel, name)
+        else:
+            keys[name] = {"color": color, "linewidth": 2}
+    for panel in axes:
+        ylabel = inputs.value_label(result) if style.starts_row(panel) else None
+        style.dress(panel, xlabel=cycle.label, ylabel=ylabel)
+        canvas.time_axis(panel, cycle, start)
+        if "waveform_level" in result.attrs:
+            panel.axhline(result.attrs["waveform_level"], **style.REFERENCE)
+    for words, marker in (("onset", "^"), ("peak", "o"), ("offset", "v")):
+        keys[words] = style.dot(style.INK, 6) | {"marker": marker}
+    keys[f"{100 * result.attrs['confidence_level']:g}% intervals"] = style.swatch(style.MUTED, 0.3)
+    if series:
+        aligned = result["subject_shift"].notnull().any()
+        keys["samples, shifted" if aligned else "samples"] = style.dot(style.MUTED)
+    style.legend_above(axes, keys)
+    return canvas.drawn_on(axes)
+
+
+def _trough(result: xr.Dataset, period: float) -> float:
+    """The quarter of the cycle opposite to the high part, so that the edges cut no peak."""
+    heights = (result["waveform"] - result["waveform"].min("cycle_time")).fillna(0).sum("cohort")
+    turns = np.exp(2j * np.pi * result["cycle_time"].values / period)
+    if np.isnan(result["waveform"]).all("cohort").any():  # or else where nothing was sampled
+        heights = result["waveform"].notnull().any("cohort")
+    opposite = np.angle(-(heights.values @ turns)) / (2 * np.pi)
+    return float(round(4 * opposite) % 4 * period / 4)
+
+
+def _samples(ax: Axes, series: Series, cohort: xr.Dataset, start: float, color: Any) -> None:
+    period, (times, values) = cohort.attrs["period"], series.samples
+    if len(times) > DENSE_BINS:
+        times, values = inputs.bin_means(times, values, period, DENSE_BINS)
+    shift = np.nan_to_num(cohort["subject_shift"].sel(subject=series.subject).item())
+    look = style.dot(color) | {"alpha": 0.3, "markeredgewidth": 0}
+    ax.plot(start + (times - shift - start) % period, values, gid="samples", **look)
+
+
+def _curve(ax: Axes, cohort: xr.Dataset, start: float, color: Any) -> None:
+    period, grid = cohort.attrs["period"], cohort["cycle_time"].values
+    turns = np.floor(start / period) + np.arange(3)[:, None] - 1
+    times = (grid + period * turns).ravel()
+    curve, *band = np.tile([cohort["waveform"].values, *cohort["waveform_ci"].values.T], 3)
+    ax.fill_between(times, *band, color=color, alpha=0.2, linewidth=0, gid="band")
+    ax.plot(times, curve, color=color, linewidth=2, gid="waveform")
+    for name, marker in MARKERS.items():
+        time = cohort[f"waveform_{name}"].item()
+        lower, upper = cohort[f"waveform_{name}_ci"].values
+        if np.isnan(time) or upper - lower == period:
+            continue
+        at = start + (time - start) % period
+        height = np.interp(at, times, curve)
+        if name in ("onset", "offset"):
+            height = cohort.attrs.get("waveform_level", height)
+        ends = [at - (time - lower) % period, at + (upper - time) % period]
+        ax.plot(ends, [height, height], color=style.INK, linewidth=1)
+        look = style.dot(color, 7) | {"marker": marker, "markeredgecolor": style.INK}
+        ax.plot(at, height, gid=name, **look)
