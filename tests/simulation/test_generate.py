@@ -207,3 +207,26 @@ def test_seeds():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         simulate(**options)
+
+
+@pytest.mark.parametrize("shape", ["sawtooth", "pulse", "plateau", "two_peaks", [0, 1, 5, 2]])
+def test_a_shape_has_the_stated_midline_range_and_peak(shape):
+    design = {"n_subjects": 1, "n_samples": 1440, "noise_sd": 0}
+    curve = simulate(shape=shape, midline=5, amplitude=2, peak_time=7, **design).value[0]
+    assert [curve.mean(), np.ptp(curve.values), curve.idxmax()] == pytest.approx([5, 4, 7])
+
+
+def test_multiplicative_noise_is_a_share_of_the_level():
+    design = {"n_subjects": 20_000, "n_samples": 2, "midline": 10, "amplitude": 8, "rng": 0}
+    values = simulate(noise_sd=0, noise_cv=0.3, **design).value
+    np.testing.assert_allclose(values.mean("subject"), [18, 2], rtol=0.01)
+    np.testing.assert_allclose(values.std("subject"), [5.4, 0.6], rtol=0.03)
+
+
+def test_power_plans_for_a_shape():
+    design = {"n_subjects": 6, "amplitude": 0.6, "midline": 3, "noise_cv": 0.1, "rng": 0}
+    cosine, two_peaks = (
+        power(shape=shape, n_trials=250, null_check=False, **design).power[0]
+        for shape in ("cosine", "two_peaks")
+    )
+    assert two_peaks < cosine - 0.2  # two peaks leave little in the first harmonic
