@@ -32,16 +32,19 @@ def landmarks(cohort: xr.Dataset, intervals: bool = True) -> str:
     """
     period, level = cohort.attrs["period"], cohort.attrs.get("waveform_level")
 
+    def anywhere(name: str) -> bool:
+        return np.array_equal(cohort[f"waveform_{name}_ci"].values, [0, period])
+
     def known(name: str) -> bool:
-        whole = np.array_equal(cohort[f"waveform_{name}_ci"].values, [0, period])
-        return bool(np.isfinite(cohort[f"waveform_{name}"])) and not whole
+        seen = level is not None and name in ("onset", "offset")  # a crossing needs no rhythm
+        return bool(np.isfinite(cohort[f"waveform_{name}"])) and (seen or not anywhere(name))
 
     def time(name: str) -> str:
         text = tables.moment(cohort[f"waveform_{name}"].item(), period, cohort)
         bounds = cohort[f"waveform_{name}_ci"].values
         if not intervals or np.isnan(bounds).any():
             return text
-        return f"{text} ({_between(bounds, cohort)})"
+        return f"{text} ({'very uncertain' if anywhere(name) else _between(bounds, cohort)})"
 
     clauses = []
     if known("onset"):

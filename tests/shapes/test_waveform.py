@@ -55,7 +55,9 @@ def test_a_level_is_crossed_between_the_samples_of_one_evening():
     assert found.waveform_onset == pytest.approx(22.875)
     assert found.waveform_offset.isnull()
     assert list(found.subject_waveform_crossing[1:]) == ["fall not sampled", "always below"]
-    assert "1 always below" in str(found.cosinor.summary())
+    summary = found.cosinor.summary()
+    assert "rises through 3 at 22:5" in summary.lead[0]
+    assert "1 always below" in " ".join(summary.notes)
 
 
 def test_one_series_of_part_of_a_cycle():

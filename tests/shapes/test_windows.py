@@ -68,7 +68,7 @@ def test_chunks_and_storage_change_nothing(tmp_path):
     found.to_netcdf(tmp_path / "w.nc")
     stored = xr.load_dataset(tmp_path / "w.nc")
     assert str(stored.cosinor.summary()) == str(found.cosinor.summary())
-    assert set(stored.cosinor.to_frame(level="subject").window) == set(HALVES)
+    assert set(stored.cosinor.to_frame(level="subject").window.dropna()) == set(HALVES)
 
 
 @pytest.mark.parametrize("bad", [[], {"a": (3,)}, {"a": (3, 3)}, {"a": (0, 30)}, {"a": ("bed", 3)}])

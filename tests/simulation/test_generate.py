@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from circxr.simulation.generate import simulate
+from circxr.simulation.planning import power
 
 
 def noise(**options):

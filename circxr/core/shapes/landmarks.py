@@ -118,14 +118,18 @@ class _Curve:
         top, opposite = vertex(values, at)[1], highest(-values)
         size, ripple = top - np.fmin.reduce(values, axis=-1), RIPPLE * self.ripple(GRID[at])
         depth = np.clip(ratio(ripple, size), NEAR_TOP, 0.5)
-        near = onward(allowed & (values >= (top - depth * size)[:, None]), opposite)
-        place = (at - opposite) % POINTS
-        first, last = near.argmax(axis=-1), POINTS - 1 - near[:, ::-1].argmax(axis=-1)
-        reach = np.array([place - first, last - place]) * TAU / POINTS
+
+        def reach_within(depth: Array) -> Array:
+            near = onward(allowed & (values >= (top - depth)[:, None]), opposite)
+            first, last = near.argmax(axis=-1), POINTS - 1 - near[:, ::-1].argmax(axis=-1)
+            place = (at - opposite) % POINTS
+            return np.array([place - first, last - place]) * TAU / POINTS
+
         cosine = 2 * np.arccos(1 - 2 * depth) * np.isfinite(values).mean(axis=-1)
-        width, se = reach.sum(axis=0), self.se(time.gradient)
+        width, se = reach_within(depth * size).sum(axis=0), self.se(time.gradient)
         # It is flat too if it bends so little that the time's interval would be wider still.
         flat = ((width > FLAT * cosine) | (4 * se > width)) & (self.K > 1)
+        reach = reach_within(np.minimum(NEAR_TOP * size + ripple, size / 2))
 
         level = allowed & flat[:, None] & (values >= (top - ripple)[:, None])
         weights = ratio(level, level.sum(axis=-1, keepdims=True))

@@ -203,7 +203,7 @@ class _Gathered:
         self.curve_bias = np.zeros((*by_cohort, POINTS))
         self.tallies = {name: _Tally(roster, n_features) for name in SCALES}
         self.own = {name: np.full(exclusion.shape, np.nan) for name in (*OWN, "shift", "shift_se")}
-        self.crossing = np.zeros(exclusion.shape, np.int8)
+        self.crossing = threshold.Crossing.NO_DATA * (exclusion != Exclusion.NONE)
         self.flat = {name: np.full((2, *by_cohort), np.nan) for name in OWN[:2]}
         self.spread = np.full((3, *by_cohort), np.nan)
         self.fitted, self.mean_only, self.evident, self.by_samples = np.zeros((4, *by_cohort), bool)
