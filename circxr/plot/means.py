@@ -93,11 +93,13 @@ def means(
     one_time_axis = len({panel.cycle for panel in panels}) == 1
     for i, (panel, own) in enumerate(zip(panels, axes, strict=True)):
         lowest = ax is not None or i + n_columns >= len(axes) or not one_time_axis
+        as_before = i and panel.is_feature and panel.label == panels[i - 1].label
+        as_before = as_before and not style.starts_row(own)
         journal.dress(
             own,
             title=panel.name if panel.is_feature else "",
             xlabel=panel.cycle.label if lowest else "",
-            ylabel=panel.label if style.starts_row(own) or not panel.is_feature else "",
+            ylabel="" if as_before else panel.label,
         )
         _time_axis(own, panel.cycle, *ends[panel])
         if panel in plotted:
@@ -202,8 +204,9 @@ def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
             whose.setdefault(words, []).append(one.panel.name)
         for words, names in whose.items():
             sentences.append(words if len(whose) == 1 else f"{words} ({', '.join(names)})")
-    if not all(one.panel.evident.all() for one in plotted):
-        sentences.append("Thin line: no evidence of a rhythm")
+    if lacking := [one.panel.cycle for one in plotted if not one.panel.evident.all()]:
+        periods = " or ".join(dict.fromkeys(cycle.duration(cycle.period) for cycle in lacking))
+        sentences.append(f"Thin line: no evidence of a rhythm of {periods}")
     if any(one.unsampled.any() for one in plotted):
         sentences.append("Dotted: no samples")
     if running := [one.panel.name for one in plotted if "free_period" in one.panel.fit]:

@@ -149,6 +149,11 @@ def _of_variable(data: Data, figure: str, selection: Selection, result: xr.Datas
     fit = fit.sel(cohort=inputs.choose(fit["cohort"].values.tolist(), selection.cohorts, "cohort"))
     study = inputs.in_memory(inputs.study_of(data, selection, [fit]))
     every = inputs.cohort_labels(resolve(data, replace(selection, cohorts=None)))
+    # A feature that was selected from many leaves its labels behind, as coordinates of one value.
+    left = [c for n, c in study.array.coords.items() if c.size == 1 and n in fit.coords]
+    labels = [str(c.item()) for c in left if not fit[c.name].ndim and isinstance(c.item(), str)]
+    if labels and (isinstance(data, xr.DataArray) or len(data.data_vars) == 1):
+        return Panel(", ".join(dict.fromkeys(labels)), study, fit, every, is_feature=True)
     return Panel(str(study.array.name or "value"), study, fit, every)
 
 

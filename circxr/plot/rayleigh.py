@@ -96,7 +96,8 @@ def rayleigh(
         n_rows = len({own.get_position().y1 for own in axes})
         lines = max(sum(text.n_lines(t.get_text()) for t in a.get_legend().texts) for a in axes)
         figure.set_figheight(figure.get_figheight() + n_rows * (0.2 + 0.16 * lines))
-        figure.set_layout_engine("compressed")  # the usual one misjudges round axes
+        # The usual engine misjudges the margins of round axes.
+        figure.set_layout_engine("compressed", wspace=0.1, hspace=0.05)
         journal.annotate(axes, {}, f"Angle: {panels[0].cycle.peak_label()}. {NOTE}", own=True)
     return canvas.drawn_on(axes)
 

@@ -189,6 +189,8 @@ def test_panels_of_variables_and_of_features(days):
     assert (minus.get_title("left"), twice.get_title("left")) == ("minus", "twice")
     assert_allclose([points(minus)[1], points(twice)[1]], np.outer([-1, 2], points(axes[0])[1]))
     assert genes.cosinor.plot.rayleigh(features="minus").get_title("left") == "minus"
+    assert genes.sel(gene="twice").cosinor.plot.means().get_title("left") == "twice"
+    assert genes.sel(gene=["twice"]).cosinor.plot.rayleigh().get_title("left") == "twice"
 
 
 def test_rayleigh_shows_unpooled_peaks_and_their_mean_vector(drawn):
