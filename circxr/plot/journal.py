@@ -38,7 +38,7 @@ def looks(cohorts: Sequence[Any], colors: style.Colors | None) -> dict[Any, styl
             "color": shades[cohort],
             "marker": MARKERS[i % len(MARKERS)],
             "markerfacecolor": "white" if i % 2 else shades[cohort],
-            "markeredgewidth": 0.8,
+            "markeredgewidth": 0.6,
             "markersize": 3.6,
         }
         for i, cohort in enumerate(dict.fromkeys(cohorts))

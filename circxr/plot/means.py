@@ -131,6 +131,7 @@ def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
         ax.plot(plotted.times, np.where(guessed, np.nan, curve), gid="curve", **line)
         if guessed.any():
             ax.plot(plotted.times, np.where(guessed, curve, np.nan), ":", gid="unsampled", **line)
+        markers: style.Look = look | {"markersize": 2.4} if crowded else look
         ax.errorbar(
             own["time"],
             own["mean"],
@@ -140,7 +141,7 @@ def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
             capsize=0 if crowded else 1.5,
             label=text.literal(cohort),
             zorder=3,
-            **look | {"markeredgewidth": 0.6} | ({"markersize": 2.4} if crowded else {}),
+            **markers,
         )
     ax.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10], min_n_ticks=3)
     if panel.transform in _INVERSES:
@@ -175,7 +176,7 @@ def _darkness(ax: Axes, nights: Sequence[Any], how: str, low: float, high: float
     elif nights:
         scale = ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array(ax.get_ylim()))
-        ax.set_ylim(scale.inverted().transform([bottom - BAR_HEIGHT * (top - bottom), top]))
+        ax.set_ylim(*scale.inverted().transform([bottom - BAR_HEIGHT * (top - bottom), top]))
         bar: style.Look = {"ymax": BAR_HEIGHT, "edgecolor": journal.INK, "linewidth": 0.6}
         ax.axvspan(low, high, facecolor="white", **bar)
         for night in nights:

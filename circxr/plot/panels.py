@@ -91,7 +91,7 @@ class Panel:
         """The fitted rhythm, by (cohort, time): the waveform where the fit holds one."""
         fit, period = self.fit, self.cycle.period
         curves = np.array(predict(fit, times, "population").transpose("cohort", "time"))
-        for c in np.flatnonzero(self._ultradian):
+        for c in np.flatnonzero(self._ultradian).tolist():
             own = fit.isel(cohort=c)
             turns = (times - own["ultradian_peak_time"].item()) / own["ultradian_period"].item()
             curves[c] += own["ultradian_amplitude"].item() * np.cos(TAU * turns)

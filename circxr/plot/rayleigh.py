@@ -82,20 +82,21 @@ def rayleigh(
     nights = [journal.dark_spans(dark, p.cycle, 0, p.cycle.period) for p in panels]
     looks = journal.looks([c for panel in panels for c in panel.every_cohort], colors)
     axes = journal.panels(ax, len(panels), width, columns, polar=True)
+    most_lines = 0  # in a legend
     for own, panel, table, spans in zip(axes, panels, peaks, nights, strict=True):
         journal.dress(own, title=panel.name if panel.is_feature else panel.label)
         _dial(own, panel.cycle, spans, 1 + RING * (len(panel.cohorts) + 0.3))
         keys = _draw(own, panel, table, looks)
         place: style.Look = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1)}
         room = max(style.inches(own)[0], 1.5)
-        style.legend(
+        legend = style.legend(
             own, keys, room, journal.SMALL, labelcolor=journal.INK, handlelength=1, **place
         )
+        most_lines = max(most_lines, sum(text.n_lines(key.get_text()) for key in legend.texts))
     if ax is None:
         figure = axes[0].figure.figure
         n_rows = len({own.get_position().y1 for own in axes})
-        lines = max(sum(text.n_lines(t.get_text()) for t in a.get_legend().texts) for a in axes)
-        figure.set_figheight(figure.get_figheight() + n_rows * (0.2 + 0.16 * lines))
+        figure.set_figheight(figure.get_figheight() + n_rows * (0.2 + 0.16 * most_lines))
         # The usual engine misjudges the margins of round axes.
         figure.set_layout_engine("compressed", wspace=0.1, hspace=0.05)
         journal.annotate(axes, {}, f"Angle: {panels[0].cycle.peak_label()}. {NOTE}", own=True)
@@ -114,8 +115,8 @@ def _dial(ax: Any, cycle: canvas.Cycle, nights: Sequence[Any], radius: float) ->
     ax.plot(np.linspace(0, TAU, 241), np.ones(241), color=journal.INK, linewidth=0.6)
     hours = TAU * np.arange(24) / 24
     ax.vlines(hours, np.where(np.arange(24) % 6, 0.97, 0.92), 1, color=journal.INK, linewidth=0.6)
-    for night in nights:
-        angles = np.linspace(*night, 121) * TAU / cycle.period
+    for start, end in nights:
+        angles = np.linspace(start, end, 121) * TAU / cycle.period
         ax.fill_between(angles, 0, 1, color=journal.DARKNESS, linewidth=0, zorder=0, gid="dark")
 
 

@@ -77,8 +77,9 @@ def test_repeated_days_do_not_inflate_n(days, fit, error, factor):
 def test_the_line_is_that_of_the_findings_and_colours_survive_a_choice(study, drawn):
     ax = study.cosinor.plot.means()
     lines = drawn(ax, "curve")
-    expected = study.cosinor.findings().cosinor.predict(lines[0].get_xdata())
-    assert_allclose([line.get_ydata() for line in lines], expected)
+    expected = study.cosinor.findings().waveform.sel(cycle_time=slice(0, 23))
+    curves = [np.interp(expected.cycle_time, *line.get_data()) for line in lines]
+    assert_allclose(curves, expected, atol=0.005)
     assert {line.get_linestyle() for line in lines} == {"-"}
     assert_allclose(points(ax, 1)[1], study.value.sel(cohort="night").mean("subject"))
     assert len({bars[0].get_marker() for bars in ax.containers}) == 3
@@ -94,14 +95,12 @@ def test_a_waveform_takes_the_place_of_the_cosinor(days, fit, drawn):
     assert "waveform" in note(ax)
 
 
-def test_a_12_hour_rhythm_is_not_drawn_flat(drawn):
+@pytest.mark.parametrize("shape", [None, False])
+def test_a_12_hour_rhythm_is_not_drawn_flat(drawn, shape):
     times = np.arange(0, 24, 2)
     noise = np.random.default_rng(0).normal(0, 0.3, (8, 12))
     data = measured(3 * np.cos(2 * np.pi * (times - 2) / 12) + noise, times)
-    faster = {"period": 12.0, "amplitude": 3.0, "peak_time": 2.0, "pvalue": 1e-9}
-    found = data.cosinor.findings(shape=False)
-    found = found.assign({f"ultradian_{name}": value for name, value in faster.items()})
-    ax = data.cosinor.plot.means(fit=found)
+    ax = data.cosinor.plot.means(fit=data.cosinor.findings(shape=shape))
     x, y = drawn(ax, "curve")[0].get_data()
     assert_allclose(y, 3 * np.cos(2 * np.pi * (x - 2) / 12), atol=0.5)
     assert "no evidence" not in note(ax)
