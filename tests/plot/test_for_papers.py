@@ -95,12 +95,12 @@ def test_a_waveform_takes_the_place_of_the_cosinor(days, fit, drawn):
     assert "waveform" in note(ax)
 
 
-@pytest.mark.parametrize("shape", [None, False])
-def test_a_12_hour_rhythm_is_not_drawn_flat(drawn, shape):
+@pytest.mark.parametrize("without", [[], ["waveform"]])
+def test_a_12_hour_rhythm_is_not_drawn_flat(drawn, without):
     times = np.arange(0, 24, 2)
     noise = np.random.default_rng(0).normal(0, 0.3, (8, 12))
     data = measured(3 * np.cos(2 * np.pi * (times - 2) / 12) + noise, times)
-    ax = data.cosinor.plot.means(fit=data.cosinor.findings(shape=shape))
+    ax = data.cosinor.plot.means(fit=data.cosinor.findings().drop_vars(without, errors="ignore"))
     x, y = drawn(ax, "curve")[0].get_data()
     assert_allclose(y, 3 * np.cos(2 * np.pi * (x - 2) / 12), atol=0.5)
     assert "no evidence" not in note(ax)
