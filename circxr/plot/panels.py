@@ -97,7 +97,7 @@ class Panel:
             curves[c] += own["ultradian_amplitude"].item() * np.cos(TAU * turns)
         if self.has_waveform:
             for c, shape in enumerate(fit["waveform"].transpose("cohort", "cycle_time").values):
-                if np.isfinite(shape).all():
+                if np.isfinite(shape).any():  # its gaps, where nothing was sampled, stay gaps
                     curves[c] = np.interp(times, fit["cycle_time"].values, shape, period=period)
         return curves
 

@@ -95,6 +95,14 @@ def test_a_waveform_takes_the_place_of_the_cosinor(days, fit, drawn):
     assert "waveform" in note(ax)
 
 
+def test_a_gap_in_a_waveform_stays_a_gap(days, fit, drawn):
+    shaped = fit.assign(waveform=("cycle_time", [1.0, 1, 1, np.nan]))
+    ax = days.cosinor.plot.means(fit=shaped.assign_coords(cycle_time=[0.0, 6, 12, 18]))
+    times, values = drawn(ax, "curve")[0].get_data()
+    assert_allclose(values[times < 12], 1)
+    assert np.isnan(values[(times > 12.05) & (times < 24)]).all()
+
+
 @pytest.mark.parametrize("without", [[], ["waveform"]])
 def test_a_12_hour_rhythm_is_not_drawn_flat(drawn, without):
     times = np.arange(0, 24, 2)
