@@ -71,7 +71,9 @@ class Plotted:
         """By time, whether the curve crosses a long gap in the samples of all cohorts."""
         period, sampled = self.panel.cycle.period, np.unique(self.means.table["time"])
         gaps = np.diff(sampled, prepend=sampled[-1] - period, append=sampled[0] + period)
-        return gaps[np.searchsorted(sampled, self.times % period)] > LONG_GAP * period
+        long = gaps[np.searchsorted(sampled, self.times % period)] > LONG_GAP * period
+        # A waveform is left blank there, but for a step or two at each end.
+        return long & (not self.panel.has_waveform or np.isfinite(self.curves).all())
 
 
 def means(
