@@ -32,6 +32,8 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
         dataset = arrays.lay_out(samples, options, notes)
         if options.limit and not any("censored" in v.attrs for v in dataset.values()):
             raise NotAStudy("No cell lies past a limit.", [Fix("Give none", {"limit": None})])
+    if long.one_series:  # which tells the analysis that rows sharing a time may be replicates
+        dataset["subject"].attrs["unnamed"] = 1
     if series.cohorts is not None:
         dataset.coords["cohort"] = "subject", series.cohorts
     if samples.midnights is not None:

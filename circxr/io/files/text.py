@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -188,6 +189,11 @@ def _parse(
     kinds: dict[int, object],
     stamps: list[int],
 ) -> pd.DataFrame:
+    cells: dict[str, Any] = {"dtype": kinds}
+    if width < _WIDE or len(kinds) > _NARROW:
+        cells["na_values"] = {i: _EMPTY_NUMBERS for i in range(width) if i not in kinds}
+    else:  # pandas is slow to prepare a list for each column, and converted cells are spared
+        cells = {"na_values": _EMPTY_NUMBERS, "converters": dict.fromkeys(kinds, str)}
     try:
         with warnings.catch_warnings():
             # A column with text far down comes back mixed, and is then read cell by cell.
@@ -197,15 +203,14 @@ def _parse(
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 names=range(width),
-                dtype=kinds,
                 parse_dates=stamps,
                 date_format="ISO8601",
                 decimal="," if decimal == "," and delimiter != "," else ".",
                 keep_default_na=False,
-                na_values={i: _EMPTY_NUMBERS for i in range(width) if i not in kinds},
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 low_memory=width < _WIDE,
+                **cells,
             )
     except pd.errors.ParserError as error:
         if match := re.search(r"in line (\d+), saw (\d+)", str(error)):

@@ -1,6 +1,7 @@
 """A matrix of features by samples, described by a sample sheet or by its header."""
 
 import dataclasses
+import re
 from collections import Counter
 
 import numpy as np
@@ -36,8 +37,9 @@ def has_row_of_times(table: Table) -> bool:
 
 def named_samples(table: Table) -> list[Column]:
     """The columns whose names hold a time and some other fact, as ``WT_ZT4_2`` does."""
-    timed = [column for column in table.columns[1:] if name_parts.has_time(column.name)]
-    for own in (timed, [c for c in table.columns[1:] if c.is_numeric and "_" in c.name]):
+    rest = table.columns[1:]
+    for is_sample in (name_parts.has_time, lambda name: re.search(r"_\d", name)):
+        own = [column for column in rest if is_sample(column.name)]
         parts, time = name_parts.split([column.name for column in own])
         if len(parts) > 1 and time is not None:
             return own

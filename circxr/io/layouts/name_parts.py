@@ -40,13 +40,18 @@ def split(names: Sequence[str]) -> tuple[list[list[str]], int | None]:
 
 
 def _pieces(names: Sequence[str]) -> list[list[str]]:
-    names = [name.strip("_ .") if "/" in name else name.strip(_MARKS) for name in names]
+    position = {name: i for i, name in enumerate(dict.fromkeys(names))}
+    bare = [name.strip("_ .") if "/" in name else name.strip(_MARKS) for name in position]
+    return [[part[position[name]] for name in names] for part in _pieces_of_distinct(bare)]
+
+
+def _pieces_of_distinct(names: list[str]) -> list[list[str]]:
     if len(distinct := set(names)) < 2:
         return []
-    for mark in _MARKS:
+    for mark in filter(names[0].__contains__, _MARKS):
         pieces = [name.split(mark) for name in names]
         worded = mark in "_ " or all(piece.isalnum() for own in pieces for piece in own)
-        if len(set(map(len, pieces))) == 1 and len(pieces[0]) > 1 and worded:
+        if len(set(map(len, pieces))) == 1 and worded:
             return _merged([p for level in zip(*pieces, strict=True) for p in _pieces(level)], mark)
     for form in (_STEM_AND_NUMBER, _CODE_AND_ENDING):
         if len(matches := list(filter(None, map(form.fullmatch, names)))) == len(names):

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from circxr.analysis.checks.labels import SUMMARIES, tokens, word_set
+from circxr.io.limits import MAX_COLUMNS
 from circxr.io.options import UNIT_WORDS
 from circxr.io.tables.spelling import DAY_WORDS, is_day
 from circxr.io.tables.table import is_unnamed, name_key
@@ -124,6 +126,7 @@ _OF_SAMPLING = word_set(
     "sample sampling collection collected draw clock local elapsed relative study decimal "
     "measurement recording utc visit session assessment"
 )
+_UNIT_AT_END = re.compile(r"(?<=.)[(\[]([^()\[\]]+)[)\]]$")
 _WEEKDAYS = word_set("mon tue wed thu fri sat sun wee")
 _REPLICATE = re.compile(
     r"(?:\w+:)?(?:y|r|(?:bio|tech)?rep|replicate|tech|#)?[_ .]?\d\d?|[a-f]", re.I
@@ -140,9 +143,10 @@ def bracketed_unit(name: str) -> str:
     return match[1].strip() if match else ""
 
 
+@lru_cache(maxsize=MAX_COLUMNS)
 def role_key(name: str) -> str:
     """The name as it is looked up, which leaves out a unit in brackets."""
-    return name_key(re.sub(r"(?<=.)[(\[][^()\[\]]+[)\]]$", "", name))
+    return name_key(_UNIT_AT_END.sub("", name))
 
 
 def is_named(name: str, tiers: Tiers) -> bool:

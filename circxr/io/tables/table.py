@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.io.limits import MAX_COLUMNS
 from circxr.io.notes import NotAStudy, quoted
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\u200e\u200f\u2060\ufeff]")
@@ -38,7 +39,7 @@ def as_text(cell: Any) -> str:
     return str(cell)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=MAX_COLUMNS)
 def name_key(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
@@ -103,7 +104,7 @@ class Column:
         """Whether the name is the file's or the caller's, and not one that the reader made up."""
         return self.source in ("column", "header", "pattern")
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         return self.cells.dtype.kind in "iuf"
 
