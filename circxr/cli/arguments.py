@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from circxr import __version__
+from circxr.analysis.findings import DAY
 from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.core.population.methods import METHODS
 from circxr.core.subjects.noise import NOISE_MODELS
@@ -45,6 +46,13 @@ def _order(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise argparse.ArgumentTypeError(f"must be a whole number or auto, not {text!r}")
     return text if text == "auto" else int(text)
+
+
+def _period(text: str) -> float | str:
+    try:
+        return text if text == "free" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or free, not {text!r}") from None
 
 
 def _seed(text: str) -> int:
@@ -157,7 +165,13 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("what to analyse").add_argument
     add("-K", "--K", type=_order, default=1, help="harmonics, or auto to select (default: 1)")
-    add("--period", type=float, default=24, metavar="HOURS", help="default: 24")
+    add(
+        "--period",
+        type=_period,
+        default=DAY,
+        metavar="HOURS",
+        help="or free, for each subject's own (default: 24)",
+    )
     add("--trend", type=int, default=0, metavar="DEGREE", help="fit a drift with each curve")
     add("--origin", metavar="COLUMN", help="count from each subject's own time, such as waking")
     add("--transform", choices=list(TRANSFORMS), help="analyse log(x) or log(1 + x)")

@@ -35,6 +35,7 @@ class Variable:
 
     def __init__(self, array: xr.DataArray, args: argparse.Namespace) -> None:
         self.args = args
+        self.period = 24.0 if args.period == "free" else float(args.period)  # of the tables
         self.found: xr.Dataset | None = None
         self.lead: list[str] = []  # what to know before reading the tables
         self.array: Any = transformed(array, array, args.transform) if args.transform else array
@@ -69,7 +70,8 @@ class Variable:
             K = int(self.found.attrs["K"])
         elif K == "auto":
             order = self.array.cosinor.select_order(
-                **{name: getattr(args, name) for name in ("period", "trend", "cohorts", "origin")},
+                **{name: getattr(args, name) for name in ("trend", "cohorts", "origin")},
+                period=self.period,
                 variance=args.variance or "paper",
                 noise=noise,
                 debias=bool(args.debias),
@@ -85,7 +87,7 @@ class Variable:
         args, study = self.args, resolve(self.array, self.selection)
         model = Model(
             K=K,
-            period=args.period,
+            period=self.period,
             variance=args.variance or "paper",
             noise=noise,
             debias=bool(args.debias),
@@ -116,6 +118,8 @@ class Variable:
 
     def in_tables(self) -> str:
         analysis, lead = self.analysis, self.lead
+        if self.args.period == "free":
+            lead = [*lead, "They take a period of 24 for every subject."]
         if (total := math.prod(analysis.study.feature_shape)) > summary.MOST_FEATURES:
             analysis = replace(analysis, study=resolve(self._top_features(), self.selection))
             which = "first" if self.found is None else "highest-ranked"

@@ -38,10 +38,14 @@ def make_axis(series: np.ndarray, hours: np.ndarray, ragged: bool) -> tuple[Axis
         order = np.lexsort((hours, series))
         step, wait = np.diff(series[order]), np.diff(hours[order])
     repeats = int(np.count_nonzero((step == 0) & (wait == 0)))
-    if not (repeats or ragged) and len(pd.unique(hours[: 4 * longest])) <= 2 * longest:
-        codes, times = pd.factorize(hours + 0.0, sort=True)  # which turns -0.0 into 0.0
-        if len(times) <= 2 * longest:
-            return Axis(codes, len(times), times), 0
+    # The first series usually have all the times, and a search is quicker than a hash of each.
+    for some in () if repeats or ragged else (hours[: 4 * longest], hours):
+        times = np.sort(pd.unique(some + 0.0))  # which turns -0.0 into 0.0
+        if len(times) > 2 * longest:
+            break
+        position = np.searchsorted(times, hours)
+        if np.array_equal(times.take(position, mode="clip"), hours):
+            return Axis(position, len(times), times), 0
     return Axis(rank_within(series, order), longest, None), repeats
 
 

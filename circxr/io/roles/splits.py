@@ -199,11 +199,26 @@ def _levels_differ(long: Long, column: Column, options: Options) -> bool:
 
 def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Options) -> None:
     """With no subjects, rows that share a time may be animals, or one subject's days or wells."""
-    if not long.one_series or options.subject is not None or long.layout == "wide":
+    if options.subject is not None or long.layout == "wide" or long.one("replicate"):
+        return
+    subject = long.having("subject")[0]
+    if (
+        subject.source in ("file", "sheet")
+        and not options.tables
+        and np.mean(np.diff(hours) == 0) > 0.4
+    ):
+        fixes = [
+            Fix("Each is a group, and each row an animal", {"tables": "cohort", "subject": EACH}),
+            Fix("Each is a subject", {"tables": "subject"}),
+        ]
+        raise AdviceError(
+            f"Each {subject.source} has several rows for a time, and names no subjects.", fixes
+        )
+    if not long.one_series:
         return
     n_samples = structure.count(grid.sample_keys(series, hours))
     # The hour that comes twice in autumn repeats a few times in any long recording.
-    if n_samples > 0.9 * len(hours) or long.one("replicate"):
+    if n_samples > 0.9 * len(hours):
         return
     fixes = [
         Fix("Each row is another animal", {"subject": EACH}),
