@@ -23,7 +23,11 @@ rng = np.random.default_rng(0)
 
 def file(groups, n_subjects, ending="csv"):
     def register(build):
-        FILES[build.__name__] = build, Truth(tuple(RHYTHMS[g] for g in groups), n_subjects), ending
+        FILES[build.__name__] = (
+            build,
+            Truth(tuple(RHYTHMS[g] for g in groups), n_subjects, tolerance=0.12),
+            ending,
+        )
         return build
 
     return register
@@ -435,7 +439,9 @@ def telemetry():
 @file("aba", 5)
 def ambulatory_pressure():
     def pressure(h):
-        return f"{round(y(h, 'a', 125) + rng.uniform(-0.5, 0.5))}/{round(y(h, 'b', 78) + rng.uniform(-0.5, 0.5))}"
+        return "/".join(
+            str(round(y(h, *own) + rng.uniform(-0.5, 0.5))) for own in (("a", 125), ("b", 78))
+        )
 
     rows = [
         [f"AB{n}", stamp(h / 4, "%d-%b-%Y"), clock(h / 4), pressure(h / 4), y(h / 4, level=70)]

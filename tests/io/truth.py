@@ -13,15 +13,18 @@ class Truth:
     rhythms: tuple
     n_subjects: int = 3
     period: float = 24
+    tolerance: float = 0.08  # of the amplitude, which is also 20 minutes of a 24-hour phase
 
     def matches(self, ds):
         found = rhythms(ds, self.period)
         wanted = [a * np.exp(2j * np.pi * peak / self.period) for a, peak in self.rhythms]
         if [n for n, _ in found] != [self.n_subjects] * len(wanted):
             return False
-        # Within 8% of the amplitude, which is also 20 minutes of a 24-hour phase.
         means = [mean for _, mean in found]
-        return any(np.allclose(means, order, rtol=0.08, atol=0) for order in (wanted, wanted[::-1]))
+        return any(
+            np.allclose(means, order, rtol=self.tolerance, atol=0)
+            for order in (wanted, wanted[::-1])
+        )
 
 
 ONE = Truth(((2, 15),))

@@ -97,7 +97,10 @@ def _check_alike(
         for own, rest in ((a, b), (b, a))
     )
     if ours and theirs and not of_variables:
-        fixes.insert(0, Fix("They hold different variables", {"tables": "variable"}))
+        fixes[:0] = [
+            Fix("Each column is a subject", {"layout": "subject_columns"}),
+            Fix("They hold different variables", {"tables": "variable"}),
+        ][len(ours) < 3 :]
         raise AdviceError(
             f"{one} has {quoted(ours, 5)} where {other} has {quoted(theirs, 5)}.", fixes
         )

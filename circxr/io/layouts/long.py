@@ -15,6 +15,8 @@ from circxr.io.tables.measured import split_pressure
 from circxr.io.tables.spans import middles_of_spans
 from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeated
 
+SAMPLE_SHEET = Fix("A sample sheet describes the columns", {"samples": Blank("FILE", "file")})
+
 
 def read_long(table: Table, options: Options, notes: Notes) -> Long:
     subject, time = columns.find_subject(table, options), columns.find_time(table, options)
@@ -25,10 +27,12 @@ def read_long(table: Table, options: Options, notes: Notes) -> Long:
 
 
 def no_time(table: Table) -> NotAStudy:
+    likely = [column for column in table.columns[:20] if _is_schedule(column)]
     fixes = [
+        *(Fix(f"{column.name!r} holds the times", {"time": column.name}) for column in likely[:3]),
         *middles_of_spans("time", [column.name for column in table.columns]),
         Fix("One column holds the times", {"time": table.any_column}),
-        Fix("A sample sheet describes the columns", {"samples": Blank("FILE", "file")}),
+        SAMPLE_SHEET,
         Fix("The names hold them, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}),
         Fix(
             "The rows are equal steps, such as 1min, from a start such as 08:30",
@@ -37,6 +41,13 @@ def no_time(table: Table) -> NotAStudy:
         Fix("It holds facts about subjects", {"layout": "subjects"}),
     ]
     return NotAStudy(f"No column is clearly the time. {table.listing}", fixes, table.origin)
+
+
+def _is_schedule(column: Column) -> bool:
+    """Whether a column repeats a few numbers that start on the first day and span half of one."""
+    if not column.is_numeric or not 3 < column.cells.nunique() <= len(column.cells) / 2:
+        return False
+    return bool(0 <= column.cells.min() <= min(24, column.cells.max() - 12))
 
 
 def read_stacked(table: Table, options: Options, notes: Notes) -> Long:

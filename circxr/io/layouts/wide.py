@@ -10,7 +10,7 @@ import numpy as np
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.layouts import columns, headings, summaries
-from circxr.io.layouts.long import no_time
+from circxr.io.layouts.long import SAMPLE_SHEET
 from circxr.io.layouts.long_table import Long, header_field, pattern_fields, unpivot, value_name
 from circxr.io.notes import HOUR, PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
@@ -109,7 +109,7 @@ def _check_times(table: Table, times: list[str], options: Options, notes: Notes)
     of_features = names.suggests_feature(table.columns[0].name)
     counted = of_features and numbers == list(range(1, len(numbers) + 1))
     if counted or (np.diff(numbers) < 0).sum() > max(_SHUFFLED * len(numbers), 2):
-        fixes = [*no_time(table).fixes[1:2], Fix("They are hours", {"time_unit": "h"})]
+        fixes = [SAMPLE_SHEET, Fix("They are hours", {"time_unit": "h"})]
         cause = f"The names {quoted(times, 4)} look like the numbers of samples, not their times."
         raise AdviceError(cause, fixes, table.origin)
 

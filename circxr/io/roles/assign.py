@@ -173,5 +173,5 @@ def _check_the_rest(samples: Samples, options: Options, notes: Notes) -> None:
     splits.check_time_varies(long, profiles, hours, options)
     splits.check_splits(long, profiles, hours, options, notes)
     splits.check_repeats(long, profiles, hours, options)
-    factors.warn_of_lost_groups(long, options, notes)
+    factors.tell_of_other_groupings(long, options, notes)
     measurements.find_sample_covariates(long, hours, options)

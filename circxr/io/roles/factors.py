@@ -7,7 +7,7 @@ from circxr.core.settings import MOST_COHORTS
 from circxr.io.layouts import columns
 from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes, quoted
-from circxr.io.options import MOST_FACTORS, Options
+from circxr.io.options import EACH, MOST_FACTORS, Options
 from circxr.io.roles import structure
 from circxr.io.roles.structure import MOST_GROUPS, by_roles, codes, count, is_nested, levels
 from circxr.io.tables import names
@@ -17,6 +17,7 @@ from circxr.io.tables.table import Column
 
 CELL_MARK = ", "  # between the levels in the label of a cell
 _ANSWERS = frozenset(["yes", "no", "y", "n", "true", "false", "m", "f", "male", "female"])
+_MOST_CODES = 3  # a column with more numbers is an amount
 _ROWS_JUDGED = 20_000  # from all along a long table, which show how it is sampled
 
 
@@ -60,7 +61,9 @@ def by_structure(long: Long, options: Options) -> None:
         return
     texts = [c for c in structure.label_columns(long, MOST_GROUPS) if c.source != "file"]
     texts = [c for c in texts if not holds_numbers(c) or names.suggests_factor(c.name, [])]
-    between = [column for column in texts if sorts_subjects(long, column)]
+    # With replicates and no subjects, the rows will be told apart as animals.
+    of_animals = long.having("subject", "replicate") or long.matrix or options.subject == EACH
+    between = [column for column in texts if of_animals and sorts_subjects(long, column)]
     likely = [
         column
         for column in texts
@@ -82,8 +85,7 @@ def sorts_subjects(long: Long, column: Column) -> bool:
     if each is None or np.isnan(each).mean() > 0.05 or _stands_for_time(long, column):
         return False
     sizes = np.bincount(each[~np.isnan(each)].astype(int))
-    has_subjects = long.one("subject") or long.matrix is not None
-    return bool(has_subjects and sizes.min() > 1 and len(sizes) > 1)
+    return bool(sizes.min() > 1 and len(sizes) > 1)
 
 
 def _repeats_the_schedule(long: Long, column: Column) -> bool:
@@ -126,26 +128,34 @@ def cohort_column(long: Long, options: Options) -> Column | None:
     return cohort
 
 
-def warn_of_lost_groups(long: Long, options: Options, notes: Notes) -> None:
-    """A grouping in names or titles is no coordinate, so no analysis could point to it later."""
+def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
+    """Name each grouping of the subjects that is no factor.
+
+    One in a column stays a coordinate, which the findings examine, so it gets a note. One in names
+    or titles is lost from here on, so it gets a warning.
+    """
     factors = [column.name for column in long.having("factor")]
-    for column in structure.label_columns(long, MOST_GROUPS) if options.cohort is None else ():
+    others = structure.label_columns(long, MOST_GROUPS, roles=("", "covariate"))
+    for column in others if options.cohort is None and len(factors) < MOST_FACTORS else ():
         texts = levels(column)
-        if column.is_named or column.source in ("name", "count"):
+        stems = {text.rstrip("0123456789") for text in texts}
+        if column.name in options.roles or (column.is_numeric and len(texts) > _MOST_CODES):
             continue
-        counts = (
-            len({text.rstrip("0123456789") for text in texts}) == 1 and column.source != "table"
-        )
-        if (
-            counts
-            or all(map(names.is_replicate_name, texts))
-            or (factors and column.source == "part")
-        ):
-            continue
+        if not column.is_named and column.source != "table":
+            counts = len(stems) == 1 or all(map(names.is_replicate_name, texts))
+            if (
+                counts
+                or column.source in ("name", "count")
+                or (factors and column.source == "part")
+            ):
+                continue
         if sorts_subjects(long, column) and not is_nested(by_roles(long, "factor"), codes(column)):
+            cause = f"{column.name!r} sorts the subjects into {quoted(texts, 5)}, which are pooled."
             fixes = [
                 Fix("They are to be compared", {"cohort": [*factors, column.name]}),
                 Fix("That is right", {"roles": {column.name: "ignored"}}),
             ]
-            cause = f"{column.name!r} sorts the subjects into {quoted(texts, 5)}, which are pooled."
-            notes.warn(cause, fixes, long.table.origin)
+            if column.is_named:
+                notes.add(f"{cause} As a factor, it would be compared.")
+            else:
+                notes.warn(cause, fixes, long.table.origin)

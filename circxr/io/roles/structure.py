@@ -75,10 +75,10 @@ def is_crossed(one: np.ndarray, other: np.ndarray) -> bool:
     return bool(known.any()) and count(one, other) == count(one) * count(other)
 
 
-def label_columns(long: Long, most: float = np.inf) -> list[Column]:
-    """The columns with no role yet that hold from two to ``most`` labels: text or whole numbers."""
+def label_columns(long: Long, most: float, roles: tuple[str, ...] = ("",)) -> list[Column]:
+    """The columns, by default of no role yet, with from two to ``most`` words or whole numbers."""
     found = []
-    for position, column in enumerate(long.having("")):
+    for position, column in enumerate(long.having(*roles)):
         if column.cells.dtype.kind in "mM" or (column.is_numeric and position >= MOST_SUSPECTS):
             continue
         sample = set(column.sample())

@@ -21,7 +21,7 @@ _FEWEST_TIMES = 3  # of a subject who is followed through the cycle
 _MOST_COLLECTIONS = 24  # times; nobody collects other animals more often than that
 _FEWEST_CLUSTERS = 3  # in a cohort, for a column to be taken as the cluster unasked
 _EVIDENCE = 0.01  # the p-value below which replicates are seen to keep their own levels
-_NEGLIGIBLE = 0.05**2  # of the variance; closer replicates give one answer however they are read
+_NEGLIGIBLE = 0.03**2  # of the variance; closer replicates give one answer however they are read
 
 
 def by_structure(long: Long, options: Options) -> None:
@@ -102,7 +102,7 @@ def settle(long: Long, options: Options, notes: Notes) -> None:
     replicates = [c for c in long.having("replicate") if not _is_technical(c)]
     if subject is not None:
         if long.layout == "subject_columns" and subject.source == "name":
-            _label_columns(long, subject, options)
+            _label_columns(long, subject, options, notes)
     elif options.subject == EACH or (options.subject is None and (long.matrix or options.events)):
         _one_animal_each(long, options)
     elif options.subject is None and replicates:
@@ -155,7 +155,7 @@ def _one_animal_each(long: Long, options: Options) -> None:
     long.add(structure.joined("sample", keys, "_", "subject"))
 
 
-def _label_columns(long: Long, header: Column, options: Options) -> None:
+def _label_columns(long: Long, header: Column, options: Options, notes: Notes) -> None:
     """Give each column of the file a label of its own, where the header alone does not."""
     own = codes(header)
     dishes = [
@@ -172,13 +172,15 @@ def _label_columns(long: Long, header: Column, options: Options) -> None:
     series = [*headings, header] if restarts else [header]
     if options.subject is None and options.layout is None:
         counted = restarts or all(map(names.suggests_replicate, levels(header)))
-        if counted and not _are_series(long, series, options, or_close=True):
+        if counted and not _are_series(long, series, options, or_close=restarts):
             fixes = [
                 Fix("Each cell is another animal", {"subject": EACH}),
                 Fix("Each column is one animal throughout", {"layout": "subject_columns"}),
             ]
             cause = "Its columns are only numbered, and may not each be one animal throughout."
             raise AdviceError(cause, fixes, long.table.origin)
+        if counted:
+            notes.add("Each numbered column is taken as one animal throughout.")
     if restarts:
         header.role = "replicate"
         long.add(structure.joined("subject", series, "_", "subject"))

@@ -70,7 +70,7 @@ def _check_subjects_differ(long: Long, title: Column) -> None:
 
 def _warn_if_variables(long: Long, sheet: Column, groups: bool, notes: Notes) -> None:
     subject = long.one("subject")
-    if groups or not subject or long.one("feature") or long.layout == "long":
+    if groups or not subject or long.one("feature") or long.layout in ("long", "matrix"):
         return  # whose columns name what was measured
     if _shares_subjects(long, sheet) and not any(map(has_digit, levels(sheet))):
         fixes = [

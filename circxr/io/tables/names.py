@@ -68,7 +68,8 @@ GROUP_LABELS = word_set(
     "veh dmso saline sham placebo treated untreated healthy chow hfd baseline pre post"
 )
 _GROUPINGS = word_set(
-    "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift"
+    "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift "
+    "class category"
 )
 CLUSTERS = word_set("cage litter dam donor family household twin tank käfig jaula gabbia")
 # Groupings that a study has by the way, and that its owner seldom wants to compare.
