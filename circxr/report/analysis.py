@@ -4,18 +4,35 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
 
+from circxr.analysis.findings.parts import part
 from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Data
 from circxr.analysis.study.wording import counted
+from circxr.text.display import Summary
 
 _OTHER_METHOD = {"rts": "sts", "sts": "rts"}
+
+
+@dataclass(frozen=True)
+class Description:
+    """A result of ``waveform()``, ``free_run()``, ``windows()`` or ``rest_activity()``."""
+
+    result: xr.Dataset
+    options: dict[str, Any] | None = None
+    """The keywords that gave it; None if the findings hold it."""
+    folded: bool = False
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.result.cosinor.summary()
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,10 @@ class Analysis:
     """The keywords of ``findings()`` that gave each."""
     no_other_method: str = ""
     """Why there is only one result."""
+    descriptions: dict[str, Description] = field(default_factory=dict)
+    """By the name of their call."""
+    searches: Sequence[xr.Dataset] = ()
+    """From which the user took K or the period."""
 
     @property
     def found(self) -> xr.Dataset:
@@ -37,6 +58,10 @@ class Analysis:
     @property
     def given(self) -> dict[str, Any]:
         return next(iter(self.options.values()))
+
+    @property
+    def roles(self) -> dict[str, Any]:
+        return {name: self.given.get(name) for name in ("subject", "time", "cohort")}
 
     @property
     def side_by_side(self) -> list[xr.Dataset]:
@@ -70,6 +95,11 @@ class Analysis:
         return bool(feature_dims(self.found))
 
     @property
+    def runs_free(self) -> bool:
+        """Whether the answer is each subject's own period."""
+        return not self.has_features and part(self.found, "free_run") is not None
+
+    @property
     def is_one_series(self) -> bool:
         """In each cohort."""
         return bool(self.found["n_subjects"].max() <= 1)
@@ -94,6 +124,8 @@ def analyse(
     results, asked = {method: found}, {method: dict(options)}
     if found.attrs["pooling"] == "complete":
         return Analysis(data, var, results, asked, _why_one_curve(found))
+    if part(found, "free_run") is not None:
+        return Analysis(data, var, results, asked, "Subjects have periods of their own.")
     other = _OTHER_METHOD[method]
     again = {**options, "K": int(found.attrs["K"]), "method": other, "debias": None}
     if other == "rts" and found.attrs["pooling"] == "none" and found.attrs["inference"] == "f":

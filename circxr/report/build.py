@@ -3,30 +3,41 @@
 from __future__ import annotations
 
 import datetime
-import json
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
+from circxr._advice import Advice
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Data, Selection, resolve
 from circxr.analysis.study.variables import each_variable
 from circxr.analysis.study.wording import listing
 from circxr.core.settings import seed_from
-from circxr.report import feature_tables, figures, methods, record, result_tables
+from circxr.report import (
+    descriptions,
+    feature_tables,
+    figures,
+    methods,
+    record,
+    result_tables,
+    sharing,
+)
 from circxr.report.analysis import Analysis, analyse
+from circxr.report.overview import Overview
 from circxr.report.page import Report, render
-from circxr.report.parts import Chapter
+from circxr.report.parts import Chapter, PageTable, Usage
 from circxr.report.references import References
 from circxr.report.script import script
 from circxr.text.cautions import cautions
 from circxr.text.findings import in_words
 from circxr.text.sentences import joined
 
-# Each takes some pages and some seconds. More are better ranked, as features.
+# Each takes some seconds. More are better ranked, as features.
 MOST_UNNAMED_VARIABLES = 12
 MOST_VARIABLES_IN_TITLE = 3
+Word = Callable[[Advice], str]
 
 
 def make_report(
@@ -37,6 +48,8 @@ def make_report(
     loading: str | None = None,
     title: str | None = None,
     progress: Progress = False,
+    word: Word = str,
+    searches: Sequence[xr.Dataset] = (),
 ) -> Report:
     """The report of one or several variables, for the accessor, the command line and the explorer.
 
@@ -49,7 +62,8 @@ def make_report(
         Each gets a chapter; by default all that were measured. Of several, one that cannot be
         analysed says why in its chapter, and only if none can is the error raised.
     options : dict, optional
-        Keywords of ``findings()``, other than ``var`` and ``progress``, for every variable.
+        Keywords of ``findings()``, other than ``var`` and ``progress``, for every variable. Also
+        ``level`` and ``windows``, as ``waveform()`` and ``windows()`` take them.
     loading : str, optional
         Python that leaves ``data`` in the variable ``ds``. It opens the report's code, after
         ``circxr``, ``np`` and ``xr`` are imported.
@@ -57,6 +71,11 @@ def make_report(
         By default the data's attribute ``title``, or else one that names the variables.
     progress : bool or callable
         As for ``findings()``.
+    word : callable
+        Puts an `Advice` in words, with its fixes as flags or controls. By default as keywords.
+    searches : list of xarray.Dataset
+        The results from which ``K`` or ``period`` was taken, so that the methods can say so: of
+        ``select_order()``, ``findings(K="auto")`` or ``scan_period()``.
 
     Returns
     -------
@@ -64,30 +83,41 @@ def make_report(
         With ``.html``, ``.code`` and ``.save(path)``. `check_destination` tries a path beforehand.
     """
     options = dict(options or {})
+    asked = {name: options.pop(name, None) for name in descriptions.ASKED}
     if options.get("rng") is not None:
         options["rng"] = seed_from(options["rng"])  # a Generator would give each call another
-    analyses, chapters, errors = [], [], []
-    references = References()
+    analyses, errors = [], {}
     for var in _chosen(data, variables, options):
         try:
-            analysis = analyse(data, var, options, progress)
+            analysis = descriptions.described(analyse(data, var, options, progress), asked)
+            analyses.append(replace(analysis, searches=searches))
         except ValueError as error:
-            errors.append(error)
-            chapters.append(Chapter(str(var), [f"It could not be analysed. {error}"]))
-        else:
-            analyses.append(analysis)
-            chapters.append(_chapter(analysis, references))
+            errors[str(var)] = error
     if not analyses:
-        raise errors[0]
+        raise next(iter(errors.values()))
+    named, references = _named(analyses), References()
+    overview = Overview.of(named)
+    several = len(analyses) + len(errors) > 1
+    chapters = [_chapter(name, analysis, word, several) for name, analysis in named.items()]
+    for name, reason in errors.items():
+        why = word(reason) if isinstance(reason, Advice) else reason
+        chapters.append(Chapter(name, [f"It could not be analysed. {why}"]))
+    usage = {name: [Usage(record.samples(a), record.left_out(a))] for name, a in named.items()}
     code = script(analyses, loading)
     seeds = [r.attrs["rng"] for a in analyses for r in a.results.values() if "rng" in r.attrs]
     page = render(
         title=title or data.attrs.get("title") or _title(chapters),
         date=datetime.date.today().isoformat(),
+        summary=_summary(named, overview, list(errors), word) if several else None,
         chapters=chapters,
         source=record.source(data),
         reading_notes=record.reading_notes(data),
         wear=record.wear(analyses[0]),
+        usage=sharing.merged(usage),
+        any_problem=any(analysis.found.attrs["checks"] != "[]" for analysis in analyses),
+        checked=record.extent_of_check(analyses[0]),
+        methods=methods.paragraphs(named, overview is not None, references),
+        choices=methods.choices_table(named),
         references=references.cited(),
         versions=record.versions(),
         seed=seeds[0] if seeds else None,
@@ -116,27 +146,50 @@ def _chosen(data: Data, variables: Any, options: Mapping[str, Any]) -> list[Hash
     return [None] if isinstance(data, xr.DataArray) else list(dict.fromkeys(names))
 
 
+def _named(analyses: Sequence[Analysis]) -> dict[str, Analysis]:
+    """By their long names, unless those do not tell them apart."""
+    named = {analysis.name: analysis for analysis in analyses}
+    return named if len(named) == len(analyses) else {str(one.var): one for one in analyses}
+
+
 def _title(chapters: Sequence[Chapter]) -> str:
     if len(chapters) > MOST_VARIABLES_IN_TITLE:
         return f"Rhythms in {len(chapters)} variables"
     return f"Rhythms in {joined([chapter.name for chapter in chapters])}"
 
 
-def _chapter(analysis: Analysis, references: References) -> Chapter:
-    found = analysis.found
-    tabulate = feature_tables.tables if analysis.has_features else result_tables.tables
-    drawn, missing = figures.draw(analysis)
-    return Chapter(
-        name=analysis.name,
-        findings=in_words(found),
-        cautions=[str(caution) for caution in cautions(found)],
-        figures=drawn,
-        missing_figures=missing,
-        tables=tabulate(analysis),
-        samples=record.samples(analysis),
-        problems=json.loads(found.attrs["checks"]),
-        checked=record.extent_of_check(analysis),
-        left_out=record.left_out(analysis),
-        methods=methods.paragraphs(analysis, references),
-        choices=methods.choices_table(found),
-    )
+def tables(analysis: Analysis, word: Word = str) -> list[PageTable]:
+    """The answer's come first. With a free run, those of a fixed period would only mislead."""
+    if analysis.has_features:
+        return feature_tables.tables(analysis)
+    own = list(descriptions.tables(analysis, word))
+    return own if analysis.runs_free else [*own, *result_tables.tables(analysis)]
+
+
+def _chapter(name: str, analysis: Analysis, word: Word, several: bool) -> Chapter:
+    """Of ``several``, the summary has the cautions and the first figure, and the rest is folded."""
+    told = [*in_words(analysis.found), *descriptions.sentences(analysis)]
+    tabled = tables(analysis, word)
+    if not several:
+        worded = list(map(word, cautions(analysis.found)))
+        return Chapter(name, told, worded, *figures.draw(figures.wanted(analysis)), tabled)
+    wanted = [one for one in figures.wanted(analysis) if one.call != "means"]
+    drawn, missing = figures.draw([replace(one, folded=True) for one in wanted])
+    return Chapter(name, told, [], drawn, missing, [replace(one, folded=True) for one in tabled])
+
+
+def _summary(
+    named: Mapping[str, Analysis], overview: Overview | None, failed: list[str], word: Word
+) -> Chapter:
+    doubts = sharing.cautions({name: cautions(one.found) for name, one in named.items()})
+    covered = [] if overview is None else overview.named.keys()
+    told = [] if overview is None else overview.sentences()
+    told += [
+        f"{name}: {in_words(one.found)[0]}" for name, one in named.items() if name not in covered
+    ]
+    told += [f"{joined(failed)} could not be analysed: see below."] if failed else []
+    if overview is None:
+        return Chapter("Summary", told, list(map(word, doubts)))
+    worded = list(map(word, [*overview.cautions(), *doubts]))
+    panel = figures.of_variables(list(overview.named.values()))
+    return Chapter("Summary", told, worded, *figures.draw([panel]), [overview.table()])

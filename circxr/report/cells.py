@@ -34,26 +34,34 @@ def with_powers(text: str) -> str:
 
 def interval_cell(row: xr.Dataset, name: str) -> str:
     value, (low, high) = row[name].item(), row[f"{name}_ci"].values
+    if name == "peak_time_spread" and value == 0 < high < np.inf:
+        return f"up to {number(high, 3 * high)}"  # noise may hide any smaller scatter
+    return interval_text(value, low, high)
+
+
+def interval_text(value: float, low: float, high: float) -> str:
     if not np.isfinite(value):
         return BLANK
     if np.isinf(high) and low == 0:
         return f"{number(value, 3 * value)} (any value)"
     if np.isinf(high):
         return f"{number(value, 3 * value)} ({number(low, 3 * value)} upwards)"
-    if name == "peak_time_spread" and value == 0 < high:  # noise may hide any smaller scatter
-        return f"up to {number(high, 3 * high)}"
-    value, low, high = map(signed, interval_numbers((value, low, high), 3 * (high - low)))
-    return f"{value} ({low} to {high})"
+    return "{} ({} to {})".format(
+        *map(signed, interval_numbers((value, low, high), 3 * (high - low)))
+    )
 
 
 def peak_cell(row: xr.Dataset, k: int) -> str:
-    value, (low, high) = row["peak_time"].item(), row["peak_time_ci"].values
-    cycle = row.attrs["period"] / k
+    low, high = row["peak_time_ci"].values
+    return peak_text(row["peak_time"].item(), low, high, row.attrs["period"] / k, row)
+
+
+def peak_text(value: float, low: float, high: float, cycle: float, result: xr.Dataset) -> str:
     if not np.isfinite(value):
         return BLANK
     if low == 0 and np.isclose(high, cycle):
-        return f"{moment(value, cycle, row)} (any time)"
-    return "{} ({} to {})".format(*(moment(x, cycle, row) for x in (value, low, high)))
+        return f"{moment(value, cycle, result)} (any time)"
+    return "{} ({} to {})".format(*(moment(x, cycle, result) for x in (value, low, high)))
 
 
 def p_cell(row: xr.Dataset, name: str) -> str:

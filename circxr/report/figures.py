@@ -5,25 +5,25 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from circxr.analysis.results.labelling import feature_dims
-from circxr.analysis.study.wording import listing
+from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.report.analysis import Analysis
+from circxr.report.descriptions import is_long_record
 from circxr.report.feature_tables import N_TOP
 from circxr.report.parts import Figure
-from circxr.report.record import whole_study
 from circxr.text import ranking
 
 DPI = 200  # of what is drawn as pixels: sharp in print at the width of a page
 MOST_PAIRS = 6  # whose differences are drawn: more do not fit on a page
 MOST_PANELS = 12  # cohorts that each get a panel: more would be too small to read on a page
-LEAST_ACTOGRAM_CYCLES = 3
-LEAST_ACTOGRAM_SAMPLES = 12  # in a cycle; fewer leave more gaps than bars
+MOST_ACTOGRAMS = 6  # of single subjects: two rows of three
+NARROWEST = 5.0  # inches. A figure for one column of a journal is enlarged to this.
 NO_MATPLOTLIB = (
     "This report has no figures, because matplotlib is not installed. The extra circxr[plot] adds "
     'them. In the circxr folder, run: pip install ".[plot]"'
@@ -31,6 +31,7 @@ NO_MATPLOTLIB = (
 # The browser sets the text, so it can be searched and may be in any script. A fixed salt gives the
 # same file each time.
 _SAVING: Any = {"svg.fonttype": "none", "svg.hashsalt": "circxr", "svg.image_inline": True}
+_MEANS = "The measurements, folded onto one cycle, with the curves that the findings describe."
 
 
 @dataclass(frozen=True)
@@ -41,33 +42,59 @@ class Wanted:
     keywords: dict[str, Any]
     title: str
     caption: str
+    folded: bool = False
+    data: Any = None
+    """What it is called on. `wanted` fills in the measurements, with their variable and roles."""
+
+    def plot(self) -> Any:
+        """The Axes of a new pyplot figure."""
+        return getattr(self.data.cosinor.plot, self.call)(**self.keywords)
 
 
-def draw(analysis: Analysis) -> tuple[list[Figure], list[str]]:
-    """The figures, and the reason for each that is missing."""
+def wanted(analysis: Analysis) -> list[Wanted]:
+    """In the order of the page."""
+    figures = _of_features(analysis) if analysis.has_features else _of_one_feature(analysis)
+    return [_of_data(one, analysis) if one.data is None else one for one in figures]
+
+
+def of_variables(analyses: Sequence[Analysis]) -> Wanted:
+    """One figure, with a panel for each."""
+    keywords = {"var": None, "fit": [analysis.found for analysis in analyses]}
+    return _of_data(Wanted("means", keywords, "All variables", _MEANS), analyses[0])
+
+
+def _of_data(one: Wanted, analysis: Analysis) -> Wanted:
+    keywords = {"var": analysis.var} | analysis.roles | one.keywords
+    return replace(one, data=analysis.data, keywords=keywords)
+
+
+@contextmanager
+def drawing(one: Wanted) -> Iterator[Any]:
+    """The figure. It is then closed, and the user's own are left as they were."""
+    from matplotlib import pyplot
+
+    users_own = set(pyplot.get_fignums())
     try:
-        from matplotlib import pyplot
-    except ImportError:
-        return [], [NO_MATPLOTLIB]
-    if len(dims := feature_dims(analysis.found)) > 1:
-        reason = f"The figures show one dimension of features, but these data have {listing(dims)}."
-        return [], [f"{reason} Select along all but one to get them."]
-    roles = {name: analysis.given.get(name) for name in ("subject", "time", "cohort")}
-    wanted = _of_features(analysis) if analysis.has_features else _of_one_feature(analysis)
+        with pyplot.ioff(), pyplot.matplotlib.rc_context(_SAVING), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            yield np.ravel(one.plot())[0].figure
+    finally:
+        for number in set(pyplot.get_fignums()) - users_own:
+            pyplot.close(number)
+
+
+def draw(figures: Sequence[Wanted]) -> tuple[list[Figure], list[str]]:
+    """The figures, and the reason for each that is missing."""
     drawn, missing = [], []
-    for one in wanted:
-        users_own = set(pyplot.get_fignums())
+    for one in figures:
         try:
-            with pyplot.ioff(), pyplot.matplotlib.rc_context(_SAVING), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing from")
-                plot = getattr(analysis.data.cosinor.plot, one.call)
-                figure = np.ravel(plot(analysis.var, **one.keywords, **roles))[0].figure
-                drawn.append(Figure(one.title, one.caption, _image(figure), figure.get_figwidth()))
+            with drawing(one) as figure:
+                width = max(figure.get_figwidth(), NARROWEST)
+                drawn.append(Figure(one.title, one.caption, _image(figure), width, one.folded))
+        except ImportError:
+            return [], [NO_MATPLOTLIB]
         except ValueError as error:
             missing.append(f"The figure “{one.title}” could not be drawn. {error}")
-        finally:
-            for number in set(pyplot.get_fignums()) - users_own:
-                pyplot.close(number)
     return drawn, missing
 
 
@@ -78,79 +105,77 @@ def _image(figure: Any) -> str:
 
 
 def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
+    found = analysis.found
+    if found.attrs["n_cohorts"] > MOST_PANELS:
+        yield replace(_estimates(analysis), folded=False)
+        return
+    yield Wanted("means", {"fit": found}, "Means and fitted curves", _MEANS)
+    if is_long_record(analysis):
+        yield from _actograms(analysis)
+    yield from _of_cosinor(analysis)
+
+
+def _of_cosinor(analysis: Analysis) -> Iterator[Wanted]:
     found, level = analysis.found, analysis.level
     fits, pooling = {"fit": analysis.side_by_side}, found.attrs["pooling"]
-    if found.attrs["n_cohorts"] > MOST_PANELS:
-        caption = f"Each cohort's estimates with {level} confidence intervals."
-        yield Wanted("forest", fits | {"differences": False}, "Estimates", caption)
-        return
     caption = (
-        f"The fitted curve with its pointwise {level} confidence band, over the measurements, "
+        f"The fitted cosinor with its pointwise {level} confidence band, over the measurements, "
         "which are folded onto one cycle."
     )
     if pooling != "complete":
-        caption += " Thin lines are the subjects' own curves"
-        caption += (
-            "; sparsely sampled ones lean on their cohort's." if pooling == "partial" else "."
-        )
+        caption += " Thin lines are the subjects' own curves."
     if len(analysis.results) > 1:
         caption += " STS gives the cohort's mean curve, and RTS a typical subject's."
     if found.attrs["trend"]:
         caption += " The curves leave out the fitted drift."
-    yield Wanted("curves", fits, "Data and fitted curves", caption)
+    yield Wanted("curves", fits, "Data and fitted curves", caption, folded=True)
     if pooling != "complete":
         caption = (
             "Each dot is a subject: its direction is the peak time, and its distance from the "
             f"centre the amplitude. A hand is a cohort's estimate, in its joint {level} confidence "
             f"region.{_first_harmonic(analysis)}"
         )
-        yield Wanted("clock", fits, "Subjects' peak times and amplitudes", caption)
-    if found.sizes.get("pair", 0) > MOST_PAIRS:
-        caption = (
-            f"Each cohort's estimates with {level} confidence intervals. Their differences are in "
-            f"the tables.{_first_harmonic(analysis)}"
-        )
-        yield Wanted("forest", fits | {"differences": False}, "Estimates", caption)
-    elif "pair" in found.dims:
-        caption = (
-            f"Above, each cohort's estimates with {level} confidence intervals. Below, the "
-            "differences between cohorts: an interval that crosses zero shows no clear difference."
-            f"{_first_harmonic(analysis)}"
-        )
-        if found.sizes["pair"] > 1:
-            caption += " The intervals of differences are adjusted for the number of pairs."
-        yield Wanted("forest", fits, "Estimates and differences", caption)
-    if _is_long_record(analysis):
-        whose = "The measurements" if analysis.is_one_series else "Each cohort's mean"
-        caption = (
-            f"{whose} through the recording. A row shows two cycles, of which the second is "
-            "repeated at the start of the next row."
-        )
-        if found.attrs["transform"]:
-            caption += " The values are as measured, not their logarithms."
-        keywords = {"period": found.attrs["period"], "cohorts": analysis.given.get("cohorts")}
-        yield Wanted("actogram", keywords, "Actogram", caption)
-    caption = (
-        "What the fit leaves unexplained. A wave against time calls for more harmonics. A bend in "
-        "the QQ plot shows skew or outliers, and positive autocorrelation shows slow noise."
-    )
-    yield Wanted("residuals", {"fit": found}, "Residuals", caption)
+        folded = bool(analysis.descriptions)
+        yield Wanted("clock", fits, "Subjects' peak times and amplitudes", caption, folded)
+    if "pair" in found.dims:
+        yield _estimates(analysis)
+    caption = "What the fit leaves unexplained. A bend in the QQ plot shows skew or outliers."
+    yield Wanted("residuals", {"fit": found}, "Residuals", caption, folded=True)
+
+
+def _estimates(analysis: Analysis) -> Wanted:
+    n_pairs = analysis.found.sizes.get("pair", 0)
+    keywords = {"fit": analysis.side_by_side, "differences": 0 < n_pairs <= MOST_PAIRS}
+    title, caption = "Estimates", f"Each cohort's, with {analysis.level} confidence intervals."
+    if keywords["differences"]:
+        title = "Estimates and differences"
+        caption += " Below, an interval that crosses zero shows no clear difference."
+        caption += " Those are adjusted for the number of pairs." * (n_pairs > 1)
+    return Wanted("forest", keywords, title, caption + _first_harmonic(analysis), folded=True)
+
+
+def _actograms(analysis: Analysis) -> Iterator[Wanted]:
+    found = with_cohorts(analysis.found)
+    keywords = {"period": found.attrs["period"], "cohorts": analysis.given.get("cohorts")}
+    rows = "A row shows two cycles, of which the second is repeated at the start of the next row."
+    rows += " The values are as measured, not their logarithms." * bool(found.attrs["transform"])
+    whose = "The measurements" if analysis.is_one_series else "Each cohort's mean"
+    yield Wanted("actogram", keywords, "Actogram", f"{whose} through the recording. {rows}")
+    if analysis.is_one_series:
+        return
+    included = found["subject_exclusion"].transpose("cohort", "subject").values == ""
+    each = max(MOST_ACTOGRAMS // len(included), 1)
+    first = dict.fromkeys(s for own in included for s in found["subject"].values[own][:each])
+    which = "Each subject" if each >= included.sum(axis=1).max() else f"The first {each} subjects"
+    caption = f"{which}{' of each cohort' * (len(included) > 1)}. {rows}"
+    subjects = {"subjects": list(first)[: MOST_PANELS // included.sum(axis=0).max()]}
+    yield Wanted("actogram", keywords | subjects, "Subjects' actograms", caption, folded=True)
 
 
 def _first_harmonic(analysis: Analysis) -> str:
     if analysis.found.attrs["K"] == 1:
         return ""
     return " Amplitudes and peak times are those of the first harmonic."
-
-
-def _is_long_record(analysis: Analysis) -> bool:
-    """Whether a usual subject has several well-filled cycles."""
-    counts = analysis.found["subject_n_samples"].values
-    if np.median(counts[counts > 0]) < LEAST_ACTOGRAM_CYCLES * LEAST_ACTOGRAM_SAMPLES:
-        return False
-    times = whole_study(analysis).times
-    cycles = (np.nanmax(times) - np.nanmin(times)) / analysis.found.attrs["period"]
-    return bool(round(cycles) >= LEAST_ACTOGRAM_CYCLES)
 
 
 def _of_features(analysis: Analysis) -> Iterator[Wanted]:

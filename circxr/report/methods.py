@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
+from circxr.analysis.findings.claims import was_given
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted
 from circxr.core.subjects.binned_ar1 import STRETCHES
+from circxr.report import sharing
 from circxr.report.analysis import Analysis
+from circxr.report.described_methods import described_methods
 from circxr.report.parts import PageTable
 from circxr.report.references import References
-from circxr.text.findings import choices
+from circxr.text.findings import CHOICES, choices
 from circxr.text.sentences import joined
 
 _TRANSFORMS = {
@@ -52,24 +56,107 @@ _VALUES = {
     "True": "paired",
     "False": "unpaired",
 }
+_CHOSEN = {
+    "pooling": "the pooling of subjects",
+    "method": "the summary of cohorts",
+    "noise": "the noise model",
+    "rhythm_test": "the test for a rhythm",
+    "paired": "the pairing",
+    "inference": "the test for a difference",
+}
+_OF_PAIRS = ("paired", "inference")
 
 Attrs = Mapping[Any, Any]
 
 
-def paragraphs(analysis: Analysis, cite: References) -> list[str]:
-    """One on the estimates, and one on the tests."""
-    estimates = [*_curve(analysis.found.attrs, cite), *_fitting(analysis, cite)]
-    tests = [_rhythm_test(analysis, cite), *_comparisons(analysis, cite), *_level(analysis, cite)]
-    return [" ".join(estimates), " ".join(tests)]
+def paragraphs(named: Mapping[str, Analysis], across: bool, cite: References) -> list[str]:
+    """For all variables: on the estimates, the tests, the descriptions, and the choices.
 
-
-def choices_table(found: xr.Dataset) -> PageTable:
-    words = _VALUES | ({"sts": "single cosinor"} if found.attrs["pooling"] == "complete" else {})
-    rows = [
-        [heading, words.get(str(value), str(value)), why]
-        for heading, value, why in choices(found, "Set by the analyst.")
+    ``across`` says whether there are q-values across the variables.
+    """
+    texts = [
+        sharing.paragraph({name: list(topic(analysis, cite)) for name, analysis in named.items()})
+        for topic in (_estimates, _tests, described_methods, _chosen)
     ]
-    return PageTable.plain("Why these methods were used.", ["Choice", "Used", "Reason"], rows, 0)
+    if across:
+        texts[1] += (
+            " The summary's q-values control the false discovery rate across the variables "
+            f"{cite('Benjamini and Hochberg 1995')}, separately for each question."
+        )
+    return [text.strip() for text in texts if text]
+
+
+def choices_table(named: Mapping[str, Analysis]) -> PageTable | None:
+    """None if no cosinor is the answer."""
+    fixed = {name: _reasons(one) for name, one in named.items() if not one.runs_free}
+    rows = [
+        [heading, used, f"{names}: {why}" if names else why]
+        for (heading, used, why), names in sharing.merged(fixed)
+    ]
+    table = PageTable.plain("Why these methods were used.", ["Choice", "Used", "Reason"], rows, 3)
+    return replace(table, folded=True) if rows else None
+
+
+def _reasons(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
+    found = analysis.found
+    words = _VALUES | ({"sts": "single cosinor"} if found.attrs["pooling"] == "complete" else {})
+    for heading, value, why in choices(found, "Set by the analyst."):
+        searched = heading == CHOICES["K"] and _search(analysis, "order", "findings") is not None
+        yield heading, words.get(str(value), str(value)), "From the data." if searched else why
+
+
+def _search(analysis: Analysis, *kinds: str) -> xr.Dataset | None:
+    return next((one for one in analysis.searches if one.attrs["circxr_result"] in kinds), None)
+
+
+def _estimates(analysis: Analysis, cite: References) -> Iterator[str]:
+    if not analysis.runs_free:
+        yield from _curve(analysis.found.attrs, cite)
+        yield from _fitting(analysis, cite)
+
+
+def _tests(analysis: Analysis, cite: References) -> Iterator[str]:
+    if not analysis.runs_free:
+        yield from _rhythm_test(analysis, cite)
+        yield from _comparisons(analysis, cite)
+        yield from _level(analysis, cite)
+
+
+def _chosen(analysis: Analysis, cite: References) -> Iterator[str]:
+    """Which choices were made from the data, and which by the analyst."""
+    found = analysis.found
+    if analysis.runs_free:
+        if analysis.given.get("period") != "free":
+            yield "Periods were estimated because the data contradicted a period of one day."
+        return
+    applies = [name for name in _CHOSEN if "pair" in found.dims or name not in _OF_PAIRS]
+    if ruled := [_CHOSEN[name] for name in applies if not was_given(found, name)]:
+        yield (
+            "These choices were made from the data, by circxr's fixed rule on the design and the "
+            f"residuals: {joined(ruled)}."
+        )
+    if given := [_CHOSEN[name] for name in applies if was_given(found, name)]:
+        yield f"The analyst set {joined(given)}."
+    order = _search(analysis, "order", "findings")
+    if order is not None or analysis.given.get("K") == "auto":
+        how = "as many as the rhythm's shape needed, by testing each after those below it"
+        if order is not None and order.attrs["circxr_result"] == "order":
+            how = f"by adding each while it was significant {cite('Gorczyca et al. 2025')}"
+        yield (
+            f"The number of harmonics was chosen from {_searched(order, found)}, {how}; p-values "
+            "and intervals do not allow for that choice."
+        )
+    if (scan := _search(analysis, "period_scan")) is not None:
+        yield (
+            f"The period was chosen from {_searched(scan, found)}, after a scan of periods from "
+            f"{scan.attrs['min_period']:g} to {scan.attrs['max_period']:g}, which makes the "
+            "p-values of a rhythm too small."
+        )
+
+
+def _searched(search: xr.Dataset | None, found: xr.Dataset) -> str:
+    name = (found if search is None else search).attrs["variable_long_name"]
+    return "the data" if name == found.attrs["variable_long_name"] else f"the data of {name}"
 
 
 def _curve(attrs: Attrs, cite: References) -> Iterator[str]:
@@ -94,8 +181,6 @@ def _curve(attrs: Attrs, cite: References) -> Iterator[str]:
 
 def _fitting(analysis: Analysis, cite: References) -> Iterator[str]:
     found, attrs = analysis.found, analysis.found.attrs
-    if analysis.given.get("K") == "auto":
-        yield "The number of harmonics was chosen from the data."
     noise = _NOISE[attrs["noise"]].format(n_stretches=STRETCHES * attrs.get("fitted_K", attrs["K"]))
     if attrs["pooling"] == "complete":
         yield from _one_curve(analysis, noise, cite)
@@ -113,7 +198,8 @@ def _fitting(analysis: Analysis, cite: References) -> Iterator[str]:
 def _one_curve(analysis: Analysis, noise: str, cite: References) -> Iterator[str]:
     if analysis.is_one_series:
         each = "each" if analysis.found.attrs["n_cohorts"] > 1 else "the"
-        yield f"One curve was fitted to {each} series (the single cosinor). {noise}"
+        yield f"One curve was fitted to {each} series (the single cosinor)."
+        yield noise
         yield "The results describe the recorded series, not a population."
     else:
         yield "One least-squares curve was fitted to each cohort's samples (the single cosinor)."
@@ -121,8 +207,8 @@ def _one_curve(analysis: Analysis, noise: str, cite: References) -> Iterator[str
             yield "Each subject gave one sample, so samples were taken to be independent."
         else:
             yield (
-                "Standard errors came from the jackknife over subjects, which allows for any "
-                "dependence within a subject."
+                f"Standard errors came from the jackknife over subjects {cite('Efron and Stein 1981')}, "
+                "which allows for any dependence within a subject."
             )
         yield (
             "The amplitude is that of the mean curve, which is smaller than a typical subject's if "
@@ -135,9 +221,9 @@ def _one_curve(analysis: Analysis, noise: str, cite: References) -> Iterator[str
 
 
 def _first_stage(found: xr.Dataset, noise: str, cite: References) -> Iterator[str]:
-    attrs, alone = found.attrs, f"A curve was fitted to each subject alone. {noise}"
+    attrs, alone = found.attrs, ["A curve was fitted to each subject alone.", noise]
     if attrs["pooling"] == "none":
-        yield alone
+        yield from alone
         return
     model = (
         f"a linear mixed model {cite('Laird and Ware 1982')} for each cohort, with a random "
@@ -145,9 +231,9 @@ def _first_stage(found: xr.Dataset, noise: str, cite: References) -> Iterator[st
         f"maximum likelihood {cite('Patterson and Thompson 1971')}"
     )
     if attrs["noise"] == "independent" and not attrs["trend"]:
-        yield f"All samples entered {model}. {noise}"
+        yield from (f"All samples entered {model}.", noise)
     else:
-        yield f"{alone} These estimates were pooled by {model}."
+        yield from (*alone, f"The subjects' estimates were pooled by {model}.")
     if (found["random_effects"] == "by harmonic").any():
         yield (
             "Where subjects were too few for an unstructured covariance, the random effects of the "
@@ -178,8 +264,8 @@ def _second_stage(analysis: Analysis, cite: References) -> Iterator[str]:
         yield "RTS amplitudes were corrected for the upward bias that noise gives them."
     if pooled:
         yield (
-            "Standard errors were sandwich estimates over subjects, and confidence intervals used "
-            "the t distribution."
+            f"Standard errors were sandwich estimates over subjects {cite('Liang and Zeger 1986')}, "
+            "and confidence intervals used the t distribution."
         )
     elif attrs["variance"] == "between":
         yield (
@@ -193,42 +279,48 @@ def _second_stage(analysis: Analysis, cite: References) -> Iterator[str]:
         )
 
 
-def _rhythm_test(analysis: Analysis, cite: References) -> str:
-    attrs = analysis.found.attrs
+def _rhythm_test(analysis: Analysis, cite: References) -> Iterator[str]:
+    attrs, lead = analysis.found.attrs, "The presence of a rhythm was tested by the F test"
     if attrs["pooling"] == "complete":
-        return "The presence of a rhythm was tested by the F test of zero amplitude."
+        yield f"{lead} of zero amplitude {cite('Nelson et al. 1979')}."
+        return
     if attrs["rhythm_test"] == "common_peak":
-        return (
-            "The presence of a rhythm was tested by the F test that a cohort's mean curve is flat "
-            f"{cite('Bingham et al. 1982')}, which detects rhythms whose peak times subjects share."
+        yield (
+            f"{lead} that a cohort's mean curve is flat {cite('Bingham et al. 1982')}, which "
+            "detects rhythms whose peak times subjects share."
         )
-    text = (
+        return
+    yield (
         "The null hypothesis that no subject of a cohort has a rhythm was tested by combining, "
-        "with Fisher's method, the evidence for a shared peak time and that for rhythms with "
-        "scattered peak times."
+        f"with Fisher's method {cite('Fisher 1932')}, the evidence for a shared peak time and that "
+        "for rhythms with scattered peak times."
     )
     can_stand_alone = analysis.found["subject_n_samples"] > 2 * attrs["K"] + 1
     if attrs["pooling"] == "partial" and (can_stand_alone.sum("subject") < 2).any():
-        text += " Where fewer than two subjects could be fitted alone, only the former was used."
-    return text
+        yield "Where fewer than two subjects could be fitted alone, only the former was used."
 
 
 def _test_name(found: xr.Dataset, cite: References) -> str:
     attrs = found.attrs
     classical = found["n_subjects"].max() <= 1 or found["subject_n_samples"].max() <= 1
     if attrs["inference"] == "chi2":
-        return "a Wald χ² test"
+        return f"a Wald χ² test {cite('Wald 1943')}"
     if attrs["inference"] != "f":
         resamples = f"{attrs['n_resamples']:,} resamples, seed {attrs['rng']}"
-        return f"a {attrs['inference']} test ({resamples})"
+        work = (
+            "Gorczyca et al. 2025"
+            if attrs["inference"] == "bootstrap"
+            else "Phipson and Smyth 2010"
+        )
+        return f"a {attrs['inference']} test ({resamples}; {cite(work)[1:]}"
     if attrs["paired"]:
-        return "a paired F test (Hotelling's T²)"
+        return f"the paired T² test {cite('Hotelling 1931')}"
     if attrs["pooling"] == "none":
         return f"the F test of the population-mean cosinor {cite('Bingham et al. 1982')}"
     if attrs["pooling"] == "complete" and classical:
         if json.loads(attrs["covariates"]):
-            return "the F test of the regression"
-        return "an F test with a residual variance for each cohort (Welch's approximation)"
+            return f"the F test of the regression {cite('Bingham et al. 1982')}"
+        return f"an F test with a residual variance for each cohort {cite('Welch 1947')}"
     works = cite("Krishnamoorthy and Yu 2004", "Zhang 2012")
     return f"an F test that allows for unequal variances {works}"
 
@@ -247,13 +339,20 @@ def _comparisons(analysis: Analysis, cite: References) -> Iterator[str]:
             "Comparisons were paired within subjects, and left out those who lacked one of the "
             "conditions compared."
         )
-    yield "Differences in midline, amplitude and peak time were also tested one by one."
+    yield (
+        "Differences in midline, amplitude and peak time were also tested one by one, by "
+        f"{'paired t tests' if attrs['paired'] else 't tests'} with standard errors from the delta "
+        f"method {cite('Bingham et al. 1982')}."
+    )
     if any("coherence_difference_pvalue" in result for result in analysis.side_by_side):
-        yield "The scatter of peak times was compared through their mean resultant length."
+        yield (
+            "The scatter of peak times was compared by an F test of their mean resultant length "
+            f"{cite('Mardia and Jupp 2000')}."
+        )
     if (n_pairs := found.sizes["pair"]) > 1:
         yield (
             f"P-values and confidence intervals of pairs were Bonferroni-adjusted for the "
-            f"{n_pairs} pairs of cohorts."
+            f"{n_pairs} pairs of cohorts {cite('Dunn 1961')}."
         )
 
 

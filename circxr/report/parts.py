@@ -21,6 +21,8 @@ class PageTable:
     notes: list[str] = field(default_factory=list)
     n_text_columns: int = 1
     """The leading columns hold labels, which may wrap. In the others only a phrase does."""
+    folded: bool = False
+    """Whether it is a detail, which a click shows and a print leaves out."""
 
     @classmethod
     def plain(
@@ -37,11 +39,12 @@ class Figure:
     """A data URI."""
     inches: float
     """The width that it was drawn for."""
+    folded: bool = False
 
 
 @dataclass(frozen=True)
 class Chapter:
-    """All that is said of one variable."""
+    """What is said of one variable, or of several together."""
 
     name: str
     findings: list[str]
@@ -50,12 +53,11 @@ class Chapter:
     missing_figures: list[str] = field(default_factory=list)
     """Why each is missing."""
     tables: list[PageTable] = field(default_factory=list)
-    samples: PageTable | None = None
-    """None if the variable could not be analysed, and then so is all that follows."""
-    problems: list[dict[str, str]] = field(default_factory=list)
-    """The ``message`` and ``advice`` of each that the check found."""
-    checked: str = ""
-    """How much of the data the check saw, if not all."""
-    left_out: PageTable | None = None
-    methods: list[str] = field(default_factory=list)
-    choices: PageTable | None = None
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Which data were analysed. Variables that agree in this share one."""
+
+    samples: PageTable
+    left_out: PageTable | None

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr.analysis.findings import DAY
 from circxr.report.analysis import Analysis
 
 READ_CALL = "read_call"
@@ -27,7 +28,11 @@ def script(analyses: Sequence[Analysis], loading: str | None) -> str:
         suffix = f"_{number}" if len(analyses) > 1 else ""
         names = [f"found{suffix}", *(f"{method}{suffix}" for method in list(analysis.results)[1:])]
         lines.append("")
-        lines += [_call(n, analysis, m) for n, m in zip(names, analysis.results, strict=True)]
+        lines += [_findings(n, analysis, m) for n, m in zip(names, analysis.results, strict=True)]
+        for kind, one in analysis.descriptions.items():
+            if one.options is not None:
+                names.append(kind + suffix)
+                lines.append(_call(names[-1], analysis, kind, one.options))
         lines += [f"print({name}.cosinor.summary())" for name in names]
     lines += ["", "# Each result holds all its numbers: see .data_vars, or .cosinor.to_frame()."]
     return "\n".join(lines) + "\n"
@@ -54,21 +59,27 @@ def _same_data(analysis: Analysis) -> list[str]:
     return lines
 
 
-def _call(target: str, analysis: Analysis, method: str) -> str:
+def _findings(target: str, analysis: Analysis, method: str) -> str:
     attrs, options = analysis.results[method].attrs, dict(analysis.options[method])
-    if "period" in options:
+    if options.get("period", DAY) is DAY:
+        options.pop("period", None)
+    elif not isinstance(options["period"], str):
         options["period"] = float(attrs["period"])  # it may have been a timedelta
+    return _call(target, analysis, "findings", options | {"rng": attrs.get("rng")})
+
+
+def _call(target: str, analysis: Analysis, function: str, options: dict[str, Any]) -> str:
     if options.get("origin") is not None:
-        options["origin"] = str(options["origin"])
-    options["rng"] = attrs.get("rng")
-    defaults = inspect.signature(analysis.data.cosinor.findings).parameters
-    arguments = [] if analysis.var is None else [repr(_plain(analysis.var))]
+        options = options | {"origin": str(options["origin"])}
+    defaults = inspect.signature(getattr(analysis.data.cosinor, function)).parameters
+    arguments = [] if analysis.var is None else [f"var={_plain(analysis.var)!r}"]
     arguments += [
         f"{name}={_plain(value)!r}"
         for name, value in options.items()
-        if _plain(value) != defaults[name].default
+        # Findings keep a period that is given, even if it is the default.
+        if _plain(value) != defaults[name].default or name == "period"
     ]
-    opening = f"{target} = ds.cosinor.findings("
+    opening = f"{target} = ds.cosinor.{function}("
     if len(line := f"{opening}{', '.join(arguments)})") <= LINE:
         return line
     return "\n".join([opening, *(f"    {argument}," for argument in arguments), ")"])
@@ -76,6 +87,8 @@ def _call(target: str, analysis: Analysis, method: str) -> str:
 
 def _plain(value: Any) -> Any:
     """In Python's own types, whose repr needs no import."""
+    if isinstance(value, dict):
+        return {_plain(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return np.asarray(value).tolist() if hasattr(value, "dtype") else value

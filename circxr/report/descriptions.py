@@ -1,0 +1,124 @@
+"""What a report holds beside the cosinor: the waveform, the free run, windows and rest-activity.
+
+Each has its own summary, whose words and tables serve here too.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from circxr.analysis.findings.parts import part
+from circxr.report.analysis import Analysis, Description
+from circxr.report.cells import with_powers
+from circxr.report.parts import Group, PageTable
+from circxr.report.record import whole_study
+
+ASKED = ("level", "windows")
+"""The options of a report that are no arguments of ``findings()``."""
+LEAST_CYCLES = 3  # of a long record
+LEAST_SAMPLES = 12  # in each of its cycles; fewer leave an actogram more gaps than bars
+# Relative amplitudes of activity are above 0.5, those of heart rate or temperature under 0.2.
+LEAST_ACTIVE = 0.3
+_SHARED = ("cohorts", "paired", "covariates", "confidence_level", "subject", "time", "cohort")
+_SHARED += ("origin", "cluster")
+_TITLES = {
+    "free_run": "Free-running rhythms",
+    "waveform": "Waveform",
+    "windows": "Windows",
+    "rest_activity": "Rest-activity measures",
+}
+_LABELS = {"cohort", "pair", "subject", "measure", "window", "windows", "term"}
+
+
+def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
+    """With the descriptions that its findings hold, that are ``asked`` for, or that suit it."""
+    if analysis.has_features:
+        if given := [name for name in ASKED if asked.get(name) is not None]:
+            raise ValueError(f"A report of many features has no {given[0]}. Select one feature.")
+        return analysis
+    attrs, found = analysis.found.attrs, {}
+    shared = {
+        name: analysis.given[name] for name in _SHARED if analysis.given.get(name) is not None
+    }
+    shared |= {"paired": bool(attrs["paired"])} if "pair" in analysis.found.dims else {}
+
+    def run(kind: str, **own: Any) -> Description:
+        result = getattr(analysis.data.cosinor, kind)(var=analysis.var, **own, **shared).compute()
+        return Description(result, own | shared)
+
+    for kind in ("free_run", "waveform"):
+        if (held := part(analysis.found, kind)) is not None:
+            found[kind] = Description(held)
+    if asked.get("level") is not None:
+        found["waveform"] = run("waveform", level=asked["level"], period=float(attrs["period"]))
+    if asked.get("windows") is not None:
+        found["windows"] = run("windows", windows=asked["windows"], period=float(attrs["period"]))
+    if is_long_record(analysis) and not analysis.runs_free and analysis.measurements.min() >= 0:
+        with suppress(ValueError):  # they need hourly samples, on a clock
+            measures = run("rest_activity")
+            found["rest_activity"] = replace(
+                measures, folded=not (measures.result["RA"] >= LEAST_ACTIVE).any()
+            )
+    return replace(analysis, descriptions=found)
+
+
+def is_long_record(analysis: Analysis) -> bool:
+    """Whether a usual subject has several well-filled cycles."""
+    counts = analysis.found["subject_n_samples"].values
+    if np.median(counts[counts > 0]) < LEAST_CYCLES * LEAST_SAMPLES:
+        return False
+    times = whole_study(analysis).times
+    cycles = (np.nanmax(times) - np.nanmin(times)) / analysis.found.attrs["period"]
+    return bool(round(cycles) >= LEAST_CYCLES)
+
+
+def sentences(analysis: Analysis) -> Iterator[str]:
+    """Of those that the findings have not already put in words."""
+    for one in analysis.descriptions.values():
+        if one.options is not None and not one.folded:
+            yield from one.summary.lead
+
+
+def tables(analysis: Analysis, word: Any = str) -> Iterator[PageTable]:
+    """``word`` puts the notes in the terms of the front end."""
+    for kind, one in analysis.descriptions.items():
+        summary = one.summary.worded(word)
+        notes = [*summary.notes, *(summary.advice if one.options is not None else [])]
+        for heading, frame in summary.tables.items():
+            caption = f"{_TITLES[kind]}: {heading[0].lower()}{heading[1:]}."
+            folded = one.folded or heading.startswith("Subjects")
+            yield replace(page_table(caption, frame), notes=notes, folded=folded)
+            notes = []
+
+
+def page_table(caption: str, frame: pd.DataFrame) -> PageTable:
+    """A summary's table, in the report's notation. Rows of one cohort or pair share a heading."""
+    columns = [_in_parentheses(name[:1].upper() + name[1:]) for name in map(str, frame)]
+    n_labels = max(sum(name in _LABELS for name in frame), 1)
+    groups: dict[str, list[list[str]]] = {}
+    grouped = n_labels > 1 and frame.iloc[:, 0].duplicated().any()
+    for row in frame.astype(str).to_numpy().tolist():
+        cells = [*row[:n_labels], *map(_notation, row[n_labels:])]
+        groups.setdefault(cells[0] if grouped else "", []).append(cells[grouped:])
+    return PageTable(
+        _in_parentheses(caption),
+        columns[grouped:],
+        [Group(*group) for group in groups.items()],
+        n_text_columns=n_labels - grouped,
+    )
+
+
+def _in_parentheses(text: str) -> str:
+    return re.sub(r"\[([\d.]+% CI)\]", r"(\1)", text)
+
+
+def _notation(cell: str) -> str:
+    cell = re.sub(r"\[([^\]]*)\]", lambda bounds: f"({bounds[1].replace(', ', ' to ')})", cell)
+    return re.sub(r"(?<![\w])-(?=\d)", "−", with_powers(cell))

@@ -1,0 +1,204 @@
+"""Several variables at a glance, with q-values across them (Benjamini and Hochberg 1995)."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from circxr._advice import Advice
+from circxr.analysis.findings.claims import Aspect, Claims, Comparison, Evidence, Rhythm
+from circxr.analysis.results.labelling import with_cohorts
+from circxr.core.inference.multiplicity import benjamini_hochberg
+from circxr.report.analysis import Analysis
+from circxr.report.cells import (
+    BLANK,
+    interval_text,
+    moment_unit,
+    peak_text,
+    row_name,
+    value_unit,
+    with_powers,
+)
+from circxr.report.parts import Group, PageTable
+from circxr.text.sentences import joined, with_evidence
+from circxr.text.tables import format_pvalue
+
+# What the compared cohort has, if a difference is negative and if it is positive.
+_CHANGES = {
+    Aspect.PEAK_TIME: ("an earlier peak", "a later peak"),
+    Aspect.AMPLITUDE: ("a smaller amplitude", "a larger amplitude"),
+    Aspect.MIDLINE: ("a lower midline", "a higher midline"),
+    Aspect.SYNCHRONY: ("less synchrony", "more synchrony"),
+}
+
+
+@dataclass(frozen=True)
+class Overview:
+    named: dict[str, Analysis]
+    claims: list[Claims]
+    """Of each analysis, with q-values that decide."""
+
+    @classmethod
+    def of(cls, named: Mapping[str, Analysis]) -> Overview | None:
+        """Of those with one feature and a fixed period; None unless there are several."""
+        plain = {n: one for n, one in named.items() if not (one.has_features or one.runs_free)}
+        if len(plain) < 2:
+            return None
+        return cls(plain, _with_qvalues([Claims.of(one.found) for one in plain.values()]))
+
+    @property
+    def _first(self) -> Analysis:
+        return next(iter(self.named.values()))
+
+    def _each(self) -> Iterator[tuple[str, Claims]]:
+        return zip(self.named, self.claims, strict=True)
+
+    def sentences(self) -> list[str]:
+        """The comparison leads, if there is one."""
+        n, rate = len(self.claims), f"{100 * self._first.alpha:.3g}%"
+        rhythmic: dict[str, list[str]] = defaultdict(list)
+        changed: dict[str, list[str]] = defaultdict(list)
+        alike = []
+        for name, claims in self._each():
+            having = [str(own.cohort) for own in claims.rhythms if own.detected]
+            where = f" in {joined(having)}" if having and len(claims.rhythms) > 1 else ""
+            rhythmic[f"A rhythm is found{where} for" if having else ""].append(name)
+            if claims.overall is not None and claims.overall.detected:
+                changed[_headline(claims)].append(name)
+            elif claims.overall is not None and claims.overall.tested:
+                alike.append(name)
+        none = rhythmic.pop("", [])
+        found = [f"{words} {joined(names)}." for words, names in rhythmic.items()]
+        found += (
+            [f"There is no clear evidence of a rhythm in {joined(none, 'or')}."] if none else []
+        )
+        differ = [f"{words} {joined(names)}." for words, names in changed.items()]
+        if alike:
+            differ.append(f"No difference in rhythm is detected in {joined(alike, 'or')}.")
+        note = f"These answers hold at a false discovery rate of {rate} across the {n} variables."
+        return [*filter(None, [" ".join(differ), " ".join(found)]), note]
+
+    def cautions(self) -> Iterator[Advice]:
+        """Each variable's own words rest on its p-values, so say where the q-values disagree."""
+        for name, claims in self._each():
+            tests = {f"rhythm in {own.cohort}": own.evidence for own in claims.rhythms}
+            tests = tests if len(tests) > 1 else {"rhythm": claims.rhythms[0].evidence}
+            tests |= {} if claims.overall is None else {"difference": claims.overall}
+            for what, evidence in tests.items():
+                if evidence.pvalue <= evidence.alpha and not evidence.detected:
+                    yield Advice(
+                        f"{name}: The {what} does not hold once the number of variables "
+                        f"is allowed for ({with_evidence(evidence)}). Treat it as a lead, unless "
+                        "this variable was the question from the start."
+                    )
+
+    def table(self) -> PageTable:
+        first = self._first
+        grouped = with_cohorts(first.found).sizes["cohort"] > 1
+        compared = any(claims.overall for claims in self.claims)
+        columns = {
+            "Variable": True,
+            "Cohort": grouped,
+            "Midline": True,
+            "Amplitude": True,
+            row_name("Peak time", moment_unit(first.found)): True,
+            "Rhythm q": True,
+            "Difference q": compared,
+        }
+        groups = [
+            Group(
+                "", [[c for c, on in zip(row, columns.values(), strict=True) if on] for row in rows]
+            )
+            for rows in (_rows(name, self.named[name], claims) for name, claims in self._each())
+        ]
+        notes = [
+            "q is the p-value adjusted for the false discovery rate across the variables. "
+            "Amplitudes and peak times are given only where there is a rhythm."
+            + " A difference is in amplitude and peak time together."
+            * compared
+        ]
+        caption = f"All variables, with {first.level} confidence intervals."
+        return PageTable(caption, [name for name in columns if columns[name]], groups, notes, 2)
+
+
+def _rows(name: str, analysis: Analysis, claims: Claims) -> list[list[str]]:
+    found, rows = with_cohorts(analysis.found), []
+    for c, own in enumerate(claims.rhythms):
+        midline = interval_text(found["midline"][c].item(), *found["midline_ci"][c].values)
+        sizes = [BLANK, BLANK]
+        if own.detected:
+            sizes = [interval_text(*own.amplitude), _peak(own, analysis)]
+        rows.append(["", str(own.cohort), midline, *sizes, _q_cell(own.evidence), ""])
+    rows[0][0], rows[0][-1] = row_name(name, value_unit(found)), _q_cell(claims.overall)
+    return rows
+
+
+def _peak(rhythm: Rhythm, analysis: Analysis) -> str:
+    text = peak_text(*rhythm.peak_time, rhythm.period, analysis.found)
+    return text if rhythm.harmonic == 1 else f"{text}, every {rhythm.period:.4g}"
+
+
+def _q_cell(evidence: Evidence | None) -> str:
+    if evidence is None or evidence.qvalue is None:
+        return BLANK
+    return with_powers(format_pvalue(evidence.qvalue))
+
+
+def _headline(claims: Claims) -> str:
+    """How the cohorts differ, as words that the names of variables complete."""
+    if len(claims.rhythms) != 2 or not claims.comparisons:
+        return "The cohorts' rhythms differ in"
+    pair = claims.comparisons[0]
+    if loss := pair.loss:
+        if not loss.whole:
+            return f"{loss.weak.cohort} has a weaker rhythm, or none, in"
+        if loss.weak_is_control:
+            return f"{loss.strong.cohort} has gained a rhythm of"
+        return f"{loss.weak.cohort} has lost the rhythm of"
+    changes = [
+        _CHANGES[Aspect(one.aspect)][one.estimate.value > 0]
+        for one in pair.detected
+        if one.aspect is not Aspect.MIDLINE
+    ]
+    what = joined(changes or ["another rhythm"])
+    return f"{pair.compared.cohort} has {what} than {pair.reference.cohort} in"
+
+
+def _with_qvalues(each: Sequence[Claims]) -> list[Claims]:
+    """The same question, such as a rhythm in one cohort, is one family of tests."""
+    pvalues: dict[Hashable, np.ndarray] = defaultdict(lambda: np.full(len(each), np.nan))
+
+    def visit(variable: int, claims: Claims) -> Claims:
+        def adjusted(evidence: Evidence, *question: Hashable) -> Evidence:
+            pvalues[question][variable] = evidence.pvalue
+            return replace(evidence, qvalue=float(benjamini_hochberg(pvalues[question])[variable]))
+
+        def of_cohort(own: Rhythm) -> Rhythm:
+            return replace(own, evidence=adjusted(own.evidence, own.cohort))
+
+        def of_pair(pair: Comparison) -> Comparison:
+            both = pair.compared.cohort, pair.reference.cohort
+            return replace(
+                pair,
+                compared=of_cohort(pair.compared),
+                reference=of_cohort(pair.reference),
+                evidence=adjusted(pair.evidence, *both),
+                differences=tuple(
+                    replace(one, evidence=adjusted(one.evidence, *both, one.aspect))
+                    for one in pair.differences
+                ),
+            )
+
+        return replace(
+            claims,
+            rhythms=tuple(map(of_cohort, claims.rhythms)),
+            overall=claims.overall and adjusted(claims.overall),
+            comparisons=tuple(map(of_pair, claims.comparisons)),
+        )
+
+    for variable, claims in enumerate(each):  # A first pass gathers every family's p-values.
+        visit(variable, claims)
+    return [visit(variable, claims) for variable, claims in enumerate(each)]

@@ -1,0 +1,57 @@
+"""Say once what several variables have in common, and name them where they do not."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+from circxr._advice import Advice
+from circxr.text.sentences import joined
+
+Item = TypeVar("Item")
+
+
+def merged(by_name: Mapping[str, Iterable[Item]]) -> list[tuple[Item, str]]:
+    """Each distinct item, with the names of those that have it, or "" if all do.
+
+    An item that only a later variable has follows its predecessor there, so texts keep their order.
+    """
+    items: list[Item] = []
+    owners: list[dict[str, None]] = []
+    for name, own in by_name.items():
+        place = 0
+        for item in own:
+            if item not in items:
+                items.insert(place, item)
+                owners.insert(place, {})
+            owners[items.index(item)][name] = None
+            place = max(place, items.index(item) + 1)
+    return [
+        (item, "" if len(names) == len(by_name) else joined(list(names)))
+        for item, names in zip(items, owners, strict=True)
+    ]
+
+
+def paragraph(by_name: Mapping[str, Iterable[str]]) -> str:
+    """One, from the sentences of each variable."""
+
+    def of_some(sentence: str, names: str) -> str:
+        return f"For {names}, " + re.sub(r"^[A-Z](?![A-Z])", lambda m: m[0].lower(), sentence)
+
+    return " ".join(of_some(text, names) if names else text for text, names in merged(by_name))
+
+
+def cautions(by_name: Mapping[str, list[Advice]]) -> list[Advice]:
+    """Those with one remedy stand as one, after all of their causes."""
+
+    def remedy(caution: Advice) -> object:
+        return caution.fixes or caution.problem
+
+    together = []
+    for shared, _ in merged({name: map(remedy, own) for name, own in by_name.items()}):
+        alike = {name: [c for c in own if remedy(c) == shared] for name, own in by_name.items()}
+        causes = merged({name: [c.problem for c in own] for name, own in alike.items()})
+        words = " ".join(f"{names}: {cause}" if names else cause for cause, names in causes)
+        together.append(Advice(words, shared if isinstance(shared, tuple) else ()))
+    return together
