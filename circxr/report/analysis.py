@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from circxr.analysis.findings.parts import part
+from circxr.analysis.findings.claims import free_run_in
 from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Data
@@ -29,6 +29,11 @@ class Description:
     options: dict[str, Any] | None = None
     """The keywords that gave it; None if the findings hold it."""
     folded: bool = False
+
+    @property
+    def is_further(self) -> bool:
+        """Whether it is on show, and more than the findings say."""
+        return self.options is not None and not self.folded
 
     @cached_property
     def summary(self) -> Summary:
@@ -97,7 +102,17 @@ class Analysis:
     @property
     def runs_free(self) -> bool:
         """Whether the answer is each subject's own period."""
-        return not self.has_features and part(self.found, "free_run") is not None
+        return not self.has_features and free_run_in(self.found) is not None
+
+    @property
+    def is_plain(self) -> bool:
+        """Of one feature, at a fixed period."""
+        return not (self.has_features or self.runs_free)
+
+    @property
+    def shows_days(self) -> bool:
+        """Whether the peak moves or the amplitude fades, so that the days are given apart."""
+        return "daily_amplitude" in self.found and not self.runs_free
 
     @property
     def is_one_series(self) -> bool:
@@ -124,7 +139,7 @@ def analyse(
     results, asked = {method: found}, {method: dict(options)}
     if found.attrs["pooling"] == "complete":
         return Analysis(data, var, results, asked, _why_one_curve(found))
-    if part(found, "free_run") is not None:
+    if Analysis(data, var, results, asked).runs_free:
         return Analysis(data, var, results, asked, "Subjects have periods of their own.")
     other = _OTHER_METHOD[method]
     again = {**options, "K": int(found.attrs["K"]), "method": other, "debias": None}

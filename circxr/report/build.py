@@ -98,7 +98,7 @@ def make_report(
     named, references = _named(analyses), References()
     overview = Overview.of(named)
     several = len(analyses) + len(errors) > 1
-    chapters = [_chapter(name, analysis, word, several) for name, analysis in named.items()]
+    chapters = [_chapter(name, analysis, word, overview) for name, analysis in named.items()]
     for name, reason in errors.items():
         why = word(reason) if isinstance(reason, Advice) else reason
         chapters.append(Chapter(name, [f"It could not be analysed. {why}"]))
@@ -111,6 +111,7 @@ def make_report(
         summary=_summary(named, overview, list(errors), word) if several else None,
         chapters=chapters,
         source=record.source(data),
+        roles=record.roles(data),
         reading_notes=record.reading_notes(data),
         wear=record.wear(analyses[0]),
         usage=sharing.merged(usage),
@@ -166,16 +167,23 @@ def tables(analysis: Analysis, word: Word = str) -> list[PageTable]:
     return own if analysis.runs_free else [*own, *result_tables.tables(analysis)]
 
 
-def _chapter(name: str, analysis: Analysis, word: Word, several: bool) -> Chapter:
-    """Of ``several``, the summary has the cautions and the first figure, and the rest is folded."""
+def _chapter(name: str, analysis: Analysis, word: Word, overview: Overview | None) -> Chapter:
     told = [*in_words(analysis.found), *descriptions.sentences(analysis)]
-    tabled = tables(analysis, word)
-    if not several:
-        worded = list(map(word, cautions(analysis.found)))
-        return Chapter(name, told, worded, *figures.draw(figures.wanted(analysis)), tabled)
-    wanted = [one for one in figures.wanted(analysis) if one.call != "means"]
-    drawn, missing = figures.draw([replace(one, folded=True) for one in wanted])
-    return Chapter(name, told, [], drawn, missing, [replace(one, folded=True) for one in tabled])
+    wanted, tabled = figures.wanted(analysis), tables(analysis, word)
+    if (
+        overview is not None and name in overview.named
+    ):  # It stands for its cosinor and its waveform.
+        kinds = [kind for kind, one in analysis.descriptions.items() if one.is_further]
+        kept = list(descriptions.tables(analysis, word, kinds))
+        tabled = [one if one in kept else replace(one, folded=True) for one in tabled]
+        calls = {*kinds, "cycles", "actogram" if "rest_activity" in kinds else ""}
+        wanted = [
+            one if one.call in calls else replace(one, folded=True)
+            for one in wanted
+            if one.call != "means"
+        ]
+    worded = list(map(word, cautions(analysis.found)))
+    return Chapter(name, told, worded, *figures.draw(wanted), tabled)
 
 
 def _summary(

@@ -46,7 +46,9 @@ def _waveform(shape: xr.Dataset, cite: References) -> Iterator[str]:
             "Each subject was shifted by one time to a common periodic spline before averaging "
             f"(the shape-invariant model of {cite('Lawton et al. 1972')[1:-1]})."
         )
-    if shape["waveform_mean_only"].any():
+    if shape["waveform_mean_only"].all():
+        yield "A periodic spline was fitted to each cohort's samples, without aligning subjects."
+    elif shape["waveform_mean_only"].any():
         yield "Where subjects could not be aligned, a periodic spline was fitted to their mean."
     if (level := shape.attrs.get("waveform_level")) is None:
         yield "Onset and offset are the times at which the curve crosses half of its range."
@@ -64,10 +66,10 @@ def _windows(windows: xr.Dataset, cite: References) -> Iterator[str]:
 
 def _rest_activity(measures: xr.Dataset, cite: References) -> Iterator[str]:
     yield (
-        "Interdaily stability (IS) and intradaily variability (IV) were computed from hourly means, "
-        "and the least active 5 hours (L5), the most active 10 hours (M10) and their relative "
-        f"amplitude (RA) from each subject's mean day {cite('Witting et al. 1990')}. Values were "
-        "not binarised, and gaps were not filled."
+        "Interdaily stability (IS) and intradaily variability (IV) were computed from hourly "
+        "means, and the least active 5 hours (L5), the most active 10 hours (M10) and their "
+        f"relative amplitude (RA) from each subject's mean day {cite('Witting et al. 1990')}. "
+        "Values were not binarised, and gaps were not filled."
     )
 
 

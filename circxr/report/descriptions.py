@@ -6,7 +6,7 @@ Each has its own summary, whose words and tables serve here too.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from circxr._advice import Advice
 from circxr.analysis.findings.parts import part
 from circxr.report.analysis import Analysis, Description
 from circxr.report.cells import with_powers
 from circxr.report.parts import Group, PageTable
 from circxr.report.record import whole_study
+from circxr.text.findings import summarise
 
 ASKED = ("level", "windows")
 """The options of a report that are no arguments of ``findings()``."""
@@ -53,9 +55,9 @@ def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
         result = getattr(analysis.data.cosinor, kind)(var=analysis.var, **own, **shared).compute()
         return Description(result, own | shared)
 
-    for kind in ("free_run", "waveform"):
-        if (held := part(analysis.found, kind)) is not None:
-            found[kind] = Description(held)
+    kind = "free_run" if analysis.runs_free else "waveform"
+    if (held := part(analysis.found, kind)) is not None:
+        found[kind] = Description(held)
     if asked.get("level") is not None:
         found["waveform"] = run("waveform", level=asked["level"], period=float(attrs["period"]))
     if asked.get("windows") is not None:
@@ -82,13 +84,16 @@ def is_long_record(analysis: Analysis) -> bool:
 def sentences(analysis: Analysis) -> Iterator[str]:
     """Of those that the findings have not already put in words."""
     for one in analysis.descriptions.values():
-        if one.options is not None and not one.folded:
+        if one.is_further:
             yield from one.summary.lead
 
 
-def tables(analysis: Analysis, word: Any = str) -> Iterator[PageTable]:
-    """``word`` puts the notes in the terms of the front end."""
-    for kind, one in analysis.descriptions.items():
+def tables(
+    analysis: Analysis, word: Callable[[Advice], str], kinds: Iterable[str] | None = None
+) -> Iterator[PageTable]:
+    """Of these ``kinds``, or all. ``word`` puts the notes in the terms of the front end."""
+    for kind in analysis.descriptions if kinds is None else kinds:
+        one = analysis.descriptions[kind]
         summary = one.summary.worded(word)
         notes = [*summary.notes, *(summary.advice if one.options is not None else [])]
         for heading, frame in summary.tables.items():
@@ -96,6 +101,9 @@ def tables(analysis: Analysis, word: Any = str) -> Iterator[PageTable]:
             folded = one.folded or heading.startswith("Subjects")
             yield replace(page_table(caption, frame), notes=notes, folded=folded)
             notes = []
+    if analysis.shows_days:
+        days = summarise(analysis.found, brief=True).tables["Day by day"]
+        yield page_table("Each day by itself: the mean amplitude and peak time.", days)
 
 
 def page_table(caption: str, frame: pd.DataFrame) -> PageTable:
@@ -103,7 +111,7 @@ def page_table(caption: str, frame: pd.DataFrame) -> PageTable:
     columns = [_in_parentheses(name[:1].upper() + name[1:]) for name in map(str, frame)]
     n_labels = max(sum(name in _LABELS for name in frame), 1)
     groups: dict[str, list[list[str]]] = {}
-    grouped = n_labels > 1 and frame.iloc[:, 0].duplicated().any()
+    grouped = int(n_labels > 1 and frame.iloc[:, 0].duplicated().any())
     for row in frame.astype(str).to_numpy().tolist():
         cells = [*row[:n_labels], *map(_notation, row[n_labels:])]
         groups.setdefault(cells[0] if grouped else "", []).append(cells[grouped:])

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.study.transforms import transformed
 from circxr.report.analysis import Analysis
 from circxr.report.descriptions import is_long_record
 from circxr.report.feature_tables import N_TOP
@@ -23,6 +24,7 @@ DPI = 200  # of what is drawn as pixels: sharp in print at the width of a page
 MOST_PAIRS = 6  # whose differences are drawn: more do not fit on a page
 MOST_PANELS = 12  # cohorts that each get a panel: more would be too small to read on a page
 MOST_ACTOGRAMS = 6  # of single subjects: two rows of three
+LEAST_ZEROS = 0.05  # the share of samples that marks counts of activity
 NARROWEST = 5.0  # inches. A figure for one column of a journal is enlarged to this.
 NO_MATPLOTLIB = (
     "This report has no figures, because matplotlib is not installed. The extra circxr[plot] adds "
@@ -31,6 +33,7 @@ NO_MATPLOTLIB = (
 # The browser sets the text, so it can be searched and may be in any script. A fixed salt gives the
 # same file each time.
 _SAVING: Any = {"svg.fonttype": "none", "svg.hashsalt": "circxr", "svg.image_inline": True}
+_DOUBLE_PLOT = "A row shows two cycles, and the second is repeated in the next row."
 _MEANS = "The measurements, folded onto one cycle, with the curves that the findings describe."
 
 
@@ -106,13 +109,47 @@ def _image(figure: Any) -> str:
 
 def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
     found = analysis.found
+    if analysis.runs_free:
+        yield from _of_free_run(analysis)
+        return
     if found.attrs["n_cohorts"] > MOST_PANELS:
         yield replace(_estimates(analysis), folded=False)
         return
-    yield Wanted("means", {"fit": found}, "Means and fitted curves", _MEANS)
-    if is_long_record(analysis):
+    # If the peak moves, means over all days show a rhythm that there never was.
+    yield Wanted("means", {"fit": found}, "Means and fitted curves", _MEANS, "step_day" in found)
+    if is_long_record(analysis) or analysis.shows_days:
         yield from _actograms(analysis)
+    if analysis.shows_days:
+        yield _each_day(analysis)
     yield from _of_cosinor(analysis)
+
+
+def _of_free_run(analysis: Analysis) -> Iterator[Wanted]:
+    run = analysis.descriptions["free_run"].result
+    caption = f"Each subject's own, and each cohort's mean with its {analysis.level} interval."
+    yield Wanted("free_periods", {"fit": run}, "Periods", caption)
+    chosen = {"fit": run, "cohorts": analysis.given.get("cohorts")}
+    # Spiky counts read best as actograms, and smooth signals such as luminescence as traces.
+    spiky = bool((analysis.measurements == 0).sum() > LEAST_ZEROS * analysis.measurements.count())
+    some, which = _some_subjects(analysis, MOST_ACTOGRAMS)
+    caption = f"{which} {_DOUBLE_PLOT} The line follows the fitted peaks."
+    yield Wanted("actogram", chosen | some, "Actograms", caption, folded=not spiky)
+    some, which = _some_subjects(analysis, MOST_PANELS)
+    caption = f"{which} The line is the fitted rhythm on its baseline."
+    yield Wanted("traces", chosen | some, "Records and fitted curves", caption, folded=spiky)
+    if analysis.found.attrs["n_cohorts"] <= MOST_PANELS:
+        caption = "The amplitude at each period, once each subject's baseline is removed."
+        yield Wanted("periodograms", chosen, "Periodograms", caption)
+
+
+def _each_day(analysis: Analysis) -> Wanted:
+    found = analysis.found
+    fit = {"period": found.attrs["period"], "cohorts": analysis.given.get("cohorts")}
+    days = analysis.measurements
+    days = transformed(days, days, found.attrs["transform"]) if found.attrs["transform"] else days
+    days = days.cosinor.by_cycle(period=fit["period"], **analysis.roles)
+    caption = "Amplitude and peak time in each cycle, with 95% confidence intervals."
+    return Wanted("cycles", fit, "Day by day", caption, data=days)
 
 
 def _of_cosinor(analysis: Analysis) -> Iterator[Wanted]:
@@ -155,21 +192,30 @@ def _estimates(analysis: Analysis) -> Wanted:
 
 
 def _actograms(analysis: Analysis) -> Iterator[Wanted]:
-    found = with_cohorts(analysis.found)
-    keywords = {"period": found.attrs["period"], "cohorts": analysis.given.get("cohorts")}
-    rows = "A row shows two cycles, of which the second is repeated at the start of the next row."
-    rows += " The values are as measured, not their logarithms." * bool(found.attrs["transform"])
+    attrs = analysis.found.attrs
+    keywords = {"period": attrs["period"], "cohorts": analysis.given.get("cohorts")}
+    rows = _DOUBLE_PLOT + " The values are as measured, not logarithms." * bool(attrs["transform"])
     whose = "The measurements" if analysis.is_one_series else "Each cohort's mean"
     yield Wanted("actogram", keywords, "Actogram", f"{whose} through the recording. {rows}")
-    if analysis.is_one_series:
-        return
-    included = found["subject_exclusion"].transpose("cohort", "subject").values == ""
-    each = max(MOST_ACTOGRAMS // len(included), 1)
-    first = dict.fromkeys(s for own in included for s in found["subject"].values[own][:each])
-    which = "Each subject" if each >= included.sum(axis=1).max() else f"The first {each} subjects"
-    caption = f"{which}{' of each cohort' * (len(included) > 1)}. {rows}"
-    subjects = {"subjects": list(first)[: MOST_PANELS // included.sum(axis=0).max()]}
-    yield Wanted("actogram", keywords | subjects, "Subjects' actograms", caption, folded=True)
+    if not analysis.is_one_series:
+        some, which = _some_subjects(analysis, MOST_ACTOGRAMS)
+        yield Wanted("actogram", keywords | some, "Subjects' actograms", f"{which} {rows}", True)
+
+
+def _some_subjects(analysis: Analysis, most: int) -> tuple[dict[str, Any], str]:
+    """Keywords that choose the first subjects of each cohort, and a sentence that says so."""
+    found = with_cohorts(analysis.found)
+    present = found["subject_exclusion"].transpose("cohort", "subject").values != "no data"
+    labels, cohorts = found["subject"].values, found["cohort"].values[:MOST_PANELS].tolist()
+    each = present.shape[1] if present.sum() <= most else max(most // len(present), 1)
+    shown = present[:MOST_PANELS]
+    first = list(dict.fromkeys(label for own in shown for label in labels[own][:each]))
+    first = first[: MOST_PANELS // shown.sum(axis=0).max()]  # a label may be in several cohorts
+    which = (
+        "Each subject." if each >= present.sum(axis=1).max() else "Each cohort's first subjects."
+    )
+    which += f" Only the first {MOST_PANELS} cohorts are shown." * (len(present) > MOST_PANELS)
+    return {"subjects": first, "cohorts": cohorts}, which
 
 
 def _first_harmonic(analysis: Analysis) -> str:

@@ -207,8 +207,8 @@ def _one_curve(analysis: Analysis, noise: str, cite: References) -> Iterator[str
             yield "Each subject gave one sample, so samples were taken to be independent."
         else:
             yield (
-                f"Standard errors came from the jackknife over subjects {cite('Efron and Stein 1981')}, "
-                "which allows for any dependence within a subject."
+                "Standard errors came from the jackknife over subjects "
+                f"{cite('Efron and Stein 1981')}, which allows for any dependence within a subject."
             )
         yield (
             "The amplitude is that of the mean curve, which is smaller than a typical subject's if "
@@ -264,8 +264,8 @@ def _second_stage(analysis: Analysis, cite: References) -> Iterator[str]:
         yield "RTS amplitudes were corrected for the upward bias that noise gives them."
     if pooled:
         yield (
-            f"Standard errors were sandwich estimates over subjects {cite('Liang and Zeger 1986')}, "
-            "and confidence intervals used the t distribution."
+            "Standard errors were sandwich estimates over subjects "
+            f"{cite('Liang and Zeger 1986')}, and confidence intervals used the t distribution."
         )
     elif attrs["variance"] == "between":
         yield (

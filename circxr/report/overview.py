@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from circxr._advice import Advice
-from circxr.analysis.findings.claims import Aspect, Claims, Comparison, Evidence, Rhythm
+from circxr.analysis.findings.claims import Aspect, Claims, Comparison, Difference, Evidence, Rhythm
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.report.analysis import Analysis
@@ -30,7 +30,6 @@ from circxr.text.tables import format_pvalue
 _CHANGES = {
     Aspect.PEAK_TIME: ("an earlier peak", "a later peak"),
     Aspect.AMPLITUDE: ("a smaller amplitude", "a larger amplitude"),
-    Aspect.MIDLINE: ("a lower midline", "a higher midline"),
     Aspect.SYNCHRONY: ("less synchrony", "more synchrony"),
 }
 
@@ -44,7 +43,7 @@ class Overview:
     @classmethod
     def of(cls, named: Mapping[str, Analysis]) -> Overview | None:
         """Of those with one feature and a fixed period; None unless there are several."""
-        plain = {n: one for n, one in named.items() if not (one.has_features or one.runs_free)}
+        plain = {n: one for n, one in named.items() if one.is_plain}
         if len(plain) < 2:
             return None
         return cls(plain, _with_qvalues([Claims.of(one.found) for one in plain.values()]))
@@ -61,15 +60,23 @@ class Overview:
         n, rate = len(self.claims), f"{100 * self._first.alpha:.3g}%"
         rhythmic: dict[str, list[str]] = defaultdict(list)
         changed: dict[str, list[str]] = defaultdict(list)
-        alike = []
+        alike, levels = [], []
         for name, claims in self._each():
             having = [str(own.cohort) for own in claims.rhythms if own.detected]
             where = f" in {joined(having)}" if having and len(claims.rhythms) > 1 else ""
             rhythmic[f"A rhythm is found{where} for" if having else ""].append(name)
             if claims.overall is not None and claims.overall.detected:
                 changed[_headline(claims)].append(name)
+            elif any(
+                one.evidence.detected for pair in claims.comparisons for one in pair.landmarks
+            ):
+                changed["The rhythm's shape, though not its cosine, differs in"].append(name)
             elif claims.overall is not None and claims.overall.tested:
                 alike.append(name)
+            if any(
+                d.aspect is Aspect.MIDLINE for pair in claims.comparisons for d in pair.detected
+            ):
+                levels.append(name)
         none = rhythmic.pop("", [])
         found = [f"{words} {joined(names)}." for words, names in rhythmic.items()]
         found += (
@@ -78,8 +85,9 @@ class Overview:
         differ = [f"{words} {joined(names)}." for words, names in changed.items()]
         if alike:
             differ.append(f"No difference in rhythm is detected in {joined(alike, 'or')}.")
-        note = f"These answers hold at a false discovery rate of {rate} across the {n} variables."
-        return [*filter(None, [" ".join(differ), " ".join(found)]), note]
+        found += [f"The midline differs between cohorts in {joined(levels)}."] if levels else []
+        found.append(f"All this is at a false discovery rate of {rate} across the {n} variables.")
+        return list(filter(None, [" ".join(differ), " ".join(found)]))
 
     def cautions(self) -> Iterator[Advice]:
         """Each variable's own words rest on its p-values, so say where the q-values disagree."""
@@ -116,7 +124,7 @@ class Overview:
         ]
         notes = [
             "q is the p-value adjusted for the false discovery rate across the variables. "
-            "Amplitudes and peak times are given only where there is a rhythm."
+            "Amplitudes and peak times are the cosine's, and are given only if there is a rhythm."
             + " A difference is in amplitude and peak time together."
             * compared
         ]
@@ -169,7 +177,8 @@ def _headline(claims: Claims) -> str:
 
 def _with_qvalues(each: Sequence[Claims]) -> list[Claims]:
     """The same question, such as a rhythm in one cohort, is one family of tests."""
-    pvalues: dict[Hashable, np.ndarray] = defaultdict(lambda: np.full(len(each), np.nan))
+    # A question that a variable gives no ground to ask still counts, with a p-value of 1.
+    pvalues: dict[Hashable, np.ndarray] = defaultdict(lambda: np.ones(len(each)))
 
     def visit(variable: int, claims: Claims) -> Claims:
         def adjusted(evidence: Evidence, *question: Hashable) -> Evidence:
@@ -181,15 +190,20 @@ def _with_qvalues(each: Sequence[Claims]) -> list[Claims]:
 
         def of_pair(pair: Comparison) -> Comparison:
             both = pair.compared.cohort, pair.reference.cohort
+
+            def of_each(found: Sequence[Difference]) -> tuple[Difference, ...]:
+                return tuple(
+                    replace(one, evidence=adjusted(one.evidence, *both, one.aspect))
+                    for one in found
+                )
+
             return replace(
                 pair,
                 compared=of_cohort(pair.compared),
                 reference=of_cohort(pair.reference),
                 evidence=adjusted(pair.evidence, *both),
-                differences=tuple(
-                    replace(one, evidence=adjusted(one.evidence, *both, one.aspect))
-                    for one in pair.differences
-                ),
+                differences=of_each(pair.differences),
+                landmarks=of_each(pair.landmarks),
             )
 
         return replace(

@@ -101,7 +101,7 @@ def example(study):
 @pytest.fixture
 def no_figures(monkeypatch):
     """They take most of the time."""
-    monkeypatch.setattr(figures, "draw", lambda analysis: ([], []))
+    monkeypatch.setattr(figures, "draw", lambda wanted: ([], []))
 
 
 def recording(days=5, step=0.5, n_subjects=4):
@@ -123,8 +123,9 @@ def one_sample_each():
 def test_it_has_the_words_of_findings_and_captioned_figures(study, example):
     page = Page(example.html)
     assert all(text in page.text for text in study.cosinor.findings().cosinor.summary().lead)
-    assert len(page.images) == 4
-    for number, (title, image) in enumerate(page.images.items(), 1):
+    assert len(page.images) == 5
+    assert next(iter(page.images)) == "Means and fitted curves"
+    for number, (title, image) in zip([1, 2, "S1", "S2", "S3"], page.images.items(), strict=True):
         assert f"Figure {number}. {title}." in page.text
         assert ElementTree.fromstring(base64.b64decode(image.partition(",")[2])).tag.endswith("svg")
     assert f"circxr {circxr.__version__}" in page.text
@@ -208,7 +209,7 @@ def test_its_code_states_arguments_of_any_type(study, no_figures):
 def test_it_resamples_as_findings_does(study, no_figures):
     options = {"pooling": "none", "n_resamples": 99}
     seed = study.cosinor.findings(**options).attrs["rng"]
-    assert f"permutation test (99 resamples, seed {seed})" in page_of(study, **options).text
+    assert f"permutation test (99 resamples, seed {seed}; Phipson" in page_of(study, **options).text
 
 
 def test_p_values_at_the_floor_of_resampling_are_bounds(no_figures):
@@ -230,7 +231,7 @@ def test_users_text_stays_text(study):
     assert page.text.startswith(HOSTILE)
     assert ["–", HOSTILE, f"removed by the analyst: {HOSTILE}"] in page.table("Reason")
     assert page.code == report.code
-    assert len(page.images) == 4
+    assert len(page.images) == 5
     for image in page.images.values():
         assert b"<script" not in base64.b64decode(image.partition(",")[2])
 
@@ -269,10 +270,10 @@ def test_reading_wear_and_the_check_are_recorded(tmp_path):
         data = circxr.read_table(tmp_path / "steps.csv", where={"valid": 1})
     data = data.cosinor.keep_worn(start=10)
     page = page_of(data)
-    assert "Time column hour" in page.text
-    assert data.attrs["notes"].splitlines()[0] in page.text
+    assert ["hour", "time"] in [row[:2] for row in page.table("Cells")]
+    assert "valid" in page.text.partition("The role that")[2]
     assert page.table("In long runs of zeros") == [[label, "20", "0"] for label in "abcd"]
-    assert data.cosinor.check()[0].message in page.text.partition("What the check found")[2]
+    assert page.text.count(data.cosinor.check()[0].message) == 1
     assert "Actogram" in page.images
 
 
@@ -319,7 +320,7 @@ def test_several_variables_each_get_a_chapter(study, no_figures):
     report = data.cosinor.report(transform="log")
     page, names = Page(report.html), {"ds": data}
     assert "It could not be analysed. 480 values of 'negative'" in page.text
-    assert "No p-value is adjusted for the number of variables" in page.text
+    assert "negative could not be analysed" in page.text
     assert page.text.count("cosinor regression") == 1
     exec(report.code, names)
     np.testing.assert_allclose(names["found_2"].midline - names["found_1"].midline, np.log(2))
