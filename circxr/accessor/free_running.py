@@ -73,4 +73,6 @@ class FreeRunning(Accessor):
         selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
         study = resolve(self._data, selection)
         settings = free_run.checked_settings(study, min_period, max_period, at)
-        return free_run.free_run(study, settings, paired, confidence_level)
+        result = free_run.free_run(study, settings, paired, confidence_level)
+        free_run.warn_of_steps(study, settings)
+        return result

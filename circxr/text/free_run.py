@@ -48,7 +48,7 @@ def summarise(result: xr.Dataset) -> Summary:
     found, lead, advice = defaultdict(list), [], []
     for index in islice(np.ndindex(*shape), MOST_FEATURES):
         feature = shown.isel(dict(zip(dims, index, strict=True)))
-        labels = [str(feature[dim].values) for dim in dims]
+        labels = [str(shown[dim].values[i]) for dim, i in zip(dims, index, strict=True)]
         for heading, table in tables_of(feature).items():
             for place, dim in enumerate(dims):
                 table.insert(place, str(dim), labels[place])
@@ -76,8 +76,11 @@ def tables_of(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     level = f"{100 * result.attrs['confidence_level']:g}% CI"
     found = {f"Cohorts: mean [{level}]": pd.DataFrame(rows)}
     if "free_period_difference" in result:
-        table = quantities.differences(result, _HEADINGS)
-        found["Differences between cohorts"] = table[table["p"] != "–"]
+        names = dict(_HEADINGS)
+        if result["n_subjects"].max() < 2:
+            del names["share_rhythmic"]
+        table = quantities.differences(result, names)
+        found["Differences between cohorts"] = table[table.iloc[:, 2] != "–"]
     found["Subjects left out"] = tables.excluded([result], every_cohort=False)
     return {heading: table for heading, table in found.items() if len(table)}
 
@@ -145,7 +148,8 @@ def _of_cohort(result: xr.Dataset, cohort: xr.Dataset, label: Any, reference: An
                 sentences.append(f"{words[larger]} ({tables.with_p(pvalue)}).")
             elif name == "amplitude" and np.isfinite(pvalue):
                 sentences.append("Its amplitude is not detectably different.")
-    if np.isfinite(life := cohort["half_life_ci"].values).all():
+    life, length = cohort["half_life_ci"].values, cohort["subject_end"] - cohort["subject_start"]
+    if np.isfinite(life).all() and cohort["half_life"] < length.max():
         sentences.append(
             f"Its amplitude halves in {_estimate(cohort['half_life'].item(), life, result)}."
         )
@@ -222,11 +226,11 @@ def cautions(result: xr.Dataset) -> list[str]:
     for name, own in _subjects(result):
         if own["end_cut"] == "still":
             cases["The record falls still, as after a death, and is cut there for {}."].append(
-                f"{name} at {own['end']:.3g}{unit}"
+                f"{name} at {own['end']:.4g}{unit}"
             )
         if own["start_cut"]:
             why = "A transient at the start" if own["start_cut"] == "transient" else "A still start"
-            cases[f"{why} is cut for {{}}."].append(f"{name} up to {own['start']:.3g}{unit}")
+            cases[f"{why} is cut for {{}}."].append(f"{name} up to {own['start']:.4g}{unit}")
         if own["verdict"] == "not rhythmic" and result.sizes.get("subject", 1) > 1:
             cases["No clear rhythm was found in {}, and so no period is given."].append(name)
         if own["verdict"] == "period out of range":

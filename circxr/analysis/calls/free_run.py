@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr._advice import AdviceError, Fix
+from circxr._advice import AdviceError, AdviceWarning, Fix
 from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
 from circxr.analysis.results.labelling import (
@@ -23,10 +24,11 @@ from circxr.analysis.results.labelling import (
 )
 from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.running.runner import one_blas_thread
-from circxr.analysis.study.layout import Study
+from circxr.analysis.study.layout import Study, listing
 from circxr.analysis.study.time_values import HOURS_IN
 from circxr.core.free_run import noticing, subjects
 from circxr.core.free_run.cohorts import of_cohorts
+from circxr.core.free_run.daily import Days
 from circxr.core.free_run.noticing import REACH, Noticed
 from circxr.core.free_run.search import Band
 from circxr.core.free_run.subjects import Cut, Settings, Verdict
@@ -124,6 +126,24 @@ def free_run(
     result = Result.of("free_run", study, _fields(study), coords, attrs, band.cycle)
     # Subjects that are left out are listed by the summary.
     return execute(study, Plan(pipeline, result, quiet=True))
+
+
+def warn_of_steps(study: Study, settings: Settings) -> None:
+    """A shift of the lights would pass for a period. It looks at one feature, in memory."""
+    if study.lazy or study.feature_shape:
+        return
+    cycle = settings.band.cycle
+    found = noticing.steps(
+        Days.of(Samples.of(study.values, study.times), cycle), study.roster, cycle
+    )
+    if (stepped := found.steps[0]).any():
+        who = f" of {listing(study.roster.cohort_labels[stepped])}" if study.grouped else ""
+        cause = (
+            f"The peak{who} is steady until cycle {found.step_day[0, stepped][0]:.0f}, then moves, "
+            "and is steady again. A period fitted across such a shift is not the clock's."
+        )
+        fixes = [Fix("Select the times before the shift, or those after it")]
+        warnings.warn(AdviceWarning(cause, fixes), stacklevel=3)
 
 
 def _require_a_subject(named: Named, band: Band) -> Named:

@@ -116,29 +116,35 @@ def step_near(phasors: Array, cycle: int) -> Step | None:
     cycles = np.flatnonzero((phasors != 0).mean(axis=0) >= 0.5)
     angles, weights = np.unwrap(np.angle(course[cycles])), np.abs(course[cycles])
 
-    def misfit(x: Array) -> float:
-        columns = np.array([weights, weights * x]).T
-        fitted = columns @ np.linalg.lstsq(columns, weights * angles, rcond=None)[0]
-        return float(np.sum((weights * angles - fitted) ** 2) / np.mean(weights**2))
-
-    ramps = {
-        (before, moving): misfit(np.clip((cycles - before + 1) / (moving + 1), 0, 1))
+    ramps = [
+        (before, moving)
         for moving in range(min(LONGEST_MOVE, len(cycles) // 2) + 1)
         for before in range(cycle - moving - 1, cycle + 2)
-        if min((cycles < before).sum(), (cycles >= before + moving).sum()) >= STEADY
-    }
+        if len(cycles) >= 2 * STEADY and cycles[STEADY - 1] < before <= cycles[-STEADY] - moving
+    ]
     if not ramps:
         return None
-    before, moving = min(ramps, key=lambda ramp: ramps[ramp] * 1.5 ** ramp[1])
+    starts, lengths = np.transpose(ramps)[..., None]
+    courses = np.vstack([np.clip((cycles - starts + 1) / (lengths + 1), 0, 1), cycles])
+    misfits = _misfits(courses, angles, weights**2)  # the last is a steady drift's
+    best = np.argmin(misfits[:-1] * 1.5 ** lengths[:, 0])
+    before, moving = ramps[best]
     # The longer the move, the more it is like a drift, and the better it must fit.
-    if (2 + moving) * ramps[before, moving] > misfit(cycles):
+    if (2 + moving) * misfits[best] >= misfits[-1]:
         return None
-    wander = ramps[before, moving] / (len(cycles) - 2)
+    wander = misfits[best] / (len(cycles) - 2)
     if moving > 1:  # a slow move ends slowly, so only the later half of what follows is steady
         left = np.sum(cycles >= before + moving)
         moving += int(min(left // 2, left - STEADY))
     sides = [phasors[:, :before], phasors[:, before + moving :]]
     return _tested(sides, wander, before, moving)
+
+
+def _misfits(courses: Array, angles: Array, weights: Array) -> Array:
+    """The residual sum of squares of the weighted regression of ``angles`` on each course."""
+    x, y = (array - (array @ weights / weights.sum())[..., None] for array in (courses, angles))
+    explained = ratio((x @ (weights * y)) ** 2, x**2 @ weights)
+    return np.maximum(y**2 @ weights - explained, 0) / weights.mean()
 
 
 def _tested(sides: list[Array], wander: float, before: int, moving: int) -> Step | None:

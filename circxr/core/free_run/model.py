@@ -29,7 +29,10 @@ DECAYS = (1 / 12, 1 / 5)  # their time constants, in cycles
 # The χ² beyond which a pair is kept: the 1% point for the trend, and else from the 0.1% point up,
 # since a false harmonic k pulls on the period k times as hard as the first.
 KEPT = np.array([9.2, 13.8, -np.inf, *(10.0 + 2 * k for k in range(2, HARMONICS + 1))])
-SUBHARMONIC = 28.0  # the 0.001% point of χ² on 4 degrees of freedom, as it doubles the period
+# The deviance by which a fit must be better, to take a line for the next higher harmonic. Noise
+# alone seldom gains so much, and so seldom doubles a period of 17 h.
+HIGHER_ORDER = 10.0
+PLAIN_CYCLE = 30.0  # the χ² of a first harmonic that is beyond doubt
 STEEP = 10.0  # the ratio of slow to fast noise beyond which the trend is always kept
 LEAST_FOR_DECAY = 30  # bins: a shorter record cannot spare those two columns
 MOST_STEPS = 12
@@ -56,6 +59,19 @@ class Fit:
     residuals: Array
     leverage: Array
     """Both (series, coefficient)."""
+
+    @property
+    def deviance(self) -> Array:
+        """−2 × the Whittle log-likelihood, but for a constant, and 4 for each further harmonic."""
+        return np.log(self.spectrum).sum(axis=1) + 4 * (phasors(self.coef)[:, 1:] != 0).sum(axis=1)
+
+    @property
+    def strongest(self) -> Array:
+        """The order of the harmonic with the largest amplitude."""
+        return 1 + np.abs(phasors(self.coef)).argmax(axis=1)
+
+    def __getitem__(self, rows: Array) -> Fit:
+        return Fit(*(array[rows] for array in vars(self).values()))
 
     def __setitem__(self, rows: Array, other: Fit) -> None:
         for name, array in vars(self).items():
@@ -97,40 +113,46 @@ class Problem:
 
 
 def fit(batch: Record, band: Band) -> Fit:
-    """Search with slow noise assumed, and again with the noise that the first answer leaves."""
+    """The best fit from several starts, of which most series need only the first.
+
+    That is the periodogram's peak. The second is its peak beside the noise that the first fit
+    leaves. The others take the strongest harmonic for another harmonic of another period.
+    """
     problem = Problem.of(batch, band)
     n = problem.data.shape[1]
-    cycles = np.arange(1, n + 1) / (2 * problem.span[:, None]) * band.cycle
-    spectrum = 1 + cycles**-4
-    spectrum *= np.mean(problem.data**2 / spectrum, axis=1, keepdims=True)
-    frequency, rate = highest_peak(batch, problem.whitened(spectrum), band, problem.nyquist)
-    first = _step(problem, TAU * frequency, rate, spectrum, band, first=True)
-    whitened = problem.whitened(first.spectrum)
-    frequency, rate = highest_peak(batch, whitened, band, problem.nyquist)
-    same = np.abs(TAU * frequency - first.omega) < np.pi / problem.span + np.abs(first.rate)
-    omega, rate = np.where(same, [first.omega, first.rate], [TAU * frequency, rate])
-    found = _settle(problem, omega, rate, first.spectrum, band)
-    if (rows := np.flatnonzero(_is_half(problem, found, band))).size:
-        start = found.omega[rows] / 2, found.rate[rows], found.spectrum[rows]
-        found[rows] = _settle(problem[rows], *start, band)
+    cycles = np.arange(1, n + 1) / (2 * problem.span[:, None]) * band.longest
+    usual = 1 + cycles**-4  # a smooth baseline, in white noise
+    usual *= np.mean(problem.data**2 / usual, axis=1, keepdims=True)
+    frequency, rate = highest_peak(batch, problem.whitened(usual), band, problem.nyquist)
+    found = _settle(problem, TAU * frequency, rate, usual, band)
+
+    def attempt(tried: Array, omega: Array, rate: Array, handicap: Array) -> None:
+        if (rows := np.flatnonzero(tried)).size:
+            other = _settle(problem[rows], omega[rows], rate[rows], usual[rows], band)
+            better = other.deviance + handicap[rows] < found[rows].deviance
+            # A shorter period can fit as well by reaching finer detail, yet miss a plain cycle.
+            better |= (handicap[rows] > 0) & (other.chi2[:, 0] > PLAIN_CYCLE)
+            found[rows[better]] = other[better]
+
+    frequency, rate = highest_peak(batch, problem.whitened(found.spectrum), band, problem.nyquist)
+    apart = np.abs(TAU * frequency - found.omega) > np.pi / problem.span + np.abs(found.rate)
+    attempt(apart, TAU * frequency, rate, np.zeros(len(rate)))
+    line = found.strongest * found.omega
+    for order in range(1, HARMONICS):
+        period, strongest = order * TAU / line, found.strongest
+        possible = (band.shortest / MARGIN < period) & (period < band.longest * MARGIN)
+        # A rhythm that is plainly its own first harmonic can only be one of two bouts.
+        possible &= (order != strongest) & (
+            (strongest > 1) | (order == 2) & (period < band.longest)
+        )
+        attempt(possible, line / order, found.rate, HIGHER_ORDER * (order - strongest))
     return found
-
-
-def _is_half(problem: Problem, found: Fit, band: Band) -> Array:
-    """Whether alternate cycles differ, so that the fit has taken two bouts for two cycles."""
-    rows = 2 * TAU / found.omega <= band.longest
-    if rows.any():
-        odd = waves(problem.times[rows], found.omega[rows] / 2, found.rate[rows], 3)[:, ::2]
-        weights = found.spectrum[rows] ** -0.5
-        columns = noise.transform(_columns(odd)) * weights[:, None]
-        scores = _times(columns, found.residuals[rows] * weights)
-        coef, _ = _solve(columns @ columns.swapaxes(1, 2), scores, np.ones((1, 4)))
-        rows[rows] = np.sum(coef * scores, axis=1) > SUBHARMONIC
-    return rows
 
 
 def _settle(problem: Problem, omega: Array, rate: Array, spectrum: Array, band: Band) -> Fit:
     """Each series takes the steps that it needs, whatever others are in the batch."""
+    first = _step(problem, omega, rate, spectrum, band, first=True)
+    omega, rate, spectrum = first.omega, first.rate, first.spectrum
     found = last = _step(problem, omega, rate, spectrum, band)
     rows = np.arange(len(omega))
     for _ in range(MOST_STEPS):
@@ -186,11 +208,12 @@ def _step(
     gram, scores = linear @ linear.swapaxes(1, 2), _times(linear, data)
     coef, covariance = _solve(gram, scores, used[:, :-1].repeat(2, axis=1))
     chi2 = _pair_statistics(coef, covariance)
-    # In the first step the noise still holds all that is not modelled, and would mask the baseline.
-    used[:, :-1] &= (chi2 > KEPT) | (first & (np.arange(len(KEPT)) < 2))
-    used[:, 0] |= spectrum[:, 0] > STEEP * spectrum[:, -1]
+    clear = used[:, :-1] & (chi2 > KEPT)
+    if not first:  # at first the noise holds all that is not yet modelled, and would mask it
+        used[:, :-1] = clear
+        used[:, 0] |= spectrum[:, 0] > STEEP * spectrum[:, -1]
 
-    kept = phasors(coef) * used[:, 2:-1]
+    kept = phasors(coef) * clear[:, 2:]
     slopes = (np.stack([1j * order * kept, -kept], axis=1) @ own).real * problem.times[:, None]
     columns[:, OMEGA:] = noise.transform(slopes) * weights[:, None]
     gram, scores = columns @ columns.swapaxes(1, 2), _times(columns, data)

@@ -13,7 +13,7 @@ import numpy as np
 from circxr.core.distributions import f_tail
 from circxr.core.free_run import daily
 from circxr.core.free_run.search import Band
-from circxr.core.free_run.subjects import Settings, of_subjects
+from circxr.core.free_run.subjects import STRICT_ALPHA, Settings, of_subjects
 from circxr.core.harmonics import TAU
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.fits import Exclusion
@@ -23,8 +23,10 @@ LEAST_CYCLES = 2.7  # three, less a step of sparse sampling
 REACH = 1.5  # the periods that are tried lie within this factor of the given one
 OVERSAMPLING = 8
 CLEAR_PEAK = 4.0  # times the noise's power, in the screen
-COHORT_PVALUE = 0.01  # shared among the cohorts
-OWN_PVALUE = 0.001  # of one series
+# The level of a cohort's test, shared among the cohorts. It falls in proportion for records under
+# LONG cycles, whose noise alone can make a large drift.
+COHORT_PVALUE, LONG = 0.02, 10
+OWN_PVALUE = 1e-4  # of one series, whose rhythm must also pass STRICT_ALPHA
 # How far the peak must drift across the record, in cycles: for a cohort's mean, and for one series.
 COHORT_DRIFT, OWN_DRIFT = 2.5 / 24, 4 / 24
 
@@ -63,20 +65,13 @@ class Noticed:
 
 def notice(samples: Samples, roster: Roster, period: float) -> Noticed:
     """Arrays of (feature, cohort). No feature's answer depends on another's."""
-    found = Noticed.nothing((len(samples.values), roster.n_cohorts))
     days = daily.Days.of(samples, period)
-    lengths = _lengths(days.grid)
+    found, lengths = steps(days, roster, period), _lengths(days.grid)
     suspect = np.zeros(lengths.shape, bool)
     drifts, gains = _peaks(days.grid, lengths)
     for c in range(roster.n_cohorts):
         own = roster.members(c)
-        phasors = days.phasors[:, own]
-        cycles = daily.likely_steps(phasors)
-        for feature in np.flatnonzero(cycles):
-            if step := daily.step_near(phasors[feature], cycles[feature]):
-                first = days.first[feature, own][lengths[feature, own] > 0].min()
-                _note_step(found, (feature, c), step, first, period)
-        doubt = _may_depart(drifts[:, own], gains[:, own], phasors, lengths[:, own])
+        doubt = _may_depart(drifts[:, own], gains[:, own], days.phasors[:, own], lengths[:, own])
         suspect[:, own] = (doubt & ~found.steps[:, c])[:, None]
     if (features := np.flatnonzero(suspect.any(axis=1))).size:
         values = blank_where(~suspect[features, :, None], samples.values[features])
@@ -87,6 +82,19 @@ def notice(samples: Samples, roster: Roster, period: float) -> Noticed:
             cohort = {name: array[roster.members(c)].T for name, array in fits.items()}
             for name, array in _departures(cohort, period, COHORT_PVALUE / n_cohorts).items():
                 getattr(found, name)[features, c] = array
+    return found
+
+
+def steps(days: daily.Days, roster: Roster, period: float) -> Noticed:
+    """The steps alone, which need no fit."""
+    found = Noticed.nothing((len(days.first), roster.n_cohorts))
+    for c in range(roster.n_cohorts):
+        phasors, first = (array[:, roster.members(c)] for array in (days.phasors, days.first))
+        cycles = daily.likely_steps(phasors)
+        for feature in np.flatnonzero(cycles):
+            if step := daily.step_near(phasors[feature], cycles[feature]):
+                start = first[feature, phasors[feature].any(axis=1)].min()
+                _note_step(found, (feature, c), step, start, period)
     return found
 
 
@@ -146,7 +154,7 @@ def _may_depart(drifts: Array, gains: Array, phasors: Array, lengths: Array) -> 
     """The screen, by feature: looser forms of the tests of `_departures`."""
     n = (lengths > 0).sum(axis=1)
     mean, pvalue = _mean_and_pvalue(drifts)
-    together = (np.abs(mean) > 0.7 * COHORT_DRIFT) & (pvalue < 5 * COHORT_PVALUE)
+    together = (np.abs(mean) > 0.7 * COHORT_DRIFT) & (pvalue < 3 * COHORT_PVALUE)
     apart = (np.abs(drifts) > 0.7 * OWN_DRIFT) & (gains > CLEAR_PEAK / 2)
     apart &= (gains > CLEAR_PEAK) | (n < 3)[:, None]
     place, known = (
@@ -165,12 +173,14 @@ def _departures(fits: Named, period: float, alpha: Array) -> Named:
     """From one cohort's fits, (feature, subject). Half of its subjects must be rhythmic."""
     n, span = (fits["exclusion"] == Exclusion.NONE).sum(axis=1), fits["end"] - fits["start"]
     own, rate = fits["free_period"], fits["damping_rate"]
+    alpha = alpha * np.minimum(np.nan_to_num(span).max(axis=1) / period / LONG, 1.0)
     enough = 2 * np.isfinite(own).sum(axis=1) >= n
 
     def departs(size: Array, t: Array, together: float, apart: float) -> Array:
         """The subjects' mean does, or most of them do each."""
         mean, pvalue = _mean_and_pvalue(size)
         each = (np.abs(size) > apart) & (f_tail(t**2, 1, fits["df"]) < OWN_PVALUE)
+        each &= fits["rhythm_pvalue"] < STRICT_ALPHA
         return enough & (((np.abs(mean) > together) & (pvalue < alpha)) | (2 * each.sum(1) > n))
 
     drift, t = span / period - span / own, (own - period) / fits["free_period_se"]

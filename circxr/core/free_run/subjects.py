@@ -29,9 +29,10 @@ LEAST_BINS = 12  # for seven parameters, and the noise
 LEAST_PER_CYCLE = 2.5  # samples, in a typical cycle
 ALPHA = 0.05
 FIRST_ALONE = 0.7  # the share of ALPHA spent on the first harmonic; the rest is for two together
-SAFETY = 1.5  # real noise has bursts and humps that no fitted spectrum has: see docs/validation
+SAFETY = 2.0  # real noise has bursts and humps that no fitted spectrum has: see docs/validation
 # A rhythm with under this share of a series' variance is tested at STRICT_ALPHA. Beside so large a
-# baseline, all depends on just how steeply the baseline's spectrum falls.
+# baseline, all depends on just how steeply the baseline's spectrum falls. So is one outside the
+# band, for which the search has not allowed.
 FAINT, STRICT_ALPHA = 0.01, 0.001
 UNSEEN = 9.2  # a harmonic whose χ² is below this, the 1% point, may be absent
 MOST_CUTS = 2  # of half a cycle each, for a transient
@@ -92,8 +93,9 @@ def of_subjects(samples: Samples, settings: Settings) -> Named:
         named["verdict"][place] = Verdict.NONE
         for name in ("exclusion", "start_cut", "end_cut"):
             named[name][place] = getattr(part, name)
-        if settings.follows_start:
-            moments[place] += (records[place].times[0] - settings.at) // band.cycle * band.cycle
+        late = (records[place].times[0] - settings.at) / band.cycle
+        if settings.follows_start and late >= 1:
+            moments[place] += round(late) * band.cycle
     for places, batch in batches(
         {p: part.record for p, part in parts.items() if not part.exclusion}
     ):
@@ -183,7 +185,7 @@ def judged(batch: Record, fit: Fit, band: Band) -> Named:
     verdict = np.where(inside, Verdict.RHYTHMIC, Verdict.PERIOD_OUT_OF_RANGE)
     envelope = np.exp(-2 * fit.rate[:, None] * (batch.times - batch.middle[:, None])).mean(axis=1)
     share = np.sum(np.abs(model.phasors(fit.coef)) ** 2, axis=1) * envelope / 2
-    alpha = np.where(share < FAINT, STRICT_ALPHA, ALPHA)
+    alpha = np.where((share < FAINT) | ~inside, STRICT_ALPHA, ALPHA)
     return {
         "rhythm_pvalue": pvalue,
         "verdict": np.where(pvalue <= alpha, verdict, Verdict.NOT_RHYTHMIC),

@@ -48,11 +48,8 @@ class Rhythm:
     peak_sd: float = 24.0
 
     def added(self, data: xr.Dataset, seed: int) -> xr.DataArray:
-        white, rng = (
-            data.value.transpose("trial", "subject", "time"),
-            np.random.default_rng(seed + 1),
-        )
-        hours, each = data.time.values, (*white.shape[:2], 1)
+        white, rng = data.value.transpose(..., "time"), np.random.default_rng(seed + 1)
+        hours, each = data.time.values, (*white.shape[:-1], 1)
         walk = rng.normal(0, self.wander / np.sqrt(24), white.shape).cumsum(axis=-1)
         peak = (
             rng.normal(8, self.peak_sd, each) + walk + self.shift * (hours >= 24 * (self.days // 2))
