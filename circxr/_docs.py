@@ -75,13 +75,20 @@ PARAMETERS = {
     "paired": """bool, optional
     Whether a subject label in several cohorts is one subject (a crossover study). It must be given
     if such labels exist and cohorts are compared or adjusted for covariates. With True, a
-    comparison leaves out the subjects that lack one of its conditions.""",
+    comparison leaves out the subjects that lack one of its conditions; with crossed factors it
+    keeps them, and a factor may be within subjects while another is between them.""",
     "pairwise": """bool
     Compare each pair of cohorts rather than all at once, with Holm's adjustment.""",
     "compare": """bool
     For a function ``g``: test that it is the same in all cohorts, rather than zero in each.""",
     "covariates": """str or sequence of str, optional
-    Coordinates with one value a subject, numeric or text, to adjust the cohorts for.""",
+    Coordinates or variables, numeric or text, to adjust for. One with a value for each subject,
+    such as age or batch, adjusts the cohorts and the tests. One that varies by sample, such as
+    activity, is fitted with the curve; ``sample_effect`` is its slope. ``covariate_inflation``
+    says how far the data separate them from the rhythm.""",
+    "cluster": """str or False, optional
+    A coordinate that groups subjects who are not independent, such as cage or donor. Intervals and
+    tests then count clusters, and use t and F. By default ``attrs["cluster"]``, if there is one.""",
     "rng": """int or numpy.random.Generator, optional
     The seed. It gives the same answer for any layout, chunking or subset of features, and is
     recorded in ``attrs["rng"]``.""",
@@ -94,8 +101,9 @@ PARAMETERS = {
     Your name for the subject dimension or coordinate.""",
     "time": """str, optional
     Your name for the time coordinate.""",
-    "cohort": """str, optional
-    Your name for the cohort dimension or coordinate.""",
+    "cohort": """str or sequence of str, optional
+    Your name for the cohort dimension or coordinate. Two or three names are crossed as factors,
+    whose cells are the cohorts.""",
     "origin": """datetime or str, optional
     For datetimes, the moment that is time 0. By default the earliest day's midnight. Or the
     name of a coordinate with each subject's own time 0, such as wake time or melatonin onset.""",

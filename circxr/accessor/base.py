@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from circxr.analysis.results.labelling import as_made
 from circxr.analysis.study.layout import Selection, Study, resolve
@@ -11,6 +11,7 @@ from circxr.core.settings import Model
 
 Labels = Hashable | Sequence[Hashable] | None
 Names = str | Sequence[str] | None
+Cluster = str | Literal[False] | None
 
 
 class Accessor:

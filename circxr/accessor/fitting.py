@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels, Names
+from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.calls import fit, testing
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection
@@ -30,10 +30,11 @@ class Fitting(Accessor):
         trend: int = 0,
         cohorts: Labels = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         paired: bool | None = None,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """Fit the standard two-stage cosinor: average the subjects' sine and cosine coefficients.
@@ -55,7 +56,7 @@ class Fitting(Accessor):
         >>> fit.amplitude.dims
         ('cohort', 'harmonic')
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         study, model = self._prepare(
             selection,
             period,
@@ -84,10 +85,11 @@ class Fitting(Accessor):
         debias: bool = False,
         cohorts: Labels = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         paired: bool | None = None,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """Fit the refined two-stage cosinor: average the subjects' amplitudes and phases apart.
@@ -113,7 +115,7 @@ class Fitting(Accessor):
         >>> bool((ds.cosinor.fit_rts().amplitude >= ds.cosinor.fit_sts().amplitude).all())
         True
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         study, model = self._prepare(
             selection,
             period,
@@ -144,6 +146,7 @@ class Fitting(Accessor):
         pairwise: bool = False,
         compare: bool = False,
         covariates: Names = None,
+        cluster: Cluster = None,
         rng: Any = None,
         pooling: str = "none",
         variance: str = "paper",
@@ -155,12 +158,12 @@ class Fitting(Accessor):
         progress: Progress = True,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """Test for a rhythm in each cohort, or for a difference between cohorts.
 
-        Subjects are taken to be independent, and by default so are the samples of each.
+        By default subjects are taken to be independent, and so are the samples of each.
 
         Parameters
         ----------
@@ -172,6 +175,7 @@ class Fitting(Accessor):
             ``statistic``, ``df`` and ``pvalue``: along ``cohort`` for a test of each cohort, along
             ``pair`` (with ``pvalue_adjusted``) if pairwise. After resampling, ``pvalue`` is
             ``(n_extreme + 1) / (n_resamples + 1)``. ``attrs["null"]`` states the null in words.
+            Where this test is known to reject too often, ``caveat`` says why, with a warning.
 
         Examples
         --------
@@ -181,7 +185,7 @@ class Fitting(Accessor):
         >>> ds.cosinor.test(lambda beta: beta[1] / beta[0] - 0.5, inference="chi2").pvalue.dims
         ('cohort',)
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         study, model = self._prepare(
             selection,
             period,
@@ -206,6 +210,7 @@ class Fitting(Accessor):
             pairwise=pairwise,
             keep_null=keep_null,
             n_covariates=len(study.covariates.names),
+            roster=study.roster,
         )
         return testing.test(study, settings, progress)
 
@@ -226,9 +231,10 @@ class Fitting(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """Estimate how much each cohort differs from each earlier one, with intervals.
@@ -243,13 +249,15 @@ class Fitting(Accessor):
             ``midline_difference``, ``amplitude_difference``, ``phase_difference`` (radians) and
             ``peak_time_difference`` (positive if later, the shorter way round), each with ``_se``
             and ``_ci``, along ``pair``. Intervals are not adjusted for the number of pairs.
+            With crossed factors, also ``term_pvalue`` along ``term``, and each term's effects and
+            the simple effects along ``contrast``, as ``amplitude_contrast`` and so on.
 
         Examples
         --------
         >>> circxr.datasets.load_example().cosinor.differences().pair.item()
         'shift_work - day_work'
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         study, model = self._prepare(
             selection,
             period,

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels, Names
+from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.calls import rest_activity
 from circxr.analysis.checks import Problems, check_variables
 from circxr.analysis.study import cycles, wear
@@ -27,7 +27,7 @@ class Inspecting(Accessor):
         cohorts: Labels = None,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> Problems:
         """Say what looks wrong in the data, naming subjects and values. Nothing is changed.
@@ -70,7 +70,7 @@ class Inspecting(Accessor):
         max_zero_run: Any = None,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
     ) -> Any:
         """Blank the samples from when each subject was not wearing the device.
 
@@ -123,7 +123,7 @@ class Inspecting(Accessor):
         min_coverage: float = cycles.MIN_COVERAGE,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> Any:
         """Give the data a ``cycle`` dimension, so that any call estimates each day apart.
@@ -172,10 +172,11 @@ class Inspecting(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         confidence_level: float = 0.95,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """The non-parametric measures of actigraphy: IS, IV, RA, L5 and M10, for a 24-hour day.
@@ -195,7 +196,7 @@ class Inspecting(Accessor):
         paired : bool, optional
             Whether a label in several cohorts is one subject. By default it is, if the cohorts
             share most of their labels; ``n_paired`` shows it.
-        cohorts, covariates, confidence_level, subject, time, cohort, origin : optional
+        cohorts, covariates, cluster, confidence_level, subject, time, cohort, origin : optional
             As in `fit_rts`.
 
         Returns
@@ -214,6 +215,6 @@ class Inspecting(Accessor):
         >>> ds.cosinor.rest_activity().subject_IS.sizes["subject"]
         8
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         study = resolve(self._data, selection)
         return rest_activity.rest_activity(study, bin_width, paired, confidence_level)

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels
+from circxr.accessor.base import Accessor, Labels, Names
 from circxr.analysis.calls import search
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection, resolve
@@ -35,7 +35,7 @@ class Searching(Accessor):
         progress: Progress = True,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """Choose K by forward selection: add harmonic k while its amplitude differs from zero.
@@ -90,7 +90,7 @@ class Searching(Accessor):
         progress: Progress = True,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
     ) -> xr.Dataset:
         """Find the period at which one cosine explains most variance, by subject and cohort.
 

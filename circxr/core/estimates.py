@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,23 @@ class Estimates:
     """Whether each cohort's covariance is known but for one factor, as in ordinary regression."""
     midline_df: list[Array] | None = None
     """In place of ``df`` for the midline, if its noise is estimated apart from the harmonics'."""
+    linked: Array | None = None
+    """With clusters, whether two cohorts share any, and so their df: (cohort, cohort, feature)."""
+
+    def links(self) -> Array:
+        """`linked`, also for cohorts that are independent or have `shared_df`."""
+        n, trailing = len(self.value), self.value[0].shape[1:]
+        own = np.eye(n, dtype=bool).reshape(n, n, *[1] * len(trailing))
+        links = (own if self.linked is None else self.linked) | self.shared_df
+        return np.broadcast_to(links, (n, n, *trailing))
+
+    def dense(self) -> Array:
+        """All of the covariance: (cohort, cohort, q, q, ...)."""
+        n, shape = len(self.value), self.value[0].shape
+        matrix = np.zeros((n, n, shape[0], *shape))
+        for pair, block in self.covariance.items():
+            matrix[pair] = block
+        return matrix
 
     def df_by_row(self, cohort: int) -> Array:
         """Shape (q, ...), for a quantity that starts with the midline."""
@@ -74,18 +92,74 @@ class Estimates:
         )
 
     def of_cohorts(self, cohorts: Sequence[int]) -> Estimates:
-        place = {cohort: i for i, cohort in enumerate(cohorts)}
+        linked = None if self.linked is None else self.linked[np.ix_(cohorts, cohorts)]
         return replace(
             self,
             value=[self.value[c] for c in cohorts],
             covariance={
-                (place[a], place[b]): matrix
-                for (a, b), matrix in self.covariance.items()
-                if a in place and b in place
+                (i, j): self.covariance[a, b]
+                for i, a in enumerate(cohorts)
+                for j, b in enumerate(cohorts)
+                if (a, b) in self.covariance
             },
             df=[self.df[c] for c in cohorts],
+            shared_df=self.shared_df if linked is None else self.shared_df | linked.all((0, 1)),
             midline_df=self.midline_df and [self.midline_df[c] for c in cohorts],
+            linked=linked,
         )
+
+    def of_rows(self, rows: list[int]) -> Estimates:
+        """Some of the quantity, without `effects`."""
+        return replace(
+            self,
+            value=[value[rows] for value in self.value],
+            covariance={pair: m[rows][:, rows] for pair, m in self.covariance.items()},
+            df=self.midline_df if rows == [0] and self.midline_df else self.df,
+            effects=None,
+            midline_df=self.midline_df if rows[0] == 0 else None,
+        )
+
+    def of_features(self, features: Array) -> Estimates:
+        """A copy for some features, without `effects`."""
+        n_features = self.value[0].shape[-1]
+
+        def take(array: Array | bool) -> Array:
+            return np.broadcast_to(array, (*np.shape(array)[:-1], n_features))[..., features]
+
+        return Estimates(
+            list(map(take, self.value)),
+            {pair: take(matrix) for pair, matrix in self.covariance.items()},
+            list(map(take, self.df)),
+            None,
+            take(self.shared_df),
+            take(self.one_variance),
+            self.midline_df and list(map(take, self.midline_df)),
+            None if self.linked is None else take(self.linked),
+        )
+
+
+def stacked(pairs: Sequence[Estimates]) -> Estimates:
+    """Estimates of two cohorts each, as one whose arrays end in (pair, feature)."""
+    q, n_features = pairs[0].value[0].shape
+
+    def stack(parts: list[Any], *shape: int) -> Array:
+        whole = np.empty((*shape, len(pairs), n_features))
+        for i, part in enumerate(parts):
+            whole[..., i, :] = part
+        return whole
+
+    def both(name: str, *shape: int) -> list[Array]:
+        return [stack([getattr(pair, name)[c] for pair in pairs], *shape) for c in (0, 1)]
+
+    blocks = {block for pair in pairs for block in pair.covariance}
+    return Estimates(
+        both("value", q),
+        {block: stack([pair.between(*block) for pair in pairs], q, q) for block in blocks},
+        both("df"),
+        shared_df=stack([pair.shared_df for pair in pairs]) > 0,
+        one_variance=stack([pair.one_variance for pair in pairs]) > 0,
+        midline_df=pairs[0].midline_df and both("midline_df"),
+    )
 
 
 def _with_corner(matrix: Array, corner: Array) -> Array:

@@ -15,3 +15,6 @@ class Failure(IntEnum):
     NOT_CONVERGED = 5
     MEAN_CURVE_ONLY = 6
     """Nothing tells subjects' own rhythms from noise, so a typical subject is unknown."""
+    CONFOUNDED = 7
+    """The covariates follow the time of the cycle, so a rhythm cannot be told from them."""
+    ONE_CLUSTER = 8

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from circxr.core.factors import Factors
 from circxr.core.types import Array, Named
 
 COVARIATES = "covariates"
@@ -182,6 +183,32 @@ class Roster:
     """Whether the user named the subjects, so that a shared label could mean a shared person."""
     sample_scales: Array = field(default_factory=lambda: np.ones(0))
     """The SD by which each covariate that varies by sample was divided."""
+    cluster: Array | None = None
+    """The number of each entry's cluster, if subjects are not independent of each other.
+
+    It is −1 for an entry that has no data and no label.
+    """
+    factors: Factors | None = None
+    """If the cohorts are the cells of a factorial design."""
+
+    def settled(self, paired: bool | None) -> tuple[Roster, bool | None]:
+        """The roster and the pairing that a comparison goes by.
+
+        In a factorial design a subject may be in only some cells, so pairing makes each subject a
+        cluster. Clusters that hold whole subjects allow for pairing already.
+        """
+        if self.cluster is None and paired and self.factors is not None:
+            return replace(self, cluster=self.subject), False
+        if self.cluster is not None and (paired or self.subjects_stay_in_clusters):
+            return self, False
+        return self, paired
+
+    @property
+    def subjects_stay_in_clusters(self) -> bool:
+        if self.cluster is None:
+            return True
+        both = np.unique(np.array([self.subject, self.cluster])[:, self.cluster >= 0], axis=1)
+        return len(np.unique(both[0])) == both.shape[1]
 
     @property
     def n_cohorts(self) -> int:
@@ -209,7 +236,11 @@ class Roster:
 
         Every two cohorts must share three or more labels, and half of the larger one's. Pairing
         is valid even for labels that are only reused, but it leaves out who has no partner.
+        In a factorial design nobody is left out, so any subject in two cells is reason enough.
         """
+        if self.factors is not None:
+            cells = cluster_totals(present * 1, self.subject, len(self.subject_labels))
+            return (cells > 1).any(axis=0) & self.labelled
         sizes = self.totals(present)
         possible = self.labelled and not len(self.covariates)
         crossover = ((sizes > 0).sum(axis=0) > 1) & possible
@@ -244,3 +275,19 @@ class Roster:
         """The subject labels whose ``present`` entries lie in more than one cohort."""
         counts = np.bincount(self.subject[present], minlength=len(self.subject_labels))
         return self.subject_labels[(counts > 1) & self.labelled]
+
+
+def cluster_totals(values: Array, cluster: Array, n_clusters: int) -> Array:
+    """From (..., entry, feature) to (..., cluster, feature). Entries of cluster −1 are left out."""
+    order = np.argsort(cluster, kind="stable")[np.count_nonzero(cluster < 0) :]
+    present, starts = np.unique(cluster[order], return_index=True)
+    totals = np.zeros((*values.shape[:-2], n_clusters, values.shape[-1]), values.dtype)
+    if len(order):
+        totals[..., present, :] = np.add.reduceat(values[..., order, :], starts, axis=-2)
+    return totals
+
+
+def linked_cohorts(present: Array) -> Array:
+    """From (cohort, cluster, feature) to whether two share a cluster: (cohort, cohort, feature)."""
+    shared = np.einsum("agf,bgf->abf", present * 1.0, present * 1.0) > 0
+    return shared | np.eye(len(present), dtype=bool)[..., None]

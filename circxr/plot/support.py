@@ -10,6 +10,8 @@ import xarray as xr
 
 from circxr.core.distributions import chi2_tail, f_tail
 from circxr.core.inference.multiplicity import benjamini_hochberg
+from circxr.core.inference.rhythmic import split_squares
+from circxr.core.subjects.pooling.table import pooling_of
 from circxr.core.types import Array
 from circxr.plot import style
 
@@ -34,17 +36,16 @@ def _subject_pvalues(fit: xr.Dataset, k: int) -> tuple[Array, Array]:
     ratio = _values(fit, "subject_amplitude", k) / _values(fit, "subject_amplitude_se", k)
     # The length that a standard normal vector has at the tail probability of the subject's F.
     lengths = np.sqrt(df * np.log1p(np.minimum(ratio, 1e8) ** 2 / df))
-    scores = lengths * np.exp(1j * _values(fit, "subject_phase", k))
-    n = np.isfinite(scores).sum(axis=-1)
-    shared = np.abs(np.nansum(scores, axis=-1)) ** 2 / n
-    rest = np.nansum(np.abs(scores) ** 2, axis=-1) - shared
-    return chi2_tail(shared, 2), chi2_tail(rest.clip(0), 2 * (n - 1))
+    scores = np.moveaxis(lengths * np.exp(1j * _values(fit, "subject_phase", k)), -1, 0)
+    parts = np.nan_to_num([scores.real, scores.imag])
+    along, about, n = split_squares(parts, np.isfinite(scores) * 1.0)
+    return chi2_tail(along, 2), chi2_tail(about, 2 * (n - 1))
 
 
 def _peak_pvalues(fit: xr.Dataset, k: int) -> Array:
     """Against no common peak time of harmonic ``k``."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        if fit.attrs.get("pooling", "none") != "none":
+        if pooling_of(fit.attrs).borrows:
             # Pooled subjects are not independent. 1 / se² is about the Wald χ² of sine and cosine.
             df = _values(fit, "df", k)
             return f_tail(0.5 / _values(fit, "phase_se", k) ** 2, 2, np.where(df > 0, df, np.inf))
@@ -80,7 +81,7 @@ def rhythm_pvalues(fit: xr.Dataset) -> Array:
     """With the axes of the midline: the fit's own, or else those of its first harmonic."""
     if "rhythm_pvalue" in fit:
         return _values(fit, "rhythm_pvalue", 1)
-    if fit.attrs.get("pooling", "none") != "none":
+    if pooling_of(fit.attrs).borrows:
         return _peak_pvalues(fit, 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return chi2_tail(-2 * np.log(_subject_pvalues(fit, 1)).clip(-700).sum(axis=0), 4)

@@ -8,6 +8,7 @@ import xarray as xr
 from circxr._advice import Advice, Fix
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.running.diagnosis import COMMON_PEAK
+from circxr.core.subjects.pooling.table import pooling_of
 from circxr.core.subjects.spectral import LEAST_CYCLES
 
 # Under this many standard errors, noise adds over 5% to the mean subject amplitude.
@@ -30,7 +31,8 @@ _PARTIAL = Fix("Let subjects borrow strength from each other", {"pooling": "part
 _DEBIAS = Fix("Or take the noise out of each subject's amplitude", {"debias": True})
 _RHYTHMIC = Fix("To detect a rhythm, rely on the test 'rhythmic', that no subject has one")
 _SPECTRAL = Fix(
-    f"With {LEAST_CYCLES:g} or more cycles, let the noise be anything", {"noise": "spectral"}
+    f"With {LEAST_CYCLES:g} or more cycles, estimate the noise from the residuals' spectrum",
+    {"noise": "spectral"},
 )
 _FINDINGS = Fix("The findings make such choices for you")
 
@@ -53,7 +55,7 @@ def suggestions(fit: xr.Dataset) -> list[Advice]:
 
 
 def _unpooled(fit: xr.Dataset) -> bool:
-    return bool(fit.attrs.get("pooling", "none") == "none")
+    return not pooling_of(fit.attrs).borrows
 
 
 def _partial(fit: xr.Dataset) -> Fix:

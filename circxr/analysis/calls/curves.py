@@ -228,7 +228,7 @@ def _residuals(
         )
     terms = _with_harmonics(fit, "residuals()", whole=True)[_subject_terms(fit)]
     terms = match_features(terms, feature_dims(fit), joined_along, study)
-    terms = match_subjects(terms, study, selection.cohort or "cohort")
+    terms = match_subjects(terms, study, selection.cohort_names[0])
     zeros = terms["subject_origin"].variable.compute() if "subject_origin" in terms else None
     if study.clock.origin is not None:
         _warn_if_joined(fit, bool(study.clock.zone))

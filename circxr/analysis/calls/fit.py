@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -23,14 +24,16 @@ from circxr.analysis.results.labelling import (
 )
 from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.study.layout import Study, listing
+from circxr.core.inference.factorial import terms
 from circxr.core.inference.hypotheses import check_design
 from circxr.core.population import parameters
 from circxr.core.population.differences import differences as pair_differences
 from circxr.core.settings import Model, flag
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.noise import NOISE_MODELS
+from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.subjects.pooling.partial import RandomEffects
-from circxr.core.types import Call, Runner
+from circxr.core.types import Call, Named, Runner
 
 Memo = dict[tuple[Curve, str], Any]
 """First stages of one in-memory study, which STS and RTS can share."""
@@ -112,10 +115,51 @@ def _changes(lead: str, suffix: str, phrase: str) -> dict[str, Field]:
 
 EFFECTS = _changes("covariate", "_effect", "change in {} per unit of covariate")
 DIFFERENCES = _changes("pair", "_difference", "difference in {}") | bookkeeping(("pair",))
+TERMS = {
+    "term_pvalue": Field(("term",), "p-value of no effect of the term on the rhythm"),
+    **{
+        f"{name}_term_pvalue": Field(
+            ("term", *dims), f"p-value of no effect of the term on {words}"
+        )
+        for name, dims, words, _ in _PARAMETERS
+        if name != "phase"
+    },
+    "contrast_pvalue": Field(("contrast",), "p-value of no contrast in the rhythm"),
+    **_changes("contrast", "_contrast", "contrast in {}"),
+}
+_BY_SAMPLE = ("cohort", "sample_covariate")
+SAMPLE_EFFECTS = {
+    **with_uncertainty("sample_effect", _BY_SAMPLE, "change per unit of covariate", "{value}"),
+    "sample_effect_pvalue": Field(_BY_SAMPLE, "p-value of no change per unit of covariate"),
+}
+INFLATION = Field(COHORT, "factor by which covariates raise the first harmonic's variance")
+
+
+def adjustment_attrs(study: Study) -> dict[str, Any]:
+    """The covariates, and the factors and clusters if there are any."""
+    attrs = {"covariates": json.dumps(study.covariates.names)}
+    if study.sample_covariates:
+        attrs["sample_covariates"] = json.dumps(study.sample_covariates)
+    if study.roster.factors is not None:
+        attrs["factors"] = json.dumps(study.roster.factors.names)
+    return attrs | ({"cluster": study.cluster} if study.cluster else {})
 
 
 def design_attrs(study: Study, paired: bool | None) -> dict[str, Any]:
-    return {"paired": int(bool(paired)), "covariates": json.dumps(study.covariates.names)}
+    return {"paired": int(bool(paired))} | adjustment_attrs(study)
+
+
+def term_coords(study: Study) -> dict[str, Any]:
+    """Empty unless the study has crossed factors."""
+    if (factors := study.roster.factors) is None:
+        return {}
+    contrasts = factors.contrasts()
+    return {
+        "term": labels(factors.terms),
+        "contrast": labels(own.label for own in contrasts),
+        "contrast_term": ("contrast", labels(own.term for own in contrasts)),
+        "contrast_within": ("contrast", labels(own.within for own in contrasts)),
+    }
 
 
 def need_cohorts(study: Study, what: str) -> None:
@@ -153,8 +197,14 @@ def _plan(
 
 def checked_pairing(study: Study, paired: bool | None) -> bool | None:
     paired = None if paired is None else flag("paired", paired)
-    check_design(paired, len(study.covariates.names))
+    check_design(paired, len(study.covariates.names), study.roster)
     return paired
+
+
+def _for_clusters(model: Model, study: Study, paired: bool | None) -> Model:
+    """Clusters are few, so their intervals need t."""
+    clustered = study.roster.settled(paired)[0].cluster is not None
+    return replace(model, variance="between") if clustered else model
 
 
 def layout_of(study: Study, model: Model) -> tuple[dict[str, Field], dict[str, Any]]:
@@ -168,6 +218,11 @@ def layout_of(study: Study, model: Model) -> tuple[dict[str, Field], dict[str, A
     coords = {"harmonic": harmonics, "parameter": names, "parameter_other": names}
     if study.covariates.names:
         fields, coords = fields | EFFECTS, coords | {"covariate": labels(study.covariates.names)}
+    if study.sample_covariates:
+        fields |= SAMPLE_EFFECTS
+        coords["sample_covariate"] = labels(study.sample_covariates)
+    if study.covariates.names or study.sample_covariates:
+        fields["covariate_inflation"] = INFLATION
     return fields, coords
 
 
@@ -175,7 +230,8 @@ def fit(
     study: Study, model: Model, paired: bool | None = None, memo: Memo | None = None
 ) -> xr.Dataset:
     paired, (fields, coords) = checked_pairing(study, paired), layout_of(study, model)
-    attrs = model_attrs(model) | {"covariates": json.dumps(study.covariates.names)}
+    model = _for_clusters(model, study, paired and bool(study.covariates.names))
+    attrs = model_attrs(model) | adjustment_attrs(study)
     result = Result.of("fit", study, fields, coords, attrs, model.period)
     scales = study.covariates.scales
     finish = partial(parameters.fit, model=model, paired=paired, scales=scales)
@@ -186,9 +242,16 @@ def differences(
     study: Study, model: Model, paired: bool | None, memo: Memo | None = None
 ) -> xr.Dataset:
     need_cohorts(study, "differences()")
-    paired, model = checked_pairing(study, paired), model.as_estimable()
-    coords = {"harmonic": np.arange(1, model.K + 1)} | pair_coords(study)
+    paired = checked_pairing(study, paired)
+    model = _for_clusters(model.as_estimable(), study, paired)
+    coords = {"harmonic": np.arange(1, model.K + 1)} | pair_coords(study) | term_coords(study)
     attrs = model_attrs(model) | design_attrs(study, paired)
-    result = Result.of("differences", study, DIFFERENCES, coords, attrs, model.period)
-    finish = partial(pair_differences, model=model, paired=paired)
+    fields = DIFFERENCES if study.roster.factors is None else DIFFERENCES | TERMS
+    result = Result.of("differences", study, fields, coords, attrs, model.period)
+    finish = partial(_differences, model=model, paired=paired)
     return execute(study, _plan(study, model, result, finish, memo))
+
+
+def _differences(fits: Pooled, model: Model, paired: bool | None) -> Named:
+    named = pair_differences(fits, model, paired)
+    return named if fits.roster.factors is None else named | terms(fits, model, paired)

@@ -1,6 +1,5 @@
 """The variables that `second_stage` gives to any result of per-subject quantities."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from circxr.analysis.calls.fit import checked_pairing, pair_coords
+from circxr._advice import AdviceError, Fix
+from circxr.analysis.calls.fit import adjustment_attrs, checked_pairing, pair_coords, term_coords
 from circxr.analysis.results.labelling import COHORT, Field, with_uncertainty
-from circxr.analysis.study.layout import Study
+from circxr.analysis.study.layout import Study, listing
 from circxr.core.population.quantities import Scale
 from circxr.core.settings import probability
 
@@ -42,6 +42,8 @@ def fields(measures: Mapping[str, Measure], study: Study) -> dict[str, Field]:
         found |= with_uncertainty(f"{name}_difference", dims, difference, measure.units)
         found[f"{name}_difference_pvalue"] = Field(dims, f"p-value of no {difference}")
         found[f"{name}_overall_pvalue"] = Field(measure.dims, f"p-value of no {difference} at all")
+        if study.roster.factors is not None:
+            found |= _of_terms(name, measure)
         if measure.scale is Scale.POSITIVE:
             found[f"{name}_ratio"] = Field(dims, f"ratio of {words}")
             found[f"{name}_ratio_ci"] = Field(
@@ -51,12 +53,32 @@ def fields(measures: Mapping[str, Measure], study: Study) -> dict[str, Field]:
     return found
 
 
+def _of_terms(name: str, measure: Measure) -> dict[str, Field]:
+    words, dims = f"contrast in {measure.words}", ("contrast", *measure.dims)
+    of_term = f"p-value of no effect of the term on {measure.words}"
+    return with_uncertainty(f"{name}_contrast", dims, words, measure.units) | {
+        f"{name}_contrast_pvalue": Field(dims, f"p-value of no {words}"),
+        f"{name}_term_pvalue": Field(("term", *measure.dims), of_term),
+    }
+
+
 def coords(study: Study) -> dict[str, Any]:
-    return pair_coords(study) if study.roster.n_cohorts > 1 else {}
+    return pair_coords(study) | term_coords(study) if study.roster.n_cohorts > 1 else {}
 
 
-def options(study: Study, paired: bool | None, confidence_level: float) -> dict[str, Any]:
-    """The checked keywords of `second_stage`."""
+def options(
+    study: Study, paired: bool | None, confidence_level: float, net_of_covariates: bool = False
+) -> dict[str, Any]:
+    """The checked keywords of `second_stage`.
+
+    Covariates that vary by sample are refused, unless the quantities are ``net_of_covariates``.
+    """
+    if study.sample_covariates and not net_of_covariates:
+        raise AdviceError(
+            f"The covariates {listing(study.sample_covariates)} vary within subjects. Fits, tests "
+            "and differences can allow for that, but these measures need one value a subject.",
+            [Fix("Measure the values as they are", {"covariates": None})],
+        )
     return {
         "roster": study.roster,
         "paired": checked_pairing(study, paired),
@@ -67,6 +89,6 @@ def options(study: Study, paired: bool | None, confidence_level: float) -> dict[
 def attrs(study: Study, confidence_level: float) -> dict[str, Any]:
     return {
         "confidence_level": float(confidence_level),
-        "covariates": json.dumps(study.covariates.names),
+        **adjustment_attrs(study),
         "n_pairs": math.comb(study.roster.n_cohorts, 2),
     }

@@ -99,10 +99,10 @@ def select_order(
         replace(model, method=m, debias=model.debias and (m == "rts" or "rts" not in methods))
         for m in methods
     ]
-    tests = [
-        Test.of("zero_amplitudes", m, inference=inference, n_resamples=n_resamples, rng=seed)
-        for m in models
-    ]
+    how: dict[str, Any] = {"n_resamples": n_resamples, "rng": seed, "roster": study.roster}
+    # Clusters cannot be resampled, so each method then takes its own closed form.
+    how["inference"] = None if study.cluster and inference == "bootstrap" else inference
+    tests = [Test.of("zero_amplitudes", m, **how) for m in models]
     for test in tests:
         warn_if_invalid(test)
     if tests[0].resampled and 1 / (n_resamples + 1) >= alpha:
@@ -116,7 +116,7 @@ def select_order(
     attrs = {
         k: v for k, v in model_attrs(model).items() if k not in ("K", "method", "confidence_level")
     }
-    attrs |= {"alpha": alpha, "max_K": max_K, "inference": inference}
+    attrs |= {"alpha": alpha, "max_K": max_K, "inference": tests[0].inference}
     if tests[0].resampled:
         attrs |= {"n_resamples": tests[0].n_resamples, "rng": seed}
     # Not "method", which .sel() takes as a keyword of its own.

@@ -129,7 +129,12 @@ class SideBySide:
         return [self._sts, self.model][: len(self.fits)]
 
     def _test(self, name: str, model: Model, **how: Any) -> _Step:
-        settings = Test.of(name, model, n_resamples=self.n_resamples, rng=self.seed, **how)
+        roster = self.study.roster
+        clustered = roster.settled(how.get("paired"))[0].cluster is not None
+        if how.get("inference") == "bootstrap" and (clustered or len(roster.sample_scales)):
+            how["inference"] = None
+        how |= {"n_resamples": self.n_resamples, "rng": self.seed, "roster": roster}
+        settings = Test.of(name, model, **how)
         return partial(testing.test, self.study, settings, self.progress)
 
     def _possible(self, steps: list[_Step], tell: bool = True) -> list[xr.Dataset]:

@@ -19,11 +19,12 @@ from circxr.analysis.results.labelling import (
     feature_dims,
     kind_of,
     model_attrs,
+    text_field,
 )
 from circxr.analysis.running.execute import CHUNK, Plan, execute
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Study, listing
-from circxr.core.inference import distributed_bootstrap, pvalues
+from circxr.core.inference import caveats, distributed_bootstrap, pvalues
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.settings import probability
@@ -32,9 +33,10 @@ from circxr.core.types import Array, Call, Runner
 
 MOST_KEPT = 10**8  # values of the null distribution that keep_null may hold
 MOST_SHARED = 2**22  # numbers in one block's share of all the resamples' moments
+CAVEAT = text_field((), "why the p-value is known to be too small; empty if not", caveats.Caveat)
 
 
-def _fields(test: Test, dims: tuple[str, ...]) -> dict[str, Field]:
+def _fields(test: Test, dims: tuple[str, ...], n_cohorts: int) -> dict[str, Field]:
     fields = {
         "statistic": Field(dims, "F statistic" if test.inference == "f" else "test statistic"),
         "df": Field(dims, "degrees of freedom"),
@@ -50,6 +52,10 @@ def _fields(test: Test, dims: tuple[str, ...]) -> dict[str, Field]:
     if test.trusts_noise_model:
         words = "whether the residuals contradict the noise model, so that the p-value is too small"
         fields["noise_misfit"] = Field(dims, words, None, np.bool_)
+    if caveats.at_risk(test):
+        fields["caveat"] = replace(CAVEAT, dims=dims)
+    if not dims and n_cohorts > 2:
+        fields["n_cohorts"] = Field(dims, "number of cohorts compared", dtype=np.int64)
     if test.keep_null:
         fields["null_statistic"] = Field((*dims, "resample"), "test statistic of each resample")
     return fields | bookkeeping(dims)
@@ -64,8 +70,7 @@ def _null_in_words(test: Test) -> str:
 
 
 def warn_if_invalid(test: Test) -> None:
-    asked = test.hypothesis.name, test.inference, test.model.method
-    if asked == ("zero_amplitudes", "chi2", "rts") and not test.is_rhythmic:
+    if caveats.Caveat.ALWAYS_REJECTS in caveats.at_risk(test):
         warnings.warn(
             "inference='chi2' is invalid for RTS zero amplitudes: fitted amplitudes are always "
             "positive, so it finds rhythms in pure noise. Use the bootstrap, or test('rhythmic').",
@@ -104,11 +109,15 @@ def test(study: Study, test: Test, progress: Progress, quiet: bool = False) -> x
         attrs["cohorts"] = ", ".join(map(str, roster.cohort_labels))
     if test.resampled:
         attrs |= {"n_resamples": test.n_resamples, "rng": test.seed}
-    result = Result.of("test", study, _fields(test, dims), coords, attrs, model.period)
+    result = Result.of(
+        "test", study, _fields(test, dims, roster.n_cohorts), coords, attrs, model.period
+    )
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
         fits = model.pooled.first_stage(call, blocks, roster, model.curve)
         named = steps(call, study, blocks, fits, test, runner)
+        if caveats.at_risk(test):
+            named = call(partial(caveats.with_caveats, test=test), named, fits)
         if not test.trusts_noise_model:
             return named
         # A harmonic that the curve lacks also looks like slow noise, but only costs power.

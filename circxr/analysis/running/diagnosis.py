@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from circxr._advice import Advice, AdviceError, AdviceWarning, Blank, Fix
-from circxr.analysis.results.labelling import Result
+from circxr.analysis.results.labelling import DESCRIPTIONS, Result
+from circxr.analysis.running import design_doubts
 from circxr.core.failures import Failure
 from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.core.subjects.fits import Exclusion
-from circxr.core.subjects.pooling.table import POOLINGS
+from circxr.core.subjects.pooling.table import pooling_of
 from circxr.core.subjects.spectral import LEAST_CYCLES, cycles_needed
 from circxr.core.types import Array, Named
 
@@ -34,6 +35,10 @@ _EXCLUSIONS = {
     Exclusion.UNPAIRED: (
         "no usable series in the other conditions: pairing needs the same subject labels in each"
     ),
+    Exclusion.CONFOUNDED: (
+        "covariates that follow the time of the cycle exactly, and so cannot be told from a "
+        "rhythm: leave them out"
+    ),
     Exclusion.RECORD_TOO_SHORT: (
         "a record too short for spectral noise, which needs {cycles:g} well sampled cycles"
     ),
@@ -44,6 +49,9 @@ def diagnose(named: Named, result: Result) -> AdviceWarning | None:
     """Raise if every result failed. Otherwise say what a user must know of those that did not."""
     failed = (named["failure"] != Failure.NONE).all(axis=-1)
     doubts = [*_singular_resamples(named, result), *_contradicted_noise(named, result)]
+    doubts += design_doubts.doubts(named, result)
+    if "n_cohorts" in result.fields and not failed.any():
+        doubts += _left_out_cohorts(named, result)
     if failed.any():
         problem = _merged(list(_failures(named, failed, result)))
         if failed.all():
@@ -55,6 +63,13 @@ def diagnose(named: Named, result: Result) -> AdviceWarning | None:
         return None
     doubt = _merged(doubts)
     return AdviceWarning(doubt.cause, doubt.fixes)
+
+
+def _left_out_cohorts(named: Named, result: Result) -> Iterator[Advice]:
+    if (most := named["n_cohorts"].max()) < result.roster.n_cohorts:
+        why = _merged(list(_failures(named, np.zeros(1, bool), result)))
+        cause = f"Only {most} of the {result.roster.n_cohorts} cohorts are compared"
+        yield Advice(f"{cause}: {why.cause or 'the others have no estimate.'}", why.fixes)
 
 
 def _merged(problems: list[Advice]) -> Advice:
@@ -70,8 +85,8 @@ def _where(result: Result, cohorts: Array) -> str:
 
 
 def _failures(named: Named, failed: Array, result: Result) -> Iterator[Advice]:
-    roster, pooled = result.roster, POOLINGS[result.attrs.get("pooling", "none")]
-    fewest = 1 if result.kind == "period_scan" else pooled.fewest_subjects
+    roster, pooled = result.roster, pooling_of(result.attrs)
+    fewest = 1 if result.kind in ("period_scan", *DESCRIPTIONS) else pooled.fewest_subjects
     alike: dict[str, tuple[list[int], Array]] = {}  # cohorts that fall short for the same reasons
     for c in range(roster.n_cohorts):
         reasons = named["subject_exclusion"][roster.members(c)]
@@ -104,7 +119,7 @@ def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advi
     K = int(result.attrs.get("K", 1))
     facts = {
         "K": K,
-        "least": 2 * K + 2 + result.attrs.get("trend", 0),
+        "least": 2 * K + 2 + result.attrs.get("trend", 0) + len(result.roster.sample_scales),
         "cycles": cycles_needed(result.attrs.get("trend", 0)),
         "distinct": 2 * K + 1,
         "period": result.attrs.get("period", np.nan),
@@ -119,8 +134,9 @@ def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advi
     usable = (
         "only one usable subject" if (reasons == Exclusion.NONE).any() else "no usable subjects"
     )
-    pooling, fixes = result.attrs.get("pooling"), []
-    need = "" if pooling == "complete" else ", and a population rhythm needs at least two subjects"
+    fixes, several = [], pooling_of(result.attrs).fewest_subjects > 1
+    several = several and result.kind not in DESCRIPTIONS
+    need = ", and a population rhythm needs at least two subjects" if several else ""
     if counts[Exclusion.RECORD_TOO_SHORT]:
         words = (
             "So short a record cannot tell a subject's own rhythm from slow noise. What is valid "
@@ -130,7 +146,7 @@ def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advi
     elif result.kind in ("fit", "test", "differences"):
         sparse = counts[Exclusion.TOO_FEW_SAMPLES] or counts[Exclusion.ALIASED_TIMES]
         one_each = named.get("subject_n_samples", np.array(2)).max() < 2
-        if sparse and present > 1 and not one_each:
+        if sparse and present > 1 and not (one_each or len(result.roster.sample_scales)):
             fixes += _partial_pooling(result)
         if sparse or present == 1:
             fixes += _complete_pooling(result, one_series=present == 1)
@@ -150,7 +166,8 @@ def _pooled_as(pooling: str, result: Result) -> dict[str, str | None]:
 
 def _partial_pooling(result: Result) -> list[Fix]:
     plain = _plain_curve(result)
-    if result.attrs.get("pooling") == "partial":
+    pooled = pooling_of(result.attrs)
+    if pooled.borrows and pooled.separates_subjects:
         return [Fix("Subjects need no fit of their own in independent noise", plain)]
     words = "Let subjects with a few samples each borrow strength from each other"
     return [Fix(words, _pooled_as("partial", result) | plain)]
@@ -158,7 +175,7 @@ def _partial_pooling(result: Result) -> list[Fix]:
 
 def _complete_pooling(result: Result, one_series: bool) -> list[Fix]:
     """None if that is the pooling already, or if the question is of subjects' own peak times."""
-    if result.attrs.get("pooling") == "complete" or _of_coherence(result):
+    if not pooling_of(result.attrs).separates_subjects or _of_coherence(result):
         return []
     arguments = _pooled_as("complete", result)
     if one_series:
@@ -174,7 +191,9 @@ def _of_coherence(result: Result) -> bool:
 
 
 def _numerical(reason: Failure, result: Result) -> Advice:
-    K, pooling = int(result.attrs.get("K", 1)), result.attrs.get("pooling", "none")
+    K, borrows = int(result.attrs.get("K", 1)), pooling_of(result.attrs).borrows
+    if reason in (Failure.CONFOUNDED, Failure.ONE_CLUSTER):
+        return design_doubts.of_failure(reason, result.attrs)
     lower = [Fix("Fit fewer harmonics", {"K": K - 1})] if K > 1 else []
     if reason == Failure.TOO_FEW_TIMES:
         return Advice(
@@ -187,9 +206,9 @@ def _numerical(reason: Failure, result: Result) -> Advice:
         fixes = lower + _complete_pooling(result, one_series=False)
         return Advice("the mixed model did not converge.", fixes)
     if reason == Failure.MEAN_CURVE_ONLY:
-        return _mean_curve_only(pooling, result)
+        return _mean_curve_only(result)
     others = "Lower K, or test fewer harmonics."
-    if pooling == "none":
+    if not borrows:
         others = (
             "Lower K, test fewer harmonics, keep the paper's variance, or compare cohorts by "
             "permutation."
@@ -198,14 +217,18 @@ def _numerical(reason: Failure, result: Result) -> Advice:
         "the covariance is singular. There are too few subjects for the number of quantities, the "
         "subjects are identical, a covariate repeats another or the cohorts, or the parts of g "
         f"depend on each other. {others}",
-        _for_few_subjects(pooling, result),
+        _for_few_subjects(result),
     )
 
 
-def _for_few_subjects(pooling: str, result: Result) -> list[Fix]:
+def _for_few_subjects(result: Result) -> list[Fix]:
     """In place of a pooled F test, which needs more subjects than quantities."""
     hypothesis = HYPOTHESES.get(result.attrs.get("hypothesis", ""))
-    if pooling == "none" or hypothesis is None or result.attrs["inference"] != "f":
+    if (
+        not pooling_of(result.attrs).borrows
+        or hypothesis is None
+        or result.attrs["inference"] != "f"
+    ):
         return []
     if hypothesis.compares:
         words = "If subjects repeat, permutation takes one harmonic at a time"
@@ -214,13 +237,13 @@ def _for_few_subjects(pooling: str, result: Result) -> list[Fix]:
     return [Fix(words, {"pooling": "partial", "method": None, "inference": None})]
 
 
-def _mean_curve_only(pooling: str, result: Result) -> Advice:
+def _mean_curve_only(result: Result) -> Advice:
     mean_curve = Fix("For the mean curve, call fit_sts")
     if _of_coherence(result):
         mean_curve = Fix("Compare the mean curves instead, with 'equal_rhythms' and STS")
     elif result.kind != "fit":
         mean_curve = Fix("Compare the mean curves", {"method": "sts"})
-    if pooling == "complete":
+    if not pooling_of(result.attrs).separates_subjects:
         return Advice(
             "one curve through several subjects is their mean curve, not a typical subject's. With "
             "one sample a subject, only the mean curve can be known.",
@@ -251,7 +274,7 @@ def _contradicted_noise(named: Named, result: Result) -> Iterator[Advice]:
     if misfit is None or not (cohorts := misfit.mean(axis=-1) > 0.01).any():
         return
     assumed = result.attrs["noise"].replace("_", " ").replace("ar1", "AR(1)")
-    words = f"With {LEAST_CYCLES:g} or more cycles, let the noise be anything"
+    words = f"With {LEAST_CYCLES:g} or more cycles, estimate the noise from the residuals' spectrum"
     fixes = [Fix(words, {"noise": "spectral"})]
     if result.kind == "test":
         words = "If the curve misses the rhythm's shape, add a harmonic"

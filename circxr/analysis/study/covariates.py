@@ -1,4 +1,4 @@
-"""Subject-level covariates as numeric columns."""
+"""Covariates as numeric columns, by subject or by sample."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -57,3 +57,13 @@ def _levels(known: pd.Series) -> list[str]:
     levels = set(known.array)
     numeric = all(isinstance(level, Real) for level in levels)
     return [str(level) for level in sorted(levels)] if numeric else sorted(set(map(str, levels)))
+
+
+def by_subject(values: Array) -> Array | None:
+    """Each entry's one value, of ``values`` (entry, sample); None if it varies within some."""
+    codes, _ = pd.factorize(values.ravel())
+    codes = np.where(values.ravel() == "", -1, codes) if values.dtype == object else codes
+    codes = codes.reshape(values.shape)
+    if ((codes >= 0) & (codes != codes.max(axis=1, keepdims=True))).any():
+        return None
+    return values[np.arange(len(values)), codes.argmax(axis=1)]

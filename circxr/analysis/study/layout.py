@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.study import adjustments, cells
 from circxr.analysis.study.clock import Clock
-from circxr.analysis.study.covariates import Covariates
+from circxr.analysis.study.covariates import Covariates, by_subject
 from circxr.analysis.study.roles import (
     Data,
     Roles,
-    Variables,
     check_features,
     find_roles,
     variables_of,
 )
 from circxr.analysis.study.wording import listing
-from circxr.core.samples import Roster
+from circxr.core.samples import COVARIATES, Roster
 from circxr.core.settings import MOST_COHORTS
 from circxr.core.types import Array, Named
 
@@ -42,10 +42,30 @@ class Selection:
     var: Hashable | None = None
     subject: str | None = None
     time: str | None = None
-    cohort: str | None = None
+    cohort: str | Sequence[str] | None = None
+    """One name, or those of crossed factors."""
     origin: Any = None
     cohorts: Any = None
     covariates: str | Sequence[str] | None = None
+    cluster: str | Literal[False] | None = None
+    """By default, the coordinate that the data's attribute ``cluster`` names; False for none."""
+
+    def __post_init__(self) -> None:
+        if self.cohort is not None and not isinstance(self.cohort, str):
+            names = list(self.cohort) if np.iterable(self.cohort) else [self.cohort]
+            object.__setattr__(self, "cohort", names[0] if len(names) == 1 else names)
+
+    @property
+    def cohort_names(self) -> list[str]:
+        return _names(self.cohort) or ["cohort"]
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return _names(self.covariates)
+
+
+def _names(given: str | Sequence[str] | None) -> list[str]:
+    return [] if given is None else [given] if isinstance(given, str) else list(given)
 
 
 @dataclass(frozen=True)
@@ -74,6 +94,10 @@ class Study:
     """With chosen cohorts, each roster entry's position in the flattened `entry_dims`."""
     extras: Named = field(default_factory=dict)
     """Further arrays by sample, for `Samples.extras`: (..., roster entry or 1, sample)."""
+    sample_covariates: tuple[str, ...] = ()
+    """The names of the covariates in `extras`, which `covariates` does not hold."""
+    cluster: str = ""
+    """The name of the roster's clusters."""
 
     def by_sample(self, variable: xr.Variable) -> Array:
         """A variable over any of the cohorts, subjects and samples, as (entry or 1, sample)."""
@@ -101,6 +125,7 @@ def resolve(data: Data, selection: Selection) -> Study:
     """Check the layout and flatten it. No measurement is computed or changed."""
     if "circxr_result" in data.attrs:
         raise ValueError("This is a result, not measurements. Call this method on the data.")
+    data = cells.along_one_dimension(data, selection.cohort, selection.subject or "subject")
     variables = variables_of(data)
     roles = find_roles(data, selection.subject, selection.time, selection.cohort)
     entry_dims, sample_dims = roles.entry_dims, roles.sample_dims
@@ -108,14 +133,16 @@ def resolve(data: Data, selection: Selection) -> Study:
         clock = Clock.from_marker(variables, roles, selection.origin)
     else:
         clock = Clock.of(variables[roles.time_name], roles.time_name, selection.origin)
-    given = _covariates(variables, selection, roles)
-    labels = [selection.subject or "subject", selection.cohort or "cohort"]
+    given = adjustments.covariates(variables, selection.covariate_names, roles)
+    cluster = adjustments.cluster_name(data, selection.cluster, roles)
+    labels = [selection.subject or "subject", *selection.cohort_names, cluster]
     not_measured = [roles.time_name, clock.origin, *labels, *given]
     array = _measurements(data, selection.var, [*entry_dims, *sample_dims], not_measured)
     feature_dims = tuple(dim for dim in array.dims if dim not in (*entry_dims, *sample_dims))
     check_features(data, roles, feature_dims)
     cohort, subject, cohorts, subjects = _entries(data, roles)
     grouped = roles.cohort_dim is not None or roles.cohort_labels is not None
+    grouped = grouped or bool(roles.factors)
 
     def per_entry(variable: xr.Variable, *more: Hashable) -> Array:
         return _spread(variable, data.sizes, entry_dims, more)
@@ -123,7 +150,8 @@ def resolve(data: Data, selection: Selection) -> Study:
     values = _flattened(array, feature_dims, roles)
     shared_times = clock.times.dims == (roles.sample_dim,)
     times = clock.times.values[None] if shared_times else per_entry(clock.times, *sample_dims)
-    columns: dict[str, Any] = {name: _plain(per_entry(v)[:, 0]) for name, v in given.items()}
+    factors = roles.factors or cells.declared(data, roles.cohort_labels, entry_dims)
+    levels = {name: plain(per_entry(variable)[:, 0]) for name, variable in factors.items()}
     zeros = None if clock.zeros is None else per_entry(clock.zeros)[:, 0]
     kept = None
     if selection.cohorts is not None:
@@ -134,26 +162,20 @@ def resolve(data: Data, selection: Selection) -> Study:
         if len(kept) < len(cohort):
             values = values[..., kept, :]
             times = times if len(times) == 1 else times[kept]
-        columns = {name: column[kept] for name, column in columns.items()}
+        levels = {name: column[kept] for name, column in levels.items()}
         zeros = None if zeros is None else zeros[kept]
         cohort, subject, cohorts = position[cohort[kept]], subject[kept], cohorts[chosen]
 
     _refuse_too_many(cohorts, selection.cohort or "cohort")
-    if zeros is not None:
-        _refuse_missing_markers(selection.origin, zeros, values, subjects[subject])
-    categories = {n: v.dtype for n, v in given.items() if isinstance(v.dtype, pd.CategoricalDtype)}
-    columns |= {name: pd.Categorical(columns[name], dtype=d) for name, d in categories.items()}
-    covariates = Covariates.of(columns, len(cohort))
     labelled = roles.subject_labels is not None and roles.subject_dim is not None
-    roster = Roster(
-        cohort, subject, cohorts, subjects, covariates.columns, covariates.missing, labelled
-    )
-    return Study(
+    none = Covariates.of({}, len(cohort))
+    roster = Roster(cohort, subject, cohorts, subjects, none.columns, none.missing, labelled)
+    study = Study(
         values,
         times,
-        roster,
+        replace(roster, factors=cells.factors_of(levels, cohort, len(cohorts))),
         clock,
-        covariates,
+        none,
         array,
         feature_dims,
         roles.subject_dim,
@@ -162,6 +184,51 @@ def resolve(data: Data, selection: Selection) -> Study:
         roles.sample_dim,
         zeros,
         kept,
+    )
+    if zeros is not None:
+        _refuse_missing(f"The origin {selection.origin!r}", ~np.isfinite(zeros), study)
+    if cluster:
+        study = _with_clusters(study, cluster, variables[cluster])
+    return _with_covariates(study, given) if given else study
+
+
+def _with_clusters(study: Study, name: str, variable: xr.Variable) -> Study:
+    labels = np.broadcast_to(plain(study.by_sample(variable))[:, 0], study.roster.cohort.shape)
+    labels = pd.Series(labels).replace("", None)
+    _refuse_missing(f"The cluster {name!r}", labels.isna().to_numpy(), study)
+    roster = replace(study.roster, cluster=pd.factorize(labels)[0])
+    return replace(study, roster=roster, cluster=name)
+
+
+def _with_covariates(study: Study, given: Mapping[str, xr.Variable]) -> Study:
+    """One that never varies within a subject is the subject's, whatever its dimensions."""
+    n_entries, n_samples = study.values.shape[-2:]
+    fixed: dict[str, Any] = {}
+    varying: dict[str, Any] = {}
+    for name, variable in given.items():
+        if study.sample_dim in variable.dims:
+            values = np.broadcast_to(plain(study.by_sample(variable)), (n_entries, n_samples))
+        else:
+            values = plain(study.by_sample(variable)[:, :1])
+        own = by_subject(values)
+        target, column = (varying, values.ravel()) if own is None else (fixed, own)
+        categorical = isinstance(variable.dtype, pd.CategoricalDtype)
+        target[name] = pd.Categorical(column, dtype=variable.dtype) if categorical else column
+    covariates = Covariates.of(fixed, n_entries)
+    roster = replace(
+        study.roster, covariates=covariates.columns, lacks_covariate=covariates.missing
+    )
+    study = replace(study, roster=roster, covariates=covariates)
+    if not varying:
+        return study
+    found = Covariates.of(varying, n_entries * n_samples)
+    missing = found.missing.reshape(n_entries, n_samples)
+    return replace(
+        study,
+        values=adjustments.without_samples(study.values, missing, study.times, list(varying)),
+        roster=replace(roster, sample_scales=found.scales),
+        extras={COVARIATES: found.columns.reshape(-1, n_entries, n_samples)},
+        sample_covariates=tuple(found.names),
     )
 
 
@@ -173,8 +240,8 @@ def _spread(
 ) -> Array:
     """Broadcast to a matrix whose rows and columns run over these dimensions."""
     shape = {dim: sizes[dim] for dim in (*rows, *columns)}
-    plain = xr.Variable(variable.dims, variable.values, fastpath=True)
-    values = plain.set_dims(shape).transpose(*shape).values
+    bare = xr.Variable(variable.dims, variable.values, fastpath=True)
+    values = bare.set_dims(shape).transpose(*shape).values
     return values.reshape(math.prod(sizes[dim] for dim in rows), -1)
 
 
@@ -191,17 +258,18 @@ def _refuse_too_many(cohorts: Array, name: Any) -> None:
         )
 
 
-def _refuse_missing_markers(name: str, zeros: Array, values: Any, subjects: Array) -> None:
-    """Entries without data need no marker. Lazy data show which those are only on computing."""
-    lacking = np.flatnonzero(~np.isfinite(zeros))
+def _refuse_missing(what: str, missing: Array, study: Study) -> None:
+    """Entries without data may lack it. Lazy data show which those are only on computing."""
+    lacking, values = np.flatnonzero(missing), study.values
+    subjects = study.roster.subject_labels[study.roster.subject]
     if isinstance(values, np.ndarray):
         seen = ~np.isnan(values[..., lacking, :]).all(axis=-1)
         lacking = lacking[np.any(seen, axis=tuple(range(seen.ndim - 1)))]
-    elif len(lacking) < len(zeros):
+    elif len(lacking) < len(missing):
         return
     if len(lacking):
         raise AdviceError(
-            f"The origin {name!r} is missing for {listing(dict.fromkeys(subjects[lacking]))}.",
+            f"{what} is missing for {listing(dict.fromkeys(subjects[lacking]))}.",
             [Fix("Fill it in, or leave out those subjects")],
         )
 
@@ -214,7 +282,11 @@ def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
         label = ONE_SERIES if roles.subject_labels is None else roles.subject_labels.values
         n_subjects, labels = 1, xr.Variable("subject", np.atleast_1d(label))
     subject, subjects = _factorise(labels, n_subjects, sort=False)
-    if roles.cohort_dim is not None:
+    if roles.factors:
+        codes, levels = zip(*(_levels(v, data, roles) for v in roles.factors.values()), strict=True)
+        cohort, cohorts = cells.crossed(codes, levels)
+        subject = np.tile(subject, len(cohort) // n_subjects)
+    elif roles.cohort_dim is not None:
         code, cohorts = _factorise(roles.cohort_labels, data.sizes[roles.cohort_dim], sort=False)
         cohort, subject = np.repeat(code, n_subjects), np.tile(subject, len(code))
     elif roles.cohort_labels is not None:
@@ -222,9 +294,9 @@ def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
     else:
         cohort, cohorts = np.zeros(n_subjects, int), np.array(["all"], object)
 
-    cells, repeats = np.unique(cohort * len(subjects) + subject, return_counts=True)
+    places, repeats = np.unique(cohort * len(subjects) + subject, return_counts=True)
     if repeats.max() > 1:
-        c, s = divmod(int(cells[repeats.argmax()]), len(subjects))
+        c, s = divmod(int(places[repeats.argmax()]), len(subjects))
         fix = "Give each subject and cohort its own label, or join that subject's samples."
         if roles.sample_dim is None:
             fix = (
@@ -236,6 +308,19 @@ def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
             + fix
         )
     return cohort, subject, cohorts, subjects
+
+
+def _levels(factor: xr.Variable, data: Data, roles: Roles) -> tuple[Array, Array]:
+    """Each entry's position among a factor's levels, which are in the order that cohorts have."""
+    if roles.sample_dim in factor.dims or not set(factor.dims) <= set(roles.entry_dims):
+        raise ValueError(
+            f"A factor needs one value for each subject or cohort, but one has the dimensions "
+            f"{listing(factor.dims)}. For one that varies by sample, use covariates=."
+        )
+    flat = factor if factor.ndim == 1 else xr.Variable("cells", factor.values.ravel())
+    codes, levels = _factorise(flat, flat.size, sort=factor.dims != (roles.cohort_dim,))
+    positions = xr.Variable(factor.dims, codes.reshape(factor.shape))
+    return _spread(positions, data.sizes, roles.entry_dims, [])[:, 0], levels
 
 
 def _flattened(array: xr.DataArray, feature_dims: tuple[Hashable, ...], roles: Roles) -> Any:
@@ -289,7 +374,7 @@ def _measurements(
     return array
 
 
-def _plain(values: Array) -> Array:
+def plain(values: Array) -> Array:
     """Zarr returns text in NumPy's variable-width dtype, which pandas does not take."""
     return values.astype(object) if values.dtype.kind == "T" else values
 
@@ -298,7 +383,7 @@ def _factorise(labels: xr.Variable | None, size: int, sort: bool) -> tuple[Array
     if labels is None:
         return np.arange(size), np.arange(size)
     categorical = isinstance(labels.dtype, pd.CategoricalDtype)
-    values = pd.Categorical(labels.data) if categorical else _plain(labels.values)
+    values = pd.Categorical(labels.data) if categorical else plain(labels.values)
     codes, distinct = pd.factorize(
         values.astype(object) if values.dtype.kind == "U" else values, sort=sort
     )
@@ -334,22 +419,3 @@ def _choose(labels: Any, wanted: Any) -> list[int]:
     if len(set(wanted)) < len(wanted):
         raise ValueError(f"cohorts names one cohort twice: {listing(wanted)}. List each once.")
     return [known.index(label) for label in wanted]
-
-
-def _covariates(variables: Variables, selection: Selection, roles: Roles) -> dict[str, xr.Variable]:
-    entry_dims = roles.entry_dims
-    given = selection.covariates
-    names = [] if given is None else [given] if isinstance(given, str) else list(given)
-    valid = [
-        n
-        for n, v in variables.items()
-        if roles.subject_dim in v.dims and set(v.dims) <= set(entry_dims)
-    ]
-    if unknown := [name for name in names if name not in valid]:
-        valid = [name for name in valid if name not in entry_dims]
-        raise AdviceError(
-            f"A covariate needs one value for each subject, which {listing(unknown)} does not "
-            f"have. Choose from: {listing(valid)}.",
-            [Fix("Or add it to the data, as a column or a coordinate on the subjects")],
-        )
-    return {name: variables[name] for name in names}

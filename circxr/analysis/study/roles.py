@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,8 @@ from circxr.analysis.study.wording import listing
 
 Data = xr.Dataset | xr.DataArray
 Variables = Mapping[Any, xr.Variable]
+
+MOST_FACTORS = 3  # a fourth would make fifteen terms
 
 # Without subjects, a further dimension is a feature only if its name says so. Any other name may
 # be the user's word for subjects, and those must not be analysed one by one in silence.
@@ -40,6 +42,8 @@ class Roles:
     cohort_labels: xr.Variable | None
     subject_labels: xr.Variable | None
     time_name: str
+    factors: dict[str, xr.Variable] = field(default_factory=dict)
+    """If the user crossed several, in place of `cohort_labels`."""
 
     @property
     def entry_dims(self) -> list[Hashable]:
@@ -54,12 +58,19 @@ def variables_of(data: Data) -> Variables:
     return data.variables if isinstance(data, xr.Dataset) else data.coords.variables
 
 
-def find_roles(data: Data, subject: str | None, time: str | None, cohort: str | None) -> Roles:
+def find_roles(
+    data: Data, subject: str | None, time: str | None, cohort: str | Sequence[str] | None
+) -> Roles:
     """The arguments are the user's names, or None for the standard ones."""
     time_name = time or "time"
     subject_dim, subject_labels = _labelled_dim(data, "subject", subject)
-    cohort_dim, cohort_labels = _labelled_dim(data, "cohort", cohort)
     times = _times(data, time_name)
+    if cohort is None or isinstance(cohort, str):
+        factors = {}
+        cohort_dim, cohort_labels = _labelled_dim(data, "cohort", cohort)
+    else:
+        factors, cohort_labels = factor_variables(data, cohort), None
+        cohort_dim = _dim_of_cells(factors, subject_dim)
     if subject_dim is None and subject_labels is None:
         subject_dim = _rows_without_labels(data, times, cohort_dim)
     if cohort_dim is None:
@@ -79,7 +90,34 @@ def find_roles(data: Data, subject: str | None, time: str | None, cohort: str | 
             "or subjects sampled at different times. Check the selection that made these data."
         )
     sample_dim = own[0] if own else None
-    return Roles(cohort_dim, subject_dim, sample_dim, cohort_labels, subject_labels, time_name)
+    return Roles(
+        cohort_dim, subject_dim, sample_dim, cohort_labels, subject_labels, time_name, factors
+    )
+
+
+def factor_variables(data: Data, names: Sequence[str]) -> dict[str, xr.Variable]:
+    """The column that a reader took for the cohort still goes by its own name."""
+    if not 1 < len(set(names)) == len(names) <= MOST_FACTORS:
+        raise ValueError(
+            f"cohort can cross 2 to {MOST_FACTORS} different factors; got {listing(names)}. Adjust "
+            "for any others with covariates=."
+        )
+    variables = dict(variables_of(data))
+    if "cohort" in variables:
+        variables.setdefault(data.attrs.get("cohort_column"), variables["cohort"])
+    if unknown := [name for name in names if name not in variables]:
+        raise ValueError(_not_found(data, "cohort", unknown[0]))
+    return {name: variables[name] for name in names}
+
+
+def _dim_of_cells(factors: Variables, subject_dim: Hashable | None) -> Hashable | None:
+    dims = {dim for variable in factors.values() for dim in variable.dims} - {subject_dim}
+    if len(dims) > 1:
+        raise ValueError(
+            f"The factors {listing(factors)} vary over {listing(dims)}. Stack those into one "
+            "dimension of cells."
+        )
+    return dims.pop() if dims else subject_dim
 
 
 def check_features(data: Data, roles: Roles, feature_dims: tuple[Hashable, ...]) -> None:

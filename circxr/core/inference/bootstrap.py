@@ -152,7 +152,7 @@ class Bootstrap:
         test, pool = self.test, np.concatenate(job.groups)
         estimator, local = test.estimator(), self._local(pool)
         offered = self.offered(pool, job.features)
-        covariates = self.roster.covariates[:, pool, None]
+        covariates = self.roster.covariates[: estimator.n_covariates, pool, None]
         drawn = np.concatenate(relabel(job, self.roster, test.seed, bool(test.paired), True))[local]
         kind = NormalRefits if self.fits.noise.by_harmonic else Refits
         refits = kind(self._source, pool[local], job, with_midline=0 in estimator.parameters)

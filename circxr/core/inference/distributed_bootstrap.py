@@ -30,7 +30,7 @@ FAN_IN = 4  # parts added in one task
 @dataclass(frozen=True)
 class Share:
     moments: list[list[Moments]]
-    """By question and cohort. The arrays end in (resample, feature)."""
+    """By case (see `pvalues.cases`) and cohort. The arrays end in (resample, feature)."""
 
     def __add__(self, other: Share) -> Share:
         both = zip(self.moments, other.moments, strict=True)
@@ -121,9 +121,10 @@ def _share(
     scheme = Bootstrap(samples, fits.alone, fits.roster, test)
     batch = (resamples.stop - resamples.start, fits.count.shape[1])
     shares = []
-    for q, cohorts in enumerate(test.questions(fits.roster.n_cohorts)):
+    for q, cohorts, chosen in pvalues.cases(fits, test):
         share = [_blank(like, batch) for like in test.estimator().observe(fits, cohorts)]
-        for job in scheme.jobs(q, cohorts, observed["failure"][q] == 0, resamples):
+        wanted = pvalues.only(observed["failure"][q] == 0, chosen)
+        for job in scheme.jobs(q, cohorts, wanted, resamples):
             for span, features, moments in scheme.moments(job):
                 rows = shifted(span, job.resamples.start - resamples.start)
                 columns = job.features[features]
@@ -149,10 +150,11 @@ def _blank(like: Moments, batch: tuple[int, int]) -> Moments:
 def _tally(
     shares: Sequence[Share], fits: Pooled, observed: Named, earlier: Tally | None, test: Test
 ) -> Tally:
-    nulls, questions = [], test.questions(fits.roster.n_cohorts)
-    for cohorts, moments in zip(questions, _total(shares).moments, strict=True):
+    total = _total(shares).moments
+    nulls = np.empty((len(observed["failure"]), *total[0][0].mean.shape[-2:]))
+    for (q, cohorts, chosen), moments in zip(pvalues.cases(fits, test), total, strict=True):
         centre = test.estimator().observe(fits, cohorts)[0]
-        nulls.append(bootstrap.statistic(test, moments, len(cohorts), centre))
+        nulls[q][:, chosen] = bootstrap.statistic(test, moments, len(cohorts), centre)[:, chosen]
     null = np.where(observed["failure"][:, None] == 0, nulls, np.nan)
     counts = pvalues.count(null.swapaxes(0, 1), observed["statistic"])
     tally = Tally(counts, null if test.keep_null else null[:, :0].copy())

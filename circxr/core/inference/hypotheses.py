@@ -12,6 +12,7 @@ import numpy as np
 from circxr.core.population.estimator import Estimator
 from circxr.core.population.methods import COHERENCE, Method
 from circxr.core.population.user_function import vectorised
+from circxr.core.samples import Roster
 from circxr.core.settings import MAX_RESAMPLES, Model, flag, one_of, seed_from, whole_number
 
 _ONE_COHORT = ("bootstrap", "chi2")
@@ -32,14 +33,19 @@ class Hypothesis:
     reading: Method | None = None
     """What it reads in the places of amplitude and phase, if not what the model's method does."""
 
-    def inferences_for(self, model: Model) -> tuple[str, ...]:
-        """The first is the default. Only subjects fitted alone have residuals to bootstrap."""
-        if not model.pooled.borrows:
+    def inferences_for(
+        self, model: Model, bootstraps: bool = True, permutes: bool = True
+    ) -> tuple[str, ...]:
+        """The first is the default. Only subjects fitted alone have residuals to bootstrap.
+
+        The last two arguments say which resampling the study's design allows.
+        """
+        if bootstraps and not model.pooled.borrows:
             return self.inferences
         if not model.pooled.separates_subjects:
             return ("f",)
         if self.compares:
-            return ("f", "permutation")
+            return ("f", "permutation") if permutes else ("f",)
         return ("chi2",) if self.denies_any_rhythm(model) else ("f",)
 
     def denies_any_rhythm(self, model: Model) -> bool:
@@ -106,6 +112,12 @@ class Test:
     n_covariates: int
     among: tuple[int, ...] = ()
     """The cohorts of an overall comparison, if not all."""
+    bootstraps: bool = True
+    """False with clusters, or covariates that vary by sample: the tests are then as if pooled."""
+
+    @property
+    def as_if_pooled(self) -> bool:
+        return self.model.pooled.borrows or not self.bootstraps
 
     @property
     def resampled(self) -> bool:
@@ -114,7 +126,7 @@ class Test:
     @property
     def is_rhythmic(self) -> bool:
         """Whether the answer is the pooling's closed-form test that no subject has a rhythm."""
-        pooled = self.model.pooled.borrows and self.hypothesis.denies_any_rhythm(self.model)
+        pooled = self.as_if_pooled and self.hypothesis.denies_any_rhythm(self.model)
         return pooled or self.hypothesis.name == "rhythmic"
 
     @property
@@ -131,7 +143,7 @@ class Test:
     @property
     def classical(self) -> bool:
         """Whether this is one of Bingham's F tests."""
-        return self.inference == "f" and not (self.model.pooled.borrows or self.hypothesis.reading)
+        return self.inference == "f" and not (self.as_if_pooled or self.hypothesis.reading)
 
     def estimator(self, harmonics: Iterable[int] | None = None) -> Estimator:
         parameters = self.hypothesis.parameters(self.harmonics if harmonics is None else harmonics)
@@ -140,7 +152,7 @@ class Test:
             parameters,
             self.hypothesis.g,
             bool(self.paired),
-            self.n_covariates,
+            self.n_covariates if self.hypothesis.compares else 0,
             self.hypothesis.reading,
         )
 
@@ -165,7 +177,17 @@ class Test:
         pairwise: bool = False,
         keep_null: bool = False,
         n_covariates: int = 0,
+        roster: Roster | None = None,
     ) -> Test:
+        """``roster`` is the study's, whose clusters and factors limit the choice of inference."""
+        paired = None if paired is None else flag("paired", paired)
+        clustered = by_sample = False
+        if roster is not None:
+            check_design(paired, n_covariates, roster)
+            clustered = roster.settled(paired)[0].cluster is not None
+            by_sample = len(roster.sample_scales) > 0
+        else:
+            check_design(paired, n_covariates)
         chosen = _harmonics(harmonics, model.K)
         if callable(hypothesis):
             g, length = vectorised(hypothesis, model.n_coefficients)
@@ -186,8 +208,12 @@ class Test:
         model = model.as_estimable()
         if null.reading is not None:
             model = _for_coherence(model)
-        allowed = null.inferences_for(model)
+        if clustered:
+            model = replace(model, variance="between")
+        allowed = null.inferences_for(model, not (clustered or by_sample), not clustered)
         pooled = f" with pooling={model.pooling!r}" if model.pooled.borrows else ""
+        if clustered or by_sample:
+            pooled = " with clusters" if clustered else " with covariates that vary by sample"
         test = cls(
             model,
             null,
@@ -200,17 +226,20 @@ class Test:
             length,
             whole_number("n_resamples", n_resamples, MAX_RESAMPLES),
             seed_from(rng),
-            None if paired is None else flag("paired", paired),
+            paired,
             flag("pairwise", pairwise),
             flag("keep_null", keep_null),
             n_covariates,
+            bootstraps=not (clustered or by_sample),
         )
         test._check_combination()
         return test
 
     def _check_combination(self) -> None:
         name = self.hypothesis.name
-        asked = {"paired": self.paired, "pairwise": self.pairwise, "covariates": self.n_covariates}
+        asked = {"paired": self.paired, "pairwise": self.pairwise}
+        if self.hypothesis.g is not None:
+            asked["covariates"] = self.n_covariates > 0
         for option, value in asked.items():
             if value and not self.hypothesis.compares:
                 comparisons = ", ".join(repr(h.name) for h in HYPOTHESES.values() if h.compares)
@@ -218,13 +247,13 @@ class Test:
                     f"{option} applies to comparisons of cohorts ({comparisons}, or g with "
                     f"compare=True), not to {name!r}."
                 )
-        check_design(self.paired, self.n_covariates)
         if self.keep_null and not self.resampled:
             raise ValueError("keep_null=True needs inference='bootstrap' or 'permutation'.")
         if not self.classical:
             return
         others = ", ".join(repr(other) for other in self.hypothesis.inferences if other != "f")
-        if (self.model.method, self.model.variance) != ("sts", "between") or self.n_covariates:
+        adjusted = self.estimator().n_covariates
+        if (self.model.method, self.model.variance) != ("sts", "between") or adjusted:
             raise ValueError(
                 "inference='f' is the classical population-mean cosinor: it needs method='sts', "
                 f"variance='between' and no covariates. Otherwise use one of {others}."
@@ -245,8 +274,14 @@ def _for_coherence(model: Model) -> Model:
     return replace(model, variance="between")
 
 
-def check_design(paired: bool | None, n_covariates: int) -> None:
-    if paired and n_covariates:
+def check_design(paired: bool | None, n_covariates: int, roster: Roster | None = None) -> None:
+    if paired and roster is not None and not roster.subjects_stay_in_clusters:
+        raise ValueError(
+            "With paired=True each subject must stay in one cluster, but some are in several. "
+            "Name a cluster that holds whole subjects, or pass paired=False if the cohorts only "
+            "reuse the labels."
+        )
+    if (paired if roster is None else roster.settled(paired)[1]) and n_covariates:
         raise ValueError(
             "paired=True already removes whatever is constant within a subject, so it cannot be "
             "combined with covariates. Leave out one of them."

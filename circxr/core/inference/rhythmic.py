@@ -7,31 +7,30 @@ the cohort's mean, which answers to a shared phase, and about it, which answers 
 Fisher's method combines the two p-values. One subject has only the first.
 """
 
+from functools import partial
+
 import numpy as np
 
 from circxr.core import linalg
 from circxr.core.distributions import chi2_tail, f_tail
+from circxr.core.samples import cluster_totals
 from circxr.core.subjects.fits import SubjectFits
-from circxr.core.types import Array
+from circxr.core.types import Array, ratio
 
 LEAST_LOG_P = -700.0  # about the logarithm of the smallest float
 EXACT = 1e-20  # residuals with a smaller share of the squares are rounding error
 MOST_NEWTON_STEPS = 50  # a few are enough, but for p-values that round to 1
 
 
-def rhythmic(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> tuple[Array, Array]:
+def rhythmic(
+    fits: SubjectFits, members: Array, harmonics: tuple[int, ...], cluster: Array | None = None
+) -> tuple[Array, Array]:
     """Fisher's statistic, on 4 degrees of freedom, and its p-value."""
-    members = members[fits.included[members].any(axis=1)]
-    used = fits.included[members]
-    scores = normal_scores(fits, members, harmonics) * used
-    weights = np.sqrt(fits.count[members] * used)
-    df, count = len(scores), used.sum(axis=0)
+    along, about, count = cohort_squares(fits, members, harmonics, cluster)
+    members, df = members[fits.included[members].any(axis=1)], 2 * len(harmonics)
+    scale_df = fits.noise.shared_df(members[0]) if len(members) else np.inf
     with np.errstate(divide="ignore", invalid="ignore"):
-        total = np.einsum("imf,mf->if", scores, weights)
-        shared = (total**2).sum(axis=0) / (weights**2).sum(axis=0)
-        rest = np.maximum(np.einsum("imf,imf->f", scores, scores) - shared, 0.0)
-        scale_df = fits.noise.shared_df(members[0]) if len(members) else np.inf
-        parts = ((shared, df), (rest, df * (count - 1.0)))
+        parts = ((along, df), (about, df * (count - 1.0)))
         log_p = [np.log(f_tail(squares / n, n, scale_df)) for squares, n in parts]
     statistic = -2 * np.maximum(log_p, LEAST_LOG_P).sum(axis=0)
     if (count == 1).any():
@@ -40,6 +39,36 @@ def rhythmic(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> t
         alone = chdtri(4, np.exp(np.maximum(log_p[0], LEAST_LOG_P)))
         statistic = np.where(count == 1, alone, statistic)
     return statistic, np.maximum(chi2_tail(statistic, 4), np.finfo(float).tiny)
+
+
+def cohort_squares(
+    fits: SubjectFits, members: Array, harmonics: tuple[int, ...], cluster: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """The `split_squares` of the members who were fitted alone.
+
+    A ``cluster`` (by roster entry) counts once, with its subjects' mean score. That has a variance
+    of at most 1, however they are correlated.
+    """
+    members = members[fits.included[members].any(axis=1)]
+    used = fits.included[members]
+    scores = normal_scores(fits, members, harmonics) * used
+    weights = np.sqrt(fits.count[members] * used)
+    if cluster is not None:
+        totals = partial(cluster_totals, cluster=cluster[members], n_clusters=cluster.max() + 1)
+        scores, weights = (ratio(totals(part), totals(used * 1.0)) for part in (scores, weights))
+    return split_squares(scores, weights)
+
+
+def split_squares(scores: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The sums of squares along the scores' weighted mean and about it, and how many there are.
+
+    ``scores`` is (coefficient, subject, ...), and zero where ``weights`` (subject, ...) is.
+    """
+    total = np.einsum("im...,m...->i...", scores, weights)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        along = (total**2).sum(axis=0) / (weights**2).sum(axis=0)
+    about = np.maximum(np.einsum("im...,im...->...", scores, scores) - along, 0.0)
+    return along, about, (weights > 0).sum(axis=0)
 
 
 def normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...]) -> Array:
@@ -55,8 +84,8 @@ def normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...])
     for group in groups:
         explained = np.einsum("i...,i...->...", group, group)
         squares = to_chi2(explained, fits.variance[members] * df, len(group) // 2, df)
-        # Counts and ratings lie exactly on a cosine by chance. That is no stronger evidence than
-        # one order among all those of the samples.
+        # Counts and ratings lie exactly on a cosine by chance. So the p-value is kept above
+        # that of a permutation test, 1 / n!.
         if (exact := fits.variance[members] * df < EXACT * explained).any():
             squares = np.where(
                 exact, np.minimum(squares, 2 * _log_orders(fits.count[members])), squares

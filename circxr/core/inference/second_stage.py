@@ -2,19 +2,21 @@
 
 Two cohorts are compared by Welch's t test, or by the paired t test, and more by their extensions
 in `welch`. Intervals and p-values of pairs take Bonferroni's adjustment, so that they agree.
+Crossed factors also get the terms and contrasts of `factorial`, which are not adjusted.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import combinations
 
 import numpy as np
 
 from circxr.core.distributions import critical_value, f_tail
-from circxr.core.estimates import Estimates, contrast
+from circxr.core.estimates import Estimates, contrast, stacked
+from circxr.core.factors import Factors
 from circxr.core.harmonics import within_cycle, wrap
-from circxr.core.inference import welch
+from circxr.core.inference import factorial, welch
 from circxr.core.population import phases
 from circxr.core.population.outcomes import cohort_sets
 from circxr.core.population.quantities import Quantity, Scale, estimates
@@ -45,10 +47,10 @@ def second_stage(
             own |= _by_pairing(quantity, pairing, roster, level)
         named |= {name + suffix: array for suffix, array in own.items()}
     if pairs:
-        groups = (roster.groups(pair, paired=True) for pair in pairs)
-        named["n_paired"] = (
-            np.array([(present[a] & present[b]).sum(0) for a, b in groups]) * pairing
-        )
+        shape = (roster.n_cohorts, len(roster.subject_labels), present.shape[1])
+        cube = np.zeros(shape)
+        cube[roster.cohort, roster.subject] = present * pairing
+        named["n_paired"] = np.einsum("asf,bsf->abf", cube, cube)[*np.transpose(pairs)].astype(int)
     return named
 
 
@@ -85,20 +87,40 @@ def _by_pairing(quantity: Quantity, pairing: Array, roster: Roster, level: float
     return named
 
 
-def _compared(quantity: Quantity, roster: Roster, paired: bool, level: float) -> Named:
+def _compared(quantity: Quantity, roster: Roster, pairing: bool, level: float) -> Named:
+    roster, paired = roster.settled(pairing)
     pairs = list(combinations(range(roster.n_cohorts), 2))
-    level = 1 - (1 - level) / len(pairs)
+    everyone = estimates(quantity, roster, range(roster.n_cohorts))
+
+    def estimates_of(cohorts: tuple[int, ...]) -> Estimates:
+        """Paired cohorts keep only the subjects that they share, so are estimated anew."""
+        return (
+            estimates(quantity, roster, cohorts, True) if paired else everyone.of_cohorts(cohorts)
+        )
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        rows = [_pair(quantity, estimates(quantity, roster, pair, paired), level) for pair in pairs]
-        named = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        both = stacked([estimates_of(pair) for pair in pairs])
+        named = _pairs(quantity, both, 1 - (1 - level) / len(pairs))
         pvalues = named["_difference_pvalue"]
-        overall = pvalues[0] if len(pairs) == 1 else _overall(quantity, roster, paired)
+        overall = pvalues[0] if len(pairs) == 1 else _overall(quantity, everyone, estimates_of)
+        if roster.factors is not None:
+            named |= _terms(quantity, everyone, roster.factors, level)
     adjusted = np.minimum(pvalues * len(pairs), 1.0)
     return named | {"_difference_pvalue": adjusted, "_overall_pvalue": overall}
 
 
-def _pair(quantity: Quantity, both: Estimates, level: float) -> Named:
-    """The second cohort against the first."""
+def _terms(quantity: Quantity, cells: Estimates, factors: Factors, level: float) -> Named:
+    phase_rows = [0] if quantity.circular else []
+    cells = factorial.withheld(cells, phase_rows)
+    found = _pairs(quantity, factorial.sides(cells, factors.contrasts(), phase_rows), level)
+    named = {f"_contrast{end}": found[f"_difference{end}"] for end in ("", "_se", "_ci", "_pvalue")}
+    tested = factorial.term_contrasts(factors)
+    pvalues = [factorial.joint_pvalue(cells, term, phase_rows) for term in tested]
+    return named | {"_term_pvalue": np.array(pvalues)}
+
+
+def _pairs(quantity: Quantity, both: Estimates, level: float) -> Named:
+    """The second cohort against the first, for `stacked` pairs."""
     gap, se, df = (part[0] for part in contrast(both))
     t = critical_value(level, df)
     margin, tested = t * se, gap
@@ -109,7 +131,7 @@ def _pair(quantity: Quantity, both: Estimates, level: float) -> Named:
     named = {
         "_difference": gap * quantity.unit,
         "_difference_se": se * quantity.unit,
-        "_difference_ci": np.array([gap - margin, gap + margin]) * quantity.unit,
+        "_difference_ci": np.stack([gap - margin, gap + margin], axis=1) * quantity.unit,
         # Subjects who all have one value leave no variance to test against.
         "_difference_pvalue": blank_where(se == 0, f_tail((tested / se) ** 2, 1, df)),
     }
@@ -125,16 +147,17 @@ def _ratio(both: Estimates, t: Array) -> Named:
     b = bottom * top - t**2 * cross
     c = top**2 - t**2 * both.covariance[1, 1][0, 0]
     root = b + np.sqrt(np.maximum(b**2 - a * c, 0.0))
-    bounds = np.array([np.maximum(c / root, 0.0), np.where(a <= 0, np.inf, root / a)])
+    bounds = np.stack([np.maximum(c / root, 0.0), np.where(a <= 0, np.inf, root / a)], axis=1)
     return {"_ratio": top / bottom, "_ratio_ci": bounds}
 
 
-def _overall(quantity: Quantity, roster: Roster, paired: bool) -> Array:
+def _overall(
+    quantity: Quantity, alone: Estimates, estimates_of: Callable[[tuple[int, ...]], Estimates]
+) -> Array:
     """The test that the quantity is the same in all the cohorts that have it."""
-    alone = estimates(quantity, roster, range(roster.n_cohorts))
-    usable = np.array([np.isfinite(alone.covariance[c, c][0, 0]) for c in range(roster.n_cohorts)])
+    usable = np.array([np.isfinite(alone.covariance[c, c][0, 0]) for c in range(len(alone.value))])
     pvalue = np.full(usable.shape[1], np.nan)
     for cohorts, features in cohort_sets(usable):
-        found = estimates(quantity.of_features(features), roster, cohorts, paired)
+        found = estimates_of(cohorts).of_features(features)
         pvalue[features] = f_tail(*welch.are_equal(found, [0] if quantity.circular else []))
     return pvalue

@@ -7,7 +7,8 @@ from circxr.core.estimates import Estimates
 from circxr.core.types import Array
 
 
-def _form(covariance: Array, value: Array, scale: Array) -> Array:
+def form(covariance: Array, value: Array, scale: Array) -> Array:
+    """``valueᵀ covariance⁻¹ value``, for estimates of about the size ``scale``."""
     # A variance at the level of rounding error is no variance: the subjects are identical.
     real = (linalg.diagonal(covariance) > (1e-14 * scale) ** 2).all(axis=0)
     return np.where(real, linalg.quadratic_form(covariance, value), np.nan)
@@ -15,7 +16,7 @@ def _form(covariance: Array, value: Array, scale: Array) -> Array:
 
 def distance(estimates: Estimates, value: Array) -> Array:
     """Of one cohort's ``value`` from zero; NaN where the covariance is singular."""
-    return _form(estimates.covariance[0, 0], value, estimates.value[0])
+    return form(estimates.covariance[0, 0], value, estimates.value[0])
 
 
 def contrast_covariance(estimates: Estimates) -> Array:
@@ -29,6 +30,6 @@ def heterogeneity(estimates: Estimates) -> Array:
     """Of two or more cohorts from each other; it does not depend on their order."""
     first, *others = estimates.value
     values = np.concatenate(others)
-    return _form(
+    return form(
         contrast_covariance(estimates), values - np.concatenate([first] * len(others)), values
     )

@@ -57,8 +57,13 @@ def _with_tails(estimates: Estimates) -> Estimates:
 
 def are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
     """Of two or more cohorts' values, of which some rows may be phases."""
-    statistic = wald.heterogeneity(_linearised(estimates, phase_rows))
+    estimates = _linearised(estimates, phase_rows)
     q, others = len(estimates.value[0]), len(estimates.value) - 1
+    if estimates.linked is not None:
+        against_first = np.column_stack([-np.ones(others), np.eye(others)])
+        gaps = np.array(estimates.value[1:]) - estimates.value[0]
+        return of_contrasts(estimates, against_first, gaps)
+    statistic = wald.heterogeneity(estimates)
     inverse = linalg.inverse(wald.contrast_covariance(estimates))
     blocks = inverse.reshape(others, q, others, q, *inverse.shape[2:])
     # Each cohort's share of the contrasts' covariance. The first is in all of them.
@@ -75,6 +80,40 @@ def are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
     return _as_f(statistic, size, wishart, scalar, estimates)
 
 
+def of_contrasts(estimates: Estimates, weights: Array, gaps: Array) -> FTest:
+    """Of contrasts with ``weights`` (contrast, cohort), whose values are (contrast, q, ...).
+
+    Cohorts that share subjects or clusters count as one Wishart matrix, and the others add up.
+    """
+    size, covariance, linked = gaps.shape[0] * gaps.shape[1], estimates.dense(), estimates.links()
+    pairs = np.einsum("ga,hb->ghab", weights, weights)
+    joint = np.tensordot(pairs, covariance, axes=2).swapaxes(1, 2)
+    square = joint.reshape(size, size, *gaps.shape[2:])
+    scale = np.tensordot(np.abs(weights), np.abs(estimates.value), axes=1)
+    statistic = wald.form(square, *(part.reshape(square.shape[1:]) for part in (gaps, scale)))
+    inverse = linalg.inverse(square).reshape(joint.shape).swapaxes(1, 2)
+    precision = np.tensordot(pairs, inverse, axes=([0, 1], [0, 1]))
+
+    cohorts = range(len(linked))
+    blocks = [np.flatnonzero(row.reshape(len(row), -1).any(axis=1)) for row in linked]
+    covariance = covariance * linked[:, :, None, None]
+    shares = {
+        (a, c): np.einsum("bij...,bjk...->ik...", precision[a, blocks[c]], covariance[blocks[c], c])
+        for a in cohorts
+        for c in blocks[a]
+    }
+    traces = [linalg.diagonal(shares[a, a]).sum(axis=0) for a in cohorts]
+    of_traces = of_squares = np.zeros(())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for (a, c), share in shares.items():
+            weight = linked[a, c] / np.minimum(estimates.df[a], estimates.df[c])
+            of_traces = of_traces + weight * traces[a] * traces[c]
+            of_squares = of_squares + weight * np.einsum("ij...,ji...->...", share, shares[c, a])
+        total = np.sum(traces, axis=0) ** 2
+        wishart = total * (size + 1) / size / (of_traces + of_squares)
+        return _as_f(statistic, size, wishart, total / of_traces, estimates)
+
+
 def _as_f(statistic: Array, size: int, wishart: Array, scalar: Array, of: Estimates) -> FTest:
     """A Wald statistic whose covariance is a Wishart matrix, or has one estimated factor."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -88,11 +127,12 @@ def _linearised(estimates: Estimates, phase_rows: Sequence[int]) -> Estimates:
     values, cohorts = np.array(estimates.value), range(len(estimates.value))
     for row in phase_rows:
         own = np.array([estimates.covariance[c, c][row, row] for c in cohorts])
-        apart = np.array(
-            [[estimates.contrast_covariance(a, a, b)[row, row] for a in cohorts] for b in cohorts]
-        )
+        between = np.zeros((len(own), *own.shape))
+        for pair, matrix in estimates.covariance.items():
+            between[pair] = matrix[row, row]
         best = np.nan_to_num(own, nan=np.inf).argmin(axis=0)[None]
         gap = wrap(values[:, row] - np.take_along_axis(values[:, row], best, axis=0))
-        of_difference = np.take_along_axis(apart, best[None], axis=0)[0]
+        with_best = np.take_along_axis(between, best[None], axis=0)[0]
+        of_difference = own - 2 * with_best + np.take_along_axis(own, best, axis=0)
         values[:, row] = linear_gap(gap, own, own.min(axis=0), of_difference)
     return replace(estimates, value=list(values))

@@ -78,15 +78,20 @@ def adjust(
     return Estimates(adjusted, covariance, df, effects)
 
 
+def scatter_inverse(scatter: Array) -> tuple[Array, Array]:
+    """A generalised inverse of the covariates' scatter, and which covariates it takes in."""
+    lower, varies = linalg.semidefinite_cholesky(scatter, NO_SPREAD)
+    root = linalg.inverse_root(linalg.with_diagonal(lower, ~varies)) * varies
+    return product(root, transpose(root)), varies
+
+
 def _inverse(scatter: Array, shifts: list[Array], resampled: bool) -> tuple[Array, Array]:
-    """A generalised inverse of the covariates' scatter, and which covariates it takes in.
+    """The `scatter_inverse`, where it can be used.
 
     A resample that lacks a rare level is simply not adjusted for it. The inverse is NaN if what is
     left out differs between cohorts, or if the data themselves have one covariate repeat another.
     """
-    lower, varies = linalg.semidefinite_cholesky(scatter, NO_SPREAD)
-    root = linalg.inverse_root(linalg.with_diagonal(lower, ~varies)) * varies
-    inverse = product(root, transpose(root))
+    inverse, varies = scatter_inverse(scatter)
     unexplained = sum(np.abs(apply(scatter, apply(inverse, s)) - s).sum(axis=0) for s in shifts)
     unusable = np.asarray(unexplained > NO_SHIFT)
     if not resampled:

@@ -11,6 +11,7 @@ import numpy as np
 from circxr.core import linalg
 from circxr.core.estimates import Effects, Estimates
 from circxr.core.harmonics import angle, wrap
+from circxr.core.population.clusters import Members, clustered
 from circxr.core.population.covariates import adjust
 from circxr.core.population.gradients import chain, sandwich
 from circxr.core.population.methods import METHODS, Method
@@ -57,15 +58,17 @@ class Estimator:
 
     def failure(self, fits: Pooled, cohort: int) -> Array | int:
         """Why the pooling cannot give these parameters, by feature; 0 if it can."""
-        return fits.failure(cohort, self.typical)
+        return fits.why_missing(cohort, self.typical)
 
     def of_data(self, fits: Pooled, cohorts: Sequence[int]) -> Estimates:
         """The estimates of ``cohorts``. Covariates have one model, of all the cohorts."""
         curves = fits.mean_curves(self.paired, self.n_covariates > 0)
         if curves is not None:
-            return self._of_curves(curves.of_cohorts(cohorts))
+            return self.of_curves(curves.of_cohorts(cohorts))
         modelled = list(range(fits.roster.n_cohorts) if self.n_covariates else cohorts)
         found = self.estimate(self.observe(fits, modelled), len(modelled), resampled=False)
+        if fits.roster.cluster is not None:
+            found = clustered(found, self._members(fits, modelled, fits.roster.cluster))
         df = [own * fits.df_share(c) for own, c in zip(found.df, modelled, strict=True)]
         found = replace(found, df=df).of_cohorts([modelled.index(c) for c in cohorts])
         found = self._floored(found, fits, cohorts)
@@ -75,6 +78,28 @@ class Estimator:
         if mixed and self.n_covariates and fits.borrows:
             # Subjects weigh differently in the midline, so it has a regression of its own.
             return found.with_midline(replace(self, parameters=(0,)).of_data(fits, cohorts))
+        return found
+
+    def _members(self, fits: Pooled, cohorts: Sequence[int], cluster: Array) -> list[Members]:
+        groups, terms, _, masks = self._subjects(fits, cohorts)
+        means = [part.mean for part in self.moments(terms, [None] * len(terms), masks)]
+        _, gradients = self._aligned([self.method.read(m, self.parameters) for m in means], None)
+        members = []
+        for group, own, mask, mean, rows in zip(
+            groups, terms, masks, means, gradients, strict=True
+        ):
+            values = np.array(np.broadcast_arrays(*own))
+            used = np.ones(values.shape[1:], bool) if mask is None else mask > 0
+            with np.errstate(invalid="ignore"):
+                influences = chain(rows, values - mean[:, None])
+            covariates = values[len(values) - self.n_covariates :]
+            members.append(Members(influences, used, covariates, cluster[group]))
+        return members
+
+    def aligned(self, found: Estimates) -> Estimates:
+        """With the phases put within π of each other, in place."""
+        if self.g is None:
+            self._align_phases(found.value, None)
         return found
 
     def _floored(self, found: Estimates, fits: Pooled, cohorts: Sequence[int]) -> Estimates:
@@ -121,6 +146,12 @@ class Estimator:
 
     def observe(self, fits: Pooled, cohorts: Sequence[int]) -> list[Moments]:
         """The `moments` of the data themselves."""
+        return self.moments(*self._subjects(fits, cohorts)[1:])
+
+    def _subjects(
+        self, fits: Pooled, cohorts: Sequence[int]
+    ) -> tuple[list[Array], list[list[Array]], list[Array | None], list[Array | None]]:
+        """By cohort: the entries that take part, and the arguments of `moments` for them."""
         groups = fits.roster.groups(cohorts, self.paired)
         masks = [
             fits.included[group] & (self.failure(fits, cohort) == 0)
@@ -128,7 +159,7 @@ class Estimator:
         ]
         if self.paired:
             masks = [np.logical_and.reduce(masks)] * len(masks)
-        terms, noise, used = [], [], []
+        entries, terms, noise, used = [], [], [], []
         for group, mask in zip(groups, masks, strict=True):
             present = mask.any(axis=1)
             group, mask = group[present], mask[present]
@@ -138,9 +169,10 @@ class Estimator:
             if used[-1] is not None:
                 rhythms = replace(rhythms, variance=rhythms.variance * mask)
             covariates = fits.covariates(group, slice(None), self.parameters == (0,))
-            terms.append([*self.terms(rhythms), *covariates])
+            terms.append([*self.terms(rhythms), *covariates[: self.n_covariates]])
+            entries.append(group)
             noise.append(self.noise(rhythms))
-        return self.moments(terms, noise, used)
+        return entries, terms, noise, used
 
     def estimate(
         self,
@@ -169,7 +201,7 @@ class Estimator:
         df = [part.count - 1.0 for part, _, _ in places]
         return Estimates(values, covariance, df, shared_df=self.paired)
 
-    def _of_curves(self, curves: Estimates) -> Estimates:
+    def of_curves(self, curves: Estimates) -> Estimates:
         """The delta method, for estimates of the linear coefficients."""
         # Where one curve is a typical subject's, there is one subject, and RTS is STS.
         method, readings = self.reading or METHODS["sts"], []

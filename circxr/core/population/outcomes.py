@@ -47,7 +47,7 @@ def cohort_sets(usable: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
             yield tuple(np.flatnonzero(pattern).tolist()), np.flatnonzero(which.ravel() == i)
 
 
-def exclusions(fits: Pooled, paired: bool | None, together: int) -> Array:
+def exclusions(fits: Pooled, paired: bool | None, together: Array | int) -> Array:
     """The exclusions of an analysis that needs a paired subject in ``together`` cohorts."""
     roster = fits.roster
     if paired is None:

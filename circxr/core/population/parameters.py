@@ -16,6 +16,7 @@ from circxr.core.population.coherence import coherence
 from circxr.core.population.estimator import Estimator
 from circxr.core.population.intervals import rows_first, standard_error
 from circxr.core.population.methods import COHERENCE
+from circxr.core.population.quantities import Quantity, estimates
 from circxr.core.settings import Model
 from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.subjects.rhythms import Rhythms
@@ -25,6 +26,8 @@ from circxr.core.types import Array, Named, blank_where
 def fit(fits: Pooled, model: Model, paired: bool | None, scales: Array) -> Named:
     """``scales`` are the SDs by which the roster's covariates were divided."""
     adjusted, cohorts = len(scales) > 0, range(fits.roster.n_cohorts)
+    if adjusted:
+        fits, paired = fits.settled(paired)
     exclusion = outcomes.exclusions(fits, paired if adjusted else False, 1)
     counts = outcomes.count_subjects(exclusion, fits.roster)
     estimator = Estimator(model, tuple(range(model.n_coefficients)), n_covariates=len(scales))
@@ -44,6 +47,10 @@ def fit(fits: Pooled, model: Model, paired: bool | None, scales: Array) -> Named
     named |= _noise(fits) | fits.reported() | {"n_subjects": counts, "failure": failure, "df": df}
     if found.effects is not None:
         named |= _effects(found.effects, scales, model)
+    if len(fits.roster.sample_scales):
+        named |= _sample_effects(fits, model)
+    if adjusted or len(fits.roster.sample_scales):
+        named["covariate_inflation"] = np.array([fits.inflation(c) for c in cohorts])
     return named | _subjects(fits, model)
 
 
@@ -154,3 +161,37 @@ def _effects(effects: Effects, scales: Array, model: Model) -> Named:
     margins = intervals.even_margins(intervals.multiplier(model, df) * se)
     pvalue = intervals.pvalue(model, slope, se, df)
     return intervals.changes(slope, se, margins, pvalue, model.period, "_effect")
+
+
+def _sample_effects(fits: Pooled, model: Model) -> Named:
+    """Of the covariates that vary by sample: (cohort, covariate, ..., feature).
+
+    Unless the pooling has fitted them, they are the means of the subjects' own slopes.
+    """
+    roster, alone = replace(fits.roster, covariates=fits.roster.covariates[:0]), fits.alone
+    cohorts, each = range(roster.n_cohorts), fits.slopes()
+    if each is None:
+        assert alone.slopes is not None
+        assert alone.slope_variance is not None
+        each = [
+            estimates(Quantity(slope, variance=variance, df=alone.midline_df), roster, cohorts)
+            for slope, variance in blank_where(
+                ~fits.included, np.stack([alone.slopes, alone.slope_variance], axis=1)
+            )
+        ]
+    value, variance, df = np.array(
+        [
+            [np.broadcast_arrays(e.value[c][0], e.covariance[c, c][0, 0], e.df[c]) for e in each]
+            for c in cohorts
+        ]
+    ).transpose(2, 0, 1, 3)
+    scales = roster.sample_scales[:, None]
+    value, se = value / scales, blank_where(np.isnan(value), standard_error(variance)) / scales
+    model = replace(model, variance="between")
+    bounds = value + intervals.even_margins(intervals.multiplier(model, df) * se)
+    return {
+        "sample_effect": value,
+        "sample_effect_se": se,
+        "sample_effect_ci": np.moveaxis(bounds, 0, 2),
+        "sample_effect_pvalue": intervals.pvalue(model, value, se, df),
+    }

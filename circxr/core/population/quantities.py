@@ -17,6 +17,7 @@ import numpy as np
 
 from circxr.core.estimates import Estimates
 from circxr.core.harmonics import TAU
+from circxr.core.population.clusters import Members, clustered
 from circxr.core.population.covariates import adjust
 from circxr.core.population.moments import Moments
 from circxr.core.samples import Roster
@@ -83,12 +84,17 @@ def estimates(
     with np.errstate(divide="ignore", invalid="ignore"):
         if n_covariates:
             found = _adjusted(values, influences, masks, [roster.covariates[:, g] for g in groups])
-            found = found.of_cohorts([modelled.index(c) for c in cohorts])
         else:
             found = _of_influences(values, influences, masks, paired)
-    if quantity.variance is not None and not (paired or n_covariates):
+    if roster.cluster is not None:
+        members = [
+            Members(own[None], used, roster.covariates[:, group, None], roster.cluster[group])
+            for own, used, group in zip(influences, masks, groups, strict=True)
+        ]
+        found = clustered(found, members)
+    elif quantity.variance is not None and not (paired or n_covariates):
         found = _with_own_variances(found, quantity, groups, masks)
-    return found
+    return found.of_cohorts([modelled.index(c) for c in cohorts])
 
 
 def _linearised(

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from circxr.core.estimates import Estimates
-from circxr.core.samples import Roster
+from circxr.core.failures import Failure
+from circxr.core.samples import Roster, cluster_totals
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import Exclusion, SubjectFits
 from circxr.core.subjects.rhythms import Rhythms
-from circxr.core.types import Array, Call, Named
+from circxr.core.types import Array, Call, Named, ratio
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Pooled(ABC):
     """Each subject fitted alone, where that can be done. Their residuals show the noise."""
 
     borrows: ClassVar[bool] = True
-    """Whether subjects' estimates lean on each other. If so, noise is allowed for already."""
+    """Whether subjects' estimates borrow strength. If so, noise is allowed for already."""
     separates_subjects: ClassVar[bool] = True
     """Whether subjects have rhythms of their own, as RTS and phase coherence need."""
     fewest_subjects: ClassVar[int] = 2
@@ -72,6 +73,42 @@ class Pooled(ABC):
     def failure(self, cohort: int, typical: bool) -> Array | int:
         """Why there is no mean curve, or no ``typical`` subject, by feature; 0 if there is."""
         return 0
+
+    def why_missing(self, cohort: int, typical: bool) -> Array | int:
+        """The `failure`, or else one that the study's covariates or clusters cause."""
+        failure, roster = self.failure(cohort, typical), self.roster
+        if len(roster.covariates) or len(roster.sample_scales):
+            failure = np.where(np.isinf(self.inflation(cohort)), Failure.CONFOUNDED, failure)
+        if roster.cluster is not None:
+            members, n_clusters = roster.members(cohort), roster.cluster.max() + 1
+            sizes = cluster_totals(self.included[members] * 1, roster.cluster[members], n_clusters)
+            failure = np.where((sizes > 0).sum(axis=0) == 1, Failure.ONE_CLUSTER, failure)
+        return failure
+
+    def inflation(self, cohort: int) -> Array:
+        """The covariates' variance inflation factor (see `masking`): the subjects' mean."""
+        members = self.roster.members(cohort)
+        if self.alone.inflation is None:
+            return np.ones(self.count.shape[1])
+        used = self.included[members]
+        return ratio(self.alone.inflation[members].sum(axis=0, where=used), used.sum(axis=0))
+
+    def well_sampled(self, cohort: int) -> Array:
+        """Whether the rhythm is known from within each subject, by feature."""
+        return np.ones(self.count.shape[1], bool)
+
+    def net_of_covariates(self, cohort: int) -> Estimates | None:
+        """The cohort's linear coefficients, if subjects' covariates could pass for a rhythm."""
+        return None
+
+    def slopes(self) -> list[Estimates] | None:
+        """Of each covariate that varies by sample, unless subjects have slopes of their own."""
+        return None
+
+    def settled(self, paired: bool | None) -> tuple[Pooled, bool | None]:
+        """See `Roster.settled`."""
+        roster, paired = self.roster.settled(paired)
+        return self if roster is self.roster else replace(self, roster=roster), paired
 
     def least_variances(self, cohort: int) -> Array | None:
         """Lower bounds for the variances of the parameters, (parameter, feature), if it has any."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Exclusion, SubjectFits
 from circxr.core.subjects.ordinary import WhiteNoise
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.subjects.pooling.regression import regress
+from circxr.core.subjects.pooling.regression import inflation, net_of_covariates, regress
 from circxr.core.subjects.pooling.sums import Sums, poolable
 from circxr.core.subjects.rhythms import Rhythms
 from circxr.core.types import Array, Call, Named, blank_where, call_now
@@ -30,14 +30,13 @@ class CompletePooling(Pooled):
 
     curve: Curve
     sums: Sums
-    _known: dict[tuple[bool, bool], Estimates] = field(default_factory=dict)
     separates_subjects: ClassVar[bool] = False
     fewest_subjects: ClassVar[int] = 1
 
     @classmethod
     def first_stage(cls, call: Call, blocks: Sequence[Any], roster: Roster, curve: Curve) -> Any:
-        parts = [call(partial(Sums.of, roster=roster, curve=curve), block) for block in blocks]
-        sums = call(Sums.join, parts)
+        of_block = partial(Sums.of, roster=roster, curve=curve, with_covariates=poolable(curve))
+        sums = call(Sums.join, [call(of_block, block) for block in blocks])
         if poolable(curve):
             lone = partial(_fit_lone_series, roster=roster, curve=curve)
             alone = call(SubjectFits.join, [call(lone, block, sums) for block in blocks])
@@ -72,12 +71,44 @@ class CompletePooling(Pooled):
         single = self.roster.totals(self.included) == 1
         return super().residuals_known & single[self.roster.cohort]
 
-    def mean_curves(self, paired: bool, adjusted: bool) -> Estimates:
+    @cached_property
+    def _known(self) -> dict[Any, Any]:
+        """Regressions and inflation factors that have been worked out."""
+        return {}
+
+    def _regression(self, paired: bool, adjusted: bool) -> Estimates:
+        """The coefficients, and then the slopes of the covariates that vary by sample."""
         key = paired, adjusted
         if key not in self._known:
             plain = poolable(self.curve)
             self._known[key] = regress(self.sums, self.roster, *key) if plain else self._series()
         return self._known[key]
+
+    def mean_curves(self, paired: bool, adjusted: bool) -> Estimates:
+        found, size = self._regression(paired, adjusted), self.curve.n_coefficients
+        if len(found.value[0]) == size:
+            return found
+        return replace(found.of_rows(list(range(size))), effects=found.effects)
+
+    def slopes(self) -> list[Estimates] | None:
+        found = self._regression(False, len(self.roster.covariates) > 0)
+        rows = range(self.curve.n_coefficients, len(found.value[0]))
+        return [found.of_rows([row]) for row in rows] or None
+
+    def inflation(self, cohort: int) -> Array:
+        if not poolable(self.curve):
+            return super().inflation(cohort)
+        if cohort not in self._known:
+            self._known[cohort] = inflation(self.sums, self.roster, cohort)
+        return self._known[cohort]
+
+    def well_sampled(self, cohort: int) -> Array:
+        return np.zeros(self.count.shape[1], bool)
+
+    def net_of_covariates(self, cohort: int) -> Estimates | None:
+        if not len(self.roster.covariates):
+            return None
+        return net_of_covariates(self.sums, self.roster, cohort)
 
     def _series(self) -> Estimates:
         """Each cohort's only subject, as fitted under the noise model."""
@@ -116,7 +147,8 @@ class CompletePooling(Pooled):
 
     def subject_quality(self) -> Named:
         sums, alone = self.sums, self.alone
-        coef = np.stack(self.mean_curves(False, False).value, axis=1)[:, self.roster.cohort]
+        coef = np.stack(self._regression(False, False).value, axis=1)[:, self.roster.cohort]
+        coef[self.curve.n_coefficients :] = np.nan_to_num(coef[self.curve.n_coefficients :])
         squares = sums.residual_squares(coef)
         own = self.residuals_known
         return {

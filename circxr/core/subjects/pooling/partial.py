@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.estimates import effective_count
+from circxr.core.estimates import Estimates, effective_count
 from circxr.core.failures import Failure
 from circxr.core.samples import Roster
 from circxr.core.subjects.curve import Curve
@@ -21,6 +21,7 @@ from circxr.core.subjects.pooling import reduction, reml
 from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.subjects.pooling.mixed_model import Likelihood, Pattern, Reduced
 from circxr.core.subjects.pooling.posteriors import Posteriors
+from circxr.core.subjects.pooling.regression import inflation, net_of_covariates
 from circxr.core.subjects.pooling.sums import Sums, poolable
 from circxr.core.subjects.rhythms import Rhythms
 from circxr.core.types import Array, Call, Named, blank_where, spans
@@ -30,6 +31,7 @@ TILE = 300_000
 # When few subjects vary at all, as with low counts, their spread can be zero in some direction. No
 # variance is taken to be under this share of what the noise alone would give.
 LEAST_SHARE = 0.25
+LEAST_OWN_DF = 3  # with fewer, a subject's own residuals say too little of their noise
 
 
 class RandomEffects(IntEnum):
@@ -42,7 +44,7 @@ class RandomEffects(IntEnum):
 
 @dataclass
 class PseudoValues(Rhythms):
-    """Stand-ins for subjects' rhythms, whose means are the mixed model's estimates."""
+    """Pseudo-values of subjects' rhythms, whose means are the mixed model's estimates."""
 
     typical: Array = field(kw_only=True)
     """(harmonic, amplitude or the direction's sine or cosine, subject, ...)."""
@@ -148,6 +150,11 @@ def _least_pivots(gram: Array) -> Array:
     return reduction.NEW_DIRECTION * linalg.diagonal(gram).max(axis=0)
 
 
+def _from_sums(curve: Curve, roster: Roster) -> bool:
+    """Otherwise each subject is first fitted alone, with a drift, slopes or noise of their own."""
+    return poolable(curve) and not len(roster.sample_scales)
+
+
 @dataclass(frozen=True)
 class PartialPooling(Pooled):
     curve: Curve
@@ -164,7 +171,8 @@ class PartialPooling(Pooled):
     @classmethod
     def pool(cls, sums: Sums, alone: SubjectFits, roster: Roster, curve: Curve) -> PartialPooling:
         exclusion = sums.exclusion
-        if not poolable(curve):
+        from_sums = _from_sums(curve, roster)
+        if not from_sums:
             exclusion = np.where(exclusion == Exclusion.NONE, alone.exclusion, exclusion)
         included, size = exclusion == Exclusion.NONE, curve.n_coefficients
         features = np.arange(included.shape[1])
@@ -177,7 +185,7 @@ class PartialPooling(Pooled):
             for span in spans(len(features), TILE / (len(entries) * size**2)):
                 # A step too far, or a feature with nothing to fit, shows as NaN and is dealt with.
                 with np.errstate(all="ignore"):
-                    if poolable(curve):
+                    if from_sums:
                         data = reduction.from_sums(sums.at(entries, span))
                     else:
                         data = reduction.from_fits(alone, entries, span, included[entries, span])
@@ -217,6 +225,23 @@ class PartialPooling(Pooled):
     def failure(self, cohort: int, typical: bool) -> Array:
         failure = self.mixed.failure[cohort]
         return failure if typical else np.where(failure == Failure.MEAN_CURVE_ONLY, 0, failure)
+
+    def well_sampled(self, cohort: int) -> Array:
+        if not _from_sums(self.curve, self.roster):
+            return super().well_sampled(cohort)
+        members = self.roster.members(cohort)
+        rich = self.alone.included[members] & (self.alone.left_over[members] >= LEAST_OWN_DF)
+        return np.asarray((rich == self.included[members]).all(axis=0))
+
+    def inflation(self, cohort: int) -> Array:
+        if not len(self.roster.covariates) or (rich := self.well_sampled(cohort)).all():
+            return super().inflation(cohort)
+        return np.where(rich, 1.0, inflation(self.sums, self.roster, cohort))
+
+    def net_of_covariates(self, cohort: int) -> Estimates | None:
+        if not len(self.roster.covariates) or self.well_sampled(cohort).all():
+            return None
+        return net_of_covariates(self.sums, self.roster, cohort)
 
     def least_variances(self, cohort: int) -> Array:
         return self.mixed.least_variances[:, cohort]

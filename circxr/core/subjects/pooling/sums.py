@@ -7,16 +7,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.samples import Roster, Samples
+from circxr.core.samples import Roster, Samples, cluster_totals
 from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import Exclusion, join_matrices
 from circxr.core.subjects.tiles import Tile, tiles
-from circxr.core.types import Array
+from circxr.core.types import Array, ratio
+
+SAME = 1e-9  # a smaller variance of a column with an SD near 1 is rounding error
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,32 @@ class Sums:
             arrays = [array * used for array in arrays]
         gram, products, squares, mean, count = arrays
         return Sums(gram, products, squares, mean, count, self.exclusion[entries, features])
+
+    def replicates_averaged(self, cluster: Array, labels: Array) -> tuple[Sums, Array]:
+        """Make each cluster one sample, in the features where all are technical replicates.
+
+        Replicates share their row of the design and their ``labels`` (label, subject). Each gets
+        the cluster's mean, and its share of one sample. Also returns which features those are.
+        """
+        own = self.at(np.arange(len(cluster)), slice(None))
+        totals = partial(cluster_totals, cluster=cluster, n_clusters=cluster.max() + 1)
+        count, labels = totals(own.count * 1.0), labels[..., None]
+        spreads = [
+            totals(squares) - ratio(totals(sums) ** 2, count)
+            for sums, squares in (
+                (own.gram[0], linalg.diagonal(own.gram)),
+                (labels * own.count, labels**2 * own.count),
+            )
+        ]
+        alike = (np.concatenate(spreads) <= SAME * count).all(axis=(0, 1))
+        if not alike.any():
+            return self, alike
+        share = np.where(alike, ratio(np.ones(()), count[cluster]), 1.0)
+        mean = np.where(alike, ratio(totals(own.mean * own.count), count)[cluster], own.mean)
+        products, squares = own.products * ~alike, own.squares * ~alike
+        return Sums(
+            own.gram * share, products, squares, mean, own.count * share, own.exclusion
+        ), alike
 
     def grand_mean(self) -> Array:
         """Of all the samples, by feature."""
