@@ -88,7 +88,7 @@ PARAMETERS = {
     says how far the data separate them from the rhythm.""",
     "cluster": """str or False, optional
     A coordinate that groups subjects who are not independent, such as cage or donor. Intervals and
-    tests then count clusters, and use t and F. By default ``attrs["cluster"]``, if there is one.""",
+    tests then count clusters, and use t and F. By default any ``attrs["cluster"]``.""",
     "rng": """int or numpy.random.Generator, optional
     The seed. It gives the same answer for any layout, chunking or subset of features, and is
     recorded in ``attrs["rng"]``.""",

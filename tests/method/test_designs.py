@@ -95,7 +95,8 @@ def test_peak_time_difference_takes_the_short_way_round_midnight():
 def test_crossover_is_the_paired_t_test_on_complete_pairs():
     ds = study(sizes=(9, 7), paired=True, uneven=True)
     paired = stats.ttest_rel(column(ds, "b", 0), column(ds, "a", 0)[:7])
-    ours = ds.cosinor.test("equal_midlines", paired=True, inference="chi2", **BETWEEN)
+    with pytest.warns(UserWarning, match="so few subjects"):
+        ours = ds.cosinor.test("equal_midlines", paired=True, inference="chi2", **BETWEEN)
     assert ours.statistic == pytest.approx(paired.statistic**2)
     assert list(ours.n_subjects) == [7, 7]
     assert list(ours.subject_exclusion.sel(cohort="a")[6:]) == ["", "unpaired", "unpaired"]

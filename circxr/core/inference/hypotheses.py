@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from circxr.core.population.estimator import Estimator
-from circxr.core.population.methods import COHERENCE, Method
+from circxr.core.population.methods import COHERENCE, LINEAR, Method
 from circxr.core.population.user_function import vectorised
 from circxr.core.samples import Roster
 from circxr.core.settings import MAX_RESAMPLES, Model, flag, one_of, seed_from, whole_number
@@ -40,7 +40,7 @@ class Hypothesis:
 
         The last two arguments say which resampling the study's design allows.
         """
-        if bootstraps and not model.pooled.borrows:
+        if (bootstraps and not model.pooled.borrows) or self.reading is LINEAR:
             return self.inferences
         if not model.pooled.separates_subjects:
             return ("f",)
@@ -74,6 +74,15 @@ HYPOTHESES = {
         Hypothesis("rhythmic", "no subject has a rhythm", ("chi2",), ("amplitude",)),
         _equal("equal_midlines", "midline", "midline"),
         _equal("equal_rhythms", "amplitudes and peak times", "amplitude", "phase"),
+        # Unlike a phase, these are well defined without a rhythm, so the test keeps its level.
+        Hypothesis(
+            "equal_mean_curves",
+            "the cohorts' mean curves have the same sine and cosine coefficients",
+            ("f",),
+            ("amplitude", "phase"),
+            compares=True,
+            reading=LINEAR,
+        ),
         _equal("equal_amplitudes", "amplitudes", "amplitude"),
         _equal("equal_phases", "peak times", "phase"),
         Hypothesis(
@@ -88,7 +97,7 @@ HYPOTHESES = {
 }
 
 
-SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines", "equal_coherence")
+SAME_FOR_BOTH_METHODS = ("rhythmic", "equal_midlines", "equal_coherence", "equal_mean_curves")
 """The hypotheses whose test does not depend on STS or RTS."""
 
 
@@ -206,9 +215,9 @@ class Test:
         if harmonics is not None and "midline" in null.parts:
             raise ValueError(f"harmonics has no meaning for {null.name!r}: leave it out.")
         model = model.as_estimable()
-        if null.reading is not None:
+        if null.reading is COHERENCE:
             model = _for_coherence(model)
-        if clustered:
+        if clustered or null.reading is LINEAR:
             model = replace(model, variance="between")
         allowed = null.inferences_for(model, not (clustered or by_sample), not clustered)
         pooled = f" with pooling={model.pooling!r}" if model.pooled.borrows else ""

@@ -14,7 +14,7 @@ from circxr.core.harmonics import angle, wrap
 from circxr.core.population.clusters import Members, clustered
 from circxr.core.population.covariates import adjust
 from circxr.core.population.gradients import chain, sandwich
-from circxr.core.population.methods import METHODS, Method
+from circxr.core.population.methods import LINEAR, METHODS, Method
 from circxr.core.population.moments import Moments
 from circxr.core.population.user_function import linearise
 from circxr.core.settings import Model
@@ -45,6 +45,8 @@ class Estimator:
 
     @property
     def phase_rows(self) -> list[int]:
+        if self.reading is LINEAR:  # it has a cosine's coefficient there, which is no angle
+            return []
         return [row for row, j in enumerate(self.parameters) if j > 0 and j % 2 == 0]
 
     @property
