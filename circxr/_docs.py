@@ -54,6 +54,13 @@ PARAMETERS = {
     is one curve through all of a cohort's samples, for one series or one sample a subject; its
     tests and differences are of that curve, whatever ``method`` says. Both use t and F, whatever
     ``variance`` says.""",
+    "family": """{"normal", "count", "binary"}
+    For counts the curve is of the log rate, with negative binomial noise. For 1 and 0 it is of the
+    log odds. Both need partial or complete pooling. Under those, ``"normal"`` allows for values
+    that are marked as past a detection limit.""",
+    "exposure": """str, optional
+    For counts, the coordinate or variable that holds how long, or how much, was observed for each.
+    Rates are per unit of it.""",
     "variance": """{"paper", "between"}
     ``"paper"`` adds within-subject to between-subject variance, and so counts noise twice; its
     intervals are normal and wide. ``"between"`` uses the subjects' spread alone, with t.""",

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, Literal
 
 from circxr.analysis.results.labelling import as_made
+from circxr.analysis.study import likelihood
 from circxr.analysis.study.layout import Selection, Study, resolve
 from circxr.core.settings import Model
 
@@ -27,4 +28,5 @@ class Accessor:
         study = resolve(self._data, selection)
         model = Model(period=study.clock.period(period), **settings)
         study.clock.check(model.period)
-        return study, model
+        study = likelihood.with_exposure(study, self._data, selection.exposure, model)
+        return study, likelihood.settled(study, model)

@@ -24,6 +24,8 @@ class Fitting(Accessor):
         K: int = 1,
         period: Any = 24,
         pooling: str = "none",
+        family: str = "normal",
+        exposure: str | None = None,
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
@@ -56,13 +58,16 @@ class Fitting(Accessor):
         >>> fit.amplitude.dims
         ('cohort', 'harmonic')
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
+        selection = Selection(
+            var, subject, time, cohort, origin, cohorts, covariates, cluster, exposure
+        )
         study, model = self._prepare(
             selection,
             period,
             K=K,
             method="sts",
             pooling=pooling,
+            family=family,
             variance=variance,
             noise=noise,
             trend=trend,
@@ -78,6 +83,8 @@ class Fitting(Accessor):
         K: int = 1,
         period: Any = 24,
         pooling: str = "none",
+        family: str = "normal",
+        exposure: str | None = None,
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
@@ -115,12 +122,15 @@ class Fitting(Accessor):
         >>> bool((ds.cosinor.fit_rts().amplitude >= ds.cosinor.fit_sts().amplitude).all())
         True
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
+        selection = Selection(
+            var, subject, time, cohort, origin, cohorts, covariates, cluster, exposure
+        )
         study, model = self._prepare(
             selection,
             period,
             K=K,
             pooling=pooling,
+            family=family,
             variance=variance,
             noise=noise,
             trend=trend,
@@ -149,6 +159,8 @@ class Fitting(Accessor):
         cluster: Cluster = None,
         rng: Any = None,
         pooling: str = "none",
+        family: str = "normal",
+        exposure: str | None = None,
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
@@ -185,13 +197,16 @@ class Fitting(Accessor):
         >>> ds.cosinor.test(lambda beta: beta[1] / beta[0] - 0.5, inference="chi2").pvalue.dims
         ('cohort',)
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
+        selection = Selection(
+            var, subject, time, cohort, origin, cohorts, covariates, cluster, exposure
+        )
         study, model = self._prepare(
             selection,
             period,
             K=K,
             method=method,
             pooling=pooling,
+            family=family,
             variance=variance,
             noise=noise,
             trend=trend,
@@ -223,6 +238,8 @@ class Fitting(Accessor):
         period: Any = 24,
         method: str = "rts",
         pooling: str = "none",
+        family: str = "normal",
+        exposure: str | None = None,
         variance: str = "paper",
         confidence_level: float = 0.95,
         noise: str = "independent",
@@ -257,13 +274,16 @@ class Fitting(Accessor):
         >>> circxr.datasets.load_example().cosinor.differences().pair.item()
         'shift_work - day_work'
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
+        selection = Selection(
+            var, subject, time, cohort, origin, cohorts, covariates, cluster, exposure
+        )
         study, model = self._prepare(
             selection,
             period,
             K=K,
             method=method,
             pooling=pooling,
+            family=family,
             variance=variance,
             noise=noise,
             trend=trend,

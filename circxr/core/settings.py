@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from circxr._advice import AdviceError, Fix
+from circxr.core.families.pooling import FAMILY_POOLINGS
 from circxr.core.population.methods import METHODS
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.noise import NOISE_MODELS
@@ -80,6 +82,9 @@ class Model:
     confidence_level: float = 0.95
     trend: int = 0
     pooling: str = "none"
+    family: str = "normal"
+    censored: bool = False
+    """Whether values that are marked as past a detection limit are taken as such."""
 
     def __post_init__(self) -> None:
         checked = {
@@ -90,11 +95,23 @@ class Model:
             "noise": one_of("noise", self.noise, NOISE_MODELS),
             "trend": whole_number("trend", self.trend, MAX_TREND, 0),
             "pooling": one_of("pooling", self.pooling, POOLINGS),
+            "family": one_of("family", self.family, ("normal", "count", "binary")),
+            "censored": flag("censored", self.censored),
             "debias": flag("debias", self.debias),
             "confidence_level": probability("confidence_level", self.confidence_level),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.likelihood != "normal" and not self.suits_likelihoods:
+            plain = {"noise": None, "trend": None, "debias": None}
+            raise AdviceError(
+                "Counts and yes or no are fitted under partial or complete pooling, with no noise "
+                "model and no drift. Their standard errors allow for bursts and runs without one.",
+                [
+                    Fix("If subjects repeat", {"pooling": "partial"} | plain),
+                    Fix("For one series, or one sample a subject", {"pooling": "complete"} | plain),
+                ],
+            )
         if self.pooled.borrows:
             # Counting noise twice is the paper's way with subjects that are fitted alone.
             object.__setattr__(self, "variance", "between")
@@ -114,11 +131,20 @@ class Model:
 
     @property
     def curve(self) -> Curve:
-        return Curve(self.K, self.period, self.noise, self.trend)
+        return Curve(self.K, self.period, self.noise, self.trend, self.likelihood)
+
+    @property
+    def likelihood(self) -> str:
+        return "censored" if self.censored else self.family
+
+    @property
+    def suits_likelihoods(self) -> bool:
+        """Whether the other settings allow one that is not normal."""
+        return self.pooling in FAMILY_POOLINGS and self.noise == "independent" and not self.trend
 
     @property
     def pooled(self) -> type[Pooled]:
-        return POOLINGS[self.pooling]
+        return (POOLINGS if self.likelihood == "normal" else FAMILY_POOLINGS)[self.pooling]
 
     def as_estimable(self) -> "Model":
         """With STS for a pooling that has only the mean curve to test or compare."""

@@ -17,10 +17,12 @@ from circxr.analysis.results.labelling import CURVES, feature_dims, kind_of_join
 from circxr.analysis.results.matching import match_features, match_subjects
 from circxr.analysis.study.clock import on_result_clock, repeats_daily
 from circxr.analysis.study.layout import Data, Selection, resolve
+from circxr.analysis.study.likelihood import exposure_of
 from circxr.analysis.study.roles import variables_of
 from circxr.analysis.study.time_values import one_date, read_times
 from circxr.analysis.study.transforms import transformed
 from circxr.core.distributions import critical_value
+from circxr.core.families.likelihoods import FAMILIES
 from circxr.core.harmonics import TAU, wrap
 from circxr.core.settings import one_of
 from circxr.core.types import Array
@@ -238,6 +240,11 @@ def _residuals(
         terms = terms.chunk({dim: c for dim, c in array.chunksizes.items() if dim in terms.dims})
     cycles = xr.DataArray(times / fit.attrs["period"])
     curve = _subject_curve(terms.assign_attrs(fit.attrs), cycles)
+    if (family := fit.attrs.get("family")) in FAMILIES:  # on the scale of the data
+        curve = FAMILIES[family].expected(curve)
+        if exposure := fit.attrs["exposure"]:
+            curve = curve * exposure_of(variables_of(data)[exposure])
+        fit = fit.assign_attrs(variable_long_name=fit.attrs["measured_long_name"])
     return _described(array - curve, fit, "residual")
 
 

@@ -89,6 +89,11 @@ FIT = {
 }
 REPORTED = {
     "random_effects": text_field(COHORT, "how subjects' coefficients may covary", RandomEffects),
+    "dispersion": Field(
+        COHORT, "counts' overdispersion, or the variance of censored values' noise", None
+    ),
+    "separation": Field(COHORT, "whether the amplitude is only a lower bound", None, np.bool_),
+    "n_censored": Field(COHORT, "number of values past a detection limit", dtype=np.int64),
     "noise_timescale": Field(
         COHORT, "time in which the noise's correlation falls to 1/e", "{time}"
     ),

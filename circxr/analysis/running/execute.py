@@ -14,7 +14,9 @@ import xarray as xr
 from circxr.analysis.results.labelling import Result
 from circxr.analysis.running.diagnosis import diagnose
 from circxr.analysis.running.runner import Progress, Threads, one_blas_thread
+from circxr.analysis.study import likelihood
 from circxr.analysis.study.layout import Study
+from circxr.core.families.observations import CENSORED
 from circxr.core.inference.hypotheses import Test
 from circxr.core.samples import Samples, of_subjects
 from circxr.core.subjects.curve import Curve
@@ -40,6 +42,11 @@ class Plan:
 
 
 def execute(study: Study, plan: Plan, progress: Progress = False) -> xr.Dataset:
+    if _is_censored(plan.curve):  # the marks follow each series' values, and so share their chunks
+        marked = np.concatenate([study.values, likelihood.marks(study)], axis=-1)
+        study = replace(study, values=marked)
+    elif plan.result.attrs.get("censored_values") and not plan.quiet:
+        warnings.warn(likelihood.unused_limits(), stacklevel=4)
     if study.lazy:
         return plan.result.dataset(_lazily(study, plan))
     with one_blas_thread:
@@ -50,9 +57,16 @@ def execute(study: Study, plan: Plan, progress: Progress = False) -> xr.Dataset:
     return plan.result.dataset(plan.result.arrange(named, study.feature_shape))
 
 
+def _is_censored(curve: Curve | None) -> bool:
+    return curve is not None and curve.likelihood == "censored"
+
+
 def _samples(
     values: Array, times: Array, first: int, curve: Curve | None, extras: Named
 ) -> Samples:
+    if _is_censored(curve):
+        values, marks = np.split(values.reshape(-1, *values.shape[-2:]), 2, axis=-1)
+        extras = extras | {CENSORED: marks.astype(np.int8)}
     samples = Samples.of(values, times, first, extras)
     return samples if curve is None else NOISE_MODELS[curve.noise].prepare(samples, curve)
 

@@ -49,6 +49,7 @@ class Selection:
     covariates: str | Sequence[str] | None = None
     cluster: str | Literal[False] | None = None
     """By default, the coordinate that the data's attribute ``cluster`` names; False for none."""
+    exposure: str | None = None
 
     def __post_init__(self) -> None:
         if self.cohort is not None and not isinstance(self.cohort, str):
@@ -98,6 +99,8 @@ class Study:
     """The names of the covariates in `extras`, which `covariates` does not hold."""
     cluster: str = ""
     """The name of the roster's clusters."""
+    exposure: str | None = None
+    """The name of the counts' exposure, if it is among the `extras`."""
 
     def by_sample(self, variable: xr.Variable) -> Array:
         """A variable over any of the cohorts, subjects and samples, as (entry or 1, sample)."""
@@ -136,7 +139,7 @@ def resolve(data: Data, selection: Selection) -> Study:
     given = adjustments.covariates(variables, selection.covariate_names, roles)
     cluster = adjustments.cluster_name(data, selection.cluster, roles)
     labels = [selection.subject or "subject", *selection.cohort_names, cluster]
-    not_measured = [roles.time_name, clock.origin, *labels, *given]
+    not_measured = [roles.time_name, clock.origin, selection.exposure, *labels, *given]
     array = _measurements(data, selection.var, [*entry_dims, *sample_dims], not_measured)
     feature_dims = tuple(dim for dim in array.dims if dim not in (*entry_dims, *sample_dims))
     check_features(data, roles, feature_dims)

@@ -45,7 +45,7 @@ class Hypothesis:
         if not model.pooled.separates_subjects:
             return ("f",)
         if self.compares:
-            return ("f", "permutation") if permutes else ("f",)
+            return ("f", "permutation") if permutes and model.likelihood == "normal" else ("f",)
         return ("chi2",) if self.denies_any_rhythm(model) else ("f",)
 
     def denies_any_rhythm(self, model: Model) -> bool:
@@ -221,6 +221,7 @@ class Test:
             model = replace(model, variance="between")
         allowed = null.inferences_for(model, not (clustered or by_sample), not clustered)
         pooled = f" with pooling={model.pooling!r}" if model.pooled.borrows else ""
+        pooled += f" and {model.likelihood} values" * (model.likelihood != "normal")
         if clustered or by_sample:
             pooled = " with clusters" if clustered else " with covariates that vary by sample"
         test = cls(

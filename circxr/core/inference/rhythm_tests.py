@@ -6,6 +6,7 @@ from functools import singledispatch
 import numpy as np
 
 from circxr.core.distributions import chi2_tail, f_tail
+from circxr.core.families.pooling import FamilyMixed, OfFamily
 from circxr.core.inference import welch
 from circxr.core.inference.hypotheses import Test
 from circxr.core.inference.rhythmic import LEAST_LOG_P, cohort_squares, rhythmic
@@ -36,6 +37,8 @@ def flat_mean_curve(fits: Pooled, test: Test, cohort: int) -> Answer:
     A subject's covariate, such as a batch, passes for a rhythm only if subjects were sampled at
     different times. The curve is then that of least squares with the covariates in the model.
     """
+    if isinstance(fits, OfFamily) and len(test.harmonics) == fits.curve.K:
+        fits = fits.mean_of_residuals  # a Wald test would fail for rare events and for separation
     parameters = tuple(j for k in test.harmonics for j in (2 * k - 1, 2 * k))
     estimator = replace(test.estimator(), parameters=parameters, reading=LINEAR)
     answer = as_answer(*welch.is_zero(estimator.of_data(fits, [cohort])))
@@ -66,6 +69,15 @@ def _partially_pooled(fits: PartialPooling, test: Test, cohort: int) -> Answer:
     alone = no_rhythm.dispatch(Pooled)(fits, test, cohort)
     exact = fits.well_sampled(cohort)
     return alone if exact.all() else _either(exact, alone, _sparse(fits, test, cohort))
+
+
+@no_rhythm.register
+def _of_a_family(fits: FamilyMixed, test: Test, cohort: int) -> Answer:
+    """A burst or a run looks like a subject's own rhythm, so only a shared peak time counts."""
+    if fits.family.continuous and len(test.harmonics) == fits.curve.K:
+        return no_rhythm(fits.subjects_of_residuals, test, cohort)
+    pvalue = np.maximum(flat_mean_curve(fits, test, cohort)["pvalue"], np.finfo(float).tiny)
+    return {"statistic": -2 * np.log(pvalue), "df": 2.0, "pvalue": pvalue}
 
 
 def _sparse(fits: PartialPooling, test: Test, cohort: int) -> Answer:

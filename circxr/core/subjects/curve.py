@@ -17,6 +17,8 @@ class Curve:
     noise: str = "independent"
     trend: int = 0
     """The degree of a polynomial drift."""
+    likelihood: str = "normal"
+    """Or a key of `circxr.core.families.likelihoods.FAMILIES`."""
 
     @property
     def n_coefficients(self) -> int:

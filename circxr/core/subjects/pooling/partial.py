@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import partial
@@ -56,6 +56,13 @@ class PseudoValues(Rhythms):
         return self.typical[k - 1, 1:], np.ones(())
 
 
+def _restricted_fit(data: Reduced, features: Array, pattern: Pattern) -> tuple[Posteriors, Array]:
+    """Of some features, with whether each converged."""
+    part = data.of_features(features)
+    variances, converged = reml.maximise(part, pattern)
+    return Posteriors(Likelihood(part, pattern, variances)), converged
+
+
 class MixedFits:
     """The mixed models of all cohorts. Arrays end in (entry, feature), or (cohort, feature)."""
 
@@ -79,8 +86,9 @@ class MixedFits:
         data: Reduced,
         centre: Array,
         scale: Array,
+        solve: Callable[[Reduced, Array, Pattern], tuple[Posteriors, Array]] = _restricted_fit,
     ) -> None:
-        """Fit some features of one cohort, whose values were standardised by the last two."""
+        """Fit some features of one cohort, whose values had ``centre`` and ``scale`` taken out."""
         size, n_subjects = len(data.values), data.n_subjects
         gram = linalg.product(linalg.transpose(data.design), data.design).sum(axis=2)
         _, informative = linalg.semidefinite_cholesky(gram, _least_pivots(gram))
@@ -93,9 +101,8 @@ class MixedFits:
             (RandomEffects.BY_HARMONIC, Pattern.by_harmonic(size), possible & ~many),
         ):
             if chosen.any():
-                part = data.of_features(np.flatnonzero(chosen))
-                variances, converged = reml.maximise(part, pattern)
-                found = Posteriors(Likelihood(part, pattern, variances))
+                found, converged = solve(data, np.flatnonzero(chosen), pattern)
+                part = found.model.data
                 at = cohort, features[chosen]
                 self._keep(found, (entries[:, None], at[1]), centre[chosen], scale[chosen])
                 self.noise_variance[at] = found.model.noise * scale[chosen] ** 2
@@ -103,9 +110,7 @@ class MixedFits:
                 # A subject's weight in D goes with the square of their weight in μ.
                 self.df_share[at] = (effective_count(found.leverage**2) - 1) / (part.n_subjects - 1)
                 self.random_effects[at] = kind
-                self.least_variances[:, *at] = _least_variances(
-                    found.model, gram[..., chosen], scale[chosen]
-                )
+                self.least_variances[:, *at] = _least_variances(found.model, scale[chosen])
                 self.failure[at] = np.select(
                     [~converged, ~found.identified],
                     [Failure.NOT_CONVERGED, Failure.MEAN_CURVE_ONLY],
@@ -132,9 +137,9 @@ class MixedFits:
             target[:, *at] = values
 
 
-def _least_variances(model: Likelihood, gram: Array, scale: Array) -> Array:
+def _least_variances(model: Likelihood, scale: Array) -> Array:
     """A share of what noise alone gives the midline, and each amplitude and phase."""
-    weights = linalg.diagonal(gram)
+    weights = (model.data.design**2).sum(axis=(0, 2))
     least = np.zeros(weights.shape)
     of_coefficient = LEAST_SHARE * model.noise / np.maximum(weights[1::2], weights[2::2])
     squared = model.mean[1::2] ** 2 + model.mean[2::2] ** 2

@@ -29,7 +29,7 @@ ROUNDING = 1e-9
 
 
 @dataclass
-class _Point:
+class Point:
     """Where each feature stands. The feature is the last axis of every array."""
 
     variances: Array
@@ -40,16 +40,19 @@ class _Point:
     """Of ``μ``, from an average subject."""
 
     @classmethod
-    def at(cls, data: Reduced, pattern: Pattern, variances: Array) -> _Point:
-        model = Likelihood(data, pattern, variances)
-        precision = model.total_precision / data.n_subjects
+    def at(cls, data: Reduced, pattern: Pattern, variances: Array) -> Point:
+        return cls.of(Likelihood(data, pattern, variances), variances)
+
+    @classmethod
+    def of(cls, model: Likelihood, variances: Array) -> Point:
+        precision = model.total_precision / model.data.n_subjects
         gradient = model.scores().sum(axis=1)
         return cls(variances, model.deviance, gradient, model.information(), precision)
 
-    def take(self, features: Array) -> _Point:
-        return _Point(*(getattr(self, f.name).take(features, axis=-1) for f in fields(self)))
+    def take(self, features: Array) -> Point:
+        return Point(*(getattr(self, f.name).take(features, axis=-1) for f in fields(self)))
 
-    def put(self, features: Array, other: _Point) -> None:
+    def put(self, features: Array, other: Point) -> None:
         for f in fields(self):
             getattr(self, f.name)[..., features] = getattr(other, f.name)
 
@@ -60,7 +63,7 @@ class _Point:
 
 def maximise(data: Reduced, pattern: Pattern) -> tuple[Array, Array]:
     """The variances of a `Likelihood` at its maximum, and whether each feature reached it."""
-    best = _Point.at(data, pattern, _start(data, pattern))
+    best = Point.at(data, pattern, _start(data, pattern))
     n_features = len(best.deviance)
     converged, damping = np.zeros(n_features, bool), np.ones(n_features)
     going = np.flatnonzero(np.isfinite(best.deviance))
@@ -68,7 +71,7 @@ def maximise(data: Reduced, pattern: Pattern) -> tuple[Array, Array]:
         if not len(going):
             break
         here = best.take(going)
-        step = _step(here, pattern, damping[going])
+        step = scoring_step(here, pattern, damping[going])
         length = here.length(step)
         moving = np.flatnonzero(length > CONVERGED)
         converged[going[length <= CONVERGED]] = True
@@ -81,7 +84,7 @@ def maximise(data: Reduced, pattern: Pattern) -> tuple[Array, Array]:
         if not len(going):
             break
         part = data if len(going) == n_features else data.of_features(going)
-        there = _Point.at(part, pattern, here.variances + step)
+        there = Point.at(part, pattern, here.variances + step)
         better = there.deviance < here.deviance + ROUNDING * part.n_subjects
         best.put(going[better], there.take(np.flatnonzero(better)))
         # Near the top, the curvature just met corrects the expected one (Barzilai and Borwein).
@@ -101,7 +104,7 @@ def _start(data: Reduced, pattern: Pattern) -> Array:
     return np.vstack([pattern.pack(spread), np.maximum(noise, LEAST_NOISE)])
 
 
-def _step(point: _Point, pattern: Pattern, damping: Array) -> Array:
+def scoring_step(point: Point, pattern: Pattern, damping: Array) -> Array:
     """To the valid variances that are best by the quadratic model: (parameter, feature).
 
     The work is done in units that make the information of a balanced study nearly a multiple of
