@@ -128,14 +128,15 @@ def test_clusters_give_the_t_test_of_their_means(pooling, shared):
     assert data.cosinor.fit_sts(pooling=pooling, cluster=False).df[0] == pytest.approx(14)
 
 
-def test_clusters_of_one_subject_change_nothing_with_covariates():
+def test_clusters_of_one_subject_give_the_hc2_sandwich():
     data = dishes(False).assign_coords(age=("subject", np.random.default_rng(1).normal(size=30)))
     data = data.assign_coords(dish=("subject", np.arange(30)))
     options = {"covariates": "age", "variance": "between"}
     plain, own = (data.cosinor.fit_rts(cluster=c, **options) for c in (False, "dish"))
     np.testing.assert_allclose(own.df, plain.df)
-    np.testing.assert_allclose(own.amplitude_se, plain.amplitude_se, rtol=0.05)
-    np.testing.assert_allclose(own.midline_effect_se, plain.midline_effect_se, rtol=0.35)
+    columns = np.column_stack([data.cohort == 0, data.cohort == 1, data.age - data.age.mean()])
+    expected = sm.OLS(data.y.mean("time").values, columns).fit(cov_type="HC2").bse
+    np.testing.assert_allclose([*own.midline_se, *own.midline_effect_se], expected)
 
 
 def test_technical_replicates_count_as_one_animal():

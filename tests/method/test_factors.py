@@ -89,7 +89,7 @@ def test_an_interaction_of_peak_times_is_taken_on_the_circle():
     lower, upper = interaction.peak_time_contrast_ci.values
     assert lower < -5 < upper < -3.5
     assert found.peak_time_contrast.sel(contrast="diet: b - a") == pytest.approx(-0.5, abs=0.5)
-    assert found.term_pvalue.sel(term="genotype:diet") < 1e-4
+    assert found.peak_time_term_pvalue.sel(term="genotype:diet") < 1e-4
 
 
 def test_peak_times_are_withheld_where_a_cell_has_no_rhythm():

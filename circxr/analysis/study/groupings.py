@@ -74,7 +74,9 @@ def _groups_subjects(rows: pd.DataFrame) -> bool:
     if any(rows.groupby(given)["level"].nunique().max() == 1 for given in ("cohort", "time")):
         return False
     # Replicates 1, 2, 3 at each time are only counted off.
-    return len(sizes) == 2 or bool(rows.duplicated(["cohort", "time", "level"]).any())
+    most_at_once = rows.groupby(["cohort", "time"]).size().max()
+    repeats = rows.duplicated(["cohort", "time", "level"]).any()
+    return bool(len(sizes) == 2 or len(sizes) > most_at_once or repeats)
 
 
 def _crosses_cohorts(rows: pd.DataFrame) -> bool:
