@@ -26,6 +26,8 @@ FIRST_CUTOFF = 8  # the harmonic that the penalty halves at the start
 PENALTY_RANGE = 1e-10, 10.0  # for each sample: from none that matters, to a plain cosine
 SCALE_SD = 0.5  # a weak prior, which keeps a subject who missed a narrow peak from a huge scale
 MOST_CONCENTRATION = 6.0  # of the prior that picks among a subject's best shifts: an SD of 1.6 h
+LEAST_NOISE = 0.1  # of the mean variance; more weight would chase the ripples of a baseline
+MOST_STEP = 0.3  # radians, over which a curve's slope still predicts it
 MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
 
 
@@ -71,7 +73,9 @@ class Fit:
     """(feature, parameter, parameter): the expected square of what smoothing and too few times
     hide. With the sampling variance it makes Wahba's (1983) Bayesian interval."""
     shift: Array
-    """(feature, row), in radians."""
+    """(feature, row), in radians, as the curve was aligned."""
+    own_shift: Array
+    """The same with weights for uneven noise, which is the subject's best estimate."""
     shift_variance: Array
     """(feature, row): of each shift's estimate."""
     usual_shift_variance: Array
@@ -290,7 +294,8 @@ def _finished(model: _Model) -> Fit:
 
     shown = 2 * model.k < records.n_times[..., None]
     gain = ratio(shown, model.count[..., None] / 2 + model.penalty[:, None, ::2])
-    usual = _shift_variance(model)
+    fitted = np.where(records.seen, records.values - model.residuals, midline[:, None, None])
+    own_shift, usual = _own_shifts(model, fitted)
     return Fit(
         records,
         midline,
@@ -298,6 +303,7 @@ def _finished(model: _Model) -> Fit:
         influences * used[..., None],
         to_parameters.swapaxes(1, 2) @ hidden,
         model.shift,
+        own_shift,
         usual / np.maximum(model.scale, 1e-3) ** 2,
         usual,
         model.scale[..., None] * model.coef[:, None] + gain * scores,
@@ -306,18 +312,47 @@ def _finished(model: _Model) -> Fit:
     )
 
 
-def _shift_variance(model: _Model) -> Array:
-    """σ² / Σ g′², with σ² from the residuals where the curve is steep, raised for slow noise."""
-    curve, slope = model.own_directions()
-    size, steepness = _dot(curve, curve), _dot(slope, slope)
-    leverage = (
-        ratio(1.0, model.count[..., None]) + ratio(curve**2, size) + ratio(slope**2, steepness)
-    )
+def _noise_weights(model: _Model, fitted: Array) -> Array:
+    """1 / (α + β level²), from the residuals' size above and below the mean level."""
+    seen, axes = model.records.by_feature(model.records.seen), (1, 2)
+    level = (fitted - np.minimum(fitted.min(axes, keepdims=True), 0.0)) ** 2 * seen
+
+    def mean(values: Array, where: Array) -> Array:
+        return ratio((values * where).sum(axes, keepdims=True), where.sum(axes, keepdims=True))
+
+    high, squares = level > mean(level, seen), model.residuals**2
+    low_level, low_noise = mean(level, seen & ~high), mean(squares, seen & ~high)
+    growth = np.maximum(ratio(mean(squares, high) - low_noise, mean(level, high) - low_level), 0.0)
+    usual = mean(squares, seen)
+    relative = ratio(low_noise + growth * (level - low_level), usual)
+    return seen / np.maximum(relative, LEAST_NOISE)
+
+
+def _own_shifts(model: _Model, fitted: Array) -> tuple[Array, Array]:
+    """Each row's shift after one weighted Gauss–Newton step, and its variance at the usual size.
+
+    Where noise grows with the level, the foot of a peak times it better than its top does. The
+    variance is σ² / Σ w g′², with σ² from the residuals where the curve is steep.
+    """
+    root = np.sqrt(_noise_weights(model, fitted))
+    slope = root * model.at_samples(1j * model.k * model.coef)
+    residuals, leverage = root * model.residuals, np.zeros(root.shape)
+    directions = [root, root * model.curve, slope]
+    for i, direction in enumerate(directions):  # Gram–Schmidt, in place
+        size = _dot(direction, direction)
+        leverage += ratio(direction**2, size)
+        for later in directions[i + 1 :]:
+            later -= direction * ratio(_dot(later, direction), size)
+        step = ratio(_dot(residuals, direction), size)
+        residuals -= step * direction
     noise = ratio(
-        (slope**2 * model.residuals**2).sum(axis=(1, 2)),
+        (slope**2 * residuals**2).sum(axis=(1, 2)),
         (slope**2 * (1 - leverage)).sum(axis=(1, 2)) * model.left / np.maximum(model.free, 1),
     )
     power = np.abs(model.coef * model.k) ** 2
     harmonic = ratio(power @ model.k, power.sum(axis=-1))
-    noise *= model.records.slow_noise(model.residuals, 2 * model.n_rows / model.n_samples, harmonic)
-    return np.where(steepness[..., 0] > 0, ratio(noise[:, None], steepness[..., 0]), np.inf)
+    noise *= model.records.slow_noise(residuals, 2 * model.n_rows / model.n_samples, harmonic)
+    steepness = size[..., 0]
+    shift = model.shift - np.clip(ratio(step[..., 0], model.scale), -MOST_STEP, MOST_STEP)
+    shift = wrap(shift - np.angle(model.mean_of_rows(np.exp(1j * shift))))
+    return shift, np.where(steepness > 0, ratio(noise[:, None], steepness), np.inf)

@@ -40,9 +40,9 @@ class Extreme(NamedTuple):
     """(2, feature): how far a flat top runs before and after the time; NaN if it is not flat."""
 
 
-def highest(curves: Array, allowed: Array | bool = True) -> Array:
+def highest(curves: Array) -> Array:
     """The grid point of each curve's maximum."""
-    return np.where(allowed & ~np.isnan(curves), curves, -np.inf).argmax(axis=-1)
+    return np.where(np.isnan(curves), -np.inf, curves).argmax(axis=-1)
 
 
 def onward(curves: Array, at: Array) -> Array:
@@ -231,9 +231,11 @@ def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
 
 def of_subjects(fit: Fit, cohort: Landmarks) -> Named:
     """The landmarks (feature, row) of each subject's own curve, at half of its own range."""
-    curves = on_grid(fit.own_coef, POINTS) + 0 * cohort.curve[:, None]  # with the cohort's NaN
-    at = highest(curves, cohort.main[:, None])
-    (peak, top), (trough, depth) = vertex(curves, at), vertex(-curves, highest(-curves))
+    curves, sampled = on_grid(fit.own_coef, POINTS), ~np.isnan(cohort.curve[:, None])
+    at = (curves + np.where(sampled & cohort.main[:, None], 0, -np.inf)).argmax(axis=-1)
+    lowest = (curves + np.where(sampled, 0, np.inf)).argmin(axis=-1)
+    curves += blank_where(~sampled, 0.0)
+    (peak, top), (trough, depth) = vertex(curves, at), vertex(-curves, lowest)
     onset, offset = GRID[at] + crossings(onward(curves, at), (top - depth) / 2)
     times = {"peak_time": peak, "trough_time": trough, "onset": onset, "offset": offset}
     found = {name: time + fit.shift for name, time in times.items()}

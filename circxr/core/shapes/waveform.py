@@ -71,7 +71,14 @@ class _Tally:
 
     def __init__(self, roster: Roster, *shape: int) -> None:
         self.estimate = np.full((roster.n_cohorts, *shape), np.nan)
-        self.influences, self.variance, self.df = np.full((3, len(roster.cohort), *shape), np.nan)
+        self.influences = np.full((len(roster.cohort), *shape), np.nan)
+        self.of_series: Array | None = None
+
+    def own_variances(self) -> Array:
+        """The variance and its df for cohorts of one series, made only where there is one."""
+        if self.of_series is None:
+            self.of_series = np.full((2, *self.influences.shape), np.nan)
+        return self.of_series
 
     def add(self, part: _Part, estimate: Array, influences: Array) -> None:
         """``influences`` are (feature, row, ...)."""
@@ -84,13 +91,17 @@ class _Tally:
             return
         n = used.sum(axis=-1).reshape(-1, *[1] * (estimate.ndim - 1))
         self.influences[at] = blank_where(lacking | np.isnan(influences[:, 0]), 0.0)
-        self.variance[at] = (influences**2).sum(axis=1) / (n * (n - 1))
-        self.df[at] = _df(part).reshape(n.shape)
+        variance, df = self.own_variances()
+        variance[at] = (influences**2).sum(axis=1) / (n * (n - 1))
+        df[at] = _df(part).reshape(n.shape)
 
     def quantity(self, scale: Scale, unit: float = 1.0) -> Quantity:
-        parts = self.influences * unit, self.estimate * unit, self.variance * unit**2, self.df
-        influences, estimate, variance, df = (part.reshape(len(part), -1) for part in parts)
-        return Quantity(influences, scale, TAU * unit, estimate, variance, df)
+        influences, estimate = (x.reshape(len(x), -1) for x in (self.influences, self.estimate))
+        found = Quantity(influences * unit, scale, TAU * unit, estimate * unit)
+        if self.of_series is None:
+            return found
+        variance, df = self.of_series.reshape(2, *influences.shape)
+        return replace(found, variance=variance * unit**2, df=df)
 
 
 def _df(part: _Part) -> Array:
@@ -246,11 +257,11 @@ class _Gathered:
                 self.own[name][at] = blank_where(~self.evident[here], marks.found[name].value)
         elif part.left_out is not None:
             own = landmarks.of_subjects(fit, marks)
-            own |= {"shift": fit.shift, "shift_se": np.sqrt(fit.shift_variance)}
+            own |= {"shift": fit.own_shift, "shift_se": np.sqrt(fit.shift_variance)}
             for name, values in own.items():
                 self.own[name][at] = blank_where(~fit.used, values).T
             self.spread[:, part.cohort, part.features] = net_spread(
-                fit.shift, fit.shift_variance, fit.used, level
+                fit.own_shift, fit.shift_variance, fit.used, level
             )
             known = self.exclusion[at]
             self.exclusion[at] = np.where(known == Exclusion.NONE, part.left_out.T, known)
@@ -281,9 +292,10 @@ class _Gathered:
                 influences = values - mean
             self.own[name][at], tally.influences[at] = values, influences
             tally.estimate[cohort, features] = mean
-            tally.variance[at] = blank_where(~single, found[f"{name}_variance"].T)
+            variance, df = tally.own_variances()
+            variance[at] = blank_where(~single, found[f"{name}_variance"].T)
             # A median of overlapping differences is worth about a third as many squares.
-            tally.df[at] = np.maximum((n_times - 2) / 3, 1.0)
+            df[at] = np.maximum((n_times - 2) / 3, 1.0)
 
     def finished(self) -> Named:
         roster, settings, hours = self.roster, self.settings, self.settings.period / TAU
