@@ -59,7 +59,7 @@ def _trough(result: xr.Dataset, period: float) -> float:
     """The quarter of the cycle opposite to the high part, so that the edges cut no peak."""
     heights = (result["waveform"] - result["waveform"].min("cycle_time")).fillna(0).sum("cohort")
     turns = np.exp(2j * np.pi * result["cycle_time"].values / period)
-    if np.isnan(result["waveform"]).all("cohort").any():  # or else where nothing was sampled
+    if result["waveform"].isnull().all("cohort").any():  # or else where nothing was sampled
         heights = result["waveform"].notnull().any("cohort")
     opposite = np.angle(-(heights.values @ turns)) / (2 * np.pi)
     return float(round(4 * opposite) % 4 * period / 4)
@@ -70,7 +70,7 @@ def _samples(ax: Axes, series: Series, cohort: xr.Dataset, start: float, color: 
     if len(times) > DENSE_BINS:
         times, values = inputs.bin_means(times, values, period, DENSE_BINS)
     shift = np.nan_to_num(cohort["subject_shift"].sel(subject=series.subject).item())
-    look = style.dot(color) | {"alpha": 0.3, "markeredgewidth": 0}
+    look: style.Look = style.dot(color) | {"alpha": 0.3, "markeredgewidth": 0}
     ax.plot(start + (times - shift - start) % period, values, gid="samples", **look)
 
 
@@ -92,5 +92,5 @@ def _curve(ax: Axes, cohort: xr.Dataset, start: float, color: Any) -> None:
             height = cohort.attrs.get("waveform_level", height)
         ends = [at - (time - lower) % period, at + (upper - time) % period]
         ax.plot(ends, [height, height], color=style.INK, linewidth=1)
-        look = style.dot(color, 7) | {"marker": marker, "markeredgecolor": style.INK}
+        look: style.Look = style.dot(color, 7) | {"marker": marker, "markeredgecolor": style.INK}
         ax.plot(at, height, gid=name, **look)

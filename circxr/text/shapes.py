@@ -37,7 +37,8 @@ def by_feature(
     dims = feature_dims(result)
     shape = [result.sizes[dim] for dim in dims]
     shown = result.isel(dict.fromkeys(dims, slice(MOST_FEATURES))).compute()
-    whole, parts = Section([]), {}
+    whole = Section([])
+    parts: dict[str, list[pd.DataFrame]] = {}
     for index in islice(np.ndindex(*shape), MOST_FEATURES):
         feature = shown.isel(dict(zip(dims, index, strict=True)))
         label, section = ", ".join(str(feature[dim].values) for dim in dims), describe(feature)

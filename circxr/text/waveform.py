@@ -121,7 +121,9 @@ def _sentence(cohort: xr.Dataset, label: object, named: bool) -> str:
     who = "series" if cohort["n_subjects"] == 1 else "typical subject"
     who = "mean curve" if cohort["waveform_mean_only"] and not own_crossings else who
     text = f"{where} {who} {landmarks(cohort)}."
-    if np.isfinite(cohort["waveform_shift_spread"]):
+    if cohort["waveform_shift_spread"] == 0:
+        text += " Subjects' timing differs by no more than noise would make it."
+    elif np.isfinite(cohort["waveform_shift_spread"]):
         text += f" Subjects' timing has an SD of {_length(cohort, 'waveform_shift_spread')}."
     return text
 

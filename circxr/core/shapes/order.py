@@ -60,7 +60,7 @@ def cohort_records(
     samples: Samples, roster: Roster, period: float, bins: int
 ) -> list[tuple[Array, Records]]:
     """For each cohort, its entries that have data (or else its first), and their records."""
-    present = ~np.isnan(samples.values).all(axis=(0, 2))
+    present = np.asarray(~np.isnan(samples.values).all(axis=(0, 2)))
     found = []
     for members in map(roster.members, range(roster.n_cohorts)):
         entries = members[present[members]] if present[members].any() else members[:1]

@@ -200,7 +200,9 @@ def _of_series(series: Records, K: int, long: bool) -> Fit:
     fit = mean_curve(series.in_samples(), K, own_midlines=False)
     residuals = fit.residuals.reshape(series.values.shape)
     slow = series.slow_noise(residuals, fit.df / series.count[:, 0], np.ones(1))
-    return replace(fit, influences=fit.influences * np.sqrt(slow)[:, None, None])
+    # A curve that all but meets every sample shrinks the residuals as fast as their freedom.
+    left = np.clip(series.count[:, 0] - fit.df, ROUNDING, 1.0)
+    return replace(fit, influences=fit.influences * (np.sqrt(slow) / left)[:, None, None])
 
 
 class _Gathered:

@@ -45,7 +45,7 @@ def _study(shape: str, sampling: Design, spread: float, noise: str) -> Design:
 def _centred(data: xr.Dataset) -> xr.Dataset:
     """The result, with the mean peak time and amplitude of the subjects who were drawn."""
     own = data.isel(harmonic=0)
-    turns = np.exp(-1j * own["true_subject_phase"]).sum("subject")
+    turns = xr.apply_ufunc(np.exp, -1j * own["true_subject_phase"]).sum("subject")
     drawn = {
         "peak": xr.apply_ufunc(np.angle, turns).variable / HOUR,
         "size": own["true_subject_amplitude"].mean("subject").variable,
