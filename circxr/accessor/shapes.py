@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels, Names
+from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.calls import waveform
 from circxr.analysis.calls.windows import windows as window_means
 from circxr.analysis.study.layout import Selection, resolve
@@ -26,6 +26,7 @@ class Shapes(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         confidence_level: float = 0.95,
         subject: str | None = None,
         time: str | None = None,
@@ -71,7 +72,7 @@ class Shapes(Accessor):
         3
         """
         study = resolve(
-            self._data, Selection(var, subject, time, cohort, origin, cohorts, covariates)
+            self._data, Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         )
         settings = waveform.checked(study, K, level, period, paired, confidence_level)
         return waveform.waveform(study, settings)
@@ -86,6 +87,7 @@ class Shapes(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         confidence_level: float = 0.95,
         subject: str | None = None,
         time: str | None = None,
@@ -123,5 +125,5 @@ class Shapes(Accessor):
         >>> ds.cosinor.windows({"light": (0, 12), "dark": (12, 24)}).window_ratio.item() > 1
         True
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         return window_means(self._data, selection, windows, period, paired, confidence_level)

@@ -185,6 +185,7 @@ class Scenario:
         tests = list(self.tests.values())
         for test in tests[:1] if self.same_for_both_methods else tests:
             options = vars(test.model) | {"inference": test.inference}
+            del options["censored"]  # it follows from the data, and is no argument
             if test.hypothesis.compares:
                 options["paired"] = self.paired
             # The data stay lazy, so that a trial which cannot be fitted gives NaN and no error.

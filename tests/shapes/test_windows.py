@@ -75,3 +75,13 @@ def test_chunks_and_storage_change_nothing(tmp_path):
 def test_bad_windows_are_refused(bad):
     with pytest.raises(ValueError, match=r"indow|limit"):
         series(range(24), range(24)).cosinor.windows(bad)
+
+
+def test_clusters_count_once():
+    data = circxr.simulate(n_subjects=12, midline=5, midline_sd=1, rng=0)
+    data = data.assign_coords(cage=("subject", np.arange(12) // 3))
+    found = data.cosinor.windows(HALVES, cluster="cage")
+    cages = found.subject_window_mean[:, 0].values.reshape(4, 3).mean(axis=1)
+    interval = stats.ttest_1samp(cages, 0).confidence_interval()
+    np.testing.assert_allclose(found.window_mean_ci[0], interval)
+    assert data.cosinor.waveform(cluster="cage").waveform_ci.notnull().all()
