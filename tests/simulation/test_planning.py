@@ -238,7 +238,7 @@ def test_unsuitable_pilots():
         ({"hypothesis": "zero_amplitudes", "n_resamples": 10}, "no p-value can reach"),
         ({"method": "sts", "debias": True}, "corrects the RTS amplitude"),
         ({"n_subjects": []}, "is empty"),
-        ({"n_subjects": 1}, "at least 2"),
+        ({"n_subjects": 1}, "from 2 to"),
         ({"n_samples": 3}, "more than 3 samples"),
         ({"times": [0, 12, 24, 36]}, "different points of the cycle"),
         ({"times": [0, 6, 12, 18], "n_samples": 4}, "not both"),
