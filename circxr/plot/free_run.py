@@ -87,7 +87,7 @@ def _trace(ax: Axes, series: Series, trace: Trace | None, color: Any, cycle: can
         if cut.any():
             ax.axvspan(*edges, color=_CUT, linewidth=0, gid="cut")
             ax.plot(times[cut], values[cut], alpha=style.FAINT, **style.dot(color, 1.5))
-    fine = np.linspace(*record.times[[0, -1]], round(POINTS_A_CYCLE * record.span / cycle.period))
+    fine = np.arange(record.times[0], record.times[-1], cycle.period / POINTS_A_CYCLE)
     ax.plot(record.times, trace.baseline, gid="baseline", **_BASELINE)
     if np.isfinite(trace.period):
         ax.plot(fine, trace.curve(fine), gid="curve", **_CURVE)

@@ -73,7 +73,7 @@ def _panel(
         dots: style.Look = style.dot(colors[label], 4) | {"alpha": 0.7, "markeredgewidth": 0}
         ax.plot(values, row + _swarm(values, gap), gid="subjects", **dots)
         ax.plot(bounds[row], [y, y], color=style.INK, linewidth=1.5, gid="interval")
-        ax.plot(mean[row], y, gid="mean", **style.marker("RTS", style.INK) | {"markersize": 5})
+        ax.plot(mean[row], y, gid="mean", **style.dot(style.INK, 5))
         if not len(values):
             where: style.Look = {"transform": ax.get_yaxis_transform(), "ha": "center"}
             ax.text(0.5, row, "no estimate", size=style.SMALL, color=style.MUTED, **where)

@@ -182,7 +182,8 @@ def _rounded(value: float, bounds: np.ndarray) -> str:
     """To the first digit of the margin of error, and to one decimal at least below 100."""
     margin = np.nan_to_num(bounds[1] - bounds[0]) / 2 or abs(value) / 100 or 1.0
     decimals = max(-math.floor(math.log10(2 * margin)), int(abs(value) < 100))
-    return f"{value:.{min(decimals, 4)}f}"
+    decimals = min(decimals, 4)
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
 
 
 def _estimate(value: float, bounds: np.ndarray, result: xr.Dataset, pvalue: float = np.nan) -> str:
@@ -230,7 +231,7 @@ def cautions(result: xr.Dataset) -> list[str]:
             )
         if own["start_cut"]:
             why = "A transient at the start" if own["start_cut"] == "transient" else "A still start"
-            cases[f"{why} is cut for {{}}."].append(f"{name} up to {own['start']:.4g}{unit}")
+            cases[f"{why} is cut, up to {own['start']:.3g}{unit}, for {{}}."].append(name)
         if own["verdict"] == "not rhythmic" and result.sizes.get("subject", 1) > 1:
             cases["No clear rhythm was found in {}, and so no period is given."].append(name)
         if own["verdict"] == "period out of range":

@@ -177,6 +177,11 @@ def test_uneven_times_gaps_and_late_starts():
     assert_allclose(fit.subject_peak_time, 6, atol=0.6)
 
 
+def test_samples_by_day_alone_serve():
+    fit = records([24] * 3, hours=HOURS[HOURS % 24 >= 12], amplitude=5).cosinor.free_run()
+    assert_allclose(fit.subject_free_period, 24, atol=0.3)
+
+
 def test_the_range_follows_the_unit_of_time():
     data = records([22] * 2)
     days = data.assign_coords(time=("time", HOURS / 24, {"units": "d"}))

@@ -202,6 +202,9 @@ def _step(
 
     # A harmonic must be clear of its alias, and half of the data are left for the noise.
     seen = order * omega[:, None] / TAU < (problem.nyquist - 1 / problem.span)[:, None]
+    # Samples from part of the cycle, as by day alone, cannot tell many harmonics apart.
+    bunching = np.abs(np.mean(own[:, 0] / np.abs(own[:, 0]), axis=1))
+    seen &= order * bunching[:, None] <= 1
     seen = (seen & (2 * order + 4 <= data.shape[1] / 2)) | (order == 1)
     used = np.ones((len(data), len(KEPT) + 1), bool)  # by pair of columns
     used[:, 1], used[:, 2:-1] = data.shape[1] >= LEAST_FOR_DECAY, seen

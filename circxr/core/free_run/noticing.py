@@ -91,7 +91,7 @@ def steps(days: daily.Days, roster: Roster, period: float) -> Noticed:
     for c in range(roster.n_cohorts):
         phasors, first = (array[:, roster.members(c)] for array in (days.phasors, days.first))
         cycles = daily.likely_steps(phasors)
-        for feature in np.flatnonzero(cycles):
+        for feature in np.flatnonzero(cycles).tolist():
             if step := daily.step_near(phasors[feature], cycles[feature]):
                 start = first[feature, phasors[feature].any(axis=1)].min()
                 _note_step(found, (feature, c), step, start, period)
@@ -120,7 +120,7 @@ def _note_step(
 
 def _lengths(grid: Array) -> Array:
     """The cycles up to each series' last that varies; 0 if there are under three of those."""
-    used = grid.any(axis=-1)
+    used = np.asarray(grid.any(axis=-1))
     return (used.shape[-1] - used[..., ::-1].argmax(axis=-1)) * (used.sum(axis=-1) > 2)
 
 

@@ -56,7 +56,7 @@ def binned(samples: Samples, width: float) -> dict[int, Record]:
     for place in np.flatnonzero(seen.any(axis=1) & ~np.isinf(values).any(axis=1)).tolist():
         row = 0 if len(samples.times) == 1 else place // n_features
         alike[row, seen[place].tobytes()].append(place)
-    records = {}
+    records: dict[int, Record] = {}
     for (row, _), places in alike.items():
         used = seen[places[0]]
         times = samples.times[row, used].astype(float)

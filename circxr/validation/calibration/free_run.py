@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,7 @@ from circxr.validation.calibration.wearables import NOISES, hourly
 TRIALS = 1000
 PERIODS = np.arange(16, 36.01, 0.02)  # that the periodograms try
 SLOW = "AR(1) 0.8 plus white"
-SHAPES: dict[str, Callable[[Array], Array]] = {
+SHAPES: dict[str, Callable[[Array], Any]] = {
     "cosine": np.cos,
     "square": lambda angle: np.sign(np.cos(angle)),
     "two bouts": lambda angle: sum(
@@ -71,7 +72,7 @@ def _once(rhythm: Rhythm, analyse: Callable[[xr.DataArray], xr.Dataset]) -> m.An
 
 
 def _free_run(values: xr.DataArray) -> xr.Dataset:
-    return values.cosinor.free_run()  # type: ignore[no-any-return]
+    return values.cosinor.free_run()
 
 
 def _with_peers(values: xr.DataArray) -> xr.Dataset:
@@ -224,9 +225,9 @@ def noticing() -> Iterator[Case]:
             ("A step", "steps"),
             ("Fading", "fades"),
         ):
-            target = {"low": 0.95} if name == expected else {"high": 0.01}
+            low, high = (0.95, np.inf) if name == expected else (-np.inf, 0.01)
             measure = _of(seen, partial(xr.Dataset.__getitem__, key=name))
-            yield Case(setting, words, design, measure, trials=TRIALS, **target)
+            yield Case(setting, words, design, measure, low, high, TRIALS)
 
 
 SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {

@@ -30,11 +30,22 @@ def _labelled(values: Array, step: float) -> xr.DataArray:
     return xr.DataArray(values, coords, ("trial", "subject", "time"), "activity")
 
 
+def _worn_days(hourly: Recordings) -> Recordings:
+    """Without the days that have no step. Less the mean day, those are that day upside down."""
+    series = []
+    for values in hourly.series:
+        day = np.arange(len(values)) // 24
+        series.append(np.where(np.bincount(day, np.nan_to_num(values))[day] > 0, values, np.nan))
+    return Recordings(series, hourly.step)
+
+
 def false_rhythms(recordings: Recordings, days: int, rng: np.random.Generator) -> Array:
     """By subject, the share of stretches that are called rhythmic once the mean day is removed."""
     noise = _labelled(_stretches(recordings.less_mean_day(), days, rng), recordings.step)
     verdicts = noise.cosinor.free_run()["subject_verdict"]
-    return np.asarray(verdicts.isin(["rhythmic", "period out of range"]).mean("trial"))
+    called = verdicts.isin(["rhythmic", "period out of range"])
+    judged = called | (verdicts == "not rhythmic")
+    return np.asarray(called.where(judged).mean("trial").dropna("subject"))
 
 
 def noticed(
@@ -57,6 +68,7 @@ def main(arguments: list[str] | None = None) -> None:
         "Depresjon": real_noise.depresjon(folder),
         "Fitabase": real_noise.fitabase(folder),
     }
+    sources["Fitabase, worn days"] = _worn_days(sources["Fitabase"])
     print("| Data | Days | Noise called rhythmic | One | Four | Eight | Two cohorts of 8 |")
     print("|---" * 7 + "|")
     for name, recordings in sources.items():
