@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels, Names
+from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.findings import DAY, Request, findings
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection
@@ -28,6 +28,7 @@ class Answering(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         trend: int = 0,
         confidence_level: float = 0.95,
         pooling: str | None = None,
@@ -42,7 +43,7 @@ class Answering(Accessor):
         progress: Progress = True,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """Is there a rhythm, how large is it, when does it peak, and do the cohorts differ?
@@ -77,7 +78,7 @@ class Answering(Accessor):
         >>> found.attrs["pooling"], bool(found.difference_pvalue < 0.001)
         ('partial', True)
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         request = Request(
             K=K,
             period=period,

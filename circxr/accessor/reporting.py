@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from circxr.accessor.base import Accessor, Labels, Names
+from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.findings import DAY
 from circxr.analysis.running.runner import Progress
 
@@ -27,8 +27,11 @@ class Reporting(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         trend: int = 0,
         confidence_level: float = 0.95,
+        windows: Mapping[str, Any] | None = None,
+        level: float | None = None,
         pooling: str | None = None,
         method: str | None = None,
         noise: str | None = None,
@@ -41,7 +44,7 @@ class Reporting(Accessor):
         progress: Progress = True,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> Report:
         """The findings as one HTML page, which prints well and loads nothing from outside.
@@ -56,8 +59,10 @@ class Reporting(Accessor):
             An ``.html`` file to write, or to replace. Without it, a notebook shows the page.
         var : str or list of str, optional
             The variables, each of which gets a chapter. By default all, if there are at most 12.
-        K, period, transform, shape, cohorts, paired, covariates, trend, confidence_level
+        K, period, transform, shape, cohorts, paired, covariates, cluster, trend, confidence_level
             What to analyse. See `findings`.
+        windows, level
+            Parts of the cycle to tabulate, as for `windows`; a level to cross, as for `waveform`.
         pooling, method, noise, variance, debias, rhythm_test, inference, n_resamples, rng
             Methods, in place of those that it would choose. See `findings`.
         progress, subject, time, cohort, origin

@@ -75,7 +75,10 @@ class OnResults(Accessor):
         return result.assign(qvalue=testing.fdr(unrecorded, dim, alpha)["qvalue"])
 
     def to_frame(self, *, level: str = "population") -> pd.DataFrame:
-        """A result as a tidy table; ``level`` may also be ``"subject"`` or ``"covariate"``."""
+        """A result as a tidy table; a row is a cohort or a comparison.
+
+        Other levels are ``"subject"``, ``"covariate"``, ``"pair"``, ``"term"`` and ``"contrast"``.
+        """
         from circxr.text.export import to_frame
 
         return to_frame(self._given, level=level)

@@ -15,10 +15,17 @@ from circxr.analysis.findings.feature_sample import MOST_FEATURES
 from circxr.analysis.findings.parts import part
 from circxr.analysis.findings.steadiness import FADING, OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.running.design_doubts import CAVEATS, weak_separation
 from circxr.analysis.study.clock import NO_UNIT
-from circxr.analysis.study.wording import counted
+from circxr.analysis.study.wording import counted, listing
 from circxr.text import free_run, tables
 from circxr.text.sentences import joined
+
+_TAKEN_UP = {
+    "cohort": "To compare those groups too",
+    "covariates": "To adjust for them",
+    "cluster": "If subjects of one group are alike, as in a cage, count the groups",
+}
 
 
 def cautions(findings: xr.Dataset) -> list[Advice]:
@@ -29,9 +36,20 @@ def cautions(findings: xr.Dataset) -> list[Advice]:
             "answers. Those without the prefix assume one fixed period.",
             [Fix("To have that analysis in words", {"period": float(findings.attrs["period"])})],
         )
-        return [*map(Advice, free_run.cautions(run)), *_of_data(findings), own]
-    kinds = (_of_steadiness, _of_scale, _of_period, _of_design, _of_noise, _of_subjects, _of_data)
-    return [caution for kind in kinds for caution in kind(findings)]
+        others = [*_of_groupings(findings), *_of_groupings(findings, matter=False)]
+        return [*map(Advice, free_run.cautions(run)), *others, *_of_data(findings), own]
+    kinds = (
+        _of_steadiness,
+        _of_groupings,
+        _of_scale,
+        _of_period,
+        _of_design,
+        _of_noise,
+        _of_subjects,
+        _of_data,
+    )
+    found = [caution for kind in kinds for caution in kind(findings)]
+    return [*found, *_of_groupings(findings, matter=False)]
 
 
 def _limits(findings: xr.Dataset) -> list[str]:
@@ -69,6 +87,27 @@ def _of_steadiness(findings: xr.Dataset) -> Iterator[Advice]:
             "amplitude that is given is a mean over the record.",
             [replace(free, words="To estimate it at the start, with the half-life")],
         )
+
+
+def _of_groupings(findings: xr.Dataset, matter: bool = True) -> Iterator[Advice]:
+    """Those that are shown to change something, or else the others."""
+    alpha = 1 - findings.attrs["confidence_level"]
+    for grouping in json.loads(findings.attrs.get("groupings", "[]")):
+        name, arguments = grouping["name"], grouping["arguments"]
+        changed = next((what for what in ("rhythm", "midline") if grouping[what] <= alpha), None)
+        if bool(changed) != matter:
+            continue
+        cause = f"The subjects also fall into groups by {name!r} ({listing(grouping['levels'], 4)})"
+        fixes = [Fix(_TAKEN_UP[next(iter(arguments))], arguments)]
+        if changed:
+            evidence = tables.with_p(
+                grouping[changed], letter="q" if feature_dims(findings) else "p"
+            )
+            cause += f", and that changes the {changed} ({evidence}). The results here pool them."
+            fixes.append(Fix("Or, if it is a batch, adjust for it", {"covariates": name}))
+        else:
+            cause += ", which this analysis pools."
+        yield Advice(cause, fixes)
 
 
 def _of_scale(findings: xr.Dataset) -> Iterator[Advice]:
@@ -122,6 +161,17 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
         yield Advice(f"{why}A typical subject's amplitude is larger if peak times scatter.")
     elif "pair" in findings.dims and not several:
         yield Advice("Each cohort is one series, so differences are between these series alone.")
+    if empty := attrs.get("empty_cells"):
+        yield Advice(empty)
+    if "covariate_inflation" in findings:
+        inflation = with_cohorts(findings)["covariate_inflation"].transpose("cohort", ...).values
+        yield from weak_separation(inflation.reshape(len(inflation), -1), attrs)
+    for caveat, advice in CAVEATS.items():
+        if (
+            "caveat" in findings
+            and (findings["caveat"] == caveat.name.lower().replace("_", " ")).any()
+        ):
+            yield advice
     if "drift" in limits:
         yield Advice(
             "The level drifts over the recording, which distorts the amplitude and the peak time.",

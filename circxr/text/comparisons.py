@@ -46,7 +46,7 @@ def _pair(words: Words, pair: Comparison, brief: bool) -> str:
     compared, reference = pair.compared.cohort, pair.reference.cohort
     changes = [_landmark(words, one) for one in pair.landmarks]
     shape = f"Compared with {reference}, {compared} {joined(changes)}." if changes else ""
-    found = [_difference(words, one) for one in pair.detected]
+    found = [in_words(words, one) for one in pair.detected]
     unseen = [
         _undetected(words, one)
         for one in pair.differences
@@ -81,7 +81,7 @@ def _landmark(words: Words, difference: Difference) -> str:
     return f"{verb} {words.estimate(difference.estimate.size, f'{unit} {way}')}"
 
 
-def _difference(words: Words, difference: Difference) -> str:
+def in_words(words: Words, difference: Difference) -> str:
     """What the compared cohort does, as in "peaks 2 h later"."""
     aspect, value = difference.aspect, difference.estimate.value
     size = difference.estimate.size

@@ -15,7 +15,7 @@ from circxr.analysis.results.labelling import DESCRIPTIONS, kind_of_joined, own_
 from circxr.analysis.study.wording import listing
 from circxr.text.writing import check_destination, write_frames
 
-LEVELS = ("population", "subject", "covariate", "pair")
+LEVELS = ("population", "subject", "covariate", "pair", "term", "contrast")
 _KINDS = ("fit", "test", "differences", "order", "period_scan", "findings", *DESCRIPTIONS)
 # Matrices and curves, which would multiply the rows.
 _NOT_ROWS = frozenset(["parameter", "parameter_other", "resample", "period", "cycle_time", "day"])
@@ -37,8 +37,9 @@ def to_frame(result: xr.Dataset, *, level: str = "population") -> pd.DataFrame:
     result : xarray.Dataset
         Any result of an analysis, a selection of one, or several joined by ``xr.concat``.
         A lazy result is computed.
-    level : {"population", "subject", "covariate", "pair"}
-        A row for each cohort (or comparison), subject, covariate, or pair of cohorts.
+    level : {"population", "subject", "covariate", "pair", "term", "contrast"}
+        A row for each cohort (or comparison), subject, covariate or pair of cohorts; or for each
+        term or contrast of crossed factors.
 
     Returns
     -------
@@ -138,6 +139,8 @@ def _part_of_each_row(result: xr.Dataset, sizes: Sizes) -> tuple[list[Any], np.n
 def _levels_of(name: str, variable: xr.Variable, kind: str) -> tuple[str, ...]:
     if name.startswith("subject_"):
         return ("subject",)
+    if of_terms := {"term", "contrast"} & set(variable.dims):
+        return tuple(map(str, of_terms))
     if "_effect" in name:
         return ("covariate",)
     if "pair" not in variable.dims and not name.endswith("_overall_pvalue"):
@@ -185,7 +188,11 @@ def _label_names(result: xr.Dataset, sizes: Sizes, level: str) -> list[Hashable]
     foreign = {"bound", "parameter", "parameter_other", "resample"} & own_dims(result)
     if level != "subject":
         foreign |= {"subject", "subject_origin"}
-    foreign |= {"cohort"} if level == "covariate" else {"covariate"} & own_dims(result)
+    foreign |= (
+        {"cohort"}
+        if level == "covariate" and "cohort" not in sizes
+        else {"covariate"} & own_dims(result)
+    )
     coords = {
         name: result.variables[name].dims
         for name in _in_first_order(result, result.coords)

@@ -10,10 +10,11 @@ import xarray as xr
 
 from circxr.analysis.findings.choices import GIVEN
 from circxr.analysis.findings.claims import Evidence, free_run_in, rows, was_given
+from circxr.analysis.findings.effects import Effects
 from circxr.analysis.findings.parts import part
 from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
 from circxr.analysis.study.clock import NO_UNIT
-from circxr.text import free_run, ranking, remarks, tables, waveform
+from circxr.text import effects, free_run, ranking, remarks, tables, waveform
 from circxr.text.cautions import cautions
 from circxr.text.comparisons import comparisons
 from circxr.text.display import Summary
@@ -73,11 +74,20 @@ def in_words(findings: xr.Dataset) -> list[str]:
     if any(findings.sizes.get(dim, 1) != size for dim, size in sizes.items()):
         raise ValueError("The words need findings with all their cohorts, harmonics and bounds.")
     if feature_dims(findings):
-        return [*_free_features(findings), *ranking.sentences(findings)]
+        return [
+            *_free_features(findings),
+            *ranking.sentences(findings),
+            *effects.of_features(findings),
+        ]
     if (run := free_run_in(findings)) is not None:
         return _of_free_run(findings, run)
     words = Words.of(findings)
-    return [words.headline(), *map(words.cohort, words.claims.rhythms), *comparisons(words)]
+    cohorts = [*map(words.cohort, words.claims.rhythms), *effects.of_sample_covariates(words)]
+    if (terms := Effects.of(words.found)) is None:
+        return [words.headline(), *cohorts, *comparisons(words)]
+    shown_to_differ = any(evidence.detected for evidence in terms.of_rhythm.values())
+    lead = f"{effects.headline(words, terms)} {words.who_has_a_rhythm(shown_to_differ)}"
+    return [lead.strip(), *effects.paragraphs(words, terms), *cohorts]
 
 
 def _of_free_run(findings: xr.Dataset, run: xr.Dataset) -> list[str]:
@@ -119,7 +129,8 @@ def _tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
     if (shape := part(findings, "waveform")) is not None:
         shown |= waveform.summarise(shape).tables
     shown[f"Estimates, with {level}"] = tables.estimates([findings])
-    if "pair" in findings.dims:
+    shown |= effects.tables_of(findings)
+    if "pair" in findings.dims and "term" not in findings.dims:
         shown[f"Differences, with {level}"] = tables.changes([findings], "pair", "_difference")
     if "covariate" in findings.dims:
         shown["Effect of one unit of each covariate"] = tables.changes(

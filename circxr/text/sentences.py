@@ -32,6 +32,8 @@ _FAILURES = {
     "one subject": "it has only one usable subject, and can be analysed alone",
     "singular covariance": "its subjects are too few, or identical",
     "too few times": "its samples are at too few times of the cycle, or do not vary",
+    "confounded": "its covariates cannot be told from the time of the cycle",
+    "one cluster": "all its subjects are in one cluster",
     "not converged": "its mixed model did not converge",
     "mean curve only": "its samples cannot tell subjects' differences from noise",
 }
@@ -64,7 +66,10 @@ def with_evidence(evidence: Evidence, n_resamples: int | None = None) -> str:
 
 
 def _labels(rhythms: Sequence[Rhythm], word: str = "and") -> str:
-    return joined([str(rhythm.cohort) for rhythm in rhythms], word)
+    """The label of a cell of crossed factors holds commas itself."""
+    return joined(
+        [f"({r.cohort})" if ", " in str(r.cohort) else str(r.cohort) for r in rhythms], word
+    )
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,7 @@ class Words:
             return self._loss(losses[0][0])
         shaped = any(own.has_landmarks for own in self.claims.rhythms)
         shape = "Its shape is no cosine." if shaped and self.found["waveform_K"] > 1 else ""
-        return " ".join(filter(None, [self._who_has_a_rhythm(bool(losses)), shape, self.overall()]))
+        return " ".join(filter(None, [self.who_has_a_rhythm(bool(losses)), shape, self.overall()]))
 
     def _loss(self, pair: Comparison) -> str:
         assert pair.loss is not None
@@ -133,7 +138,7 @@ class Words:
             return f"{strong.cohort} has gained a {rhythm} that {weak.cohort} lacks ({facts})."
         return f"{weak.cohort} has lost the {rhythm} that {strong.cohort} has ({facts})."
 
-    def _who_has_a_rhythm(self, shown_to_differ: bool) -> str:
+    def who_has_a_rhythm(self, shown_to_differ: bool) -> str:
         rhythms, usual = self.claims.rhythms, self.rhythm(self.attrs["period"])
         periods = dict.fromkeys(own.period for own in rhythms if own.detected)
         lacking = [own for own in rhythms if own.evidence.tested and not own.detected]
@@ -163,12 +168,17 @@ class Words:
 
     def _facts(self) -> str:
         assert self.claims.overall is not None
+        evidence = with_evidence(self.claims.overall, self.attrs.get("n_resamples"))
+        return ", ".join([evidence, *self.design()])
+
+    def design(self) -> list[str]:
+        """What the comparisons allow for."""
         covariates = json.loads(self.attrs["covariates"])
         names = list(dict.fromkeys(name.partition("[")[0] for name in covariates))
-        facts = [with_evidence(self.claims.overall, self.attrs.get("n_resamples"))]
-        facts += [f"adjusted for {joined(names)}"] if names else []
+        facts = [f"adjusted for {joined(names)}"] if names else []
         facts += ["each subject compared with itself"] if self.attrs["paired"] else []
-        return ", ".join(facts)
+        cluster = self.attrs.get("cluster")
+        return facts + ([f"counting each {cluster} once"] if cluster else [])
 
     def overall(self) -> str:
         overall, rhythms = self.claims.overall, self.claims.rhythms

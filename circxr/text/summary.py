@@ -16,6 +16,7 @@ from circxr.analysis.checks import check
 from circxr.analysis.results.labelling import feature_dims, kind_of
 from circxr.analysis.study.layout import Study
 from circxr.text import (
+    effects,
     findings,
     free_run,
     pvalues,
@@ -63,6 +64,7 @@ class _Draft:
     def add_differences(self, found: Sequence[xr.Dataset]) -> None:
         heading = _interval_heading("Differences", found[0])
         self.shown[heading] = tables.changes(found, "pair", "_difference")
+        self.shown |= effects.tables_of(found[-1])
 
     def close(
         self, fits: Sequence[xr.Dataset], others: Sequence[xr.Dataset], every_cohort: bool

@@ -218,9 +218,9 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
             for name, order, part in parts:
                 value, bounds = part[name + suffix].item(), _bounds(part, name + suffix)
                 # An effect per year of age is often a few seconds: too little for HH:MM.
-                clock = name == "peak_time" and dim == "pair"
+                clock = name == "peak_time" and dim != "covariate"
                 text = _shift(value, bounds, result) if clock else with_interval(value, bounds)
-                if dim == "covariate" or result.attrs["circxr_result"] == "findings":
+                if dim != "pair" or result.attrs["circxr_result"] == "findings":
                     text += f", {with_p(part[f'{name}{suffix}_pvalue'].item())}"
                 cells[str(label), name.replace("_", " ") + order] = text
         columns[method_name(result)] = cells

@@ -11,7 +11,7 @@ import xarray as xr
 
 from circxr.analysis.calls import fit, free_run, waveform
 from circxr.analysis.checks import check
-from circxr.analysis.findings import pipeline, steadiness
+from circxr.analysis.findings import left_out, pipeline, steadiness
 from circxr.analysis.findings.choices import Choices, Request, choose, common_order
 from circxr.analysis.findings.feature_sample import feature_sample
 from circxr.analysis.findings.features import with_qvalues
@@ -22,6 +22,7 @@ from circxr.analysis.findings.questions import Questions, as_code, questions
 from circxr.analysis.findings.skew import better_transform
 from circxr.analysis.findings.steadiness import OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import model_attrs
+from circxr.analysis.running.design_doubts import empty_cells
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study import transforms
 from circxr.analysis.study.layout import Data, Selection, Study, resolve
@@ -39,14 +40,25 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
 
     noticed = free_run.notice(sample, model.period)
     departures = steadiness.departures(noticed)
-    is_free = request.frees_period or (OTHER_PERIOD in departures and not request.states_period)
+    may_switch = not (request.states_period or study.sample_covariates)
+    is_free = request.frees_period or (OTHER_PERIOD in departures and may_switch)
     # Folding a rhythm on the wrong period, or over a drift, makes a shape that is not there.
     foldable = not (is_free or model.trend or {OTHER_PERIOD, STEP} & set(departures))
+    # So do covariates that follow the time, as a batch of single samples can.
+    foldable &= not (
+        study.sample_covariates or (study.covariates.names and study.values.shape[-1] == 1)
+    )
     seen = outline(sample, model, with_shapes=foldable and request.shape is not False)
     choices = choose(seen, model, request, len(study.covariates.names))
     choices = replace(choices, limits=(*choices.limits, *departures))
     asked = questions(study, choices, request)
     attrs = _attrs(study, choices, asked) | _inspection(measured, choices, request)
+    attrs["groupings"] = json.dumps(left_out.groupings(data, selection, sample, choices))
+    if (factors := study.roster.factors) is not None:
+        attrs["factor_levels"] = json.dumps(dict(zip(factors.names, factors.levels, strict=True)))
+        attrs["empty_cells"] = " ".join(
+            a.cause for a in empty_cells(factors, seen.cohort_sizes > 0)
+        )
     attrs["calls"] = as_code(asked, data, study, selection, request.transform)
     result = pipeline.run(study, choices.paired, asked, attrs, progress)
 

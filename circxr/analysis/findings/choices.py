@@ -118,7 +118,8 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
     )
     rhythm_test = pick("rhythm_test", _rhythm_test(seen, model, slow))
     paired = pick("paired", _paired(seen))
-    if n_covariates and paired and request.paired is None:
+    counts_clusters = seen.roster.settled(paired)[0].cluster is not None
+    if n_covariates and paired and request.paired is None and not counts_clusters:
         paired = None  # the two exclude each other, so the comparison asks
     inference = pick("inference", _inference(seen, model, paired))
     compared = tuple(np.flatnonzero(seen.cohort_sizes >= model.pooled.fewest_subjects).tolist())
@@ -276,12 +277,14 @@ def _paired(seen: Outline) -> tuple[bool, str]:
 
 
 def _inference(seen: Outline, model: Model, paired: bool | None) -> tuple[str, str]:
+    if seen.roster.settled(paired)[0].cluster is not None:
+        return "f", "It counts clusters, or subjects who are in several cells."
     if not model.pooled.borrows:
         return "permutation", "It holds its level for subjects that are fitted alone."
     sizes = seen.cohort_sizes[seen.cohort_sizes > 1]
     few = len(sizes) and sizes.min() in FEW_SUBJECTS and sizes.max() <= SIMILAR_SIZE * sizes.min()
     alike = model.pooled.separates_subjects and seen.sampling_ratio <= EQUAL_SAMPLING
     single_question = len(seen.n_samples) == 1 and len(seen.cohort_sizes) <= MOST_PERMUTED
-    if few and alike and single_question and not paired:
+    if few and alike and single_question and not paired and seen.roster.factors is None:
         return "permutation", "It is the most powerful for few subjects who are sampled alike."
     return "f", "The F test allows for unequal variances, and has no resampling floor."

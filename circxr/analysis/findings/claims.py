@@ -302,7 +302,7 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
         Aspect.MIDLINE: True,
         Aspect.SYNCHRONY: all(rhythmic) and k == 1 and "coherence_difference_pvalue" in row,
     }
-    differences = tuple(_difference(row, aspect) for aspect in Aspect if wanted[aspect])
+    differences = tuple(difference(row, aspect) for aspect in Aspect if wanted[aspect])
     evidence = Evidence.of(row, "pair_difference")
     if not (compared.has_landmarks and reference.has_landmarks):
         return Comparison(compared, reference, evidence, differences)
@@ -311,19 +311,21 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
 
 def _landmarks(row: Row, of_cosines: Evidence) -> tuple[Difference, ...]:
     """Several are tested, so one must stand out unless the cosines are known to differ."""
-    found = [_difference(row, landmark) for landmark in Landmark]
+    found = [difference(row, landmark) for landmark in Landmark]
     found = [one for one in found if one.evidence.detected]
     stands_out = any(one.evidence.pvalue * SEARCH <= one.evidence.alpha for one in found)
     return tuple(found) if stands_out or of_cosines.detected else ()
 
 
-def _difference(row: Row, aspect: Aspect | Landmark) -> Difference:
-    name = f"{aspect.value}_difference"
+def difference(row: Row, aspect: Aspect | Landmark, kind: str = "difference") -> Difference:
+    """``kind`` is "contrast" for an effect of a factor."""
+    name = f"{aspect.value}_{kind}"
     evidence = Evidence.of(row, name)
     if aspect is Aspect.SYNCHRONY:  # findings stored by 0.2 lack its direction
-        return Difference(
-            aspect, Estimate(float(row.get(name, math.nan)), math.nan, math.nan), evidence
-        )
-    ratio = {"midline": "midline_ratio", "amplitude": "swing_ratio"}.get(aspect.value, "")
-    as_ratio = Estimate.of(row, ratio) if ratio in row else None
-    return Difference(aspect, Estimate.of(row, name), evidence, as_ratio)
+        estimate = Estimate(float(row.get(name, math.nan)), math.nan, math.nan)
+        return Difference(aspect, estimate, evidence)
+    estimate, ratio = Estimate.of(row, name), None
+    if row["transform"] and aspect in (Aspect.MIDLINE, Aspect.AMPLITUDE):
+        span = 2 if aspect is Aspect.AMPLITUDE else 1  # from trough to peak is two amplitudes
+        ratio = Estimate(*(_exp(span * logs) for logs in estimate))
+    return Difference(aspect, estimate, evidence, ratio)

@@ -19,7 +19,7 @@ from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Study
 from circxr.core.failures import Failure
-from circxr.core.inference import pvalues
+from circxr.core.inference import caveats, factorial, pvalues
 from circxr.core.inference.hypotheses import Test
 from circxr.core.population import parameters
 from circxr.core.population.differences import differences
@@ -57,8 +57,14 @@ def run(
             )
         if asked.differences is not None:
             parts["differences"] = call(partial(_differences, asked=asked, paired=paired), fits)
+        if "term" in coords:
+            terms = partial(factorial.terms, model=model, paired=paired, K=asked.K)
+            parts["terms"] = call(terms, fits)
         for name, test in tests.items():
             parts[name] = testing.steps(call, study, blocks, fits, test, runner)
+        if asked.overall is not None and "caveat" in fields:
+            judge = partial(caveats.with_caveats, test=asked.overall)
+            parts["overall"] = call(judge, parts["overall"], fits)
         gather = partial(_gathered, names=list(parts), asked=asked, fields=fields)
         return call(gather, *parts.values())
 
@@ -84,6 +90,10 @@ def _layout(
         fields["difference_failure"] = text_field(_PAIR, "why a difference is NaN", Failure)
         fields["n_compared"] = Field(COHORT, "number of subjects in comparisons", dtype=np.int64)
         fields |= dict(_TEST_FIELDS[name] for name in (*tests, "pairs"))
+        if study.roster.factors is not None:
+            fields, coords = fields | fit.TERMS, coords | fit.term_coords(study)
+    if asked.overall is not None and caveats.at_risk(asked.overall):
+        fields["caveat"] = replace(testing.CAVEAT, dims=())
     if asked.coherence is not None:
         fields["coherence_difference"] = Field(_PAIR, "difference in the coherence of peak times")
     return fields, coords
@@ -113,7 +123,11 @@ def _differences(fits: Pooled, asked: Questions, paired: bool | None) -> Named:
     if asked.coherence is None:
         return named
     # Of the subjects that the test compares, who may be fewer than those of the cohorts' estimates.
-    estimator, cohorts = asked.coherence.estimator(), range(fits.roster.n_cohorts)
+    fits, paired = fits.settled(paired)
+    estimator, cohorts = (
+        replace(asked.coherence.estimator(), paired=bool(paired)),
+        range(fits.roster.n_cohorts),
+    )
     pairs = list(combinations(cohorts, 2))
     if paired:
         values = [estimator.of_data(fits.paired(pair), pair).value for pair in pairs]
@@ -125,7 +139,7 @@ def _differences(fits: Pooled, asked: Questions, paired: bool | None) -> Named:
 
 def _gathered(*found: Named, names: list[str], asked: Questions, fields: dict[str, Field]) -> Named:
     parts = dict(zip(names, found, strict=True))
-    named = dict(parts["fit"])
+    named = parts["fit"] | parts.get("terms", {})
 
     def adjusted(pvalue: Array) -> Array:
         return np.minimum(pvalue * asked.n_pairs, 1.0)
@@ -138,6 +152,8 @@ def _gathered(*found: Named, names: list[str], asked: Questions, fields: dict[st
         named["n_compared"] = parts["differences"]["n_subjects"]
         named["difference_pvalue"] = parts["overall"]["pvalue"][0]
         named["pair_difference_pvalue"] = adjusted(parts.get("pairs", parts["overall"])["pvalue"])
+    if "caveat" in fields:
+        named["caveat"] = parts["overall"]["caveat"][0]
     if "coherence" in parts:
         named["coherence_difference_pvalue"] = adjusted(parts["coherence"]["pvalue"])
     if asked.K < asked.fit.K:

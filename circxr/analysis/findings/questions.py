@@ -12,6 +12,7 @@ import xarray as xr
 from circxr.analysis.findings.choices import Choices, Request
 from circxr.analysis.study.layout import Data, Selection, Study
 from circxr.core.inference.hypotheses import Test
+from circxr.core.samples import Roster
 from circxr.core.settings import Model, one_of
 
 
@@ -35,26 +36,27 @@ class Questions:
     coherence: Test | None = None
 
 
-def _rhythm_test(name: str, model: Model, harmonics: Iterable[int]) -> Test:
+def _rhythm_test(name: str, model: Model, harmonics: Iterable[int], roster: Roster) -> Test:
     if one_of("rhythm_test", name, ("rhythmic", "common_peak")) == "rhythmic":
-        return Test.of("rhythmic", model, harmonics=harmonics)
+        return Test.of("rhythmic", model, harmonics=harmonics, roster=roster)
     model = replace(model, method="sts", variance="between", debias=False)
-    return Test.of("zero_amplitudes", model, inference="f", harmonics=harmonics)
+    return Test.of("zero_amplitudes", model, inference="f", harmonics=harmonics, roster=roster)
 
 
 def questions(study: Study, choices: Choices, request: Request) -> Questions:
     model, n_pairs = choices.model, math.comb(study.roster.n_cohorts, 2)
     reported, name = range(1, choices.K + 1), choices.rhythm_test
-    asked = Questions(model, _rhythm_test(name, model, reported), n_pairs, choices.K)
+    asked = Questions(model, _rhythm_test(name, model, reported, study.roster), n_pairs, choices.K)
     if model.K > 1:
-        each = (_rhythm_test(name, model, [k]) for k in range(1, model.K + 1))
+        each = (_rhythm_test(name, model, [k], study.roster) for k in range(1, model.K + 1))
         asked = replace(asked, harmonics=tuple(each))
     chosen = not {"noise", "rhythm_test"} & set(choices.given)
     if study.feature_dims and chosen and (name, model.noise) == ("rhythmic", "independent"):
-        asked = replace(asked, stand_in=_rhythm_test("common_peak", model, reported))
+        asked = replace(asked, stand_in=_rhythm_test("common_peak", model, reported, study.roster))
     if len(choices.compared) < 2:
         return replace(asked, n_pairs=0)
     design: dict[str, Any] = {"paired": choices.paired, "n_covariates": len(study.covariates.names)}
+    design["roster"] = study.roster
     seed = 0 if request.rng is None else request.rng  # the same data give the same findings
     how: dict[str, Any] = {
         "inference": choices.inference,
@@ -85,7 +87,7 @@ def as_code(
         lines.append(f"ds = ds.assign({{{name!r}: np.{transform}(ds[{name!r}])}})")
     elif transform:
         lines.append(f"ds = np.{transform}(ds)")
-    names = {key: getattr(selection, key) for key in ("subject", "time", "cohort")}
+    names = {key: getattr(selection, key) for key in ("subject", "time", "cohort", "cluster")}
     names |= {"origin": None if selection.origin is None else str(selection.origin)}
     names = {"var": name if isinstance(data, xr.Dataset) else None} | names
     labels = study.roster.cohort_labels
@@ -111,8 +113,9 @@ def as_code(
         more: dict[str, Any] = {"inference": None if test.is_rhythmic else test.inference}
         if len(test.harmonics) < test.model.K:
             more["harmonics"] = list(test.harmonics)
+        more |= adjusted
         if test.hypothesis.compares:
-            more |= adjusted | {"paired": test.paired, "pairwise": test.pairwise or None}
+            more |= {"paired": test.paired, "pairwise": test.pairwise or None}
         if test.among and len(test.among) < len(labels) and not test.pairwise:
             more["cohorts"] = labels[list(test.among)].tolist()
         if test.resampled:

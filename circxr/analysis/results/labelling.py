@@ -344,6 +344,9 @@ _IN_USE = {
     "parameter_other": {"covariance"},
     "covariate": {"midline_effect"},
     "pair": {"reference", "compared", "midline_difference"},
+    "term": {"contrast_term"},
+    "contrast": {"contrast_term"},
+    "sample_covariate": {"sample_effect"},
     "resample": {"null_statistic"},
     "estimator": {"order"},
     "period": {"variance_explained", "subject_variance_explained"},
@@ -370,11 +373,14 @@ def feature_dims(result: xr.Dataset) -> list[Hashable]:
     return [dim for dim in dims if dim not in own]
 
 
+_NOT_BY_COHORT = {"covariate", "pair", "term", "contrast"}
+
+
 def with_cohorts(result: xr.Dataset) -> xr.Dataset:
     """Give a result for one group, or one selected cohort, a cohort dimension of length 1."""
     if "cohort" in result.dims:
         return result
     label = result["cohort"].item() if "cohort" in result.coords else "all"
     result = result.drop_vars("cohort", errors="ignore")
-    own = [n for n, v in result.data_vars.items() if not {"covariate", "pair"} & set(v.dims)]
+    own = [n for n, v in result.data_vars.items() if not _NOT_BY_COHORT & set(v.dims)]
     return result.assign({n: result[n].expand_dims(cohort=labels([label])) for n in own})

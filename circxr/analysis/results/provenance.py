@@ -51,7 +51,15 @@ _DAY_IN_ANY_UNIT = [round(24 / hours) for hours in HOURS_IN.values()]
 def record(attrs: Mapping[str, Any], holds_times: bool) -> str:
     """The settings as JSON. It is the same however the data wrote their times."""
     skipped = {"excluded_subjects", "time_zone", "cohorts", "calls", "checks", "n_features_checked"}
-    skipped |= {"given", "fitted_K", "possible_transform", "skewed", "parts"}  # of findings' advice
+    skipped |= {
+        "given",
+        "fitted_K",
+        "possible_transform",
+        "skewed",
+        "groupings",
+        "empty_cells",
+        "parts",
+    }  # of findings' advice
     skipped |= {name for name in attrs if name.endswith("_reason")}
     if attrs["time_scale"] in ("", "clock"):
         skipped |= {"time_scale", "origin"}
