@@ -20,7 +20,8 @@ from circxr.text.sentences import Words, joined, with_evidence
 def headline(words: Words, effects: Effects) -> str:
     """Interactions first, since a main effect means little beside one."""
     terms = sorted(effects.of_rhythm.items(), key=lambda item: -item[0].count(":"))
-    told, explained, undetected = [], set(), []
+    told, undetected = [], []
+    explained: set[str] = set()
     for term, evidence in terms:
         first, *others = factors = term.split(":")
         facts = with_evidence(evidence)
@@ -74,7 +75,7 @@ def of_features(findings: xr.Dataset) -> Iterator[str]:
         return
     detected = findings["term_qvalue"] <= 1 - findings.attrs["confidence_level"]
     parts = []
-    for term, own in tables.each(detected, "term"):  # type: ignore[arg-type]
+    for term, own in tables.each(detected, "term"):
         how = f"the interaction of {joined(term.split(':'))}" if ":" in term else term
         parts.append(f"with {how} in {counted(int(own.sum()), 'feature')}")
     yield f"The rhythm differs {joined(parts)}."

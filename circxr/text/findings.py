@@ -125,7 +125,8 @@ def _tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Of one feature."""
     if (run := free_run_in(findings)) is not None:
         return free_run.tables_of(run)
-    shown, level = {}, f"{100 * findings.attrs['confidence_level']:g}% intervals"
+    shown: dict[str, pd.DataFrame] = {}
+    level = f"{100 * findings.attrs['confidence_level']:g}% intervals"
     if (shape := part(findings, "waveform")) is not None:
         shown |= waveform.summarise(shape).tables
     shown[f"Estimates, with {level}"] = tables.estimates([findings])
@@ -140,7 +141,7 @@ def _tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def _days(findings: xr.Dataset) -> pd.DataFrame:
-    columns = {"day": findings["day"].values.astype(str)}
+    columns = {"day": [str(day) for day in findings["day"].values]}
     for label, cohort in tables.each(with_cohorts(findings), "cohort"):
         lead, sizes = f"{label} " * ("cohort" in findings.dims), cohort["daily_amplitude"].values
         columns[f"{lead}amplitude"] = [tables.number(size, np.nanmax(sizes)) for size in sizes]
@@ -156,7 +157,11 @@ def choices(findings: xr.Dataset, if_given: str = GIVEN) -> list[tuple[str, Any,
     attrs = dict(findings.attrs) | {"paired": bool(findings.attrs["paired"])}
     skipped = () if "pair" in findings.coords else ("paired", "inference")
     return [
-        (heading, attrs[name], if_given if was_given(findings, name) else attrs[f"{name}_reason"])
+        (
+            heading,
+            attrs[name],
+            if_given if was_given(findings, name) else str(attrs[f"{name}_reason"]),
+        )
         for name, heading in CHOICES.items()
         if name not in skipped
     ]

@@ -110,7 +110,7 @@ def test_a_batch_that_follows_the_time_makes_no_rhythms():
 
 def test_a_covariate_of_samples_is_taken_out_and_its_effect_given():
     data = simulated(amplitude=0.0, amplitude_sd=0.0).reset_coords(drop=True)
-    moving = np.cos(np.pi * data.time / 12) + np.random.default_rng(0).normal(size=12)
+    moving = np.cos(np.pi * data.time / 12)
     moving = moving + xr.ones_like(data.value) * np.random.default_rng(1).normal(
         size=data.value.shape
     )
@@ -129,5 +129,5 @@ def test_clusters_are_counted_and_the_recorded_calls_repeat_that():
     exec(found.attrs["calls"], ran)
     assert_allclose(found.difference_pvalue, ran["overall"].pvalue)
     assert_allclose(found.amplitude_ci, ran["fit"].amplitude_ci)
-    assert (found.df <= 4).all()
+    assert_allclose(found.df, 4)
     assert "counting each cage once" in text(found)

@@ -94,7 +94,8 @@ def test_rows_without_a_subject_that_share_a_time_are_replicates():
     ols = sm.OLS(data.Dbp.values.ravel(), np.c_[np.ones(36), np.cos(angle), np.sin(angle)]).fit()
     assert found.rhythm_pvalue.item() == pytest.approx(ols.f_pvalue)
     assert data.cosinor.findings().rhythm_pvalue < 1e-7
-    weeks = read("three_weeks_hour_only", subject=False).cosinor.findings()
+    with pytest.warns(UserWarning, match="round the clock more than once"):
+        weeks = read("three_weeks_hour_only", subject=False).cosinor.findings()
     assert 38.5 < weeks.amplitude_ci.min() < weeks.amplitude_ci.max() < 41.5
 
 
