@@ -294,5 +294,10 @@ class Censored(Family):
         _, _, slope, bend = self._marginal(data, heights, dispersion)
         return (slope**2 - bend) / 2 * data.seen
 
+    def imputed(self, data: Observations, heights: Heights, dispersion: Array) -> Array:
+        """Each value's expectation, given all that is known."""
+        mean, variance, slope, _ = self._marginal(data, heights, dispersion)
+        return mean + (variance + dispersion) * slope
+
 
 FAMILIES: dict[str, Family] = {"count": Count(), "binary": Binary(), "censored": Censored()}

@@ -26,6 +26,7 @@ from circxr.core.types import Array
 MOST_STEPS = 200  # most studies take about ten
 CONVERGED = 1e-5  # a step in squared standard errors, so this leaves about 1/300 of one
 LEAST_SHARE = 0.1  # of a step, where successive steps reverse
+MOST_GROWTH = 1.18  # of that share in a turn; at 2, a fifth of the sparsest studies go in circles
 
 
 class WorkingModel(Likelihood):
@@ -172,4 +173,4 @@ def _advance(family: Family, data: Observations, pattern: Pattern, state: _State
 def _relaxed(share: Array, along: Array, before: Array) -> Array:
     """Aitken's relaxation: a smaller share of a step that undoes the last, else a larger one."""
     repeated = along / np.where(before > 0, before, np.inf)
-    return np.clip(share / np.maximum(1 - repeated, 0.5), LEAST_SHARE, 1.0)
+    return np.clip(share / np.maximum(1 - repeated, 1 / MOST_GROWTH), LEAST_SHARE, 1.0)

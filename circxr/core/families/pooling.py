@@ -16,7 +16,7 @@ import numpy as np
 from circxr.core.estimates import Estimates
 from circxr.core.families import mixed
 from circxr.core.families.influence import FamilyPosteriors
-from circxr.core.families.likelihoods import FAMILIES, Family
+from circxr.core.families.likelihoods import FAMILIES, Censored, Family
 from circxr.core.families.observations import CENSORED, Observations, joined
 from circxr.core.families.regression import Regression
 from circxr.core.samples import Roster, Samples
@@ -123,10 +123,8 @@ class OfFamily(Pooled):
         residuals = np.full(self.samples.values.shape, np.nan)
         for _, entries, span, data in self.tiles():
             with np.errstate(all="ignore"):
-                if self.family.continuous:
-                    data, _, scale = self.family.standardised(data)
-                    flat = Regression.of(self.family, data.flat(), scale > 0)
-                    own = self.family.sites(data, flat.heights, flat.dispersion).slope
+                if isinstance(self.family, Censored):
+                    own = _imputed_flat(self.family, data)
                 else:
                     own = _pearson_residuals(data, scaled=self.family.dispersed)
             residuals[span, entries] = np.moveaxis(blank_where(~data.seen, own), -1, 0)
@@ -141,6 +139,22 @@ class OfFamily(Pooled):
     @cached_property
     def subjects_of_residuals(self) -> PartialPooling:
         return PartialPooling.first_stage(call_now, [self._null_residuals], self.roster, self.curve)
+
+
+def _imputed_flat(family: Censored, data: Observations) -> Array:
+    """Censored values at their expectations without a rhythm, so that limits cannot make one."""
+    data, _, scale = family.standardised(data.flat())
+    if not data.censored.any():
+        return data.values
+    count = data.seen.sum(axis=1)
+    repeats = (count.max(axis=0) > 1) & ((count > 0).sum(axis=0) > 1) & (scale > 0)
+    flat = Regression.of(family, data, ~repeats & (scale > 0))
+    values = family.imputed(data, flat.heights, flat.dispersion)
+    if repeats.any():
+        data = data.of_features(np.flatnonzero(repeats))
+        model, _ = mixed.maximise(family, data, Pattern.full(1))
+        values[..., repeats] = family.imputed(data, model.heights, model.dispersion)
+    return values
 
 
 def _pearson_residuals(data: Observations, scaled: bool) -> Array:

@@ -94,7 +94,7 @@ class Regression:
         clustered = several & (paired | (count > 1).any(axis=0))
         by_subject = np.where(clustered, _jackknife(*by_unit(1.0), count, inverse), 0.0)
         spread = linalg.outer(by_subject).sum(axis=2)
-        df = np.where(clustered, effective_count(count) - 1, df)
+        df = np.where(clustered, effective_count(gram[0, 0]) - 1, df)
         fresh = np.diff(times, prepend=-np.inf)[..., None] > 0
         if (long := ~several & (total(data.seen & fresh) >= LONG_SERIES)).any():
             stretch = _stretches(times, period, design.size)[..., None]
