@@ -12,7 +12,16 @@ import xarray as xr
 from circxr.analysis.calls import curves as analysis
 from circxr.core.types import Array
 from circxr.plot import canvas, style, text
-from circxr.plot.inputs import BINS, Scene, Series, interval_words, method_words, value_label
+from circxr.plot.inputs import (
+    BINS,
+    Scene,
+    Series,
+    bin_means,
+    data_label,
+    interval_words,
+    method_words,
+    on_data_scale,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +35,9 @@ FEW_POINTS = 600
 """In a panel. Up to this many seldom hide each other."""
 MOST_PANELS = 100
 GREY = "#9A9A9A"
+LIMITS = {-1: ("v", "below the limit"), 1: ("^", "above the limit")}
+DISCRETE_BINS = 24
+"""In a cycle, for a cohort's counts or yes or no, whose single values would show nothing."""
 
 
 def cycle_grid(fit: xr.Dataset, start: float) -> Array:
@@ -34,8 +46,9 @@ def cycle_grid(fit: xr.Dataset, start: float) -> Array:
 
 
 def points_of(series: Sequence[Series], period: float, dense: bool) -> tuple[Array, Array]:
-    """The times and values of all ``series``, each in bins if they are ``dense``."""
-    times, values = zip(*(s.binned(period) if dense else s.samples for s in series), strict=True)
+    """The times and values of all ``series``, in bins if ``dense``, or else the measured ones."""
+    points = (s.binned(period) if dense else np.array(s.samples)[:, s.marks == 0] for s in series)
+    times, values = zip(*points, strict=True)
     return np.concatenate(times), np.concatenate(values)
 
 
@@ -91,6 +104,22 @@ def draw_points(
     )
 
 
+def draw_limits(
+    ax: Axes, series: Sequence[Series], period: float, start: float, color: Any
+) -> dict[str, style.Look]:
+    """A triangle at the limit of each censored value, pointing to the truth. Returns their keys."""
+    keys: dict[str, style.Look] = {}
+    for side, (marker, words) in LIMITS.items():
+        if past := [np.array(s.samples)[:, s.marks == side] for s in series if side in s.marks]:
+            times, limits = np.concatenate(past, axis=1)
+            places = start + (times - start + 1e-9 * period) % period
+            look = {"marker": marker, "markersize": 4.5, "fillstyle": "none", "linestyle": "none"}
+            many: style.Look = {"rasterized": len(times) > MOST_POINTS, "markeredgewidth": 0.7}
+            ax.plot(places, limits, color=color, zorder=1.6, gid="limits", **look, **many)
+            keys[words] = look | {"color": style.MUTED}
+    return keys
+
+
 def _evenly(items: list[Any], most: int) -> list[Any]:
     return items[:: math.ceil(len(items) / most)] if len(items) > most else items
 
@@ -128,32 +157,37 @@ def curves(
     else:
         axes = [canvas.one_axes(ax, (6.4, 4.2))]
     grid, period = cycle_grid(scene.fit, start), scene.cycle.period
-    bands = {
-        name: analysis.confidence_band(fit, grid).transpose("cohort", "bound", "time").values
-        for name, fit in scene.fits.items()
-    }
+    bands = {name: _with_band(fit, grid) for name, fit in scene.fits.items()}
     members = {c: [s for cohort, s in scene.terms if cohort == c] for c in scene.cohorts}
     drawn = {c: _evenly(subjects, MOST_CURVES) for c, subjects in members.items()}
     series = {c: _data_to_draw(scene, c, set(drawn[c])) if "data" in show else [] for c in drawn}
     dense = any(map(is_dense, series.values()))
     with_subjects = "subjects" in show and scene.has_own_curves
     extent: list[Any] = []
+    marked: dict[str, style.Look] = {}
     for c, cohort in enumerate(scene.cohorts):
         panel, color = axes[c if apart else 0], colors[cohort]
         if series[cohort]:
-            times, values = points_of(series[cohort], period, dense)
+            times, values = points_of(series[cohort], period, dense and not scene.is_discrete)
+            if scene.is_discrete:
+                times, values = bin_means(times, values, period, DISCRETE_BINS)
             # With no subjects' curves, a few samples are all there is to see beside the estimate.
-            bold = not scene.has_own_curves and len(times) < FEW_POINTS
-            draw_points(panel, times, values, period, start, "#666666" if alone else color, bold)
+            bold = scene.is_discrete or (not scene.has_own_curves and len(times) < FEW_POINTS)
+            shade = "#666666" if alone else color
+            draw_points(panel, times, values, period, start, shade, bold)
+            marked |= draw_limits(panel, series[cohort], period, start, shade)
+            limits = [s.samples[1][s.marks != 0] for s in series[cohort]]
+            values = np.concatenate([values, *limits])
             extent += list(np.quantile(values, [0.001, 0.999] if dense else [0, 1]))
         if with_subjects and drawn[cohort]:
             own = np.array([scene.curve(cohort, subject, grid) for subject in drawn[cohort]])
             _own_curves(panel, grid, own, GREY if alone else color, 1 if alone else 0.5)
+            extent += list(np.quantile(own, [0.02, 0.98])) if scene.is_discrete else []
             # A curve can swing far out across a gap in its samples; it must not flatten the rest.
             extent += [] if series[cohort] else list(np.quantile(own, [0.005, 0.995]))
         for name, band in bands.items():
             population(panel, grid, band[c], color, name, cohort, "band" in show, len(bands) > 1)
-            extent += [*band[c].ravel()] if "band" in show else [*band[c].mean(axis=0)]
+            extent += [*band[c].ravel()] if "band" in show else [*band[c, 2]]
         if (failure := scene.fit.variables["failure"].values[c]) and alone:
             style.remark(panel, f"not fitted: {failure}")
 
@@ -169,33 +203,40 @@ def curves(
         keys[words] = {"color": GREY, "linewidth": 0.8}
     if dotted := [s for group in series.values() for s in group]:
         words = bin_words(scene, dotted) if dense else "data"
+        words = "means of the data" if scene.is_discrete else words
         if len(dotted) < total:
             words += f" of {len(dotted):,} subjects"
         keys[words] = style.dot(style.MUTED)
     for c, panel in enumerate(axes):
         title = scene.name(scene.cohorts[c]) if alone else None
         first = style.starts_row(panel) or not c
-        ylabel = value_label(scene.fit) if first else None
+        ylabel = data_label(scene.fit) if first else None
         style.dress(panel, title=title, xlabel=scene.cycle.label, ylabel=ylabel)
         canvas.time_axis(panel, scene.cycle, start)
         canvas.set_range(panel, extent)
-    style.legend_above(axes, keys)
+    style.legend_above(axes, keys | marked)
     return canvas.drawn_on(axes)
+
+
+def _with_band(fit: xr.Dataset, grid: Array) -> Array:
+    """(cohort, lower bound or upper bound or curve, time), on the scale of the data."""
+    band = analysis.confidence_band(fit, grid).transpose("cohort", "bound", "time").values
+    return on_data_scale(fit, np.concatenate([band, band.mean(axis=1, keepdims=True)], axis=1))
 
 
 def population(
     ax: Axes, grid: Array, band: Array, color: Any, name: str, cohort: Any, fill: bool, both: bool
 ) -> None:
-    """A cohort's curve, from its ``band`` of shape (bound, time)."""
+    """A cohort's curve, from its row of `_with_band`."""
     line, behind = style.LINES[name], both and name == "STS"
     if fill:
         alpha = 0.13 if behind else 0.2
         options: style.Look = {"color": color, "alpha": alpha, "linewidth": 0, "zorder": 2}
         ax.fill_between(grid, band[0], band[1], gid="band", **options)
     if fill and behind:
-        ax.plot(grid, band.T, color=color, linestyle=line, linewidth=0.6, alpha=0.7)
+        ax.plot(grid, band[:2].T, color=color, linestyle=line, linewidth=0.6, alpha=0.7)
     label = text.literal(f"{cohort}, {name}")
-    ax.plot(grid, band.mean(axis=0), color=color, linestyle=line, linewidth=2.1, label=label)
+    ax.plot(grid, band[2], color=color, linestyle=line, linewidth=2.1, label=label)
 
 
 def series_name(series: Series) -> str:
@@ -229,11 +270,15 @@ def subjects(
     room = style.inches(axes[0])[0]
     short_names = all(text.width(text.printable(c), style.SMALL) < room for c in scene.cohorts)
     dense, extent = is_dense(chosen, 2 * BINS), []
+    marked: dict[str, style.Look] = {}
     for i, (panel, series) in enumerate(zip(axes, chosen, strict=True)):
         color = colors[series.cohort]
-        times, values = series.binned(period) if dense else series.samples
+        times, values = points_of([series], period, dense)
         draw_points(panel, times, values, period, start, color, bold=not dense)
+        marked |= draw_limits(panel, [series], period, start, color)
+        extent += [*series.samples[1][series.marks != 0]]
         typical = cohort_curves.isel(cohort=scene.cohorts.index(series.cohort)).values
+        typical = on_data_scale(scene.fit, typical)
         panel.plot(grid, typical, color=GREY, linestyle=style.LINES[name], linewidth=1.1)
         extent += [*typical, *values]
         if (series.cohort, series.subject) not in own.terms:
@@ -253,9 +298,9 @@ def subjects(
     for panel in axes:
         canvas.set_range(panel, extent)
     if tiled:
-        style.label_grid(axes[0].figure, scene.cycle.label, value_label(scene.fit))
+        style.label_grid(axes[0].figure, scene.cycle.label, data_label(scene.fit))
     else:
-        style.dress(axes[0], ylabel=value_label(scene.fit))
+        style.dress(axes[0], ylabel=data_label(scene.fit))
     named = [] if short_names else [series.cohort for series in chosen]
     keys = {str(cohort): style.swatch(colors[cohort]) for cohort in named}
     keys[bin_words(scene, chosen) if dense else "data"] = style.dot(style.INK)
@@ -263,5 +308,5 @@ def subjects(
         keys["subject's curve"] = {"color": style.INK}
     line = {"color": GREY, "linestyle": style.LINES[name], "linewidth": 1.1}
     keys[f"cohort ({method_words(scene.fit)})"] = line
-    style.legend_above(axes, keys)
+    style.legend_above(axes, keys | marked)
     return canvas.drawn_on(axes)

@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr.analysis.calls import events
 from circxr.analysis.calls import fit as fitting
 from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
+from circxr.analysis.study import likelihood
 from circxr.analysis.study.clock import NO_ORIGIN
 from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
 from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.analysis.study.wording import with_units
+from circxr.core.families.likelihoods import FAMILIES
+from circxr.core.families.observations import EXPOSURE
 from circxr.core.harmonics import TAU
 from circxr.core.settings import Model, one_of, positive
 from circxr.core.types import Array
@@ -37,15 +41,26 @@ class Series:
     subject: Any
     row_times: Array
     row_values: Array
+    row_marks: Array | None = None
+    """−1 below a detection limit, +1 above, and 0 if measured."""
     _binned: dict[float, tuple[Array, Array]] = field(default_factory=dict)
+
+    @cached_property
+    def _places(self) -> Array:
+        seen = np.flatnonzero(np.isfinite(self.row_values) & np.isfinite(self.row_times))
+        return seen[np.argsort(self.row_times[seen], kind="stable")]
 
     @cached_property
     def samples(self) -> tuple[Array, Array]:
         """Times and values, in order of time and without gaps."""
-        seen = np.isfinite(self.row_values) & np.isfinite(self.row_times)
-        times, values = self.row_times[seen], self.row_values[seen].astype(float)
-        order = np.argsort(times, kind="stable") if (np.diff(times) < 0).any() else slice(None)
-        return times[order], values[order]
+        return self.row_times[self._places], self.row_values[self._places].astype(float)
+
+    @property
+    def marks(self) -> Array:
+        """Of the `samples`."""
+        if self.row_marks is None:
+            return np.zeros(len(self._places), np.int8)
+        return self.row_marks[self._places]
 
     def binned(self, period: float) -> tuple[Array, Array]:
         if period not in self._binned:
@@ -82,12 +97,17 @@ def in_memory(study: Study) -> Study:
 
 
 def series_of(study: Study) -> list[Series]:
-    """Those that have data, cohort by cohort, of a study `in_memory`."""
+    """Those that have data, cohort by cohort, of a study `in_memory`. Counts become rates."""
     roster, cohorts = study.roster, cohort_labels(study)
     values, subjects = study.values.reshape(study.values.shape[-2:]), roster.subject_labels.tolist()
-    times = np.broadcast_to(study.times, values.shape)
+    times, found = np.broadcast_to(study.times, values.shape), likelihood.marks(study)
+    marks: Any = [None] * len(values) if found is None else found.reshape(values.shape)
+    if EXPOSURE in study.extras:
+        values = values / np.where(study.extras[EXPOSURE] > 0, study.extras[EXPOSURE], np.nan)
     return [
-        Series(cohorts[roster.cohort[i]], subjects[roster.subject[i]], times[i], values[i])
+        Series(
+            cohorts[roster.cohort[i]], subjects[roster.subject[i]], times[i], values[i], marks[i]
+        )
         for i in np.argsort(roster.cohort, kind="stable")
         if not np.isnan(values[i]).all()
     ]
@@ -189,6 +209,23 @@ def value_label(result: xr.Dataset) -> str:
     return with_units(result.attrs["variable_long_name"], result.attrs["variable_units"])
 
 
+def data_label(result: xr.Dataset) -> str:
+    """Of an axis on the scale of the data, where `value_label` is on that of the estimates."""
+    attrs = result.attrs
+    if attrs.get("family") == "binary":
+        return f"probability of {attrs['measured_long_name']}"
+    if attrs.get("family") == "count":
+        per = f"unit of {attrs['exposure']}" if attrs["exposure"] else "sample"
+        return f"{attrs['measured_long_name']} per {'bin' if attrs.get('events') else per}"
+    return value_label(result)
+
+
+def on_data_scale(result: xr.Dataset, curve: Array) -> Array:
+    """A rate or a probability from its logarithm or log odds; anything else as it is."""
+    family = FAMILIES.get(result.attrs.get("family", ""))
+    return curve if family is None else family.expected(curve)
+
+
 def by_method(results: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
     """Results to draw side by side."""
     named = {method_of(result): result for result in results}
@@ -245,14 +282,19 @@ class Scene:
         """Under complete pooling a subject's curve is just the cohort's."""
         return pooling_of(self.fit) != "complete"
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the data are counts, or yes or no."""
+        return self.fit.attrs.get("family") in FAMILIES
+
     def curve(self, cohort: Any, subject: Any, times: Array) -> Array:
-        """What ``predict(times, level="subject")`` gives, without its cost on a million times."""
+        """``predict(times, level="subject")``, `on_data_scale` and quick for a million times."""
         turn = np.exp(1j * TAU / self.cycle.period * times)
         total = np.zeros_like(turn)
         for term in self.terms[cohort, subject][::-1]:
             total *= turn
             total += term
-        return total.real
+        return on_data_scale(self.fit, total.real)
 
     def fitted(self, cohort: Any) -> list[Series]:
         return [s for s in self.series if s.cohort == cohort and (cohort, s.subject) in self.terms]
@@ -290,18 +332,22 @@ class FitOptions:
                     "and no subjects' amplitudes for RTS to average. Leave out method."
                 )
             method = "sts"
-        return [Model(K, period, m, pooling=pooling) for m in methods[method]]
+        return [
+            likelihood.settled(study, Model(K, period, m, pooling=pooling)) for m in methods[method]
+        ]
 
 
 def _default_pooling(study: Study) -> str:
-    """The paper's, unless the study has no subjects to fit and average."""
+    """The paper's, unless the study has no subjects to fit and average, or has limits."""
     seen = np.broadcast_to(np.isfinite(study.times), study.values.shape[-2:])
     if not study.lazy:
         # A cube of cohorts, subjects and times is mostly empty in just these designs.
         seen = seen & ~np.isnan(study.values).all(axis=tuple(range(len(study.feature_shape))))
     n_samples = seen.sum(axis=1)
     n_subjects = np.bincount(study.roster.cohort[n_samples > 0])
-    return "complete" if min(n_samples.max(initial=0), n_subjects.max(initial=0)) == 1 else "none"
+    if min(n_samples.max(initial=0), n_subjects.max(initial=0)) == 1:
+        return "complete"
+    return "none" if likelihood.marks(study) is None else "partial"
 
 
 def period_of(study: Study, period: Any) -> float:
@@ -331,6 +377,11 @@ def study_of(data: Data, selection: Selection, fits: Sequence[xr.Dataset]) -> St
         selection = replace(selection, var=attrs["variable"])
     origin = None if attrs["origin"] == NO_ORIGIN else attrs["origin"]
     study = resolve(data, replace(selection, origin=origin, cohorts=None))
+    if study.array.attrs.get(likelihood.EVENTS):
+        counts = events.event_counts(study, attrs["period"], selection.time or "time")
+        study = resolve(counts, replace(selection, var=None, cohorts=None))
+    if attrs.get("exposure"):
+        study = likelihood.with_exposure(study, data, attrs["exposure"], model_of(fits[0]))
     ours = {"variable": str(study.array.name or "value")}
     theirs = {"variable": attrs["variable"]}
     for name, coord in study.array.coords.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -22,14 +23,25 @@ FEWEST_FOR_LAGS = 4
 """Samples from the median subject. With fewer, autocorrelation shows only the fitting."""
 
 
+def _usual_samples(scene: Scene) -> int:
+    sizes = [len(own.samples[0]) for cohort in scene.cohorts for own in scene.fitted(cohort)]
+    return int(np.median(sizes))
+
+
+def n_panels(scene: Scene) -> int:
+    """Without that of autocorrelation, if subjects have too few samples for it."""
+    return 3 if _usual_samples(scene) >= FEWEST_FOR_LAGS else 2
+
+
 def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
     what = "against time, quantiles and autocorrelation"
-    axes = canvas.panels(ax, 3, what, size=(3.3, 3.6))
+    n = n_panels(scene) if ax is None or np.size(ax) == 2 else 3
+    axes = canvas.panels(ax, n, what, size=(3.3, 3.6))
     period = scene.cycle.period
     groups = {cohort: found for cohort in scene.cohorts if (found := scene.fitted(cohort))}
     everyone = [series for group in groups.values() for series in group]
     dense = is_dense(everyone)
-    n_samples = int(np.median([len(series.samples[0]) for series in everyone]))
+    n_samples = _usual_samples(scene)
     lags = _lags(n_samples)
     # A pooled subject may have too few samples to give an SD of their own.
     pooled = pooling_of(scene.fit) != "none"
@@ -47,37 +59,57 @@ def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
         if n_samples >= FEWEST_FOR_LAGS:
             long = [r for r in left if len(r) > 1] or left
             axes[2].plot(lags, _autocorrelation(long, lags), label=text.literal(cohort), **line)
-    if n_samples < FEWEST_FOR_LAGS:
-        style.remark(axes[2], "too few samples from each subject")
-        axes[2].set_xlim(0, FEWEST_FOR_LAGS)
+    if n == 3:
+        _dress_lags(axes[2], n_samples)
 
     ylabel = with_units("residual", scene.fit.attrs["variable_units"])
     style.dress(axes[0], title="against time", xlabel=scene.cycle.label, ylabel=ylabel)
     canvas.time_axis(axes[0], scene.cycle, start)
     axes[1].axline((0, 0), slope=1, **style.REFERENCE)
     ylabel = "residual (cohort's SDs)" if pooled else "residual (subject's SDs)"
-    style.dress(axes[1], title="normal QQ", xlabel="normal quantile", ylabel=ylabel, grid="both")
-    style.dress(axes[2], title="autocorrelation", xlabel="lag (samples)", ylabel="mean correlation")
-    axes[2].set_ylim(-1.02, 1.02)
-    axes[2].locator_params(axis="x", integer=True, nbins=5)
-    axes[2].locator_params(axis="y", nbins=5)
-    for panel in (axes[0], axes[2]):
-        panel.axhline(0, **style.REFERENCE)
+    title = "QQ (normal is not expected)" if scene.is_discrete else "normal QQ"
+    style.dress(axes[1], title=title, xlabel="normal quantile", ylabel=ylabel, grid="both")
+    axes[0].axhline(0, **style.REFERENCE)
     keys = {scene.name(cohort): style.swatch(colors[cohort]) for cohort in groups}
     keys[bin_words(scene, everyone) if dense else "residuals"] = style.dot(style.MUTED)
+    if scene.fit.attrs.get("censored"):
+        keys["past a limit: drawn at random"] = style.dot(style.MUTED)
     keys["mean"] = {"color": style.INK}
     style.legend_above(axes, keys)
     return canvas.drawn_on(axes)
 
 
+def _dress_lags(ax: Axes, n_samples: int) -> None:
+    if n_samples < FEWEST_FOR_LAGS:
+        style.remark(ax, "too few samples from each subject")
+        ax.set_xlim(0, FEWEST_FOR_LAGS)
+    style.dress(ax, title="autocorrelation", xlabel="lag (samples)", ylabel="mean correlation")
+    ax.set_ylim(-1.02, 1.02)
+    ax.locator_params(axis="x", integer=True, nbins=5)
+    ax.locator_params(axis="y", nbins=5)
+    ax.axhline(0, **style.REFERENCE)
+
+
 def _left_over(scene: Scene, series: Series) -> Array:
     times, values = series.samples
     left = values - scene.curve(series.cohort, series.subject, times)
+    if scene.fit.attrs.get("censored") and series.marks.any():
+        left = _past_limits(scene, series, left)
     degree = int(scene.fit.attrs.get("trend", 0))
     if 0 < degree < len(np.unique(times)):
         # With the curve taken away, least squares finds again the drift that was fitted with it.
         left = left - np.polynomial.Polynomial.fit(times, left, degree)(times)
     return left
+
+
+def _past_limits(scene: Scene, series: Series, left: Array) -> Array:
+    """Draw a censored value's residual from the noise beyond its limit (Dunn and Smyth 1996)."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    sd = np.sqrt(scene.fit["dispersion"].values[scene.cohorts.index(series.cohort)])
+    seed = zlib.crc32(f"{series.cohort} {series.subject}".encode())
+    draws, side = np.random.default_rng(seed).exponential(size=len(left)), series.marks
+    return np.where(side == 0, left, -side * sd * ndtri_exp(log_ndtr(-side * left / sd) - draws))
 
 
 def _lags(n_samples: int) -> Array:

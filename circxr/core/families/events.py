@@ -64,7 +64,7 @@ def of_cohorts(*parts: tuple[Array, Array], period: float, roster: Roster, **opt
         "n_events": roster.totals(count * present),
         "n_subjects": n_subjects,
         "failure": failure,
-        "subject_n_events": count,
+        "subject_n_events": count.astype(int),
         "subject_mean_time": blank_where(
             np.abs(vectors) < NO_DIRECTION, within_cycle(np.angle(vectors) * unit, period)
         ),

@@ -19,7 +19,7 @@ from circxr.core.families.influence import FamilyPosteriors
 from circxr.core.families.likelihoods import FAMILIES, Censored, Family
 from circxr.core.families.observations import CENSORED, Observations, joined
 from circxr.core.families.regression import Regression
-from circxr.core.samples import Roster, Samples
+from circxr.core.samples import Roster, Samples, linked_cohorts
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Exclusion
@@ -118,7 +118,7 @@ class OfFamily(Pooled):
         }
 
     @cached_property
-    def _null_residuals(self) -> Samples:
+    def null_residuals(self) -> Samples:
         """About flat curves. The regression of these on the harmonics is the score test."""
         residuals = np.full(self.samples.values.shape, np.nan)
         for _, entries, span, data in self.tiles():
@@ -131,14 +131,18 @@ class OfFamily(Pooled):
         return Samples(residuals, self.samples.times)
 
     @cached_property
-    def mean_of_residuals(self) -> FamilyCurves:
+    def mean_of_residuals(self) -> Pooled:
+        """Only least squares takes covariates, and only `FamilyCurves` a long series' stretches."""
+        if len(self.roster.covariates):
+            samples = [self.null_residuals]
+            return CompletePooling.first_stage(call_now, samples, self.roster, self.curve)
         return FamilyCurves.of(
-            self._null_residuals, self.roster, replace(self.curve, likelihood="censored")
+            self.null_residuals, self.roster, replace(self.curve, likelihood="censored")
         )
 
     @cached_property
     def subjects_of_residuals(self) -> PartialPooling:
-        return PartialPooling.first_stage(call_now, [self._null_residuals], self.roster, self.curve)
+        return PartialPooling.first_stage(call_now, [self.null_residuals], self.roster, self.curve)
 
 
 def _imputed_flat(family: Censored, data: Observations) -> Array:
@@ -228,7 +232,6 @@ class FamilyCurves(OfFamily, CompletePooling):
     """A generalised linear model for each cohort."""
 
     reports: ClassVar[tuple[str, ...]] = REPORTS
-    _known: dict[tuple[bool, bool], Estimates] = field(init=False, default_factory=dict)
 
     @cached_property
     def _fits(self) -> list[tuple[int, Array, slice, Regression, Array, Array]]:
@@ -241,7 +244,7 @@ class FamilyCurves(OfFamily, CompletePooling):
             fits.append((cohort, entries, span, found, centre, scale))
         return fits
 
-    def mean_curves(self, paired: bool, adjusted: bool) -> Estimates:
+    def _regression(self, paired: bool, adjusted: bool) -> Estimates:
         if (paired, adjusted) not in self._known:
             with np.errstate(all="ignore"):
                 self._known[paired, adjusted] = self._estimates(paired)
@@ -249,23 +252,27 @@ class FamilyCurves(OfFamily, CompletePooling):
 
     def _estimates(self, paired: bool) -> Estimates:
         roster, size, n = self.roster, self.curve.n_coefficients, self.count.shape[1]
-        coef, df = (
-            np.full((roster.n_cohorts, size, n), np.nan),
-            np.full((roster.n_cohorts, n), np.nan),
-        )
-        covariance = {(c, c): np.full((size, size, n), np.nan) for c in range(roster.n_cohorts)}
-        deviations, robust = np.zeros((size, *self.count.shape)), np.zeros(n, bool)
+        cohorts, dependent = range(roster.n_cohorts), paired or roster.cluster is not None
+        unit = roster.subject if roster.cluster is None else roster.cluster
+        coef, df = np.full((len(cohorts), size, n), np.nan), np.full((len(cohorts), n), np.nan)
+        covariance = {(c, c): np.full((size, size, n), np.nan) for c in cohorts}
+        deviations = np.zeros((len(cohorts), size, (unit.max() + 1) * dependent, n))
+        robust = np.zeros(n, bool)
         for c, entries, span, found, centre, scale in self._fits:
-            error = found.sampling_error(self.samples.times_of(entries), self.curve.period, paired)
+            units, own = np.unique(unit[entries], return_inverse=True)
+            times = self.samples.times_of(entries)
+            error = found.sampling_error(times, self.curve.period, own, dependent)
             coef[c, :, span] = blank_where(np.isnan(error.df), found.coef * scale)
             coef[c, 0, span] += centre
             covariance[c, c][..., span], df[c, span] = error.covariance * scale**2, error.df
-            deviations[:, entries, span] = error.deviations * scale
             robust[span] |= error.robust
-        for pair in permutations(range(roster.n_cohorts), 2) if paired else ():
-            shared = (deviations[:, group] for group in roster.groups(pair, paired=True))
-            covariance[pair] = np.einsum("isf,jsf->ijf", *shared)
-        return Estimates(list(coef), covariance, list(df), None, paired & robust, ~robust)
+            if dependent:
+                deviations[c][:, units, span] = error.deviations * scale
+        for a, b in permutations(cohorts, 2) if dependent else ():
+            covariance[a, b] = np.einsum("iuf,juf->ijf", deviations[a], deviations[b])
+        linked = None if roster.cluster is None else linked_cohorts(deviations.any(axis=1))
+        shared_df = paired & robust
+        return Estimates(list(coef), covariance, list(df), None, shared_df, ~robust, linked=linked)
 
     def reported(self) -> Named:
         named = self._reports()

@@ -14,6 +14,7 @@ from circxr.core import linalg
 from circxr.core.estimates import effective_count
 from circxr.core.families.likelihoods import MOST_MOVE, Family, Heights, Sites
 from circxr.core.families.observations import Observations, total
+from circxr.core.samples import cluster_totals
 from circxr.core.subjects.pooling.partial import LEAST_SHARE
 from circxr.core.subjects.pooling.reml import LEAST_NOISE
 from circxr.core.types import Array, blank_where
@@ -70,8 +71,13 @@ class Regression:
         new = np.maximum(self.dispersion + step, np.maximum(self.dispersion / 10, LEAST_NOISE))
         return np.abs(new - self.dispersion) * self.data.mean(weight) / 100, new
 
-    def sampling_error(self, times: Array, period: float, paired: bool) -> SamplingError:
-        """``times`` is (subject or 1, sample)."""
+    def sampling_error(
+        self, times: Array, period: float, unit: Array, dependent: bool
+    ) -> SamplingError:
+        """``times`` is (subject or 1, sample), and ``unit`` numbers each subject's cluster.
+
+        If ``dependent`` on those of other cohorts, units need the jackknife even for one sample.
+        """
         data, design = self.data, self.data.design
         sites = self.family.sites(data, self.heights, self.dispersion)
         gram, count = design.gram(sites.weight), data.seen.sum(axis=1)
@@ -84,22 +90,25 @@ class Regression:
             covariance = inverse * np.maximum(pearson, 1.0) * n / df
         least = LEAST_SHARE * linalg.diagonal(covariance)
 
-        def by_unit(members: Array | float) -> tuple[Array, Array]:
+        def by_subject(members: Array | float) -> tuple[Array, Array]:
             """Each subject's information and efficient score, from some of their samples."""
             own = design.sums(sites.slope * members)
             own -= through[:, None] * (scores * members).sum(axis=1)
             return design.gram(sites.weight * members), own
 
-        several = (count > 0).sum(axis=0) > 1
-        clustered = several & (paired | (count > 1).any(axis=0))
-        by_subject = np.where(clustered, _jackknife(*by_unit(1.0), count, inverse), 0.0)
-        spread = linalg.outer(by_subject).sum(axis=2)
-        df = np.where(clustered, effective_count(gram[0, 0]) - 1, df)
+        grams, sums, sizes = (
+            cluster_totals(own, unit, unit.max() + 1) for own in (*by_subject(1.0), count)
+        )
+        several = (sizes > 0).sum(axis=0) > 1
+        clustered = several & (dependent | (sizes > 1).any(axis=0))
+        by_unit = np.where(clustered, _jackknife(grams, sums, sizes, inverse), 0.0)
+        spread = linalg.outer(by_unit).sum(axis=2)
+        df = np.where(clustered, effective_count(grams[0, 0]) - 1, df)
         fresh = np.diff(times, prepend=-np.inf)[..., None] > 0
         if (long := ~several & (total(data.seen & fresh) >= LONG_SERIES)).any():
             stretch = _stretches(times, period, design.size)[..., None]
             members = [(stretch == i) & data.seen for i in range(stretch.max() + 1)]
-            parts = zip(*map(by_unit, members), strict=True)
+            parts = zip(*map(by_subject, members), strict=True)
             grams, sums = (np.stack([own.sum(axis=-2) for own in part], -2) for part in parts)
             sizes = np.array([total(own) for own in members])
             by_stretch = _jackknife(grams, sums, sizes, inverse)
@@ -108,7 +117,7 @@ class Regression:
         # Subjects or days that agree exactly, as in sleep by the clock, are not exact evidence.
         spread = linalg.with_diagonal(spread, np.maximum(least - linalg.diagonal(spread), 0.0))
         robust = clustered | long
-        return SamplingError(np.where(robust, spread, covariance), df, by_subject, robust)
+        return SamplingError(np.where(robust, spread, covariance), df, by_unit, robust)
 
     def _with_dispersion(self, sites: Sites, gram: Array) -> tuple[Array, Array, Array]:
         """The inverse information of the curve when the dispersion is estimated too, the
@@ -134,7 +143,7 @@ class SamplingError:
     covariance: Array
     df: Array
     deviations: Array
-    """(coefficient, subject, feature); their sums of products are the jackknife's covariance."""
+    """(coefficient, unit, feature); their sums of products are the jackknife's covariance."""
     robust: Array
     """Whether the covariance is a jackknife's."""
 
