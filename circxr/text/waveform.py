@@ -57,7 +57,8 @@ def landmarks(cohort: xr.Dataset, intervals: bool = True) -> str:
     if known("second_peak_time"):
         clauses.append(f"has a second peak at {time('second_peak_time')}")
     # A cosine is high for half of the cycle, whatever the data say.
-    if known("duration") and (cohort["waveform_K"] > 1 or level is not None):
+    measured = cohort["waveform_K"] > 1 or level is not None
+    if measured and known("onset") and known("duration"):
         high = "high" if level is None else "above that level"
         high += " about the main peak" if known("second_peak_time") else ""
         clauses.append(f"stays {high} for {_length(cohort, 'waveform_duration', intervals)}")
