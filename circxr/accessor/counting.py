@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -23,6 +23,7 @@ class Counting(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: str | Literal[False] | None = None,
         confidence_level: float = 0.95,
         subject: str | None = None,
         time: str | None = None,
@@ -55,7 +56,7 @@ class Counting(Accessor):
         >>> round(onsets.cosinor.events().mean_time.item(), 6)
         1.0
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         return events.events(resolve(self._data, selection), period, paired, confidence_level)
 
     @documented
@@ -83,4 +84,5 @@ class Counting(Accessor):
             Counts by subject and time.
         """
         study = resolve(self._data, Selection(var, subject, time, cohort, origin))
-        return events.event_counts(study, period, time or "time")
+        counts = events.event_counts(study, period, time or "time")
+        return counts.assign_attrs(events.study_attrs(self._data))

@@ -14,7 +14,7 @@ from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
 from circxr.analysis.results.labelling import COHORT, SUBJECT, Field, Result, bookkeeping
 from circxr.analysis.running.execute import Plan, execute
-from circxr.analysis.study.layout import Study
+from circxr.analysis.study.layout import Data, Study
 from circxr.analysis.study.likelihood import EVENTS
 from circxr.core.families import events as core
 from circxr.core.population.quantities import Scale
@@ -102,3 +102,8 @@ def event_counts(study: Study, period: Any, time: str) -> xr.DataArray:
     attrs = {name: value for name, value in array.attrs.items() if name != EVENTS}
     counts = counts.reshape(*(array.sizes[dim] for dim in dims), n_bins)
     return xr.DataArray(counts, coords, [*dims, time], array.name, attrs)
+
+
+def study_attrs(data: Data) -> dict[Any, Any]:
+    """A Dataset's attrs name its factors and clusters, which its counts must keep."""
+    return dict(data.attrs) if isinstance(data, xr.Dataset) else {}

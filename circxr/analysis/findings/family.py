@@ -90,7 +90,7 @@ def of_events(
     period, level = events.checked_period(study, request.period), request.confidence_level
     counts = events.event_counts(
         resolve(data, replace(selection, cohorts=None)), period, selection.time or "time"
-    )
+    ).assign_attrs(events.study_attrs(data))
     totals = counts.sum(selection.time or "time", min_count=1)
     one_series = events.is_one_series(study)
     few = not one_series and np.nanmedian(totals) <= FEW_EVENTS

@@ -14,7 +14,7 @@ from circxr.core.harmonics import TAU, within_cycle
 from circxr.core.inference.second_stage import second_stage
 from circxr.core.population import outcomes
 from circxr.core.population.quantities import NO_DIRECTION, Quantity, Scale
-from circxr.core.samples import Roster, Samples
+from circxr.core.samples import Roster, Samples, cluster_totals
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array, Named, blank_where, ratio
 
@@ -31,9 +31,13 @@ def rayleigh(vectors: Array, roster: Roster) -> Array:
 
     Vectors of unequal length count as the number of equal ones that has their fourth moment. A
     burst of events changes a subject's length and not their direction, so the test still holds.
+    The subjects of a cluster add up to one vector.
     """
-    squares = roster.totals(np.abs(vectors) ** 2)
-    n = ratio(squares**2, roster.totals(np.abs(vectors) ** 4))
+    unit = roster.subject if roster.cluster is None else roster.cluster
+    groups = map(roster.members, range(roster.n_cohorts))
+    lengths = np.abs([cluster_totals(vectors[own], unit[own], unit.max() + 1) for own in groups])
+    squares = (lengths**2).sum(axis=1)
+    n = ratio(squares**2, (lengths**4).sum(axis=1))
     z = ratio(np.abs(roster.totals(vectors)) ** 2, squares)
     pvalue = np.exp(np.sqrt(np.maximum(1 + 4 * n + 4 * n * (n - z), 0.0)) - 1 - 2 * n)
     return np.clip(pvalue, np.finfo(float).tiny, 1.0)
