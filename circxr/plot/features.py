@@ -17,6 +17,7 @@ from circxr.analysis.calls import fit as fitting
 from circxr.analysis.calls import testing
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
+from circxr.analysis.study.sequencing import normalised
 from circxr.core.inference.hypotheses import Test
 from circxr.core.types import Array
 from circxr.plot import inputs, support
@@ -39,6 +40,11 @@ class Features:
     @property
     def size(self) -> int:
         return self.fit.sizes[self.dim]
+
+    @property
+    def n_tested(self) -> int:
+        """Without the features that have no values, as those with too few counts."""
+        return int((self.fit["n_subjects"] > 0).any("cohort").sum())
 
     @cached_property
     def cohorts(self) -> list[Any]:
@@ -108,7 +114,7 @@ def gather_features(
         if not is_result:
             study = _study_of(data, selection, result, dim)
     else:
-        study = resolve(data, selection)
+        study = resolve(normalised(data, selection, None)[0], selection)
         dim = _only_dim(study.feature_dims, figure)
         result = fitting.fit(study, settings.models(study)[-1])
     result = with_cohorts(result)

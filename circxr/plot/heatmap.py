@@ -112,7 +112,7 @@ def _explanation(features: Features, n_rows: int, n_rhythmic: int) -> str:
     if not n_rhythmic:
         return f"None of these {n_rows:,} has {evidence}, so they are not sorted."
     if n_rhythmic == n_rows:
-        return f"{n_rows:,} of {features.size:,}, all with {evidence}, {order}."
+        return f"{n_rows:,} of {features.n_tested:,}, all with {evidence}, {order}."
     rest = f"Below it, {n_rows - n_rhythmic:,} without, not sorted."
     return f"Above the line, {n_rhythmic:,} with {evidence}, {order}. {rest}"
 
@@ -140,7 +140,9 @@ def heatmap(features: Features, chosen: Any, ax: Any) -> Any:
         if names:
             panel.set_yticks(np.arange(len(rows)) + 1, names)
         panel.tick_params(axis="y", labelleft=not c, left=not c)
-    count = f"{len(rows):,}" + (f" of {features.size:,}" if len(rows) < features.size else "")
+    count = f"{len(rows):,}" + (
+        f" of {features.n_tested:,}" if len(rows) < features.n_tested else ""
+    )
     style.dress(axes[0], ylabel=f"{features.dim} ({count})", grid=None)
     bar = axes[-1].figure.colorbar(mesh, cax=axes[-1].inset_axes((1.05, 0.1, 0.045, 0.8)))
     what = "curve" if study is None else "mean"

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from circxr.analysis.calls.curves import confidence_band
+from circxr.core.harmonics import TAU
+from circxr.core.types import Array
 from circxr.plot import canvas, curves, inputs, style, support
 from circxr.plot.features import Features
 from circxr.text.tables import with_p
@@ -15,6 +17,44 @@ from circxr.text.tables import with_p
 N_BARS = 24
 """In the histogram: one an hour on a 24-hour clock."""
 N_TOP = 12
+
+
+def _peak_counts(features: Features, cohort: int, start: float) -> Array:
+    """In each of `N_BARS` parts of the cycle, of the features with a rhythm."""
+    peaks, period = features.fit["curve_peak_time"].values[cohort], features.fit.attrs["period"]
+    rhythmic = (features.qvalues[cohort] < support.ALPHA) & np.isfinite(peaks)
+    return np.histogram((peaks[rhythmic] - start) % period, np.linspace(0, period, N_BARS + 1))[0]
+
+
+def peak_clock(features: Features, colors: style.Colors, ax: Any) -> Any:
+    """Rose diagrams. A wedge's area, not its length, is its count, so that none is exaggerated."""
+    from matplotlib.ticker import MaxNLocator
+
+    from circxr.plot.fonts import avoid_type3
+
+    n, cycle = len(features.cohorts), inputs.cycle_of(features.fit)
+    axes = canvas.panels(ax, n, "one for each cohort", size=(3.3, 3.6), columns=3, polar=True)
+    counts = [_peak_counts(features, c, 0) for c in range(n)]
+    rings = MaxNLocator(3, integer=True).tick_values(0, max(np.max(counts), 1))[1:]
+    starts, marks = TAU * np.arange(N_BARS) / N_BARS, np.arange(4) / 4
+    panel: Any
+    for panel, cohort, own in zip(axes, features.cohorts, counts, strict=True):
+        avoid_type3(panel)
+        panel.set(theta_zero_location="N", theta_direction=-1, axisbelow=True)
+        look = {"color": colors[cohort], "alpha": 0.7, "edgecolor": "white", "linewidth": 0.5}
+        panel.bar(starts, np.sqrt(own), TAU / N_BARS, align="edge", **look)
+        panel.set_xticks(TAU * marks, [cycle.tick(mark * cycle.period) for mark in marks])
+        panel.set_yticks(np.sqrt(rings), [f"{ring:,.0f}" for ring in rings])
+        panel.set_rlabel_position(
+            np.degrees(starts[np.sum(counts, axis=0).argmin()]) + 180 / N_BARS
+        )
+        panel.tick_params(labelsize=style.SMALL, labelcolor=style.INK, pad=6)
+        panel.grid(color=style.GRID, linewidth=0.7)
+        panel.spines["polar"].set_color(style.MUTED)
+        name = inputs.cohort_name(cohort)
+        style.set_title(panel, f"{name}: {own.sum():,} of {features.n_tested:,}")
+        panel.set_xlabel(cycle.peak_label(), fontsize=style.LABEL, color=style.INK)
+    return canvas.drawn_on(axes)
 
 
 def peak_times(features: Features, colors: style.Colors, start: float, ax: Any) -> Any:
@@ -26,16 +66,14 @@ def peak_times(features: Features, colors: style.Colors, start: float, ax: Any) 
     else:
         axes = [canvas.one_axes(ax, (6.4, 3.4))]
     edges = start + np.linspace(0, cycle.period, N_BARS + 1)
-    peaks = features.fit["curve_peak_time"].values
-    rhythmic = (features.qvalues < support.ALPHA) & np.isfinite(peaks)
     keys, tallest = {}, 1
     for c, cohort in enumerate(features.cohorts):
         panel, color = axes[c if apart else 0], colors[cohort]
-        counts = np.histogram(start + (peaks[c, rhythmic[c]] - start) % cycle.period, edges)[0]
+        counts = _peak_counts(features, c, start)
         tallest = max(tallest, counts.max())
         panel.stairs(counts, edges, fill=True, color=color, alpha=0.35, gid="counts")
         panel.stairs(counts, edges, color=color, linewidth=1.3)
-        name = f"{inputs.cohort_name(cohort)}: {counts.sum():,} of {features.size:,}"
+        name = f"{inputs.cohort_name(cohort)}: {counts.sum():,} of {features.n_tested:,}"
         if apart or n == 1:
             style.set_title(panel, name)
             if not counts.any():

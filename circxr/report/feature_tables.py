@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from circxr.analysis.findings.tally import flattened
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.study.wording import counted
 from circxr.report.analysis import Analysis
@@ -29,6 +33,38 @@ MOST_RANKED = 25  # a printed page
 N_TOP = 12  # features with full estimates and a curve: a grid of three by four
 MOST_COHORTS_ACROSS = 2  # of the ranked table, in which each takes three columns
 LONGEST_LABEL = 14  # characters of a cohort's name that a table of features has room for
+TABLE_ENDING = "_features.csv"
+# With all the p- and q-values.
+_TABLED = (
+    *("midline", "amplitude", "peak_time", "peak_trough_ratio", "failure", "rhythm_class"),
+    *("midline_difference", "amplitude_difference", "peak_time_difference", "midline_ratio"),
+)
+
+
+def full_table(found: xr.Dataset) -> pd.DataFrame:
+    """A row for every feature, in the order of their rank, with columns for cohorts and pairs."""
+    dims, columns = feature_dims(found), {}
+    names = [str(name) for name, own in found.data_vars.items() if _is_tabled(name, own, dims)]
+    for lead in (None, "cohort", "pair"):
+        for name in names:
+            if ({"cohort", "pair"} & set(found[name].dims)) != {lead} - {None}:
+                continue
+            more = [dim for dim in (lead, "bound") if dim is not None and dim in found[name].dims]
+            values = flattened(found, name, *more)
+            for at in np.ndindex(values.shape[1:]):
+                labels = [str(found[dim].values[i]) for dim, i in zip(more, at, strict=True)]
+                columns[" ".join([name, *labels])] = values[:, *at]
+    labels_of = found["failure"].isel(cohort=0, missing_dims="ignore", drop=True).transpose(*dims)
+    rows = labels_of.to_dataframe().drop(columns="failure").reset_index()
+    return pd.concat([rows, pd.DataFrame(columns)], axis=1).iloc[ranking.rank(found)]
+
+
+def _is_tabled(name: Hashable, variable: xr.DataArray, dims: list[Hashable]) -> bool:
+    fits = set(dims) <= set(variable.dims) <= {*dims, "cohort", "pair", "harmonic", "bound"}
+    stem = str(name).removesuffix("_ci")
+    return (
+        fits and (stem in _TABLED or stem.endswith(("_pvalue", "_qvalue"))) and "phase" not in stem
+    )
 
 
 def tables(analysis: Analysis) -> list[PageTable]:
@@ -52,7 +88,8 @@ def _ranked(analysis: Analysis) -> PageTable:
     found, notes = _with_short_labels(analysis.found)
     frame = ranking.ranked_table(found, MOST_RANKED)
     labels = [f"{label} " for label in found["cohort"].values] if "cohort" in found.dims else [""]
-    by_cohort = [label + name for label in labels for name in ("q", "amplitude", "peak")]
+    size = ranking.size_column(found)[1]
+    by_cohort = [label + name for label in labels for name in ("q", size, "peak")]
     n_names = list(frame).index(by_cohort[0])
     if len(labels) > MOST_COHORTS_ACROSS and "pair" in found.dims:
         frame = frame.drop(columns=by_cohort)
@@ -61,6 +98,7 @@ def _ranked(analysis: Analysis) -> PageTable:
             f"Amplitudes and peak times ({method_label(found)}) are given only where a cohort's q "
             f"for a rhythm is at most {analysis.alpha:.3g}."
         )
+        notes += ["Fold is the curve's peak over its trough."] * (size == "fold")
     order = "by their strongest evidence of a rhythm"
     if "pair" in found.dims:
         order = f"with those that differ between cohorts first, and the others {order}"
@@ -68,8 +106,8 @@ def _ranked(analysis: Analysis) -> PageTable:
     if len(frame) < analysis.n_features:
         caption = f"The first {len(frame)} of {caption}"
     notes.append(
-        "q is the p-value adjusted for the false discovery rate. The code at the end of this "
-        "report gives every feature."
+        "q is the p-value adjusted for the false discovery rate. Every feature is in the table "
+        f"that is saved beside this report, whose name ends in {TABLE_ENDING}."
     )
     if "change" in frame and not frame["change"].any():
         frame = frame.drop(columns="change")

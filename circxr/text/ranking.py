@@ -6,12 +6,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.features import PairTally, Tally, flattened
+from circxr.analysis.findings import classes
+from circxr.analysis.findings.tally import PairTally, Tally, flattened
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted
 from circxr.core.types import Array
+from circxr.text.counts import what_was_done
 from circxr.text.sentences import joined
 from circxr.text.tables import format_pvalue, moment, number
+
+_CHANGES = {
+    classes.GAINED: "a rhythm is gained",
+    classes.LOST: "a rhythm is lost",
+    classes.RESIZED: "the amplitude changes",
+    classes.SHIFTED: "the peak is shifted",
+}
+MOST_PAIRS_IN_FULL = 3  # beyond this, the words give only what changes
 
 
 def _rate(findings: xr.Dataset) -> float:
@@ -40,8 +51,19 @@ def rank(findings: xr.Dataset) -> Array:
     rhythm = np.nan_to_num(flattened(findings, "rhythm_pvalue", "cohort"), nan=2.0).min(axis=1)
     if "difference_qvalue" not in findings:
         return np.argsort(rhythm, kind="stable")
-    differs = flattened(findings, "difference_qvalue") <= _rate(findings)
-    return np.lexsort((rhythm, np.where(differs, flattened(findings, "difference_pvalue"), 2.0)))
+    keys = [rhythm]  # the last decides first
+    for name in ("mean_curve_difference", "difference"):
+        if f"{name}_qvalue" in findings:
+            differs = flattened(findings, f"{name}_qvalue") <= _rate(findings)
+            keys.append(np.where(differs, flattened(findings, f"{name}_pvalue"), 2.0))
+    return np.lexsort(keys)
+
+
+def size_column(findings: xr.Dataset) -> tuple[str, str]:
+    """The variable that tells a rhythm's size, and its heading: for counts, a fold change."""
+    if findings.attrs.get("normalize"):
+        return "peak_trough_ratio", "fold"
+    return "amplitude", "amplitude"
 
 
 def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
@@ -55,17 +77,16 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
         text = [name for name in along if name != dim and findings[name].dtype.kind in "OUT"]
         for name in [dim, *text[:1]]:
             columns[str(name)] = [str(label) for label in findings[name].values[at]]
-    period = findings.attrs["period"]
+    period, (size, size_heading) = findings.attrs["period"], size_column(findings)
     own = [
-        flattened(findings, name, "cohort")[top]
-        for name in ("rhythm_qvalue", "amplitude", "peak_time")
+        flattened(findings, name, "cohort")[top] for name in ("rhythm_qvalue", size, "peak_time")
     ]
     for c, label in enumerate(findings["cohort"].values):
         lead = f"{label} " if grouped else ""
         qvalue, amplitude, peak = (values[:, c] for values in own)
         evident = qvalue <= _rate(findings)
         columns[f"{lead}q"] = [format_pvalue(q) for q in qvalue]
-        columns[f"{lead}amplitude"] = [number(a) for a in np.where(evident, amplitude, np.nan)]
+        columns[lead + size_heading] = [number(a) for a in np.where(evident, amplitude, np.nan)]
         columns[f"{lead}peak"] = [
             moment(t, period, findings) for t in np.where(evident, peak, np.nan)
         ]
@@ -73,55 +94,77 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
         columns["difference q"] = [
             format_pvalue(q) for q in flattened(findings, "difference_qvalue")[top]
         ]
+        if "mean_curve_difference_qvalue" in findings:
+            qvalues = flattened(findings, "mean_curve_difference_qvalue")[top]
+            columns["mean curves q"] = [format_pvalue(q) for q in qvalues]
         pairs = (
             [f"{pair}: " for pair in findings["pair"].values]
             if findings.sizes["pair"] > 1
             else [""]
         )
         columns["change"] = [
-            "; ".join(f"{pair}{word}" for pair, word in zip(pairs, row, strict=True) if word)
-            for row in flattened(findings, "change", "pair")[top]
+            "; ".join(
+                pair + word for pair, word in zip(pairs, row, strict=True) if word in _CHANGES
+            )
+            for row in flattened(findings, "rhythm_class", "pair")[top]
         ]
     return pd.DataFrame(columns, index=top)
 
 
 def sentences(findings: xr.Dataset) -> list[str]:
     tally, noun = Tally.of(findings), "cycle" if _by_day(findings) else "feature"
-    told = _of_rhythms(tally, noun, grouped="cohort" in findings.dims)
+    told = what_was_done(findings, tally.n_set_aside) + _of_rhythms(tally, noun, findings)
     if tally.n_different is None:
         return told
     outcome = f"no {noun}'s rhythm is detectably different between cohorts"
     if tally.n_different:
         outcome = f"the rhythm differs between cohorts in {counted(tally.n_different, noun)}"
-    return [
-        *told,
-        f"Compared directly, {outcome}.",
-        *filter(None, map(_of_pair, tally.pairs)),
-        "A rhythm that is found in only one cohort is not thereby a difference.",
-    ]
+    told.append(f"Compared directly, {outcome}.")
+    if (tally.n_different_means or 0) > tally.n_different:
+        told[-1] += (
+            " That is of a typical subject's rhythm. The cohorts' mean curves differ in "
+            f"{counted(tally.n_different_means or 0, noun)}, which can also come from peak times "
+            "that scatter more in one cohort."
+        )
+    for pair in tally.pairs:
+        rest = _of_the_rest(pair, findings) if len(tally.pairs) <= MOST_PAIRS_IN_FULL else []
+        if parts := _of_changes(pair) + rest:
+            told.append(f"In {pair.compared} against {pair.reference}, {' '.join(parts)}")
+    return [*told, "A rhythm that is found in only one cohort is not thereby a difference."]
 
 
-def _of_rhythms(tally: Tally, noun: str, grouped: bool) -> list[str]:
-    (count, place), *others = [
-        (count, f" in {label}" if grouped else "") for label, count in tally.n_rhythmic.items()
-    ]
+def _of_rhythms(tally: Tally, noun: str, findings: xr.Dataset) -> list[str]:
+    grouped = "cohort" in findings.dims
+    places = {label: f" in {label}" if grouped else "" for label in tally.n_rhythmic}
+    (first, count), *others = tally.n_rhythmic.items()
     verb = "has" if count == 1 else "have"
-    parts = [f"{count:,} of {counted(tally.n_features, noun)} {verb} a rhythm{place}"]
-    parts += [f"{count:,}{place}" for count, place in others]
+    parts = [f"{count:,} of {counted(tally.n_features, noun)} {verb} a rhythm{places[first]}"]
+    parts += [f"{count:,}{places[label]}" for label, count in others]
     told = [f"At a false discovery rate of {100 * tally.rate:g}%, {joined(parts)}."]
+    if tally.n_large is not None:
+        parts = [f"{count:,}{places[label]}" for label, count in tally.n_large.items()]
+        least = findings.attrs["least_amplitude"]
+        told[0] += f" The amplitude is shown to be over {least:g} for {joined(parts)}."
     if tally.n_untested:
         where = " in every cohort" if grouped else ""
         told.append(f"{counted(tally.n_untested, noun)} could not be tested{where}.")
     return told
 
 
-def _of_pair(pair: PairTally) -> str:
-    """Empty if nothing changes."""
-    kinds = {
-        "amplitude is gained": pair.gained_amplitude,
-        "amplitude is lost": pair.lost_amplitude,
-        "the peak is shifted": pair.shifted,
-        "the midline differs": pair.other_midline,
-    }
+def _of_changes(pair: PairTally) -> list[str]:
+    kinds = {words: pair.classes[name] for name, words in _CHANGES.items()}
+    kinds["the midline differs"] = pair.n_other_midline
     seen = [f"{words} in {count:,}" for words, count in kinds.items() if count]
-    return f"In {pair.compared} against {pair.reference}, {joined(seen)}." if seen else ""
+    return [f"{joined(seen)}."] if seen else []
+
+
+def _of_the_rest(pair: PairTally, findings: xr.Dataset) -> list[str]:
+    same, flat, unclear = (pair.classes[n] for n in (classes.SAME, classes.FLAT, classes.UNCLEAR))
+    if not same + unclear:
+        return []
+    shift = f"{classes.SAME_SHIFT * findings.attrs['period']:.3g} {findings.attrs['time_units']}"
+    return [
+        f"{'The' if _of_changes(pair) else 'the'} rhythm is the same in {same:,}, to within a "
+        f"factor of {classes.SAME_FACTOR:g} and {shift.removesuffix(f' {NO_UNIT}')}. Neither "
+        f"cohort shows one in {flat:,}, and it is unclear in {unclear:,}."
+    ]

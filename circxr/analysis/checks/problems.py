@@ -20,7 +20,7 @@ class Problem:
     kind : str
         ``"code"``, ``"zeros"``, ``"infinite"``, ``"flat_run"``, ``"repeated_rows"``,
         ``"repeated_subject"``, ``"summary_subject"``, ``"coverage"``, ``"influence"``,
-        ``"sessions"`` or ``"times"``.
+        ``"sessions"``, ``"times"``, ``"depth"`` or ``"unlike_sample"``.
     message : str
         What was seen, with the first few subjects and their values.
     advice : str

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from circxr.analysis.checks import influence, summaries, times, values
+from circxr.analysis.checks import influence, samples, summaries, times, values
 from circxr.analysis.checks.base import Context, Flag, describe, tally
 from circxr.analysis.checks.problems import Problem, Problems
 from circxr.analysis.running.runner import one_blas_thread
@@ -89,7 +89,9 @@ def _problems(study: Study, period: Any, K: int, looks: int) -> list[Problem]:
     time_zero = pd.Timestamp(str(clock.origin)) if dated else None
     context = Context(study.roster, model.K, model.period, unit, looks, time_zero)
     with one_blas_thread:
+        study, of_depth = samples.as_analysed(study, context)
         flags, timing = _survey(study, context)
+        flags += samples.unlike_others(study, context)
     problems = times.of_study(timing, study.clock, context)
     # Curves and coverage mean nothing on times that cannot serve the period.
     moot = {influence.INFLUENCE, times.COVERAGE} if problems else set()
@@ -100,7 +102,7 @@ def _problems(study: Study, period: Any, K: int, looks: int) -> list[Problem]:
     explained = {one.entry for seen in found.values() for one in seen}
     if outliers := [one for one in outliers if one.entry not in explained]:
         found[influence.INFLUENCE] = outliers
-    return problems + [describe(kind, seen, study) for kind, seen in found.items()]
+    return problems + of_depth + [describe(kind, seen, study) for kind, seen in found.items()]
 
 
 def _survey(study: Study, context: Context) -> _Outcome:
@@ -156,13 +158,13 @@ def _profile(block: Array, times: Array, probes: Array, K: int, period: float) -
     if not np.isfinite(times).all():
         lost = ~np.isfinite(times) & ~np.isnan(block)
         untimed, block = lost.any(axis=0).sum(axis=1), np.where(lost, np.nan, block)
-    samples = Samples.of(block, times)
+    own = Samples.of(block, times)
     with np.errstate(all="ignore"):
         return _Profile(
-            profiles.of_values(samples, period),
-            influence.estimates(samples, K, period),
-            profiles.of_times(samples, K, period) | {"untimed": untimed},
-            profiles.at_times(Samples(samples.values[:PROBED_FEATURES], samples.times), probes),
+            profiles.of_values(own, period),
+            influence.estimates(own, K, period),
+            profiles.of_times(own, K, period) | {"untimed": untimed},
+            profiles.at_times(Samples(own.values[:PROBED_FEATURES], own.times), probes),
         )
 
 

@@ -7,11 +7,9 @@ from typing import Any
 
 import xarray as xr
 
+from circxr.analysis.results.labelling import as_made
 from circxr.analysis.study.layout import Selection
-from circxr.plot import (
-    heatmap,
-    overview,
-)
+from circxr.plot import genes, heatmap, overview
 from circxr.plot.features import gather_features
 from circxr.plot.inputs import FitOptions
 from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
@@ -70,6 +68,43 @@ class OfManyFeatures(Figures):
         found = gather_features(self._source(), "peak_times", selection, fit, settings)
         shades = cohort_colors(found.every_cohort, colors)
         return overview.peak_times(found, shades, checked_start(start), ax)
+
+    @documented
+    def peak_clock(
+        self,
+        var: Hashable | None = None,
+        *,
+        fit: xr.Dataset | None = None,
+        cohorts: Labels = None,
+        colors: Colors | None = None,
+        ax: Any = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+    ) -> Any:
+        """As `peak_times`, but round the clock. The area of a wedge is its number of features."""
+        selection = Selection(var, subject, time, cohort, None, cohorts)
+        settings = FitOptions(None, None, None, None)
+        found = gather_features(self._source(), "peak_clock", selection, fit, settings)
+        return overview.peak_clock(found, cohort_colors(found.every_cohort, colors), ax)
+
+    @documented
+    def classes(self, *, ax: Any = None) -> Any:
+        """Of findings: for each pair of cohorts, the number of features in each class."""
+        return genes.classes(self._findings("classes"), ax)
+
+    @documented
+    def depths(self, *, colors: Colors | None = None, ax: Any = None) -> Any:
+        """Of findings from sequencing counts: each sample's total, against its time of day."""
+        return genes.depths(self._findings("depths"), colors, ax)
+
+    def _findings(self, figure: str) -> xr.Dataset:
+        found = as_made(self._source())
+        if found.attrs.get("circxr_result") != "findings":
+            raise ValueError(
+                f"Call this on findings: ds.cosinor.findings().cosinor.plot.{figure}()."
+            )
+        return found.drop_dims("subject", errors="ignore").compute()
 
     @documented
     def features(

@@ -1,0 +1,1 @@
+"""What is learnt across many features: sequencing depths, and a prior for their variances."""
