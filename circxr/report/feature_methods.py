@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -12,15 +13,15 @@ from circxr.core.genes.depth import PRIOR_COUNT
 from circxr.report.references import References
 
 
-def of_counts(found: xr.Dataset, cite: References) -> Iterator[str]:
-    if not found.attrs.get("normalize"):
+def of_counts(attrs: Mapping[Any, Any], cite: References) -> Iterator[str]:
+    if not attrs.get("normalize"):
         return
     yield (
         f"Features were kept if they had {LEAST_COUNT} or more counts, at the median depth, in at "
         "least half as many samples as the smallest cohort had. Counts were normalised by the "
         f"trimmed mean of M-values {cite('Robinson and Oshlack 2010')}."
     )
-    if not found.attrs["transform"]:
+    if not attrs["transform"]:
         yield f"They were analysed as log2 counts per million, with a prior count of {PRIOR_COUNT}."
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,19 @@ _TABLED = (
 )
 
 
-def full_table(found: xr.Dataset) -> pd.DataFrame:
+def full_tables(named: Mapping[str, Analysis]) -> pd.DataFrame | None:
+    """Of the variables that have many features, one after another. Days are no such features."""
+    frames = {
+        name: _full_table(analysis.found)
+        for name, analysis in named.items()
+        if analysis.has_features and not analysis.is_by_cycle
+    }
+    if len(frames) < 2:
+        return next(iter(frames.values()), None)
+    return pd.concat(frames, names=["variable"]).reset_index(0)
+
+
+def _full_table(found: xr.Dataset) -> pd.DataFrame:
     """A row for every feature, in the order of their rank, with columns for cohorts and pairs."""
     dims, columns = feature_dims(found), {}
     names = [str(name) for name, own in found.data_vars.items() if _is_tabled(name, own, dims)]
@@ -105,10 +117,9 @@ def _ranked(analysis: Analysis) -> PageTable:
     caption = f"{counted(analysis.n_features, 'feature')}, ranked {order}."
     if len(frame) < analysis.n_features:
         caption = f"The first {len(frame)} of {caption}"
-    notes.append(
-        "q is the p-value adjusted for the false discovery rate. Every feature is in the table "
-        f"that is saved beside this report, whose name ends in {TABLE_ENDING}."
-    )
+    notes.append("q is the p-value adjusted for the false discovery rate.")
+    if not analysis.is_by_cycle:
+        notes.append(f"Every feature is in the file beside this one that ends in {TABLE_ENDING}.")
     if "change" in frame and not frame["change"].any():
         frame = frame.drop(columns="change")
     rows = [[*row[:n_names], *map(with_powers, row[n_names:])] for row in frame.to_numpy()]

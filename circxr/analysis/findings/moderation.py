@@ -7,7 +7,7 @@ treats each feature on its own, so it stays lazy, and no chunking or order can c
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ from circxr.core.genes.mean_curves import (
     CurvePriors,
     ModeratedCurves,
     Variances,
+    each_net_of_covariates,
     fields_of,
     unit_covariances,
 )
@@ -41,6 +42,7 @@ from circxr.core.types import Array, Call, Named, Runner
 # With fewer features the prior is itself so uncertain that tests reject too often.
 FEWEST_FEATURES = 50
 _NOISE = ("noise", "noise_df", "level", "unevenness")  # the arguments of `NoisePrior.of`
+_FLAGS = ("classical", "shared")  # among the `Variances`
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Moderation:
     """None where nothing is moderated."""
     noise: tuple[NoisePrior, ...] = ()
     """By cohort, under partial pooling."""
+    net_curves: CurvePriors | None = None
+    """With covariates, under complete pooling."""
     reason: str = ""
 
     def for_cohorts(self, fits: Any) -> Pooled:
@@ -72,7 +76,12 @@ class Moderation:
         if self.curves is None:
             return fits
         return ModeratedCurves(
-            **fields_of(fits), plain=fits, priors=self.curves, level=level, compares=compares
+            **fields_of(fits),
+            plain=fits,
+            priors=self.curves,
+            net_priors=self.net_curves,
+            level=level,
+            compares=compares,
         )
 
     @property
@@ -100,44 +109,63 @@ def _learnt(study: Study, model: Model) -> Moderation:
         return Moderation(
             reason="Moderation needs a pooled model of independent, normal noise, with no drift."
         )
-    repeated = model.pooled is PartialPooling
-    named = _variances(study, model, repeated)
-    if np.isfinite(named["variance"]).any(axis=0).sum() < FEWEST_FEATURES:
+    roster, repeated = study.roster, model.pooled is PartialPooling
+    if repeated and (roster.cluster is not None or len(roster.sample_scales)):
+        return Moderation(
+            reason="Repeated measures are moderated only without clusters or covariates by sample."
+        )
+    wanted = {"curves": Variances._fields}
+    if repeated:
+        wanted["noise"] = _NOISE
+    elif len(roster.covariates):
+        wanted["net"] = Variances._fields
+    seen = _variances(study, model, wanted)
+    if np.isfinite(seen["curves"][0]).any(axis=0).sum() < FEWEST_FEATURES:
         return Moderation()
-    noise = tuple(map(NoisePrior.of, *(named[f"own_{n}"] for n in _NOISE))) if repeated else ()
-    curves = CurvePriors.of(Variances(*(named[name] for name in Variances._fields)))
-    prior_df = [one.prior.df for one in noise] or [one.df for one in curves.by_level]
-    if not max(prior_df):
+    noise = tuple(map(NoisePrior.of, *seen["noise"])) if repeated else ()
+    curves = CurvePriors.of(Variances(*seen["curves"]))
+    if not any(prior.df for prior in [one.prior for one in noise] or curves.by_level):
         return Moderation(reason="Subjects have too few samples, or too many, for it to help.")
+    net = CurvePriors.of(Variances(*seen["net"])) if "net" in seen else None
     reason = "Features lend each other precision, as their variances follow a trend in the mean."
-    return Moderation(curves, noise, reason)
+    return Moderation(curves, noise, net, reason)
 
 
-def _variances(study: Study, model: Model, repeated: bool) -> Named:
-    """Arrays of (cohort, feature). Chunked data are read for them now."""
-    names = [*Variances._fields, *(f"own_{name}" for name in _NOISE if repeated)]
-    flags = ("classical", "shared")
-    fields = {n: Field(COHORT, n, dtype=np.bool_ if n in flags else np.float64) for n in names}
+def _variances(
+    study: Study, model: Model, wanted: Mapping[str, Sequence[str]]
+) -> dict[str, list[Array]]:
+    """For each kind of variance, arrays of (cohort, feature). Chunked data are read now."""
+    fields = {
+        f"{kind}_{name}": Field(COHORT, name, dtype=bool if name in _FLAGS else float)
+        for kind, names in wanted.items()
+        for name in names
+    }
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
         fits = CompletePooling.first_stage(call, blocks, study.roster, model.curve)
-        return call(partial(_measured, repeated=repeated), fits)
+        return call(partial(_measured, kinds=tuple(wanted)), fits)
 
     result = Result.of("variances", replace(study, grouped=True), fields, {}, {}, model.period)
-    found = execute(study, Plan(pipeline, result, model.curve))[names].compute()
-    return {name: found[name].values.reshape(-1, study.roster.n_cohorts).T for name in names}
+    found = execute(study, Plan(pipeline, result, model.curve))[list(fields)].compute()
+    shape = -1, study.roster.n_cohorts
+    return {
+        kind: [found[f"{kind}_{name}"].values.reshape(shape).T for name in names]
+        for kind, names in wanted.items()
+    }
 
 
-def _measured(fits: CompletePooling, repeated: bool) -> Named:
-    named, level = {}, None
-    if repeated:
-        within = _within_subjects(fits)
-        named = {f"own_{name}": within[name] for name in _NOISE}
+def _measured(fits: CompletePooling, kinds: Sequence[str]) -> Named:
+    seen, level = {}, None
+    if "noise" in kinds:
+        seen["noise"] = _within_subjects(fits)
         # How subjects' rhythms spread is foretold far better by their noise than by the mean.
-        fits, level = about_own_midlines(fits), np.log(within["noise"])
-    curves = fits.mean_curves(False, len(fits.roster.covariates) > 0)
-    named |= Variances.of(curves, unit_covariances(fits), level)._asdict()
-    return named | {"failure": np.zeros(named["variance"].shape, np.int8)}
+        fits, level = about_own_midlines(fits), np.log(seen["noise"]["noise"])
+    curves, units = fits.mean_curves(False, len(fits.roster.covariates) > 0), unit_covariances(fits)
+    seen["curves"] = Variances.of(curves, units, level)._asdict()
+    if "net" in kinds:
+        seen["net"] = Variances.of(each_net_of_covariates(fits), units, None)._asdict()
+    named = {f"{kind}_{name}": array for kind, own in seen.items() for name, array in own.items()}
+    return named | {"failure": np.zeros(named["curves_df"].shape, np.int8)}
 
 
 def _within_subjects(fits: CompletePooling | PartialPooling) -> Named:

@@ -12,7 +12,7 @@ harmonics becomes ``(d V + ν₀ s₀² U) / (d + ν₀)``, where ``U`` is what 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,10 +58,25 @@ class Variances(NamedTuple):
 
 
 def unit_covariances(fits: CompletePooling) -> list[Array]:
-    """Of each cohort's coefficients, for independent noise of variance 1."""
-    groups = map(fits.roster.members, range(fits.roster.n_cohorts))
-    grams = [np.einsum("ijsf,sf->ijf", fits.sums.gram[:, :, g], fits.included[g]) for g in groups]
+    """Of each cohort's coefficients, for independent noise of variance 1 and no covariates."""
+    size, groups = fits.curve.n_coefficients, map(fits.roster.members, range(fits.roster.n_cohorts))
+    grams = [
+        np.einsum("ijsf,sf->ijf", fits.sums.gram[:size, :size, group], fits.included[group] * 1.0)
+        for group in groups
+    ]
     return [linalg.inverse(gram) for gram in grams]
+
+
+def each_net_of_covariates(fits: CompletePooling) -> Estimates:
+    """The regressions of each cohort by itself on the covariates, from which rhythms are tested."""
+    cohorts, rows = range(fits.roster.n_cohorts), list(range(fits.curve.n_coefficients))
+    each = [net.of_rows(rows) for net in map(fits.net_of_covariates, cohorts) if net is not None]
+    return Estimates(
+        [one.value[0] for one in each],
+        {(c, c): one.covariance[0, 0] for c, one in enumerate(each)},
+        [one.df[0] for one in each],
+        one_variance=np.logical_and.reduce([one.one_variance for one in each]),
+    )
 
 
 @dataclass(frozen=True)
@@ -123,8 +138,8 @@ def _plausibility(seen: Variances, scale: Array, df: Array) -> Array:
 
 
 def fields_of(fits: Pooled) -> dict[str, Any]:
-    """To make an instance of a subclass from ``fits``, without its caches."""
-    return {f.name: getattr(fits, f.name) for f in fields(fits) if not f.name.startswith("_")}
+    """To make an instance of a subclass from ``fits``."""
+    return {f.name: getattr(fits, f.name) for f in fields(fits)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,34 +148,50 @@ class ModeratedCurves(CompletePooling):
 
     plain: CompletePooling
     priors: CurvePriors
+    net_priors: CurvePriors | None = None
+    """For `net_of_covariates`."""
     level: Array | None = None
     """In place of the midlines, for the priors to follow."""
     compares: bool = False
     """Whether cohorts' degrees of freedom will be added up, so that the prior's must be shared."""
-    _moderated: dict[bool, Estimates] = field(default_factory=dict)
 
     def paired(self, cohorts: Sequence[int]) -> CompletePooling:
         plain = self.plain.paired(cohorts)
-        return replace(self, **fields_of(plain), plain=plain, _moderated={})
+        return replace(self, **fields_of(plain), plain=plain)
+
+    def settled(self, paired: bool | None) -> tuple[Pooled, bool | None]:
+        """The priors say nothing of subjects that become clusters under a factor within them."""
+        plain, paired = self.plain.settled(paired)
+        return self if plain is self.plain else plain, paired
+
+    def _regression(self, paired: bool, adjusted: bool) -> Estimates:
+        return self.plain._regression(paired, adjusted)
 
     def mean_curves(self, paired: bool, adjusted: bool) -> Estimates:
         curves = self.plain.mean_curves(paired, adjusted)
         if adjusted != (len(self.roster.covariates) > 0):  # the priors are of the model in use
             return curves
-        if paired not in self._moderated:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                self._moderated[paired] = self._moderate(curves)
-        return self._moderated[paired]
+        if (key := ("moderated", paired)) not in self._known:
+            self._known[key] = self._moderate(curves, self.priors)
+        return self._known[key]
 
-    def _moderate(self, curves: Estimates) -> Estimates:
+    def net_of_covariates(self, cohort: int) -> Estimates | None:
+        if self.net_priors is None:
+            return self.plain.net_of_covariates(cohort)
+        if "net" not in self._known:
+            self._known["net"] = self._moderate(each_net_of_covariates(self.plain), self.net_priors)
+        return self._known["net"].of_cohorts([cohort])
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _moderate(self, curves: Estimates, priors: CurvePriors) -> Estimates:
         units = unit_covariances(self.plain)
         seen = Variances.of(curves, units, self.level)
-        scale, prior_df = self.priors.predict(seen)
+        scale, prior_df = priors.predict(seen)
         weight = np.nan_to_num(prior_df / (prior_df + seen.df))  # of the prior
         prior_part = np.nan_to_num(weight * scale)
         if self.compares:
             prior_df = prior_df / np.where(curves.shared_df, 1, len(units))
-        if self.priors.classical:
+        if priors.classical:
             factor = np.where(weight > 0, 1 - weight + prior_part / seen.variance, 1.0)
             return replace(_scaled(curves, factor), df=list(np.array(curves.df) + prior_df))
         covariance, q = {}, len(units[0]) - 1
