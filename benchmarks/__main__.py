@@ -11,6 +11,7 @@ GROUPS = (
     "wearables",
     "waveform",
     "free_run",
+    "families",
     "findings",
     "resampling",
     "scaling",

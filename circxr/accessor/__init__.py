@@ -3,6 +3,7 @@
 import xarray as xr
 
 from circxr.accessor.answering import Answering
+from circxr.accessor.counting import Counting
 from circxr.accessor.fitting import Fitting
 from circxr.accessor.free_running import FreeRunning
 from circxr.accessor.inspecting import Inspecting
@@ -16,7 +17,16 @@ from circxr.accessor.showing import Showing
 @xr.register_dataset_accessor("cosinor")
 @xr.register_dataarray_accessor("cosinor")
 class CosinorAccessor(
-    Answering, Reporting, Fitting, Searching, FreeRunning, Shapes, Inspecting, Showing, OnResults
+    Answering,
+    Reporting,
+    Fitting,
+    Searching,
+    FreeRunning,
+    Shapes,
+    Counting,
+    Inspecting,
+    Showing,
+    OnResults,
 ):
     """Two-stage cosinor analysis.
 

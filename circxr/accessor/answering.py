@@ -25,6 +25,9 @@ class Answering(Accessor):
         period: Any = DAY,
         transform: str | None = None,
         shape: bool | None = None,
+        family: str = "normal",
+        exposure: str | None = None,
+        censored: bool = True,
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
@@ -59,6 +62,8 @@ class Answering(Accessor):
         period : float, timedelta or "free"
             In the unit of the times. If you give none and the data contradict 24 h, or with
             ``"free"``, the answer is each subject's own period, as `free_run` gives it.
+        censored : bool
+            With False, values past a detection limit are taken to equal it.
         shape : bool, optional
             Whether to fit the rhythm's shape and give its landmarks, as `waveform` does. By default
             it does if the shape is no cosine.
@@ -78,12 +83,16 @@ class Answering(Accessor):
         >>> found.attrs["pooling"], bool(found.difference_pvalue < 0.001)
         ('partial', True)
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
+        selection = Selection(
+            var, subject, time, cohort, origin, cohorts, covariates, cluster, exposure
+        )
         request = Request(
             K=K,
             period=period,
             transform=transform,
             shape=shape,
+            family=family,
+            censored=censored,
             trend=trend,
             confidence_level=confidence_level,
             paired=paired,

@@ -54,7 +54,7 @@ class Panel:
     def label(self) -> str:
         """Of the values that are drawn, which a transform's inverse has brought back."""
         if not self.transform:
-            return inputs.value_label(self.fit)
+            return inputs.data_label(self.fit)
         array = self.study.array
         name = array.attrs.get("long_name", array.name or "value")
         return with_units(name, array.attrs.get("units"))
@@ -85,6 +85,8 @@ class Panel:
     @property
     def has_waveform(self) -> bool:
         """Findings of many features may hold one for only some of them."""
+        if self.fit.attrs.get("family", "normal") != "normal":
+            return False  # it would be on another scale than the cosine
         return "waveform" in self.fit and bool(self.fit["waveform"].notnull().any())
 
     def curves(self, times: Array) -> Array:
@@ -99,7 +101,7 @@ class Panel:
             for c, shape in enumerate(fit["waveform"].transpose("cohort", "cycle_time").values):
                 if np.isfinite(shape).any():  # its gaps, where nothing was sampled, stay gaps
                     curves[c] = np.interp(times, fit["cycle_time"].values, shape, period=period)
-        return curves
+        return inputs.on_data_scale(fit, curves)
 
 
 def gather_panels(

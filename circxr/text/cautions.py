@@ -18,7 +18,7 @@ from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.running.design_doubts import CAVEATS, weak_separation
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted, listing
-from circxr.text import free_run, tables
+from circxr.text import free_run, rates, tables
 from circxr.text.sentences import joined
 
 _TAKEN_UP = {
@@ -38,7 +38,10 @@ def cautions(findings: xr.Dataset) -> list[Advice]:
         )
         others = [*_of_groupings(findings), *_of_groupings(findings, matter=False)]
         return [*map(Advice, free_run.cautions(run)), *others, *_of_data(findings), own]
+    if findings.attrs.get("events") == "few":
+        return [*rates.cautions(findings), *_of_subjects(findings)]
     kinds = (
+        rates.cautions,
         _of_steadiness,
         _of_groupings,
         _of_scale,

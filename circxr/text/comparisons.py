@@ -95,6 +95,11 @@ def in_words(words: Words, difference: Difference) -> str:
     if difference.ratio is not None:
         of_midline = aspect is Aspect.MIDLINE
         what, way = ("midline", "high") if of_midline else ("peak-to-trough ratio", "large")
+        what = (
+            {"count": "rate", "binary": "midline odds"}.get(words.family, what)
+            if of_midline
+            else what
+        )
         ratio = words.estimate(difference.ratio, f" times as {way}{words.plus_one}")
         return f"has a {what} {ratio}"
     by = words.estimate(size, words.units)

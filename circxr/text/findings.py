@@ -14,7 +14,7 @@ from circxr.analysis.findings.effects import Effects
 from circxr.analysis.findings.parts import part
 from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
 from circxr.analysis.study.clock import NO_UNIT
-from circxr.text import effects, free_run, ranking, remarks, tables, waveform
+from circxr.text import effects, free_run, ranking, rates, remarks, tables, waveform
 from circxr.text.cautions import cautions
 from circxr.text.comparisons import comparisons
 from circxr.text.display import Summary
@@ -47,7 +47,9 @@ class Findings(xr.Dataset):
         if any(variable.chunks for variable in self.variables.values()):
             return Summary("Findings, not yet computed: .compute() gives them in words.", {})
         try:
-            return summarise(as_made(self), brief=True).extended(notes=remarks.of_wear(self))
+            return summarise(as_made(self), brief=True).extended(
+                notes=[*remarks.of_wear(self), *rates.of_limits(self)]
+            )
         except (KeyError, ValueError, TypeError):
             return None
 
@@ -81,6 +83,8 @@ def in_words(findings: xr.Dataset) -> list[str]:
         ]
     if (run := free_run_in(findings)) is not None:
         return _of_free_run(findings, run)
+    if findings.attrs.get("events") == "few":
+        return rates.event_sentences(findings)
     words = Words.of(findings)
     cohorts = [*map(words.cohort, words.claims.rhythms), *effects.of_sample_covariates(words)]
     if (terms := Effects.of(words.found)) is None:
@@ -125,6 +129,8 @@ def _tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Of one feature."""
     if (run := free_run_in(findings)) is not None:
         return free_run.tables_of(run)
+    if findings.attrs.get("events") == "few":
+        return rates.event_tables(findings)
     shown: dict[str, pd.DataFrame] = {}
     level = f"{100 * findings.attrs['confidence_level']:g}% intervals"
     if (shape := part(findings, "waveform")) is not None:

@@ -17,11 +17,13 @@ from circxr.analysis.findings.claims import (
     Evidence,
     Rhythm,
     Step,
+    rows,
 )
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.time_values import HOURS_IN
 from circxr.analysis.study.wording import counted
+from circxr.text import rates
 from circxr.text.tables import interval_numbers, moment, number, with_p
 from circxr.text.waveform import landmarks
 
@@ -98,8 +100,13 @@ class Words:
         return " time units" if unit == NO_UNIT else f" {unit}"
 
     @property
+    def family(self) -> str:
+        """ "count", "binary", or empty for measurements."""
+        return str(self.attrs.get("family", "")).removeprefix("normal")
+
+    @property
     def units(self) -> str:
-        logs = self.attrs["transform"]
+        logs = self.attrs["transform"] or self.family
         return " log units" if logs else f" {self.attrs['variable_units']}".rstrip()
 
     @property
@@ -108,7 +115,7 @@ class Words:
 
     @property
     def name(self) -> str:
-        return str(self.attrs["variable_long_name"])
+        return str(self.attrs.get("measured_long_name", self.attrs["variable_long_name"]))
 
     def estimate(self, estimate: Estimate, unit: str = "") -> str:
         if math.isnan(estimate.low):
@@ -238,6 +245,10 @@ class Words:
         return text
 
     def _size(self, rhythm: Rhythm) -> str:
+        if self.family and rhythm.peak_trough_ratio is not None:
+            cohorts = rows(with_cohorts(self.found), "cohort")
+            row = next(row for row in cohorts if row["cohort"] == rhythm.cohort)
+            return f"{rates.swing(self.found, row, rhythm.peak_trough_ratio, self.estimate)}."
         whose = "the"
         if rhythm.n_subjects > 1:
             whose = "a typical subject's" if self.attrs["method"] == "rts" else "the mean curve's"

@@ -20,6 +20,7 @@ from circxr.text import (
     findings,
     free_run,
     pvalues,
+    rates,
     remarks,
     rest_activity,
     tables,
@@ -34,6 +35,7 @@ _OWN_SUMMARIES: dict[str, Callable[[xr.Dataset], Summary]] = {
     "waveform": waveform.summarise,
     "windows": windows.summarise,
     "free_run": free_run.summarise,
+    "events": rates.summarise_events,
     "rest_activity": rest_activity.summarise,
 }
 _TITLES = {
@@ -77,6 +79,7 @@ class _Draft:
             )
             self.notes.append(Advice(words))
         self.notes += remarks.of_wear(fits[0]) if fits else []
+        self.notes += rates.of_limits([*fits, *others][0])
         left_out = pd.concat([tables.excluded(fits, every_cohort), tables.excluded(others, False)])
         if len(left_out):
             self.shown["Excluded subjects"] = left_out.drop_duplicates().reset_index(drop=True)
@@ -90,7 +93,7 @@ def _interval_heading(what: str, result: xr.Dataset) -> str:
 
 def of_result(result: xr.Dataset) -> Summary:
     if own := _OWN_SUMMARIES.get(result.attrs["circxr_result"]):
-        return own(result).extended(notes=remarks.of_wear(result))
+        return own(result).extended(notes=[*remarks.of_wear(result), *rates.of_limits(result)])
     kind = kind_of(result, "summary()", *_TITLES)
     cut, notes = _first_features({dim: result.sizes[dim] for dim in feature_dims(result)})
     named = kind == "test" and result.attrs["hypothesis"] != "rhythmic"

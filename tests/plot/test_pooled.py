@@ -51,9 +51,8 @@ def test_one_sample_a_subject_is_points_under_the_least_squares_curve(drawn):
         y, design(x) @ np.linalg.lstsq(design(data.time.values), data.values, rcond=None)[0]
     )
     assert not drawn(data.cosinor.plot.clock(), "subjects")
-    _, qq, lagged = data.cosinor.plot.residuals()
+    _, qq = data.cosinor.plot.residuals()
     assert drawn(qq, "quantiles")[0].get_ydata().max() > 2
-    assert "too few" in lagged.texts[0].get_text()
     with pytest.raises(ValueError, match="Leave out method"):
         data.cosinor.plot.curves(method="rts")
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
 from circxr.analysis.calls import fit, free_run, waveform
 from circxr.analysis.checks import check
-from circxr.analysis.findings import left_out, pipeline, steadiness
+from circxr.analysis.findings import family, left_out, pipeline, steadiness
 from circxr.analysis.findings.choices import Choices, Request, choose, common_order
 from circxr.analysis.findings.feature_sample import feature_sample
 from circxr.analysis.findings.features import with_qvalues
@@ -24,7 +25,7 @@ from circxr.analysis.findings.steadiness import OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import model_attrs
 from circxr.analysis.running.design_doubts import empty_cells
 from circxr.analysis.running.runner import Progress
-from circxr.analysis.study import transforms
+from circxr.analysis.study import likelihood, transforms
 from circxr.analysis.study.layout import Data, Selection, Study, resolve
 from circxr.core.free_run.noticing import REACH
 from circxr.core.settings import Model, flag
@@ -32,6 +33,8 @@ from circxr.core.settings import Model, flag
 
 def findings(data: Data, selection: Selection, request: Request, progress: Progress) -> xr.Dataset:
     study = resolve(data, selection)
+    if study.array.attrs.get(likelihood.EVENTS):
+        return family.of_events(partial(findings, progress=progress), data, selection, request)
     model = _asked_model(study, request)
     sample = measured = feature_sample(study)
     if request.transform is not None:
@@ -51,6 +54,8 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
     seen = outline(sample, model, with_shapes=foldable and request.shape is not False)
     choices = choose(seen, model, request, len(study.covariates.names))
     choices = replace(choices, limits=(*choices.limits, *departures))
+    choices = family.adapted(choices, study, request)
+    study = likelihood.with_exposure(study, data, selection.exposure, choices.model)
     asked = questions(study, choices, request)
     attrs = _attrs(study, choices, asked) | _inspection(measured, choices, request)
     attrs["groupings"] = json.dumps(left_out.groupings(data, selection, sample, choices))
@@ -71,11 +76,11 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
             study, free_run.checked_settings(study, *ends), choices.paired, level
         )
         result = with_part(result, run)
-    elif request.shape or (common_order(seen) > 1):
+    elif request.shape or (common_order(seen) > 1 and not family.hides_shape(study, choices)):
         settings = waveform.checked(study, "auto", None, model.period, choices.paired, level)
         result = with_part(result, waveform.waveform(study, settings, quiet=True))
         result = with_aligned_scatter(result)
-    if request.transform is not None:
+    if request.transform is not None or request.family != "normal":
         result = transforms.with_ratios(result)
     if study.feature_dims:
         result = with_qvalues(result, study.feature_dims, 1 - model.confidence_level)
@@ -114,12 +119,14 @@ def _inspection(measured: Study, choices: Choices, request: Request) -> dict[str
     """What looks wrong in a sample of the features, and whether their scale suits the model."""
     model = choices.model
     problems = check(measured, model.period, choices.K)
-    allowed, skewed = "", False
-    if request.transform is None:
+    allowed, skewed, plain = "", False, request.transform is None and request.family == "normal"
+    called_for = family.suggested(measured) if plain else ""
+    if plain and not called_for:
         allowed, skewed = better_transform(measured, replace(model.curve, noise="independent"))
     return {
         "transform": request.transform or "",
         "possible_transform": allowed,
+        "possible_family": called_for,
         "skewed": int(skewed),
         "checks": json.dumps([asdict(problem) for problem in problems], default=str),
         "n_features_checked": math.prod(measured.feature_shape),

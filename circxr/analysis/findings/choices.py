@@ -65,6 +65,8 @@ class Request:
     n_resamples: int = 1000
     rng: Any = None
     shape: bool | None = None
+    family: str = "normal"
+    censored: bool = True
 
     @property
     def states_period(self) -> bool:

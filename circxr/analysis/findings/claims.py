@@ -243,12 +243,13 @@ def _rhythm(cohort: Row) -> Rhythm:
     shorter = math.isfinite(period) and Evidence.of(cohort, "ultradian").detected
     stem, several = "ultradian_" * shorter, cohort["K"] > 1
     amplitude, ratio = Estimate.of(cohort, f"{stem}amplitude"), None
-    if cohort["transform"] and several:
+    logs = cohort["transform"] or cohort.get("family", "normal") != "normal"
+    if logs and several:
         ratio = Estimate(
             _exp(float(cohort["curve_peak"] - cohort["curve_trough"])), math.nan, math.nan
         )
-    elif cohort["transform"]:
-        ratio = Estimate(*(_exp(2 * logs) for logs in amplitude))
+    elif logs:
+        ratio = Estimate(*(_exp(2 * bound) for bound in amplitude))
     own_peaks = cohort["method"] == "rts" and cohort["n_subjects"] > 1 and not shorter
     scatter = Estimate.of(cohort, "peak_time_spread")
     # Findings stored by 0.2, which record no fitted_K, hold the mixed model's scatter throughout.
@@ -299,7 +300,7 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
     wanted = {
         Aspect.PEAK_TIME: all(rhythmic),
         Aspect.AMPLITUDE: any(rhythmic),
-        Aspect.MIDLINE: True,
+        Aspect.MIDLINE: not row.get("events"),  # how long they were watched for is unknown
         Aspect.SYNCHRONY: all(rhythmic) and k == 1 and "coherence_difference_pvalue" in row,
     }
     differences = tuple(difference(row, aspect) for aspect in Aspect if wanted[aspect])

@@ -24,7 +24,7 @@ _OWN = ("midline", "amplitude", "amplitude_se", "phase", "peak_time", "residual_
 
 def in_place_of_shrunken(pooled: Named, fits: Pooled, model: Model) -> Named:
     """The arrays of the fit ``pooled`` that change."""
-    if not (fits.borrows and fits.separates_subjects):
+    if not (fits.borrows and fits.separates_subjects) or model.likelihood != "normal":
         return {}
     roster = replace(fits.roster, covariates=fits.roster.covariates[:0])
     alone = NoPooling.of(fits.alone, roster)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from circxr.analysis.results import provenance
 
-PREFIXES = {"waveform": "waveform_", "free_run": "free_"}
+PREFIXES = {"waveform": "waveform_", "free_run": "free_", "events": "event_"}
 _COSINE_NAME = re.compile(r"(subject_)?(?=midline|amplitude|phase|peak_time|rhythm_)")
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from circxr.analysis.findings.choices import Choices, Request
+from circxr.analysis.study import likelihood
 from circxr.analysis.study.layout import Data, Selection, Study
 from circxr.core.inference.hypotheses import Test
 from circxr.core.samples import Roster
@@ -87,7 +88,10 @@ def as_code(
         lines.append(f"ds = ds.assign({{{name!r}: np.{transform}(ds[{name!r}])}})")
     elif transform:
         lines.append(f"ds = np.{transform}(ds)")
-    names = {key: getattr(selection, key) for key in ("subject", "time", "cohort", "cluster")}
+    if not asked.fit.censored and likelihood.marks(study) is not None:
+        lines.append("ds = ds.drop_vars([c for c in ds.coords if c.endswith('_censored')])")
+    roles = ("subject", "time", "cohort", "cluster", "exposure")
+    names = {key: getattr(selection, key) for key in roles}
     names |= {"origin": None if selection.origin is None else str(selection.origin)}
     names = {"var": name if isinstance(data, xr.Dataset) else None} | names
     labels = study.roster.cohort_labels
@@ -100,6 +104,7 @@ def as_code(
     def call(target: str, method: str, model: Model, *first: str, **more: Any) -> None:
         default, settings = Model(), names | cohorts | vars(model)
         settings = {k: v for k, v in settings.items() if k == "K" or v != getattr(default, k, None)}
+        settings.pop("censored", None)  # the calls use limits wherever they can
         if model.pooled.borrows:
             del settings["variance"]
         if method.startswith("fit_"):

@@ -29,7 +29,7 @@ from circxr.core.types import Array
 FORMAT = 1
 CURVES = ("fit", "findings")
 """The kinds of result that hold fitted curves."""
-DESCRIPTIONS = ("rest_activity", "waveform", "windows", "free_run")
+DESCRIPTIONS = ("rest_activity", "waveform", "windows", "free_run", "events")
 """The kinds that describe each subject, and then average the descriptions."""
 COHORT = ("cohort",)
 SUBJECT = ("cohort", "subject")

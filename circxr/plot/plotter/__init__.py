@@ -1,5 +1,6 @@
 """``.cosinor.plot``. It resolves arguments, and leaves the drawing to the other modules."""
 
+from circxr.plot.plotter.counting import OfEvents
 from circxr.plot.plotter.for_papers import ForPapers
 from circxr.plot.plotter.free_running import OfFreeRunning
 from circxr.plot.plotter.many_features import OfManyFeatures
@@ -8,7 +9,9 @@ from circxr.plot.plotter.searches import OfSearches
 from circxr.plot.plotter.shapes import OfShapes
 
 
-class Plotter(ForPapers, OfOneFeature, OfManyFeatures, OfFreeRunning, OfShapes, OfSearches):
+class Plotter(
+    ForPapers, OfOneFeature, OfManyFeatures, OfFreeRunning, OfShapes, OfEvents, OfSearches
+):
     """Figures of measurements and of results.
 
     For a paper, on measurements: `means` and `rayleigh`.

@@ -3,6 +3,7 @@
 from circxr.validation.calibration import (
     cases,
     false_alarms,
+    families,
     findings,
     free_run,
     pooling,
@@ -12,8 +13,14 @@ from circxr.validation.calibration import (
 
 SECTIONS = {
     name: section
-    for module in (cases, free_run, waveform, pooling, wearables, false_alarms, findings)
+    for module in (cases, free_run, waveform, pooling, families, wearables, false_alarms, findings)
     for name, section in module.SECTIONS.items()
 }
-WIDE = {*free_run.SECTIONS, *waveform.SECTIONS, *pooling.SECTIONS, *findings.SECTIONS}
+WIDE = {
+    *free_run.SECTIONS,
+    *waveform.SECTIONS,
+    *pooling.SECTIONS,
+    *families.SECTIONS,
+    *findings.SECTIONS,
+}
 """Those with a row for each setting and a column for each quantity."""
