@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 from circxr.analysis.findings.claims import LOST_SHARE
-from circxr.analysis.findings.features import adjusted, of_pairs, with_qvalues
-from circxr.analysis.results.labelling import TEXT_ENCODING, feature_dims
+from circxr.analysis.findings.features import adjusted, in_words, of_pairs, with_qvalues
+from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.study.transforms import with_ratios
 from circxr.core.distributions import f_tail
 from circxr.core.settings import positive
@@ -51,8 +51,9 @@ def of_many_features(result: xr.Dataset, least_amplitude: float | None) -> xr.Da
 
 def _of_counts(result: xr.Dataset) -> xr.Dataset:
     tested = result["n_subjects"].any([dim for dim in ["cohort"] if dim in result.dims])
-    failure = result["failure"].variable
-    result = result.assign(failure=failure.copy(data=failure.where(tested, TOO_FEW_COUNTS).data))
+    own = result["failure"]
+    failure = in_words(np.where, own.dtype, own.long_name, tested, own, TOO_FEW_COUNTS)
+    result = result.assign(failure=failure)
     if result.attrs["transform"]:
         return result
     names = [n for n in result.data_vars if str(n).removesuffix("_ci") in _ON_LOG_SCALE]
@@ -142,9 +143,5 @@ def with_classes(result: xr.Dataset) -> xr.Dataset:
     def first(*holds: Array) -> Array:
         return np.select(holds, list(names), UNCLEAR)
 
-    classes = xr.apply_ufunc(
-        first, *rules.values(), dask="parallelized", output_dtypes=[names.dtype]
-    )
-    classes.attrs = {"long_name": "the compared cohort's rhythm, against the reference's"}
-    classes.encoding = TEXT_ENCODING or {}
-    return result.assign(rhythm_class=classes)
+    words = "the compared cohort's rhythm, against the reference's"
+    return result.assign(rhythm_class=in_words(first, names.dtype, words, *rules.values()))

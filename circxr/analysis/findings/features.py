@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,18 +34,28 @@ def with_qvalues(result: xr.Dataset, dims: Sequence[Hashable], alpha: float) -> 
         return result
     first = result.isel(harmonic=0, drop=True)
     in_reference, in_compared = of_pairs(result, result["rhythm_qvalue"].variable <= alpha)
-    change = xr.apply_ufunc(
+    change = in_words(
         _change,
+        _CHANGES.dtype,
+        "amplitude gained or lost, or peak shifted, by direct comparison",
         first["pair_difference_qvalue"] <= alpha,
         first["amplitude_difference"].where(first["amplitude_difference_qvalue"] <= alpha, 0.0),
         # Only a rhythm has a peak that could move.
         (first["peak_time_difference_qvalue"] <= alpha) & in_reference & in_compared,
-        dask="parallelized",
-        output_dtypes=[_CHANGES.dtype],
     )
-    change.attrs = {"long_name": "amplitude gained or lost, or peak shifted, by direct comparison"}
-    change.encoding = TEXT_ENCODING or {}
     return result.assign(change=change)
+
+
+def in_words(word: Callable[..., Array], dtype: Any, long_name: str, *arrays: Any) -> Any:
+    """A text variable that holds ``word`` of the arrays, and is lazy if they are."""
+
+    def contiguous(*blocks: Array) -> Array:
+        # Zarr scrambles text that lies in Fortran order.
+        return np.ascontiguousarray(word(*blocks), dtype)
+
+    text = xr.apply_ufunc(contiguous, *arrays, dask="parallelized", output_dtypes=[dtype])
+    text.attrs, text.encoding = {"long_name": long_name}, TEXT_ENCODING or {}
+    return text
 
 
 def adjusted(
