@@ -28,6 +28,9 @@ class Answering(Accessor):
         family: str = "normal",
         exposure: str | None = None,
         censored: bool = True,
+        normalize: bool | None = None,
+        moderate: bool | None = None,
+        least_amplitude: float | None = None,
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
@@ -67,6 +70,15 @@ class Answering(Accessor):
         shape : bool, optional
             Whether to fit the rhythm's shape and give its landmarks, as `waveform` does. By default
             it does if the shape is no cosine.
+        normalize : bool, optional
+            Whether to correct sequencing counts for depth, as `normalize` does. By default it does
+            if there are 100 or more features of whole numbers.
+        moderate : bool, optional
+            Whether features share what they know of their variances, by empirical Bayes. By default
+            they do if there are 50 or more.
+        least_amplitude : float, optional
+            With features, also test that an amplitude exceeds this, and class only such rhythms.
+            For sequencing counts it is in log2: 0.5 is a peak of twice the trough.
 
         Returns
         -------
@@ -93,6 +105,9 @@ class Answering(Accessor):
             shape=shape,
             family=family,
             censored=censored,
+            normalize=normalize,
+            moderate=moderate,
+            least_amplitude=least_amplitude,
             trend=trend,
             confidence_level=confidence_level,
             paired=paired,

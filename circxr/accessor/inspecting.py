@@ -11,9 +11,10 @@ from circxr._docs import documented
 from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.calls import rest_activity
 from circxr.analysis.checks import Problems, check_variables
-from circxr.analysis.study import cycles, wear
+from circxr.analysis.study import cycles, sequencing, wear
 from circxr.analysis.study.layout import Selection, resolve
 from circxr.analysis.study.variables import each_variable
+from circxr.core.settings import flag
 
 
 class Inspecting(Accessor):
@@ -34,8 +35,9 @@ class Inspecting(Accessor):
 
         It looks for missing-value codes, false zeros, long flat runs, repeated rows and subjects,
         summary rows, records that cover little of the cycle, outlying subjects who move an
-        estimate, sessions weeks apart, and times that cannot serve the period. Without ``var`` it
-        checks every variable. Chunked data are read once, a block at a time.
+        estimate, sessions weeks apart, and times that cannot serve the period; among many features,
+        also for unequal sequencing depth and a sample unlike all others. Without ``var`` it checks
+        every variable. Chunked data are read a block at a time.
 
         Parameters
         ----------
@@ -58,6 +60,34 @@ class Inspecting(Accessor):
         """
         selection = Selection(var, subject, time, cohort, origin, cohorts)
         return check_variables(each_variable(self._data, selection), period, K)
+
+    @documented
+    def normalize(
+        self,
+        var: Hashable | None = None,
+        *,
+        log: bool = True,
+        cohorts: Labels = None,
+        subject: str | None = None,
+        time: str | None = None,
+        cohort: str | None = None,
+    ) -> Any:
+        """Correct sequencing counts for depth and composition (TMM), as `findings` does by itself.
+
+        Parameters
+        ----------
+        {parameters}
+        log : bool
+            Give log2 counts per million. Otherwise, counts at the samples' mean depth.
+
+        Returns
+        -------
+        xarray.Dataset or xarray.DataArray
+            The data in the same shape, with NaN for features that have too few counts to test.
+            Chunked data are read to find the depths, and the result is lazy.
+        """
+        selection = Selection(var, subject, time, cohort, None, cohorts)
+        return sequencing.normalised(self._data, selection, True, flag("log", log))[0]
 
     def keep_worn(
         self,

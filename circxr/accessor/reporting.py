@@ -24,6 +24,12 @@ class Reporting(Accessor):
         period: Any = DAY,
         transform: str | None = None,
         shape: bool | None = None,
+        family: str = "normal",
+        exposure: str | None = None,
+        censored: bool = True,
+        normalize: bool | None = None,
+        moderate: bool | None = None,
+        least_amplitude: float | None = None,
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
@@ -65,6 +71,10 @@ class Reporting(Accessor):
             Parts of the cycle to tabulate, as for `windows`; a level to cross, as for `waveform`.
         pooling, method, noise, variance, debias, rhythm_test, inference, n_resamples, rng
             Methods, in place of those that it would choose. See `findings`.
+        family, exposure, censored
+            For counts, yes or no, and detection limits. See `findings`.
+        normalize, moderate, least_amplitude
+            For many features, such as genes. See `findings`.
         progress, subject, time, cohort, origin
             See `findings`.
 

@@ -16,6 +16,7 @@ from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, wi
 from circxr.analysis.study import likelihood
 from circxr.analysis.study.clock import NO_ORIGIN
 from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
+from circxr.analysis.study.sequencing import as_recorded
 from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.analysis.study.wording import with_units
 from circxr.core.families.likelihoods import FAMILIES
@@ -392,6 +393,7 @@ def study_of(data: Data, selection: Selection, fits: Sequence[xr.Dataset]) -> St
             raise ValueError(
                 f"The fit is of the {name} {theirs[name]!r}, but these data are of {ours[name]!r}."
             )
+    study = as_recorded(study, attrs)
     if transform := attrs.get("transform"):
         with np.errstate(divide="ignore", invalid="ignore"):
             return replace(study, values=TRANSFORMS[transform][0](study.values))

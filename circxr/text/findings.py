@@ -23,10 +23,12 @@ from circxr.text.sentences import Words, joined, with_evidence
 MOST_RANKED = 15
 # The choices that a reader should know of, each with its heading.
 CHOICES = {
+    "normalize": "Normalisation",
     "pooling": "Pooling",
     "method": "Method",
     "noise": "Noise",
     "K": "Harmonics",
+    "moderate": "Moderation",
     "rhythm_test": "Test for a rhythm",
     "paired": "Pairing",
     "inference": "Test for a difference",
@@ -160,7 +162,11 @@ def _days(findings: xr.Dataset) -> pd.DataFrame:
 
 def choices(findings: xr.Dataset, if_given: str = GIVEN) -> list[tuple[str, Any, str]]:
     """The heading, the value and the reason of each choice that applies."""
-    attrs = dict(findings.attrs) | {"paired": bool(findings.attrs["paired"])}
+    attrs = dict(findings.attrs)
+    attrs |= {
+        name: "on" if attrs[name] else "off" for name in ("normalize", "moderate") if name in attrs
+    }
+    attrs["paired"] = bool(attrs["paired"])
     skipped = () if "pair" in findings.coords else ("paired", "inference")
     return [
         (
@@ -169,7 +175,7 @@ def choices(findings: xr.Dataset, if_given: str = GIVEN) -> list[tuple[str, Any,
             if_given if was_given(findings, name) else str(attrs[f"{name}_reason"]),
         )
         for name, heading in CHOICES.items()
-        if name not in skipped
+        if name in attrs and name not in skipped
     ]
 
 

@@ -107,6 +107,8 @@ class Words:
     @property
     def units(self) -> str:
         logs = self.attrs["transform"] or self.family
+        if self.attrs.get("normalize") and not logs:
+            return " log2 units"
         return " log units" if logs else f" {self.attrs['variable_units']}".rstrip()
 
     @property
@@ -201,6 +203,13 @@ class Words:
             return (
                 "The cohorts' rhythms differ in shape, though no difference is detected between "
                 f"their cosines ({self._facts()})."
+            )
+        curves = self.claims.mean_curves
+        if curves is not None and curves.stands_out:
+            return (
+                f"The cohorts' mean curves differ ({with_evidence(curves)}), but the data cannot "
+                f"tell whether in a typical subject's rhythm ({self._facts()}) or only in how far "
+                "peak times scatter."
             )
         return f"No difference in {aspects} is detected between the cohorts ({self._facts()})."
 

@@ -19,6 +19,7 @@ from circxr.analysis.study.clock import on_result_clock, repeats_daily
 from circxr.analysis.study.layout import Data, Selection, resolve
 from circxr.analysis.study.likelihood import exposure_of
 from circxr.analysis.study.roles import variables_of
+from circxr.analysis.study.sequencing import as_recorded
 from circxr.analysis.study.time_values import one_date, read_times
 from circxr.analysis.study.transforms import transformed
 from circxr.core.distributions import critical_value
@@ -213,7 +214,7 @@ def _residuals(
     fitted, named = fit.attrs["variable"], selection.var is not None
     if not named and isinstance(data, xr.Dataset) and fitted in data:
         selection = replace(selection, var=fitted)
-    study = resolve(data, selection)
+    study = as_recorded(resolve(data, selection), fit.attrs)
     if transform := fit.attrs.get("transform"):
         study = resolve(transformed(data, study.array, transform), selection)
     array, time_name = study.array, selection.time or "time"

@@ -8,15 +8,17 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from circxr.analysis.calls import fit, free_run, waveform
 from circxr.analysis.checks import check
 from circxr.analysis.findings import family, left_out, pipeline, steadiness
 from circxr.analysis.findings.choices import Choices, Request, choose, common_order
+from circxr.analysis.findings.classes import of_many_features
 from circxr.analysis.findings.feature_sample import feature_sample
-from circxr.analysis.findings.features import with_qvalues
-from circxr.analysis.findings.outline import outline
+from circxr.analysis.findings.moderation import moderation
+from circxr.analysis.findings.outline import Outline, outline
 from circxr.analysis.findings.own_estimates import with_aligned_scatter
 from circxr.analysis.findings.parts import with_part
 from circxr.analysis.findings.questions import Questions, as_code, questions
@@ -27,11 +29,15 @@ from circxr.analysis.running.design_doubts import empty_cells
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study import likelihood, transforms
 from circxr.analysis.study.layout import Data, Selection, Study, resolve
+from circxr.analysis.study.sequencing import normalised
 from circxr.core.free_run.noticing import REACH
 from circxr.core.settings import Model, flag
 
 
 def findings(data: Data, selection: Selection, request: Request, progress: Progress) -> xr.Dataset:
+    of_counts: dict[str, Any] = {}
+    if request.family == "normal":
+        data, of_counts = normalised(data, selection, request.normalize, request.transform is None)
     study = resolve(data, selection)
     if study.array.attrs.get(likelihood.EVENTS):
         return family.of_events(partial(findings, progress=progress), data, selection, request)
@@ -43,48 +49,52 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
 
     noticed = free_run.notice(sample, model.period)
     departures = steadiness.departures(noticed)
-    may_switch = not (request.states_period or study.sample_covariates)
-    is_free = request.frees_period or (OTHER_PERIOD in departures and may_switch)
-    # Folding a rhythm on the wrong period, or over a drift, makes a shape that is not there.
-    foldable = not (is_free or model.trend or {OTHER_PERIOD, STEP} & set(departures))
-    # So do covariates that follow the time, as a batch of single samples can.
-    foldable &= not (
-        study.sample_covariates or (study.covariates.names and study.values.shape[-1] == 1)
-    )
-    seen = outline(sample, model, with_shapes=foldable and request.shape is not False)
+    seen = outline(sample, model, _may_have_shape(study, request, departures))
     choices = choose(seen, model, request, len(study.covariates.names))
-    choices = replace(choices, limits=(*choices.limits, *departures))
-    choices = family.adapted(choices, study, request)
+    choices = family.adapted(replace(choices, limits=choices.limits + departures), study, request)
     study = likelihood.with_exposure(study, data, selection.exposure, choices.model)
-    asked = questions(study, choices, request)
-    attrs = _attrs(study, choices, asked) | _inspection(measured, choices, request)
-    attrs["groupings"] = json.dumps(left_out.groupings(data, selection, sample, choices))
-    if (factors := study.roster.factors) is not None:
-        attrs["factor_levels"] = json.dumps(dict(zip(factors.names, factors.levels, strict=True)))
-        attrs["empty_cells"] = " ".join(
-            a.cause for a in empty_cells(factors, seen.cohort_sizes > 0)
-        )
-    attrs["calls"] = as_code(asked, data, study, selection, request.transform)
-    result = pipeline.run(study, choices.paired, asked, attrs, progress)
+    asked, priors = (
+        questions(study, choices, request),
+        moderation(study, choices.model, request.moderate),
+    )
 
-    if not study.feature_dims and departures:
+    attrs = _attrs(study, choices, asked) | _factor_attrs(study, seen) | of_counts | priors.attrs
+    attrs |= _inspection(measured, choices, request, bool(of_counts.get("normalize")))
+    attrs["groupings"] = json.dumps(left_out.groupings(data, selection, sample, choices))
+    attrs["calls"] = as_code(asked, data, study, selection, attrs)
+    result = pipeline.run(study, choices.paired, asked, priors, attrs, progress)
+
+    if departures and not study.feature_dims:
         result = steadiness.with_departures(result, noticed, sample)
-    level = model.confidence_level
-    if is_free:
-        ends = model.period / REACH, model.period * REACH
-        run = free_run.free_run(
-            study, free_run.checked_settings(study, *ends), choices.paired, level
-        )
-        result = with_part(result, run)
+    may_switch = not (request.states_period or study.sample_covariates)
+    if request.frees_period or (OTHER_PERIOD in departures and may_switch):
+        result = _with_free_run(result, study, choices)
     elif request.shape or (common_order(seen) > 1 and not family.hides_shape(study, choices)):
-        settings = waveform.checked(study, "auto", None, model.period, choices.paired, level)
-        result = with_part(result, waveform.waveform(study, settings, quiet=True))
-        result = with_aligned_scatter(result)
+        result = _with_waveform(result, study, choices)
     if request.transform is not None or request.family != "normal":
         result = transforms.with_ratios(result)
-    if study.feature_dims:
-        result = with_qvalues(result, study.feature_dims, 1 - model.confidence_level)
-    return result
+    return of_many_features(result, request.least_amplitude)
+
+
+def _may_have_shape(study: Study, request: Request, departures: tuple[str, ...]) -> bool:
+    """Folding the values onto one cycle makes a false shape of a wrong period, of a drift, and of
+    covariates that follow the time, as a batch of single samples can.
+    """
+    unsteady = request.frees_period or {OTHER_PERIOD, STEP} & set(departures) or request.trend
+    batches = study.covariates.names and (~np.isnan(study.times)).sum(axis=1).max() == 1
+    return request.shape is not False and not (unsteady or study.sample_covariates or batches)
+
+
+def _with_free_run(result: xr.Dataset, study: Study, choices: Choices) -> xr.Dataset:
+    period, level = choices.model.period, choices.model.confidence_level
+    settings = free_run.checked_settings(study, period / REACH, period * REACH)
+    return with_part(result, free_run.free_run(study, settings, choices.paired, level))
+
+
+def _with_waveform(result: xr.Dataset, study: Study, choices: Choices) -> xr.Dataset:
+    period, level = choices.model.period, choices.model.confidence_level
+    settings = waveform.checked(study, "auto", None, period, choices.paired, level)
+    return with_aligned_scatter(with_part(result, waveform.waveform(study, settings, quiet=True)))
 
 
 def _asked_model(study: Study, request: Request) -> Model:
@@ -115,11 +125,24 @@ def _attrs(study: Study, choices: Choices, asked: Questions) -> dict[str, Any]:
     return attrs | {f"{name}_reason": reason for name, reason in choices.reasons.items()}
 
 
-def _inspection(measured: Study, choices: Choices, request: Request) -> dict[str, Any]:
+def _factor_attrs(study: Study, seen: Outline) -> dict[str, str]:
+    if (factors := study.roster.factors) is None:
+        return {}
+    empty = empty_cells(factors, seen.cohort_sizes > 0)
+    return {
+        "factor_levels": json.dumps(dict(zip(factors.names, factors.levels, strict=True))),
+        "empty_cells": " ".join(advice.cause for advice in empty),
+    }
+
+
+def _inspection(
+    measured: Study, choices: Choices, request: Request, normalised_already: bool
+) -> dict[str, Any]:
     """What looks wrong in a sample of the features, and whether their scale suits the model."""
     model = choices.model
     problems = check(measured, model.period, choices.K)
-    allowed, skewed, plain = "", False, request.transform is None and request.family == "normal"
+    plain = request.transform is None and request.family == "normal" and not normalised_already
+    allowed, skewed = "", False
     called_for = family.suggested(measured) if plain else ""
     if plain and not called_for:
         allowed, skewed = better_transform(measured, replace(model.curve, noise="independent"))

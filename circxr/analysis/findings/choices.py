@@ -67,6 +67,9 @@ class Request:
     shape: bool | None = None
     family: str = "normal"
     censored: bool = True
+    normalize: bool | None = None
+    moderate: bool | None = None
+    least_amplitude: float | None = None
 
     @property
     def states_period(self) -> bool:

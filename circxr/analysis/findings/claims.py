@@ -86,6 +86,11 @@ class Evidence:
     def detected(self) -> bool:
         return (self.pvalue if self.qvalue is None else self.qvalue) <= self.alpha
 
+    @property
+    def stands_out(self) -> bool:
+        """Whether it is detected even as one of several tests that nobody asked for."""
+        return self.detected and self.pvalue * SEARCH <= self.alpha
+
 
 class Step(NamedTuple):
     """A peak that moves within the record. Pairs are before and after."""
@@ -203,6 +208,8 @@ class Claims:
     overall: Evidence | None
     """That the cohorts' rhythms differ; None if they were not compared."""
     comparisons: tuple[Comparison, ...]
+    mean_curves: Evidence | None = None
+    """That their mean curves differ, where `overall` is of typical subjects."""
 
     @classmethod
     def of(cls, findings: xr.Dataset) -> Claims:
@@ -215,7 +222,10 @@ class Claims:
         by_label = {str(rhythm.cohort): rhythm for rhythm in rhythms}
         pairs = zip(*(rows(found, "pair", k + 1) for k in range(found.attrs["K"])), strict=True)
         comparisons = [_comparison(p, by_label) for p in pairs if not p[0]["difference_failure"]]
-        return cls(rhythms, Evidence.of(cohorts[0], "difference"), tuple(comparisons))
+        overall, curves = (
+            Evidence.of(cohorts[0], n) for n in ("difference", "mean_curve_difference")
+        )
+        return cls(rhythms, overall, tuple(comparisons), curves if curves.tested else None)
 
 
 def free_run_in(findings: xr.Dataset) -> xr.Dataset | None:
@@ -243,13 +253,11 @@ def _rhythm(cohort: Row) -> Rhythm:
     shorter = math.isfinite(period) and Evidence.of(cohort, "ultradian").detected
     stem, several = "ultradian_" * shorter, cohort["K"] > 1
     amplitude, ratio = Estimate.of(cohort, f"{stem}amplitude"), None
-    logs = cohort["transform"] or cohort.get("family", "normal") != "normal"
-    if logs and several:
-        ratio = Estimate(
-            _exp(float(cohort["curve_peak"] - cohort["curve_trough"])), math.nan, math.nan
-        )
-    elif logs:
-        ratio = Estimate(*(_exp(2 * bound) for bound in amplitude))
+    if (to_ln := _log_scale(cohort)) and several:
+        height = float(cohort["curve_peak"] - cohort["curve_trough"])
+        ratio = Estimate(_exp(to_ln * height), math.nan, math.nan)
+    elif to_ln:
+        ratio = Estimate(*(_exp(2 * to_ln * logs) for logs in amplitude))
     own_peaks = cohort["method"] == "rts" and cohort["n_subjects"] > 1 and not shorter
     scatter = Estimate.of(cohort, "peak_time_spread")
     # Findings stored by 0.2, which record no fitted_K, hold the mixed model's scatter throughout.
@@ -283,6 +291,13 @@ def _rhythm(cohort: Row) -> Rhythm:
     )
 
 
+def _log_scale(row: Row) -> float:
+    """What brings the values to natural logarithms; 0 if they are no logarithms."""
+    if row["transform"] or row.get("family", "normal") != "normal":
+        return 1.0
+    return math.log(2) * row.get("normalize", 0)
+
+
 def _exp(logarithm: float) -> float:
     return math.exp(min(logarithm, 700))  # an interval of two subjects can be too wide for a float
 
@@ -314,7 +329,7 @@ def _landmarks(row: Row, of_cosines: Evidence) -> tuple[Difference, ...]:
     """Several are tested, so one must stand out unless the cosines are known to differ."""
     found = [difference(row, landmark) for landmark in Landmark]
     found = [one for one in found if one.evidence.detected]
-    stands_out = any(one.evidence.pvalue * SEARCH <= one.evidence.alpha for one in found)
+    stands_out = any(one.evidence.stands_out for one in found)
     return tuple(found) if stands_out or of_cosines.detected else ()
 
 
@@ -326,7 +341,7 @@ def difference(row: Row, aspect: Aspect | Landmark, kind: str = "difference") ->
         estimate = Estimate(float(row.get(name, math.nan)), math.nan, math.nan)
         return Difference(aspect, estimate, evidence)
     estimate, ratio = Estimate.of(row, name), None
-    if row["transform"] and aspect in (Aspect.MIDLINE, Aspect.AMPLITUDE):
+    if _log_scale(row) and aspect in (Aspect.MIDLINE, Aspect.AMPLITUDE):
         span = 2 if aspect is Aspect.AMPLITUDE else 1  # from trough to peak is two amplitudes
-        ratio = Estimate(*(_exp(span * logs) for logs in estimate))
+        ratio = Estimate(*(_exp(span * _log_scale(row) * logs) for logs in estimate))
     return Difference(aspect, estimate, evidence, ratio)

@@ -17,6 +17,8 @@ from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Exclusion, SubjectFits
 from circxr.core.subjects.noise_check import contradicted
+from circxr.core.subjects.pooling.base import Pooled
+from circxr.core.subjects.pooling.complete import CompletePooling
 from circxr.core.subjects.pooling.partial import PartialPooling
 from circxr.core.subjects.pooling.sums import Sums
 from circxr.core.subjects.spectral import LEAST_CYCLES
@@ -119,8 +121,11 @@ def outline(study: Study, model: Model, with_shapes: bool = True) -> Outline:
         return first_stage(call_now, [samples], roster, curve)
 
     with one_blas_thread:
-        pooled = PartialPooling.first_stage(call_now, [samples], roster, plain.curve)
-        alone = fitted(curve) if model.trend else pooled.alone
+        # With one sample a subject, the mixed model would search long for what cannot be known.
+        repeats = ((~np.isnan(samples.values)).sum(axis=2) > 1).any()
+        pooling = PartialPooling if repeats else CompletePooling
+        pooled = pooling.first_stage(call_now, [samples], roster, plain.curve)
+        alone = pooled.alone if repeats and not model.trend else fitted(curve)
         spectral_df, drifts = np.zeros(alone.count.shape), np.zeros(len(orders), bool)
         if span > (LEAST_CYCLES - 0.5) * model.period:
             spectral = fitted(replace(curve, noise="spectral"))
@@ -202,7 +207,7 @@ def _drifts(plain: SubjectFits, drifting: SubjectFits) -> Array:
     )
 
 
-def _typical_cost(fits: PartialPooling, model: Model, cohort: int) -> Array:
+def _typical_cost(fits: Pooled, model: Model, cohort: int) -> Array:
     typical, mean_curve = (
         Estimator(replace(model, method=method), (1,))
         .of_data(fits, [cohort])

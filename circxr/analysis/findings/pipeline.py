@@ -13,6 +13,7 @@ import xarray as xr
 
 from circxr.analysis.calls import fit, testing
 from circxr.analysis.findings import harmonics, own_estimates
+from circxr.analysis.findings.moderation import Moderation
 from circxr.analysis.findings.questions import Questions
 from circxr.analysis.results.labelling import COHORT, Field, Result, text_field
 from circxr.analysis.running.execute import Plan, execute
@@ -32,23 +33,27 @@ _TEST_FIELDS = {
     "overall": ("difference_pvalue", Field((), "p-value of equal rhythms in all cohorts")),
     "pairs": ("pair_difference_pvalue", Field(_PAIR, "p-value of equal rhythms in the pair")),
     "coherence": ("coherence_difference_pvalue", Field(_PAIR, "p-value of equal scatter of peaks")),
+    "mean_curves": ("mean_curve_difference_pvalue", Field((), "p-value of equal mean curves")),
 }
 
 
 def run(
-    study: Study, paired: bool | None, asked: Questions, attrs: dict[str, Any], progress: Progress
+    study: Study,
+    paired: bool | None,
+    asked: Questions,
+    priors: Moderation,
+    attrs: dict[str, Any],
+    progress: Progress,
 ) -> xr.Dataset:
     model, roster = asked.fit, study.roster
     tests = {name: test for name in _TEST_FIELDS if (test := getattr(asked, name)) is not None}
     fields, coords = _layout(study, asked, list(tests))
 
     def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        fits = model.pooled.first_stage(call, blocks, roster, model.curve)
-        parts = {
-            "fit": call(
-                partial(_fit, asked=asked, paired=paired, scales=study.covariates.scales), fits
-            )
-        }
+        first = model.pooled.first_stage(call, blocks, roster, model.curve)
+        fits, compared = call(priors.for_cohorts, first), call(priors.for_comparisons, first)
+        estimate = partial(_fit, asked=asked, paired=paired, scales=study.covariates.scales)
+        parts = {"fit": call(estimate, fits)}
         if asked.stand_in is not None:
             # A harmonic that the curve lacks would pass for slow noise.
             excesses = cohort_excesses(call, blocks, roster, replace(model.curve, K=model.K + 1))
@@ -59,9 +64,12 @@ def run(
             parts["differences"] = call(partial(_differences, asked=asked, paired=paired), fits)
         if "term" in coords:
             terms = partial(factorial.terms, model=model, paired=paired, K=asked.K)
-            parts["terms"] = call(terms, fits)
+            parts["terms"] = call(terms, compared)
         for name, test in tests.items():
-            parts[name] = testing.steps(call, study, blocks, fits, test, runner)
+            own = compared
+            if test.hypothesis.name == "equal_mean_curves" and priors.noise:
+                own = call(priors.for_mean_curves, first)
+            parts[name] = testing.steps(call, study, blocks, own, test, runner)
         if asked.overall is not None and "caveat" in fields:
             judge = partial(caveats.with_caveats, test=asked.overall)
             parts["overall"] = call(judge, parts["overall"], fits)
@@ -154,6 +162,8 @@ def _gathered(*found: Named, names: list[str], asked: Questions, fields: dict[st
         named["pair_difference_pvalue"] = adjusted(parts.get("pairs", parts["overall"])["pvalue"])
     if "caveat" in fields:
         named["caveat"] = parts["overall"]["caveat"][0]
+    if "mean_curves" in parts:
+        named["mean_curve_difference_pvalue"] = parts["mean_curves"]["pvalue"][0]
     if "coherence" in parts:
         named["coherence_difference_pvalue"] = adjusted(parts["coherence"]["pvalue"])
     if asked.K < asked.fit.K:

@@ -35,6 +35,8 @@ class Questions:
     pairs: Test | None = None
     """Of equal rhythms in each pair, if there are several."""
     coherence: Test | None = None
+    mean_curves: Test | None = None
+    """Of equal mean curves, where `overall` compares typical subjects."""
 
 
 def _rhythm_test(name: str, model: Model, harmonics: Iterable[int], roster: Roster) -> Test:
@@ -65,6 +67,11 @@ def questions(study: Study, choices: Choices, request: Request) -> Questions:
         "rng": seed,
     }
     overall = Test.of("equal_rhythms", model, harmonics=reported, **how, **design)
+    mean_curves = None
+    if model.pooled.borrows:
+        mean_curves = Test.of("equal_mean_curves", model, harmonics=reported, **design)
+        if overall.model.method == "sts" and not overall.resampled:
+            overall, mean_curves = mean_curves, None
     coherence = None
     if model.pooled.separates_subjects and model.method == "rts":
         coherence = Test.of("equal_coherence", model, harmonics=1, pairwise=True, **design)
@@ -76,18 +83,15 @@ def questions(study: Study, choices: Choices, request: Request) -> Questions:
         overall=replace(overall, among=choices.compared),
         pairs=replace(overall, pairwise=True) if n_pairs > 1 else None,
         coherence=coherence,
+        mean_curves=mean_curves and replace(mean_curves, among=choices.compared),
     )
 
 
 def as_code(
-    asked: Questions, data: Data, study: Study, selection: Selection, transform: str | None
+    asked: Questions, data: Data, study: Study, selection: Selection, attrs: dict[str, Any]
 ) -> str:
     """Python that starts from ``ds``. Findings multiplies p-values of pairs by their number."""
-    lines, name = [], study.array.name
-    if transform and isinstance(data, xr.Dataset):
-        lines.append(f"ds = ds.assign({{{name!r}: np.{transform}(ds[{name!r}])}})")
-    elif transform:
-        lines.append(f"ds = np.{transform}(ds)")
+    lines, name, transform = [], study.array.name, attrs["transform"]
     if not asked.fit.censored and likelihood.marks(study) is not None:
         lines.append("ds = ds.drop_vars([c for c in ds.coords if c.endswith('_censored')])")
     roles = ("subject", "time", "cohort", "cluster", "exposure")
@@ -96,6 +100,17 @@ def as_code(
     names = {"var": name if isinstance(data, xr.Dataset) else None} | names
     labels = study.roster.cohort_labels
     cohorts = {"cohorts": None if selection.cohorts is None else labels.tolist()}
+    if attrs.get("normalize"):
+        unused = dict.fromkeys(("origin", "cluster", "exposure"))
+        keywords = names | cohorts | unused | {"log": False if transform else None}
+        listed = ", ".join(f"{k}={v!r}" for k, v in keywords.items() if v is not None)
+        lines.append(f"ds = ds.cosinor.normalize({listed})")
+    if transform and isinstance(data, xr.Dataset):
+        lines.append(f"ds = ds.assign({{{name!r}: np.{transform}(ds[{name!r}])}})")
+    elif transform:
+        lines.append(f"ds = np.{transform}(ds)")
+    if attrs.get("moderate"):
+        lines.append("# These calls repeat findings(moderate=False): the estimates are the same.")
     covariates = selection.covariates
     adjusted = {
         "covariates": covariates if isinstance(covariates, str | None) else list(covariates)
@@ -133,7 +148,7 @@ def as_code(
     test("rhythm", asked.rhythm)
     if asked.differences is not None:
         call("differences", "differences", asked.differences, **design)
-    for target in ("overall", "pairs", "coherence"):
+    for target in ("overall", "pairs", "coherence", "mean_curves"):
         test(target, getattr(asked, target))
     if asked.K < asked.fit.K:
         reported = f"isel(harmonic=slice({asked.K}))"

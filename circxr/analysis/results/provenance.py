@@ -60,7 +60,7 @@ def record(attrs: Mapping[str, Any], holds_times: bool) -> str:
         "empty_cells",
         "parts",
     }  # of findings' advice
-    skipped |= {name for name in attrs if name.endswith("_reason")}
+    skipped |= {"depths", *(name for name in attrs if name.endswith("_reason"))}
     if attrs["time_scale"] in ("", "clock"):
         skipped |= {"time_scale", "origin"}
     is_day = attrs.get("period") in _DAY_IN_ANY_UNIT and attrs["time_units"] not in ("h", "d")

@@ -131,7 +131,9 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
             zip(("pooling", "noise", "paired", "rhythm_test", "inference"), key, strict=True)
         )
         own = data.isel(trial=trials)
-        found = own.cosinor.findings(**given, period=24, shape=K > 1, progress=False)
+        found = own.cosinor.findings(
+            **given, period=24, shape=K > 1, moderate=False, progress=False
+        )
         slow = xr.full_like(found["difference_pvalue"], given["noise"] != "independent")
         parts.append(found[names].assign(slow_noise=slow).reset_coords(drop=True))
     order = np.argsort(np.concatenate(list(groups.values())))
