@@ -196,11 +196,11 @@ class Result:
                 fill = np.nan if array.dtype.kind == "f" else code
                 array, entries = np.full((n_cells, *array.shape[1:]), fill, array.dtype), array
                 array[cells] = entries
-            array = array.astype(dtype, copy=False) if spec.words is None else _spell(array, spec)
-            if not array.flags.writeable:
-                array = array.copy()
             last = array.ndim - 1
-            arranged[name] = array.transpose(last, *range(last)).reshape(feature_shape + shape)
+            array = array.transpose(last, *range(last)).reshape(feature_shape + shape)
+            # Spelt last, text lies in C order. Zarr scrambles it in Fortran order.
+            array = array.astype(dtype, copy=False) if spec.words is None else _spell(array, spec)
+            arranged[name] = array if array.flags.writeable else array.copy()
         return arranged
 
     def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
