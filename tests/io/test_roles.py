@@ -378,3 +378,33 @@ def test_a_first_value_that_is_missing_makes_no_header(read, workbook):
     rows = [[0, "n/a"], [8, 2.5], [16, 1.5], [0, 3.5], [8, 4.5], [16, 1]]
     ds = read(workbook(a=rows, b=[[hour, 2 + hour / 5] for hour, _ in rows[:5]]))
     assert ds.value.count(["subject", "time"]).values.tolist() == [5, 5]
+
+
+def test_wells_with_no_time_in_their_name_are_left_out(read):
+    text = (FAULTS / "qpcr_triplicates.csv").read_text() + "H11,NTC,Per2,38.2\nTotal,,,4000\n"
+    with pytest.warns(UserWarning, match=r"no time are left out \(1 in all\)|'Total' are not"):
+        assert read(text).CT.count() == 216
+
+
+def test_banners_above_a_spacer(read):
+    text = ",WT,,KO,\n,,,,\nZT,M1,M2,M3,M4\n0,1.5,2,3,4\n8,2.5,3,4,5\n16,1,2,3.5,4\n"
+    assert read(text).cohort.values.tolist() == ["WT", "KO"]
+
+
+@pytest.mark.parametrize(
+    ("text", "sizes"),
+    [
+        ("ID,c_8h,c_12h,c_16h,m_8h,m_12h,m_16h\nAF1,1,2,3,4,5,6\nAF2,2,3,4,5,6,8\n", (2, 3)),
+        (
+            "id,event_time,y\n" + "".join(f"{s},{h}:00,{h}.5\n" for s in "ab" for h in (0, 8, 16)),
+            (2, 3),
+        ),
+        (
+            "id,ZT,y\n" + "".join(f"m{h},{h},{h}.{n}\n" for h in (0, 8, 16) for n in range(6)),
+            (3, 6),
+        ),
+    ],
+    ids=["no genes", "no events", "no bedtimes"],
+)
+def test_ordinary_tables_raise_no_question(read, text, sizes):
+    assert next(iter(read(text).values())).shape == sizes

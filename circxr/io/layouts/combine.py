@@ -14,7 +14,7 @@ from circxr.io.layouts.recognise import lengthen
 from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables.blocks import split_blocks
-from circxr.io.tables.cells import holds_numbers, share
+from circxr.io.tables.cells import holds_numbers
 from circxr.io.tables.table import Table
 from circxr.io.tables.tidy import drop_ignored, rows_wanted, tidy
 
@@ -51,7 +51,7 @@ def add_name_parts(whole: Long, options: Options) -> None:
             or column.name in options.ignore
         ):
             continue
-        timed = untimed and (column.source == "name" or share(column, name_parts.has_time) == 1)
+        timed = untimed and (column.source == "name" or name_parts.holds_times(column))
         of_subjects = column is subject or column.implied == "subject" or column.source == "file"
         if (timed or of_subjects) and len(column.texts) < _MOST_SPLIT:
             parts = name_parts.part_columns(column, with_time=timed)

@@ -14,7 +14,7 @@ from circxr.io.layouts.long_table import Long, header_field, pattern_fields
 from circxr.io.notes import PATTERN, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
-from circxr.io.tables.cells import MISSING, parse_numbers, replace_cells, to_labels
+from circxr.io.tables.cells import MISSING, holds_numbers, parse_numbers, replace_cells, to_labels
 from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed
 from circxr.io.tables.tidy import replacements
 
@@ -37,7 +37,7 @@ def has_row_of_times(table: Table) -> bool:
 
 def named_samples(table: Table) -> list[Column]:
     """The columns whose names hold a time and some other fact, as ``WT_ZT4_2`` does."""
-    rest = table.columns[1:]
+    rest = [c for c in table.columns if c is not table.columns[0] or holds_numbers(c)]
     for is_sample in (name_parts.has_time, lambda name: re.search(r"_\d", name)):
         own = [column for column in rest if is_sample(column.name)]
         parts, time = name_parts.split([column.name for column in own])
@@ -111,6 +111,7 @@ def _features(
     label = table.find(options.feature, "feature") if options.feature else None
     if label is None and rest and rest[0] is table.columns[0]:
         label = rest[0]
+    label = label or next((column for column in rest if names.suggests_feature(column.name)), None)
     found = {"feature": _text(label) if label else table.places.rows.astype(str).astype(object)}
     if twice := [name for name, count in Counter(found["feature"]).items() if count > 1]:
         notes.warn(f"It has several rows for {quoted(twice, 5)}. All are kept.", place=table.origin)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from circxr.io.tables.cells import share
 from circxr.io.tables.table import Column, repeated
 
 # A time as it stands in a name. In braces is its decimal part, where one is allowed.
@@ -22,6 +23,10 @@ _CODE_AND_ENDING = re.compile(r"(\D*\d+)[\W_]*(.*?)\W*")
 def has_time(name: str) -> bool:
     """Whether a name holds a time and something else."""
     return bool((match := _DECIMAL_TIME.search(name)) and match[0] != name)
+
+
+def holds_times(column: Column) -> bool:
+    return not column.is_numeric and share(column, has_time) > 0.7
 
 
 def split(names: Sequence[str]) -> tuple[list[list[str]], int | None]:
@@ -84,6 +89,8 @@ def _is_schedule(part: list[str]) -> bool:
 def part_columns(column: Column, *, with_time: bool) -> list[Column]:
     """The parts of a column's labels, if they have several. ``with_time`` offers one as time."""
     filled = [text for text in column.texts if text]
+    if with_time and holds_times(column):  # the others, such as a blank well, get no time
+        filled = list(filter(has_time, filled))
     parts, time = split(filled)
     if len(parts) < 2 and (time is None or not with_time):
         return []

@@ -1,6 +1,7 @@
 """Recognise how a table is laid out. Where two readings are plausible, ask."""
 
 import dataclasses
+import re
 from collections import Counter
 from collections.abc import Callable
 from enum import IntEnum
@@ -36,7 +37,6 @@ _READERS: dict[str, Callable[[Table, Options, Notes], Long]] = {
     "stacked": long.read_stacked,
     "subjects": long.read_subjects,
 }
-_MOST_SUBJECTS = 200  # more rows of bare numbers than this are the codes of genes
 
 
 class _Likeness(IntEnum):
@@ -77,9 +77,10 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
         if alike and not any(names.is_role(column.name) for column in rest):
             return "subject_columns"
     time = columns.find_time(table, options)
-    if time is None and _rows_are_features(first, subject, options) and matrix.named_samples(table):
-        return "matrix"
     found = headings.time_headings(table, options) if time is None or not options.time else {}
+    of_features = time is None and _rows_are_features(first, subject, len(found) > 2, options)
+    if of_features and matrix.named_samples(table):
+        return "matrix"
     if len(found) > 2 and (layout := _with_times_across(table, found, time, subject, options)):
         return layout
     if time is None:
@@ -89,17 +90,25 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
     return _without_subject(table, time, options, alone)
 
 
-def _rows_are_features(first: Column, subject: Column | None, options: Options) -> bool:
+def _rows_are_features(
+    first: Column, subject: Column | None, may_be_wide: bool, options: Options
+) -> bool:
     """Whether they are, given that the columns are samples."""
     if subject and (options.subject or names.says_who(subject.name)):
         return False
-    coded = share(first, names.looks_like_subject) > 0.5 and len(first.cells) < _MOST_SUBJECTS
-    grouped = names.suggests_factor(first.name, first.sample(10)) and len(first.cells) < 10
-    return bool(options.feature) or names.suggests_feature(first.name) or not (coded or grouped)
+    if options.feature or names.suggests_feature(first.name) or not may_be_wide:
+        return True
+    labels = [text for text in first.texts if text]
+    if not labels or all(
+        names.looks_like_subject(text) and not text.isdecimal() for text in labels
+    ):
+        return False
+    grouped = len(labels) < 10 and names.suggests_factor(first.name, labels)
+    return name_parts.has_time(first.name) or (wide.may_be_features(first, labels) and not grouped)
 
 
 def _without_time(table: Table, subject: Column | None, options: Options) -> str:
-    if any(not c.is_numeric and share(c, name_parts.has_time) == 1 for c in table.columns[:20]):
+    if any(map(name_parts.holds_times, table.columns[:20])):
         return "long"  # its labels hold the times
     if subject and options.subject and subject.cells.is_unique:
         return "subjects"
@@ -218,8 +227,12 @@ def _are_numbered(titles: list[str]) -> bool:
     parts, _ = name_parts.split(titles)
     if len(parts) < 2 or any(map(names.ACCESSION.search, titles)):
         return False
-    numbered = all(names.looks_like_subject(text) for text in parts[-1])
-    return numbered and min(Counter(parts[0]).values()) > 2
+    apart = all(re.search(r"[\W_]", title) for title in titles)  # temp1 is a logger's channel
+    return (
+        apart
+        and all(map(names.looks_like_subject, parts[-1]))
+        and min(Counter(parts[0]).values()) > 2
+    )
 
 
 def _without_subject(table: Table, time: Column, options: Options, alone: bool) -> str:

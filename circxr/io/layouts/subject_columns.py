@@ -94,7 +94,8 @@ def _fields(data: list[Column], corner: str, options: Options) -> list[Column]:
     """Each row of the header as a column. One of them is implied to name the subjects."""
     fields, titles = headings.heading_fields(data, options), [column.name for column in data]
     of_subjects = names.is_named(corner, names.SUBJECT)
-    if not of_subjects and (spanning := headings.spanning_names(data)):
+    grouped = any(names.is_named(label, names.COHORT) for label in data[0].tags)
+    if not (of_subjects or grouped) and (spanning := headings.spanning_names(data)):
         groups = [spanning.get(column, column.name) for column in data]
         fields.append(header_field(f"heading {len(fields) + 1}", groups, "table", "factor"))
         seen: Counter[tuple[str, ...]] = Counter()

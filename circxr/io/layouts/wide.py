@@ -168,7 +168,7 @@ def _tells_rows_apart(column: Column, keys: list[Column]) -> bool:
     return len(set(zip(*codes, strict=True))) > 0.6 * len(codes[0])
 
 
-def _may_be_features(label: Column, texts: list[str]) -> bool:
+def may_be_features(label: Column, texts: list[str]) -> bool:
     """Whether the labels, under a heading that does not tell, could be those of features."""
     headed = names.is_named(label.name, (*names.SUBJECT, *names.TIME))
     known = [names.ACCESSION.search(text) or names.suggests_feature(text) for text in texts[:50]]
@@ -197,7 +197,7 @@ def _check_rows_are_subjects(label: Column, cells: list[Column], options: Option
     texts = [text for text in label.texts if text and text not in summed]
     if all(names.looks_like_subject(text) and not text.isdecimal() for text in texts):
         return
-    if _may_be_features(label, texts) or _levels_differ(label, cells, summed, options):
+    if may_be_features(label, texts) or _levels_differ(label, cells, summed, options):
         fixes = [
             Fix("Each row is a feature, to be fitted apart", {"feature": label.name}),
             Fix("Each row is a subject", {"subject": label.name}),

@@ -51,7 +51,11 @@ def assign(long: Long, sheet: Table | None, options: Options, notes: Notes) -> S
     for name in options.where.keys() - notes.filtered:
         long.table.find(str(name), "where")
     _find_design(long, options, notes)
-    _keep(long, summaries.wanted_subjects(long.having("subject")[0], options, notes), options)
+    subject = long.having("subject")[0]
+    _keep(long, summaries.wanted_subjects(subject, options, notes), options)
+    if long.layout == "long" and subject.is_named and not names.is_role(subject.name):
+        subject, time = long.having("subject")[0], long.one("time")
+        _keep(long, summaries.data_rows(long.table, subject, time, options, notes), options)
     fill_factors(long)
     labels, when, start = _complete_rows(long, sheet, options, notes)
     compact = long.one_animal_each or options.events

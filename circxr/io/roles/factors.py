@@ -73,8 +73,9 @@ def by_structure(long: Long, options: Options) -> None:
     if likely := columns.distinct_groupings(likely):
         found = likely if _all_cross(likely) else likely[:1]
     else:
-        found = columns.distinct_groupings([c for c in between if not _is_incidental(long, c)])
-    for column in found if likely or len(found) == 1 else ():
+        found = columns.distinct_groupings([c for c in between if c.is_named] or between)
+        found = [] if found[1:] else [c for c in found if not _is_incidental(long, c)]
+    for column in found:
         column.role = "factor"
 
 

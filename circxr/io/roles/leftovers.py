@@ -69,10 +69,12 @@ def check_for_events(long: Long, options: Options) -> None:
     of_people = all(names.role_key(column.name) in names.FACTS for column in values)
     named = names.has_word(time.name, names.EVENTS)
     once = len(long.having("subject")[0].texts) > len(long)  # each subject has one row
+    told = options.values or "value" in options.roles.values()
+    # Animals are collected at a few planned times, whereas events come at any.
     if (
-        (named or (of_people and once))
-        and not options.values
-        and "value" not in options.roles.values()
+        not told
+        and named + of_people + once > 1
+        and (named or time.cells.nunique() > len(long) / 2)
     ):
         titles = [column.name for column in values]
         fixes = [events, Fix("They were measured at those times", {"values": titles})]

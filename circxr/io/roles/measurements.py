@@ -99,7 +99,8 @@ def find_sample_covariates(long: Long, hours: np.ndarray, options: Options) -> N
     for column in () if options.bin_width else structure.label_columns(long, MOST_GROUPS):
         texts = structure.levels(column)
         worded = not any(is_datum(text) or names.is_any_day(text) for text in texts)
-        if column.is_named and worded and not names.is_bookkeeping(column.name):
+        remarks = names.is_bookkeeping(column.name) or names.has_word(column.name, names.REMARKS)
+        if column.is_named and worded and not remarks:
             own = structure.codes(column)
             if (own >= 0).mean() > 0.9 and not structure.is_nested((hours % 24).astype(int), own):
                 column.role = "covariate"

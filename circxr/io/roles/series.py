@@ -167,11 +167,10 @@ def _numbers_in(column: Column, options: Options) -> np.ndarray:
 def _tell_of_lost_samples(
     long: Long, absent: dict[str, np.ndarray], measured: np.ndarray, options: Options, notes: Notes
 ) -> None:
-    role = next(
-        r
-        for r in ("subject", "cohort", "feature", "time")
-        if (absent.get(r, False) & measured).any()
-    )
+    # Where the time is a part of a name, a name without one lacks the other parts too.
+    first = "time" if any(time.source == "part" for time in long.having("time")) else "subject"
+    order = (first, "subject", "cohort", "feature", "time")
+    role = next(role for role in order if (absent.get(role, False) & measured).any())
     lost = measured & absent[role]
     row, n_lost = int(lost.argmax()), np.count_nonzero(lost)
     roles = {
@@ -190,7 +189,7 @@ def _tell_of_lost_samples(
         fixes.insert(0, Fix("An empty cell means the same as the one above", {"fill_down": filled}))
     if role == "cohort" and absent[role].all():
         fixes = [Fix("There are no cohorts", {"cohort": False})]
-    if role == "time" and not absent[role].all():
+    if role == "time" and (lost == measured).all() and not absent[role].all():
         fixes.append(options.ignoring("Those rows are to be left out", UNTIMED))
         cause = f"Rows with a value but no time are left out ({n_lost:,} in all)."
         if UNTIMED in options.ignore:

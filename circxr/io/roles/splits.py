@@ -12,15 +12,14 @@ from circxr.io.notes import Notes, quoted
 from circxr.io.options import EACH, MOST_FACTORS, Options
 from circxr.io.roles import structure
 from circxr.io.tables import names
-from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers
-from circxr.io.tables.spelling import is_day
+from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers, share
+from circxr.io.tables.spelling import is_clock, is_day
 from circxr.io.tables.table import Column
 
 _MOST_LEVELS = 24  # visits or analytes; more are measurements or labels of single samples
 _MOST_STAGES = 4  # of a protocol within one recording
 _ROWS_JUDGED = 100_000  # the first subjects show how a long table is built
 _BIN = 3  # hours, within which two samples are at the same time of day
-_MOST_WELLS = 4  # technical replicates of one sample
 _OTHER_SCALE = 3  # the ratio of medians from which levels look like different things measured
 
 
@@ -37,11 +36,13 @@ def check_time_varies(long: Long, series: np.ndarray, hours: np.ndarray, options
     time = long.having("time")[0]
     if options.time or not time.is_named or long.one("replicate") or long.one_series:
         return
-    most = _MOST_WELLS if names.is_named(time.name, names.TIME) else 1
     n_series = int(series.max()) + 1
-    if structure.per_group(hours, series, n_series) is None or len(hours) <= most * structure.count(
-        series
-    ):
+    each = structure.per_group(hours, series, n_series)
+    if each is None or len(hours) < 1.5 * n_series:
+        return
+    # Animals are collected at a few planned times, each of which they share with others.
+    planned = names.is_named(time.name, names.TIME) and 2 * len(set(each)) <= n_series
+    if planned or not share(time, is_clock):
         return
     others = [column for column in long.having("", "value") if column.is_named][:5]
     if any(not holds_numbers(c) and len(structure.levels(c)) <= _MOST_LEVELS for c in others):

@@ -112,14 +112,19 @@ def of_sample_names(long: Long, options: Options) -> None:
     if options.subject is None and long.one("subject") in (None, whole):
         whole.role = ""
         if who := next((p for p in (*coded, *numbers) if _follows_one(long, p, words, time)), None):
+            if numbers and who in coded and not words and len(levels(who)) < 5:
+                _ask_if_groups(who, whole)  # P7_ZT4_1 may be the first pup of seven days
             who.role = "subject"
         elif coded or numbers:
             whole.role, long.one_animal_each = "subject", True
         elif len(words) == 1 and options.cohort is None and not words[0].role:
-            _check_is_group(words[0], whole)
+            _ask_if_groups(words[0], whole)
     unsaid = [part for part in numbers if not part.role]
-    if len(unsaid) > 1 or (unsaid and levels(unsaid[-1])[0].lower().startswith("tech")):
-        unsaid[-1].role = "replicate"  # the last number counts the wells of one sample
+    technical = unsaid[1:] or (unsaid and levels(unsaid[0])[0].lower().startswith("tech"))
+    # The last number counts the wells of one sample, and so does any beside a subject's name.
+    named = long.one("subject") not in (None, whole)
+    for part in unsaid if named else unsaid[-1:] if technical else ():
+        part.role = "replicate"
     for word in words if options.cohort is None else ():
         cells = structure.by_roles(long, "factor")
         if len(long.having("factor")) < MOST_FACTORS and not is_nested(cells, codes(word)):
@@ -140,7 +145,7 @@ def _follows_one(long: Long, part: Column, words: list[Column], time: Column) ->
     return not (restarts and (after_time or all(map(_ANIMAL.fullmatch, texts))))
 
 
-def _check_is_group(word: Column, whole: Column) -> None:
+def _ask_if_groups(word: Column, whole: Column) -> None:
     if not names.suggests_factor("", texts := levels(word)):
         fixes = [
             Fix("They are groups", {"cohort": word.name, "subject": EACH}),

@@ -103,6 +103,11 @@ def header_at(rows: Rows, index: int) -> Header:
         tags.append(rows[top])
     if tags and first < len(titles) and names.is_named(titles[first], names.COHORT):
         titles, tags[0] = list(tags[0]), titles  # groups stand above the names proper
+    # Banners that start over the second column count even above a spacer or a title.
+    for above in reversed(range(max(top - _MOST_HEADER_ROWS, 0), top)):
+        if len(_filled(rows[above])) > 1 and _first_filled(rows[above]) > first:
+            top = above + 1 if _first_filled(rows[above]) == first + 1 else top
+            break
     banner = rows[top - 1] if top else ()
     upper: list[Sequence[str]] = []
     while top > 1 and _spans(rows[top - 2], rows[top - 1], first):
@@ -191,6 +196,7 @@ def _header_index(rows: Rows, filled: list[int], options: Options) -> tuple[int,
     first, second = (rows[index][:CELLS_JUDGED] for index in full[:2])
     pairs = [pair for pair in zip(first, second, strict=False) if not any(map(is_missing, pair))]
     alike = all((is_datum(a) or a[0] in "<>") == (is_datum(b) or b[0] in "<>") for a, b in pairs)
+    alike = alike or (width == 2 and is_datum(first[0]))  # a time, beside a value that is amiss
     return full[0], not (alike and any(map(is_datum, first))) or has_times(first)
 
 

@@ -71,14 +71,16 @@ _GROUPINGS = word_set(
     "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift "
     "class category"
 )
+REMARKS = word_set("note notes comment comments remark remarks")
 CLUSTERS = word_set("cage litter dam donor family household twin tank käfig jaula gabbia")
 # Groupings that a study has by the way, and that its owner seldom wants to compare.
 NUISANCES = (
     FACTS
     | CLUSTERS
+    | REMARKS
     | word_set(
         "site centre center plate well lane gel blot tube run experiment device operator room race "
-        "ethnicity note notes comment comments "
+        "ethnicity "
         "geschlecht sexe sexo sesso geslacht kön płeć пол 性別 性别"
     )
 )
