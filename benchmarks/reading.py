@@ -56,6 +56,16 @@ def workbook(folder: Path, n_rows: int) -> dict:
     return at_most(f"Read {n_rows:,} rows of xlsx", "pandas.read_excel with calamine", *times, 1.5)
 
 
+def matrix(folder: Path, n_columns: int) -> dict:
+    """Three genes, so that nearly all the time goes to the columns and their names."""
+    names = [f"{('WT', 'KO')[n % 2]}_ZT{n // 2 % 12 * 2}_{n // 24 + 1}" for n in range(n_columns)]
+    values = np.random.default_rng(0).normal(9, 1, (3, n_columns)).round(2)
+    pd.DataFrame(values, ["Per1", "Per2", "Dbp"], names).to_csv(path := folder / "matrix.csv")
+    assert read_table(path).sizes["subject"] == n_columns
+    times = medians(partial(read_table, path), partial(pd.read_csv, path), repeats=3)
+    return at_most(f"Read a matrix of {n_columns:,} columns", "pandas.read_csv", *times, 8)
+
+
 def run(quick: bool = False) -> list[dict]:
     """Medians of alternating runs, at 1 and 10 million rows (a tenth of that if quick)."""
     small = 100_000 if quick else 1_000_000
@@ -73,6 +83,7 @@ def run(quick: bool = False) -> list[dict]:
             work = f"Read {n_rows:,} rows with {spelling} time stamps"
             results.append(at_most(work, "pandas.read_csv, parsing the dates", *times, 3))
         results.append(workbook(Path(folder), small // 10))
+        results.append(matrix(Path(folder), 1200 if quick else 12_000))
     growth = f"our own time for {small:,} rows"
     results.append(at_most(results[1]["work"], growth, results[1]["ours"], results[0]["ours"], 12))
     (_, few), (_, many) = memory(quick).items()

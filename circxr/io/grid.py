@@ -32,12 +32,12 @@ def sample_keys(series: np.ndarray, hours: np.ndarray) -> np.ndarray:
 def make_axis(series: np.ndarray, hours: np.ndarray, ragged: bool) -> tuple[Axis, int]:
     """The axis, and the number of repeated times. It is ragged if any repeat or few are shared."""
     longest = int(np.bincount(series).max())
-    step, wait = np.diff(series), np.diff(hours)
-    order = np.arange(len(hours))
-    if not ((step > 0) | ((step == 0) & (wait >= 0))).all():  # most files are in order already
-        order = np.lexsort((hours, series))
-        step, wait = np.diff(series[order]), np.diff(hours[order])
-    repeats = int(np.count_nonzero((step == 0) & (wait == 0)))
+    order, same = None, series[1:] == series[:-1]
+    if (series[1:] < series[:-1]).any() or (same & (hours[1:] < hours[:-1])).any():
+        order = np.lexsort((hours, series))  # which most files are in already
+        same = np.diff(series[order]) == 0
+    ordered = hours if order is None else hours[order]
+    repeats = int(np.count_nonzero(same & (ordered[1:] == ordered[:-1])))
     # The first series usually have all the times, and a search is quicker than a hash of each.
     for some in () if repeats or ragged else (hours[: 4 * longest], hours):
         times = np.sort(pd.unique(some + 0.0))  # which turns -0.0 into 0.0
@@ -46,6 +46,7 @@ def make_axis(series: np.ndarray, hours: np.ndarray, ragged: bool) -> tuple[Axis
         position = np.searchsorted(times, hours)
         if np.array_equal(times.take(position, mode="clip"), hours):
             return Axis(position, len(times), times), 0
+    order = np.arange(len(hours)) if order is None else order
     return Axis(rank_within(series, order), longest, None), repeats
 
 

@@ -103,10 +103,8 @@ def outcome(dataset: xr.Dataset) -> str:
     counts = seen.sum([dim for dim in seen.dims if dim in ("time", "sample")]).values
     usual = int(np.median(counts[counts > 0])) if counts.any() else 0
     each = counted(usual, "event" if seen.name == "events" else "sample")
-    once = (
-        usual > 1
-        and (dataset["time"].max(seen.dims[-1]) == dataset["time"].min(seen.dims[-1])).all()
-    )
+    times, along = dataset["time"], seen.dims[-1:]
+    once = usual > 1 and not (times.max(along) > times.min(along)).any()
     words.append(f"{each}{' each' * (counts.size > 1)}{' at one time' * bool(once)}")
     if "cohort" in dataset.coords:
         cohorts = dict.fromkeys(dataset["cohort"].values.tolist())

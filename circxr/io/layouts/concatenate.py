@@ -90,7 +90,7 @@ def _check_alike(
     if first.table.sheet != part.table.sheet:
         sheets = Blank("NAME", choices=(first.table.sheet, part.table.sheet))
         fixes.append(Fix("Read one sheet", {"sheet": sheets}))
-    if not np.array_equal(*(own.features.get("feature", []) for own in (first, part))):
+    if not np.array_equal(first.features.get("feature", []), part.features.get("feature", [])):
         raise AdviceError(f"{one} and {other} do not list the same features.", fixes[1:] or fixes)
     ours, theirs = (
         [c.name for key, c in own.items() if key not in rest and c.source in ("column", "cells")]

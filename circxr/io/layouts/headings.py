@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from itertools import accumulate
 from typing import NamedTuple
 
 from circxr._advice import AdviceError, Fix
@@ -100,7 +99,10 @@ def _over_unnamed(columns: list[Column], titles: dict[Column, str]) -> dict[Colu
 
 def filled_right(texts: Iterable[str]) -> list[str]:
     """Each text reaches to the right as far as the next one, as that of a merged cell does."""
-    return list(accumulate(texts, lambda last, text: text or last))
+    filled: list[str] = []
+    for text in texts:
+        filled.append(text or "".join(filled[-1:]))
+    return filled
 
 
 def banners(columns: list[Column]) -> dict[Column, str]:

@@ -3,8 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-
-import numpy as np
+from itertools import pairwise
 
 from circxr.io.tables.cells import share
 from circxr.io.tables.table import Column, repeated
@@ -82,7 +81,7 @@ def _is_schedule(part: list[str]) -> bool:
     """Whether bare numbers rise from the first day in even steps, as counted animals do not."""
     if not all(map(str.isdecimal, part)) or len(hours := sorted(set(map(int, part)))) < 4:
         return False
-    steps = set(np.diff(hours))
+    steps = {later - hour for hour, later in pairwise(hours)}
     return hours[0] < 24 and len(steps) == 1 and 1 < steps.pop() < 10
 
 

@@ -78,7 +78,8 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
             return "subject_columns"
     time = columns.find_time(table, options)
     found = headings.time_headings(table, options) if time is None or not options.time else {}
-    of_features = time is None and _rows_are_features(first, subject, len(found) > 2, options)
+    may_be_wide = len(found) > 2 and (bool(subject) or not any(h.variable for h in found.values()))
+    of_features = time is None and _rows_are_features(first, subject, may_be_wide, options)
     if of_features and matrix.named_samples(table):
         return "matrix"
     if len(found) > 2 and (layout := _with_times_across(table, found, time, subject, options)):

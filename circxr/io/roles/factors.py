@@ -92,7 +92,7 @@ def sorts_subjects(long: Long, column: Column) -> bool:
 def _repeats_the_schedule(long: Long, column: Column) -> bool:
     """Whether each level has the same times, as conditions do and light and dark do not."""
     own, when = codes(column), by_roles(long, "subject", "time")
-    return (own >= 0).all() and count(when, own) > 0.75 * count(when) * count(own) > 2
+    return bool(own.min() >= 0) and count(when, own) > 0.75 * count(when) * count(own) > 2
 
 
 def _is_incidental(long: Long, column: Column) -> bool:

@@ -85,7 +85,9 @@ def _warn_if_variables(long: Long, sheet: Column, groups: bool, notes: Notes) ->
 
 def _parts(long: Long, whole: Column) -> tuple[list[Column], list[Column], list[Column]]:
     """The parts of a name that are words, codes such as S01, and numbers such as rep2."""
-    words, coded, numbers = [], [], []
+    words: list[Column] = []
+    coded: list[Column] = []
+    numbers: list[Column] = []
     parts = [c for c in long.columns if c.source == "part" and c.whole == whole.name]
     for part in parts:
         texts = levels(part)
