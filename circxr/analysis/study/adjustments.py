@@ -27,6 +27,7 @@ def covariates(variables: Variables, names: list[str], roles: Roles) -> dict[str
     ]
     if unknown := [name for name in names if name not in valid]:
         valid = [name for name in valid if name not in (*dims, roles.time_name)]
+        valid.sort(key=lambda name: roles.sample_dim in variables[name].dims)  # subjects' first
         raise AdviceError(
             "A covariate needs one value for each subject, or for each sample, which "
             f"{listing(unknown)} does not have. Choose from: {listing(valid)}.",

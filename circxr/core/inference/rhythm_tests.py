@@ -41,7 +41,16 @@ def flat_mean_curve(fits: Pooled, test: Test, cohort: int) -> Answer:
         fits = fits.mean_of_residuals  # a Wald test would fail for rare events and for separation
     parameters = tuple(j for k in test.harmonics for j in (2 * k - 1, 2 * k))
     estimator = replace(test.estimator(), parameters=parameters, reading=LINEAR)
-    answer = as_answer(*welch.is_zero(estimator.of_data(fits, [cohort])))
+    statistic, df, df_denominator = welch.is_zero(estimator.of_data(fits, [cohort]))
+    members = fits.roster.members(cohort)
+    if not fits.separates_subjects and (cyclic := fits.alone.noise.for_tests(members)):
+        # The cohort is one series, which is measured against its own noise.
+        used, factors = fits.included[members], cyclic[0][np.array(test.harmonics) - 1]
+        statistic = statistic / factors.mean(axis=0).max(axis=0, where=used, initial=1.0)
+        df_denominator = np.minimum(
+            df_denominator, cyclic[1].min(axis=0, where=used, initial=np.inf)
+        )
+    answer = as_answer(statistic, df, df_denominator)
     if (net := fits.net_of_covariates(cohort)) is None:
         return answer
     adjusted = as_answer(*welch.is_zero(estimator.of_curves(net)))

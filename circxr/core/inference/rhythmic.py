@@ -53,10 +53,23 @@ def cohort_squares(
     used = fits.included[members]
     scores = normal_scores(fits, members, harmonics) * used
     weights = np.sqrt(fits.count[members] * used)
+    if (cyclic := fits.noise.for_tests(members)) is not None and len(members) > 2:
+        scores = _winsorised(scores, np.isfinite(cyclic[1]) & (used.sum(axis=0) > 2))
     if cluster is not None:
         totals = partial(cluster_totals, cluster=cluster[members], n_clusters=cluster.max() + 1)
         scores, weights = (ratio(totals(part), totals(used * 1.0)) for part in (scores, weights))
     return split_squares(scores, weights)
+
+
+def _winsorised(scores: Array, doubtful: Array) -> Array:
+    """Shorten the longest of the subjects' scores to the next, if it is ``doubtful``.
+
+    A few days that happen to be alike, as when a device lies unworn, are a perfect rhythm. So in
+    noise that follows the cycle, no one subject decides a cohort's test.
+    """
+    lengths = np.linalg.norm(scores, axis=0)
+    next_longest = np.partition(lengths, -2, axis=0)[-2]
+    return scores * np.where(doubtful, np.minimum(ratio(next_longest, lengths), 1.0), 1.0)
 
 
 def split_squares(scores: Array, weights: Array) -> tuple[Array, Array, Array]:
@@ -81,6 +94,9 @@ def normal_scores(fits: SubjectFits, members: Array, harmonics: tuple[int, ...])
     else:
         groups = [_whitened(fits, members, harmonics)]
     df, scores = fits.residual_df[members], []
+    if (cyclic := fits.noise.for_tests(members)) is not None:
+        factors, df = cyclic[0][np.array(sorted(harmonics)) - 1], np.minimum(df, cyclic[1])
+        groups = [group / np.sqrt(factor) for group, factor in zip(groups, factors, strict=True)]
     for group in groups:
         explained = np.einsum("i...,i...->...", group, group)
         squares = to_chi2(explained, fits.variance[members] * df, len(group) // 2, df)

@@ -55,8 +55,7 @@ def clustered(found: Estimates, cohorts: Sequence[Members]) -> Estimates:
         scores.append(ratio(cluster_totals(residuals, own.cluster, n_clusters), count))
         weights = np.einsum("prf,rnf->pnf", inverse, x)
         of_slopes += cluster_totals(weights[:, None] * residuals, own.cluster, n_clusters)
-        # If its subjects are alike, a cluster's share in the variance goes with its size squared.
-        left = np.maximum(effective_count(size**2) - 1 - taken.sum(axis=0), 1.0)
+        left = np.maximum(effective_count(size) - 1 - taken.sum(axis=0), 1.0)
         df.append(blank_where((size > 0).sum(axis=0) - taken.sum(axis=0) < 1 + LEAST_FREE, left))
 
     fitted = counts * (counts > 1)

@@ -74,6 +74,14 @@ class FittedNoise:
         """
         return series
 
+    def for_tests(self, members: Array) -> tuple[Array, Array] | None:
+        """What a test for a rhythm must add, if the noise may follow the time of the cycle.
+
+        A factor on each harmonic's variance (harmonic, member, feature), and its degrees of
+        freedom (member, feature), which are infinite for a series that needs neither.
+        """
+        return None
+
     def shared_df(self, entry: int) -> Array | float:
         """The degrees of freedom of an error that scales all variances in this entry's cohort."""
         return np.inf

@@ -7,6 +7,11 @@ variance of that projection. The shifted columns have the same gaps as the harmo
 let in the same noise from other frequencies.
 
 The slow waves are held constant over short bins, so the cost does not grow with their number.
+
+Noise that follows the time of the cycle (cyclostationary noise), as when days differ in amplitude,
+has a peak at each harmonic, which the frequencies beside it understate. Where the size of the
+residuals has a rhythm, tests for a rhythm therefore take the larger of that level and a
+cluster-robust one, with each cycle as a cluster.
 """
 
 from collections.abc import Sequence
@@ -43,6 +48,9 @@ TILT = 0.5
 # In the cycle of the harmonic after the last. The steps then add only frequencies far above it.
 BINS_PER_WAVE = 4
 LEAST_DF = 1.5  # of one neighbour's 2: with less, the samples lie in too few cycles
+# The 1% point of χ²(2), for a rhythm in the size of the residuals. Neighbouring changes are
+# correlated, so white noise passes it 3% of the time.
+CYCLIC_SIZE = 9.21
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,13 @@ class Spectrum(FittedNoise):
     midline_df: Array
     level: Array
     """(midline or harmonic, subject, feature): the variance of white noise that is as strong."""
+    cyclic_factor: Array
+    """(harmonic, subject, feature): see `FittedNoise.for_tests`."""
+    cyclic_df: Array
     by_harmonic: ClassVar[bool] = True
+
+    def for_tests(self, members: Array) -> tuple[Array, Array]:
+        return self.cyclic_factor[:, members], self.cyclic_df[members]
 
     def degrees_of_freedom(self, left_over: Array) -> tuple[Array, Array]:
         return self.midline_df, self.harmonic_df
@@ -104,7 +118,8 @@ def refit_blocks(
 def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
     """Give ordinary fits the covariance that the noise beside each harmonic implies."""
     level, df = np.zeros((2, curve.K + 1, *fits.count.shape))
-    cycles = np.zeros(fits.count.shape)
+    cycles, cyclic_df = np.zeros(fits.count.shape), np.full(fits.count.shape, np.inf)
+    cyclic_level = np.zeros(level[1:].shape)
     shared = len(samples.times) == 1 and not samples.n_covariates
     slope_variance = np.zeros((samples.n_covariates, *cycles.shape))
     complete = None  # the bands of series with all of the shared times
@@ -118,11 +133,17 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
                 bands = complete = complete or Bands(tile, curve)
             else:
                 bands = Bands(tile, curve)
-            found = np.broadcast_arrays(bands.levels(tile), bands.df, bands.cycles)
+            residuals = bands.residuals(tile)
+            levels = bands.by_subject(bands.levels(residuals), tile)
+            found = np.broadcast_arrays(ratio(levels, bands.expected), bands.df, bands.cycles)
             shape = (-1, *cycles[at].shape)
             level[:, *at], df[:, *at], (cycles[at], *_) = (part.reshape(shape) for part in found)
+            if curve.K:
+                between = bands.by_subject(bands.between_cycles(residuals, tile.seen), tile)
+                cyclic_level[:, *at], (cyclic_df[at],) = np.split(between.reshape(shape), [-1])
             if samples.n_covariates:
-                slope_variance[:, *at] = bands.slope_variances(tile).reshape(shape)
+                variances = bands.by_subject(bands.slope_variances(residuals), tile)
+                slope_variance[:, *at] = variances.reshape(shape)
     if samples.n_covariates:
         fits = replace(fits, slope_variance=slope_variance)
     harmonic_df = df[1:].min(axis=0)
@@ -136,7 +157,13 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
         root=fits.root * _by_column(factor),
         variance=fits.variance * kept,
         exclusion=np.where(short, Exclusion.RECORD_TOO_SHORT, fits.exclusion).astype(np.int8),
-        noise=Spectrum(np.maximum(harmonic_df, 1), np.maximum(df[0], 1), level * kept),
+        noise=Spectrum(
+            np.maximum(harmonic_df, 1),
+            np.maximum(df[0], 1),
+            level * kept,
+            np.maximum(ratio(cyclic_level, level[1:]), 1.0),
+            cyclic_df,
+        ),
     )
 
 
@@ -225,29 +252,64 @@ class Bands:
             relation - fitted @ fitted.swapaxes(1, 2),
         )
 
-    def _residuals(self, tile: Tile) -> Array:
-        """(series of each design, design, sample)."""
+    def residuals(self, tile: Tile) -> Array:
+        """(series of each design, design, sample). The methods that take them end in those two."""
         basis = self.basis.swapaxes(0, 1)
         residuals = tile.values - basis.swapaxes(1, 2) @ (basis @ tile.values)
         return residuals.transpose(2, 0, 1).reshape(-1, len(basis), residuals.shape[1])
 
-    def slope_variances(self, tile: Tile) -> Array:
-        """Of the covariates' slopes, (covariate, subject, feature), by a sandwich over cycles."""
-        n_subjects, _, n_features = tile.values.shape
-        weights = np.einsum("pcd,cdn->pdn", self.slope_roots, self.basis)
-        scores = self.by_cycle.sums(weights[:, None] * self._residuals(tile))
-        variances = ratio((scores**2).sum(axis=-1), 1 - 1 / np.maximum(self.cycles[:, 0], 1))
-        return variances.reshape(-1, n_features, n_subjects).swapaxes(1, 2)
+    @staticmethod
+    def by_subject(values: Array, tile: Tile) -> Array:
+        """From (row, series, design) to (row, subject, feature)."""
+        return values.reshape(len(values), tile.values.shape[2], -1).swapaxes(1, 2)
 
-    def levels(self, tile: Tile) -> Array:
-        """Of the noise, (band, subject, feature); each is unbiased for white noise's variance."""
-        n_subjects, _, n_features = tile.values.shape
-        rows = self._residuals(tile)
-        power = [
-            squared_length(waves @ self._sums(k, rows).transpose(1, 2, 0), axis=1).T
-            for k, waves in enumerate(self.waves)
-        ]
-        return ratio(np.reshape(power, (-1, n_features, n_subjects)).swapaxes(1, 2), self.expected)
+    def levels(self, residuals: Array) -> Array:
+        """The power in each band. Over `expected`, it is unbiased for white noise's variance."""
+        return np.array(
+            [
+                squared_length(waves @ self._sums(k, residuals).transpose(1, 2, 0), axis=1).T
+                for k, waves in enumerate(self.waves)
+            ]
+        )
+
+    def between_cycles(self, residuals: Array, seen: Array | None) -> Array:
+        """Each harmonic's level from how the cycles differ, and in a last row its df.
+
+        They are 0 and infinite for a series whose noise does not follow the cycle.
+        """
+        waves = self.basis[self.first + 1 :]
+        cyclic = _size_rhythm(residuals, waves[:2], seen) > CYCLIC_SIZE
+        found = np.zeros((len(waves) // 2 + 1, *cyclic.shape))
+        found[-1] = np.inf
+        if not cyclic.any():
+            return found
+        shares = self.by_cycle.sums((waves[:2] ** 2).mean(axis=0))
+        taken = np.maximum((shares**2).sum(axis=-1), 1e-12)  # 1 / C, for C whole cycles
+        squares = np.array([(self.by_cycle.sums(w * residuals) ** 2).sum(axis=-1) for w in waves])
+        found[:-1] = ratio((squares[::2] + squares[1::2]) / 2, 1 - taken) * cyclic
+        found[-1] = np.where(cyclic, np.maximum(2 / taken - 2, 1.0), np.inf)
+        return found
+
+    def slope_variances(self, residuals: Array) -> Array:
+        """Of the covariates' slopes, by a sandwich with each cycle as a cluster."""
+        weights = np.einsum("pcd,cdn->pdn", self.slope_roots, self.basis)
+        scores = self.by_cycle.sums(weights[:, None] * residuals)
+        return ratio((scores**2).sum(axis=-1), 1 - 1 / np.maximum(self.cycles[:, 0], 1))
+
+
+def _size_rhythm(residuals: Array, waves: Array, seen: Array | None) -> Array:
+    """Glejser's (1969) χ² for a rhythm in the noise's size, along two orthonormal ``waves``.
+
+    The size is the root of the change between neighbouring samples, which neither slow noise nor
+    a single spike can dominate.
+    """
+    size = np.sqrt(np.abs(np.diff(residuals, axis=-1)))
+    both = np.ones(size.shape[-1], bool) if seen is None else seen[:, 1:] & seen[:, :-1]
+    count = both.sum(axis=-1) * 1.0
+    size -= ratio(size.sum(axis=-1, where=both), count)[..., None]
+    size *= both
+    along = np.einsum("wdn,sdn->wsd", waves[..., 1:], size)
+    return ratio((along**2).sum(axis=0) * count, np.einsum("sdn,sdn->sd", size, size))
 
 
 def power_moments(covariance: Array, relation: Array) -> tuple[Array, Array]:

@@ -60,7 +60,7 @@ class Case:
         return np.concatenate(parts)
 
 
-def _rejected(pvalue: xr.DataArray) -> xr.DataArray:
+def rejected(pvalue: xr.DataArray) -> xr.DataArray:
     return (pvalue <= 0.05).where(pvalue.notnull())
 
 
@@ -69,7 +69,7 @@ def rejects(hypothesis: Any, **options: Any) -> Measure:
 
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
         result = data.cosinor.test(hypothesis, rng=seed, progress=False, **options)
-        return _rejected(
+        return rejected(
             result.pvalue_adjusted.min("pair") if "pair" in result.dims else result.pvalue
         )
 
@@ -81,7 +81,7 @@ def scan_rejects(subject: bool = False, **options: Any) -> Measure:
         scan = data.cosinor.scan_period(
             n_periods=17, n_resamples=199, rng=seed, progress=False, **options
         )
-        return _rejected(scan.subject_pvalue.isel(subject=0) if subject else scan.pvalue)
+        return rejected(scan.subject_pvalue.isel(subject=0) if subject else scan.pvalue)
 
     return measure
 
@@ -178,6 +178,6 @@ def with_age(measure: Measure, effect: float = 1.0) -> Measure:
 def effect_rejects(name: str, **options: Any) -> Measure:
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
         fit = data.cosinor.fit_rts(covariates=["age", "sex"], **options)
-        return _rejected(fit[f"{name}_effect_pvalue"].sel(covariate="age"))
+        return rejected(fit[f"{name}_effect_pvalue"].sel(covariate="age"))
 
     return measure

@@ -1,0 +1,217 @@
+"""Calibration rows for crossed factors, batches, masking covariates and clusters."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from circxr.core.harmonics import TAU
+from circxr.core.types import Array
+from circxr.validation.calibration import measures as m
+from circxr.validation.calibration.measures import Case, Measure
+
+TRIALS = 2000
+SIZE: dict[str, Any] = {"low": 0.03, "high": 0.07, "trials": TRIALS}
+AT_MOST: dict[str, Any] = {"high": 0.07, "trials": TRIALS}
+HOURS = np.arange(0, 24, 2.0)
+A, B = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the levels of the four cells
+Draw = Callable[[np.random.Generator, int], xr.Dataset]
+
+
+@dataclass(frozen=True)
+class Drawn(Case):
+    """A case whose ``design`` is ``{"draw": function}``, for what `simulate` cannot make."""
+
+    def _values(self, measure: Measure, trials: int | None) -> Array:
+        seed = zlib.crc32(repr(self.design["draw"]).encode())
+        data = self.design["draw"](np.random.default_rng(seed), trials or self.trials)
+        values = measure(data, seed).values.astype(float).ravel()
+        return values[~np.isnan(values)]  # a peak time may be withheld
+
+
+def _dataset(values: Array, time: Array, **by_subject: Array) -> xr.Dataset:
+    """``values`` is (trial, subject, sample)."""
+    coords = {name: ("subject", own) for name, own in by_subject.items()}
+    times = ("subject", "sample"), np.broadcast_to(time, values.shape[1:])
+    return xr.Dataset({"y": (("trial", "subject", "sample"), values)}, coords | {"time": times})
+
+
+def _wave(hours: Array, pulse: bool = False) -> Array:
+    cosine = np.cos(TAU * hours / 24)
+    return 2.5 * np.exp(2 * (cosine - 1)) if pulse else cosine
+
+
+@dataclass(frozen=True)
+class TwoByTwo:
+    """Factor b raises the midline and amplitude. Factor a acts as told, but never interacts."""
+
+    effect_of_a: str
+    """"none"; "amplitude", like b's; or "shift", of 3 h."""
+    sizes: tuple[int, ...] = (10, 10, 10, 10)
+    noise: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+    amplitude: float = 2.0
+    one_sample: bool = False
+    within: bool = False
+    pulse: bool = False
+
+    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+        cell = np.repeat(np.arange(4), self.sizes)
+        number = np.concatenate([np.arange(size) for size in self.sizes])
+        a, b = A[cell, None], B[cell, None]
+        time = 4.0 * (number[:, None] % 6) if self.one_sample else HOURS
+        # With a within subjects, those of one number and one level of b are the same.
+        subject = 2 * number + B[cell] if self.within else np.arange(len(cell))
+        level, size, peak = rng.normal(size=(3, trials, subject.max() + 1, 1))[:, :, subject]
+        gain = 1 + 0.4 * b + 0.4 * a * (self.effect_of_a == "amplitude") + 0.15 * size
+        peak = 23 + 1.5 * peak + 3 * a * (self.effect_of_a == "shift")
+        values = 0.5 * level + b + self.amplitude * gain * _wave(time - peak, self.pulse)
+        values += a * (self.effect_of_a != "none")
+        values += np.array(self.noise)[cell, None] * rng.normal(size=values.shape)
+        return _dataset(values, time, a=A[cell], b=B[cell], mouse=subject)
+
+
+def terms() -> Iterator[Case]:
+    mice: dict[str, Any] = {"one_sample": True, "sizes": (24,) * 4}
+    unequal = {"noise": (1.5, 0.7, 1.0, 0.7)}
+    settings: dict[str, dict[str, Any]] = {
+        "24 mice a cell": mice,
+        "12 to 36 mice, unequal noise": mice | unequal | {"sizes": (12, 36, 18, 24)},
+        "24 mice, weak": mice | {"amplitude": 0.5},
+        "24 mice, a pulse": mice | {"pulse": True},
+        "24 mice, a pulse, K = 2": mice | {"pulse": True},
+        "10 × 12 a cell": {},
+        "6 to 20 subjects, unequal noise": unequal | {"sizes": (6, 20, 10, 14)},
+        "10 × 12, a within subjects": {"within": True},
+        "10 × 12, weak": {"amplitude": 0.5},
+        "10 × 12, a pulse": {"pulse": True},
+    }
+    nulls = [
+        ("a, rhythm", "none", "a", "term"),
+        ("a, midline", "none", "a", "midline_term"),
+        ("a, amplitude", "none", "a", "amplitude_term"),
+        ("a, peak time", "none", "a", "peak_time_term"),
+        ("a:b, rhythm", "amplitude", "a:b", "term"),
+        ("a:b, amplitude", "amplitude", "a:b", "amplitude_term"),
+        ("a:b, peak time", "shift", "a:b", "peak_time_term"),
+        ("a:b, rhythm, a shifts", "shift", "a:b", "term"),
+    ]
+    for setting, design in settings.items():
+        one_sample = "one_sample" in design
+        pooling, K = "complete" if one_sample else "partial", 2 if "K = 2" in setting else 1
+        found = _differences(pooling=pooling, paired="within" in design, K=K)
+        # In the sines and cosines of mean curves, a shift and a gain do interact.
+        for quantity, effect, term, name in nulls[:-1] if one_sample else nulls:
+            draw = {"draw": TwoByTwo(effect, **design)}
+            yield Drawn(setting, quantity, draw, _term_rejects(found, name, term), **SIZE)
+
+
+def _differences(**options: Any) -> m.Analysis:
+    options |= {"cohort": ["a", "b"], "subject": "mouse"}
+    return m.remembered(lambda data: data.cosinor.differences(**options).isel(harmonic=0))
+
+
+def _term_rejects(found: m.Analysis, name: str, term: str) -> Measure:
+    return lambda data, seed: m.rejected(found(data, seed)[f"{name}_pvalue"].sel(term=term))
+
+
+@dataclass(frozen=True)
+class Batches:
+    """No rhythm. Two batches 2 SD apart, the second mostly sampled late in the day."""
+
+    n_subjects: int
+    n_samples: int
+
+    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+        number = np.arange(self.n_subjects)
+        time = 4.0 * (number[:, None] * 6 // self.n_subjects) + 2 * np.arange(self.n_samples)
+        batch = (number >= self.n_subjects // 2) ^ (number % 6 == 0)
+        values = 2 * batch[:, None] + rng.normal(0, 0.5, (trials, self.n_subjects, 1))
+        return _dataset(values + rng.normal(size=(trials, *time.shape)), time, batch=batch)
+
+
+@dataclass(frozen=True)
+class Masked:
+    """No rhythm but that of a covariate, whose slope differs between subjects."""
+
+    n_subjects: int
+    days: int
+    rho: float = 0.0
+
+    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+        time = np.arange(24.0 * self.days)
+        activity = _wave(time - 14) + rng.normal(0, 0.7, (self.n_subjects, len(time)))
+        noise = rng.normal(size=(trials, *activity.shape))
+        for j in range(1, len(time)):
+            noise[..., j] = self.rho * noise[..., j - 1] + np.sqrt(1 - self.rho**2) * noise[..., j]
+        slope = rng.normal(2, 0.5 * (self.n_subjects > 1), (trials, self.n_subjects, 1))
+        data = _dataset(slope * activity + noise, time)
+        return data.assign_coords(activity=(("subject", "sample"), activity))
+
+
+def covariates() -> Iterator[Case]:
+    rows: list[tuple[str, Draw, str, dict[str, Any]]] = [
+        ("batch, 24 mice", Batches(24, 1), "batch", {"pooling": "complete"}),
+        ("batch, 36 × 3", Batches(36, 3), "batch", {"pooling": "partial"}),
+        ("masking, 12 × 1 day", Masked(12, 1), "activity", {"pooling": "partial"}),
+        ("masking, 12 × 1 day, one curve", Masked(12, 1), "activity", {"pooling": "complete"}),
+        ("masking, 6 × 3 days, ρ = 0.6", Masked(6, 3, 0.6), "activity", {"noise": "spectral"}),
+    ]
+    for setting, draw, name, options in rows:
+        design, adjusted = {"draw": draw}, options | {"covariates": name}
+        yield Drawn(setting, "false rhythms", design, m.rejects("rhythmic", **adjusted), **AT_MOST)
+        ignored = m.rejects("rhythmic", **options)
+        yield Drawn(setting, "without the covariate", design, ignored, trials=TRIALS)
+        if name == "activity":
+            covers = m.covers("sample_effect", 2.0, "fit_sts", **adjusted)
+            yield Drawn(setting, "coverage, slope", design, covers, 0.92, 0.98, TRIALS)
+
+
+@dataclass(frozen=True)
+class Cages:
+    """Two equal cohorts. Cages differ as much as their mice do, and share half of the noise."""
+
+    sizes: tuple[int, ...]
+    amplitude: float = 2.0
+    one_sample: bool = False
+
+    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+        cage = np.repeat(np.arange(2 * len(self.sizes)), self.sizes * 2)
+        time = 4.0 * (np.arange(len(cage))[:, None] % 6) if self.one_sample else HOURS
+
+        def shared(*shape: int) -> Array:
+            of_cage = rng.normal(size=(trials, cage.max() + 1, *shape))[:, cage]
+            return (of_cage + rng.normal(size=of_cage.shape)) / np.sqrt(2)
+
+        rhythm = self.amplitude * (1 + 0.2 * shared(1)) * _wave(time - 1.5 * shared(1))
+        values = shared(1) + rhythm + shared(time.shape[-1])
+        return _dataset(values, time, cage=cage, cohort=cage // len(self.sizes))
+
+
+def clusters() -> Iterator[Case]:
+    settings = {
+        "5 cages of 4": ((4,) * 5, False),
+        "5 cages of 2 to 8": ((2, 3, 4, 6, 8), False),
+        "5 cages of 6, one sample a mouse": ((6,) * 5, True),
+        "8 cages of 4, one sample a mouse": ((4,) * 8, True),
+    }
+    for setting, (sizes, one_sample) in settings.items():
+        options = {"pooling": "complete" if one_sample else "partial", "cluster": "cage"}
+        design = {"draw": Cages(sizes, one_sample=one_sample)}
+        for name in ("equal_midlines", "equal_amplitudes", "equal_phases", "equal_rhythms"):
+            yield Drawn(
+                setting, name.replace("_", " "), design, m.rejects(name, **options), **AT_MOST
+            )
+        flat, rhythmic = {"draw": Cages(sizes, 0.0, one_sample)}, m.rejects("rhythmic", **options)
+        yield Drawn(setting, "false rhythms", flat, _of_first_cohort(rhythmic), **AT_MOST)
+        ignored = m.rejects("equal_midlines", pooling=options["pooling"])
+        yield Drawn(setting, "midlines, without clusters", design, ignored, trials=TRIALS)
+
+
+def _of_first_cohort(measure: Measure) -> Measure:
+    return lambda data, seed: measure(data, seed).isel(cohort=0)
+
+
+SECTIONS = {"terms": terms, "covariates": covariates, "clusters": clusters}
