@@ -88,7 +88,7 @@ class Permutation:
 
 
 def _turned_together(directions: Array, groups: list[Array]) -> Array:
-    """Turn each cohort's mean direction onto one axis: else a shift would mix in as scatter.
+    """Centre each cohort on its mean direction, so that a shift does not count as scatter.
 
     ``directions`` is (sine or cosine, subject, feature), with the subjects of ``groups`` in turn.
     """

@@ -58,7 +58,7 @@ def lineups(
     paired: bool,
     wanted: Array,
 ) -> Iterator[tuple[list[Array], Array]]:
-    """Yield each line-up of included subjects, with the ``wanted`` features that have it."""
+    """Yield each distinct set of included subjects, with the ``wanted`` features that have it."""
     groups = roster.by_label(cohorts, roster.groups(cohorts, paired))
     features = np.flatnonzero(wanted)
     masks = [fits.included[group][:, features] for group in groups]

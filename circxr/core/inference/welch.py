@@ -40,10 +40,10 @@ def compare(estimates: Estimates, estimator: Estimator) -> FTest:
 
 
 def _with_tails(estimates: Estimates) -> Estimates:
-    """Move a small cohort's variance for each subject towards that of all the cohorts.
+    """Shrink a small cohort's between-subject variance towards the pooled variance.
 
-    Coherence is skewed. A small cohort often lacks a stray subject, and then looks both more
-    coherent and more certain than it is.
+    Coherence is skewed. A small cohort often has no outlying subject, and then overstates its
+    coherence and understates its variance.
     """
     shape, cohorts = estimates.value[0].shape, range(len(estimates.value))
     df = np.array([np.broadcast_to(own, shape) for own in estimates.df])

@@ -1,10 +1,10 @@
 """Comparisons of pooled amplitudes that hold when rhythms are weak or absent.
 
-What noise blurs evenly is an amplitude's square. Its root has a standard error that swells as the
-estimate falls and shrinks as it rises, so a Wald test is too timid between weak rhythms, and too
-bold between a noisy cohort and a precise one that both have none. Equality is therefore tested on
-``√(amplitude² + bend²)``, which is like the square near zero and like the amplitude far from it.
-The interval of a difference is bent to agree.
+The squared amplitude has nearly normal errors. Its root has a standard error that grows as the
+estimate falls, so a Wald test of amplitudes is conservative between weak rhythms, and liberal
+between a noisy cohort and a precise one that both have none. Equality is therefore tested on
+``√(amplitude² + bend²) − bend``, with ``bend`` = `BEND` standard errors. That is like the square
+near zero and like the amplitude far from it. The interval of a difference is adjusted to agree.
 """
 
 from collections.abc import Sequence

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from circxr.core import linalg
 from circxr.core.samples import Samples
 from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects import masking
@@ -19,29 +20,62 @@ from circxr.core.types import Array, blank_where, ratio
 # A lag-1 autocorrelation r multiplies the power of slow noise by about 1 + 2r if the memory is one
 # sample long. In a dense record it is longer: we take it to be this share of the samples.
 MEMORY = 1 / 200
+# The fitted curve's square at a record's ends, over its mean square, from which `WhiteNoise` pairs
+# the ends. Below it, noise in proportion to the level moves the statistic by too little to matter.
+LOUD_ENDS = 1.25
 
 
 @dataclass(frozen=True)
 class WhiteNoise(FittedNoise):
+    """What a test of independence needs to hold also where the noise varies in size.
+
+    The variance of the lag-1 autocorrelation is raised to its sandwich estimate, where that is the
+    larger. Its mean rises if the noise is loudest at the record's ends, unless the last sample is
+    paired with the first, which makes all samples of a cycle alike. That pair also hides a drift,
+    so it counts only where noise that grows with the level would be loud there.
+    """
+
     lagged_leverage: Array
-    """See `Neighbours.leverage`."""
+    """See `Neighbours.leverage`; with the closing pair."""
+    closing: Array
+    """The closing pair's weighted product, over the sum of squares."""
+    concentration: Array
+    """The sum of the neighbours' squared products, over the sum of squares squared."""
+
+    @classmethod
+    def of(
+        cls, tile: Tile, neighbours: ls.Neighbours, columns: Array, root: Array, residuals: Array
+    ) -> WhiteNoise:
+        rss = ls.sum_of_squares(residuals)
+        ends = neighbours.ends(residuals)
+        fitted = neighbours.ends(tile.values) - ends + tile.mean
+        mean_square = tile.mean**2 + ratio(tile.total_squares() - rss, tile.count * 1.0)
+        weight = np.clip(ratio((fitted**2).mean(axis=0), mean_square) - LOUD_ENDS, 0.0, 1.0)
+        # Only amounts have such noise, and other noise takes them little below zero.
+        weight *= tile.values.min(axis=1) + tile.mean >= -tile.mean
+        closing = weight * ends[0] * ends[1]
+        rows = (linalg.apply(linalg.transpose(root), row) for row in neighbours.end_rows(columns))
+        leverage = neighbours.leverage(columns, root) + weight * linalg.inner(*rows)
+        squares = ls.sum_of_squares(residuals[:, 1:] * residuals[:, :-1]) + closing**2
+        return cls(leverage, ratio(closing, rss), ratio(ratio(squares, rss), rss))
 
     def excess(self, fits: SubjectFits) -> Excess:
-        return _excess(fits.autocorrelation, self.lagged_leverage, fits.count, fits.left_over)
+        return self.excess_of(fits.autocorrelation, fits.count, fits.left_over)
 
-
-def _excess(autocorrelation: Array, taken: Array, count: Array, df: Array) -> Excess:
-    """The lag-1 autocorrelation, with Durbin and Watson's exact mean, times its df."""
-    # A bound on the squared eigenvalues of the lag operator, within the residuals' space.
-    squares = (count - 1) / 2 - taken**2 / np.maximum(count - df, 1)
-    variance = np.maximum(2 * (df * squares - taken**2) / (df + 2), 0.0)
-    parts = (
-        df * autocorrelation + taken,
-        variance,
-        variance / np.sqrt(df),
-        df / (2 * np.maximum(MEMORY * count, 1)),
-    )
-    return Excess(*(part * (df > 1) for part in parts))
+    def excess_of(self, autocorrelation: Array, count: Array, df: Array) -> Excess:
+        """The autocorrelation times its df, less Durbin and Watson's exact mean."""
+        taken = self.lagged_leverage
+        # A bound on the squared eigenvalues of the lag operator, within the residuals' space.
+        squares = (count - 1) / 2 - taken**2 / np.maximum(count - df, 1)
+        variance = np.maximum(2 * (df * squares - taken**2) / (df + 2), 0.0)
+        variance = variance * np.maximum(self.concentration * count * (df + 2) / df, 1.0)
+        parts = (
+            df * (autocorrelation + self.closing) + taken,
+            variance,
+            variance / np.sqrt(df),
+            df / (2 * np.maximum(MEMORY * count, 1)),
+        )
+        return Excess(*(part * (df > 1) for part in parts))
 
 
 def tile_excess(tile: Tile, columns: Array) -> tuple[Excess, Array]:
@@ -59,8 +93,9 @@ def tile_excess(tile: Tile, columns: Array) -> tuple[Excess, Array]:
     included = _exclusions(tile, total, full_rank, enough) == Exclusion.NONE
     neighbours = ls.Neighbours(tile.mask)
     autocorrelation = ratio(neighbours.products(residuals), rss)
-    taken, df = neighbours.leverage(columns, root), np.maximum(tile.count - size, 1)
-    return _excess(autocorrelation, taken, tile.count, df), (1 - r_squared) * included
+    noise = WhiteNoise.of(tile, neighbours, columns, root, residuals)
+    excess = noise.excess_of(autocorrelation, tile.count, np.maximum(tile.count - size, 1))
+    return excess, (1 - r_squared) * included
 
 
 def fit_subjects(samples: Samples, curve: Curve, with_excess: bool = True) -> SubjectFits:
@@ -133,7 +168,7 @@ def _fit_tile(tile: Tile, columns: Array, curve: Curve, with_excess: bool) -> Su
     neighbours = ls.Neighbours(tile.mask)
     noise = FittedNoise()
     if with_excess:
-        noise = WhiteNoise(np.broadcast_to(neighbours.leverage(columns, root), shape))
+        noise = WhiteNoise.of(tile, neighbours, columns, root, residuals)
     fits = SubjectFits(
         coef=finish_coefficients(coef[:, midline:], tile, total, included),
         root=np.broadcast_to(root, (size, size, shape[0], root.shape[3]))[midline:, midline:],

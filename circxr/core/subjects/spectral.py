@@ -80,7 +80,7 @@ class Spectrum(FittedNoise):
         """Factors on the columns of a cohort's roots: (coefficient, member, feature).
 
         Estimated levels scatter more than true ones, and a bootstrap that took them for true would
-        reject too often. The factors shrink their logarithms until only the true spread is left.
+        reject too often. The factors shrink their logarithms by constrained empirical Bayes.
         """
         from scipy.special import digamma, polygamma
 

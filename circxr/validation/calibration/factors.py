@@ -1,17 +1,21 @@
-"""Calibration rows for crossed factors, batches, masking covariates and clusters."""
+"""Calibration rows for crossed factors, batches, masking, clusters and multiplicative noise."""
 
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from circxr.core.harmonics import TAU
+from circxr.core.samples import Samples
+from circxr.core.subjects.curve import Curve
+from circxr.core.subjects.noise_check import contradicted
 from circxr.core.types import Array
 from circxr.validation.calibration import measures as m
-from circxr.validation.calibration.measures import Case, Measure
+from circxr.validation.calibration.measures import Case, Drawn, Measure
+from circxr.validation.calibration.real_noise import fit_cohort
 
 TRIALS = 2000
 SIZE: dict[str, Any] = {"low": 0.03, "high": 0.07, "trials": TRIALS}
@@ -19,17 +23,6 @@ AT_MOST: dict[str, Any] = {"high": 0.07, "trials": TRIALS}
 HOURS = np.arange(0, 24, 2.0)
 A, B = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the levels of the four cells
 Draw = Callable[[np.random.Generator, int], xr.Dataset]
-
-
-@dataclass(frozen=True)
-class Drawn(Case):
-    """A case whose ``design`` is ``{"draw": function}``, for what `simulate` cannot make."""
-
-    def _values(self, measure: Measure, trials: int | None) -> Array:
-        seed = zlib.crc32(repr(self.design["draw"]).encode())
-        data = self.design["draw"](np.random.default_rng(seed), trials or self.trials)
-        values = measure(data, seed).values.astype(float).ravel()
-        return values[~np.isnan(values)]  # a peak time may be withheld
 
 
 def _dataset(values: Array, time: Array, **by_subject: Array) -> xr.Dataset:
@@ -214,4 +207,57 @@ def _of_first_cohort(measure: Measure) -> Measure:
     return lambda data, seed: measure(data, seed).isel(cohort=0)
 
 
-SECTIONS = {"terms": terms, "covariates": covariates, "clusters": clusters}
+@dataclass(frozen=True)
+class Multiplied:
+    """Independent noise in proportion to the level, a quarter of it, about a pulse or no rhythm."""
+
+    n_subjects: int
+    n_samples: int
+    peak: float | None
+
+    def level(self, time: Array, shift: Array | float = 0.0) -> Array:
+        if self.peak is None:
+            return np.ones(np.shape(time - shift))
+        return 0.1 + _wave(time - self.peak - shift, pulse=True)
+
+    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+        time = np.arange(self.n_samples) * 24 / self.n_samples
+        shift = rng.normal(0, 1.5, (trials, self.n_subjects, 1))
+        if self.n_samples == 1:
+            time, shift = 4.0 * (np.arange(self.n_subjects)[:, None] % 6), 0 * shift
+        level = self.level(time, shift)
+        return _dataset(level * rng.lognormal(-(0.25**2) / 2, 0.25, level.shape), time)
+
+
+def multiplicative() -> Iterator[Case]:
+    for n_samples, K in ((8, 2), (12, 3), (24, 4)):
+        for n_subjects, peak in product((1, 20), (0, 12)):
+            setting = f"{n_subjects} × {n_samples}, K = {K}, a pulse at {peak} h"
+            design = {"draw": Multiplied(n_subjects, n_samples, peak)}
+            yield Drawn(setting, "size, noise check", design, _contradicts(K), **AT_MOST)
+    for n_mice in (12, 24):
+        flat, pulse = Multiplied(n_mice, 1, None), Multiplied(n_mice, 1, 3)
+        setting, rhythmic = f"{n_mice} mice", m.rejects("rhythmic", pooling="complete")
+        yield Drawn(f"{setting}, no rhythm", "size, F test", {"draw": flat}, rhythmic, **SIZE)
+        time = np.arange(0, 24, 4.0)
+        first = 2 * np.mean(pulse.level(time) * np.exp(1j * TAU * time / 24))
+        fit = m.first_harmonic("fit_sts", pooling="complete", K=2)
+        for name, truth in (("amplitude", abs(first)), ("peak_time", np.angle(first) * 24 / TAU)):
+            quantity, covers = f"coverage, {name.replace('_', ' ')}", m.holds(fit, name, truth)
+            yield Drawn(f"{setting}, a pulse, K = 2", quantity, {"draw": pulse}, covers, 0.91, 0.98)
+
+
+def _contradicts(K: int) -> Measure:
+    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
+        fits = fit_cohort([Samples(data["y"].values, data["time"].values[:1])], Curve(K, 24.0))
+        return xr.DataArray(contradicted(fits, np.arange(len(fits.count))) <= 0.05)
+
+    return measure
+
+
+SECTIONS = {
+    "terms": terms,
+    "covariates": covariates,
+    "clusters": clusters,
+    "multiplicative": multiplicative,
+}

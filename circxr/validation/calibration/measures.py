@@ -60,6 +60,17 @@ class Case:
         return np.concatenate(parts)
 
 
+@dataclass(frozen=True)
+class Drawn(Case):
+    """A case whose ``design`` is ``{"draw": function}``, for what `simulate` cannot make."""
+
+    def _values(self, measure: Measure, trials: int | None) -> np.ndarray:
+        seed = zlib.crc32(repr(self.design["draw"]).encode())
+        data = self.design["draw"](np.random.default_rng(seed), trials or self.trials)
+        values = measure(data, seed).values.astype(float).ravel()
+        return values[~np.isnan(values)]  # a peak time may be withheld
+
+
 def rejected(pvalue: xr.DataArray) -> xr.DataArray:
     return (pvalue <= 0.05).where(pvalue.notnull())
 

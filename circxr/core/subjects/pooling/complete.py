@@ -176,5 +176,5 @@ def _fit_lone_series(samples: Samples, sums: Sums, roster: Roster, curve: Curve)
         r_squared=zeros,
         autocorrelation=zeros,
         clustering=zeros,
-        noise=WhiteNoise(zeros),
+        noise=WhiteNoise(zeros, zeros, zeros),
     )

@@ -1,4 +1,4 @@
-"""What a fitted mixed model says of each subject, and what each subject does to the model.
+"""The subjects' posteriors under a fitted mixed model, and their influence functions.
 
 The typical subject's amplitude is the mean of the subjects' posterior expected amplitudes, and
 likewise for the direction that gives the phase. (The amplitude of a posterior mean would shrink.)
@@ -22,7 +22,7 @@ from circxr.core.types import Array
 
 # The variances count as told apart if none is determined by the others to within this share.
 IDENTIFIED = 1e-7
-# Where posteriors show less of the subjects' shape than this, magnifying it adds mostly noise.
+# Where posteriors keep a smaller share of the third moments, correcting for it adds mostly noise.
 LEAST_SEEN = 0.05
 EMPTY = 1e-10  # a smaller share of the variance in some direction of D is rounding error
 # A normal estimate that is clipped at its own mean keeps a third of its variance: 1 / (1 + HOLD).
@@ -45,7 +45,7 @@ class Posteriors:
 
     @cached_property
     def _borrowed(self) -> Array:
-        """How far a subject's posterior mean follows the cohort's mean."""
+        """The shrinkage matrix: the weight of ``μ`` in a subject's posterior mean."""
         identity = np.eye(len(self._spread))[..., None, None]
         return identity - product(self._spread, self.model.precision)
 
@@ -82,7 +82,7 @@ class Posteriors:
         return np.isfinite(linalg.cholesky(self._information, IDENTIFIED)[-1, -1])
 
     def _held_information(self) -> Array:
-        """With more where ``D`` is singular, since there it can move only one way."""
+        """The information, raised where ``D`` is on its boundary and so can move only one way."""
         model, information = self.model, self._information.copy()
         values, vectors = np.linalg.eigh(np.nan_to_num(np.moveaxis(model.spread, -1, 0)))
         empty = values < EMPTY * (values[:, -1] + model.noise)[:, None]
@@ -102,8 +102,7 @@ class Posteriors:
 
     def _pseudo_values(self, estimate: Array, influence: Array) -> Array:
         n = self.model.data.n_subjects
-        # A subject that weighs more than others also pulls the fit nearer, and hides its error.
-        # This is the jackknife's allowance for that, which is none in a balanced study.
+        # The jackknife's (HC3) correction for leverage, which is none in a balanced study.
         deviation = n * influence * (1 - 1 / n) / np.maximum(1 - self.leverage, 1 / (2 * n))
         deviation -= (deviation * self._used).sum(axis=-2, keepdims=True) / n
         return (estimate[:, None] + deviation) * self._used
@@ -115,9 +114,16 @@ class Posteriors:
     def typical_values(self, k: int) -> Array:
         """Pseudo-values of harmonic ``k``'s amplitude and of its direction's sine and cosine.
 
-        Subjects whose peaks scatter lie along an arc, which has a larger amplitude than a normal
-        cloud. Their posteriors show that shape only in part, so the step up from the cloud to them
-        is lengthened to match. A step down is not: heavy tails are as often due to unequal noise.
+        The mixed model takes subjects' coefficients to be normal. Where peaks scatter they lie
+        along an arc instead, and shrinkage towards the normal law leaves the amplitude low. So
+
+            A = P + (g − 1) max(P − N, 0),    g = (1 + ε) / (mean(rᵢ³) + ε),
+
+        where P is the mean posterior expected amplitude, N the expected amplitude of a normal
+        vector with the posteriors' overall mean and covariance, ε = `LEAST_SEEN`, and rᵢ subject
+        i's reliability, 1 − tr(posterior covariance) / tr(D). P − N reflects third moments, of
+        which posteriors keep the share rᵢ³. A negative P − N is not magnified: unequal noise
+        gives that too.
         """
         pair = slice(2 * k - 1, 2 * k + 1)
         estimate, influence = self._of_posteriors(pair)
@@ -138,7 +144,7 @@ class Posteriors:
     def _normal_amplitude(self, pair: slice) -> tuple[Array, Array]:
         """The amplitude if subjects were normal, and each subject's influence on it.
 
-        The cloud has the mean and covariance of all the posteriors together: about μ and D.
+        That normal law has the mean and covariance of the posteriors' mixture: about μ and D.
         """
         model, weight = self.model, self._used / self.model.data.n_subjects
         gaps = linalg.outer(self.mean[pair] - model.mean[pair, None])

@@ -66,7 +66,7 @@ def from_fits(
 
 
 def _shared_error(fits: SubjectFits, entries: Array, features: slice, df: Array) -> Array:
-    """Each subject's part in an error that scales the noise of all, as that of an AR(1) timescale.
+    """Each subject's influence on a parameter that scales all the noise, such as AR(1)'s.
 
     The parts cancel, so they move no estimate. They let standard errors allow for that error.
     """
