@@ -2,6 +2,7 @@
 
 from circxr.validation.calibration import (
     cases,
+    factors,
     false_alarms,
     families,
     findings,
@@ -20,6 +21,7 @@ WIDE = {
     *free_run.SECTIONS,
     *waveform.SECTIONS,
     *pooling.SECTIONS,
+    *factors.SECTIONS,
     *families.SECTIONS,
     *findings.SECTIONS,
 }
