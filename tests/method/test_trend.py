@@ -35,8 +35,8 @@ def dense(samples, fits, subject, feature, trend):
     """One series' whitened design, with the drift last; its whitened values; and its times."""
     y = samples.values[feature, subject]
     t, y = samples.times[subject % len(samples.times)][np.isfinite(y)], y[np.isfinite(y)]
-    turns, centred = 2 * np.pi * t / 24, t - (t[0] + t[-1]) / 2
-    powers = [centred**degree for degree in range(1, trend + 1)]
+    turns, negative = 2 * np.pi * t / 24, t - (t[0] + t[-1]) / 2
+    powers = [negative**degree for degree in range(1, trend + 1)]
     design = np.column_stack([np.ones_like(t), np.sin(turns), np.cos(turns), *powers])
     correlation = np.eye(len(t))
     if fits.noise.whitens:
@@ -117,7 +117,8 @@ def test_a_drift_needs_samples_of_its_own():
 @pytest.mark.parametrize("trend", [0, 1])
 def test_the_noise_check_knows_the_autocorrelation_that_fitting_causes(gaps, trend):
     samples = drifting(gaps)
-    fits = fit_cohort([samples], Curve(1, 24.0, trend=trend))
+    negative = Samples(samples.values - np.nanmax(samples.values), samples.times)  # no closing pair
+    fits = fit_cohort([negative], Curve(1, 24.0, trend=trend))
     for subject, feature in np.ndindex(4, 3):
         design, y, _ = dense(samples, fits, subject, feature, trend)
         hat = design @ np.linalg.pinv(design)

@@ -195,7 +195,7 @@ def _rows_without_labels(
         raise ValueError(_not_found(data, "subject", "subject"))
     if times.ndim != 1:
         return None
-    # An occasional repeated time, as when the clocks go back, does not make a recording a table of replicates.
+    # A few repeated times, as when the clocks go back, do not make a recording replicates.
     known = pd.Series(times.values).dropna()
     replicated = 2 * known.duplicated(keep=False).sum() > len(known)
     return times.dims[0] if replicated or cohort_dim == times.dims[0] else None

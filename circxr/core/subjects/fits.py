@@ -87,7 +87,7 @@ class FittedNoise:
         return np.inf
 
     def shared_evidence(self) -> Array | float:
-        """Each series' score for that error, with a variance of about 1 / its degrees of freedom."""
+        """Each series' score for that error, with a variance of about 1 / its df."""
         return 0.0
 
     def reported(self) -> Named:

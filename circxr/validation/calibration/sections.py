@@ -14,7 +14,17 @@ from circxr.validation.calibration import (
 
 SECTIONS = {
     name: section
-    for module in (cases, free_run, waveform, pooling, families, wearables, false_alarms, findings)
+    for module in (
+        cases,
+        free_run,
+        waveform,
+        pooling,
+        factors,
+        families,
+        wearables,
+        false_alarms,
+        findings,
+    )
     for name, section in module.SECTIONS.items()
 }
 WIDE = {
