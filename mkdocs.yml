@@ -43,14 +43,20 @@ plugins:
 
 nav:
   - index.md
+  - gallery.md
   - Guides:
+      - guides/python.md
       - guides/laboratory.md
-      - guides/sparse.md
       - guides/one-series.md
-      - guides/wearables.md
-      - guides/moving.md
-      - guides/genes.md
+      - guides/two-factors.md
       - guides/crossovers.md
+      - guides/sparse.md
+      - guides/waveform.md
+      - guides/free-running.md
+      - guides/moving.md
+      - guides/wearables.md
+      - guides/genes.md
+      - guides/counts-and-limits.md
       - guides/your-files.md
       - guides/checking.md
       - guides/report.md
@@ -65,13 +71,23 @@ nav:
       - methods/pooling.md
       - methods/noise.md
       - methods/options.md
+      - methods/designs.md
+      - methods/waveform.md
+      - methods/free-running.md
+      - methods/genes.md
+      - methods/families.md
       - methods/rest-activity.md
   - Validation:
-      - Overview: validation/index.md
+      - validation/index.md
       - validation/findings.md
       - validation/paper.md
       - validation/pooling.md
       - validation/options.md
+      - validation/designs.md
+      - validation/waveform.md
+      - validation/free-running.md
+      - validation/genes.md
+      - validation/families.md
       - validation/wearables.md
       - validation/checks.md
       - validation/reading.md
