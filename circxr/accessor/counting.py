@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Any
 
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels, Names
+from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.calls import events
 from circxr.analysis.study.layout import Selection, resolve
 
@@ -23,7 +23,7 @@ class Counting(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
-        cluster: str | Literal[False] | None = None,
+        cluster: Cluster = None,
         confidence_level: float = 0.95,
         subject: str | None = None,
         time: str | None = None,

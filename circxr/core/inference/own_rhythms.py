@@ -8,19 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from circxr.core.distributions import chi2_tail
 from circxr.core.families.pooling import OfFamily
-from circxr.core.inference.rhythmic import normal_scores
+from circxr.core.inference.rhythmic import normal_scores, rhythmic
 from circxr.core.subjects.first_stage import first_stage
-from circxr.core.subjects.fits import SubjectFits
+from circxr.core.subjects.fits import Exclusion, SubjectFits
 from circxr.core.subjects.noise_check import contradicted
 from circxr.core.subjects.spectral import LEAST_CYCLES
-from circxr.core.types import Array, call_now
+from circxr.core.types import Array, call_now, ratio
 
 # Dependence that is too weak to detect still inflates this evidence, so it gets only this share of
 # the level, by Bonferroni's rule. Rhythms that scatter widely pass that with ease.
 OWN_SHARE = 0.02
 INDEPENDENT = 0.1  # the least p-value of no autocorrelation at which noise is taken as independent
+# With 12 samples a subject, runs pass that check and give false rhythms 15% of the time.
+LEAST_SAMPLES_A_COLUMN = 4
 MOST_SAMPLES = 96  # with more, slow noise can matter without showing between neighbours
 
 
@@ -36,8 +37,9 @@ def with_own_rhythms(shared: Array, fits: OfFamily, cohort: int) -> Array:
 
     # One more harmonic keeps the rhythm's own shape from passing for autocorrelation.
     wider = alone(K=curve.K + 1)
-    independent = (contradicted(wider, members) > INDEPENDENT) & wider.included[members].any(axis=0)
-    independent &= fits.count[members].max(axis=0, initial=0) < MOST_SAMPLES
+    usual = ratio(fits.count[members].sum(axis=0), fits.included[members].sum(axis=0))
+    independent = (usual >= LEAST_SAMPLES_A_COLUMN * len(wider.coef)) & (usual < MOST_SAMPLES)
+    independent &= contradicted(wider, members) > INDEPENDENT
     own = np.where(independent, _all_but_one(alone(), members, curve.K), 1.0)
     if np.ptp(fits.samples.times) > (LEAST_CYCLES - 0.5) * curve.period:
         own = np.where(independent, own, _all_but_one(alone(noise="spectral"), members, curve.K))
@@ -45,9 +47,12 @@ def with_own_rhythms(shared: Array, fits: OfFamily, cohort: int) -> Array:
 
 
 def _all_but_one(fits: SubjectFits, members: Array, K: int) -> Array:
-    """The χ² test without the most rhythmic subject, since one subject is no cohort."""
-    members = members[fits.included[members].any(axis=1)]
-    used = fits.included[members]
-    squares = (normal_scores(fits, members, tuple(range(1, K + 1))) ** 2).sum(axis=0) * used
-    others, rest = used.sum(axis=0) - 1.0, squares.sum(axis=0) - squares.max(axis=0, initial=0)
-    return np.where(others > 0, chi2_tail(np.maximum(rest, 0), 2 * K * np.maximum(others, 1)), 1.0)
+    """The test `rhythmic` without the most rhythmic subject, since one subject is no cohort."""
+    members, harmonics = members[fits.included[members].any(axis=1)], tuple(range(1, K + 1))
+    if len(members) < 2:
+        return np.ones(fits.count.shape[1])
+    squares = (normal_scores(fits, members, harmonics) ** 2).sum(axis=0) * fits.included[members]
+    exclusion = fits.exclusion.copy()
+    exclusion[members[squares.argmax(axis=0)], np.arange(squares.shape[1])] = Exclusion.NO_DATA
+    pvalue = rhythmic(replace(fits, exclusion=exclusion), members, harmonics, None)[1]
+    return np.where(fits.included[members].sum(axis=0) > 1, pvalue, 1.0)

@@ -156,6 +156,7 @@ def _false_alarms() -> Iterator[Case]:
         ("Four times the exposure by night, 15 × 12", Design("count", 15, 12, 0, 0, 0, "exposure")),
         ("Yes or no in runs, 15 × 24", Design("binary", 15, 24, 0.0, 0, 0, "runs")),
         ("The same in weak runs", Design("binary", 15, 24, 0.0, 0, 0, "weak runs")),
+        ("Yes or no in runs, 15 × 12", Design("binary", 15, 12, 0.0, 0, 0, "runs")),
         ("Yes or no in runs, 15 × 4 days", Design("binary", 15, 48, 0.0, 0, 0, "runs", cycles=4)),
         ("50% below a limit, 15 × 12", Design("normal", 15, 12, 0.0, 0, 0.5)),
         ("A higher limit by night, 15 × 12", Design("normal", 15, 12, 0.0, 0, 0.3, "limits")),
