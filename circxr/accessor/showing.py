@@ -9,6 +9,7 @@ import numpy as np
 
 from circxr._docs import documented
 from circxr.analysis.calls.side_by_side import SideBySide
+from circxr.analysis.findings import DAY
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection, Study
 from circxr.core.settings import seed_from
@@ -105,7 +106,7 @@ class Showing(Accessor):
         var: Hashable | None = None,
         *,
         K: int = 1,
-        period: Any = 24,
+        period: Any = DAY,
         subject: str | None = None,
         time: str | None = None,
         cohort: str | None = None,

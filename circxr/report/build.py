@@ -82,20 +82,9 @@ def make_report(
     Report
         With ``.html``, ``.code`` and ``.save(path)``. `check_destination` tries a path beforehand.
     """
-    options = dict(options or {})
-    asked = {name: options.pop(name, None) for name in descriptions.ASKED}
-    if options.get("rng") is not None:
-        options["rng"] = seed_from(options["rng"])  # a Generator would give each call another
-    analyses, errors = [], {}
-    for var in _chosen(data, variables, options):
-        try:
-            analysis = descriptions.described(analyse(data, var, options, progress), asked)
-            analyses.append(replace(analysis, searches=searches))
-        except ValueError as error:
-            errors[str(var)] = error
-    if not analyses:
-        raise next(iter(errors.values()))
-    named, references = _named(analyses), References()
+    named, errors = analyse_each(data, variables, options, progress)
+    named = {name: replace(analysis, searches=searches) for name, analysis in named.items()}
+    analyses, references = list(named.values()), References()
     overview = Overview.of(named)
     several = len(analyses) + len(errors) > 1
     chapters = [_chapter(name, analysis, word, overview) for name, analysis in named.items()]
@@ -127,6 +116,28 @@ def make_report(
     return Report(page, code)
 
 
+def analyse_each(
+    data: Data, variables: Any, options: Mapping[str, Any] | None, progress: Progress = False
+) -> tuple[dict[str, Analysis], dict[str, ValueError]]:
+    """By name, the analysis of each variable, and why the others have none. See `make_report`."""
+    options = dict(options or {})
+    asked = {name: options.pop(name, None) for name in descriptions.ASKED}
+    if options.get("rng") is not None:
+        options["rng"] = seed_from(options["rng"])  # a Generator would give each call another
+    analyses, errors = [], {}
+    for var in _chosen(data, variables, options):
+        try:
+            analyses.append(descriptions.described(analyse(data, var, options, progress), asked))
+        except ValueError as error:
+            errors[str(var)] = error
+    if not analyses:
+        raise next(iter(errors.values()))
+    named = {analysis.name: analysis for analysis in analyses}
+    if len(named) < len(analyses):  # Their long names do not tell them apart.
+        named = {str(analysis.var): analysis for analysis in analyses}
+    return named, errors
+
+
 def _chosen(data: Data, variables: Any, options: Mapping[str, Any]) -> list[Hashable | None]:
     """The names of the variables, checked; None for a DataArray."""
     roles = {name: options.get(name) for name in ("subject", "time", "cohort", "origin")}
@@ -145,12 +156,6 @@ def _chosen(data: Data, variables: Any, options: Mapping[str, Any]) -> list[Hash
                 "ds.to_dataarray('feature').cosinor.report()."
             )
     return [None] if isinstance(data, xr.DataArray) else list(dict.fromkeys(names))
-
-
-def _named(analyses: Sequence[Analysis]) -> dict[str, Analysis]:
-    """By their long names, unless those do not tell them apart."""
-    named = {analysis.name: analysis for analysis in analyses}
-    return named if len(named) == len(analyses) else {str(one.var): one for one in analyses}
 
 
 def _title(chapters: Sequence[Chapter]) -> str:

@@ -28,11 +28,11 @@ _STYLE = """<style>
 .circxr .widget-html-content {line-height: 1.4; min-width: 0}
 .circxr .widget-html:has(> .widget-html-content:empty) {display: none}
 .circxr .widget-tab > .widget-tab-contents {padding: 8px 10px}
-.circxr .widget-tab > .lm-TabBar .lm-TabBar-tab {flex: 0 1 118px}
+.circxr .widget-tab > .lm-TabBar .lm-TabBar-tab {flex: 1 1 auto; max-width: 118px}
 .circxr .widget-slider .slider-container {margin-left: 9px}
 .circxr .widget-slider .widget-readout {min-width: 34px}
 .circxr .widget-toggle-button.mod-active {box-shadow: none; color: white; background: #1976D2}
-.circxr .circxr-method .widget-toggle-button {margin: 0 1px 4px 0}
+.circxr :is(.circxr-method, .circxr-analysis) .widget-toggle-button {margin: 0 1px 4px 0}
 .circxr .circxr-stale {opacity: .3; filter: grayscale(1)}
 .circxr .circxr-cohorts .widget-toggle-button {color: inherit; background: #8882}
 .circxr .circxr-cohorts .widget-toggle-button:not(.mod-active) {
@@ -75,6 +75,13 @@ def blank_figure(width: int, height: int, *, layout: str | None = "constrained")
     return figure
 
 
+def adopted(figure: Figure, zoom: float) -> Figure:
+    """A figure that pyplot made, as a `blank_figure` that is shown ``zoom`` times as large."""
+    require("matplotlib.backends.backend_agg", "widgets").FigureCanvasAgg(figure)
+    figure.set_dpi(DPI * SHARPNESS * zoom)
+    return figure
+
+
 def to_png(figure: Figure) -> bytes:
     """Of a `blank_figure`. Quicker than savefig, which draws twice and compresses hard."""
     from PIL import Image
@@ -104,7 +111,7 @@ class Picture:
         self.widget.value = b"" if figure is None else to_png(figure)
         self.widget.layout.display = "none" if figure is None else None
         if figure is not None:
-            self.widget.layout.width = f"{figure.get_figwidth() * DPI:.0f}px"
+            self.widget.layout.width = f"{figure.get_figwidth() * figure.dpi / SHARPNESS:.0f}px"
         self.figure = figure
 
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from circxr.analysis.findings import DAY
 from circxr.analysis.study.layout import Data, Selection
-from circxr.core.settings import Model, one_of
+from circxr.core.settings import one_of
 from circxr.widgets import elements, saving
 from circxr.widgets.study import outputs
 from circxr.widgets.study.catalogue import Catalogue
@@ -20,7 +21,7 @@ from circxr.widgets.study.workbench import Workbench
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SCOPES = ("of all features", "of the one in view")
+_VARIABLES, _FEATURES, _IN_VIEW = "of all variables", "of all features", "of the one in view"
 
 
 def explore(
@@ -28,7 +29,7 @@ def explore(
     var: Hashable | None = None,
     *,
     K: int = 1,
-    period: Any = 24,
+    period: Any = DAY,
     subject: str | None = None,
     time: str | None = None,
     cohort: str | None = None,
@@ -60,26 +61,31 @@ class Explorer(elements.Shown):
     """
 
     def __init__(
-        self, catalogue: Catalogue, preamble: Preamble, K: int = 1, period: Any = 24
+        self, catalogue: Catalogue, preamble: Preamble, K: int = 1, period: Any = DAY
     ) -> None:
-        model = Model(K, catalogue.outlines[catalogue.first].clock.period(period))
-        self._bench = Workbench(catalogue, preamble, model)
+        self._bench = Workbench(catalogue, preamble, K, period)
         self._saver = self._make_saver(catalogue)
         self._bench.changed = lambda: setattr(self._saver.message, "value", "")
         self.widget = elements.page(*self._bench.widgets, self._saver.widget)
 
     def _make_saver(self, catalogue: Catalogue) -> saving.Saver:
         def report(path: Path, scope: str) -> None:
-            self.save_report(path, all_features=scope == _SCOPES[0])
+            self.save_report(path, **_scope(scope))
+
+        def figures(path: Path, scope: str) -> None:
+            self.save_figures(path, **_scope(scope))
 
         def table(path: Path, name: str) -> None:
             self.save_table(path, table=name)
 
         needs = {"covariates": catalogue.covariates, "ranking": catalogue.feature_dims}
         tables = [name for name in outputs.TABLES if needs.get(name, True)]
-        scopes = _SCOPES if catalogue.feature_dims else _SCOPES[:1]
+        scopes = [_FEATURES] if catalogue.feature_dims else []
+        scopes += [_VARIABLES] if len(catalogue.outlines) > 1 else []
+        scopes.append(_IN_VIEW)
         saver = saving.Saver()
         saver.offer("Save report", "report.html", report, scopes, button_style="primary")
+        saver.offer("Save for a paper", "figures.zip", figures, scopes)
         saver.offer("Save table", "{}.csv", table, tables)
         saver.offer("Save figure", "figure.{}", lambda to, _: self.save_figure(to), saving.FORMATS)
         return saver
@@ -102,13 +108,13 @@ class Explorer(elements.Shown):
 
     @property
     def fits(self) -> dict[str, xr.Dataset]:
-        """The fit by each chosen method, under ``"sts"`` and ``"rts"``."""
-        return _copies(self._bench.state.fits)
+        """The fit by each chosen method, under ``"sts"`` and ``"rts"``: findings, or plain fits."""
+        return _copies(self._bench.settled().fits)
 
     @property
     def differences(self) -> dict[str, xr.Dataset]:
         """The differences between the cohorts, by method; empty if they cannot be compared."""
-        return _copies(self._bench.state.differences)
+        return _copies(self._bench.settled().differences)
 
     @property
     def tests(self) -> dict[str, xr.Dataset]:
@@ -119,7 +125,7 @@ class Explorer(elements.Shown):
     @property
     def figure(self) -> Figure | None:
         """The figure of the tab in view, unless it has none or it is out of date."""
-        figure = self._bench.tab.current_figure(self._bench.state)
+        figure = self._bench.tab.current_figure(self._bench.settled())
         self._bench.tab.panels.release()
         return figure
 
@@ -129,7 +135,7 @@ class Explorer(elements.Shown):
         return self._bench.code()
 
     def _results(self, table: str) -> list[xr.Dataset]:
-        bench, state = self._bench, self._bench.state
+        bench, state = self._bench, self._bench.settled()
         match one_of("table", table, outputs.TABLES):
             case "differences":
                 return list(state.differences.values())
@@ -139,9 +145,10 @@ class Explorer(elements.Shown):
             case "subjects":  # Their own estimates are the same for both methods.
                 return list(state.fits.values())[-1:]
             case "findings":
-                return [bench.findings.result()]
+                return [bench.analysis(bench.findings).found]
             case "ranking":
-                return [bench.ranking.result()] if bench.ranking and state.settings.feature else []
+                ranking = bench.ranking if state.settings.feature else None
+                return [bench.analysis(ranking).found] if ranking else []
             case "covariates" if not state.settings.covariates:
                 return []
         return list(state.fits.values())
@@ -160,12 +167,24 @@ class Explorer(elements.Shown):
             excluded = outputs.exclusions_in_words(self._bench.state)
             saving.save_figure(self.figure, path, f"Excluded: {excluded}." if excluded else "")
 
-    def save_report(self, path: str | PathLike[str], *, all_features: bool = True) -> None:
-        """Write the HTML report of the chosen variable, with the settings of the findings."""
+    def save_report(
+        self, path: str | PathLike[str], *, all_features: bool = True, all_variables: bool = False
+    ) -> None:
+        """Write the HTML report of the chosen variable, or of all, with the findings' settings."""
         with self._bench.lock:
-            state = self._bench.state
-            whole = all_features and bool(state.settings.feature)
-            outputs.save_report(state, self._bench.preamble, path, whole)
+            material = outputs.material(self._bench, all_features, all_variables)
+            outputs.save_report(self._bench, material, path)
+
+    def save_figures(
+        self, path: str | PathLike[str], *, all_features: bool = True, all_variables: bool = False
+    ) -> None:
+        """Write a zip archive of the figures for a paper, with their numbers as CSV."""
+        with self._bench.lock:
+            outputs.save_figures(outputs.material(self._bench, all_features, all_variables), path)
+
+
+def _scope(words: str) -> dict[str, bool]:
+    return {"all_features": words != _IN_VIEW, "all_variables": words == _VARIABLES}
 
 
 def _copies(results: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:

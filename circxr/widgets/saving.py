@@ -78,8 +78,9 @@ class Saver:
         except Exception as error:
             self.message.value = elements.problem(error)
             return
-        message = f"Saved {path} beside the notebook."
-        if len(content) <= MOST_LINKED:
+        in_app = "CIRCXR_APP" in os.environ  # whose folder is deleted, so only the link remains
+        message = f"{path} is ready." if in_app else f"Saved {path} beside the notebook."
+        if in_app or len(content) <= MOST_LINKED:
             address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
             link = f'<a download="{path}" href="{address}" style="text-decoration:underline">'
             message += f" {link}Download</a>"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
@@ -12,11 +13,13 @@ import xarray as xr
 from circxr._advice import AdviceWarning
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS, Test
 from circxr.core.settings import Model
+from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.widgets.study.catalogue import Position
 from circxr.widgets.study.edits import Edits
 
 RESAMPLING = ("bootstrap", "permutation")
 _DEFAULTS = vars(Model()) | {"K": None}  # so that K is always stated
+_CHOSEN = ("pooling", "noise", "variance", "debias", "fitted_K", "rhythm_test", "inference")
 _LINE = 96  # letters of code
 
 
@@ -60,23 +63,64 @@ class Settings:
     feature: Position
     cohorts: tuple[Any, ...]
     edits: Edits
-    transform: str | None
-    covariates: tuple[str, ...]
-    paired: bool | None
-    methods: tuple[str, ...]
-    model: Model
-    """Of the last of the methods."""
-    overrides: tuple[str, ...]
-    """Which of pooling and noise the user has set, so that findings may not choose them."""
+    stated: Mapping[str, Any]
+    """The arguments of findings that the user has set. The others are automatic."""
+    shown: tuple[str, ...]
+    """The methods that are asked for."""
+    paper: bool
+    """Whether the tabs take the paper's defaults for what is automatic, and not the findings'."""
     selection: Mapping[str, Any]
     """The user's names for dimensions, and ``cohorts`` if some are left out."""
+    automatic: Mapping[str, Any] = field(compare=False)
+    """What stands for the arguments that are not stated. It follows from the data and the rest."""
+
+    def following(self, found: xr.Dataset) -> Settings:
+        """With the choices of these findings."""
+        chosen = {name: found.attrs[name] for name in _CHOSEN}
+        chosen |= {"paired": bool(found.attrs["paired"])} if "pair" in found.dims else {}
+        return replace(self, automatic={**self.automatic, **chosen})
+
+    def but_for(self, *arguments: str) -> Settings:
+        """To compare with others, whatever these arguments are."""
+        return replace(self, stated={n: v for n, v in self.stated.items() if n not in arguments})
+
+    def value(self, name: str) -> Any:
+        return self.stated.get(name, self.automatic.get(name, _DEFAULTS.get(name)))
+
+    @property
+    def transform(self) -> str | None:
+        return self.stated.get("transform")
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(self.stated.get("covariates", ()))
+
+    @property
+    def paired(self) -> bool | None:
+        return self.value("paired")
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return self.shown if POOLINGS[self.value("pooling")].separates_subjects else ("sts",)
+
+    @cached_property
+    def model(self) -> Model:
+        """Of the last of the methods."""
+        own = {name: self.value(name) for name in ("K", "noise", "trend", "pooling")}
+        if not POOLINGS[own["pooling"]].borrows:
+            own["variance"] = self.value("variance")
+            own["debias"] = bool(self.value("debias")) and "rts" in self.methods
+        period = (
+            self.automatic["period"] if self.value("period") == "free" else self.value("period")
+        )
+        return Model(period=period, method=self.methods[-1], **{"variance": "between"} | own)
 
     def model_of(self, method: str) -> Model:
         return replace(self.model, method=method, debias=self.model.debias and method == "rts")
 
     def _keywords(self, model: Model, *names: str) -> dict[str, Any]:
         """Those that are not at their defaults: of ``names``, or else of all but the method."""
-        given = vars(model) | {"period": _plain(model.period)}
+        given = vars(model) | {"period": plain(model.period)}
         if model.pooled.borrows:
             del given["variance"]  # pooling sets it
         wanted = names or [name for name in given if name != "method"]
@@ -99,10 +143,9 @@ class Settings:
 
     def findings_call(self) -> AccessorCall:
         """On the measurements as they are: it takes the logarithm itself."""
-        keywords = self._keywords(self.model, "K", "period", "trend") | self._design()
-        keywords |= {name: getattr(self.model, name) for name in self.overrides}
-        keywords |= {"transform": self.transform} if self.transform else {}
-        return AccessorCall("found", "findings", keywords | {"rng": 0})
+        unpooled = self.stated.get("pooling") == "none"
+        stated = (self if unpooled else self.but_for("variance", "debias")).stated
+        return AccessorCall("found", "findings", {**stated, **self.selection, "rng": 0})
 
     def order_call(self, max_K: int, n_resamples: int, rng: int) -> AccessorCall:
         keywords = self._keywords(self.model, "period", "variance", "noise", "trend", "debias")
@@ -112,7 +155,7 @@ class Settings:
         )
 
     def scan_call(self, shortest: float, longest: float, rng: int) -> AccessorCall:
-        span = {"min_period": _plain(shortest), "max_period": _plain(longest)}
+        span = {"min_period": plain(shortest), "max_period": plain(longest)}
         keywords = span | self._keywords(self.model, "noise", "trend") | {"rng": rng}
         return AccessorCall("scan", "scan_period", keywords)
 
@@ -135,13 +178,18 @@ class Settings:
             except ValueError:
                 continue
             usable.append(inference)
-        return usable
+        first = self.automatic.get("inference") if hypothesis == "equal_rhythms" else None
+        return sorted(usable, key=lambda inference: inference != first)
 
     def test_calls(self, question: Question) -> dict[str, AccessorCall]:
         """By method."""
         null, calls = HYPOTHESES[question.hypothesis], {}
         for model in self._test_models(null.name, question.inference):
             keywords = {"method": model.method} | self._keywords(model)
+            if (fitted := self.automatic.get("fitted_K", 1)) > model.K:  # as the findings do
+                keywords["K"] = fitted
+                if "midline" not in null.parts:
+                    keywords["harmonics"] = list(range(1, model.K + 1))
             if null.compares:
                 keywords |= self._design() | ({"pairwise": True} if question.pairwise else {})
             if len(null.inferences_for(model)) > 1:
@@ -154,20 +202,6 @@ class Settings:
             )
         return calls
 
-    def unusual(self) -> list[str]:
-        """In a few words each, the folded options that are not at their defaults."""
-        model = self.model
-        words = {
-            f"{model.pooling} pooling": model.pooled.borrows,
-            f"{model.noise} noise": model.noise != _DEFAULTS["noise"],
-            f"{self.transform} scale": self.transform,
-            f"drift of degree {model.trend}": model.trend,
-            "debiased": model.debias,
-            "between-subject variance": model.variance == "between" and not model.pooled.borrows,
-            f"adjusted for {', '.join(self.covariates)}": self.covariates,
-        }
-        return [text for text, applies in words.items() if applies]
 
-
-def _plain(number: float) -> float:
+def plain(number: float) -> float:
     return int(number) if float(number).is_integer() else number

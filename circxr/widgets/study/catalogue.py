@@ -105,6 +105,19 @@ class Catalogue:
         rows = zip(*(column.values.tolist() for column in columns), strict=True)
         return [" · ".join(str(cell) for cell in row if cell != "") for row in rows]
 
+    def feature_name(self, position: Position, array: xr.DataArray) -> str:
+        """As in "Per2", or "Per2 expression" if the values have a name of their own."""
+        names = []
+        for dim, at in position:
+            own = self.data.isel({dim: [at]})
+            label = str(own[dim].values[0])
+            label = label if own[dim].dtype.kind in "OUT" else f"{dim} {label}"
+            others = [c.item() for n, c in own.coords.items() if n != dim and c.dims == (dim,)]
+            symbol = next((name for name in others if name and isinstance(name, str)), label)
+            names.append(label if symbol == label else f"{symbol} ({label})")
+        measured = str(array.attrs.get("long_name", array.name or "value"))
+        return ", ".join(names) + ("" if measured == "value" else f" {measured}")
+
     def heading(self, var: Hashable) -> str:
         """A variable's name, with any slash that the reader had to replace."""
         written = str(self.array(var).attrs.get("long_name", ""))

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from circxr.report.analysis import Analysis
 from circxr.widgets.study.calls import AccessorCall
+from circxr.widgets.study.edits import Edits
 from circxr.widgets.study.state import State
 
-_OWN_NAMES = ("chosen", "every")  # The script assigns to these, so they cannot be its input.
+_OWN_NAMES = (
+    "chosen",
+    "every",
+    "logs",
+)  # The script assigns to these, so they cannot be its input.
 
 
 @dataclass(frozen=True)
@@ -43,12 +49,12 @@ def _pick(data: Any, dim: Hashable, position: int) -> str:
     return f".{how}({{{dim!r}: {key!r}}})"
 
 
-def _variable(state: State, preamble: Preamble) -> str:
+def _variable(state: State, preamble: Preamble, var: Hashable) -> str:
     catalogue, code = state.catalogue, preamble.name
     if catalogue.promoted:
         code += f".set_coords({catalogue.promoted!r})"
     if isinstance(catalogue.data, xr.Dataset):
-        code += f"[{state.settings.var!r}]"
+        code += f"[{var!r}]"
     return code
 
 
@@ -57,29 +63,70 @@ def choosing(state: State, preamble: Preamble) -> list[str]:
     catalogue, settings = state.catalogue, state.settings
     picks = "".join(_pick(catalogue.data, dim, position) for dim, position in settings.feature)
     loading = ".compute()" if catalogue.array(settings.var).chunks else ""
-    return [f"chosen = {_variable(state, preamble)}{picks}{loading}", *state.prepared.code]
+    return [
+        f"chosen = {_variable(state, preamble, state.settings.var)}{picks}{loading}",
+        *state.prepared.code,
+    ]
 
 
 def every(state: State, preamble: Preamble) -> list[str]:
     """Lines that make ``every``: all the features, with the user's edits."""
-    return [f"every = {_variable(state, preamble)}", *state.all_features()[1]]
+    return [f"every = {_variable(state, preamble, state.settings.var)}", *state.all_features()[1]]
 
 
-def script(state: State, preamble: Preamble, more: Sequence[AccessorCall], ranked: bool) -> str:
+def all_variables(
+    state: State, preamble: Preamble, edits: Mapping[Hashable, Edits]
+) -> tuple[xr.Dataset, list[str]]:
+    """Each variable with its ``edits``, and the lines that make the same as ``ds``."""
+    catalogue, arrays, lines = state.catalogue, {}, ["variables = {}"]
+    for var, own in edits.items():
+        name = f"variables[{var!r}]"
+        arrays[var], editing = own.apply(catalogue, var, catalogue.array(var), name)
+        lines += [f"{name} = {_variable(state, preamble, var)}", *editing]
+    return xr.Dataset(arrays), [*lines, "ds = xr.Dataset(variables)"]
+
+
+def script(
+    state: State, preamble: Preamble, more: Sequence[AccessorCall], ranked: Analysis | None
+) -> str:
     settings = state.settings
     lines = ["import circxr", *(["import numpy as np"] if settings.transform else []), ""]
     lines += [preamble.line] if preamble.line else []
-    if ranked:
-        ranking = AccessorCall("ranked", "findings", settings.findings_call().keywords, on="every")
-        lines += [*every(state, preamble), str(ranking), ""]
-    lines += [*choosing(state, preamble), str(settings.findings_call()), ""]
-    if settings.transform:
+    lines += every(state, preamble) if ranked else []
+    lines += [*choosing(state, preamble), *_findings(state, ranked), ""]
+    calls = list(more)
+    if settings.paper:
+        calls[:0] = map(settings.difference_call, state.compared_methods)
+        calls[:0] = map(settings.fit_call, settings.methods)
+    names = "".join(f", {role}={own!r}" for role, own in state.catalogue.names.items())
+    figure = f"axes = chosen.cosinor.plot.curves(fit=[{', '.join(state.fits)}]{names})"
+    if settings.transform and calls:  # Findings take the logarithm themselves.
         labels = {key: state.prepared.data.attrs[key] for key in ("long_name", "units")}
         logs = f"np.{settings.transform}(chosen)"
-        lines.append(f"chosen = {logs}.assign_attrs(chosen.attrs | {labels!r})")
-    calls = [*map(settings.fit_call, settings.methods)]
-    calls += [*map(settings.difference_call, state.compared_methods), *more]
-    names = "".join(f", {role}={own!r}" for role, own in state.catalogue.names.items())
-    figure = f"axes = chosen.cosinor.plot.curves(fit=[{', '.join(settings.methods)}]{names})"
-    summary = f"{settings.methods[-1]}.cosinor.summary()"
+        lines.append(f"logs = {logs}.assign_attrs(chosen.attrs | {labels!r})")
+        calls = [replace(call, on="logs") for call in calls]
+        figure = figure.replace("chosen", "logs", settings.paper)
+    summary = f"{list(state.fits)[-1]}.cosinor.summary()"
     return "\n".join([*lines, *map(str, calls), "", figure, summary]) + "\n"
+
+
+def _findings(state: State, ranked: Analysis | None) -> Iterator[str]:
+    """Lines that make ``found``, and a variable for each method that the tabs show it by."""
+    asked = {"found": state.settings.findings_call().keywords}
+    if state.findings and state.analysis:
+        first, *others = state.findings
+        asked |= {method: state.analysis.options[method] for method in others}
+    for target, keywords in asked.items():
+        stated = {name: value for name, value in keywords.items() if value is not None}
+        if ranked is None:
+            yield str(AccessorCall(target, "findings", stated))
+            continue
+        whole = "ranked" if target == "found" else f"ranked_{target}"
+        name = state.prepared.measured.attrs["long_name"]
+        yield str(AccessorCall(whole, "findings", stated, on="every"))
+        yield (
+            f"{target} = {whole}.isel({dict(state.settings.feature)!r})"
+            f".assign_attrs(variable_long_name={name!r})"
+        )
+    if state.findings:
+        yield f"{first} = found"

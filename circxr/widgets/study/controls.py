@@ -5,31 +5,37 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
+from circxr._advice import Advice, Fix
+from circxr.analysis.findings import DAY
 from circxr.core.settings import Model
 from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.plot.inputs import cohort_labels
 from circxr.plot.style import cohort_colors
+from circxr.text.sentences import joined
 from circxr.widgets import elements
-from circxr.widgets.study.calls import Settings
+from circxr.widgets.study.calls import Settings, plain
 from circxr.widgets.study.catalogue import Catalogue, Entry, LoadedFeature, Position
 from circxr.widgets.study.edits import Edits
-from circxr.widgets.study.folded_options import FoldedOptions
+from circxr.widgets.study.folded_options import UNSET, FoldedOptions, in_words
 from circxr.widgets.study.picker import Picker
 
 MOST_HARMONICS = 20
 _METHODS = {"STS": ("sts",), "RTS": ("rts",), "Both": ("sts", "rts")}
-# A list shows no label for None, so "" stands for it.
-_DEFAULTS = vars(Model()) | {"method": "Both", "transform": "", "paired": ""}
-_CHOSEN_BY_FINDINGS = ("pooling", "noise")
+_ANALYSES = {"Chosen for these data": False, "The paper's defaults": True}
+_PERIODS = AUTOMATIC, FIXED, FREE = "automatic", "fixed at", "free-running"
 
 
 class Controls:
-    def __init__(self, catalogue: Catalogue, model: Model, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, catalogue: Catalogue, K: int, period: Any, changed: Callable[[], None]
+    ) -> None:
         w = elements.ipywidgets()
         self._catalogue, self._changed, self._quiet = catalogue, changed, False
         self._names, outline = list(catalogue.outlines), catalogue.outlines[catalogue.first]
+        model = Model(K, outline.clock.period(DAY if isinstance(period, str) else period))
         first = self._names.index(catalogue.first)
         headings = [catalogue.heading(name) for name in self._names]
         self.variable = Picker("Variable", headings, first, "variable")
@@ -39,7 +45,7 @@ class Controls:
         }
         self.colors = cohort_colors(cohort_labels(outline))
         self.cohorts = {label: _cohort_button(label, color) for label, color in self.colors.items()}
-        pairings = {"choose…": "", "the same people": True, "different people": False}
+        pairings = {"automatic": UNSET, "the same people": True, "different people": False}
         self.paired = w.Dropdown(options=pairings, layout={"width": "165px"})
         self._most = max(model.K, MOST_HARMONICS)
         self.K = w.IntSlider(
@@ -49,16 +55,19 @@ class Controls:
         self.method = w.ToggleButtons(
             options=list(_METHODS), value="Both", tooltips=tips, style={"button_width": "56px"}
         )
-        self.period = w.FloatText(model.period, layout={"width": "80px"})
+        self.paper = w.ToggleButtons(options=_ANALYSES, style={"button_width": "auto"})
+        kind = AUTOMATIC if period is DAY else FREE if period == "free" else FIXED
+        self.period_kind = w.Dropdown(options=_PERIODS, value=kind, layout={"width": "auto"})
+        self.period = w.FloatText(model.period, layout={"width": "70px"})
+        self._day = model.period if kind != FIXED else outline.clock.period(DAY)
+        self.period.observe(lambda _: self._fix_period(), "value")
         self.options = FoldedOptions(catalogue, model.period, self._notify)
         self.excluded: dict[Entry, str] = {}
         """With the user's reason for each."""
-        self._automatic = {name: _DEFAULTS[name] for name in _CHOSEN_BY_FINDINGS}
-        """The values of these controls that were not the user's own choice."""
 
         own = {"K": self.K, "method": self.method, "period": self.period, "paired": self.paired}
         self.by_argument = own | self.options.by_argument
-        for control in (*self.cohorts.values(), *own.values()):
+        for control in (*self.cohorts.values(), *own.values(), self.paper, self.period_kind):
             control.observe(lambda _: self._notify(), "value")
         pickers = (self.variable, *self.features.values())
         for picker in pickers:
@@ -74,7 +83,13 @@ class Controls:
         in_view = elements.row(
             self.ordering,
             elements.labelled("Method", self.method),
-            elements.labelled(f"Period ({unit})" if unit else "Period", self.period, name="period"),
+            elements.labelled(
+                f"Period ({unit})" if unit else "Period",
+                self.period_kind,
+                self.period,
+                name="period",
+            ),
+            elements.labelled("Analysis in the tabs", self.paper, name="analysis"),
             *(picker.widget for picker in pickers),
             cohorts,
             self._pairing,
@@ -93,24 +108,44 @@ class Controls:
         finally:
             self._quiet = before
 
+    def _fix_period(self) -> None:
+        """Findings keep a period that is given, so it is given only once the user has set it."""
+        with self.quietly():
+            self.period_kind.value = FIXED
+
+    def can_take(self, fix: Fix) -> bool:
+        return set(fix.arguments) <= {*self.by_argument, "covariates"}
+
     def set(self, arguments: Mapping[str, Any]) -> None:
         """Move the controls of these arguments, quietly. None stands for the default."""
         with self.quietly():
             self.K.max = self._most  # `settings` lowers it again, with a note if that moves K
             for name, value in arguments.items():
-                if value is None:
-                    value = _DEFAULTS[name]
+                if name == "covariates":
+                    self.options.adjust_for(value)
+                elif name == "period" and value in (None, "free"):
+                    self.period_kind.value = FREE if value else AUTOMATIC
+                elif name == "period":
+                    self.period.value, self.period_kind.value = value, FIXED
                 elif name == "method":
-                    value = value.upper()
-                self.by_argument[name].value = value
+                    self.method.value = value.upper() if value else "Both"
+                elif name == "K":
+                    self.K.value = value or 1
+                else:
+                    unset = value is None or (name, value) == ("trend", 0)
+                    self.by_argument[name].value = UNSET if unset else value
 
-    def adopt(self, attrs: Mapping[str, Any]) -> None:
-        """Take the pooling and the noise that findings chose."""
-        chosen = {name: attrs[name] for name in _CHOSEN_BY_FINDINGS}
-        for name, value in chosen.items():
-            if self.by_argument[name].value == self._automatic[name]:
-                self._automatic[name] = value
-        self.set(chosen)
+    def worded(self, advice: Advice) -> str:
+        """For a report: with each fix as the controls that take it, or else as Python."""
+        fixes = [
+            Fix(
+                f"{fix.words}: in the explorer, {joined([_step(*a) for a in fix.arguments.items()])}"
+            )
+            if fix.arguments and self.can_take(fix)
+            else replace(fix, words=fix.words + " (in Python)" * bool(fix.arguments))
+            for fix in advice.fixes
+        ]
+        return str(Advice(advice.cause, fixes, advice.place))
 
     def choice(self) -> tuple[Hashable, Position]:
         """The variable, and its feature."""
@@ -126,47 +161,63 @@ class Controls:
         cohorts = tuple(label for label, button in self.cohorts.items() if button.value)
         if not cohorts:
             raise ValueError("No cohort is chosen. Press one under Cohorts.")
-        period, options, value = float(self.period.value), self.options, self._value
+        if self.period_kind.value != FIXED:
+            with self.quietly():
+                kind, self.period.value = self.period_kind.value, self._day
+                self.period_kind.value = kind
+        period, (var, position), asked = float(self.period.value), self.choice(), self.K.value
         if not 0 < period < math.inf:
             raise ValueError(f"The period must be a positive number; got {period:g}.")
-        pooled, (var, position), asked = POOLINGS[value("pooling")], self.choice(), self.K.value
-        with self.quietly():
-            self.K.max = min(feature.highest_order(cohorts, period, pooled.borrows), self._most)
-            edits = Edits(tuple(self.excluded.items()), *options.labels(var))
-        self.K.disabled = self.K.max == 1
-        self.method.disabled = not pooled.separates_subjects
-        methods = _METHODS[self.method.value if pooled.separates_subjects else "STS"]
-        model = Model(
-            self.K.value,
-            period,
-            methods[-1],
-            variance=options.if_it_applies("variance", not pooled.borrows, "between"),
-            debias=options.if_it_applies("debias", "rts" in methods and not pooled.borrows, False),
-            **{name: value(name) for name in ("noise", "trend", "pooling")},
-        )
         paired = self.paired.value if feature.shares_labels and self.paired.index else None
-        if paired is None and len({s.subject for s in feature.series}) == 1 < len(feature.series):
-            paired = False  # The cohorts are separate series of one subject.
+        stated = self.options.stated(paired) | ({} if paired is None else {"paired": paired})
+        if self.period_kind.value != AUTOMATIC:
+            stated["period"] = plain(period) if self.period_kind.value == FIXED else "free"
+        pooled = POOLINGS[stated.get("pooling", "none" if self.paper.value else "partial")].borrows
+        with self.quietly():
+            self.K.max = min(feature.highest_order(cohorts, period, pooled), self._most)
+            self.options.turn_to(var)
+        self.K.disabled = self.K.max == 1
+        self.options.announce(stated)
+        automatic: dict[str, Any] = {"period": period}
+        if len({series.subject for series in feature.series}) == 1 < len(feature.series):
+            automatic["paired"] = False  # The cohorts are separate series of one subject.
         some = {} if list(cohorts) == feature.cohorts else {"cohorts": list(cohorts)}
         settings = Settings(
             var,
             position,
             cohorts,
-            edits,
-            transform=value("transform") or None,
-            covariates=options.chosen_covariates(paired),
-            paired=paired,
-            methods=methods,
-            model=model,
-            overrides=tuple(name for name, own in self._automatic.items() if value(name) != own),
+            self.edits_of(var),
+            stated={"K": self.K.value} | stated,
+            shown=_METHODS[self.method.value],
+            paper=self.paper.value,
             selection=some | self._catalogue.names,
+            automatic=automatic,
         )
-        options.announce(settings.unusual())
-        note = f"K was lowered from {asked} to {model.K}, the most that these data support."
-        return settings, note if asked > model.K else ""
+        note = f"K was lowered from {asked} to {self.K.value}, the most that these data support."
+        return settings, note if asked > self.K.value else ""
 
-    def _value(self, name: str) -> Any:
-        return self.by_argument[name].value
+    def edits_of(self, var: Hashable) -> Edits:
+        return Edits(tuple(self.excluded.items()), *self.options.labels(var))
+
+    def reflect(self, settings: Settings) -> None:
+        """Disable what has no meaning under the pooling in use."""
+        pooled = settings.model.pooled
+        self.method.disabled = not pooled.separates_subjects
+        self.by_argument["variance"].disabled = pooled.borrows
+        self.by_argument["debias"].disabled = pooled.borrows or "rts" not in settings.methods
+
+
+def _step(name: str, value: Any) -> str:
+    """What to do with an argument's control."""
+    if name == "K":
+        return "press Select K" if value == "auto" else f"set Harmonics to {value}"
+    if name == "period":
+        return f"set Period to {FREE if value == 'free' else f'{value:g}' if value else AUTOMATIC}"
+    if name == "paired":
+        return f"set Shared labels to {'the same' if value else 'different'} people"
+    if name == "method":
+        return f"set Method to {str(value or 'Both').upper()}"
+    return "set {} to {}, under More options".format(*in_words(name, value))
 
 
 def _cohort_button(label: Any, color: str) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 from circxr.analysis.study.transforms import TRANSFORMS
@@ -26,23 +26,30 @@ _HELP = (
     "or uneven samples; complete is one curve a cohort, for one series or one sample a subject. "
     "The time scale names time 0, and moves no sample."
 )
+UNSET = ""  # since a list shows no label for None
+_AUTOMATIC = {"automatic": UNSET}
+_YES_OR_NO = _AUTOMATIC | {"yes": True, "no": False}
+# For each argument of findings, the title of its list, and the values by their labels.
+_LISTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "transform": ("Scale", {"as measured": UNSET} | {name: name for name in TRANSFORMS}),
+    "trend": ("Drift", {"none": UNSET} | {f"degree {n}": n for n in range(1, MAX_TREND + 1)}),
+    "shape": ("Fit the shape", _YES_OR_NO),
+    "pooling": ("Pooling", _AUTOMATIC | {name: name for name in POOLINGS}),
+    "noise": ("Noise", _AUTOMATIC | {name: name for name in NOISE_MODELS}),
+    "variance": ("Variance", _AUTOMATIC | {"the paper's": "paper", "between subjects": "between"}),
+    "debias": ("Debias RTS", _YES_OR_NO),
+}
 
 
 class FoldedOptions:
-    """``by_argument`` holds the controls that stand for one argument of a fit each."""
+    """``by_argument`` holds the controls that stand for one argument of findings each."""
 
     def __init__(self, catalogue: Catalogue, period: float, changed: Callable[[], None]) -> None:
         w = elements.ipywidgets()
         self._catalogue = catalogue
-        scales = {"as measured": ""} | {name: name for name in TRANSFORMS}
-        variances = {"the paper's": "paper", "between subjects": "between"}
         self.by_argument = {
-            "pooling": w.Dropdown(options=list(POOLINGS), layout={"width": "100px"}),
-            "noise": w.Dropdown(options=list(NOISE_MODELS), layout={"width": "115px"}),
-            "transform": w.Dropdown(options=scales, layout={"width": "115px"}),
-            "trend": w.BoundedIntText(0, min=0, max=MAX_TREND, layout={"width": "75px"}),
-            "variance": w.Dropdown(options=variances, layout={"width": "140px"}),
-            "debias": w.Checkbox(description="debias", indent=False, layout={"width": "85px"}),
+            name: w.Dropdown(options=values, layout={"width": "auto"})
+            for name, (_, values) in _LISTS.items()
         }
         self.covariates = {
             name: w.Checkbox(description=name, indent=False, layout={"width": "auto"})
@@ -63,10 +70,9 @@ class FoldedOptions:
         labels = (self.long_name, self.units, self.time_scale, self.time_zero)
         for control in (*self.by_argument.values(), *self.covariates.values(), *labels):
             control.observe(lambda _: changed(), "value")
-        titles = ("Pooling", "Noise", "Scale", "Drift (degree)", "Variance", "RTS amplitude")
         model = [
-            elements.labelled(title, control, name=name)
-            for title, (name, control) in zip(titles, self.by_argument.items(), strict=True)
+            elements.labelled(_LISTS[name][0], control, name=name)
+            for name, control in self.by_argument.items()
         ]
         for box in self.covariates.values():
             box.layout.margin = "0 14px 0 2px"
@@ -83,8 +89,8 @@ class FoldedOptions:
         groups = elements.row(*model, self.scanning, adjusting)
         self.widget = elements.folded(TITLE, groups, wording, w.HTML(elements.caption(_HELP)))
 
-    def labels(self, var: Hashable) -> tuple[str, str, str]:
-        """The label, units and time scale that were typed. Each variable keeps its own."""
+    def turn_to(self, var: Hashable) -> None:
+        """Each variable keeps its own label and units."""
         if var != self._labelled:
             self.long_name.value, self.units.value = self._labels.get(var, ("", ""))
         self._labelled = var
@@ -92,22 +98,41 @@ class FoldedOptions:
         array = self._catalogue.array(var)
         self.long_name.placeholder = str(array.attrs.get("long_name", array.name or "value"))
         self.units.placeholder = str(array.attrs.get("units", ""))
-        own = self.time_scale.value == _OWN_SCALE
-        elements.show_if(own, self.time_zero)
-        return *self._labels[var], self.time_zero.value.strip() if own else self.time_scale.value
+        elements.show_if(self.time_scale.value == _OWN_SCALE, self.time_zero)
 
-    def if_it_applies(self, name: str, applies: bool, otherwise: Any) -> Any:
-        """A control's value. Where it does not apply, the control is disabled."""
-        control = self.by_argument[name]
-        control.disabled = not applies
-        return control.value if applies else otherwise
+    def labels(self, var: Hashable) -> tuple[str, str, str]:
+        """The label, units and time scale that were typed."""
+        scale = self.time_scale.value
+        scale = self.time_zero.value.strip() if scale == _OWN_SCALE else scale
+        return *self._labels.get(var, ("", "")), scale
 
-    def chosen_covariates(self, paired: bool | None) -> tuple[str, ...]:
-        """None if subjects are paired, since that already removes all that is constant in each."""
+    def stated(self, paired: bool | None) -> dict[str, Any]:
+        """The arguments that are set. Pairing removes all that is constant in a subject."""
         for box in self.covariates.values():
             box.disabled = bool(paired)
-        return tuple(name for name, box in self.covariates.items() if box.value and not paired)
+        chosen = [name for name, box in self.covariates.items() if box.value and not paired]
+        stated = {name: own.value for name, own in self.by_argument.items() if own.index}
+        return stated | ({"covariates": chosen} if chosen else {})
 
-    def announce(self, unusual: list[str]) -> None:
+    def adjust_for(self, names: str | Sequence[str] | None) -> None:
+        for name, box in self.covariates.items():
+            box.value = name in ([names] if isinstance(names, str) else names or ())
+
+    def announce(self, stated: Mapping[str, Any]) -> None:
         """Name what is set on the fold, so that nothing that matters is out of sight."""
-        self.widget.titles = [f"{TITLE}: {', '.join(unusual)}" if unusual else TITLE]
+        words = ", ".join(unusual(stated))
+        self.widget.titles = [f"{TITLE}: {words}" if words else TITLE]
+
+
+def in_words(name: str, value: Any) -> tuple[str, str]:
+    """The title of an argument's control, and the label of this value."""
+    if name == "covariates":
+        return "Adjust for", value if isinstance(value, str) else ", ".join(value)
+    title, values = _LISTS[name]
+    return title, next((label for label in values if values[label] == value), next(iter(values)))
+
+
+def unusual(stated: Mapping[str, Any]) -> list[str]:
+    """In a few words each, the folded options that are set."""
+    folded = [name for name in (*_LISTS, "covariates") if name in stated]
+    return [" ".join(in_words(name, stated[name])) for name in folded]

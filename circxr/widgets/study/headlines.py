@@ -1,23 +1,26 @@
 """What stands above the tabs: the findings in words, and the ranking of many features.
 
-Both take longer than a redraw, so they follow it: after a pause if the data are small, and
+Both take longer than a redraw, so they can follow it: after a pause if the data are small, and
 otherwise at the press of a button.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from circxr.analysis.results.labelling import feature_dims
+from circxr.report.analysis import Analysis, analyse
 from circxr.text import findings as wording
-from circxr.text.cautions import cautions as cautions_of
+from circxr.text.cautions import cautions
 from circxr.text.ranking import ranked_table
 from circxr.widgets import elements
 from circxr.widgets.background import AfterPause, OnProgress, Worker
+from circxr.widgets.remedies import AdviceList
+from circxr.widgets.study.calls import silence_advice
 from circxr.widgets.study.catalogue import Position
 from circxr.widgets.study.state import State
 
@@ -26,7 +29,7 @@ from circxr.widgets.study.state import State
 MOST_FOLLOWED = 200_000
 MOST_RANKED_AT_FIRST = 200_000
 MOST_RANKED_AGAIN = 20_000
-MOST_UNFOLDED = 5  # paragraphs: those of two cohorts
+MOST_UNFOLDED = 900  # letters; more would push the figure off the screen
 MOST_ROWS = 200  # of the ranking; the search box finds any other feature
 
 
@@ -38,8 +41,10 @@ class Headline:
         self._lock, self._pause = lock, AfterPause()
         self._state: State | None = None
         self._key: object = None
-        self._outcome: xr.Dataset | Exception | None = None
-        self.update = worker.button(words, label, self.refresh, icon="refresh")
+        self._outcome: Analysis | Exception | None = None
+        self.arrived: Callable[[], None] = lambda: None
+        """Called when they have caught up by themselves, or by their button."""
+        self.update = worker.button(words, label, self._catch_up, icon="refresh")
         self.body = body
         self.widget = w.VBox([body, w.HBox([self.update])]).add_class("circxr-findings")
 
@@ -47,13 +52,13 @@ class Headline:
         """All that the result depends on."""
         raise NotImplementedError
 
-    def data_of(self, state: State) -> xr.DataArray:
+    def analysis_of(self, state: State, progress: OnProgress | bool) -> Analysis:
         raise NotImplementedError
 
     def is_quick(self, state: State) -> bool:
         raise NotImplementedError
 
-    def render(self, found: xr.Dataset | Exception) -> None:
+    def render(self, state: State, outcome: Analysis | Exception) -> None:
         raise NotImplementedError
 
     def follow(self, state: State | None) -> None:
@@ -62,107 +67,93 @@ class Headline:
         self._pause.forget()
         elements.show_if(state, self.widget)
         if state is not None:
-            behind = self.key_of(state) != self._key
+            behind = self.outcome(state) is None
             coming = behind and self.is_quick(state) and self._pause.schedule(self._catch_up)
-            self._mark(behind, asks=behind and not coming)
+            elements.grey_if(behind, self.body)
+            elements.show_if(behind and not coming, self.update)
 
-    def _mark(self, behind: bool, asks: bool) -> None:
-        elements.grey_if(behind, self.body)
-        elements.show_if(asks, self.update)
+    def _catch_up(self, progress: OnProgress | bool = False) -> None:
+        if self._state is not None:
+            self.refresh(self._state, progress)
+            self.arrived()
 
-    def _catch_up(self) -> None:
-        with self._lock:
-            self.refresh()
+    def outcome(self, state: State) -> Analysis | Exception | None:
+        """None unless it is known for this state."""
+        return self._outcome if self.key_of(state) == self._key else None
 
-    def refresh(self, progress: OnProgress | bool = False) -> None:
-        state = self._state
-        if state is None or self.key_of(state) == self._key:
-            return
-        outcome: xr.Dataset | Exception
+    def refresh(self, state: State, progress: OnProgress | bool = False) -> Analysis | Exception:
+        """The outcome, computed now if need be."""
+        if (outcome := self.outcome(state)) is not None:
+            return outcome
+        key = self.key_of(state)
+        silence_advice()
         try:
-            call = state.settings.findings_call()
-            outcome = call.run(self.data_of(state), progress=progress).compute()
+            outcome = self.analysis_of(state, progress)
         except (ValueError, TypeError) as error:
             outcome = error
         if callable(progress):
             progress(1, 1)  # Findings with nothing to resample have had no chance to hear Cancel.
-        self.accept(state, outcome)
-
-    def accept(self, state: State, outcome: xr.Dataset | Exception) -> None:
         with self._lock:
-            self._key, self._outcome = self.key_of(state), outcome
-            self.render(outcome)
-            self.follow(self._state)
-
-    @property
-    def current(self) -> xr.Dataset | None:
-        fresh = self._state is not None and self.key_of(self._state) == self._key
-        return self._outcome if fresh and isinstance(self._outcome, xr.Dataset) else None
-
-    def result(self) -> xr.Dataset:
-        """Computed now, if need be."""
-        self.refresh()
-        if isinstance(self._outcome, Exception):
-            raise self._outcome
-        assert self._outcome is not None
-        return self._outcome
+            self._key, self._outcome = key, outcome
+            self.render(state, outcome)
+        return outcome
 
 
 class FindingsPanel(Headline):
-    """Of the feature in view. ``adopt`` gives the tabs the same methods."""
+    """Of the feature in view. Once all are ranked it is taken from those, with its q-values."""
 
-    def __init__(self, worker: Worker, lock: Any, adopt: Callable[[xr.Dataset], None]) -> None:
+    def __init__(
+        self, worker: Worker, lock: Any, advice: AdviceList, ranking: RankingPanel | None
+    ) -> None:
         w = elements.ipywidgets()
-        self.text, self.cautions = w.HTML(), w.HTML()
-        self._methods = w.HTML(layout={"flex": "1 1 300px"})
-        self.adopt = elements.button(
-            "Use these methods in the tabs",
-            lambda: adopt(self.result()),
-            tooltip="The tabs follow the controls, so their numbers can differ from the findings",
-        )
-        foot = elements.row(self._methods, self.adopt)
-        foot.layout.align_items = "baseline"
-        body = w.VBox([self.text, self.cautions, foot])
+        self.text, self._methods, self.cautions = w.HTML(), w.HTML(), advice
+        self._ranking = ranking
+        body = w.VBox([self.text, self.cautions.widget, self._methods])
         super().__init__(worker, lock, "Update the findings", "Finding", body)
 
-    def key_of(self, state: State) -> object:
-        return state.feature, state.settings.edits, state.settings.findings_call()
+    def ranked(self, state: State) -> Analysis | None:
+        known = self._ranking.outcome(state) if self._ranking and state.settings.feature else None
+        return known if isinstance(known, Analysis) else None
 
-    def data_of(self, state: State) -> xr.DataArray:
-        return state.prepared.measured
+    def key_of(self, state: State) -> object:
+        settings = state.settings
+        return state.feature, settings.edits, settings.findings_call(), self.ranked(state) is None
+
+    def analysis_of(self, state: State, progress: OnProgress | bool) -> Analysis:
+        data = state.prepared.measured
+        if (ranked := self.ranked(state)) is None:
+            return analyse(data, None, state.settings.findings_call().keywords, progress)
+        position, name = dict(state.settings.feature), data.attrs["long_name"]
+        results = {
+            method: result.isel(position).assign_attrs(variable_long_name=name)
+            for method, result in ranked.results.items()
+        }
+        return replace(ranked, data=data, results=results)
 
     def is_quick(self, state: State) -> bool:
         return state.feature.array.size <= MOST_FOLLOWED
 
-    def follow(self, state: State | None) -> None:
-        super().follow(state)
-        found, differs = self.current, False
-        if state is not None and found is not None:
-            model = state.settings.model
-            differs = (found.attrs["pooling"], found.attrs["noise"]) != (model.pooling, model.noise)
-        elements.show_if(differs, self.adopt)
-
-    def render(self, found: xr.Dataset | Exception) -> None:
-        if isinstance(found, Exception):
-            self.text.value, self.cautions.value = elements.problem(found), ""
-            self._methods.value = ""
+    def render(self, state: State, outcome: Analysis | Exception) -> None:
+        if isinstance(outcome, Exception):
+            self.text.value = self._methods.value = ""
+            self.cautions.show([(outcome, "error")])
             return
-        one_of_many = self._state is not None and bool(self._state.settings.feature)
-        paragraphs, cautions = wording.in_words(found), [str(one) for one in cautions_of(found)]
+        found, (first, *rest) = outcome.found, wording.in_words(outcome.found)
+        details = _paragraphs(rest)
         # With features, the figure must stay within sight of the ranking that picks it.
-        brief = one_of_many or len(paragraphs) > MOST_UNFOLDED
-        self.text.value = _lead(paragraphs, found.attrs["n_cohorts"], brief)
-        if one_of_many:
-            cautions.append("These p-values do not allow for choosing this feature from many.")
-        self.cautions.value = elements.notice(" ".join(cautions), "warning") if cautions else ""
-        reasons = [
-            f"{heading}: {value}. {why}"
-            for heading, value, why in wording.choices(found)
-            if heading != wording.CHOICES["K"]  # The control sets it.
-        ]
+        if rest and (state.settings.feature or len(" ".join(rest)) > MOST_UNFOLDED):
+            details = elements.folded_text("Amplitudes, peak times and differences", details)
+        self.text.value = f"<b>{elements.paragraph(first)}</b>{details}"
+        if state.settings.feature and self.ranked(state) is None:
+            self.text.value += elements.caption(
+                "These p-values do not allow for the other features."
+            )
+        self.cautions.show([(caution, "warning") for caution in cautions(found)])
+        reasons = [f"{heading}: {value}. {why}" for heading, value, why in wording.choices(found)]
         title = "Found with {pooling} pooling and {noise} noise".format(**found.attrs)
         title = title.replace("none pooling", "no pooling")
-        self._methods.value = elements.folded_text(title, _paragraphs(reasons))
+        folded = elements.folded_text(title, _paragraphs(reasons))
+        self._methods.value = "" if outcome.runs_free else folded
 
 
 class RankingPanel(Headline):
@@ -181,8 +172,9 @@ class RankingPanel(Headline):
     def key_of(self, state: State) -> object:
         return state.settings.var, state.settings.edits, state.settings.findings_call()
 
-    def data_of(self, state: State) -> xr.DataArray:
-        return state.all_features()[0]
+    def analysis_of(self, state: State, progress: OnProgress | bool) -> Analysis:
+        keywords = state.settings.findings_call().keywords
+        return analyse(state.all_features()[0], None, keywords, progress)
 
     def is_quick(self, state: State) -> bool:
         array = state.catalogue.array(state.settings.var)
@@ -194,10 +186,11 @@ class RankingPanel(Headline):
         super().follow(state if position else None)
         self.table.marked = self._rows.index(position) if position in self._rows else -1
 
-    def render(self, found: xr.Dataset | Exception) -> None:
-        if isinstance(found, Exception):
-            self.text.value, self.table.html, self._rows = elements.problem(found), "", []
+    def render(self, state: State, outcome: Analysis | Exception) -> None:
+        if isinstance(outcome, Exception):
+            self.text.value, self.table.html, self._rows = elements.problem(outcome), "", []
             return
+        found = outcome.found
         table, dims = ranked_table(found, MOST_ROWS), feature_dims(found)
         places = np.unravel_index(table.index, [found.sizes[dim] for dim in dims])
         self._rows = [tuple(zip(dims, at, strict=True)) for at in np.transpose(places).tolist()]
@@ -205,16 +198,6 @@ class RankingPanel(Headline):
         self.text.value = elements.paragraph(" ".join(wording.in_words(found)))
         self.text.value += elements.caption(words)
         self.table.html = elements.table(table)
-
-
-def _lead(paragraphs: list[str], n_cohorts: int, brief: bool) -> str:
-    """``brief`` folds all but the two verdicts, which enclose the paragraphs on each cohort."""
-    first, rest = f"<b>{elements.paragraph(paragraphs[0])}</b>", paragraphs[1:]
-    if not brief:
-        return first + _paragraphs(rest)
-    verdict = _paragraphs(rest[n_cohorts : n_cohorts + 1])
-    details = _paragraphs(rest[:n_cohorts] + rest[n_cohorts + 1 :])
-    return first + verdict + elements.folded_text("Amplitudes, peak times and differences", details)
 
 
 def _paragraphs(sentences: list[str]) -> str:

@@ -15,6 +15,7 @@ from circxr.analysis.study import transforms
 from circxr.analysis.study.layout import resolve
 from circxr.analysis.study.wording import counted
 from circxr.plot.inputs import Scene, by_method, one_feature
+from circxr.report.analysis import Analysis
 from circxr.widgets.background import OnProgress
 from circxr.widgets.remedies import Notice
 from circxr.widgets.study.calls import Question, Settings, silence_advice
@@ -33,6 +34,10 @@ class Prepared:
     def __init__(self, catalogue: Catalogue, feature: LoadedFeature, settings: Settings) -> None:
         self.key = self.key_of(feature, settings)
         self.measured, self.code = settings.edits.apply(catalogue, settings.var, feature.array)
+        if settings.feature:
+            name = catalogue.feature_name(settings.feature, self.measured)
+            self.measured = self.measured.assign_attrs(long_name=name)
+            self.code.append(f"chosen = chosen.assign_attrs(long_name={name!r})")
         data = self.measured
         if settings.transform:
             data = xr.DataArray(transforms.transformed(data, data, settings.transform))
@@ -58,13 +63,26 @@ class State:
         feature: LoadedFeature,
         settings: Settings,
         before: State | None = None,
+        analysis: Analysis | None = None,
     ) -> None:
         self.catalogue, self.feature, self.settings = catalogue, feature, settings
+        self.analysis = analysis
+        """The findings of these settings, once they are known."""
         kept = before.prepared if before else None
         if kept is None or kept.key != kept.key_of(feature, settings) or len(kept.memo) > MOST_KEPT:
             kept = Prepared(catalogue, feature, settings)
         self.prepared: Prepared = kept
         kept.study.clock.check(settings.model.period)
+
+    def with_findings(self, analysis: Analysis) -> State:
+        """And with their choices, unless the paper's are wanted."""
+        settings = self.settings if self.settings.paper else self.settings.following(analysis.found)
+        return State(self.catalogue, self.feature, settings, self, analysis)
+
+    @property
+    def findings(self) -> dict[str, xr.Dataset]:
+        """By method, if the tabs show them. Until they are known, plain fits stand in."""
+        return {} if self.analysis is None or self.settings.paper else self.analysis.results
 
     def all_features(self) -> tuple[xr.DataArray, list[str]]:
         """The variable with the same edits, and the code that makes them."""
@@ -98,10 +116,16 @@ class State:
 
     @cached_property
     def fits(self) -> dict[str, xr.Dataset]:
+        if found := self.findings:
+            return {
+                method: found[method] for method in self.settings.methods if method in found
+            } or found
         return {method: self._run(method, False) for method in self.settings.methods}
 
     @cached_property
     def differences(self) -> dict[str, xr.Dataset]:
+        if self.findings:
+            return {method: found for method, found in self.fits.items() if "pair" in found.dims}
         return {method: self._run(method, True) for method in self.compared_methods}
 
     @cached_property
@@ -140,4 +164,7 @@ class State:
         if n := self.n_unfitted:
             told.append(f"{counted(n, 'subject')} could not be fitted: see Diagnostics.")
         notices: list[Notice] = [(Advice(words), "warning") for words in told]
-        return notices + [(advice, "info") for advice in suggestions(result)]
+        # The findings have cautions of their own.
+        return notices + (
+            [(one, "info") for one in suggestions(result)] if self.settings.paper else []
+        )

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from circxr._advice import Advice, AdviceError, Fix
 from circxr.core.inference.hypotheses import HYPOTHESES
-from circxr.core.settings import Model
+from circxr.report.analysis import Analysis
 from circxr.widgets import elements
 from circxr.widgets.background import OnProgress, Worker
 from circxr.widgets.remedies import AdviceList, Notice
@@ -20,15 +21,25 @@ from circxr.widgets.study.catalogue import Catalogue, Entry, LoadedFeature, Posi
 from circxr.widgets.study.controls import Controls
 from circxr.widgets.study.headlines import FindingsPanel, Headline, RankingPanel
 from circxr.widgets.study.state import PAIRING, State
+from circxr.widgets.study.tabs.figures_tab import FiguresTab
 from circxr.widgets.study.tabs.fit_tabs import ClockTab, CurvesTab, EstimatesTab
 from circxr.widgets.study.tabs.hypotheses_tab import Answer, HypothesesTab
 from circxr.widgets.study.tabs.search_tabs import DiagnosticsTab, PeriodsTab, Search, order_in_words
 from circxr.widgets.study.tabs.subjects_tab import SubjectsTab
 from circxr.widgets.study.tabs.tab import CodeTab, Tab
 
+SAME_VALUE = 0.03  # relative: a period that is this near the best of a scan was rounded from it
+_PAPERS = (
+    "The tabs show the paper's defaults (Gorczyca et al. 2025): each subject is fitted alone, in "
+    "independent noise. Their numbers can differ from the findings above."
+)
+_DRAFT = "The tabs show a first fit with this K, until the findings are updated."
+
 
 class Workbench:
-    def __init__(self, catalogue: Catalogue, preamble: code_listing.Preamble, model: Model) -> None:
+    def __init__(
+        self, catalogue: Catalogue, preamble: code_listing.Preamble, K: int, period: Any
+    ) -> None:
         w = elements.ipywidgets()
         self._catalogue, self.preamble = catalogue, preamble
         self.lock = threading.RLock()  # The worker's thread draws too.
@@ -36,16 +47,22 @@ class Workbench:
         self._loaded: tuple[Any, LoadedFeature] | None = None
         self._state: State | None = None
         self._error: Exception | None = None
+        self._searched: dict[str, tuple[Any, xr.Dataset]] = {}
+        """For K and the period: the values that a search has offered, and its result."""
 
         self.worker = Worker()
-        self.controls = Controls(catalogue, model, self.update)
+        self.controls = Controls(catalogue, K, period, self.update)
         self._add_searches()
         self._add_tabs()
-        self.findings = FindingsPanel(self.worker, self.lock, self._adopt)
         self.ranking = None
         if catalogue.feature_dims:
             self.ranking = RankingPanel(self.worker, self.lock, self._pick)
+        cautions = AdviceList(self.take, self.controls.can_take)
+        self.findings = FindingsPanel(self.worker, self.lock, cautions, self.ranking)
         self._headlines: list[Headline] = [*filter(None, [self.ranking]), self.findings]
+        for headline in self._headlines:
+            headline.arrived = self._show
+        self._whose = w.HTML()
         self.advice = AdviceList(self.take, self._can_take)
         self._mending = AdviceList(self.take, self._can_take)
         self.worker.failed = lambda error: self._mending.show([(error, "error")])
@@ -58,10 +75,14 @@ class Workbench:
             self._mending.widget,
             self._exclusions,
             *(headline.widget for headline in self._headlines),
+            self._whose,
             self.book,
             self.advice.widget,
         ]
-        self._open(model.K)
+        self.update()
+        found = self._state and self._state.analysis
+        if found and (found.runs_free or found.shows_days):  # One cosine would mislead.
+            self._turn_to(self.figures)
 
     def _add_searches(self) -> None:
         tip = "Add harmonics for as long as they are significant"
@@ -80,7 +101,8 @@ class Workbench:
             PeriodsTab(*how),
         )
         subjects.exclude, code.code, self._periods.take = self._exclude, self.code, self.take
-        self.tabs: list[Tab] = [CurvesTab(*how), ClockTab(*how), EstimatesTab(*how)]
+        self.figures = FiguresTab(*how, self.controls.worded)
+        self.tabs: list[Tab] = [CurvesTab(*how), self.figures, ClockTab(*how), EstimatesTab(*how)]
         self.tabs += [self.hypotheses, subjects, self._diagnostics, code]
         self.book = elements.ipywidgets().Tab()
         self._bind_tabs()
@@ -89,39 +111,6 @@ class Workbench:
     def _bind_tabs(self) -> None:
         self.book.children = [tab.widget for tab in self.tabs]
         self.book.titles = [tab.title for tab in self.tabs]
-
-    def _open(self, K: int) -> None:
-        """With the paper's method, unless it cannot serve this design and findings' can."""
-        self.update()
-        found = self._findings_at(K) if self._state and self._falls_short() else None
-        if found is not None and (self._error or _n_used(found) > _n_used(self.state.scene.fit)):
-            self.controls.adopt(found.attrs)
-            self.controls.set({"K": found.attrs["K"]})
-            self.update()
-            if self._error is None:
-                self.findings.accept(self.state, found)
-        for headline in self._headlines:
-            if self._error is None and (headline is self.findings or headline.is_quick(self.state)):
-                headline.refresh()
-
-    def _falls_short(self) -> bool:
-        """Whether the fit has failed for a cohort, or for half of the subjects."""
-        if self._error is not None:
-            return True
-        state = self.state
-        failed = bool((state.scene.fit["failure"] != "").any())
-        return failed or 2 * state.n_unfitted >= len(state.feature.series)
-
-    def _findings_at(self, K: int) -> xr.Dataset | None:
-        """With as many of these harmonics as the pooled samples allow; None if it fails too."""
-        assert self._state is not None
-        state, settings = self._state, self._state.settings
-        K = min(K, state.feature.highest_order(settings.cohorts, settings.model.period, True))
-        call = replace(settings, model=replace(settings.model, K=K)).findings_call()
-        try:
-            return call.run(state.prepared.measured, progress=False)
-        except ValueError:
-            return None
 
     @property
     def tab(self) -> Tab:
@@ -135,14 +124,42 @@ class Workbench:
         assert self._state is not None
         return self._state
 
+    def settled(self) -> State:
+        """The state, once the findings have caught up with the controls."""
+        with self.lock:
+            state = self.state
+            if not state.settings.paper and state.analysis is None:
+                self.findings.refresh(state)
+                self._show()
+            return self.state
+
+    def analysis(self, headline: Headline) -> Analysis:
+        """Computed now, if need be."""
+        with self.lock:
+            known = headline.outcome(self.state) is not None
+            outcome = headline.refresh(self.state)
+            if not known:
+                self._show()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    def searches(self) -> list[xr.Dataset]:
+        """Those that K and the period were taken from."""
+        stated = self.state.settings.stated
+        return [
+            result
+            for name, (values, result) in self._searched.items()
+            if isinstance(stated.get(name), int | float)
+            and np.isclose(stated[name], values, rtol=SAME_VALUE).any()
+        ]
+
     def code(self) -> str:
-        state = self.state
+        state = self.settled()
         searches = (self._diagnostics.search, self._periods.search)
         more = [search.call for search in searches if search and search.holds(state.settings)]
-        ranked = self.ranking is not None and self.ranking.current is not None
-        return code_listing.script(
-            state, self.preamble, more + self.hypotheses.calls(state), ranked
-        )
+        more += self.hypotheses.calls(state)
+        return code_listing.script(state, self.preamble, more, self.findings.ranked(state))
 
     def update(self) -> None:
         """Follow a change of settings."""
@@ -150,11 +167,18 @@ class Workbench:
             self.worker.message.value = ""
             self.changed()
             self._show_exclusions()
+            self._show()
+
+    def _show(self) -> None:
+        with self.lock:
             notices: list[Notice] = []
             try:
                 notices = self._refit()
             except Exception as error:
                 self._error = error
+            state = None if self._error else self._state
+            words = _PAPERS if self.controls.paper.value else _DRAFT
+            self._whose.value = elements.notice(words) if state and not state.findings else ""
             for tab in self.tabs:
                 if tab is not self.tab:
                     tab.show()
@@ -162,17 +186,51 @@ class Workbench:
             self.advice.show(notices)
             self._mending.show([(self._error, "")] if self._error else [])
             for headline in self._headlines:
-                headline.follow(None if self._error else self._state)
+                headline.follow(state)
 
     def _refit(self) -> list[Notice]:
-        choice = self.controls.choice()
+        choice, before = self.controls.choice(), None if self._error else self._state
         if self._loaded is None or self._loaded[0] != choice:
             self._loaded = choice, self._catalogue.load(*choice)
         feature = self._loaded[1]
         settings, note = self.controls.settings(feature)
-        self._state, self._error = State(self._catalogue, feature, settings, self._state), None
+        state = State(self._catalogue, feature, settings, self._state)
+        if (
+            self._state is None
+            and settings.feature
+            and self.ranking
+            and self.ranking.is_quick(state)
+        ):
+            self.ranking.refresh(state)
+        self._state = self._draft(state, before) or self._with_findings(state)
+        self._error = None
+        self.controls.reflect(self._state.settings)
         notices = self._state.notices()
         return [(Advice(note), "warning"), *notices] if note else notices
+
+    def _draft(self, state: State, before: State | None) -> State | None:
+        """So that the slider stays quick: a plain fit under the last choices, if only K has moved."""
+        if before is None or state.settings.paper or self.findings.outcome(state) is not None:
+            return None
+        last = before.settings
+        if replace(last, shown=state.settings.shown).but_for("K") != state.settings.but_for("K"):
+            return None
+        if last.stated == state.settings.stated and before.analysis is not None:
+            return None  # The ranking has arrived.
+        settings = replace(state.settings, automatic=last.automatic)
+        draft = State(self._catalogue, state.feature, settings, state)
+        try:
+            return draft if draft.fits else None
+        except ValueError:
+            return None
+
+    def _with_findings(self, state: State) -> State:
+        """Under the paper's defaults, the tabs need not wait for them."""
+        paper = state.settings.paper
+        outcome = self.findings.outcome(state) if paper else self.findings.refresh(state)
+        if isinstance(outcome, Exception) and not paper:
+            raise outcome
+        return state.with_findings(outcome) if isinstance(outcome, Analysis) else state
 
     def _draw(self) -> None:
         with self.lock:
@@ -183,12 +241,16 @@ class Workbench:
                 tab.show(message=elements.problem(error))
 
     def _can_take(self, fix: Fix) -> bool:
-        return set(fix.arguments) <= {*self.controls.by_argument, "inference"}
+        others = {name: value for name, value in fix.arguments.items() if name != "inference"}
+        return self.controls.can_take(replace(fix, arguments=others))
 
     def take(self, fix: Fix, answers: list[Any]) -> None:
         """Move the controls as a fix says."""
         arguments = dict.fromkeys(fix.arguments) | fix.apply({}, *answers)
         inference = arguments.pop("inference", None)
+        if arguments.get("K") == "auto":
+            self.worker.start("Selecting K", self._select_order)
+            return
         with self.lock:
             self.controls.set(arguments)
             self.update()
@@ -200,10 +262,6 @@ class Workbench:
         if tab is self.tab:
             self._draw()
         self.book.selected_index = self.tabs.index(tab)
-
-    def _adopt(self, found: xr.Dataset) -> None:
-        self.controls.adopt(found.attrs)
-        self.update()
 
     def _pick(self, position: Position) -> None:
         for dim, at in position:
@@ -229,7 +287,7 @@ class Workbench:
 
     def _starting(self) -> State:
         with self.lock:
-            state = self.state
+            state = self.settled()
             self._mending.show([])
             return state
 
@@ -254,8 +312,7 @@ class Workbench:
         settings = state.settings
         if settings.model.pooled.borrows:  # select_order needs subjects that are fitted alone.
             call = settings.findings_call()
-            chosen = {"K": "auto", "pooling": settings.model.pooling, "noise": settings.model.noise}
-            call = replace(call, keywords=call.keywords | chosen)
+            call = replace(call, keywords=call.keywords | {"K": "auto"})
             result = call.run(state.prepared.measured, progress=progress)
             K, words = result.attrs["K"], "K = {K}. {K_reason}".format(**result.attrs)
         else:
@@ -269,8 +326,10 @@ class Workbench:
             if not search.holds(self.state.settings):
                 raise ValueError("A setting changed while K was being selected. Select it again.")
             self._diagnostics.search = None if settings.model.pooled.borrows else search
+            self._searched["K"] = K, result
             self.controls.set({"K": K})
             self.update()
+            self.settled()
             self.worker.message.value = elements.notice(words)
 
     def _scan_periods(self, progress: OnProgress) -> None:
@@ -282,12 +341,8 @@ class Workbench:
         result = call.run(state.prepared.data, progress=progress)
         with self.lock:
             self._periods.search = Search(state.settings, ("K", "period"), call, result)
+            self._searched["period"] = result["best_period"].values, result
             if self._periods not in self.tabs:
                 self.tabs.append(self._periods)
                 self._bind_tabs()
             self._turn_to(self._periods)
-
-
-def _n_used(fit: xr.Dataset) -> int:
-    """The series in the cohorts that could be fitted."""
-    return int(fit["n_subjects"].where(fit["failure"] == "").sum())

@@ -12,6 +12,8 @@ from circxr.widgets import elements
 from circxr.widgets.study.state import PAIRING, State
 from circxr.widgets.study.tabs.tab import Tab
 
+_FIXED = "These curves assume one fixed period, which does not hold. Figures has the free run."
+
 
 class CurvesTab(Tab):
     title = "Curves"
@@ -39,7 +41,8 @@ class CurvesTab(Tab):
         layers = [name for name in curves.LAYERS if self.boxes[name].value]
         curves.curves(scene, self.colors, layers, 0, overlay, axes)
         elements.fit_margins(figure)
-        self.show(figure)
+        free = state.findings and state.analysis and state.analysis.runs_free
+        self.show(figure, message=elements.notice(_FIXED, "warning") if free else "")
 
 
 class OfOneHarmonic(Tab):
@@ -98,7 +101,12 @@ class EstimatesTab(OfOneHarmonic):
             frame = tables.changes(
                 [c.isel(harmonic=[k - 1]) for c in changes], "pair", "_difference"
             )
-            text += elements.table(frame, "Differences, with 95% intervals", grouped=True)
+            adjusted = ", adjusted for the number of pairs" * (
+                changes[0].attrs.get("n_pairs", 1) > 1
+            )
+            text += elements.table(
+                frame, f"Differences, with 95% intervals{adjusted}", grouped=True
+            )
         if state.settings.covariates:
             frame = tables.changes(shown, "covariate", "_effect")
             text += elements.table(frame, "Effect of one unit of each covariate", grouped=True)

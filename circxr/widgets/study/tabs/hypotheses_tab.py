@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.findings.claims import Claims
 from circxr.analysis.running.diagnosis import NOTABLE_FLOOR
 from circxr.analysis.study.wording import counted
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS
 from circxr.plot import evidence
 from circxr.plot.inputs import by_method, one_feature
 from circxr.text import tables
+from circxr.text.sentences import with_evidence
 from circxr.widgets import elements
 from circxr.widgets.panels import Panels
 from circxr.widgets.study.calls import RESAMPLING, AccessorCall, Question, Settings
+from circxr.widgets.study.folded_options import unusual
 from circxr.widgets.study.state import State
 from circxr.widgets.study.tabs.tab import Tab
 
@@ -69,7 +72,8 @@ class Answer:
         if question.inference in RESAMPLING:
             inference += f" ({question.n_resamples:,}, seed {question.rng})"
         words = [self.subject_matter, f"K = {settings.model.K}"]
-        words += [f"period {settings.model.period:g}", *settings.unusual(), inference]
+        words += [f"period {settings.model.period:g}", *unusual(settings.stated), inference]
+        words += ["the paper's defaults"] if settings.paper else []
         words += ["paired"] if settings.paired and HYPOTHESES[question.hypothesis].compares else []
         words += [f"without {subject}" for _, subject in settings.edits.left_out]
         return ", ".join(filter(None, words))
@@ -82,6 +86,7 @@ class HypothesesTab(Tab):
         self.answers: list[Answer] = []
         self.run = run
         self._drawn: Answer | None = None
+        self._defaults: dict[Any, str] = {}
         super().__init__(colors, redraw)
 
     def arrange(self, w: Any) -> list[Any]:
@@ -104,13 +109,15 @@ class HypothesesTab(Tab):
         controls = elements.row(question, self._inference, *self._resampling, self._pairwise, run)
         self.output.children = [self.text, self.picture.widget]
         self.history = w.HTML().add_class("circxr-history")
-        return [controls, self.message, self.output, self.history]
+        self.of_findings = w.HTML()
+        return [self.of_findings, controls, self.message, self.output, self.history]
 
     def _offer(self, control: Any, options: Sequence[tuple[str, str]], wanted: str | None) -> None:
-        """Keep the choice where it is still on offer."""
+        """The first is the default. Another choice is kept where it is still on offer."""
         values = [value for _, value in options]
         with self.quietly():
-            chosen = wanted or control.value
+            chosen = wanted or (control.value != self._defaults.get(control) and control.value)
+            self._defaults[control] = values[0]
             control.options = options
             control.value = chosen if chosen in values else values[0]
 
@@ -120,13 +127,13 @@ class HypothesesTab(Tab):
         """What the controls say, once they offer only what the settings allow."""
         several = len(self.colors) > 1
         offered = [h for h in QUESTIONS if several or not HYPOTHESES[h].compares]
+        if settings.automatic.get("rhythm_test") == "rhythmic":
+            offered.sort(key=lambda name: name != "rhythmic")
         inferences = {h: found for h in offered if (found := settings.inferences(h))}
         self._offer(self.hypothesis, [(f"{QUESTIONS[h]} ({h})", h) for h in inferences], hypothesis)
         asked = self.hypothesis.value
         allowed = [(_INFERENCES.get(name, name), name) for name in inferences[asked]]
-        # A test that was forced by one question must not become the choice for the next.
-        forced = len(self.inference.options) == 1
-        self._offer(self.inference, allowed, inference or (allowed[0][1] if forced else None))
+        self._offer(self.inference, allowed, inference)
         pairs = HYPOTHESES[asked].compares and len(settings.cohorts) > 2
         elements.show_if(len(allowed) > 1, self._inference)
         elements.show_if(self.inference.value in RESAMPLING, *self._resampling)
@@ -169,10 +176,15 @@ class HypothesesTab(Tab):
         return self.picture.figure if self.current(state) else None
 
     def show(self, figure: Figure | None = None, text: str = "", message: str = "") -> None:
-        self._drawn, self.history.value = None, ""
+        self._drawn, self.history.value, self.of_findings.value = None, "", ""
         super().show(figure, text, message)
 
     def draw(self, state: State) -> None:
+        self._draw_own(state)
+        if state.findings and state.analysis and not state.analysis.runs_free:
+            self.of_findings.value = elements.table(_of_findings(state.fits), "The findings' tests")
+
+    def _draw_own(self, state: State) -> None:
         fresh = self.current(state)
         if not self.answers:
             self.show(message=elements.paragraph("Choose a question, and press Run test."))
@@ -200,6 +212,21 @@ class HypothesesTab(Tab):
         text += "".join(elements.notice(doubt, "warning") for doubt in doubts)
         self.show(figure, text + elements.caption(words))
         self._drawn = answer
+
+
+def _of_findings(findings: dict[str, xr.Dataset]) -> pd.DataFrame:
+    """A column for each method."""
+    columns = {}
+    for found in findings.values():
+        claims, n_resamples = Claims.of(found), found.attrs.get("n_resamples")
+        cells = {
+            ("Is there a rhythm?", str(one.cohort)): with_evidence(one.evidence)
+            for one in claims.rhythms
+        }
+        if claims.overall is not None:
+            cells[QUESTIONS["equal_rhythms"], "all"] = with_evidence(claims.overall, n_resamples)
+        columns[tables.method_name(found)] = cells
+    return tables.side_by_side(columns, ["question", "cohorts"])
 
 
 def _doubts(test: xr.Dataset) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,13 +33,12 @@ class Search:
 
     settings: Settings
     free: tuple[str, ...]
-    """The fields of the model that it does not depend on."""
+    """The arguments that it does not depend on."""
     call: AccessorCall
     result: xr.Dataset
 
     def holds(self, settings: Settings) -> bool:
-        then = {name: getattr(self.settings.model, name) for name in self.free}
-        return replace(settings, model=replace(settings.model, **then)) == self.settings
+        return settings.but_for(*self.free) == self.settings.but_for(*self.free)
 
 
 class DiagnosticsTab(Tab):

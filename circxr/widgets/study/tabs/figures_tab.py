@@ -1,0 +1,107 @@
+"""The tab with the report's figures, and with its measures of shape, period and activity."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from circxr._advice import Advice
+from circxr.plot.style import Colors
+from circxr.report import descriptions, figures
+from circxr.report.analysis import Analysis
+from circxr.report.parts import PageTable
+from circxr.widgets import elements
+from circxr.widgets.panels import WIDTH
+from circxr.widgets.remedies import typed_number
+from circxr.widgets.study.state import State
+from circxr.widgets.study.tabs.tab import Tab
+
+_IN_OTHER_TABS = ("curves", "clock", "forest", "residuals")
+_WINDOW = re.compile(r"(?P<name>.+?)\s+(?P<start>[\d.:]+)\s*(?:-|–|to)\s*(?P<end>[\d.:]+)")
+_EXAMPLE = "light 0-12, dark 12-24"
+MOST_ENLARGED = 1.7  # times: a figure for one column of a journal is small on a screen
+
+
+class FiguresTab(Tab):
+    title = "Figures"
+
+    def __init__(
+        self, colors: Colors, redraw: Callable[[], None], word: Callable[[Advice], str]
+    ) -> None:
+        self._word = word
+        self._kept: tuple[Analysis, dict[str, Any], Analysis] | None = None
+        super().__init__(colors, redraw)
+
+    def arrange(self, w: Any) -> list[Any]:
+        self.choice = w.Dropdown(layout={"width": "220px"})
+        self.level = w.Text(continuous_update=False, layout={"width": "100px"})
+        self.windows = w.Text(placeholder=_EXAMPLE, continuous_update=False)
+        self.windows.layout.width = "240px"
+        self.watch(self.choice, self.level, self.windows)
+        controls = elements.row(
+            elements.labelled("Figure", self.choice),
+            elements.labelled("Onset at the level", self.level, name="level"),
+            elements.labelled("Means in windows of the cycle", self.windows, name="windows"),
+        )
+        return [controls, self.message, self.output]
+
+    def asked(self) -> dict[str, Any]:
+        """The options of a report that are typed here."""
+        level, windows = self.level.value.strip(), self.windows.value.strip()
+        asked: dict[str, Any] = {"level": typed_number(level)} if level else {}
+        if windows:
+            asked["windows"] = dict(map(_window, re.split(r"\s*[,;]\s*", windows.strip(",;"))))
+        return asked
+
+    def _described(self, analysis: Analysis) -> Analysis:
+        asked = self.asked()
+        if self._kept is None or self._kept[0] is not analysis or self._kept[1] != asked:
+            self._kept = analysis, asked, descriptions.described(analysis, asked)
+        return self._kept[2]
+
+    def draw(self, state: State) -> None:
+        if state.analysis is None:
+            self.show(message=elements.paragraph("These figures wait for the findings above."))
+            return
+        analysis = self._described(state.analysis)
+        wanted = sorted(figures.wanted(analysis), key=lambda one: one.folded)
+        offered = {one.title: one for one in wanted if one.call not in _IN_OTHER_TABS}
+        with self.quietly():
+            chosen, self.choice.options = self.choice.value, list(offered)
+            self.choice.value = chosen if chosen in offered else next(iter(offered), None)
+        text = "".join(map(elements.paragraph, descriptions.sentences(analysis)))
+        text += "".join(map(_table, descriptions.tables(analysis, self._word)))
+        if not offered:
+            self.show(text=text)
+            return
+        one = offered[self.choice.value]
+        with figures.drawing(one) as figure:
+            zoom = min(WIDTH / (figure.get_figwidth() * elements.DPI), MOST_ENLARGED)
+        self.show(elements.adopted(figure, zoom), elements.caption(one.caption) + text)
+
+
+def _window(text: str) -> tuple[str, tuple[float, float]]:
+    if (found := _WINDOW.fullmatch(text)) is None:
+        raise ValueError(
+            f"Write each window as a name and two times, as in {_EXAMPLE}; got {text!r}."
+        )
+    return found["name"], (_time(found["start"]), _time(found["end"]))
+
+
+def _time(text: str) -> float:
+    """A number, or hours and minutes."""
+    hours, _, minutes = text.partition(":")
+    return typed_number(hours) + typed_number(minutes) / 60 if minutes else typed_number(hours)
+
+
+def _table(table: PageTable) -> str:
+    headed = any(group.heading for group in table.groups)
+    rows = [[group.heading] * headed + row for group in table.groups for row in group.rows]
+    frame = pd.DataFrame(rows, columns=[""] * headed + table.columns)
+    title, notes = table.caption.removesuffix("."), "".join(map(elements.caption, table.notes))
+    if table.folded:
+        return elements.folded_text(title, elements.table(frame, grouped=headed) + notes)
+    return elements.table(frame, title, grouped=headed) + notes
