@@ -181,7 +181,7 @@ def _chapter(name: str, analysis: Analysis, word: Word, overview: Overview | Non
         kinds = [kind for kind, one in analysis.descriptions.items() if one.is_further]
         kept = list(descriptions.tables(analysis, word, kinds))
         tabled = [one if one in kept else replace(one, folded=True) for one in tabled]
-        calls = {*kinds, "cycles", "actogram" if "rest_activity" in kinds else ""}
+        calls = {*kinds, "landmarks", "cycles", "actogram" if "rest_activity" in kinds else ""}
         wanted = [
             one if one.call in calls else replace(one, folded=True)
             for one in wanted
@@ -205,4 +205,4 @@ def _summary(
         return Chapter("Summary", told, list(map(word, doubts)))
     worded = list(map(word, [*overview.cautions(), *doubts]))
     panel = figures.of_variables(list(overview.named.values()))
-    return Chapter("Summary", told, worded, *figures.draw([panel]), [overview.table()])
+    return Chapter("Summary", told, worded, *figures.draw([panel]), overview.tables())

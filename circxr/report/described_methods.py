@@ -75,9 +75,11 @@ def _rest_activity(measures: xr.Dataset, cite: References) -> Iterator[str]:
 
 def _second_stage(result: xr.Dataset, cite: References) -> Iterator[str]:
     """The same for all of them."""
-    text = "These measures are given as means with t intervals"
-    if covariates := json.loads(result.attrs["covariates"]):
-        text += f", adjusted for {joined(covariates)}"
+    covariates = json.loads(result.attrs["covariates"])
+    adjusted = f", adjusted for {joined(covariates)}," if covariates else ""
+    text = f"These measures are given as means{adjusted} with t intervals"
+    if cluster := result.attrs.get("cluster"):
+        text += f" that count clusters of {cluster} {cite('Bell and McCaffrey 2002')}"
     if "pair" in result.dims:
         paired = result["n_paired"].any()
         test = "paired t tests" if paired else f"Welch's t test {cite('Welch 1947')}"

@@ -28,15 +28,24 @@ LEAST_CYCLES = 3  # of a long record
 LEAST_SAMPLES = 12  # in each of its cycles; fewer leave an actogram more gaps than bars
 # Relative amplitudes of activity are above 0.5, those of heart rate or temperature under 0.2.
 LEAST_ACTIVE = 0.3
-_SHARED = ("cohorts", "paired", "covariates", "confidence_level", "subject", "time", "cohort")
-_SHARED += ("origin", "cluster")
+_SHARED = ("cohorts", "paired", "covariates", "cluster", "confidence_level", "origin")
 _TITLES = {
     "free_run": "Free-running rhythms",
     "waveform": "Waveform",
     "windows": "Windows",
     "rest_activity": "Rest-activity measures",
 }
-_LABELS = {"cohort", "pair", "subject", "measure", "window", "windows", "term"}
+_LABELS = {
+    "cohort",
+    "pair",
+    "subject",
+    "measure",
+    "window",
+    "windows",
+    "term",
+    "contrast",
+    "parameter",
+}
 
 
 def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
@@ -49,6 +58,7 @@ def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
     shared = {
         name: analysis.given[name] for name in _SHARED if analysis.given.get(name) is not None
     }
+    shared |= {role: name for role, name in analysis.roles.items() if name is not None}
     shared |= {"paired": bool(attrs["paired"])} if "pair" in analysis.found.dims else {}
 
     def run(kind: str, **own: Any) -> Description:

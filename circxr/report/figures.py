@@ -127,11 +127,25 @@ def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
         return
     # If the peak moves, means over all days show a rhythm that there never was.
     yield Wanted("means", {"fit": found}, "Means and fitted curves", _MEANS, "step_day" in found)
+    yield from _of_shapes(analysis)
     if is_long_record(analysis) or analysis.shows_days:
         yield from _actograms(analysis)
     if analysis.shows_days:
         yield _each_day(analysis)
     yield from _of_cosinor(analysis)
+
+
+def _of_shapes(analysis: Analysis) -> Iterator[Wanted]:
+    dots = f"Each dot is a subject, beside the cohort's mean and its {analysis.level} interval."
+    if shape := analysis.descriptions.get("waveform"):
+        caption = f"The curve with its pointwise {analysis.level} band, onset, peak and offset."
+        aligned = not shape.result["waveform_mean_only"].all() and not analysis.is_one_series
+        caption += " Each subject's samples are moved by that subject's shift." * aligned
+        yield Wanted("waveform", {"fit": shape.result}, "Waveform", caption)
+        if shape.result["subject_waveform_onset"].count() > 1:
+            yield Wanted("landmarks", {}, "Landmarks", dots, not shape.is_further, shape.result)
+    if windows := analysis.descriptions.get("windows"):
+        yield Wanted("windows", {}, "Windows", dots, data=windows.result)
 
 
 def _of_free_run(analysis: Analysis) -> Iterator[Wanted]:

@@ -187,11 +187,26 @@ def _fitting(analysis: Analysis, cite: References) -> Iterator[str]:
     else:
         yield from _first_stage(found, noise, cite)
         yield from _second_stage(analysis, cite)
-    if covariates := json.loads(attrs["covariates"]):
+    yield from _adjustments(attrs, cite)
+
+
+def _adjustments(attrs: Attrs, cite: References) -> Iterator[str]:
+    def names(attr: str) -> list[str]:
+        """A column of a categorical covariate is named with its level in brackets."""
+        return list(dict.fromkeys(n.partition("[")[0] for n in json.loads(attrs.get(attr, "[]"))))
+
+    if covariates := names("covariates"):
         yield (
-            f"Estimates and comparisons were adjusted for {joined(covariates)} by analysis of "
+            f"Estimates and tests were adjusted for {joined(covariates)} by analysis of "
             "covariance, with slopes common to all cohorts, and are given at the covariates' "
             "overall mean."
+        )
+    if masking := names("sample_covariates"):
+        yield f"Each curve was fitted together with a linear effect of {joined(masking)}."
+    if cluster := attrs.get("cluster"):
+        yield (
+            f"Subjects with the same {cluster} were not taken to be independent: standard errors "
+            f"and tests were cluster-robust {cite('Bell and McCaffrey 2002')}."
         )
 
 
@@ -260,6 +275,12 @@ def _second_stage(analysis: Analysis, cite: References) -> Iterator[str]:
     yield f"Cohorts were summarised by {described[first]}."
     for method in others:
         yield f"Estimates by {described[method]}, are given for comparison."
+    if pooled and "rts" in analysis.results:
+        yield (
+            "The typical amplitude was A = P + (g − 1) max(P − N, 0), where P is the mean of the "
+            "subjects' posterior expected amplitudes, N the expected amplitude if their "
+            "coefficients were normal, and g = 1.05 / (mean r³ + 0.05) for their reliabilities r."
+        )
     if any(result.attrs["debias"] for result in analysis.side_by_side):
         yield "RTS amplitudes were corrected for the upward bias that noise gives them."
     if pooled:
@@ -313,6 +334,8 @@ def _test_name(found: xr.Dataset, cite: References) -> str:
             else "Phipson and Smyth 2010"
         )
         return f"a {attrs['inference']} test ({resamples}; {cite(work)[1:]}"
+    if attrs.get("cluster") or (attrs["paired"] and "term" in found.dims):
+        return f"a cluster-robust F test {cite('Bell and McCaffrey 2002')}"
     if attrs["paired"]:
         return f"the paired T² test {cite('Hotelling 1931')}"
     if attrs["pooling"] == "none":
@@ -329,12 +352,22 @@ def _comparisons(analysis: Analysis, cite: References) -> Iterator[str]:
     found, attrs = analysis.found, analysis.found.attrs
     if "pair" not in found.dims:
         return
+    if "term" in found.dims:
+        yield (
+            f"The cohorts were the cells of {joined(json.loads(attrs['factors']))}. Main effects "
+            "and interactions were tested on unweighted contrasts of the cells, by F tests that "
+            f"allow for unequal variances {cite('Johansen 1980', 'Zhang 2012')}, for the rhythm as "
+            "a whole and for midline, amplitude and peak time. Peak times were contrasted on the "
+            "circle. These tests were not adjusted for their number."
+        )
     names = {method: _test_name(result, cite) for method, result in analysis.results.items()}
     test = names[attrs["method"]]
     if len(set(names.values())) > 1:
         test = joined([f"{name} for {method.upper()}" for method, name in names.items()])
     yield f"The cohorts' rhythms (amplitudes and peak times together) were compared by {test}."
-    if attrs["paired"]:
+    if attrs["paired"] and "term" in found.dims:
+        yield "A subject who was measured in several cells counted as one cluster."
+    elif attrs["paired"]:
         yield (
             "Comparisons were paired within subjects, and left out those who lacked one of the "
             "conditions compared."

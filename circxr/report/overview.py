@@ -7,9 +7,11 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
 from circxr._advice import Advice
 from circxr.analysis.findings.claims import Aspect, Claims, Comparison, Difference, Evidence, Rhythm
+from circxr.analysis.findings.effects import Effects
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.report.analysis import Analysis
@@ -39,6 +41,8 @@ class Overview:
     named: dict[str, Analysis]
     claims: list[Claims]
     """Of each analysis, with q-values that decide."""
+    terms: dict[str, list[Evidence]]
+    """With crossed factors: for each term, the same of its effect on each variable's rhythm."""
 
     @classmethod
     def of(cls, named: Mapping[str, Analysis]) -> Overview | None:
@@ -46,7 +50,8 @@ class Overview:
         plain = {n: one for n, one in named.items() if one.is_plain}
         if len(plain) < 2:
             return None
-        return cls(plain, _with_qvalues([Claims.of(one.found) for one in plain.values()]))
+        found = [one.found for one in plain.values()]
+        return cls(plain, _with_qvalues([Claims.of(own) for own in found]), _terms(found))
 
     @property
     def _first(self) -> Analysis:
@@ -85,16 +90,53 @@ class Overview:
         differ = [f"{words} {joined(names)}." for words, names in changed.items()]
         if alike:
             differ.append(f"No difference in rhythm is detected in {joined(alike, 'or')}.")
+        differ = list(self._of_terms()) or differ
         found += [f"The midline differs between cohorts in {joined(levels)}."] if levels else []
         found.append(f"All this is at a false discovery rate of {rate} across the {n} variables.")
         return list(filter(None, [" ".join(differ), " ".join(found)]))
 
+    def _of_terms(self) -> Iterator[str]:
+        """Interactions first, and a factor's main effect only where it is in none."""
+        explained: dict[str, set[str]] = defaultdict(set)
+        undetected = []
+        for term in sorted(self.terms, key=lambda term: -term.count(":")):
+            first, *others = factors = term.split(":")
+            having = [
+                n for n, own in zip(self.named, self.terms[term], strict=True) if own.detected
+            ]
+            names = [name for name in having if not set(factors) <= explained[name]]
+            for name in names:
+                explained[name].update(factors)
+            if names and others:
+                yield f"In {joined(names)}, the effect of {first} depends on {joined(others)}."
+            elif names:
+                yield f"The rhythm differs with {first} in {joined(names)}."
+            elif not having:
+                undetected.append(
+                    f"interaction of {joined(factors)}" if others else f"effect of {first}"
+                )
+        if undetected:
+            yield f"No {joined(undetected[::-1], 'or')} is detected in any variable's rhythm."
+
+    def tables(self) -> list[PageTable]:
+        if not self.terms:
+            return [self._table()]
+        columns = ["Variable", *(f"{term} q" for term in self.terms)]
+        rows = [
+            [name, *map(_q_cell, own)]
+            for name, *own in zip(self.named, *self.terms.values(), strict=True)
+        ]
+        caption = "Main effects and interactions in the rhythm as a whole."
+        return [PageTable.plain(caption, columns, rows), self._table()]
+
     def cautions(self) -> Iterator[Advice]:
         """Each variable's own words rest on its p-values, so say where the q-values disagree."""
-        for name, claims in self._each():
+        for i, (name, claims) in enumerate(self._each()):
             tests = {f"rhythm in {own.cohort}": own.evidence for own in claims.rhythms}
             tests = tests if len(tests) > 1 else {"rhythm": claims.rhythms[0].evidence}
-            tests |= {} if claims.overall is None else {"difference": claims.overall}
+            tests |= {f"effect of {term}": own[i] for term, own in self.terms.items()}
+            if claims.overall is not None and not self.terms:
+                tests["difference"] = claims.overall
             for what, evidence in tests.items():
                 if evidence.pvalue <= evidence.alpha and not evidence.detected:
                     yield Advice(
@@ -103,10 +145,10 @@ class Overview:
                         "this variable was the question from the start."
                     )
 
-    def table(self) -> PageTable:
+    def _table(self) -> PageTable:
         first = self._first
         grouped = with_cohorts(first.found).sizes["cohort"] > 1
-        compared = any(claims.overall for claims in self.claims)
+        compared = any(claims.overall for claims in self.claims) and not self.terms
         columns = {
             "Variable": True,
             "Cohort": grouped,
@@ -173,6 +215,17 @@ def _headline(claims: Claims) -> str:
     ]
     what = joined(changes or ["another rhythm"])
     return f"{pair.compared.cohort} has {what} than {pair.reference.cohort} in"
+
+
+def _terms(findings: Sequence[xr.Dataset]) -> dict[str, list[Evidence]]:
+    effects = [own.of_rhythm for own in map(Effects.of, findings) if own is not None]
+    terms = {}
+    for term in effects[0] if len(effects) == len(findings) else ():
+        qvalues = benjamini_hochberg(np.array([own[term].pvalue for own in effects]))
+        terms[term] = [
+            replace(own[term], qvalue=float(q)) for own, q in zip(effects, qvalues, strict=True)
+        ]
+    return terms
 
 
 def _with_qvalues(each: Sequence[Claims]) -> list[Claims]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -25,8 +26,10 @@ from circxr.report.cells import (
     value_unit,
     with_powers,
 )
+from circxr.report.descriptions import page_table
 from circxr.report.parts import Group, PageTable
-from circxr.text.tables import moment, number, with_p
+from circxr.text import effects
+from circxr.text.tables import each, moment, number, with_p
 
 MOST_PAIRS = 15  # all those of six cohorts, on about two pages
 Cells = Iterator[tuple[str, list[str]]]
@@ -34,9 +37,13 @@ Cells = Iterator[tuple[str, list[str]]]
 
 
 def tables(analysis: Analysis) -> list[PageTable]:
-    made = [_estimates(analysis)]
-    if "pair" in analysis.found.dims:
-        made.append(_differences(analysis))
+    found = analysis.found
+    terms = [page_table(f"{heading}.", own) for heading, own in effects.tables_of(found).items()]
+    made = [*terms[:1], _estimates(analysis), *(replace(one, folded=True) for one in terms[1:])]
+    if "pair" in found.dims:  # With factors, the terms answer, and the pairs of cells are details.
+        made.append(replace(_differences(analysis), folded=bool(terms)))
+    if "sample_covariate" in found.dims:
+        made.append(_sample_effects(analysis))
     if "covariate" in analysis.found.dims:
         made.append(_effects(analysis))
     return made
@@ -52,14 +59,14 @@ def _whole_rhythm(row: xr.Dataset, name: str, n_tests: int) -> Cells:
 
 def _merged(rows: Sequence[xr.Dataset], cells: Callable[[xr.Dataset], Cells]) -> list[list[str]]:
     """The methods' cells side by side, in the order of the method that has most rows."""
-    each = [dict(cells(row)) for row in rows]
+    columns = [dict(cells(row)) for row in rows]
     blanks = {
         name: [BLANK if cell else "" for cell in own]
-        for found in sorted(each, key=len, reverse=True)
+        for found in sorted(columns, key=len, reverse=True)
         for name, own in found.items()
     }
     return [
-        [name, *(cell for found in each for cell in found.get(name, blank))]
+        [name, *(cell for found in columns for cell in found.get(name, blank))]
         for name, blank in blanks.items()
     ]
 
@@ -196,3 +203,24 @@ def _effects(analysis: Analysis) -> PageTable:
     ]
     caption = f"Effect of one unit of each covariate, with {analysis.level} confidence intervals."
     return PageTable(caption, _with_p_columns(analysis), groups)
+
+
+def _sample_effects(analysis: Analysis) -> PageTable:
+    def cells(label: object, own: xr.Dataset) -> list[str]:
+        return [
+            str(label),
+            interval_cell(own, "sample_effect"),
+            p_cell(own, "sample_effect_pvalue"),
+        ]
+
+    groups = [
+        Group(str(name), [cells(*cohort) for cohort in each(part, "cohort")])
+        for name, part in each(with_cohorts(analysis.found), "sample_covariate")
+    ]
+    caption = (
+        f"Effect of one unit of each covariate that varies by sample, with {analysis.level} "
+        "confidence intervals. The rhythms are net of these."
+    )
+    return PageTable(
+        caption, ["Cohort", row_name("Effect", value_unit(analysis.found)), "p"], groups
+    )

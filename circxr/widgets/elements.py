@@ -183,6 +183,12 @@ def button(words: str, pressed: Callable[[], object], **look: Any) -> Any:
     return widget
 
 
+def checkbox(words: str, value: bool = False) -> Any:
+    """As wide as its words."""
+    layout = {"width": "auto", "margin": "0 16px 0 2px"}
+    return ipywidgets().Checkbox(value, description=words, indent=False, layout=layout)
+
+
 def replace_children(box: Any, children: Iterable[Any]) -> None:
     """Close the old ones too, because ipywidgets keeps every open widget for good."""
     old, box.children = box.children, tuple(children)

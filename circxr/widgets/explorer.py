@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,7 +32,7 @@ def explore(
     period: Any = DAY,
     subject: str | None = None,
     time: str | None = None,
-    cohort: str | None = None,
+    cohort: str | Sequence[str] | None = None,
 ) -> Explorer:
     """Open the interactive explorer on ``data``, as ``data.cosinor.explore()`` does.
 
@@ -43,7 +43,7 @@ def explore(
     var, K, period : optional
         The settings to start from.
     subject, time, cohort : str, optional
-        Your names for these dimensions or coordinates.
+        Your names for these dimensions or coordinates. A list as ``cohort`` crosses factors.
 
     Returns
     -------
@@ -63,10 +63,16 @@ class Explorer(elements.Shown):
     def __init__(
         self, catalogue: Catalogue, preamble: Preamble, K: int = 1, period: Any = DAY
     ) -> None:
-        self._bench = Workbench(catalogue, preamble, K, period)
         self._saver = self._make_saver(catalogue)
-        self._bench.changed = lambda: setattr(self._saver.message, "value", "")
-        self.widget = elements.page(*self._bench.widgets, self._saver.widget)
+        self._holder = elements.ipywidgets().VBox()
+        self.widget = elements.page(self._holder, self._saver.widget)
+        self._open(Workbench(catalogue, preamble, K, period))
+
+    def _open(self, bench: Workbench) -> None:
+        self._bench = bench
+        bench.changed = lambda: setattr(self._saver.message, "value", "")
+        bench.regroup = lambda other: self._open(Workbench(other, bench.preamble, 1, DAY, bench))
+        self._holder.children = bench.widgets
 
     def _make_saver(self, catalogue: Catalogue) -> saving.Saver:
         def report(path: Path, scope: str) -> None:
@@ -149,7 +155,7 @@ class Explorer(elements.Shown):
             case "ranking":
                 ranking = bench.ranking if state.settings.feature else None
                 return [bench.analysis(ranking).found] if ranking else []
-            case "covariates" if not state.settings.covariates:
+            case "covariates" if "covariate" not in state.scene.fit.dims:
                 return []
         return list(state.fits.values())
 

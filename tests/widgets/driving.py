@@ -54,7 +54,14 @@ def go(explorer, title):
 
 def move(explorer, **values):
     for name, value in values.items():
-        explorer._bench.controls.by_argument[name].value = value
+        explorer._bench.controls.by_argument[name].value = "" if value is None else value
+
+
+def as_the_paper(data, *var, **options):
+    """An explorer, switched to the paper's defaults."""
+    explorer = data.cosinor.explore(*var, **options)
+    explorer._bench.controls.paper.label = "The paper's defaults"
+    return explorer
 
 
 def run_test(explorer, hypothesis, **values):
@@ -70,9 +77,10 @@ def rerun(explorer, ds=None):
     """The code on show gives the results on show."""
     made = {"ds": ds}
     exec(explorer.code, made)
+    paper = explorer._bench.controls.paper.value
     for ending, results in (
         ("", explorer.fits),
-        ("_differences", explorer.differences),
+        ("_differences" * paper, explorer.differences),
         ("_test", explorer.tests),
     ):
         for method, result in results.items():

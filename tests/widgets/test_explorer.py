@@ -12,13 +12,23 @@ import xarray as xr
 import circxr
 from circxr.core.subjects.noise import NOISE_MODELS
 from circxr.widgets.study.calls import AccessorCall
-from tests.widgets.driving import beside, buttons, go, move, press, rerun, run_test, text
+from tests.widgets.driving import (
+    as_the_paper,
+    beside,
+    buttons,
+    go,
+    move,
+    press,
+    rerun,
+    run_test,
+    text,
+)
 
-TABS = ["Curves", "Clock", "Estimates", "Tests", "Subjects", "Diagnostics", "Code"]
+TABS = ["Curves", "Figures", "Clock", "Estimates", "Tests", "Subjects", "Diagnostics", "Code"]
 
 
 def test_controls_give_the_apis_results_and_code_that_repeats_them(study):
-    explorer = study.cosinor.explore()
+    explorer = as_the_paper(study)
     go(explorer, "Code")
     move(explorer, K=2, period=23.5, noise="ar1", debias=True)
     explorer._bench.controls.cohorts["b"].value = False
@@ -43,10 +53,10 @@ def test_controls_give_the_apis_results_and_code_that_repeats_them(study):
 def test_the_folded_options_give_the_apis_results_and_show_on_the_fold():
     data = circxr.simulate(cohorts=["a", "b"], midline=20, amplitude=4, n_samples=24, rng=0)
     data["age"] = ("subject", np.arange(20.0) % 7)
-    explorer = data.cosinor.explore("value")
+    explorer = as_the_paper(data, "value")
     options = explorer._bench.controls.options
     assert options.widget.selected_index is None
-    assert options.by_argument["noise"].options == tuple(NOISE_MODELS)
+    assert options.by_argument["noise"].options.keys() >= NOISE_MODELS.keys()
     move(explorer, debias=True, pooling="partial", transform="log", trend=1)
     options.covariates["age"].value = True
     options.long_name.value, options.units.value = "Cortisol", "nmol/L"
@@ -56,7 +66,7 @@ def test_the_folded_options_give_the_apis_results_and_show_on_the_fold():
     for name in ("amplitude_ci", "midline_effect"):
         xr.testing.assert_allclose(explorer.fits["rts"][name], expected[name])
     assert options.widget.titles[0].endswith(
-        "partial pooling, log scale, drift of degree 1, adjusted for age"
+        "Scale log, Drift degree 1, Pooling partial, Debias RTS yes, Adjust for age"
     )
     axes = explorer.figure.axes[0]
     assert axes.get_ylabel() == "log Cortisol in nmol/L"
@@ -151,7 +161,7 @@ def test_K_is_limited_to_what_the_data_support(study):
 
 
 def test_select_K(study):
-    explorer = study.cosinor.explore()
+    explorer = as_the_paper(study)
     explorer._bench.hypotheses.n_resamples.value = 200
     press(explorer, "Select K")
     expected = study.cosinor.select_order(n_resamples=200, rng=0)
@@ -175,7 +185,7 @@ def test_a_test_goes_stale_and_comes_back(study):
 
 
 def test_tests_gather_in_a_table_with_their_settings(study):
-    explorer = study.cosinor.explore()
+    explorer = as_the_paper(study)
     run_test(explorer, "rhythmic")
     move(explorer, K=2)
     run_test(explorer, "equal_midlines", inference="chi2")
@@ -196,7 +206,7 @@ def test_tests_gather_in_a_table_with_their_settings(study):
     [("Both", "none", True), ("RTS", "partial", False), ("Both", "complete", False)],
 )
 def test_every_question_and_inference_on_offer_can_be_run(study, method, pooling, pairwise):
-    explorer = study.cosinor.explore()
+    explorer = as_the_paper(study)
     move(explorer, method=method, pooling=pooling)
     tab = go(explorer, "Tests")
     tab.n_resamples.value, tab.pairwise.value = 200, pairwise
@@ -234,7 +244,7 @@ def test_cancel(study, monkeypatch):
     assert not explorer._bench.hypotheses.run.disabled
 
 
-@pytest.mark.parametrize(("period", "words"), [(0, "positive number"), (2, "aliased")])
+@pytest.mark.parametrize(("period", "words"), [(0, "positive number"), (2, "well separated times")])
 def test_an_impossible_setting_replaces_the_figure(study, period, words):
     explorer = study.cosinor.explore()
     explorer._bench.controls.period.value = period
@@ -250,7 +260,7 @@ def test_an_impossible_setting_replaces_the_figure(study, period, words):
 
 
 def test_no_cohort_and_a_cohort_that_fails(study):
-    explorer = study.where((study.cohort != "c") | (study.time < 3)).cosinor.explore()
+    explorer = as_the_paper(study.where((study.cohort != "c") | (study.time < 3)))
     assert "c could not be fitted: no subjects" in text(explorer)
     assert "too few samples" in go(explorer, "Diagnostics").text.value
     assert go(explorer, "Estimates").picture.figure is not None
@@ -260,7 +270,7 @@ def test_no_cohort_and_a_cohort_that_fails(study):
 
 
 def test_advice_is_a_button_and_no_python():
-    explorer = circxr.simulate(n_samples=96, rho=0.8, rng=0).cosinor.explore()
+    explorer = as_the_paper(circxr.simulate(n_samples=96, rho=0.8, rng=0))
     assert "Residuals are autocorrelated" in text(explorer._bench.advice)
     assert "=" not in text(explorer._bench.advice) + "".join(buttons(explorer))
     press(explorer, "With fewer, model")
@@ -269,7 +279,7 @@ def test_advice_is_a_button_and_no_python():
 
 
 def test_an_error_comes_with_buttons_that_mend_it(study):
-    explorer = study.clip(min=0).cosinor.explore()
+    explorer = as_the_paper(study.clip(min=0))
     move(explorer, transform="log")
     assert "no logarithm" in text(explorer)
     assert "transform" not in text(explorer)
@@ -283,7 +293,7 @@ def test_an_error_comes_with_buttons_that_mend_it(study):
     assert explorer.tests["sts"].attrs["inference"] == "f"
 
     in_minutes = study.assign_coords(time=(study.time * 60).assign_attrs(units="min"))
-    explorer = in_minutes.cosinor.explore()
+    explorer = as_the_paper(in_minutes)
     assert "period=" not in text(explorer)
     press(explorer, "For a day")
     xr.testing.assert_allclose(explorer.fits["rts"].amplitude, study.cosinor.fit_rts().amplitude)
@@ -302,7 +312,7 @@ def test_without_threads_the_work_is_done_at_once(study, monkeypatch):
 
 def test_crossover_asks_about_pairing_and_excludes_one_series():
     data = circxr.simulate(cohorts=["a", "b"], midline_sd=2, paired=True, rng=0)
-    explorer = data.cosinor.explore()
+    explorer = as_the_paper(data)
     assert explorer._bench.controls._pairing.layout.display is None
     assert "crossover" in go(explorer, "Estimates").message.value
     go(explorer, "Tests").hypothesis.value = "equal_midlines"

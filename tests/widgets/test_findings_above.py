@@ -9,6 +9,7 @@ import xarray as xr
 
 import circxr
 from circxr.text.findings import in_words
+from circxr.text.tables import with_p
 from circxr.widgets import background
 from tests.widgets.driving import beside, buttons, go, move, press, rerun, run_test, text, visible
 
@@ -17,18 +18,24 @@ def says(explorer, found):
     return all(sentence in text(explorer) for sentence in in_words(found))
 
 
-def test_it_opens_with_the_findings_above_the_tabs_and_K_first(study):
+def test_the_tabs_show_the_findings_and_the_papers_defaults_are_one_switch_away(study):
     explorer = study.cosinor.explore()
-    shown, bench = list(visible(explorer.widget)), explorer._bench
-    assert says(explorer, study.cosinor.findings(rng=0))
+    shown, bench, found = list(visible(explorer.widget)), explorer._bench, study.cosinor.findings()
+    assert says(explorer, found)
     assert shown.index(bench.findings.widget) < shown.index(bench.book)
-    unfolded = bench.findings.text.value.partition("<details>")[0]
-    assert "is detected between the cohorts" in unfolded
     assert text(explorer).startswith("Harmonics (K) Method")
-    assert explorer.fits["rts"].attrs["pooling"] == "none"
-    press(explorer, "Use these methods")
-    xr.testing.assert_allclose(explorer.fits["rts"].amplitude, explorer.findings.amplitude)
-    assert "Use these methods in the tabs" not in buttons(explorer)
+    xr.testing.assert_equal(explorer.fits["rts"], found)
+    xr.testing.assert_equal(explorer.fits["sts"], study.cosinor.findings(method="sts"))
+    assert with_p(found.difference_pvalue.item(), 1000) in text(go(explorer, "Tests").widget)
+    press(explorer, "Run test")
+    np.testing.assert_allclose(explorer.tests["rts"].pvalue, found.rhythm_pvalue)
+    rerun(explorer, study)
+    assert "The tabs show the paper's defaults" not in text(explorer)
+
+    bench.controls.paper.label = "The paper's defaults"
+    assert "The tabs show the paper's defaults" in text(explorer)
+    xr.testing.assert_equal(explorer.fits["rts"], study.cosinor.fit_rts())
+    assert says(explorer, found)
 
 
 def test_the_findings_follow_the_controls_after_a_pause(study, monkeypatch):
@@ -36,14 +43,17 @@ def test_the_findings_follow_the_controls_after_a_pause(study, monkeypatch):
 
     async def in_a_kernel():
         explorer = study.cosinor.explore()
+        move(explorer, pooling="complete")
         move(explorer, K=3)
-        move(explorer, K=2, pooling="complete")
+        move(explorer, K=2)
+        assert "a first fit" in text(explorer)
         assert "circxr-stale" in explorer._bench.findings.body._dom_classes
         assert "Update the findings" not in buttons(explorer)
         await asyncio.sleep(0.05)
         return explorer
 
     explorer = asyncio.run(in_a_kernel())
+    assert "a first fit" not in text(explorer)
     assert "circxr-stale" not in explorer._bench.findings.body._dom_classes
     assert says(explorer, study.cosinor.findings(K=2, pooling="complete", rng=0))
 
@@ -115,8 +125,11 @@ def test_the_ranked_table_picks_the_feature_in_view(genes, tmp_path):
     table.picked(0)
     assert explorer.fits["rts"].gene == "G17"
     assert table.marked == 0
+    assert "rhythm in G17" in text(explorer._bench.findings)
+    assert explorer.figure.axes[0].get_ylabel() == "G17"
     expected = genes.cosinor.findings(rng=0)
     xr.testing.assert_identical(rerun(explorer, genes)["ranked"], expected)
+    xr.testing.assert_equal(explorer.findings, expected.sel(gene="G17"))
     explorer.save_table("ranking.csv", table="ranking")
     assert pd.read_csv("ranking.csv").rhythm_qvalue.min() == pytest.approx(
         expected.rhythm_qvalue.min().item(), abs=0, rel=1e-9

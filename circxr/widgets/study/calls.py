@@ -12,6 +12,7 @@ import xarray as xr
 
 from circxr._advice import AdviceWarning
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS, Test
+from circxr.core.samples import Roster
 from circxr.core.settings import Model
 from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.widgets.study.catalogue import Position
@@ -73,6 +74,7 @@ class Settings:
     """The user's names for dimensions, and ``cohorts`` if some are left out."""
     automatic: Mapping[str, Any] = field(compare=False)
     """What stands for the arguments that are not stated. It follows from the data and the rest."""
+    roster: Roster | None = field(default=None, compare=False)
 
     def following(self, found: xr.Dataset) -> Settings:
         """With the choices of these findings."""
@@ -107,13 +109,14 @@ class Settings:
     def model(self) -> Model:
         """Of the last of the methods."""
         own = {name: self.value(name) for name in ("K", "noise", "trend", "pooling")}
+        own["variance"] = "between"
         if not POOLINGS[own["pooling"]].borrows:
             own["variance"] = self.value("variance")
             own["debias"] = bool(self.value("debias")) and "rts" in self.methods
         period = (
             self.automatic["period"] if self.value("period") == "free" else self.value("period")
         )
-        return Model(period=period, method=self.methods[-1], **{"variance": "between"} | own)
+        return Model(period=period, method=self.methods[-1], **own)
 
     def model_of(self, method: str) -> Model:
         return replace(self.model, method=method, debias=self.model.debias and method == "rts")
@@ -125,7 +128,8 @@ class Settings:
             del given["variance"]  # pooling sets it
         wanted = names or [name for name in given if name != "method"]
         changed = {n: given[n] for n in wanted if n in given and given[n] != _DEFAULTS[n]}
-        return changed | dict(self.selection)
+        design = {name: self.stated[name] for name in ("cluster",) if name in self.stated}
+        return changed | design | dict(self.selection)
 
     def _adjusted(self) -> dict[str, Any]:
         return {"covariates": list(self.covariates)} if self.covariates else {}
@@ -168,9 +172,9 @@ class Settings:
     def inferences(self, hypothesis: str) -> list[str]:
         """Those that can test it with these settings, the default first."""
         null, usable = HYPOTHESES[hypothesis], []
-        design: dict[str, Any] = {}
+        design: dict[str, Any] = {"roster": self.roster}
         if null.compares:
-            design = {"paired": self.paired, "n_covariates": len(self.covariates)}
+            design |= {"paired": self.paired, "n_covariates": len(self.covariates)}
         for inference in null.inferences_for(self.model):
             model = self._test_models(hypothesis, inference)[-1]
             try:
@@ -185,7 +189,7 @@ class Settings:
         """By method."""
         null, calls = HYPOTHESES[question.hypothesis], {}
         for model in self._test_models(null.name, question.inference):
-            keywords = {"method": model.method} | self._keywords(model)
+            keywords = {"method": model.method} | self._keywords(model) | self._adjusted()
             if (fitted := self.automatic.get("fitted_K", 1)) > model.K:  # as the findings do
                 keywords["K"] = fitted
                 if "midline" not in null.parts:

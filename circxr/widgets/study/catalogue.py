@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
@@ -15,8 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.study.groupings import MOST_LEVELS
 from circxr.analysis.study.layout import EXCLUDED, Data, Selection, Study, resolve
 from circxr.analysis.study.transforms import TRANSFORMS
+from circxr.analysis.study.wear import DROPPED
 from circxr.core.settings import MAX_ORDER
 from circxr.core.types import Array
 from circxr.plot.inputs import Series, cohort_labels, in_memory, series_of
@@ -25,6 +27,8 @@ Entry = tuple[Any, Any]
 """A cohort's label and a subject's."""
 Position = tuple[tuple[Hashable, int], ...]
 """Of a feature, along each dimension of features."""
+_DESIGN_ATTRS = ("cohort_column", "cluster")
+MOST_MASKING = 8  # measured variables, each of which is offered as a covariate of the others
 _ENOUGH_TIMES = 2000  # of a dense record, to show that it has as many distinct ones as any K needs
 
 
@@ -32,23 +36,28 @@ def _outline(data: Data, selection: Selection) -> Study:
     """The layout of one variable, found without reading its values from disk."""
     array = data[selection.var] if isinstance(data, xr.Dataset) else data
     blank = np.broadcast_to(np.zeros((), array.dtype), array.shape)
-    return resolve(array.copy(deep=False, data=blank), replace(selection, var=None))
+    array = array.copy(deep=False, data=blank).assign_attrs(data.attrs)
+    return resolve(array, replace(selection, var=None))
 
 
 class Catalogue:
     """Measurements with any number of variables and features, none of them loaded."""
 
-    def __init__(self, data: Data, selection: Selection) -> None:
+    def __init__(
+        self, data: Data, selection: Selection, uncrossed: Catalogue | None = None
+    ) -> None:
         if "circxr_result" in data.attrs:
             raise ValueError("This is a result, not measurements. Call explore() on the data.")
+        self.uncrossed = uncrossed or self
+        """The catalogue before the user crossed its cohorts with further factors."""
         roles = {role: getattr(selection, role) for role in ("subject", "time", "cohort")}
         self.names = {role: name for role, name in roles.items() if name is not None}
-        self.promoted: list[str] = []
+        self._roles = [selection.subject or "subject", selection.time or "time"]
+        self._roles += selection.cohort_names
+        self.promoted: list[str] = list(uncrossed.promoted) if uncrossed else []
         """Data variables that serve as coordinates."""
         if isinstance(data, xr.Dataset):
-            self.promoted = [
-                n or role for role, n in roles.items() if (n or role) in data.data_vars
-            ]
+            self.promoted += [name for name in self._roles if name in data.data_vars]
             data = data.set_coords(self.promoted)
         self.data, self.selection = data, replace(selection, var=None)
         self.outlines: dict[Hashable, Study] = {}
@@ -60,25 +69,69 @@ class Catalogue:
         if not self.outlines or wanted not in (None, *self.outlines, own_name):
             resolve(data, selection)  # It says what is wrong.
         self.first = wanted if wanted in self.outlines else next(iter(self.outlines))
-        self.covariates = self._find_covariates()
+        self.by_subject = self._varying(by_sample=False)
+        """Whatever else has one value a subject, with its number of distinct values."""
+        self.by_sample = list(self._varying(by_sample=True))
+        """The same for samples, and the measured variables if they are few."""
         if isinstance(data, xr.Dataset):
-            self.promoted += [name for name in self.covariates if name in data.data_vars]
+            self.promoted += [name for name in self.by_subject if name in data.data_vars]
             self.data = data.set_coords(self.promoted)
+        # A variable that is taken out of a Dataset leaves these behind.
+        wanted_attrs = _DESIGN_ATTRS if isinstance(data, xr.Dataset) and self.by_subject else ()
+        self.design_attrs = {name: data.attrs[name] for name in wanted_attrs if name in data.attrs}
 
-    def _find_covariates(self) -> list[str]:
-        """Whatever else has one value a subject, and differs between subjects."""
+    @property
+    def covariates(self) -> list[str]:
+        return [*self.by_subject, *self.by_sample]
+
+    def _varying(self, by_sample: bool) -> dict[str, int]:
         study, data = self.outlines[self.first], self.data
-        roles = [getattr(self.selection, role) or role for role in ("subject", "time", "cohort")]
         variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-        return [
-            name
+        dims = [*study.entry_dims, *[study.sample_dim] * by_sample]
+        taken = [*self._roles, *self.factors, *dims, *DROPPED]
+        few = 1 < len(self.outlines) <= MOST_MASKING
+        taken += [] if by_sample and few else list(self.outlines)
+        levels = {
+            name: 2 if by_sample else pd.Series(np.ravel(variable.values).astype(object)).nunique()
             for name, variable in variables.items()
             if isinstance(name, str)
-            and name not in (*roles, *study.entry_dims, *self.outlines)
-            and study.subject_dim in variable.dims
-            and set(variable.dims) <= set(study.entry_dims)
-            and pd.Series(np.ravel(variable.values).astype(object)).nunique() > 1
-        ]
+            and name not in taken
+            and not name.endswith("_censored")
+            and (study.sample_dim if by_sample else study.subject_dim) in variable.dims
+            and set(variable.dims) <= set(dims)
+        }
+        return {name: count for name, count in levels.items() if count > 1}
+
+    @property
+    def factors(self) -> list[str]:
+        """Those whose cells are the cohorts."""
+        study = self.outlines[self.first]
+        if study.roster.factors is not None:
+            return list(study.roster.factors.names)
+        named = self.selection.cohort or self.data.attrs.get("cohort_column", "cohort")
+        return [] if not study.grouped else [named] if isinstance(named, str) else list(named)
+
+    @property
+    def further_factors(self) -> list[str]:
+        return [name for name, count in self.by_subject.items() if count <= MOST_LEVELS]
+
+    def crossed_with(self, names: Sequence[str]) -> Catalogue:
+        first = self.uncrossed
+        if not names:
+            return first
+        selection = replace(first.selection, var=first.first, cohort=[*first.factors, *names])
+        return Catalogue(first.data, selection, first)
+
+    def labels_of(self, cohort: Any) -> dict[str, Any]:
+        """The coordinates, and their values, that select a cohort."""
+        study, names = self.outlines[self.first], self.selection.cohort_names
+        if len(names) == 1 or (factors := study.roster.factors) is None:
+            return {names[0]: cohort} if study.grouped and len(names) == 1 else {}
+        codes = factors.codes[:, study.roster.cohort_labels.tolist().index(cohort)]
+        return {
+            name if name in self.data.coords else "cohort": levels[code]
+            for name, levels, code in zip(factors.names, factors.levels, codes, strict=True)
+        }
 
     def _find_variables(self, data: xr.Dataset) -> None:
         by_dims: dict[tuple[Hashable, ...], Study | None] = {}
@@ -125,7 +178,9 @@ class Catalogue:
 
     def array(self, var: Hashable) -> xr.DataArray:
         """With all of its features."""
-        return self.data if isinstance(self.data, xr.DataArray) else self.data[var]
+        if isinstance(self.data, xr.DataArray):
+            return self.data
+        return self.data[var].assign_attrs(self.design_attrs)
 
     def removed_before(self, var: Hashable) -> dict[str, str]:
         """The subjects that the data already record as removed, each with the reason."""

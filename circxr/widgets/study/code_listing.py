@@ -51,10 +51,12 @@ def _pick(data: Any, dim: Hashable, position: int) -> str:
 
 def _variable(state: State, preamble: Preamble, var: Hashable) -> str:
     catalogue, code = state.catalogue, preamble.name
-    if catalogue.promoted:
-        code += f".set_coords({catalogue.promoted!r})"
+    if promoted := [*catalogue.promoted, *state.settings.edits.beside]:
+        code += f".set_coords({promoted!r})"
     if isinstance(catalogue.data, xr.Dataset):
         code += f"[{var!r}]"
+    if catalogue.design_attrs:
+        code += f".assign_attrs({catalogue.design_attrs!r})"
     return code
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from circxr._advice import Advice, Fix
 from circxr.analysis.findings import DAY
@@ -45,6 +47,11 @@ class Controls:
         }
         self.colors = cohort_colors(cohort_labels(outline))
         self.cohorts = {label: _cohort_button(label, color) for label, color in self.colors.items()}
+        self.factors = {
+            name: elements.checkbox(name, name in catalogue.factors)
+            for name in catalogue.uncrossed.further_factors
+        }
+        """A change of these needs another catalogue, and so new controls."""
         pairings = {"automatic": UNSET, "the same people": True, "different people": False}
         self.paired = w.Dropdown(options=pairings, layout={"width": "165px"})
         self._most = max(model.K, MOST_HARMONICS)
@@ -79,6 +86,9 @@ class Controls:
         self._pairing = elements.labelled("Shared labels are", self.paired, name="paired")
         elements.show_if(len(self._names) > 1, self.variable.widget)
         elements.show_if(len(self.cohorts) > 1, cohorts)
+        title = "Cross with" if catalogue.uncrossed.factors else "Group by"
+        crossing = elements.labelled(title, *self.factors.values(), name="factors")
+        elements.show_if(self.factors, crossing)
         elements.show_if(False, self._pairing)
         in_view = elements.row(
             self.ordering,
@@ -92,6 +102,7 @@ class Controls:
             elements.labelled("Analysis in the tabs", self.paper, name="analysis"),
             *(picker.widget for picker in pickers),
             cohorts,
+            crossing,
             self._pairing,
         )
         self.widget = w.VBox([in_view, self.options.widget])
@@ -114,7 +125,47 @@ class Controls:
             self.period_kind.value = FIXED
 
     def can_take(self, fix: Fix) -> bool:
-        return set(fix.arguments) <= {*self.by_argument, "covariates"}
+        known = {
+            "covariates": self.options.covariates,
+            "cohort": [*self.factors, *self._catalogue.factors],
+        }
+        return all(
+            set(np.ravel(value or [])) <= set(known[name])
+            if name in known
+            else name in (*self.by_argument, "level")
+            for name, value in fix.arguments.items()
+        )
+
+    def resume(self, earlier: Controls) -> None:
+        """Take over the settings of the controls that these replace."""
+        from traitlets import TraitError
+
+        var, position = earlier.choice()
+        with self.quietly():
+            self.variable.choose(self._names.index(var))
+            for dim, at in position:
+                self.features[dim].choose(at)
+            self.options.turn_to(var)
+            for new, old in zip(self._kept(), earlier._kept(), strict=True):
+                with suppress(
+                    TraitError
+                ):  # A cluster that has become a factor is no longer offered.
+                    new.value = old.value
+            for name, box in self.options.covariates.items():
+                box.value = (
+                    name in earlier.options.covariates and earlier.options.covariates[name].value
+                )
+        reasons = {subject: reason for (_, subject), reason in earlier.excluded.items()}
+        self.excluded = {
+            (s.cohort, s.subject): reasons[s.subject]
+            for s in self._catalogue.load(var, position).series
+            if s.subject in reasons
+        }
+
+    def _kept(self) -> list[Any]:
+        options = self.options
+        wording = options.long_name, options.units, options.time_scale, options.time_zero
+        return [*self.by_argument.values(), self.period_kind, self.paper, *wording]
 
     def set(self, arguments: Mapping[str, Any]) -> None:
         """Move the controls of these arguments, quietly. None stands for the default."""
@@ -137,15 +188,14 @@ class Controls:
 
     def worded(self, advice: Advice) -> str:
         """For a report: with each fix as the controls that take it, or else as Python."""
-        fixes = [
-            Fix(
-                f"{fix.words}: in the explorer, {joined([_step(*a) for a in fix.arguments.items()])}"
-            )
-            if fix.arguments and self.can_take(fix)
-            else replace(fix, words=fix.words + " (in Python)" * bool(fix.arguments))
-            for fix in advice.fixes
-        ]
-        return str(Advice(advice.cause, fixes, advice.place))
+
+        def as_steps(fix: Fix) -> Fix:
+            if not self.can_take(fix):
+                return replace(fix, words=f"{fix.words} (in Python)")
+            steps = [_step(name, value) for name, value in fix.arguments.items()]
+            return Fix(f"{fix.words}: in the explorer, {joined(steps)}") if steps else fix
+
+        return str(Advice(advice.cause, map(as_steps, advice.fixes), advice.place))
 
     def choice(self) -> tuple[Hashable, Position]:
         """The variable, and its feature."""
@@ -169,7 +219,7 @@ class Controls:
         if not 0 < period < math.inf:
             raise ValueError(f"The period must be a positive number; got {period:g}.")
         paired = self.paired.value if feature.shares_labels and self.paired.index else None
-        stated = self.options.stated(paired) | ({} if paired is None else {"paired": paired})
+        stated = self.options.stated(var, paired) | ({} if paired is None else {"paired": paired})
         if self.period_kind.value != AUTOMATIC:
             stated["period"] = plain(period) if self.period_kind.value == FIXED else "free"
         pooled = POOLINGS[stated.get("pooling", "none" if self.paper.value else "partial")].borrows
@@ -181,12 +231,15 @@ class Controls:
         automatic: dict[str, Any] = {"period": period}
         if len({series.subject for series in feature.series}) == 1 < len(feature.series):
             automatic["paired"] = False  # The cohorts are separate series of one subject.
+        others = [*stated.get("covariates", ()), stated.get("exposure", "")]
         some = {} if list(cohorts) == feature.cohorts else {"cohorts": list(cohorts)}
         settings = Settings(
             var,
             position,
             cohorts,
-            self.edits_of(var),
+            replace(
+                self.edits_of(var), beside=tuple(n for n in others if n in self._catalogue.outlines)
+            ),
             stated={"K": self.K.value} | stated,
             shown=_METHODS[self.method.value],
             paper=self.paper.value,
@@ -209,12 +262,16 @@ class Controls:
 
 def _step(name: str, value: Any) -> str:
     """What to do with an argument's control."""
+    if name == "level":
+        return "type the level under Figures"
     if name == "K":
         return "press Select K" if value == "auto" else f"set Harmonics to {value}"
     if name == "period":
         return f"set Period to {FREE if value == 'free' else f'{value:g}' if value else AUTOMATIC}"
     if name == "paired":
         return f"set Shared labels to {'the same' if value else 'different'} people"
+    if name == "cohort":
+        return f"tick {np.ravel(value)[-1]} above the findings"
     if name == "method":
         return f"set Method to {str(value or 'Both').upper()}"
     return "set {} to {}, under More options".format(*in_words(name, value))

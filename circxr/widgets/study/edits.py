@@ -22,6 +22,8 @@ class Edits:
     long_name: str = ""
     units: str = ""
     time_scale: str = ""
+    beside: tuple[str, ...] = ()
+    """Measured variables that become coordinates, to serve as covariates or as the exposure."""
 
     @property
     def left_out(self) -> dict[Entry, str]:
@@ -42,10 +44,11 @@ class Edits:
     ) -> tuple[xr.DataArray, list[str]]:
         """The edited ``array``, and lines of Python that edit the variable ``name`` likewise."""
         lines, selection = [], catalogue.selection
+        array = array.assign_coords(
+            {other: catalogue.data[other].variable for other in self.beside}
+        )
         for (cohort, subject), _ in self.excluded:
-            labels = (
-                {selection.cohort or "cohort": cohort} if catalogue.outlines[var].grouped else {}
-            )
+            labels = catalogue.labels_of(cohort)
             keep, tests = _all_but(array, labels | {selection.subject or "subject": subject}, name)
             array = array.where(keep)
             lines.append(f"{name} = {name}.where({tests})  # excluded")

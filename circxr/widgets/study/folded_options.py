@@ -34,6 +34,7 @@ _LISTS: dict[str, tuple[str, dict[str, Any]]] = {
     "transform": ("Scale", {"as measured": UNSET} | {name: name for name in TRANSFORMS}),
     "trend": ("Drift", {"none": UNSET} | {f"degree {n}": n for n in range(1, MAX_TREND + 1)}),
     "shape": ("Fit the shape", _YES_OR_NO),
+    "cluster": ("Clusters", {"as in the data": UNSET, "none": False}),
     "pooling": ("Pooling", _AUTOMATIC | {name: name for name in POOLINGS}),
     "noise": ("Noise", _AUTOMATIC | {name: name for name in NOISE_MODELS}),
     "variance": ("Variance", _AUTOMATIC | {"the paper's": "paper", "between subjects": "between"}),
@@ -47,14 +48,14 @@ class FoldedOptions:
     def __init__(self, catalogue: Catalogue, period: float, changed: Callable[[], None]) -> None:
         w = elements.ipywidgets()
         self._catalogue = catalogue
+        names = {"cluster": catalogue.by_subject}  # The data add these choices.
         self.by_argument = {
-            name: w.Dropdown(options=values, layout={"width": "auto"})
+            name: w.Dropdown(
+                options=values | {own: own for own in names.get(name, ())}, layout={"width": "auto"}
+            )
             for name, (_, values) in _LISTS.items()
         }
-        self.covariates = {
-            name: w.Checkbox(description=name, indent=False, layout={"width": "auto"})
-            for name in catalogue.covariates
-        }
+        self.covariates = {name: elements.checkbox(name) for name in catalogue.covariates}
         typed = {"continuous_update": False, "layout": {"width": "150px"}}
         self.long_name, self.units = w.Text(**typed), w.Text(**typed)
         self.time_scale = w.Dropdown(options=_TIME_SCALES, layout={"width": "135px"})
@@ -74,8 +75,7 @@ class FoldedOptions:
             elements.labelled(_LISTS[name][0], control, name=name)
             for name, control in self.by_argument.items()
         ]
-        for box in self.covariates.values():
-            box.layout.margin = "0 14px 0 2px"
+        elements.show_if(catalogue.by_subject, model[list(_LISTS).index("cluster")])
         adjusting = elements.labelled("Adjust for", *self.covariates.values(), name="covariates")
         elements.show_if(self.covariates, adjusting)
         self.scanning = elements.labelled(
@@ -106,11 +106,13 @@ class FoldedOptions:
         scale = self.time_zero.value.strip() if scale == _OWN_SCALE else scale
         return *self._labels.get(var, ("", "")), scale
 
-    def stated(self, paired: bool | None) -> dict[str, Any]:
+    def stated(self, var: Hashable, paired: bool | None) -> dict[str, Any]:
         """The arguments that are set. Pairing removes all that is constant in a subject."""
-        for box in self.covariates.values():
-            box.disabled = bool(paired)
-        chosen = [name for name, box in self.covariates.items() if box.value and not paired]
+        catalogue = self._catalogue
+        constant = catalogue.by_subject if paired and len(catalogue.factors) < 2 else ()
+        for name, box in self.covariates.items():
+            box.disabled = name == var or name in constant
+        chosen = [name for name, box in self.covariates.items() if box.value and not box.disabled]
         stated = {name: own.value for name, own in self.by_argument.items() if own.index}
         return stated | ({"covariates": chosen} if chosen else {})
 
@@ -129,7 +131,8 @@ def in_words(name: str, value: Any) -> tuple[str, str]:
     if name == "covariates":
         return "Adjust for", value if isinstance(value, str) else ", ".join(value)
     title, values = _LISTS[name]
-    return title, next((label for label in values if values[label] == value), next(iter(values)))
+    value = UNSET if value is None else value
+    return title, next((label for label in values if values[label] == value), str(value))
 
 
 def unusual(stated: Mapping[str, Any]) -> list[str]:

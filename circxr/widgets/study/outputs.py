@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +77,12 @@ def material(bench: Workbench, all_features: bool, all_variables: bool) -> Mater
     data: Data = state.prepared.measured
     lines = [*code_listing.choosing(state, preamble), "ds = chosen"]
     if all_variables and len(catalogue.outlines) > 1:
-        edits = {var: bench.controls.edits_of(var) for var in catalogue.outlines}
+        beside = state.settings.edits.beside
+        edits = {
+            var: replace(bench.controls.edits_of(var), beside=beside)
+            for var in catalogue.outlines
+            if var not in beside
+        }
         data, lines = code_listing.all_variables(state, preamble, edits)
         if len(edits) > MOST_UNNAMED_VARIABLES:  # They are better ranked, as features.
             data = data.to_dataarray(name="value").assign_attrs(_exclusions(state))

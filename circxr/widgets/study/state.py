@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,14 +45,18 @@ class Prepared:
         self.data = data
         cohorts = list(settings.cohorts) if feature.study.grouped else None
         covariates = settings.covariates or None
-        self.study = resolve(
-            data, replace(catalogue.selection, cohorts=cohorts, covariates=covariates)
-        )
+        design: dict[str, Any] = {
+            "cohorts": cohorts,
+            "covariates": covariates,
+            "cluster": settings.stated.get("cluster"),
+        }
+        self.study = resolve(data, replace(catalogue.selection, **design))
         self.memo: fit.Memo = {}
 
     @staticmethod
     def key_of(feature: LoadedFeature, settings: Settings) -> tuple[object, ...]:
-        return feature, settings.edits, settings.cohorts, settings.transform, settings.covariates
+        design = [settings.stated.get(name) for name in ("transform", "covariates", "cluster")]
+        return feature, settings.edits, settings.cohorts, *design
 
 
 class State:
@@ -65,13 +70,14 @@ class State:
         before: State | None = None,
         analysis: Analysis | None = None,
     ) -> None:
-        self.catalogue, self.feature, self.settings = catalogue, feature, settings
+        self.catalogue, self.feature = catalogue, feature
         self.analysis = analysis
         """The findings of these settings, once they are known."""
         kept = before.prepared if before else None
         if kept is None or kept.key != kept.key_of(feature, settings) or len(kept.memo) > MOST_KEPT:
             kept = Prepared(catalogue, feature, settings)
         self.prepared: Prepared = kept
+        self.settings: Settings = replace(settings, roster=kept.study.roster)
         kept.study.clock.check(settings.model.period)
 
     def with_findings(self, analysis: Analysis) -> State:
@@ -145,10 +151,12 @@ class State:
         def share(i: int) -> OnProgress:
             return lambda done, total: progress(i * total + done, len(calls) * total)
 
-        return {
+        tests = {
             method: call.run(self.prepared.data, progress=share(i))
             for i, (method, call) in enumerate(calls.items())
         }
+        progress(1, 1)  # A test with nothing to resample has had no chance to hear Cancel.
+        return tests
 
     @property
     def n_unfitted(self) -> int:

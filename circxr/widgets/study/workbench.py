@@ -38,7 +38,12 @@ _DRAFT = "The tabs show a first fit with this K, until the findings are updated.
 
 class Workbench:
     def __init__(
-        self, catalogue: Catalogue, preamble: code_listing.Preamble, K: int, period: Any
+        self,
+        catalogue: Catalogue,
+        preamble: code_listing.Preamble,
+        K: int,
+        period: Any,
+        earlier: Workbench | None = None,
     ) -> None:
         w = elements.ipywidgets()
         self._catalogue, self.preamble = catalogue, preamble
@@ -52,6 +57,13 @@ class Workbench:
 
         self.worker = Worker()
         self.controls = Controls(catalogue, K, period, self.update)
+        self.regroup: Callable[[Catalogue], None] = lambda _: None
+        """Replaces this workbench by one with other cohorts."""
+        for box in self.controls.factors.values():
+            box.observe(lambda _: self._cross(), "value")
+        if earlier is not None:
+            self.controls.resume(earlier.controls)
+            self._searched = earlier._searched
         self._add_searches()
         self._add_tabs()
         self.ranking = None
@@ -209,7 +221,7 @@ class Workbench:
         return [(Advice(note), "warning"), *notices] if note else notices
 
     def _draft(self, state: State, before: State | None) -> State | None:
-        """So that the slider stays quick: a plain fit under the last choices, if only K has moved."""
+        """If only K has moved, a plain fit under the last choices, so that the slider is quick."""
         if before is None or state.settings.paper or self.findings.outcome(state) is not None:
             return None
         last = before.settings
@@ -251,12 +263,26 @@ class Workbench:
         if arguments.get("K") == "auto":
             self.worker.start("Selecting K", self._select_order)
             return
+        if "cohort" in arguments:
+            self.controls.factors[np.ravel(arguments["cohort"])[-1]].value = True
+            return
+        if "level" in arguments:
+            self.figures.level.value = f"{arguments['level']:g}"
+            self._turn_to(self.figures)
+            return
         with self.lock:
             self.controls.set(arguments)
             self.update()
             if inference and self._error is None:
                 self.hypotheses.ask_about(self.state.settings, inference)
                 self._turn_to(self.hypotheses)
+
+    def _cross(self) -> None:
+        names = [name for name, box in self.controls.factors.items() if box.value]
+        try:
+            self.regroup(self._catalogue.crossed_with(names))
+        except ValueError as error:
+            self._mending.show([(error, "error")])
 
     def _turn_to(self, tab: Tab) -> None:
         if tab is self.tab:

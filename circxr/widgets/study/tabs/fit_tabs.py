@@ -7,7 +7,7 @@ from typing import Any
 from circxr._advice import Advice
 from circxr.plot import clock, curves, forest
 from circxr.plot.inputs import by_method, one_feature
-from circxr.text import tables
+from circxr.text import effects, tables
 from circxr.widgets import elements
 from circxr.widgets.study.state import PAIRING, State
 from circxr.widgets.study.tabs.tab import Tab
@@ -20,7 +20,7 @@ class CurvesTab(Tab):
 
     def arrange(self, w: Any) -> list[Any]:
         self.boxes = {
-            name: w.Checkbox(name != "overlay", description=words, indent=False)
+            name: elements.checkbox(words, name != "overlay")
             for name, words in (
                 ("data", "data"),
                 ("subjects", "subjects' curves"),
@@ -28,8 +28,6 @@ class CurvesTab(Tab):
                 ("overlay", "cohorts in one panel"),
             )
         }
-        for box in self.boxes.values():
-            box.layout.width, box.layout.margin = "auto", "0 18px 0 2px"
         self.watch(*self.boxes.values())
         return [self.message, self.output, elements.row(*self.boxes.values())]
 
@@ -107,7 +105,9 @@ class EstimatesTab(OfOneHarmonic):
             text += elements.table(
                 frame, f"Differences, with 95% intervals{adjusted}", grouped=True
             )
-        if state.settings.covariates:
+        for heading, frame in effects.tables_of(changes[-1]).items() if changes else ():
+            text += elements.table(frame, heading)
+        if "covariate" in shown[0].dims:
             frame = tables.changes(shown, "covariate", "_effect")
             text += elements.table(frame, "Effect of one unit of each covariate", grouped=True)
         self.show(figure, text, message)
