@@ -109,7 +109,7 @@ class Showing(Accessor):
         period: Any = DAY,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
     ) -> Explorer:
         """Open the interactive explorer in a notebook, starting from these settings.
 

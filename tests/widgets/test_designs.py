@@ -100,7 +100,7 @@ def test_a_report_of_all_variables_names_controls_and_what_was_taken_from_the_da
     page = (tmp_path / "circxr-report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("Rhythms in Per2 and Dbp", "Difference q", "fever"))
     assert "in the explorer, set Scale to log" in page
-    assert "The number of harmonics was chosen from the data" in page
+    assert "For Per2, the number of harmonics was chosen from the data of Dbp" in page
     xr.testing.assert_equal(run_code_of(page)["found_2"], explorer.findings)
 
 

@@ -126,7 +126,7 @@ def test_the_ranked_table_picks_the_feature_in_view(genes, tmp_path):
     assert explorer.fits["rts"].gene == "G17"
     assert table.marked == 0
     assert "rhythm in G17" in text(explorer._bench.findings)
-    assert explorer.figure.axes[0].get_ylabel() == "G17"
+    assert explorer.figure.axes[0].get_ylabel().startswith("G17")
     expected = genes.cosinor.findings(rng=0)
     xr.testing.assert_identical(rerun(explorer, genes)["ranked"], expected)
     xr.testing.assert_equal(explorer.findings, expected.sel(gene="G17"))

@@ -263,8 +263,8 @@ class Workbench:
         if arguments.get("K") == "auto":
             self.worker.start("Selecting K", self._select_order)
             return
-        if "cohort" in arguments:
-            self.controls.factors[np.ravel(arguments["cohort"])[-1]].value = True
+        if factors := arguments.get("cohort"):
+            self.controls.factors[np.ravel(factors)[-1]].value = True
             return
         if "level" in arguments:
             self.figures.level.value = f"{arguments['level']:g}"
