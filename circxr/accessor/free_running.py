@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels, Names
+from circxr.accessor.base import Accessor, Cluster, Labels, Names
 from circxr.analysis.calls import free_run
 from circxr.analysis.study.layout import Selection, resolve
 
@@ -25,10 +25,11 @@ class FreeRunning(Accessor):
         cohorts: Labels = None,
         paired: bool | None = None,
         covariates: Names = None,
+        cluster: Cluster = None,
         confidence_level: float = 0.95,
         subject: str | None = None,
         time: str | None = None,
-        cohort: str | None = None,
+        cohort: Names = None,
         origin: Any = None,
     ) -> xr.Dataset:
         """Each subject's own period, amplitude, peak time and fading, and each cohort's means.
@@ -70,7 +71,7 @@ class FreeRunning(Accessor):
         >>> ds.cosinor.free_run().free_period.round().item()
         22.0
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates)
+        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
         study = resolve(self._data, selection)
         settings = free_run.checked_settings(study, min_period, max_period, at)
         result = free_run.free_run(study, settings, paired, confidence_level)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import xarray as xr
 
-from circxr._advice import Advice, Fix
+from circxr._advice import Advice, Blank, Fix
 from circxr.analysis.findings.claims import Claims, free_run_in, was_given
 from circxr.analysis.findings.feature_sample import MOST_FEATURES
 from circxr.analysis.findings.parts import part
@@ -18,9 +18,13 @@ from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.running.design_doubts import CAVEATS, weak_separation
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted, listing
-from circxr.text import free_run, rates, tables
+from circxr.text import counts, free_run, rates, tables
 from circxr.text.sentences import joined
 
+_ONE_PERIOD = Fix(
+    "Fit each cohort at its own period",
+    {"cohorts": [Blank("COHORT")], "period": Blank("PERIOD", "number")},
+)
 _TAKEN_UP = {
     "cohort": "To compare those groups too",
     "covariates": "To adjust for them",
@@ -42,6 +46,7 @@ def cautions(findings: xr.Dataset) -> list[Advice]:
         return [*rates.cautions(findings), *_of_subjects(findings)]
     kinds = (
         rates.cautions,
+        counts.cautions,
         _of_steadiness,
         _of_groupings,
         _of_scale,
@@ -68,15 +73,17 @@ def _of_steadiness(findings: xr.Dataset) -> Iterator[Advice]:
             return ""
         values = with_cohorts(findings)[name].dropna("cohort")
         places = [f" in {c}" * ("cohort" in findings.dims) for c in values["cohort"].values]
-        parts = [f"{v:.3g}{unit}{place}" for v, place in zip(values.values, places, strict=True)]
+        parts = [
+            f"{round(v, 1):g}{unit}{place}" for v, place in zip(values.values, places, strict=True)
+        ]
         return f" ({joined(parts)})"
 
     if OTHER_PERIOD in limits and part(findings, "free_run") is None:
         yield Advice(
             f"The data show another period{each('noticed_period')} than the "
-            f"{findings.attrs['period']:g}{unit} that was given. That shrinks the amplitude and "
+            f"{findings.attrs['period']:g}{unit} that is fitted. That shrinks the amplitude and "
             "moves the peak time, and can hide the rhythm.",
-            [free],
+            [free] if findings["subject_n_samples"].max() > 1 else [_ONE_PERIOD],
         )
     if STEP in limits:
         yield Advice(
@@ -160,8 +167,15 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
             [Fix("If they are repeated measures of subjects, name the column of the subjects")],
         )
     elif attrs["pooling"] == "complete" and several:
-        why = "" if was_given(findings, "pooling") else f"{attrs['pooling_reason']} "
-        yield Advice(f"{why}A typical subject's amplitude is larger if peak times scatter.")
+        each = (
+            "Each subject has one sample, so this"
+            if findings["subject_n_samples"].max() == 1
+            else "This"
+        )
+        yield Advice(
+            f"{each} is the cohort's mean curve. A typical subject's amplitude is larger if peak "
+            "times scatter."
+        )
     elif "pair" in findings.dims and not several:
         yield Advice("Each cohort is one series, so differences are between these series alone.")
     if empty := attrs.get("empty_cells"):

@@ -34,7 +34,8 @@ def comparisons(words: Words) -> Iterator[str]:
         yield f"Differences are also detected in {counted(n_untold, 'more pair')}."
     if n_quiet:
         others = "other " if told else ""
-        yield f"No difference is detected in the {others}{counted(n_quiet, 'pair')}."
+        of = "" if all(own.steady for own in words.claims.rhythms) else " of midlines"
+        yield f"No difference{of} is detected in the {others}{counted(n_quiet, 'pair')}."
     if pairs and words.attrs["K"] > 1:
         yield "These differences are of the rhythm's main harmonic; the table has the others."
     if pairs and (n_pairs := words.attrs["n_pairs"]) > 1:
@@ -43,7 +44,7 @@ def comparisons(words: Words) -> Iterator[str]:
 
 def _pair(words: Words, pair: Comparison, brief: bool) -> str:
     """If ``brief``, only what differs."""
-    compared, reference = pair.compared.cohort, pair.reference.cohort
+    compared, reference = pair.compared.name, pair.reference.name
     changes = [_landmark(words, one) for one in pair.landmarks]
     shape = f"Compared with {reference}, {compared} {joined(changes)}." if changes else ""
     found = [in_words(words, one) for one in pair.detected]

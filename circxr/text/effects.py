@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.claims import Estimate, rows
+from circxr.analysis.findings.claims import Estimate, Evidence, named, rows
 from circxr.analysis.findings.effects import Effect, Effects
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.study.wording import counted
@@ -40,7 +40,11 @@ def headline(words: Words, effects: Effects) -> str:
         else:
             undetected.insert(0, f"effect of {first} ({facts})")
     if undetected:
-        told.append(f"No {joined(undetected, 'or')} is detected in the rhythm.")
+        told.append(f"No {joined(undetected, 'or')} is detected in the rhythm of {words.name}.")
+    if levels := [
+        term for term, own in effects.of_midline.items() if own.detected and ":" not in term
+    ]:
+        told.append(f"The midline differs with {joined(levels)}.")
     return " ".join(told)
 
 
@@ -56,8 +60,17 @@ def paragraphs(words: Words, effects: Effects) -> Iterator[str]:
 
 def _effect(words: Words, effect: Effect) -> str:
     others = [name for name in json.loads(words.attrs["factors"]) if name != effect.factor]
-    place = f"In {effect.within}" if effect.within else f"Averaged over {joined(others)}"
-    pair, facts = f"{effect.compared} and {effect.reference}", with_evidence(effect.evidence)
+    compared, reference = (
+        named(level, effect.factor) for level in (effect.compared, effect.reference)
+    )
+    held = zip(effect.within.split(", "), others, strict=False)
+    within = (
+        ", ".join(named(*level) for level in held)
+        if effect.within.count(", ") < len(others)
+        else effect.within
+    )
+    place = f"In {within}" if effect.within else f"Averaged over {joined(others)}"
+    pair, facts = f"{compared} and {reference}", with_evidence(effect.evidence)
     changes = [in_words(words, difference) for difference in effect.differences]
     text = ""
     if effect.evidence.detected:
@@ -66,8 +79,21 @@ def _effect(words: Words, effect: Effect) -> str:
         text = f"{place}, no difference is detected between the rhythms of {pair} ({facts})."
     if changes:
         lead = "Compared with" if text else f"{place} and compared with"
-        text += f" {lead} {effect.reference}, {effect.compared} {joined(changes)}."
+        text += f" {lead} {reference}, {compared} {joined(changes)}."
     return text.strip()
+
+
+def of_quantity(result: xr.Dataset, name: str, noun: str) -> list[str]:
+    """The terms of one of the second stage's quantities, with interactions first."""
+    told = []
+    for row in sorted(rows(result, "term"), key=lambda row: -row["term"].count(":")):
+        (first, *others), evidence = row["term"].split(":"), Evidence.of(row, f"{name}_term")
+        if evidence.detected:
+            what = f"The {noun} differs with {first}"
+            if others:
+                what = f"The effect of {first} on the {noun} depends on {joined(others)}"
+            told.append(f"{what} ({with_evidence(evidence)}).")
+    return told
 
 
 def of_features(findings: xr.Dataset) -> Iterator[str]:
@@ -75,7 +101,7 @@ def of_features(findings: xr.Dataset) -> Iterator[str]:
         return
     detected = findings["term_qvalue"] <= 1 - findings.attrs["confidence_level"]
     parts = []
-    for term, own in tables.each(detected, "term"):
+    for term, own in sorted(tables.each(detected, "term"), key=lambda own: -own[0].count(":")):
         how = f"the interaction of {joined(term.split(':'))}" if ":" in term else term
         parts.append(f"with {how} in {counted(int(own.sum()), 'feature')}")
     yield f"The rhythm differs {joined(parts)}."

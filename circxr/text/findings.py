@@ -14,6 +14,7 @@ from circxr.analysis.findings.effects import Effects
 from circxr.analysis.findings.parts import part
 from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
 from circxr.analysis.study.clock import NO_UNIT
+from circxr.analysis.study.wording import counted
 from circxr.text import effects, free_run, ranking, rates, remarks, tables, waveform
 from circxr.text.cautions import cautions
 from circxr.text.comparisons import comparisons
@@ -76,7 +77,10 @@ def in_words(findings: xr.Dataset) -> list[str]:
     """For findings in memory."""
     sizes = {"cohort": findings.attrs["n_cohorts"], "harmonic": findings.attrs["K"], "bound": 2}
     if any(findings.sizes.get(dim, 1) != size for dim, size in sizes.items()):
-        raise ValueError("The words need findings with all their cohorts, harmonics and bounds.")
+        raise ValueError(
+            "The words need findings with all their cohorts, harmonics and bounds. For some "
+            "cohorts in words, call findings(cohorts=[...]); to_frame() takes any selection."
+        )
     if feature_dims(findings):
         return [
             *_free_features(findings),
@@ -103,7 +107,9 @@ def _of_free_run(findings: xr.Dataset, run: xr.Dataset) -> list[str]:
             f"The rhythm of {words.name} does not keep to {words.attrs['period']:g}{words.hours}, "
             "so each subject's own period was estimated."
         )
-    if "free_period_overall_pvalue" in run:
+    if "free_period_term_pvalue" in run:
+        told += effects.of_quantity(run, "free_period", "period")
+    elif "free_period_overall_pvalue" in run:
         evidence = Evidence.of(rows(run, "cohort")[0], "free_period_overall")
         if evidence.detected:
             told.append(f"The period differs between the cohorts ({with_evidence(evidence)}).")
@@ -121,9 +127,14 @@ def _free_features(findings: xr.Dataset) -> list[str]:
         for own in periods
         if own.notnull().any()
     ]
+    differ = ""
+    if "free_period_overall_qvalue" in findings:
+        n = int((findings["free_period_overall_qvalue"] <= 1 - run.attrs["confidence_level"]).sum())
+        differ = f"The period differs between the cohorts in {counted(n, 'feature')}. "
     return [
-        f"Each subject's own period was estimated (free_period), and its median over the features "
-        f"is {joined(medians)}. What follows is for a period of {findings.attrs['period']:g}{unit}."
+        f"{differ}Each subject's own period was estimated (free_period), and its median over the "
+        f"features is {joined(medians)}. What follows is for a period of "
+        f"{findings.attrs['period']:g}{unit}."
     ] * bool(medians)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.results.labelling import feature_dims, kind_of, with_cohorts
-from circxr.analysis.study.wording import with_units
+from circxr.analysis.study.wording import NO_UNIT, with_units
 from circxr.text import quantities, tables
 from circxr.text.display import Summary
 
@@ -141,13 +141,26 @@ def _of_cohort(result: xr.Dataset, cohort: xr.Dataset, label: Any, reference: An
             size = f"not detectably different from {reference}: the difference is "
             size += _estimate(change, ends, result, gap)
         sentences = [f"{opening} {_rounded(value, bounds)}{unit}, {size}."]
+        lives = result["half_life_ci"].sel(cohort=[label, reference])
+        either_fades = np.isfinite(lives).all("bound").any()
         for name, words in _CONTRASTS.items():
             pvalue = pair[f"{name}_difference_pvalue"].item()
+            if name == "damping_rate" and not either_fades:
+                continue
             if pvalue <= alpha:
-                larger = sign * pair[f"{name}_difference"].item() > 0
-                sentences.append(f"{words[larger]} ({tables.with_p(pvalue)}).")
+                change = sign * pair[f"{name}_difference"].item()
+                size = f"({tables.with_p(pvalue)})"
+                if name in ("amplitude", "peak_time"):
+                    ends = np.sort(np.abs(pair[f"{name}_difference_ci"].values))
+                    size = f"by {_estimate(abs(change), ends, result, pvalue, name == 'amplitude')}"
+                sentences.append(f"{words[change > 0]} {size}.")
             elif name == "amplitude" and np.isfinite(pvalue):
                 sentences.append("Its amplitude is not detectably different.")
+    if label == reference:
+        amplitude = cohort["amplitude"].item(), cohort["amplitude_ci"].values
+        sentences.append(
+            f"Its amplitude at the start is {_estimate(*amplitude, result, of_values=True)}."
+        )
     life, length = cohort["half_life_ci"].values, cohort["subject_end"] - cohort["subject_start"]
     if np.isfinite(life).all() and cohort["half_life"] < length.max():
         sentences.append(
@@ -169,7 +182,7 @@ def _pair(result: xr.Dataset, label: Any, reference: Any) -> tuple[xr.Dataset | 
 
 
 def _unit(result: xr.Dataset) -> str:
-    return f" {result.attrs['time_units']}".removesuffix(" unit of period")
+    return f" {result.attrs['time_units']}".removesuffix(f" {NO_UNIT}")
 
 
 def _band(result: xr.Dataset) -> str:
@@ -186,11 +199,20 @@ def _rounded(value: float, bounds: np.ndarray) -> str:
     return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
 
 
-def _estimate(value: float, bounds: np.ndarray, result: xr.Dataset, pvalue: float = np.nan) -> str:
-    text = _rounded(value, bounds) + _unit(result)
+def _estimate(
+    value: float,
+    bounds: np.ndarray,
+    result: xr.Dataset,
+    pvalue: float = np.nan,
+    of_values: bool = False,
+) -> str:
+    unit = f" {result.attrs['variable_units']}".rstrip() if of_values else _unit(result)
+    text = _rounded(value, bounds) + unit
     if np.isnan(bounds).any():
         return f"{text} (no interval, as only one subject has a period)"
     low, high = (_rounded(end, bounds) for end in bounds)
+    if float(low) == 0 < bounds[0]:  # rounding must not make a clear difference touch 0
+        low = tables.number(bounds[0], 30 * bounds[0])
     test = "" if np.isnan(pvalue) else f", {tables.with_p(pvalue)}"
     return f"{text} ({100 * result.attrs['confidence_level']:g}% CI {low} to {high}{test})"
 

@@ -17,6 +17,7 @@ from circxr.analysis.findings.claims import (
     Evidence,
     Rhythm,
     Step,
+    named,
     rows,
 )
 from circxr.analysis.results.labelling import with_cohorts
@@ -68,10 +69,7 @@ def with_evidence(evidence: Evidence, n_resamples: int | None = None) -> str:
 
 
 def _labels(rhythms: Sequence[Rhythm], word: str = "and") -> str:
-    """The label of a cell of crossed factors holds commas itself."""
-    return joined(
-        [f"({r.cohort})" if ", " in str(r.cohort) else str(r.cohort) for r in rhythms], word
-    )
+    return joined([rhythm.name for rhythm in rhythms], word)
 
 
 @dataclass(frozen=True)
@@ -126,7 +124,11 @@ class Words:
         return f"{value}{unit} ({self.interval} {low} to {high})"
 
     def rhythm(self, period: float) -> str:
-        return f"{period:.4g}{self.hours} rhythm"
+        return (
+            f"{period:.3g}{self.hours} rhythm"
+            if period < 100
+            else f"{period:.0f}{self.hours} rhythm"
+        )
 
     def headline(self) -> str:
         """Who has a rhythm, led or followed by what the comparison shows."""
@@ -142,14 +144,14 @@ class Words:
         weak, strong, whole, weak_is_control = pair.loss
         rhythm, facts = f"{self.rhythm(strong.period)} of {self.name}", self._facts()
         if not whole:
-            return f"{weak.cohort} has a weaker {rhythm} than {strong.cohort}, or none ({facts})."
+            return f"{weak.name} has a weaker {rhythm} than {strong.name}, or none ({facts})."
         if weak_is_control:
-            return f"{strong.cohort} has gained a {rhythm} that {weak.cohort} lacks ({facts})."
-        return f"{weak.cohort} has lost the {rhythm} that {strong.cohort} has ({facts})."
+            return f"{strong.name} has gained a {rhythm} that {weak.name} lacks ({facts})."
+        return f"{weak.name} has lost the {rhythm} that {strong.name} has ({facts})."
 
     def who_has_a_rhythm(self, shown_to_differ: bool) -> str:
         rhythms, usual = self.claims.rhythms, self.rhythm(self.attrs["period"])
-        periods = dict.fromkeys(own.period for own in rhythms if own.detected)
+        periods = dict.fromkeys(own.other_period or own.period for own in rhythms if own.detected)
         lacking = [own for own in rhythms if own.evidence.tested and not own.detected]
         every = "Both" if len(rhythms) == 2 else "All"
         if not periods and not lacking:
@@ -163,7 +165,11 @@ class Words:
             return f"In {_labels(lacking)}, there is no {of}"
         told = []
         for period in periods:
-            having = [own for own in rhythms if own.detected and own.period == period]
+            having = [
+                own
+                for own in rhythms
+                if own.detected and period == (own.other_period or own.period)
+            ]
             lead = f"In {_labels(having)}, there is"
             if len(having) == len(rhythms):
                 lead = "There is" if len(rhythms) == 1 else f"{every} cohorts have"
@@ -185,7 +191,11 @@ class Words:
         covariates = json.loads(self.attrs["covariates"])
         names = list(dict.fromkeys(name.partition("[")[0] for name in covariates))
         facts = [f"adjusted for {joined(names)}"] if names else []
-        facts += ["each subject compared with itself"] if self.attrs["paired"] else []
+        facts += (
+            ["each subject compared with itself" + " where it repeats" * ("factors" in self.attrs)]
+            if self.attrs["paired"]
+            else []
+        )
         cluster = self.attrs.get("cluster")
         return facts + ([f"counting each {cluster} once"] if cluster else [])
 
@@ -194,6 +204,8 @@ class Words:
         detected = [own.harmonic for own in rhythms if own.detected]
         if overall is None or (detected and min(detected) > self.attrs["K"]):
             return ""  # the test is of harmonics that hold no rhythm
+        if not all(own.steady for own in rhythms):
+            return "One steady cosine does not describe them all, so only midlines are compared."
         aspects = "amplitude or timing" if self.attrs["K"] == 1 else "amplitude, timing or shape"
         if not overall.tested:
             return "The rhythms cannot be compared as a whole: subjects are too few or alike."
@@ -219,19 +231,24 @@ class Words:
             return f"There are no estimates for {rhythm.cohort}: {why}."
         n = rhythm.n_subjects
         facts = ["one series" if n == 1 else counted(n, "subject")]
-        facts += [with_evidence(rhythm.evidence)] if rhythm.evidence.tested else []
-        place = rhythm.cohort if "cohort" in self.found.dims else "these data"
+        facts += (
+            [with_evidence(rhythm.evidence)] if rhythm.evidence.tested and rhythm.steady else []
+        )
+        place = named(str(rhythm.cohort), "cohort") if "cohort" in self.found.dims else "these data"
         lead = f"In {place} ({', '.join(facts)}),"
         if rhythm.other_period is not None:
-            lead = f"{lead} the period is {rhythm.other_period:.3g}{self.hours}. At the one given,"
+            own, fitted = (
+                f"{x:.4g}{self.hours}" for x in (round(rhythm.other_period, 1), rhythm.period)
+            )
+            lead = f"{lead} the period is {own}. Fitted at {fitted},"
         if rhythm.step is not None:
             return f"{lead} {self._step(rhythm.step)}"
         if rhythm.has_landmarks:
             cohort = with_cohorts(self.found).sel(cohort=rhythm.cohort)
             who = "the series" if n == 1 else "a typical subject"
-            who = "the mean curve" if cohort["waveform_mean_only"] else who
+            who = who if rhythm.aligned else "the mean curve"
             lead = f"{lead} {who} {landmarks(cohort)}. As a cosine,"
-        if not rhythm.detected:
+        if not rhythm.evidence.detected:
             return f"{lead} {self._no_rhythm(rhythm)}"
         return " ".join(
             filter(None, [lead, self._size(rhythm), self._peak(rhythm), self._scatter(rhythm)])

@@ -181,3 +181,56 @@ def test_they_are_the_same_chunked_and_after_storage(name, tmp_path):
         back = xr.load_dataset(tmp_path / path, engine=engine)
         assert repr(back.cosinor.summary()) == repr(found.cosinor.summary())
         assert len(back.cosinor.to_frame()) == len(found.cosinor.to_frame())
+
+
+def free_running(periods, n_subjects=6, step_by=0.0):
+    """A week of hourly samples. ``periods`` are by cohort, and the last cohort's peak may step."""
+    times, rng = np.arange(168.0), np.random.default_rng(0)
+    period = np.repeat(periods, n_subjects)[:, None]
+    peak = (
+        6 + step_by * (times >= 96) * (np.arange(len(period)) >= len(period) - n_subjects)[:, None]
+    )
+    values = 10 + 3 * np.cos(2 * np.pi * (times - peak) / period)
+    cohort = np.repeat(list("abcd")[: len(periods)], n_subjects)
+    coords = {"time": times, "cohort": ("subject", cohort)}
+    return xr.DataArray(values + rng.normal(0, 0.5, values.shape), coords, ("subject", "time"), "y")
+
+
+@pytest.mark.parametrize(
+    "data", [free_running([24, 22]), free_running([24, 24], step_by=12)], ids=["period", "step"]
+)
+def test_a_rhythm_that_is_not_steady_is_neither_lost_nor_compared(data):
+    claims = Claims.of(data.cosinor.findings(period=24))
+    assert [(own.detected, own.steady) for own in claims.rhythms] == [(True, True), (True, False)]
+    assert [one.aspect.value for one in claims.comparisons[0].differences] == ["midline"]
+
+
+def test_periods_take_crossed_factors():
+    data = free_running([24, 24, 23, 21]).drop_vars("cohort")
+    factors = {
+        "genotype": np.repeat(["wt", "ko"], 12),
+        "diet": np.tile(np.repeat(["a", "b"], 6), 2),
+    }
+    data = data.assign_coords({name: ("subject", own) for name, own in factors.items()})
+    found = data.cosinor.findings(cohort=list(factors))
+    interaction = found.free_period_contrast.sel(contrast=found.contrast_term == "genotype:diet")
+    assert abs(interaction.item()) == pytest.approx(2, abs=0.3)
+    assert "The effect of genotype on the period depends on diet" in text(found)
+
+
+def test_another_period_is_noticed_in_single_samples_and_under_masking():
+    series = free_running([24, 20], n_subjects=1)
+    animals = series.stack(animal=["subject", "time"]).reset_index("animal").drop_vars("subject")
+    found = animals.rename(animal="subject").cosinor.findings()
+    assert found.noticed_period.sel(cohort="b") == pytest.approx(20, abs=0.3)
+
+    data = free_running([22])
+    activity = (
+        data * 0
+        + 3 * np.cos(np.pi * data.time / 12)
+        + np.random.default_rng(1).normal(size=data.shape)
+    )
+    masked = (data + 2 * activity).assign_coords(activity=activity.transpose(*data.dims).variable)
+    assert masked.cosinor.findings(covariates="activity").noticed_period == pytest.approx(
+        22, abs=0.4
+    )

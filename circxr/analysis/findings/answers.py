@@ -8,7 +8,6 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from circxr.analysis.calls import fit, free_run, waveform
@@ -47,9 +46,9 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
         study = resolve(transforms.transformed(data, study.array, request.transform), selection)
         sample = replace(measured, values=transforms.of_values(measured.values, request.transform))
 
-    noticed = free_run.notice(sample, model.period)
+    noticed = steadiness.notice(sample, model.period)
     departures = steadiness.departures(noticed)
-    seen = outline(sample, model, _may_have_shape(study, request, departures))
+    seen = outline(sample, model, _may_have_shape(sample, request, departures))
     choices = choose(seen, model, request, len(study.covariates.names))
     choices = family.adapted(replace(choices, limits=choices.limits + departures), study, request)
     study = likelihood.with_exposure(study, data, selection.exposure, choices.model)
@@ -67,9 +66,12 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
     if departures and not study.feature_dims:
         result = steadiness.with_departures(result, noticed, sample)
     may_switch = not (request.states_period or study.sample_covariates)
+    may_switch &= not steadiness.has_single_samples(sample)
+    # For many features a waveform is slow, and worth it only if their shape could be fitted.
+    shaped = common_order(seen) > 1 and not (study.feature_dims and choices.model.K == 1)
     if request.frees_period or (OTHER_PERIOD in departures and may_switch):
         result = _with_free_run(result, study, choices)
-    elif request.shape or (common_order(seen) > 1 and not family.hides_shape(study, choices)):
+    elif request.shape or (shaped and not family.hides_shape(study, choices)):
         result = _with_waveform(result, study, choices)
     if request.transform is not None or request.family != "normal":
         result = transforms.with_ratios(result)
@@ -81,7 +83,7 @@ def _may_have_shape(study: Study, request: Request, departures: tuple[str, ...])
     covariates that follow the time, as a batch of single samples can.
     """
     unsteady = request.frees_period or {OTHER_PERIOD, STEP} & set(departures) or request.trend
-    batches = study.covariates.names and (~np.isnan(study.times)).sum(axis=1).max() == 1
+    batches = study.covariates.names and steadiness.has_single_samples(study)
     return request.shape is not False and not (unsteady or study.sample_covariates or batches)
 
 

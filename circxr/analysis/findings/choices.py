@@ -13,6 +13,7 @@ import numpy as np
 from circxr.analysis.findings.outline import Outline
 from circxr.analysis.findings.own_estimates import PART_CYCLE
 from circxr.core.settings import Model
+from circxr.core.subjects.pooling.partial import LEAST_OWN_DF
 
 GIVEN = "You chose it."
 # With so many samples a subject, slow noise that is too weak to show between neighbouring samples
@@ -157,7 +158,8 @@ def _fitted_harmonics(seen: Outline, model: Model) -> int:
     if model.noise != "independent" or model.trend or not model.pooled.borrows:
         most.append(usual[usual >= model.K].min(initial=MOST_HARMONICS))
     elif model.pooled.separates_subjects and len(usual):
-        most.append(np.median(usual))
+        # Subjects must keep the residuals that the test for scattered rhythms needs.
+        most += [np.median(usual), (seen.usual_samples - 1 - LEAST_OWN_DF) // 2]
     return max(model.K, int(min(most)))
 
 
@@ -202,6 +204,11 @@ def _pooling(seen: Outline) -> tuple[str, str]:
         return (
             "complete",
             "Each subject has one sample, so only a cohort's mean curve can be known.",
+        )
+    if seen.tied_to_time.mean() > 0.5:
+        return "complete", (
+            "Subjects have few samples, and their covariates follow the time of the cycle. Only a "
+            "cohort's mean curve can be adjusted for that."
         )
     costs = seen.typical_cost[~np.isnan(seen.typical_cost).all(axis=1)]
     if len(costs) and np.median(np.nanmax(costs, axis=1)) > MOST_TYPICAL_COST:

@@ -92,6 +92,11 @@ class Evidence:
         return self.detected and self.pvalue * SEARCH <= self.alpha
 
 
+def named(label: str, noun: str) -> str:
+    """A bare number would not read as a label."""
+    return f"{noun} {label}" if label.lstrip("-").replace(".", "").isdigit() else label
+
+
 class Step(NamedTuple):
     """A peak that moves within the record. Pairs are before and after."""
 
@@ -124,13 +129,26 @@ class Rhythm:
     """Whether that is the SD of their own estimates, as slow noise could account for all of it."""
     has_landmarks: bool
     """Whether the findings hold its waveform, and that is clearly not flat."""
+    aligned: bool
+    """Whether that waveform is a typical subject's, and not the mean curve."""
     step: Step | None
     other_period: float | None
     """The period that the data show, if they contradict the one that was given."""
 
     @property
     def detected(self) -> bool:
-        return self.evidence.detected and not self.failure
+        return (self.evidence.detected or not self.steady) and not self.failure
+
+    @property
+    def steady(self) -> bool:
+        """If not, one cosine gives an amplitude and a peak that it never had."""
+        return self.step is None and self.other_period is None
+
+    @property
+    def name(self) -> str:
+        """Its label within a sentence. That of a cell of crossed factors holds commas itself."""
+        label = str(self.cohort)
+        return f"({label})" if ", " in label else named(label, "cohort")
 
 
 class Aspect(Enum):
@@ -186,7 +204,7 @@ class Comparison:
         smaller = any(one.aspect is Aspect.AMPLITUDE for one in self.detected)
         if weak.detected or not (strong.detected and smaller and self.evidence.detected):
             return None
-        if weak.other_period or not weak.amplitude.value < strong.amplitude.value:
+        if not weak.amplitude.value < strong.amplitude.value:
             return None
         whole = weak.amplitude.high <= LOST_SHARE * strong.amplitude.value
         return Loss(weak, strong, whole, bool(_CONTROL.fullmatch(str(weak.cohort))))
@@ -286,6 +304,7 @@ def _rhythm(cohort: Row) -> Rhythm:
         scatter=scatter if own_peaks else None,
         scatter_may_be_noise=slow and scatter.low == 0 < scatter.value < math.inf,
         has_landmarks=bool(cohort.get("waveform_evident", False)) and shaped and not shorter,
+        aligned=not cohort.get("waveform_mean_only", True),
         step=step,
         other_period=other if math.isfinite(other) else None,
     )
@@ -308,7 +327,7 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
     # A harmonic that is not reported was not compared.
     harmonics = {own.harmonic for own in both if own.detected}
     k = min(harmonics, default=1)
-    steady = not any(own.step for own in both)
+    steady = all(own.steady for own in both)
     reported = k <= len(pair)
     rhythmic = [own.detected and own.harmonic == k and reported and steady for own in both]
     row = pair[k - 1 if reported else 0]
@@ -320,7 +339,11 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
     }
     differences = tuple(difference(row, aspect) for aspect in Aspect if wanted[aspect])
     evidence = Evidence.of(row, "pair_difference")
-    if not (compared.has_landmarks and reference.has_landmarks):
+    # A mean curve is flatter and wider than an aligned one, whatever the cohorts do.
+    if (
+        not (compared.has_landmarks and reference.has_landmarks)
+        or compared.aligned != reference.aligned
+    ):
         return Comparison(compared, reference, evidence, differences)
     return Comparison(compared, reference, evidence, differences, _landmarks(row, evidence))
 

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from circxr.analysis.findings.claims import Aspect, Difference, Evidence, Row, difference, rows
+from circxr.analysis.findings.claims import (
+    Aspect,
+    Claims,
+    Difference,
+    Evidence,
+    Row,
+    difference,
+    rows,
+)
 
 
 @dataclass(frozen=True)
@@ -35,8 +43,10 @@ class Effects:
 
     @classmethod
     def of(cls, findings: xr.Dataset) -> Effects | None:
-        """None unless the findings hold terms."""
+        """None unless the findings hold terms, of rhythms that are steady."""
         if "term" not in findings.dims or "contrast" not in findings.dims:
+            return None
+        if not all(rhythm.steady for rhythm in Claims.of(findings).rhythms):
             return None
         of_rhythm, of_midline = (
             {row["term"]: Evidence.of(row, name) for row in rows(findings, "term")}

@@ -20,6 +20,7 @@ from circxr.core.subjects.noise_check import contradicted
 from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.subjects.pooling.complete import CompletePooling
 from circxr.core.subjects.pooling.partial import PartialPooling
+from circxr.core.subjects.pooling.regression import TIED_TO_TIME
 from circxr.core.subjects.pooling.sums import Sums
 from circxr.core.subjects.spectral import LEAST_CYCLES
 from circxr.core.types import Array, call_now
@@ -58,6 +59,8 @@ class Outline:
     typical_cost: Array
     """(feature, cohort): the standard error of the RTS amplitude over that of STS. It is infinite
     where only the mean curve is known, and NaN where not even that."""
+    tied_to_time: Array
+    """(feature,): whether sparse subjects' covariates follow their times, as batches can."""
     replicates: bool
     """Whether the samples have no subject, and most share their time with another."""
 
@@ -145,6 +148,7 @@ def outline(study: Study, model: Model, with_shapes: bool = True) -> Outline:
             fits = alone if curve.K == K else fitted(replace(curve, K=int(K)))
             noise_pvalues[judged == K] = contradicted(fits, np.arange(len(fits.count)))[judged == K]
         costs = [_typical_cost(pooled, plain, c) for c in range(roster.n_cohorts)]
+        inflation = [np.broadcast_to(pooled.inflation(c), len(orders)) for c in range(len(costs))]
     waves = (pooled.sums.gram[0] * pooled.included).sum(axis=1)
     return Outline(
         roster,
@@ -159,6 +163,7 @@ def outline(study: Study, model: Model, with_shapes: bool = True) -> Outline:
         clustering=np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
         drifts=drifts,
         typical_cost=np.transpose(costs),
+        tied_to_time=(np.array(inflation) > TIED_TO_TIME).any(axis=0),
         replicates=are_replicates(study),
     )
 

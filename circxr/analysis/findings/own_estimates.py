@@ -48,11 +48,12 @@ def in_place_of_shrunken(pooled: Named, fits: Pooled, model: Model) -> Named:
 
 def with_aligned_scatter(findings: xr.Dataset) -> xr.Dataset:
     """The SD of peak times from the waveform's shifts, where the first harmonic is too weak a
-    part of the shape to time a subject, as with two peaks a day.
+    part of the shape to time a subject, as with two peaks a day, or cannot show their scatter.
     """
     if findings.attrs["noise"] != "independent" or findings.attrs["method"] != "rts":
         return findings
     weak = 2 * findings["amplitude"] < WEAK_SHARE * findings["waveform_range"]
+    weak |= findings["peak_time_spread_ci"].sel(bound="lower", drop=True) == 0
     kept = ~(weak & (findings["harmonic"] == 1) & findings["waveform_shift_spread"].notnull())
     return findings.assign(
         {

@@ -61,7 +61,7 @@ def run(
                 partial(_with_stand_in, test=asked.stand_in), parts["fit"], fits, excesses
             )
         if asked.differences is not None:
-            parts["differences"] = call(partial(_differences, asked=asked, paired=paired), fits)
+            parts["differences"] = call(partial(_differences, asked=asked, paired=paired), compared)
         if "term" in coords:
             terms = partial(factorial.terms, model=model, paired=paired, K=asked.K)
             parts["terms"] = call(terms, compared)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
+from circxr.analysis.calls import free_run
 from circxr.analysis.results.labelling import Field
 from circxr.analysis.study.layout import Study
 from circxr.core.free_run.daily import Days
 from circxr.core.free_run.noticing import Noticed
 from circxr.core.harmonics import TAU, within_cycle, wrap
-from circxr.core.samples import Samples
+from circxr.core.samples import COVARIATES, Roster, Samples
 from circxr.core.types import Array
 
 # Of many features, this share must show a departure. Chance gives one to 1% of them.
@@ -28,6 +31,44 @@ _BY_COHORT = {
     "amplitude_before": ("amplitude_before", "amplitude before the peak moves", "{value}"),
     "amplitude_after": ("amplitude_after", "amplitude after the peak has moved", "{value}"),
 }
+
+
+def has_single_samples(study: Study) -> bool:
+    """Whether no subject repeats, in a study in memory."""
+    return bool((~np.isnan(study.values)).sum(axis=-1).max() <= 1)
+
+
+def notice(study: Study, period: float) -> Noticed:
+    """What a study in memory shows against a steady rhythm.
+
+    Where each subject has one sample, a cohort's samples make one series.
+    """
+    if study.sample_covariates:
+        study = replace(study, values=_net_of_covariates(study))
+    if not has_single_samples(study):
+        return free_run.notice(study, period)
+    roster, times = study.roster, np.broadcast_to(study.times, study.values.shape[-2:])
+    groups = [roster.members(c) for c in range(roster.n_cohorts)]
+    size = max(map(len, groups)) * times.shape[1]
+    values = np.full((*study.feature_shape, len(groups), size), np.nan)
+    joined = np.full((len(groups), size), np.nan)
+    for c, group in enumerate(groups):
+        own = slice(times[group].size)
+        values[..., c, own] = study.values[..., group, :].reshape(*study.feature_shape, -1)
+        joined[c, own] = times[group].ravel()
+    cohorts, labels = np.arange(len(groups)), roster.cohort_labels
+    series = Roster(cohorts, cohorts, labels, labels, np.zeros((0, len(groups))), cohorts < 0)
+    return free_run.notice(replace(study, values=values, times=joined, roster=series), period)
+
+
+def _net_of_covariates(study: Study) -> Array:
+    """The values less their regression on the covariates within each series."""
+    seen = ~np.isnan(study.values)
+    columns = np.nan_to_num(study.extras[COVARIATES]).transpose(1, 2, 0) * seen[..., None]
+    counts = np.maximum(seen.sum(axis=-1), 1)[..., None, None]
+    columns = (columns - columns.sum(axis=-2, keepdims=True) / counts) * seen[..., None]
+    slopes = np.linalg.pinv(columns) @ np.nan_to_num(study.values, posinf=0, neginf=0)[..., None]
+    return study.values - (columns @ slopes)[..., 0]
 
 
 def departures(noticed: Noticed) -> tuple[str, ...]:
@@ -53,7 +94,7 @@ def with_departures(findings: xr.Dataset, noticed: Noticed, study: Study) -> xr.
         for name, (source, words, unit) in _BY_COHORT.items()
         if np.isfinite(values := getattr(noticed, source)).any()
     }
-    if noticed.steps.any() or noticed.fades.any():
+    if (noticed.steps | noticed.fades).any() and not has_single_samples(study):
         amplitude, peak = _each_cycle(study, period)
         added["daily_amplitude"] = variable(amplitude, Field(("day",), "amplitude", "{value}"))
         added["daily_peak_time"] = variable(peak, Field(("day",), "peak time", "{time}"))

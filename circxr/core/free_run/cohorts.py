@@ -52,10 +52,14 @@ def of_cohorts(
         named["free_period_sd"] = sd
         if roster.n_cohorts > 1:
             compared = averaged(peak_time=same_peak, half_life=_half_life(rate, named, roster))
-            named |= {n: a for n, a in compared.items() if "_difference" in n or "_overall" in n}
+            named |= _comparisons(compared)
             # Equal half-lives are equal rates, which can be tested even where nothing fades.
-            for test in ("difference_pvalue", "overall_pvalue"):
-                named[f"half_life_{test}"] = named[f"damping_rate_{test}"]
+            for name in [n for n in named if n.startswith("damping_rate") and "pvalue" in n]:
+                named[name.replace("damping_rate", "half_life")] = named[name]
+        if roster.factors is not None:  # by the linear probability model
+            named |= _comparisons(
+                averaged(share_rhythmic=Quantity(blank_where(~judged, rhythmic * 1.0)))
+            )
         for results in (own, named):
             results["half_life"] = LN2 / np.maximum(results["damping_rate"], 0.0)
             results["half_life_se"] = results["damping_rate_se"] * results["half_life"] ** 2 / LN2
@@ -66,6 +70,11 @@ def of_cohorts(
     named["n_rhythmic"] = roster.totals(rhythmic)
     named["failure"] = np.where(named["n_subjects"] > 0, Failure.NONE, Failure.NO_SUBJECTS)
     return named | {f"subject_{name}": array for name, array in own.items()}
+
+
+def _comparisons(named: Named) -> Named:
+    kinds = ("_difference", "_overall", "_contrast", "_term")
+    return {name: array for name, array in named.items() if any(kind in name for kind in kinds)}
 
 
 def _peaks(peak: Quantity, period: Array, at: float, roster: Roster) -> tuple[Quantity, Quantity]:
