@@ -45,10 +45,10 @@ def cautions(findings: xr.Dataset) -> list[Advice]:
     if findings.attrs.get("events") == "few":
         return [*rates.cautions(findings), *_of_subjects(findings)]
     kinds = (
-        rates.cautions,
-        counts.cautions,
         _of_steadiness,
+        counts.cautions,
         _of_groupings,
+        rates.cautions,
         _of_scale,
         _of_period,
         _of_design,

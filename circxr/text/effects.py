@@ -16,6 +16,12 @@ from circxr.text import tables
 from circxr.text.comparisons import in_words
 from circxr.text.sentences import Words, joined, with_evidence
 
+_LANDMARKS = {
+    "waveform_onset": "time of the rise",
+    "waveform_peak_time": "time of the waveform's peak",
+    "waveform_duration": "time for which it stays high",
+}
+
 
 def headline(words: Words, effects: Effects) -> str:
     """Interactions first, since a main effect means little beside one."""
@@ -41,10 +47,13 @@ def headline(words: Words, effects: Effects) -> str:
             undetected.insert(0, f"effect of {first} ({facts})")
     if undetected:
         told.append(f"No {joined(undetected, 'or')} is detected in the rhythm of {words.name}.")
-    if levels := [
-        term for term, own in effects.of_midline.items() if own.detected and ":" not in term
-    ]:
-        told.append(f"The midline differs with {joined(levels)}.")
+    told += of_quantity(words.found, "midline", "midline")
+    if sum(own.has_landmarks for own in words.claims.rhythms) > 1:
+        told.append("Its shape is no cosine, so the landmarks were tested too.")
+        for name, noun in _LANDMARKS.items():
+            told += of_quantity(words.found, name, noun, one_of_several=True)
+    if not any(evidence.tested for evidence in effects.of_rhythm.values()):
+        told.append("Main effects and interactions cannot be tested, as a cell has no estimates.")
     return " ".join(told)
 
 
@@ -83,12 +92,17 @@ def _effect(words: Words, effect: Effect) -> str:
     return text.strip()
 
 
-def of_quantity(result: xr.Dataset, name: str, noun: str) -> list[str]:
-    """The terms of one of the second stage's quantities, with interactions first."""
+def of_quantity(
+    result: xr.Dataset, name: str, noun: str, one_of_several: bool = False
+) -> list[str]:
+    """The terms that are detected in one quantity, less main effects within an interaction."""
     told = []
+    explained: set[str] = set()
     for row in sorted(rows(result, "term"), key=lambda row: -row["term"].count(":")):
         (first, *others), evidence = row["term"].split(":"), Evidence.of(row, f"{name}_term")
-        if evidence.detected:
+        detected = evidence.stands_out if one_of_several else evidence.detected
+        if detected and not {first, *others} <= explained:
+            explained |= {first, *others}
             what = f"The {noun} differs with {first}"
             if others:
                 what = f"The effect of {first} on the {noun} depends on {joined(others)}"

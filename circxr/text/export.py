@@ -24,7 +24,7 @@ _TRAILING = (
     *("null", "K", "period", "min_period", "max_period", "time_units", "time_scale"),
     *("variable_units", "variance", "noise", "pooling", "trend", "debias", "confidence_level"),
     *("covariates", "paired", "harmonics", "inference", "alpha", "n_resamples", "rng"),
-    *("bin_width", "reference_time", "transform", "exposure", "censored_values"),
+    *("bin_width", "reference_time", "transform", "exposure", "curve_scale", "censored_values"),
 )
 Sizes = dict[Hashable, int]
 

@@ -19,7 +19,7 @@ from circxr.text import effects, free_run, ranking, rates, remarks, tables, wave
 from circxr.text.cautions import cautions
 from circxr.text.comparisons import comparisons
 from circxr.text.display import Summary
-from circxr.text.sentences import Words, joined, with_evidence
+from circxr.text.sentences import Words, in_hours, joined, with_evidence
 
 MOST_RANKED = 15
 # The choices that a reader should know of, each with its heading.
@@ -113,7 +113,8 @@ def _of_free_run(findings: xr.Dataset, run: xr.Dataset) -> list[str]:
         evidence = Evidence.of(rows(run, "cohort")[0], "free_period_overall")
         if evidence.detected:
             told.append(f"The period differs between the cohorts ({with_evidence(evidence)}).")
-    return list(filter(None, [" ".join(told), *free_run.answers(run)]))
+    how = [f"Throughout: {'; '.join(words.design())}."] * bool(words.design())
+    return list(filter(None, [" ".join(told), *free_run.answers(run), *how]))
 
 
 def _free_features(findings: xr.Dataset) -> list[str]:
@@ -200,7 +201,7 @@ def summarise(findings: xr.Dataset, brief: bool = False) -> Summary:
     elif not brief:
         shown = _tables(findings)
     if "daily_amplitude" in findings and free_run_in(findings) is None:
-        shown["Day by day"] = _days(findings)
+        shown["Day by day"] = _days(in_hours(findings))
     notes = (
         [] if brief else [f"{heading}: {value}. {why}" for heading, value, why in choices(findings)]
     )
