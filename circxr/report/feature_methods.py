@@ -18,7 +18,7 @@ def of_counts(attrs: Mapping[Any, Any], cite: References) -> Iterator[str]:
         return
     yield (
         f"Features were kept if they had {LEAST_COUNT} or more counts, at the median depth, in at "
-        "least half as many samples as the smallest cohort had. Counts were normalised by the "
+        "least a third as many samples as the smallest cohort had. Counts were normalised by the "
         f"trimmed mean of M-values {cite('Robinson and Oshlack 2010')}."
     )
     if not attrs["transform"]:

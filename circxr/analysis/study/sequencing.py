@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ MOST_TIMES = 96  # of one subject; with more it is a recording
 # Estimated counts, as from RSEM, are whole for the many genes whose reads map to one place.
 LEAST_WHOLE = 0.5
 OWN_DIMS = ("cycle", "trial")  # those that circxr makes, whose features are no genes
-# A gene is tested if it has this many reads, at the median depth, in half as many samples as the
-# smallest cohort has. The count is edgeR's; the half keeps a gene that is off at its trough.
-LEAST_COUNT = 10
+# A gene is tested if it has this many reads, at the median depth, in a third as many samples as the
+# smallest cohort has. That is laxer than edgeR's rule, to keep a gene that is off at its trough.
+LEAST_COUNT, LEAST_SHARE = 5, 1 / 3
 NO_DEPTH = 1e-3  # a sample with a smaller share of the median total has failed
 
 
@@ -72,7 +73,7 @@ class Depths:
         sizes = study.roster.totals(usable.reshape(shape).sum(axis=1))
         counts, sums = counts[:, usable], totals[usable]
         high = (counts >= LEAST_COUNT * sums / np.median(sums)).sum(axis=1)
-        tested = np.asarray(high >= math.ceil(min(sizes[sizes > 0], default=1) / 2))
+        tested = np.asarray(high >= max(LEAST_SHARE * min(sizes[sizes > 0], default=0), 2))
         if tested.sum() < FEWEST_IF_ASKED:
             raise AdviceError(
                 f"Only {tested.sum()} features have {LEAST_COUNT} counts or more in enough "
@@ -80,22 +81,25 @@ class Depths:
                 [Fix("To analyse the values as they are", {"normalize": False})],
             )
         effective = np.full(totals.shape, np.nan)
-        effective[usable] = _effective(counts[np.flatnonzero(tested)], sums)
+        effective[usable] = _effective(counts[np.flatnonzero(tested)])
         return cls(totals.reshape(shape), effective.reshape(shape), tested)
 
 
-def _effective(counts: Any, totals: Array) -> Array:
-    """Of ``counts`` (gene, sample). The reference is the sample of the most usual composition."""
-    usual = np.asarray(np.nanmean(np.sqrt(counts / totals), axis=0))
-    reference = np.asarray(counts[:, np.abs(usual - np.median(usual)).argsort()[:2]])
-    # Two samples are equally near the median of an even number, and their order must not decide.
-    reference = reference[:, np.nansum(reference, axis=0).argmax()]
-    if isinstance(counts, np.ndarray):
-        relative = tmm_depths(counts, reference)
-    else:
-        whole = counts.rechunk({0: -1, 1: "auto"})
-        relative = whole.map_blocks(tmm_depths, reference, drop_axis=0, meta=totals[:0]).compute()
+def _effective(counts: Any) -> Array:
+    """Of ``counts`` (gene, sample). As in edgeR, the reference has the usual upper quartile."""
+    totals = _by_sample(partial(np.nansum, axis=0), counts)
+    quartiles = _by_sample(partial(np.nanquantile, q=0.75, axis=0), counts) / totals
+    reference = np.asarray(counts[:, np.nanargmin(np.abs(quartiles - np.nanmean(quartiles)))])
+    relative = _by_sample(partial(tmm_depths, reference=reference), counts)
     return np.asarray(relative * np.exp(np.log(totals / relative).mean()))
+
+
+def _by_sample(measure: Callable[[Array], Array], counts: Any) -> Array:
+    """``measure`` needs all the genes of a sample, so chunked counts are cut by sample instead."""
+    if isinstance(counts, np.ndarray):
+        return measure(counts)
+    whole = counts.rechunk({0: -1, 1: "auto"})
+    return np.asarray(whole.map_blocks(measure, drop_axis=0, meta=np.empty(0)))
 
 
 def normalised(

@@ -190,6 +190,8 @@ class ModeratedCurves(CompletePooling):
         weight = np.nan_to_num(prior_df / (prior_df + seen.df))  # of the prior
         prior_part = np.nan_to_num(weight * scale)
         if self.compares:
+            # What one cohort learnt from another is in that one's own degrees of freedom already.
+            prior_df = np.minimum(prior_df, [[prior.df] for prior in priors.by_level])
             prior_df = prior_df / np.where(curves.shared_df, 1, len(units))
         if priors.classical:
             factor = np.where(weight > 0, 1 - weight + prior_part / seen.variance, 1.0)

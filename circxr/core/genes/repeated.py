@@ -105,11 +105,12 @@ def _moderated_rhythm(fits: ModeratedSubjects, test: Test, cohort: int) -> Answe
     prior, epsilon = fits.priors[cohort].prior, fits.priors[cohort].epsilon
     q, df = 2 * len(test.harmonics), prior.df + epsilon * seen.noise_df
     squares = prior.df * prior.scale(seen.level) + epsilon * seen.noise_df * seen.noise
+    scatter, scatter_df = epsilon * seen.scattered, epsilon * seen.scattered_df
     with np.errstate(divide="ignore", invalid="ignore"):
+        scattered = f_tail(scatter / scatter_df / (squares / df), scatter_df, df)
+        # With the scatter in this denominator, the two tests are independent under the null.
+        squares, df = squares + scatter, df + scatter_df
         shared = f_tail(seen.shared / q / (squares / df), q, df)
-        # With the shared part in this denominator, the two tests are independent under the null.
-        ratio = seen.scattered / seen.scattered_df / ((squares + seen.shared) / (df + q))
-        scattered = f_tail(ratio, epsilon * seen.scattered_df, df + q)
         statistic = -2 * np.maximum(np.log([shared, scattered]), LEAST_LOG_P).sum(axis=0)
     pvalue = np.maximum(chi2_tail(statistic, 4), np.finfo(float).tiny)
     answer: Answer = {"statistic": statistic, "df": 4.0, "pvalue": pvalue}
