@@ -24,7 +24,7 @@ from circxr.cli.arguments import (
     wear_options,
 )
 from circxr.cli.variable import Variable, warn
-from circxr.cli.wording import show, worded
+from circxr.cli.wording import in_lines, show, worded
 from circxr.io.dataset.record_roles import as_lines, recorded
 from circxr.io.files.sources import list_files
 from circxr.io.notes import Notes
@@ -50,7 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        message = worded(error) or "There is not enough memory. Try --bin-width or fewer --values."
+        message = (
+            in_lines(error) or "There is not enough memory. Try --bin-width or fewer --values."
+        )
         show(f"circxr: error: {message}", sys.stderr)
         return 1
     except KeyboardInterrupt:

@@ -52,6 +52,14 @@ def worded(problem: BaseException | str) -> str:
     return Advice(problem.cause, fixes, problem.place).worded(as_flag)
 
 
+def in_lines(error: BaseException) -> str:
+    """An error as `worded` gives it, but with a line for each offer if it has several."""
+    if not isinstance(error, Advice) or sum(bool(fix.arguments) for fix in error.fixes) < 2:
+        return worded(error)
+    offers = (worded(Advice("", [fix])).strip() for fix in error.fixes)
+    return "\n".join([error.problem, *(f"  - {offer}" for offer in offers)])
+
+
 def _with_flags(fix: Fix) -> Fix:
     """The fix or, if its arguments have no flags, the nearest one that has."""
     if fix.arguments == COMMON_PEAK:

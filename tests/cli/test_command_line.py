@@ -136,7 +136,7 @@ def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, 
     assert status in (1, 2)
     assert text == ""
     assert error.startswith("circxr: error: ")
-    assert error.count("\n") == 1
+    assert all(line.startswith("  - ") for line in error.splitlines()[1:])
     assert message in error
     assert not re.search(r"\w=\S|\bds\.", error)
 

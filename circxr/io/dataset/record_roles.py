@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes
 from circxr.io.tables.table import Column, as_text
@@ -12,7 +14,7 @@ HEADINGS = ["Column", "Role", "Cells"]
 MADE = "(made)"
 """Ends the name of a column that the reader made, which can be given no other role."""
 _MOST_ALIKE = 12  # columns of one role that get a row each; a table may have thousands of genes
-_N_EXAMPLES, _WIDTH = 4, 48
+_N_EXAMPLES, _WIDTH, _ROWS_SEEN = 4, 48, 1000
 _SHOWN_AS = dict.fromkeys(("minute", "second", "half"), "time") | {"annotation": "covariate"}
 
 Rows = list[list[str]]
@@ -29,7 +31,8 @@ def rows(long: Long, listed: list[Column], notes: Notes) -> Rows:
         seen[role] += 1
         if seen[role] <= _MOST_ALIKE:
             name = f"{column.name} {MADE}" if column.source in ("count", "cells") else column.name
-            some = column.cells.iloc[:: max(1, len(column.cells) // 1000)].dropna().unique()
+            along = column.cells.iloc[:: max(1, len(column.cells) // _ROWS_SEEN)]
+            some = pd.concat([column.cells.iloc[:_ROWS_SEEN], along]).dropna().unique()
             found.append([name, _SHOWN_AS.get(role, role), _examples(some)])
     if long.matrix is not None:
         found.append(

@@ -17,7 +17,7 @@ from circxr.io.tables.table import Column, Table, is_unnamed
 
 def read_subject_columns(table: Table, options: Options, notes: Notes) -> Long:
     search = dataclasses.replace(options, values=None)
-    corner, time = table.columns[0], columns.find_time(table, search) or table.columns[0]
+    corner, time = table.columns[0].name, columns.find_time(table, search) or table.columns[0]
     if options.time is None and not is_unnamed(time.name) and names.looks_like_subject(time.name):
         raise no_time(table)
     time.implied = "time"
@@ -30,9 +30,11 @@ def read_subject_columns(table: Table, options: Options, notes: Notes) -> Long:
     data = _subjects(rest, options, notes)
     if not data:
         raise NotAStudy(f"It has no column for a subject. {table.listing}", place=table.origin)
-    fields = _fields(data, corner.name, options)
-    if corner is not time or not names.is_named(corner.name, names.SUBJECT):
-        _check_names(fields, table.origin, options)
+    # The corner may label the row of names, as "Donor" does, rather than the times below it.
+    label = corner if names.is_named(corner, names.SUBJECT) and not options.time else ""
+    fields = _fields(data, label, options)
+    _check_names(fields, table.origin, options)
+    time.name = "time" if time.name == label else time.name
     table = table.without(set(rest) - set(data))
     return Long(unpivot(table, data, fields, value_name(options), options), "subject_columns")
 
@@ -93,9 +95,8 @@ def _subjects(rest: list[Column], options: Options, notes: Notes) -> list[Column
 def _fields(data: list[Column], corner: str, options: Options) -> list[Column]:
     """Each row of the header as a column. One of them is implied to name the subjects."""
     fields, titles = headings.heading_fields(data, options), [column.name for column in data]
-    of_subjects = names.is_named(corner, names.SUBJECT)
     grouped = any(names.is_named(label, names.COHORT) for label in data[0].tags)
-    if not (of_subjects or grouped) and (spanning := headings.spanning_names(data)):
+    if not (corner or grouped) and (spanning := headings.spanning_names(data)):
         groups = [spanning.get(column, column.name) for column in data]
         fields.append(header_field(f"heading {len(fields) + 1}", groups, "table", "factor"))
         seen: Counter[tuple[str, ...]] = Counter()
@@ -114,9 +115,7 @@ def _fields(data: list[Column], corner: str, options: Options) -> list[Column]:
         matches = filter(None, (options.pattern.fullmatch(column.name) for column in data))
         fields += pattern_fields(options.pattern, list(matches))
     if "subject" not in options.fields:
-        fields.insert(
-            0, header_field(corner if of_subjects else "header", titles, "name", "subject")
-        )
+        fields.insert(0, header_field(corner or "header", titles, "name", "subject"))
     return fields
 
 
