@@ -109,8 +109,6 @@ def make_options(given: Mapping[str, Any]) -> Options:
         elif role in SOLE_ROLES and found.setdefault(role, name) != name:
             fix = Fix(f"It is {name!r}", {role: None})
             raise AdviceError(f"Both {found[role]!r} and {name!r} are given as the {role}.", [fix])
-    if found.get("events") and "values" in found:
-        raise AdviceError("Events have no values.", [Fix("Read them alone", {"values": None})])
     return Options(**found)
 
 

@@ -228,3 +228,19 @@ def test_a_workbook_that_cannot_be_written_is_one_message(tmp_path):
 def test_the_cohort_may_stand_before_the_file(samples):
     args = parse(["--cohort", "group", "sex", str(samples / "long.csv")])
     assert (args.cohort, args.files) == (["group", "sex"], [str(samples / "long.csv")])
+
+
+def test_a_question_has_a_line_for_each_offer(run, tmp_path):
+    (tmp_path / "a.csv").write_text("ZT,y\n0,1\n0,2\n8,3\n8,5\n16,2\n16,1\n")
+    lines = run(tmp_path / "a.csv")[2].splitlines()
+    assert (
+        lines[1]
+        == "  - Each row is another animal (6 subjects, 1 sample each): pass --subject each."
+    )
+
+
+def test_the_report_shows_the_roles(samples):
+    from circxr.report import record
+
+    table = record.roles(circxr.read_table(samples / "long.csv"))
+    assert table.groups[0].rows[1] == ["group", "factor", "control, patient"]

@@ -408,3 +408,10 @@ def test_banners_above_a_spacer(read):
 )
 def test_ordinary_tables_raise_no_question(read, text, sizes):
     assert next(iter(read(text).values())).shape == sizes
+
+
+def test_the_caller_overrules_what_would_be_inferred():
+    donors = read_table(FAULTS / "donor_dish_group.csv", subject="Donor ID")
+    assert (donors.sizes["subject"], donors.sizes["sample"]) == (8, 14)
+    with pytest.raises(AdviceError, match="'GSM900001' is not a time"):
+        read_table(FAULTS / "series_matrix.txt", time="header")

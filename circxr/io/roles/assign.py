@@ -85,6 +85,10 @@ def _find_design(long: Long, options: Options, notes: Notes) -> None:
         return
     if not long.one("time"):
         raise no_time(long.table)
+    if options.events and (long.having("feature", "variable", "value") or long.matrix):
+        raise NotAStudy(
+            "Events have no values or features.", [Fix("They are samples", {"events": None})]
+        )
     if long.one("variable") and (long.one("feature") or long.matrix is not None):
         cause = "Tables of features cannot be variables too."
         raise NotAStudy(cause, [Fix("They are conditions", {"tables": "cohort"})])

@@ -89,7 +89,7 @@ def by_name(long: Long, options: Options) -> None:
     if long.layout != "wide" and time.is_named:
         for part, column in time_parts.find_time_parts(table, time, options).items():
             column.role = part
-    if options.feature is None and long.matrix is None and not long.one("feature"):
+    if options.feature is None and not (long.matrix or options.events or long.one("feature")):
         _take(columns.find_feature(table, options) or _feature(long), "feature")
 
 

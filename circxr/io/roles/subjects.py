@@ -135,7 +135,7 @@ def _one_series(long: Long) -> None:
 
 def _one_animal_each(long: Long, options: Options) -> None:
     long.one_animal_each = True
-    label = next((column for column in long.columns if column.source == "name"), None)
+    label = next((c for c in long.having("", "ignored") if c.source == "name"), None)
     if long.matrix is not None and label is not None and label.cells.is_unique:
         label.role = "subject"
         return
@@ -161,7 +161,7 @@ def _label_columns(long: Long, header: Column, options: Options, notes: Notes) -
     dishes = [
         c for c in long.having("replicate") if c.source == "header" and not is_nested(own, codes(c))
     ]
-    if dishes:
+    if dishes and options.subject is None:
         header.role = "cluster" if options.cluster is None else "covariate"
         long.add(structure.joined("subject", [header, *dishes], "_", "subject"))
         return

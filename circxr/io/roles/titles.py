@@ -112,12 +112,13 @@ def of_sample_names(long: Long, options: Options) -> None:
     whole = long.table.find(time.whole, "time")
     words, coded, numbers = _parts(long, whole)
     if options.subject is None and long.one("subject") in (None, whole):
-        whole.role = ""
+        free = whole.role in ("", "subject")
+        whole.role = "" if free else whole.role
         if who := next((p for p in (*coded, *numbers) if _follows_one(long, p, words, time)), None):
             if numbers and who in coded and not words and len(levels(who)) < 5:
                 _ask_if_groups(who, whole)  # P7_ZT4_1 may be the first pup of seven days
             who.role = "subject"
-        elif coded or numbers:
+        elif free and (coded or numbers):
             whole.role, long.one_animal_each = "subject", True
         elif len(words) == 1 and options.cohort is None and not words[0].role:
             _ask_if_groups(words[0], whole)

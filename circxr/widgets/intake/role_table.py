@@ -10,7 +10,7 @@ from circxr.io.dataset.record_roles import HEADINGS, MADE, Rows
 from circxr.io.options import ROLES, SOLE_ROLES, listed
 from circxr.widgets import elements
 
-_WIDTHS = ("220px", "130px", "380px")
+_WIDTHS = ("200px", "130px", "360px")
 
 
 class RoleTable:
@@ -25,7 +25,7 @@ class RoleTable:
         w = elements.ipywidgets()
 
         def text(markup: str, width: str) -> Any:
-            return w.HTML(markup, layout={"width": width, "overflow": "hidden"})
+            return w.HTML(markup, layout={"width": width, "overflow": "hidden", "margin": "0 6px"})
 
         def changed(name: str, role: str) -> None:
             self._chosen(f"{name}: {role}", with_role(given, table, name, role))
@@ -44,7 +44,7 @@ class RoleTable:
                 text(html.escape(name), _WIDTHS[0]),
                 text(html.escape(cells), _WIDTHS[2]),
             )
-            rows.append(w.HBox([label, choice, examples]))
+            rows.append(w.HBox([label, choice, examples], layout={"align_items": "center"}))
         elements.replace_children(self.widget, rows)
 
 
