@@ -3,7 +3,9 @@ site_description: Cosinor analysis of circadian rhythms, on xarray
 strict: true
 use_directory_urls: false # so that the pages also open from a folder
 hooks: [docs/theme/hooks.py]
-exclude_docs: /theme/*.py
+exclude_docs: |
+  /theme/*.py
+  __pycache__
 watch: [circxr, notebooks]
 extra_css: [theme/style.css]
 
@@ -19,6 +21,7 @@ theme:
   features: [content.code.copy, navigation.sections, navigation.footer]
 
 markdown_extensions:
+  - md_in_html # for the gallery, and tables in <details>
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }

@@ -21,11 +21,15 @@ WIDEST = 900  # pixels
 FOLDED_ARRAYS = re.compile(r"<details><summary>All the numbers.*</details>", re.DOTALL)
 
 
-def smaller(png: str) -> str:
-    image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
+def reduced(image: Image.Image, colours: int = 256) -> Image.Image:
+    image = image.convert("RGB")
     image.thumbnail((WIDEST, image.height), Image.Resampling.LANCZOS)
     # Maximum coverage keeps small patches of colour, such as a legend's keys, true.
-    image = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
+    return image.quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
+
+
+def smaller(png: str) -> str:
+    image = reduced(Image.open(io.BytesIO(base64.b64decode(png))))
     image.save(buffer := io.BytesIO(), "png", optimize=True)
     return base64.b64encode(buffer.getvalue()).decode()
 

@@ -1,24 +1,14 @@
-"""The code of the README and the guides runs, and prints what they show."""
+"""The code of the README and the guides runs, and prints and draws what they show."""
 
 import re
-import shutil
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
 import circxr
+from docs.theme.figures import BLOCK, DOCS, PAGES, ROOT, as_a_clone, digest, stored_digest
 
-ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
-DOCS = ROOT / "docs"
-PAGES = [
-    README,
-    DOCS / "index.md",
-    *sorted(DOCS.glob("guides/*.md")),
-    *(DOCS / "reference" / f"{name}.md" for name in ("figures", "reading", "simulation")),
-]
-CODE_AND_OUTPUT = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
 
 def one_line(text):
@@ -26,9 +16,8 @@ def one_line(text):
 
 
 @pytest.fixture
-def clone(tmp_path, samples, monkeypatch):
-    """An empty working folder but for the sample files, which are where a clone has them."""
-    shutil.copytree(samples, tmp_path / "data" / "samples")
+def clone(tmp_path, monkeypatch):
+    as_a_clone(tmp_path)
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     yield
@@ -36,16 +25,20 @@ def clone(tmp_path, samples, monkeypatch):
 
 
 @pytest.mark.usefixtures("clone")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.stem)
 def test_the_code_of_a_page(page, capsys):
-    blocks = CODE_AND_OUTPUT.findall(page.read_text(encoding="utf-8"))
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     assert blocks
     names = {}
-    for code, shown in blocks:
+    for code, shown, picture in blocks:
         exec(compile(code, page, "exec"), names)
         printed = one_line(capsys.readouterr().out)
         for excerpt in shown.split("…"):
             assert one_line(excerpt) in printed
+        if picture and page != README:
+            stored = pytest.approx(stored_digest(page.parent / picture), rel=1e-3, abs=1e-9)
+            assert digest(plt.gcf()) == stored, f"run python -m docs.theme.figures {page}"
+        plt.close("all")
 
 
 def test_the_links_of_the_readme():
