@@ -155,3 +155,13 @@ def test_what_clusters_cannot_do_is_refused():
         data.cosinor.test("equal_rhythms", inference="permutation")
     with pytest.raises(AdviceError, match="in one cluster"):
         data.cosinor.fit_rts(cluster="cohort")
+
+
+def test_a_mixed_model_of_sparse_subjects_says_that_a_batch_is_in_its_curve():
+    time = 4.0 * (np.arange(36)[:, None] // 6) + [0, 2, 4]
+    batch = (np.arange(36) >= 18) ^ (np.arange(36) % 6 == 0)
+    values = 2 * batch[:, None] + np.random.default_rng(0).normal(size=time.shape)
+    coords = {"time": (("subject", "sample"), time), "batch": ("subject", batch)}
+    data = xr.DataArray(values, coords, ("subject", "sample"), "y")
+    with pytest.warns(AdviceWarning, match="passes into this curve"):
+        data.cosinor.fit_sts(pooling="partial", covariates="batch")

@@ -12,6 +12,8 @@ from circxr.analysis.study.wording import listing
 from circxr.core.factors import Factors
 from circxr.core.failures import Failure
 from circxr.core.inference.caveats import Caveat
+from circxr.core.subjects.pooling.regression import TIED_TO_TIME
+from circxr.core.subjects.pooling.table import pooling_of
 from circxr.core.types import Array, Named
 
 NOTABLE_INFLATION = 4  # of the variance, which doubles the width of an interval
@@ -46,6 +48,8 @@ def doubts(named: Named, result: Result) -> Iterator[Advice]:
             yield advice
     if "covariate_inflation" in named:
         yield from weak_separation(named["covariate_inflation"], result.attrs)
+        if result.kind == "fit":
+            yield from _uncorrected(named["covariate_inflation"], result)
     if result.roster.factors is not None and "term" in result.coords:
         yield from empty_cells(result.roster.factors, named["n_subjects"].any(axis=-1))
 
@@ -80,6 +84,18 @@ def weak_separation(inflation: Array, attrs: Mapping[str, Any]) -> Iterator[Advi
             f"The covariates ({_covariates(attrs)}) largely follow the time of the cycle, so the "
             f"data can hardly separate them from a rhythm: its intervals are {np.sqrt(usual):.1f} "
             "times as wide for it, and rest on the curve's shape."
+        )
+
+
+def _uncorrected(inflation: Array, result: Result) -> Iterator[Advice]:
+    """The mixed model has no column for subjects' covariates beside the curve."""
+    pooled, roster = pooling_of(result.attrs), result.roster
+    mixed = pooled.borrows and pooled.separates_subjects and not len(roster.sample_scales)
+    if mixed and (np.median(inflation, axis=-1) > TIED_TO_TIME).any():
+        yield Advice(
+            f"Subjects with other values of the covariates ({_covariates(result.attrs)}) were "
+            "sampled at other times, so part of their effect passes into this curve.",
+            [Fix("Fit the mean curve net of them, with fit_sts", {"pooling": "complete"})],
         )
 
 

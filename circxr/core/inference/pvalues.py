@@ -34,6 +34,9 @@ def observed(fits: Pooled, test: Test) -> Named:
     paired: bool | None = False
     if test.hypothesis.compares:
         fits, paired = fits.settled(test.paired)
+    if test.inference == "bootstrap" and len(fits.roster.sample_scales):
+        fix = Fix("Take the default", {"inference": None})
+        raise AdviceError("The bootstrap cannot refit covariates that vary by sample.", [fix])
     if fits.roster.cluster is not None:
         if test.resampled:
             raise AdviceError(
