@@ -103,7 +103,9 @@ class Estimates:
                 if (a, b) in self.covariance
             },
             df=[self.df[c] for c in cohorts],
-            shared_df=self.shared_df if linked is None else self.shared_df | linked.all((0, 1)),
+            shared_df=self.shared_df
+            if linked is None
+            else np.logical_or(self.shared_df, linked.all(axis=(0, 1))),
             midline_df=self.midline_df and [self.midline_df[c] for c in cohorts],
             linked=linked,
         )

@@ -26,6 +26,10 @@ class Contrast:
     """Whether all of its cells are among the cohorts."""
 
     @property
+    def is_interaction(self) -> bool:
+        return bool(np.count_nonzero(self.strata[0]) > 2)
+
+    @property
     def weights(self) -> Array:
         return self.strata.mean(axis=0)
 
@@ -73,7 +77,7 @@ class Factors:
                 parts.append(f"{self.levels[f][level]} - {self.levels[f][first[f]]}")
             strata = np.array(
                 [
-                    signs * (stratum == self.codes[others].T).all(axis=1)
+                    signs * np.equal(self.codes[others].T, stratum).all(axis=1)
                     for stratum in product(*(ranges[f] for f in others))
                 ]
             )

@@ -240,7 +240,7 @@ class Roster:
         """
         if self.factors is not None:
             cells = cluster_totals(present * 1, self.subject, len(self.subject_labels))
-            return (cells > 1).any(axis=0) & self.labelled
+            return np.logical_and((cells > 1).any(axis=0), self.labelled)
         sizes = self.totals(present)
         possible = self.labelled and not len(self.covariates)
         crossover = ((sizes > 0).sum(axis=0) > 1) & possible

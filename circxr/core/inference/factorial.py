@@ -73,10 +73,11 @@ def joint_pvalue(
     contrasts: Sequence[Contrast],
     phase_rows: Sequence[int] = (),
     amplitude_rows: Sequence[int] = (),
+    for_weak_rhythms: bool = True,
 ) -> Array:
     """Of the null that all ``contrasts`` are zero in every row.
 
-    Phases and a typical subject's amplitudes enter on the scales that hold for weak rhythms.
+    ``for_weak_rhythms`` is as in `differences.of_two`.
     """
     if not all(own.estimable for own in contrasts):
         return np.full(cells.value[0].shape[1:], np.nan)
@@ -87,7 +88,8 @@ def joint_pvalue(
     with np.errstate(divide="ignore", invalid="ignore"):
         if phase_rows or amplitude_rows:
             both = sides(cells, contrasts, phase_rows)
-            gaps = _tested_gaps(both, list(phase_rows), list(amplitude_rows)).swapaxes(0, 1)
+            rows = (list(phase_rows), list(amplitude_rows)) if for_weak_rhythms else ([], [])
+            gaps = _tested_gaps(both, *rows).swapaxes(0, 1)
         else:
             gaps = np.tensordot(weights, cells.value, axes=1)
         return f_tail(*welch.of_contrasts(cells, weights, gaps))
@@ -190,9 +192,11 @@ def _rhythm_test(
     def pvalue(contrasts: Sequence[Contrast]) -> Array:
         if not estimator.typical:
             return joint_pvalue(curves(), contrasts)
-        found = joint_pvalue(polar, contrasts, waves.phase_rows, waves.amplitude_rows)
-        if np.abs(contrasts[0].strata[0]).sum() > 2:
+        if contrasts[0].is_interaction:  # two tests must agree, which is caution enough
+            found = joint_pvalue(polar, contrasts, waves.phase_rows, for_weak_rhythms=False)
             found = np.maximum(found, joint_pvalue(_as_vectors(polar), contrasts))
+        else:
+            found = joint_pvalue(polar, contrasts, waves.phase_rows, waves.amplitude_rows)
         if np.isnan(found).any():
             found = np.where(np.isnan(found), joint_pvalue(curves(), contrasts), found)
         return found

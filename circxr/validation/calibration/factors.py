@@ -107,7 +107,8 @@ def _differences(**options: Any) -> m.Analysis:
 
 
 def _term_rejects(found: m.Analysis, name: str, term: str) -> Measure:
-    return lambda data, seed: m.rejected(found(data, seed)[f"{name}_pvalue"].sel(term=term))
+    """A p-value that is withheld rejects nothing."""
+    return lambda data, seed: found(data, seed)[f"{name}_pvalue"].sel(term=term) <= 0.05
 
 
 @dataclass(frozen=True)

@@ -67,11 +67,10 @@ class Drawn(Case):
     def _values(self, measure: Measure, trials: int | None) -> np.ndarray:
         seed = zlib.crc32(repr(self.design["draw"]).encode())
         data = self.design["draw"](np.random.default_rng(seed), trials or self.trials)
-        values = measure(data, seed).values.astype(float).ravel()
-        return values[~np.isnan(values)]  # a peak time may be withheld
+        return measure(data, seed).values.astype(float).ravel()
 
 
-def rejected(pvalue: xr.DataArray) -> xr.DataArray:
+def _rejected(pvalue: xr.DataArray) -> xr.DataArray:
     return (pvalue <= 0.05).where(pvalue.notnull())
 
 
@@ -80,7 +79,7 @@ def rejects(hypothesis: Any, **options: Any) -> Measure:
 
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
         result = data.cosinor.test(hypothesis, rng=seed, progress=False, **options)
-        return rejected(
+        return _rejected(
             result.pvalue_adjusted.min("pair") if "pair" in result.dims else result.pvalue
         )
 
@@ -92,7 +91,7 @@ def scan_rejects(subject: bool = False, **options: Any) -> Measure:
         scan = data.cosinor.scan_period(
             n_periods=17, n_resamples=199, rng=seed, progress=False, **options
         )
-        return rejected(scan.subject_pvalue.isel(subject=0) if subject else scan.pvalue)
+        return _rejected(scan.subject_pvalue.isel(subject=0) if subject else scan.pvalue)
 
     return measure
 
@@ -189,6 +188,6 @@ def with_age(measure: Measure, effect: float = 1.0) -> Measure:
 def effect_rejects(name: str, **options: Any) -> Measure:
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
         fit = data.cosinor.fit_rts(covariates=["age", "sex"], **options)
-        return rejected(fit[f"{name}_effect_pvalue"].sel(covariate="age"))
+        return _rejected(fit[f"{name}_effect_pvalue"].sel(covariate="age"))
 
     return measure
