@@ -165,3 +165,9 @@ def test_a_mixed_model_of_sparse_subjects_says_that_a_batch_is_in_its_curve():
     data = xr.DataArray(values, coords, ("subject", "sample"), "y")
     with pytest.warns(AdviceWarning, match="passes into this curve"):
         data.cosinor.fit_sts(pooling="partial", covariates="batch")
+
+
+def test_a_covariate_that_repeats_the_cohorts_is_named():
+    data = dishes(False).assign_coords(site=("subject", ["north"] * 15 + ["south"] * 15))
+    with pytest.raises(AdviceError, match=r"'site'.*confounded with the cohorts"):
+        data.cosinor.differences(covariates="site", cluster=False)

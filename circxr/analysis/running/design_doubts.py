@@ -12,11 +12,12 @@ from circxr.analysis.study.wording import listing
 from circxr.core.factors import Factors
 from circxr.core.failures import Failure
 from circxr.core.inference.caveats import Caveat
-from circxr.core.subjects.pooling.regression import TIED_TO_TIME
 from circxr.core.subjects.pooling.table import pooling_of
 from circxr.core.types import Array, Named
 
 NOTABLE_INFLATION = 4  # of the variance, which doubles the width of an interval
+# A covariate is then correlated with the first harmonic by about 0.5, which chance seldom gives.
+BIASING_INFLATION = 1.15
 
 _POOLED_F = Fix(
     "Use the mixed model's F test",
@@ -76,6 +77,27 @@ def of_failure(reason: Failure, attrs: Mapping[str, Any]) -> Advice:
     )
 
 
+def repeated_cohorts(exclusion: Array, result: Result) -> Advice | None:
+    """If some combination of the subjects' covariates varies between cohorts, but within none."""
+    roster, used = result.roster, (exclusion == 0).any(axis=-1)
+    if not len(roster.covariates) or not used.any():
+        return None
+    covariates, cohort = roster.covariates[:, used], roster.cohort[used]
+    marks = cohort == np.unique(cohort)[:, None]
+    rank = np.linalg.matrix_rank
+    if (
+        rank(np.vstack([marks, covariates])) - len(marks)
+        == rank(np.vstack([marks.sum(0), covariates])) - 1
+    ):
+        return None
+    return Advice(
+        f"the covariates ({_covariates(result.attrs)}) are confounded with the cohorts: they "
+        "differ between cohorts and not within them, so their effect cannot be told from the "
+        "cohorts' difference.",
+        [Fix("For the two together", {"covariates": None})],
+    )
+
+
 def weak_separation(inflation: Array, attrs: Mapping[str, Any]) -> Iterator[Advice]:
     """``inflation`` is (cohort, feature)."""
     usual = np.median(np.where(np.isfinite(inflation), inflation, 1.0), axis=-1).max()
@@ -91,7 +113,7 @@ def _uncorrected(inflation: Array, result: Result) -> Iterator[Advice]:
     """The mixed model has no column for subjects' covariates beside the curve."""
     pooled, roster = pooling_of(result.attrs), result.roster
     mixed = pooled.borrows and pooled.separates_subjects and not len(roster.sample_scales)
-    if mixed and (np.median(inflation, axis=-1) > TIED_TO_TIME).any():
+    if mixed and (np.median(inflation, axis=-1) > BIASING_INFLATION).any():
         yield Advice(
             f"Subjects with other values of the covariates ({_covariates(result.attrs)}) were "
             "sampled at other times, so part of their effect passes into this curve.",

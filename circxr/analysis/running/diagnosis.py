@@ -101,7 +101,9 @@ def _failures(named: Named, failed: Array, result: Result) -> Iterator[Advice]:
     short = bool(alike)
     for reason in np.unique(named["failure"][failed]):
         if reason not in (Failure.NO_SUBJECTS, Failure.ONE_SUBJECT):
-            yield _numerical(Failure(reason), result)
+            repeated = design_doubts.repeated_cohorts(named["subject_exclusion"], result)
+            singular = reason == Failure.SINGULAR_COVARIANCE
+            yield repeated if singular and repeated else _numerical(Failure(reason), result)
         elif not short and result.attrs.get("paired"):
             short = True
             yield Advice("fewer than 2 subjects are in all compared cohorts.")

@@ -14,6 +14,7 @@ import pandas as pd
 from circxr.analysis.study.layout import Data, Selection, Study
 from circxr.analysis.study.roles import MOST_FACTORS, variables_of
 from circxr.analysis.study.wear import DROPPED
+from circxr.core.settings import is_number
 from circxr.core.types import Array
 
 MOST_LEVELS = 6  # of a factor; a grouping with more is taken for clusters, such as cages
@@ -44,7 +45,7 @@ def other_groupings(
     in_use |= {selection.subject or "subject", selection.time or "time", study.array.name}
     first_times = np.broadcast_to(np.fmin.reduce(study.times, axis=1), present.shape)
     table = pd.DataFrame({"cohort": roster.cohort, "subject": roster.subject, "time": first_times})
-    found = []
+    table["cluster"], found = 0 if roster.cluster is None else roster.cluster, []
     for name, variable in variables_of(data).items():
         by_subject = study.subject_dim in variable.dims and variable.dtype.kind not in "Mm"
         if name in in_use or not by_subject or not set(variable.dims) <= set(study.entry_dims):
@@ -59,7 +60,7 @@ def other_groupings(
             arguments = {"cohort": [*factors, str(name)] if factors else str(name)}
         elif crossed:
             arguments = {"covariates": [*selection.covariate_names, str(name)]}
-        names = tuple(map(str, rows["level"].unique()))
+        names = tuple(f"{own:g}" if is_number(own) else str(own) for own in rows["level"].unique())
         found.append(Grouping(str(name), names, crossed, arguments))
     return found
 
@@ -73,7 +74,10 @@ def _groups_subjects(rows: pd.DataFrame) -> bool:
         return False
     if any(rows.groupby(given)["level"].nunique().max() == 1 for given in ("cohort", "time")):
         return False
-    # Replicates 1, 2, 3 at each time are only counted off.
+    # Replicates 1, 2, 3 in each cluster, or at each time, are only counted off.
+    numbered = pd.to_numeric(rows["level"], errors="coerce").notna().all()
+    if numbered and not rows.duplicated(["cluster", "cohort", "level"]).any():
+        return False
     most_at_once = rows.groupby(["cohort", "time"]).size().max()
     repeats = rows.duplicated(["cohort", "time", "level"]).any()
     return bool(len(sizes) == 2 or len(sizes) > most_at_once or repeats)

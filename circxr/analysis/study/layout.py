@@ -286,7 +286,7 @@ def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
         n_subjects, labels = 1, xr.Variable("subject", np.atleast_1d(label))
     subject, subjects = _factorise(labels, n_subjects, sort=False)
     if roles.factors:
-        codes, levels = zip(*(_levels(v, data, roles) for v in roles.factors.values()), strict=True)
+        codes, levels = zip(*(_levels(name, data, roles) for name in roles.factors), strict=True)
         cohort, cohorts = cells.crossed(codes, levels)
         subject = np.tile(subject, len(cohort) // n_subjects)
     elif roles.cohort_dim is not None:
@@ -313,14 +313,20 @@ def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
     return cohort, subject, cohorts, subjects
 
 
-def _levels(factor: xr.Variable, data: Data, roles: Roles) -> tuple[Array, Array]:
+def _levels(name: str, data: Data, roles: Roles) -> tuple[Array, Array]:
     """Each entry's position among a factor's levels, which are in the order that cohorts have."""
+    factor = roles.factors[name]
     if roles.sample_dim in factor.dims or not set(factor.dims) <= set(roles.entry_dims):
         raise ValueError(
-            f"A factor needs one value for each subject or cohort, but one has the dimensions "
+            f"A factor needs one value for each subject or cohort, but {name!r} varies over "
             f"{listing(factor.dims)}. For one that varies by sample, use covariates=."
         )
     flat = factor if factor.ndim == 1 else xr.Variable("cells", factor.values.ravel())
+    if n_missing := pd.isna(plain(flat.values)).sum():
+        raise ValueError(
+            f"The factor {name!r} is missing for {n_missing} of {flat.size}. Fill it in, or drop "
+            "those subjects."
+        )
     codes, levels = _factorise(flat, flat.size, sort=factor.dims != (roles.cohort_dim,))
     positions = xr.Variable(factor.dims, codes.reshape(factor.shape))
     return _spread(positions, data.sizes, roles.entry_dims, [])[:, 0], levels

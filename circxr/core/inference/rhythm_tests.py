@@ -9,6 +9,7 @@ from circxr.core.distributions import chi2_tail, f_tail
 from circxr.core.families.pooling import FamilyMixed, OfFamily
 from circxr.core.inference import welch
 from circxr.core.inference.hypotheses import Test
+from circxr.core.inference.own_rhythms import with_own_rhythms
 from circxr.core.inference.rhythmic import LEAST_LOG_P, cohort_squares, rhythmic
 from circxr.core.inference.sparse_rhythmic import shared_peak_pvalue
 from circxr.core.population.methods import LINEAR
@@ -82,10 +83,13 @@ def _partially_pooled(fits: PartialPooling, test: Test, cohort: int) -> Answer:
 
 @no_rhythm.register
 def _of_a_family(fits: FamilyMixed, test: Test, cohort: int) -> Answer:
-    """A burst or a run looks like a subject's own rhythm, so only a shared peak time counts."""
-    if fits.family.continuous and len(test.harmonics) == fits.curve.K:
+    """Score tests, on the residuals about flat curves."""
+    whole = len(test.harmonics) == fits.curve.K
+    if fits.family.continuous and whole:
         return no_rhythm(fits.subjects_of_residuals, test, cohort)
-    pvalue = np.maximum(flat_mean_curve(fits, test, cohort)["pvalue"], np.finfo(float).tiny)
+    pvalue = np.asarray(flat_mean_curve(fits, test, cohort)["pvalue"])
+    pvalue = with_own_rhythms(pvalue, fits, cohort) if whole else pvalue
+    pvalue = np.maximum(pvalue, np.finfo(float).tiny)
     return {"statistic": -2 * np.log(pvalue), "df": 2.0, "pvalue": pvalue}
 
 

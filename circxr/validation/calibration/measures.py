@@ -1,5 +1,6 @@
 """A calibration case, and the quantities that one can measure."""
 
+import warnings
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr._advice import AdviceWarning
 from circxr.simulation.generate import simulate
 
 BLOCK = 250  # trials that share a seed, and so their resampling indices and sampling times
@@ -78,7 +80,9 @@ def rejects(hypothesis: Any, **options: Any) -> Measure:
     options = {"n_resamples": RESAMPLES} | options
 
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        result = data.cosinor.test(hypothesis, rng=seed, progress=False, **options)
+        with warnings.catch_warnings():  # these rows measure the very faults that it warns of
+            warnings.simplefilter("ignore", AdviceWarning)
+            result = data.cosinor.test(hypothesis, rng=seed, progress=False, **options)
         return _rejected(
             result.pvalue_adjusted.min("pair") if "pair" in result.dims else result.pvalue
         )
