@@ -415,3 +415,8 @@ def test_the_caller_overrules_what_would_be_inferred():
     assert (donors.sizes["subject"], donors.sizes["sample"]) == (8, 14)
     with pytest.raises(AdviceError, match="'GSM900001' is not a time"):
         read_table(FAULTS / "series_matrix.txt", time="header")
+
+
+def test_the_table_of_roles_rounds_its_examples():
+    ds = from_dataframe(pd.DataFrame({"hour": [0, 8, 16], "y": [1 / 3, 2e-7 / 3, 20240314.0]}))
+    assert ["y", "value", "0.33333, 6.6667e-08, 20240314"] in json.loads(ds.roles)

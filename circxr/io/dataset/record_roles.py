@@ -45,7 +45,11 @@ def rows(long: Long, listed: list[Column], notes: Notes) -> Rows:
 
 
 def _examples(cells: Any) -> str:
-    texts = [" ".join(as_text(cell).split()) for cell in cells[: _N_EXAMPLES + 1]]
+    some = [
+        f"{c:.5g}" if isinstance(c, float) and not c.is_integer() else c
+        for c in cells[: _N_EXAMPLES + 1]
+    ]
+    texts = [" ".join(as_text(cell).split()) for cell in some]
     text = ", ".join(filter(None, texts[:_N_EXAMPLES]))
     return f"{text[:_WIDTH]}, ..." if texts[_N_EXAMPLES:] or text[_WIDTH:] else text
 
