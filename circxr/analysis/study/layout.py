@@ -15,6 +15,7 @@ from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.study import adjustments, cells
 from circxr.analysis.study.clock import Clock
 from circxr.analysis.study.covariates import Covariates, by_subject
+from circxr.analysis.study.labels import choose, factorise, plain
 from circxr.analysis.study.roles import (
     Data,
     Roles,
@@ -158,7 +159,7 @@ def resolve(data: Data, selection: Selection) -> Study:
     zeros = None if clock.zeros is None else per_entry(clock.zeros)[:, 0]
     kept = None
     if selection.cohorts is not None:
-        chosen = _choose(cohorts if grouped else [], selection.cohorts)
+        chosen = choose(cohorts if grouped else [], selection.cohorts)
         position = np.full(len(cohorts), -1)
         position[chosen] = np.arange(len(chosen))
         kept = np.flatnonzero(position[cohort] >= 0)
@@ -284,16 +285,16 @@ def _entries(data: Data, roles: Roles) -> tuple[Array, Array, Array, Array]:
     else:
         label = ONE_SERIES if roles.subject_labels is None else roles.subject_labels.values
         n_subjects, labels = 1, xr.Variable("subject", np.atleast_1d(label))
-    subject, subjects = _factorise(labels, n_subjects, sort=False)
+    subject, subjects = factorise(labels, n_subjects, sort=False)
     if roles.factors:
         codes, levels = zip(*(_levels(name, data, roles) for name in roles.factors), strict=True)
         cohort, cohorts = cells.crossed(codes, levels)
         subject = np.tile(subject, len(cohort) // n_subjects)
     elif roles.cohort_dim is not None:
-        code, cohorts = _factorise(roles.cohort_labels, data.sizes[roles.cohort_dim], sort=False)
+        code, cohorts = factorise(roles.cohort_labels, data.sizes[roles.cohort_dim], sort=False)
         cohort, subject = np.repeat(code, n_subjects), np.tile(subject, len(code))
     elif roles.cohort_labels is not None:
-        cohort, cohorts = _factorise(roles.cohort_labels, n_subjects, sort=True)
+        cohort, cohorts = factorise(roles.cohort_labels, n_subjects, sort=True)
     else:
         cohort, cohorts = np.zeros(n_subjects, int), np.array(["all"], object)
 
@@ -327,7 +328,7 @@ def _levels(name: str, data: Data, roles: Roles) -> tuple[Array, Array]:
             f"The factor {name!r} is missing for {n_missing} of {flat.size}. Fill it in, or drop "
             "those subjects."
         )
-    codes, levels = _factorise(flat, flat.size, sort=factor.dims != (roles.cohort_dim,))
+    codes, levels = factorise(flat, flat.size, sort=factor.dims != (roles.cohort_dim,))
     positions = xr.Variable(factor.dims, codes.reshape(factor.shape))
     return _spread(positions, data.sizes, roles.entry_dims, [])[:, 0], levels
 
@@ -383,48 +384,8 @@ def _measurements(
     return array
 
 
-def plain(values: Array) -> Array:
-    """Zarr returns text in NumPy's variable-width dtype, which pandas does not take."""
-    return values.astype(object) if values.dtype.kind == "T" else values
-
-
-def _factorise(labels: xr.Variable | None, size: int, sort: bool) -> tuple[Array, Array]:
-    if labels is None:
-        return np.arange(size), np.arange(size)
-    categorical = isinstance(labels.dtype, pd.CategoricalDtype)
-    values = pd.Categorical(labels.data) if categorical else plain(labels.values)
-    codes, distinct = pd.factorize(
-        values.astype(object) if values.dtype.kind == "U" else values, sort=sort
-    )
-    if (codes < 0).any():
-        raise ValueError(
-            f"{(codes < 0).sum()} labels along {labels.dims[0]!r} are missing, the first at "
-            f"position {(codes < 0).argmax()}. Label those subjects and their cohorts, or drop "
-            "them."
-        )
-    distinct = np.asarray(distinct)
-    if distinct.dtype.kind in "iufb":
-        return codes, distinct
-    return codes, np.array(
-        [v.decode() if isinstance(v, bytes) else str(v) for v in distinct], object
-    )
-
-
 def _merge_cohorts(values: Any) -> Any:
     if isinstance(values, np.ndarray):
         return values.reshape(*values.shape[:-3], -1, values.shape[-1])
     merged: Any = np.concatenate([values[..., c, :, :] for c in range(values.shape[-3])], axis=-2)
     return merged.rechunk({merged.ndim - 2: -1}) if values.numblocks[-3:-1] == (1, 1) else merged
-
-
-def _choose(labels: Any, wanted: Any) -> list[int]:
-    wanted = [wanted] if np.ndim(wanted) == 0 else np.asarray(wanted, object).tolist()
-    known = list(labels)
-    unknown = [label for label in wanted if label not in known]
-    if unknown or not wanted:
-        raise ValueError(
-            f"There is no cohort {listing(unknown)}. The cohorts are: {listing(known)}."
-        )
-    if len(set(wanted)) < len(wanted):
-        raise ValueError(f"cohorts names one cohort twice: {listing(wanted)}. List each once.")
-    return [known.index(label) for label in wanted]

@@ -95,7 +95,7 @@ def of_contrasts(estimates: Estimates, weights: Array, gaps: Array) -> FTest:
     precision = np.tensordot(pairs, inverse, axes=([0, 1], [0, 1]))
 
     cohorts = range(len(linked))
-    blocks = [np.flatnonzero(row.reshape(len(row), -1).any(axis=1)) for row in linked]
+    blocks = [np.flatnonzero(row.reshape(len(row), -1).any(axis=1)).tolist() for row in linked]
     covariance = covariance * linked[:, :, None, None]
     shares = {
         (a, c): np.einsum("bij...,bjk...->ik...", precision[a, blocks[c]], covariance[blocks[c], c])

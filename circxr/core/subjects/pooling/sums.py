@@ -92,7 +92,7 @@ class Sums:
                 (labels * own.count, labels**2 * own.count),
             )
         ]
-        alike = (np.concatenate(spreads) <= SAME * count).all(axis=(0, 1))
+        alike = np.asarray((np.concatenate(spreads) <= SAME * count).all(axis=(0, 1)))
         if not alike.any():
             return self, alike
         share = np.where(alike, ratio(np.ones(()), count[cluster]), 1.0)
