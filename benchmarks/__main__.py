@@ -12,6 +12,7 @@ GROUPS = (
     "waveform",
     "free_run",
     "families",
+    "genes",
     "findings",
     "resampling",
     "scaling",

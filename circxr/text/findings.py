@@ -147,9 +147,9 @@ def _tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
         return rates.event_tables(findings)
     shown: dict[str, pd.DataFrame] = {}
     level = f"{100 * findings.attrs['confidence_level']:g}% intervals"
+    shown[f"Estimates, with {level}"] = tables.estimates([findings])
     if (shape := part(findings, "waveform")) is not None:
         shown |= waveform.summarise(shape).tables
-    shown[f"Estimates, with {level}"] = tables.estimates([findings])
     shown |= effects.tables_of(findings)
     if "pair" in findings.dims and "term" not in findings.dims:
         shown[f"Differences, with {level}"] = tables.changes([findings], "pair", "_difference")

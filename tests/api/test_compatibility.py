@@ -68,7 +68,11 @@ def test_flags(release, command):
     current = public.flags(command)
     for flag, released in pinned(release)["flags"][command].items():
         now = current[flag]
-        assert now["nargs"] == released["nargs"], flag
+        # A flag that took one value may come to take several.
+        assert now["nargs"] == released["nargs"] or (released["nargs"], now["nargs"]) == (
+            None,
+            "+",
+        ), flag
         assert now["choices"] is None or set(released["choices"]) <= set(now["choices"]), flag
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from circxr.analysis.running.design_doubts import BIASING_INFLATION
 from circxr.analysis.running.runner import one_blas_thread
 from circxr.analysis.study.layout import Study
 from circxr.core import linalg
@@ -20,7 +21,6 @@ from circxr.core.subjects.noise_check import contradicted
 from circxr.core.subjects.pooling.base import Pooled
 from circxr.core.subjects.pooling.complete import CompletePooling
 from circxr.core.subjects.pooling.partial import PartialPooling
-from circxr.core.subjects.pooling.regression import TIED_TO_TIME
 from circxr.core.subjects.pooling.sums import Sums
 from circxr.core.subjects.spectral import LEAST_CYCLES
 from circxr.core.types import Array, call_now
@@ -163,7 +163,7 @@ def outline(study: Study, model: Model, with_shapes: bool = True) -> Outline:
         clustering=np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
         drifts=drifts,
         typical_cost=np.transpose(costs),
-        tied_to_time=(np.array(inflation) > TIED_TO_TIME).any(axis=0),
+        tied_to_time=(np.array(inflation) > BIASING_INFLATION).any(axis=0),
         replicates=are_replicates(study),
     )
 

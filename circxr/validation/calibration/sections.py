@@ -7,6 +7,7 @@ from circxr.validation.calibration import (
     families,
     findings,
     free_run,
+    genes,
     pooling,
     waveform,
     wearables,
@@ -24,10 +25,12 @@ SECTIONS = {
         wearables,
         false_alarms,
         findings,
+        genes,
     )
     for name, section in module.SECTIONS.items()
 }
 WIDE = {
+    *genes.SECTIONS,
     *free_run.SECTIONS,
     *waveform.SECTIONS,
     *pooling.SECTIONS,
