@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -64,10 +65,23 @@ def cautions(findings: xr.Dataset) -> Iterator[Advice]:
         yield Advice(
             f"{seen} Least squares suits such values badly.", [Fix(aim, {"family": family})]
         )
-    if "separation" in findings and findings["separation"].any():
+    fitted = "separation" in findings and findings.attrs.get("events") != "few"
+    if fitted and findings["separation"].any():
         yield Advice(
             "In part of the cycle the outcome never varies (see separation). The amplitude there "
             "is only a lower bound, so compare peak times rather than amplitudes."
+        )
+    discrete = findings.attrs.get("family") in _CALLS_FOR and findings.attrs["method"] == "rts"
+    if discrete and "slow noise" in json.loads(findings.attrs["limits"]):
+        yield Advice(
+            "In a short record, bursts or runs steepen each subject's curve, so the typical "
+            "amplitude may be much too large. Tests and peak times still hold.",
+            [
+                Fix(
+                    "For the cohort's mean curve, which they do not inflate",
+                    {"pooling": "complete"},
+                )
+            ],
         )
     if findings.attrs.get("events"):
         yield Advice("Each subject is taken to have been watched all round the cycle.")
@@ -91,7 +105,8 @@ def event_sentences(result: xr.Dataset) -> list[str]:
     """Of one feature of a result of ``events()``, or of findings that hold one."""
     attrs = result.attrs
     alpha, level = 1 - attrs["confidence_level"], f"{100 * attrs['confidence_level']:g}% CI"
-    unit = f" {attrs['time_units']}"
+    unit, scale = f" {attrs['time_units']}", attrs["time_scale"]
+    after = "" if scale in ("", "clock", "ZT", "CT") else f" after {scale}"
 
     def at(time: float) -> str:
         return tables.moment(time, attrs["period"], result)
@@ -113,7 +128,7 @@ def event_sentences(result: xr.Dataset) -> list[str]:
         else:
             gathered.add(str(row["cohort"]))
             told.append(
-                f"{lead} have a preferred time ({test}). Their mean time is {at(time.value)} "
+                f"{lead} have a preferred time ({test}). Their mean time is {at(time.value)}{after} "
                 f"({level} {at(time.low)} to {at(time.high)}). The mean resultant length, from 0 "
                 f"for no preference to 1 for one time, is {sized(length)}."
             )

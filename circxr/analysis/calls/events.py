@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -48,6 +49,17 @@ def checked_period(study: Study, period: Any) -> float:
     return positive("period", study.clock.period(period))
 
 
+def on_one_calendar(study: Study, period: float) -> Study:
+    """Files count hours from each subject's own first day, which serves only a daily rhythm."""
+    days = study.array.coords.get("start_date")
+    if days is None or study.clock.unit != "h" or study.zeros is not None or 24 % period == 0:
+        return study
+    dates = study.by_sample(days.variable)[:, :1].astype("M8[h]")
+    first = np.nanmin(dates).astype("M8[D]")
+    times = study.times + (dates - first) / np.timedelta64(1, "h")
+    return replace(study, times=times, clock=replace(study.clock, scale=f"{first} 00:00"))
+
+
 def is_one_series(study: Study) -> bool:
     """Whether no cohort has a second subject."""
     return bool(np.bincount(study.roster.cohort).max() == 1)
@@ -62,6 +74,7 @@ def events(
             "These are one subject's events, and Rayleigh's test would take a burst for a rhythm.",
             [Fix("Findings fits them as counts, which allows for that")],
         )
+    study = on_one_calendar(study, period)
     options = quantities.options(study, paired, confidence_level)
 
     def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
@@ -80,7 +93,8 @@ def event_counts(study: Study, period: Any, time: str) -> xr.DataArray:
     Bins are centred on whole hours, so times that were rounded to the hour stay where they are.
     One subject's cycles stay apart, since their differences are all that shows the noise.
     """
-    width, values = checked_period(study, period) / BINS, np.asarray(study.values)
+    period = checked_period(study, period)
+    study, width, values = on_one_calendar(study, period), period / BINS, np.asarray(study.values)
     timed = np.broadcast_to(np.isfinite(study.times), values.shape[-2:])
     if (~timed & (values > 0)).any():
         raise AdviceError("Some events have no time.", [Fix("Fill it in, or leave them out")])
@@ -97,6 +111,7 @@ def event_counts(study: Study, period: Any, time: str) -> xr.DataArray:
     array, clock = study.array, study.clock
     dims = [*study.feature_dims, *study.entry_dims]
     coords = {n: c.variable for n, c in array.coords.items() if set(c.dims) <= set(dims)}
+    coords.pop("start_date", None)
     scale = {"time_scale": clock.scale} | ({"units": clock.unit} if clock.unit else {})
     coords[time] = xr.Variable(time, (first + np.arange(n_bins)) * width, scale)
     attrs = {name: value for name, value in array.attrs.items() if name != EVENTS}

@@ -117,7 +117,7 @@ def result_attrs(study: Study, settings: dict[str, Any]) -> dict[str, Any]:
         per = f" per unit of {study.exposure}" if study.exposure else ""
         name = settings["variable_long_name"]
         attrs = {"measured_long_name": name, "variable_long_name": f"{scale} of {name}{per}"}
-        attrs |= {"variable_units": "", "exposure": study.exposure or ""}
+        attrs |= {"variable_units": "", "curve_scale": scale, "exposure": study.exposure or ""}
     if marks(study) is not None:
         attrs["censored_values"] = MODELLED if settings.get("censored") else AT_LIMITS
     return attrs

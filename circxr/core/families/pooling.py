@@ -124,7 +124,7 @@ class OfFamily(Pooled):
         for _, entries, span, data in self.tiles():
             with np.errstate(all="ignore"):
                 if isinstance(self.family, Censored):
-                    own = _imputed_flat(self.family, data)
+                    own = _imputed_flat(self.family, data, self.separates_subjects)
                 else:
                     own = _pearson_residuals(data, scaled=self.family.dispersed)
             residuals[span, entries] = np.moveaxis(blank_where(~data.seen, own), -1, 0)
@@ -145,19 +145,23 @@ class OfFamily(Pooled):
         return PartialPooling.first_stage(call_now, [self.null_residuals], self.roster, self.curve)
 
 
-def _imputed_flat(family: Censored, data: Observations) -> Array:
-    """Censored values at their expectations without a rhythm, so that limits cannot make one."""
+def _imputed_flat(family: Censored, data: Observations, by_subject: bool) -> Array:
+    """Censored values at their expectations without a rhythm, so that limits cannot make one.
+
+    ``by_subject``, all the values past a subject's least sensitive limit also take their mean.
+    Otherwise two limits that follow the clock would give that subject a noiseless rhythm.
+    """
     data, _, scale = family.standardised(data.flat())
     if not data.censored.any():
         return data.values
-    count = data.seen.sum(axis=1)
-    repeats = (count.max(axis=0) > 1) & ((count > 0).sum(axis=0) > 1) & (scale > 0)
-    flat = Regression.of(family, data, ~repeats & (scale > 0))
+    flat = Regression.of(family, data, scale > 0)
     values = family.imputed(data, flat.heights, flat.dispersion)
-    if repeats.any():
-        data = data.of_features(np.flatnonzero(repeats))
-        model, _ = mixed.maximise(family, data, Pattern.full(1))
-        values[..., repeats] = family.imputed(data, model.heights, model.dispersion)
+    for side in (-1, 1) if by_subject else ():
+        outward = side * data.values
+        limit = outward.min(axis=1, keepdims=True, where=data.censored == side, initial=np.inf)
+        past = data.seen & (outward >= limit)
+        mean = (values * past).sum(axis=1, keepdims=True) / past.sum(axis=1, keepdims=True)
+        values = np.where(past, mean, values)
     return values
 
 

@@ -47,4 +47,6 @@ class OfEvents(Figures):
         else:
             result = with_cohorts(events.events(study, period, False, 0.95, quiet=True))
         shades = cohort_colors(inputs.every_cohort(data, selection, study), colors)
-        return rose.rose(inputs.series_of(study), result, shades, ax)
+        return rose.rose(
+            inputs.series_of(events.on_one_calendar(study, period)), result, shades, ax
+        )

@@ -1,5 +1,6 @@
 """Calibration rows for counts, yes or no, detection limits and events."""
 
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr._advice import AdviceWarning
 from circxr.core.harmonics import TAU
 from circxr.core.types import Array
 from circxr.validation.calibration.measures import BLOCK, Case, Measure
@@ -135,7 +137,9 @@ def _accuracy() -> Iterator[Case]:
 
 def _rejects(hypothesis: str, pooling: str) -> Any:
     def measure(design: Design, seed: int) -> Array:
-        test = design.data(BLOCK, seed).cosinor.test(hypothesis, **design.options(pooling))
+        with warnings.catch_warnings():  # limits that follow the clock look like slow noise
+            warnings.simplefilter("ignore", AdviceWarning)
+            test = design.data(BLOCK, seed).cosinor.test(hypothesis, **design.options(pooling))
         return test.pvalue.values <= 0.05
 
     return measure
