@@ -128,7 +128,8 @@ def event_sentences(result: xr.Dataset) -> list[str]:
         else:
             gathered.add(str(row["cohort"]))
             told.append(
-                f"{lead} have a preferred time ({test}). Their mean time is {at(time.value)}{after} "
+                f"{lead} have a preferred time ({test}). Their mean time is "
+                f"{at(time.value)}{after} "
                 f"({level} {at(time.low)} to {at(time.high)}). The mean resultant length, from 0 "
                 f"for no preference to 1 for one time, is {sized(length)}."
             )
