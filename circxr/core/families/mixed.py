@@ -24,7 +24,7 @@ from circxr.core.subjects.pooling.reduction import NEW_DIRECTION
 from circxr.core.types import Array
 
 MOST_STEPS = 200  # most studies take about ten
-CONVERGED = 1e-5  # a step in squared standard errors, so this leaves about 1/300 of one
+CONVERGED = 4e-4  # a step in squared standard errors, so this leaves about 1/50 of one
 LEAST_SHARE = 0.1  # of a step, where successive steps reverse
 MOST_GROWTH = 1.18  # of that share in a turn; at 2, a fifth of the sparsest studies go in circles
 
