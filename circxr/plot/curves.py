@@ -113,7 +113,12 @@ def draw_limits(
         if past := [np.array(s.samples)[:, s.marks == side] for s in series if side in s.marks]:
             times, limits = np.concatenate(past, axis=1)
             places = start + (times - start + 1e-9 * period) % period
-            look = {"marker": marker, "markersize": 4.5, "fillstyle": "none", "linestyle": "none"}
+            look: style.Look = {
+                "marker": marker,
+                "markersize": 4.5,
+                "fillstyle": "none",
+                "linestyle": "none",
+            }
             many: style.Look = {"rasterized": len(times) > MOST_POINTS, "markeredgewidth": 0.7}
             ax.plot(places, limits, color=color, zorder=1.6, gid="limits", **look, **many)
             keys[words] = look | {"color": style.MUTED}

@@ -104,7 +104,7 @@ def event_counts(study: Study, period: Any, time: str) -> xr.DataArray:
         first = place.min() // BINS * BINS
         n_bins = (place.max() // BINS + 1) * BINS - first
     counts = np.zeros((*values.shape[:-1], n_bins))
-    at = ..., np.nonzero(timed)[0], (place - first) % n_bins
+    at: Any = ..., np.nonzero(timed)[0], (place - first) % n_bins
     np.add.at(counts, at, np.nan_to_num(values[..., timed]))
     counts[np.isnan(values).all(axis=-1)] = np.nan
 

@@ -62,7 +62,7 @@ class FamilyPosteriors(_VariancesKnown):
 
     @cached_property
     def identified(self) -> Array:
-        return Posteriors.identified.func(self) & self.identified_by_times
+        return Posteriors(self.model).identified & self.identified_by_times
 
     def coefficient_values(self) -> Array:
         return super().coefficient_values() + self._through_variances[: len(self.mean)]

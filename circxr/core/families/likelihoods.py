@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class Family(ABC):
         """About ``φ``, if the heights were known; by feature. That of a variance is ``Σw²/2``."""
         return total(weight**2) / 2
 
-    def expected(self, curve: Array) -> Array:
+    def expected(self, curve: Any) -> Any:
         """The inverse link: from ``η`` to the scale of the data."""
         return curve
 
@@ -114,10 +114,9 @@ class _Smooth(Family):
         at = heights.mean
         if heights.sites is not None:
             at = np.clip(at, heights.sites.at - MOST_MOVE, heights.sites.at + MOST_MOVE)
-        slope, weight = sum(
-            share * self._derivatives(data, power, dispersion)
-            for share, power in _powers(at, heights.variance)
-        )
+        slope, weight = derivatives = np.zeros((2, *at.shape))
+        for share, power in _powers(at, heights.variance):
+            derivatives += share * self._derivatives(data, power, dispersion)
         if (beyond := np.abs(at) - WALL).max(initial=0) > 0:
             beyond = np.maximum(beyond, 0.0)
             slope -= WALL_STEEPNESS * np.sign(at) * beyond**2
@@ -168,7 +167,7 @@ class Binary(_Smooth):
         yes = power * no
         return np.array([data.values - yes, yes * no])
 
-    def expected(self, curve: Array) -> Array:
+    def expected(self, curve: Any) -> Any:
         return (1 + np.tanh(curve / 2)) / 2
 
 
@@ -238,7 +237,7 @@ class Count(_Smooth):
         bend = total(scores - self.dispersion_scores(data, heights, dispersion + step)) / step
         return np.maximum(bend - total(scores) / variance, total(weight**2) / 50)
 
-    def expected(self, curve: Array) -> Array:
+    def expected(self, curve: Any) -> Any:
         return np.exp(np.minimum(curve, 700))
 
 

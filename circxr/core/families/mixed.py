@@ -45,7 +45,7 @@ class WorkingModel(Likelihood):
         values = linalg.solve_lower(linalg.with_diagonal(lower, ~used), sums) * used
         none = np.zeros(values.shape[1:])
         reduced = Reduced(transpose(lower), values, used, none, none)
-        super().__init__(reduced, pattern, np.vstack([variances[:-1], np.ones(none.shape[1])]))
+        super().__init__(reduced, pattern, np.vstack([variances[:-1], np.ones(len(variances[-1]))]))
         self.family, self.observations, self.sites, self.variances = family, data, sites, variances
         self.dispersion = variances[-1]
 
@@ -151,7 +151,7 @@ def _advance(family: Family, data: Observations, pattern: Pattern, state: _State
     units = np.ones(state.variances.shape)
     units[-1] = model.weight
     point = reml.Point.of(model, state.variances * units)
-    step = reml.scoring_step(point, pattern, np.ones(units.shape[1]))
+    step = reml.scoring_step(point, pattern, np.ones(len(units[-1])))
     step[-1] = np.maximum(step[-1], reml.LEAST_NOISE * units[-1] - point.variances[-1])
     last = state.step * units
     along = linalg.inner(step, linalg.apply(point.information, last))

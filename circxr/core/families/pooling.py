@@ -274,7 +274,9 @@ class FamilyCurves(OfFamily, CompletePooling):
                 deviations[c][:, units, span] = error.deviations * scale
         for a, b in permutations(cohorts, 2) if dependent else ():
             covariance[a, b] = np.einsum("iuf,juf->ijf", deviations[a], deviations[b])
-        linked = None if roster.cluster is None else linked_cohorts(deviations.any(axis=1))
+        linked = (
+            None if roster.cluster is None else linked_cohorts((deviations != 0).sum(axis=1) > 0)
+        )
         shared_df = paired & robust
         return Estimates(list(coef), covariance, list(df), None, shared_df, ~robust, linked=linked)
 

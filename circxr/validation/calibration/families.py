@@ -97,7 +97,8 @@ class FamilyCase(Case):
 
 
 def _case(setting: str, quantity: str, design: Design, measure: Any, *target: float) -> Case:
-    return FamilyCase(setting, quantity, {"design": design}, measure, *target, trials=TRIALS)
+    low, high = target or (-np.inf, np.inf)
+    return FamilyCase(setting, quantity, {"design": design}, measure, low, high, TRIALS)
 
 
 @lru_cache(maxsize=16)
