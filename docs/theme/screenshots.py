@@ -20,7 +20,6 @@ MICE = ROOT / "notebooks" / "mice.csv"
 DIET = 2  # its place among the columns
 WIDTH, MARGIN = 900, 16  # pixels
 DRAWING = 5000  # milliseconds in which a figure follows the words
-COLOURS = 48  # enough for text
 
 
 def shoot(page: Page, name: str, last: Locator) -> None:
@@ -28,7 +27,7 @@ def shoot(page: Page, name: str, last: Locator) -> None:
     picture, box = DOCS / "images" / f"screen-{name}.png", last.bounding_box()
     clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + MARGIN}
     page.screenshot(path=picture, clip=clip)
-    reduced(Image.open(picture), COLOURS).save(picture, optimize=True)
+    reduced(Image.open(picture)).save(picture, optimize=True)
 
 
 def of_the_report(page: Page, folder: Path) -> None:
