@@ -10,7 +10,7 @@ import numpy as np
 from circxr.analysis.calls.curves import confidence_band
 from circxr.core.harmonics import TAU
 from circxr.core.types import Array
-from circxr.plot import canvas, curves, inputs, style, support
+from circxr.plot import canvas, curves, inputs, style, support, text
 from circxr.plot.features import Features
 from circxr.text.tables import with_p
 
@@ -34,8 +34,11 @@ def peak_clock(features: Features, colors: style.Colors, ax: Any) -> Any:
 
     n, cycle = len(features.cohorts), inputs.cycle_of(features.fit)
     axes = canvas.panels(ax, n, "one for each cohort", size=(3.3, 3.6), columns=3, polar=True)
+    if ax is None:  # the usual engine misjudges the margins of round axes
+        axes[0].figure.figure.set_layout_engine("compressed")
     counts = [_peak_counts(features, c, 0) for c in range(n)]
-    rings = MaxNLocator(3, integer=True).tick_values(0, max(np.max(counts), 1))[1:]
+    most = MaxNLocator(6, integer=True).tick_values(0, max(np.max(counts), 4))[-1]
+    rings = np.array([most // 4, most])  # halfway out, and at the rim
     starts, marks = TAU * np.arange(N_BARS) / N_BARS, np.arange(4) / 4
     panel: Any
     for panel, cohort, own in zip(axes, features.cohorts, counts, strict=True):
@@ -49,11 +52,12 @@ def peak_clock(features: Features, colors: style.Colors, ax: Any) -> Any:
             np.degrees(starts[np.sum(counts, axis=0).argmin()]) + 180 / N_BARS
         )
         panel.tick_params(labelsize=style.SMALL, labelcolor=style.INK, pad=6)
+        panel.tick_params(axis="y", labelsize=style.SMALL - 1)
         panel.grid(color=style.GRID, linewidth=0.7)
         panel.spines["polar"].set_color(style.MUTED)
-        name = inputs.cohort_name(cohort)
-        style.set_title(panel, f"{name}: {own.sum():,} of {features.n_tested:,}")
-        panel.set_xlabel(cycle.peak_label(), fontsize=style.LABEL, color=style.INK)
+        name = f"{inputs.cohort_name(cohort)}: {own.sum():,} of {features.n_tested:,}"
+        words = style.fitted(f"{name}\n{cycle.peak_label()}", style.inches(panel)[0] + 0.6)
+        panel.set_xlabel(words, fontsize=style.LABEL, color=style.INK)
     return canvas.drawn_on(axes)
 
 
@@ -130,7 +134,10 @@ def grid(
         best = np.fmin.reduce(features.qvalues[:, position])
         evidence = with_p(best, letter="rhythm q") if np.isfinite(best) else "not fitted"
         style.dress(panel, xlabel=None if ax is None else cycle.label)
-        style.set_title(panel, f"{features.names[position]}, {evidence}", style.SMALL)
+        name = features.names[position]
+        # A long ID fills its line, and a comma after it would start the next.
+        fills = text.width(text.printable(f"{name}, "), style.SMALL, True) > style.inches(panel)[0]
+        style.set_title(panel, name + ("\n" if fills else ", ") + evidence, style.SMALL)
         canvas.time_axis(panel, cycle, start)
         panel.locator_params(axis="y", nbins=4)
     if ax is None:

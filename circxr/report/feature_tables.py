@@ -57,6 +57,7 @@ def _full_table(found: xr.Dataset) -> pd.DataFrame:
     """A row for every feature, in the order of their rank, with columns for cohorts and pairs."""
     dims, columns = feature_dims(found), {}
     names = [str(name) for name, own in found.data_vars.items() if _is_tabled(name, own, dims)]
+    names.sort(key=lambda name: (name != "rhythm_class", not name.endswith("_qvalue")))
     for lead in (None, "cohort", "pair"):
         for name in names:
             if ({"cohort", "pair"} & set(found[name].dims)) != {lead} - {None}:

@@ -1,16 +1,20 @@
-"""What findings did with sequencing counts, in words."""
+"""What findings did with sequencing counts, and advises for other abundances, in words."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
 from circxr._advice import Advice, Fix
-from circxr.analysis.study.sequencing import recorded_depths
+from circxr.analysis.study.sequencing import FEWEST_GENES, recorded_depths
 from circxr.analysis.study.wording import listing
 
 SHALLOW = 0.25  # of the median depth; at which a low count's variance is four times the others'
+# Of log noise on log level, across features: 0 on a good scale, 0.5 for counts, 1 for ratios.
+LEAST_SLOPE = 0.4
+LEAST_RANGE = 10  # between the tenth and the ninetieth percentile of the levels
 
 
 def what_was_done(findings: xr.Dataset, n_set_aside: int) -> list[str]:
@@ -29,6 +33,7 @@ def what_was_done(findings: xr.Dataset, n_set_aside: int) -> list[str]:
 
 def cautions(findings: xr.Dataset) -> Iterator[Advice]:
     if "normalize" not in findings.attrs:
+        yield from _of_unlogged(findings)
         return
     if not findings.attrs["normalize"]:
         yield Advice(
@@ -52,4 +57,22 @@ def cautions(findings: xr.Dataset) -> Iterator[Advice]:
             f"Samples of the subjects {listing(depths['subject'][shallow].unique())} have under "
             f"{SHALLOW:.0%} of the median depth, so their low counts are noisier than the others'.",
             [Fix("See whether the findings stand without them")],
+        )
+
+
+def _of_unlogged(findings: xr.Dataset) -> Iterator[Advice]:
+    """Normalised abundances, such as TPM. No one feature need look skewed, but all together do."""
+    transform = findings.attrs.get("possible_transform")
+    if not transform or findings.attrs["skewed"]:  # the advice is then moot, or given already
+        return
+    level, noise = (findings[name].values.ravel() for name in ("midline", "midline_se"))
+    known = (level > 0) & (noise > 0)
+    if known.sum() < FEWEST_GENES:
+        return
+    low, high = np.quantile(level[known], [0.1, 0.9])
+    slope = np.polyfit(np.log(level[known]), np.log(noise[known]), 1)[0] if high > low else 0
+    if high > LEAST_RANGE * low and slope > LEAST_SLOPE:
+        yield Advice(
+            "The features' levels are skewed, and their noise grows with their level.",
+            [Fix("Take logs, which gives effects as fold changes", {"transform": transform})],
         )

@@ -113,13 +113,20 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
 
 def sentences(findings: xr.Dataset) -> list[str]:
     tally, noun = Tally.of(findings), "cycle" if _by_day(findings) else "feature"
-    told = what_was_done(findings, tally.n_set_aside) + _of_rhythms(tally, noun, findings)
+    return [
+        *_of_rhythms(tally, noun, findings),
+        *_of_comparisons(tally, noun, findings),
+        *what_was_done(findings, tally.n_set_aside),
+    ]
+
+
+def _of_comparisons(tally: Tally, noun: str, findings: xr.Dataset) -> list[str]:
     if tally.n_different is None:
-        return told
+        return []
     outcome = f"no {noun}'s rhythm is detectably different between cohorts"
     if tally.n_different:
         outcome = f"the rhythm differs between cohorts in {counted(tally.n_different, noun)}"
-    told.append(f"Compared directly, {outcome}.")
+    told = [f"Compared directly, {outcome}."]
     if (tally.n_different_means or 0) > tally.n_different:
         told[-1] += (
             " That is of a typical subject's rhythm. The cohorts' mean curves differ in "

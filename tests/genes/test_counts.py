@@ -102,7 +102,10 @@ def test_other_values_are_left_alone(counts):
     per_million = counts[:370] / counts.sum("gene") * 1e6
     for data in (per_million, counts[:60], counts - 1, counts.clip(max=10)):
         assert "depth" not in [problem.kind for problem in data.cosinor.check()]
-    assert "normalize" not in per_million.cosinor.findings().attrs
+    as_they_are = per_million.cosinor.findings()
+    assert "normalize" not in as_they_are.attrs
+    assert words(as_they_are).count("transform='log'") == 1
+    assert "transform=" not in words(np.log2(per_million).cosinor.findings())
     assert per_million.cosinor.findings(normalize=True).attrs["normalize"]
     with pytest.raises(ValueError, match="counts of 0 or more"):
         (counts - 1).cosinor.normalize()
@@ -121,8 +124,9 @@ def test_failed_and_shallow_samples_are_named(counts):
 
 def test_the_check_names_unequal_depth_and_an_odd_sample(counts):
     (depth,) = counts.cosinor.check()
-    totals = counts.sum("gene")
-    assert (depth.kind, depth.subjects) == ("depth", (totals.idxmin(), totals.idxmax()))
+    assert depth.kind == "depth"
+    ends = [DEPTH[int(label[1:])] for label in depth.subjects]
+    assert_allclose(ends, [DEPTH.min(), DEPTH.max()], rtol=0.03)
     swapped = counts.copy()
     swapped[:370, 7] = np.random.default_rng(0).permutation(swapped[:370, 7].values)
     for data in (swapped, swapped.chunk(gene=150), np.log1p(swapped / swapped.sum("gene") * 1e6)):

@@ -86,3 +86,15 @@ def test_the_spike_ins_and_shuffles_run(real_data, capsys, monkeypatch):
     figures = [float(row[1].split()[0]) for row in rows]
     assert all(0.25 < found < 0.8 for found in figures[:4])
     assert all(size < 0.15 for size in figures[4:])
+
+
+def test_the_feeding_study(real_data):
+    """limma with subject terms finds 28 genes. The validation page says why we find fewer."""
+    path = real_data / "studies/trf_gse129843_wide.csv"
+    levels = circxr.read_table(path, pattern="{subject}.{cohort}.T{time}")
+    found, plain = (
+        levels.cosinor.findings("value", transform="log1p", moderate=m) for m in (True, False)
+    )
+    assert found.attrs["paired"]
+    assert (found.rhythm_qvalue <= 0.05).sum() > (plain.rhythm_qvalue <= 0.05).sum() > 400
+    assert 5 <= (found.mean_curve_difference_qvalue <= 0.05).sum() <= 28

@@ -163,7 +163,7 @@ def test_many_features_in_blocks(monkeypatch):
 
     with dask.config.set(scheduler=counting):
         assert data.chunk(gene=150, subject=5).cosinor.check() == whole
-    assert len(computes) == 1
+    assert len(computes) == 3  # for counts, for the survey, and for distances between samples
     monkeypatch.setattr(blocks, "BLOCK", 10_000)
     assert data.cosinor.check() == whole
 

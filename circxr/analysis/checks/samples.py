@@ -34,18 +34,20 @@ def as_analysed(study: Study, context: Context) -> tuple[Study, list[Problem]]:
     if not looks_like_counts(study):
         return study, []
     depths = Depths.of(study)
-    values = corrected(study.values, depths.effective, np.nanmean(depths.effective), True)
+    values = corrected(study.values, depths.effective, depths.mean, take_logs=True)
     values = np.where(depths.tested[:, None, None], values, np.nan)
-    return replace(study, values=values), list(_unequal_depth(study, depths.totals, context))
+    # A total also moves with a few abundant genes, which the effective depth does not.
+    reads = np.where(np.isnan(depths.effective), depths.totals, depths.effective)
+    return replace(study, values=values), list(_unequal_depth(study, reads, context))
 
 
-def _unequal_depth(study: Study, totals: Array, context: Context) -> Iterator[Problem]:
-    if np.nanmax(totals) <= UNEQUAL * np.nanmin(totals):
+def _unequal_depth(study: Study, reads: Array, context: Context) -> Iterator[Problem]:
+    if np.nanmax(reads) <= UNEQUAL * np.nanmin(reads):
         return
-    times, roster = np.broadcast_to(study.times, totals.shape), study.roster
-    ends = [np.unravel_index(find(totals), totals.shape) for find in (np.nanargmin, np.nanargmax)]
+    times, roster = np.broadcast_to(study.times, reads.shape), study.roster
+    ends = [np.unravel_index(find(reads), reads.shape) for find in (np.nanargmin, np.nanargmax)]
     least, most = (
-        f"{totals[at]:,.0f} ({entry_name(roster, int(at[0]))}, at {context.moment(times[at])})"
+        f"{reads[at]:,.0f} reads ({entry_name(roster, int(at[0]))}, at {context.moment(times[at])})"
         for at in ends
     )
     yield Problem(

@@ -60,7 +60,7 @@ def _of_counts(result: xr.Dataset) -> xr.Dataset:
     return result.assign(with_ratios(result[names] * math.log(2)).drop_vars(names).data_vars)
 
 
-def _upper_tail(t: xr.Variable, df: xr.Variable) -> xr.Variable:
+def _upper_tail(t: Any, df: Any) -> xr.Variable:
     """Of Student's t distribution."""
     both = xr.apply_ufunc(f_tail, t**2, 1, df, dask="parallelized", output_dtypes=[float])
     return (both / 2).where(t > 0, 1 - both / 2)
@@ -75,7 +75,7 @@ def _with_least_amplitude(result: xr.Dataset, least: float) -> xr.Dataset:
     amplitude, se = (_first_harmonic(result, name) for name in ("amplitude", "amplitude_se"))
     # Noise adds about se² to a squared amplitude.
     excess = (amplitude**2 - se**2).clip(min=0) ** 0.5 - least
-    pvalue = np.maximum(
+    pvalue: Any = np.maximum(
         result["rhythm_pvalue"].variable, _upper_tail(excess / se, result["df"].variable)
     )
     attrs = {"long_name": f"p-value of an amplitude of {least:g} or less", "units": "1"}

@@ -114,7 +114,7 @@ def _learnt(study: Study, model: Model) -> Moderation:
         return Moderation(
             reason="Repeated measures are moderated only without clusters or covariates by sample."
         )
-    wanted = {"curves": Variances._fields}
+    wanted: dict[str, Sequence[str]] = {"curves": Variances._fields}
     if repeated:
         wanted["noise"] = _NOISE
     elif len(roster.covariates):

@@ -62,6 +62,10 @@ class Depths:
     tested: Array
     """By feature: whether it has counts enough."""
 
+    @property
+    def mean(self) -> float:
+        return float(np.nanmean(self.effective))
+
     @classmethod
     def of(cls, study: Study) -> Depths:
         """Chunked data are read a few times, a block at a time."""
@@ -123,7 +127,7 @@ def normalised(
         )
     depths = Depths.of(study)
     array = _in_layout(study, depths.effective)
-    array = corrected(study.array, array, np.nanmean(depths.effective), take_logs)
+    array = corrected(study.array, array, depths.mean, take_logs)
     array = array.where(xr.Variable(study.feature_dims, depths.tested)).rename(study.array.name)
     words = "log2 counts per million" if take_logs else "counts at the mean depth"
     array.attrs = study.array.attrs | {"long_name": words, "units": ""}
@@ -190,6 +194,6 @@ def as_recorded(study: Study, attrs: dict[Any, Any]) -> Study:
     mean_depth = float(np.nanmean(np.concatenate(list(known.values()))))
     depths = [known[one].pop(0) if known.get(one) else np.nan for one in _samples(study)]
     by_sample = np.reshape(depths, study.values.shape[-2:])
-    scale = {"mean_depth": mean_depth, "take_logs": not attrs["transform"]}
-    array = corrected(study.array, _in_layout(study, by_sample), **scale).rename(study.array.name)
-    return replace(study, values=corrected(study.values, by_sample, **scale), array=array)
+    scale = mean_depth, not attrs["transform"]
+    array = corrected(study.array, _in_layout(study, by_sample), *scale).rename(study.array.name)
+    return replace(study, values=corrected(study.values, by_sample, *scale), array=array)
