@@ -5,25 +5,28 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import xarray as xr
 
+from circxr._advice import Advice
 from circxr.analysis.findings.claims import free_run_in
 from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Data
 from circxr.analysis.study.wording import counted
+from circxr.text.cautions import cautions
 from circxr.text.display import Summary
+from circxr.text.rates import of_limits
 
 _OTHER_METHOD = {"rts": "sts", "sts": "rts"}
 
 
 @dataclass(frozen=True)
 class Description:
-    """A result of ``waveform()``, ``free_run()``, ``windows()`` or ``rest_activity()``."""
+    """A result that describes each subject and then averages, as that of ``waveform()`` does."""
 
     result: xr.Dataset
     options: dict[str, Any] | None = None
@@ -105,9 +108,24 @@ class Analysis:
         return not self.has_features and free_run_in(self.found) is not None
 
     @property
+    def has_cosinor(self) -> bool:
+        """Whether a curve of one period is the answer, and not a free run or a mean time."""
+        return not self.runs_free and self.found.attrs.get("events") != "few"
+
+    @property
     def is_plain(self) -> bool:
-        """Of one feature, at a fixed period."""
-        return not (self.has_features or self.runs_free)
+        return self.has_cosinor and not self.has_features
+
+    @property
+    def cautions(self) -> list[Advice]:
+        """Those of the findings, for a reader who does not see the Dataset's variables."""
+        found = [*cautions(self.found), *of_limits(self.found)]
+        return [
+            Advice("No common period is assumed.", [replace(one.fixes[0], words="To assume one")])
+            if self.runs_free and any("period" in fix.arguments for fix in one.fixes)
+            else one
+            for one in found
+        ]
 
     @property
     def shows_days(self) -> bool:

@@ -30,7 +30,6 @@ from circxr.report.page import Report, render
 from circxr.report.parts import Chapter, PageTable, Usage
 from circxr.report.references import References
 from circxr.report.script import script
-from circxr.text.cautions import cautions
 from circxr.text.findings import in_words
 from circxr.text.sentences import joined
 
@@ -91,7 +90,7 @@ def make_report(
     for name, reason in errors.items():
         why = word(reason) if isinstance(reason, Advice) else reason
         chapters.append(Chapter(name, [f"It could not be analysed. {why}"]))
-    usage = {name: [Usage(record.samples(a), record.left_out(a))] for name, a in named.items()}
+    usage = {name: [_usage(a)] for name, a in named.items()}
     code = script(analyses, loading)
     seeds = [r.attrs["rng"] for a in analyses for r in a.results.values() if "rng" in r.attrs]
     page = render(
@@ -105,6 +104,7 @@ def make_report(
         wear=record.wear(analyses[0]),
         usage=sharing.merged(usage),
         any_problem=any(analysis.found.attrs["checks"] != "[]" for analysis in analyses),
+        is_checked=not analyses[0].found.attrs.get("events"),
         checked=record.extent_of_check(analyses[0]),
         methods=methods.paragraphs(named, overview is not None, references),
         choices=methods.choices_table(named),
@@ -113,7 +113,7 @@ def make_report(
         seed=seeds[0] if seeds else None,
         code=code,
     )
-    return Report(page, code)
+    return Report(page, code, features=feature_tables.full_tables(named))
 
 
 def analyse_each(
@@ -158,6 +158,12 @@ def _chosen(data: Data, variables: Any, options: Mapping[str, Any]) -> list[Hash
     return [None] if isinstance(data, xr.DataArray) else list(dict.fromkeys(names))
 
 
+def _usage(analysis: Analysis) -> Usage:
+    """The samples of events are the bins that they were counted in, which tell a reader nothing."""
+    samples = None if analysis.found.attrs.get("events") else record.samples(analysis)
+    return Usage(samples, record.left_out(analysis))
+
+
 def _title(chapters: Sequence[Chapter]) -> str:
     if len(chapters) > MOST_VARIABLES_IN_TITLE:
         return f"Rhythms in {len(chapters)} variables"
@@ -165,11 +171,13 @@ def _title(chapters: Sequence[Chapter]) -> str:
 
 
 def tables(analysis: Analysis, word: Word = str) -> list[PageTable]:
-    """The answer's come first. With a free run, those of a fixed period would only mislead."""
+    """The answer's come first. Those of a cosinor that is no answer would only mislead."""
     if analysis.has_features:
         return feature_tables.tables(analysis)
     own = list(descriptions.tables(analysis, word))
-    return own if analysis.runs_free else [*own, *result_tables.tables(analysis)]
+    cosinor = result_tables.tables(analysis) if analysis.has_cosinor else []
+    moves = "step_day" in analysis.found
+    return [*own, *(replace(one, folded=one.folded or moves) for one in cosinor)]
 
 
 def _chapter(name: str, analysis: Analysis, word: Word, overview: Overview | None) -> Chapter:
@@ -187,14 +195,14 @@ def _chapter(name: str, analysis: Analysis, word: Word, overview: Overview | Non
             for one in wanted
             if one.call != "means"
         ]
-    worded = list(map(word, cautions(analysis.found)))
+    worded = list(map(word, analysis.cautions))
     return Chapter(name, told, worded, *figures.draw(wanted), tabled)
 
 
 def _summary(
     named: Mapping[str, Analysis], overview: Overview | None, failed: list[str], word: Word
 ) -> Chapter:
-    doubts = sharing.cautions({name: cautions(one.found) for name, one in named.items()})
+    doubts = sharing.cautions({name: one.cautions for name, one in named.items()})
     covered = [] if overview is None else overview.named.keys()
     told = [] if overview is None else overview.sentences()
     told += [

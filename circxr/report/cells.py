@@ -11,6 +11,7 @@ import xarray as xr
 
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.study.clock import NO_UNIT, scale_label
+from circxr.analysis.study.likelihood import SCALES
 from circxr.report.analysis import Analysis
 from circxr.report.parts import Group
 from circxr.text.tables import format_pvalue, interval_numbers, moment, number
@@ -74,6 +75,10 @@ def row_name(name: str, unit: str, k: int = 1, K: int = 1) -> str:
 
 
 def value_unit(result: xr.Dataset) -> str:
+    if scale := SCALES.get(result.attrs.get("family", "")):
+        return scale
+    if result.attrs.get("normalize") and not result.attrs["transform"]:
+        return "log2 units"
     return "log units" if result.attrs["transform"] else str(result.attrs["variable_units"])
 
 

@@ -1,4 +1,4 @@
-"""The methods of the waveform, the free run, windows and rest-activity measures, for a paper."""
+"""The methods of what `descriptions` adds to the cosinor, for a paper."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ def described_methods(analysis: Analysis, cite: References) -> Iterator[str]:
     results = {kind: one.result for kind, one in analysis.descriptions.items() if not one.folded}
     for kind, result in results.items():
         yield from _BY_KIND[kind](result, cite)
+    if analysis.shows_days:
+        yield "Because the rhythm changed within the record, each cycle was also fitted by itself."
     if results:
         yield from _second_stage(next(iter(results.values())), cite)
 
@@ -36,6 +38,8 @@ def _free_run(run: xr.Dataset, cite: References) -> Iterator[str]:
         "were counted, and given no period. Motionless ends of records and transients at their "
         "start were detected and cut."
     )
+    if "pair" in run.dims and not run["n_paired"].any():
+        yield f"Shares of rhythmic subjects were compared by the N − 1 χ² test {cite('Campbell 2007')}."
 
 
 def _waveform(shape: xr.Dataset, cite: References) -> Iterator[str]:
@@ -73,6 +77,14 @@ def _rest_activity(measures: xr.Dataset, cite: References) -> Iterator[str]:
     )
 
 
+def _events(events: xr.Dataset, cite: References) -> Iterator[str]:
+    yield (
+        f"Times of events were summarised in circxr {events.attrs['circxr_version']} by their "
+        "circular mean and mean resultant length, and tested by Rayleigh's test "
+        f"{cite('Mardia and Jupp 2000')}. Each subject counted once."
+    )
+
+
 def _second_stage(result: xr.Dataset, cite: References) -> Iterator[str]:
     """The same for all of them."""
     covariates = json.loads(result.attrs["covariates"])
@@ -93,5 +105,6 @@ _BY_KIND = {
     "free_run": _free_run,
     "waveform": _waveform,
     "windows": _windows,
+    "events": _events,
     "rest_activity": _rest_activity,
 }

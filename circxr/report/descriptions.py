@@ -1,4 +1,4 @@
-"""What a report holds beside the cosinor: the waveform, the free run, windows and rest-activity.
+"""What a report holds beside the cosinor: waveform, free run, windows, rest-activity and events.
 
 Each has its own summary, whose words and tables serve here too.
 """
@@ -24,15 +24,18 @@ from circxr.text.findings import summarise
 
 ASKED = ("level", "windows")
 """The options of a report that are no arguments of ``findings()``."""
+MOST_ACROSS = 3  # cohorts that each get a column
 LEAST_CYCLES = 3  # of a long record
 LEAST_SAMPLES = 12  # in each of its cycles; fewer leave an actogram more gaps than bars
 # Relative amplitudes of activity are above 0.5, those of heart rate or temperature under 0.2.
 LEAST_ACTIVE = 0.3
 _SHARED = ("cohorts", "paired", "covariates", "cluster", "confidence_level", "origin")
+_BOOKKEEPING = ("n_subjects", "failure", "subject_exclusion")
 _TITLES = {
     "free_run": "Free-running rhythms",
     "waveform": "Waveform",
     "windows": "Windows",
+    "events": "Events",
     "rest_activity": "Rest-activity measures",
 }
 _LABELS = {
@@ -66,8 +69,10 @@ def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
         return Description(result, own | shared)
 
     kind = "free_run" if analysis.runs_free else "waveform"
+    kind = "events" if attrs.get("events") else kind
     if (held := part(analysis.found, kind)) is not None:
-        found[kind] = Description(held)
+        lacking = {name: analysis.found[name] for name in _BOOKKEEPING if name not in held}
+        found[kind] = Description(held.assign(lacking))
     if asked.get("level") is not None:
         found["waveform"] = run("waveform", level=asked["level"], period=float(attrs["period"]))
     if asked.get("windows") is not None:
@@ -83,6 +88,8 @@ def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
 
 def is_long_record(analysis: Analysis) -> bool:
     """Whether a usual subject has several well-filled cycles."""
+    if analysis.found.attrs.get("events"):
+        return False
     counts = analysis.found["subject_n_samples"].values
     if np.median(counts[counts > 0]) < LEAST_CYCLES * LEAST_SAMPLES:
         return False
@@ -106,10 +113,12 @@ def tables(
         one = analysis.descriptions[kind]
         summary = one.summary.worded(word)
         notes = [*summary.notes, *(summary.advice if one.options is not None else [])]
+        notes = [note for note in notes if ".cosinor." not in note]  # the report's code has those
         for heading, frame in summary.tables.items():
-            caption = f"{_TITLES[kind]}: {heading[0].lower()}{heading[1:]}."
+            title, own = _TITLES[kind], heading.removeprefix("Cohorts: ")
+            caption = own if title.lower() in own.lower() else f"{title}: {own[0].lower()}{own[1:]}"
             folded = one.folded or heading.startswith("Subjects")
-            yield replace(page_table(caption, frame), notes=notes, folded=folded)
+            yield replace(page_table(f"{caption}.", frame), notes=notes, folded=folded)
             notes = []
     if analysis.shows_days:
         days = summarise(analysis.found, brief=True).tables["Day by day"]
@@ -118,7 +127,19 @@ def tables(
 
 def page_table(caption: str, frame: pd.DataFrame) -> PageTable:
     """A summary's table, in the report's notation. Rows of one cohort or pair share a heading."""
-    columns = [_in_parentheses(name[:1].upper() + name[1:]) for name in map(str, frame)]
+    if (
+        len(frame.columns) == 3
+        and list(frame)[:2] == ["cohort", "measure"]
+        and frame["cohort"].nunique() <= MOST_ACROSS
+    ):
+        caption = f"{caption.removesuffix('.')}, as {frame.columns[2]}."
+        by_cohort = {
+            label: own.iloc[:, 2].tolist() for label, own in frame.groupby("cohort", sort=False)
+        }
+        frame = pd.DataFrame({"measure": frame["measure"].unique()} | by_cohort)
+    columns = [
+        _in_parentheses(name.capitalize() if name in _LABELS else name) for name in map(str, frame)
+    ]
     n_labels = max(sum(name in _LABELS for name in frame), 1)
     groups: dict[str, list[list[str]]] = {}
     grouped = int(n_labels > 1 and frame.iloc[:, 0].duplicated().any())

@@ -25,7 +25,7 @@ MOST_PAIRS = 6  # whose differences are drawn: more do not fit on a page
 MOST_PANELS = 12  # cohorts that each get a panel: more would be too small to read on a page
 MOST_ACTOGRAMS = 6  # of single subjects: two rows of three
 LEAST_ZEROS = 0.05  # the share of samples that marks counts of activity
-NARROWEST = 5.0  # inches. A figure for one column of a journal is enlarged to this.
+NARROWEST = 4.2  # inches. A figure for one column of a journal is enlarged to this.
 NO_MATPLOTLIB = (
     "This report has no figures, because matplotlib is not installed. The extra circxr[plot] adds "
     'them. In the circxr folder, run: pip install ".[plot]"'
@@ -125,6 +125,12 @@ def _of_one_feature(analysis: Analysis) -> Iterator[Wanted]:
     if found.attrs["n_cohorts"] > MOST_PANELS:
         yield replace(_estimates(analysis), folded=False)
         return
+    if found.attrs.get("events"):
+        keywords = {"period": found.attrs["period"], "cohorts": analysis.given.get("cohorts")}
+        caption = "A wedge's area is its share of the events. The hand points to their mean time."
+        yield Wanted("rose", keywords, "Times of events", caption)
+    if not analysis.has_cosinor:
+        return
     # If the peak moves, means over all days show a rhythm that there never was.
     yield Wanted("means", {"fit": found}, "Means and fitted curves", _MEANS, "step_day" in found)
     yield from _of_shapes(analysis)
@@ -196,7 +202,7 @@ def _of_cosinor(analysis: Analysis) -> Iterator[Wanted]:
             f"centre the amplitude. A hand is a cohort's estimate, in its joint {level} confidence "
             f"region.{_first_harmonic(analysis)}"
         )
-        folded = bool(analysis.descriptions)
+        folded = bool(analysis.descriptions) or analysis.shows_days
         yield Wanted("clock", fits, "Subjects' peak times and amplitudes", caption, folded)
     if "pair" in found.dims:
         yield _estimates(analysis)
@@ -256,14 +262,20 @@ def _of_features(analysis: Analysis) -> Iterator[Wanted]:
         )
         yield Wanted("cycles", {"fit": found}, "Cycle by cycle", caption)
         return
+    if 0 < found.sizes.get("pair", 0) <= MOST_PAIRS:
+        caption = (
+            "A change is named only after a direct comparison, and a rhythm is the same only if it "
+            "is shown to be equivalent. Where the data show neither, it is unclear."
+        )
+        yield Wanted("classes", {}, "Features by class", caption, data=found)
     caption = (
         "Each row is a feature, and colour is its mean's distance from the midline, in standard "
         "deviations of its samples. Only features with evidence of a rhythm are sorted by peak "
         "time, in an order that favours no cohort."
     )
     yield Wanted("heatmap", {"fit": found}, "Heat map", caption)
-    caption = "How many of the features with evidence of a rhythm peak at each time."
-    yield Wanted("peak_times", {"fit": found}, "Peak times", caption)
+    caption = "How many of the features with evidence of a rhythm peak at each time, as areas."
+    yield Wanted("peak_clock", {"fit": found}, "Peak times", caption)
     top = found[dims[0]].values[ranking.rank(found)[:N_TOP]]
     caption = (
         f"The first features of the ranked table: curves with pointwise {analysis.level} "
@@ -271,3 +283,6 @@ def _of_features(analysis: Analysis) -> Iterator[Wanted]:
         "any cohort."
     )
     yield Wanted("features", {"fit": found, "features": top}, "Top features", caption)
+    if found.attrs.get("normalize"):
+        caption = "Each sample's total count. A line leads to the depth that it was divided by."
+        yield Wanted("depths", {}, "Sequencing depths", caption, data=found)

@@ -13,7 +13,7 @@ from circxr.analysis.findings.claims import was_given
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted
 from circxr.core.subjects.binned_ar1 import STRETCHES
-from circxr.report import sharing
+from circxr.report import feature_methods, sharing
 from circxr.report.analysis import Analysis
 from circxr.report.described_methods import described_methods
 from circxr.report.parts import PageTable
@@ -88,7 +88,7 @@ def paragraphs(named: Mapping[str, Analysis], across: bool, cite: References) ->
 
 def choices_table(named: Mapping[str, Analysis]) -> PageTable | None:
     """None if no cosinor is the answer."""
-    fixed = {name: _reasons(one) for name, one in named.items() if not one.runs_free}
+    fixed = {name: _reasons(one) for name, one in named.items() if one.has_cosinor}
     rows = [
         [heading, used, f"{names}: {why}" if names else why]
         for (heading, used, why), names in sharing.merged(fixed)
@@ -110,13 +110,13 @@ def _search(analysis: Analysis, *kinds: str) -> xr.Dataset | None:
 
 
 def _estimates(analysis: Analysis, cite: References) -> Iterator[str]:
-    if not analysis.runs_free:
+    if analysis.has_cosinor:
         yield from _curve(analysis.found.attrs, cite)
         yield from _fitting(analysis, cite)
 
 
 def _tests(analysis: Analysis, cite: References) -> Iterator[str]:
-    if not analysis.runs_free:
+    if analysis.has_cosinor:
         yield from _rhythm_test(analysis, cite)
         yield from _comparisons(analysis, cite)
         yield from _level(analysis, cite)
@@ -125,8 +125,8 @@ def _tests(analysis: Analysis, cite: References) -> Iterator[str]:
 def _chosen(analysis: Analysis, cite: References) -> Iterator[str]:
     """Which choices were made from the data, and which by the analyst."""
     found = analysis.found
-    if analysis.runs_free:
-        if analysis.given.get("period") != "free":
+    if not analysis.has_cosinor:
+        if analysis.runs_free and analysis.given.get("period") != "free":
             yield "Periods were estimated because the data contradicted a period of one day."
         return
     applies = [name for name in _CHOSEN if "pair" in found.dims or name not in _OF_PAIRS]
@@ -171,6 +171,7 @@ def _curve(attrs: Attrs, cite: References) -> Iterator[str]:
             f"The data supported {attrs['fitted_K']} harmonics, which were all fitted, so that the "
             "rhythm's shape was not counted as noise."
         )
+    yield from feature_methods.of_counts(attrs, cite)
     if attrs["transform"]:
         yield _TRANSFORMS[attrs["transform"]]
     if attrs["time_scale"] not in ("", "clock", "ZT", "CT"):
@@ -182,12 +183,39 @@ def _curve(attrs: Attrs, cite: References) -> Iterator[str]:
 def _fitting(analysis: Analysis, cite: References) -> Iterator[str]:
     found, attrs = analysis.found, analysis.found.attrs
     noise = _NOISE[attrs["noise"]].format(n_stretches=STRETCHES * attrs.get("fitted_K", attrs["K"]))
-    if attrs["pooling"] == "complete":
+    if attrs.get("family", "normal") != "normal" or attrs.get("censored"):
+        yield from _likelihood(analysis, cite)
+    elif attrs["pooling"] == "complete":
         yield from _one_curve(analysis, noise, cite)
     else:
         yield from _first_stage(found, noise, cite)
         yield from _second_stage(analysis, cite)
     yield from _adjustments(attrs, cite)
+
+
+def _likelihood(analysis: Analysis, cite: References) -> Iterator[str]:
+    """In place of least squares."""
+    attrs = analysis.found.attrs
+    if attrs.get("events"):
+        yield "Each subject's events were counted in 24 bins of the cycle."
+    if attrs.get("censored"):
+        yield f"Values past a detection limit were treated as censored {cite('Tobin 1958')}."
+    elif attrs["family"] == "count":
+        offset = f", and the logarithm of {attrs['exposure']} as an offset" * bool(
+            attrs["exposure"]
+        )
+        yield f"Counts were modelled as negative binomial, with a cosinor log rate{offset}."
+    else:
+        yield "Outcomes were modelled as Bernoulli, with the cosinor on the log odds."
+    if attrs["pooling"] == "complete":
+        yield "One curve was fitted to each cohort's samples by maximum likelihood."
+        return
+    yield (
+        "A mixed model with a random midline and random cosine and sine coefficients for each "
+        "subject was fitted to each cohort, by Gaussian variational approximation "
+        f"{cite('Ormerod and Wand 2012')}."
+    )
+    yield from _second_stage(analysis, cite)
 
 
 def _adjustments(attrs: Attrs, cite: References) -> Iterator[str]:
@@ -302,6 +330,9 @@ def _second_stage(analysis: Analysis, cite: References) -> Iterator[str]:
 
 def _rhythm_test(analysis: Analysis, cite: References) -> Iterator[str]:
     attrs, lead = analysis.found.attrs, "The presence of a rhythm was tested by the F test"
+    if attrs.get("family", "normal") != "normal" or attrs.get("censored"):
+        yield f"The presence of a rhythm was tested by a score test {cite('Rao 1948')}."
+        return
     if attrs["pooling"] == "complete":
         yield f"{lead} of zero amplitude {cite('Nelson et al. 1979')}."
         return
@@ -364,7 +395,9 @@ def _comparisons(analysis: Analysis, cite: References) -> Iterator[str]:
     test = names[attrs["method"]]
     if len(set(names.values())) > 1:
         test = joined([f"{name} for {method.upper()}" for method, name in names.items()])
-    yield f"The cohorts' rhythms (amplitudes and peak times together) were compared by {test}."
+    linear = attrs["method"] == "sts" and attrs["pooling"] != "none" and attrs["inference"] == "f"
+    what = "sine and cosine coefficients" if linear else "amplitudes and peak times together"
+    yield f"The cohorts' rhythms ({what}) were compared by {test}."
     if attrs["paired"] and "term" in found.dims:
         yield "A subject who was measured in several cells counted as one cluster."
     elif attrs["paired"]:
@@ -391,9 +424,6 @@ def _comparisons(analysis: Analysis, cite: References) -> Iterator[str]:
 
 def _level(analysis: Analysis, cite: References) -> Iterator[str]:
     if analysis.has_features:
-        yield (
-            "P-values were adjusted across features to control the false discovery rate "
-            f"{cite('Benjamini and Hochberg 1995')} at {100 * analysis.alpha:.3g}%."
-        )
+        yield from feature_methods.of_features(analysis.found, cite)
     else:
         yield f"The significance level was {analysis.alpha:.3g}."

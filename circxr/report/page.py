@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 
 from circxr._files import check_writable, replacing
+from circxr.report.feature_tables import TABLE_ENDING
+from circxr.text.writing import write_frames
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("circxr.report"),
@@ -51,15 +54,20 @@ class Report:
         The Python, printed on the page, that repeats its numbers.
     path : pathlib.Path or None
         Where it was last saved.
+    features : pandas.DataFrame or None
+        With many features, a row for each. `save` writes it beside the page, as a CSV file.
     """
 
     html: str
     code: str
     path: Path | None = None
+    features: pd.DataFrame | None = None
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the page to an ``.html`` file. A failure leaves an earlier file as it was."""
         named = check_destination(path)
+        if self.features is not None:
+            write_frames({"features": self.features}, named.with_name(named.stem + TABLE_ENDING))
         with replacing(named) as file:
             file.write(self.html.encode("utf-8"))
         self.path = named

@@ -59,5 +59,5 @@ class Chapter:
 class Usage:
     """Which data were analysed. Variables that agree in this share one."""
 
-    samples: PageTable
+    samples: PageTable | None
     left_out: PageTable | None

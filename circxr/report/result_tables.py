@@ -32,6 +32,12 @@ from circxr.text import effects
 from circxr.text.tables import each, moment, number, with_p
 
 MOST_PAIRS = 15  # all those of six cohorts, on about two pages
+# By family, what the midline and the amplitude are once they are taken back from the log scale.
+_RATIOS = {
+    "normal": ("geometric mean", "peak-to-trough ratio"),
+    "count": ("geometric mean rate", "peak-to-trough rate ratio"),
+    "binary": ("geometric mean odds", "peak-to-trough odds ratio"),
+}
 Cells = Iterator[tuple[str, list[str]]]
 """The name of each row, and one method's cells in it."""
 
@@ -78,13 +84,14 @@ def _parameters(cohort: xr.Dataset) -> Cells:
         return
     doubt = "" if cohort["rhythm_pvalue"] <= 1 - attrs["confidence_level"] else DOUBT
     yield row_name("Midline", unit), [interval_cell(cohort, "midline")]
-    if attrs["transform"]:
-        yield "Geometric mean", [interval_cell(cohort, "geometric_midline")]
+    mean, swing = _RATIOS[attrs.get("family", "normal")]
+    if "geometric_midline" in cohort:
+        yield mean.capitalize(), [interval_cell(cohort, "geometric_midline")]
     for k in range(1, K + 1):
         part = cohort.sel(harmonic=k)
         yield row_name("Amplitude", unit, k, K), [interval_cell(part, "amplitude") + doubt]
-        if attrs["transform"] and K == 1:
-            yield "Peak-to-trough ratio", [interval_cell(part, "peak_trough_ratio") + doubt]
+        if "peak_trough_ratio" in cohort and K == 1:
+            yield swing.capitalize(), [interval_cell(part, "peak_trough_ratio") + doubt]
         yield row_name("Peak time", moment_unit(cohort), k, K), [peak_cell(part, k) + doubt]
         # Only under partial pooling is the spread free of noise.
         if k == 1 and attrs["pooling"] == "partial" and attrs["method"] == "rts":
@@ -150,11 +157,12 @@ def _pair(pair: xr.Dataset) -> Cells:
     both = pair["rhythm_pvalue"].sel(cohort=[pair["compared"].item(), pair["reference"].item()])
     rhythmic = (both <= 1 - pair.attrs["confidence_level"]).all()
     yield from _changes(pair, "_difference", "" if rhythmic else DOUBT)
-    if pair.attrs["transform"]:
-        yield "Ratio of geometric means", [interval_cell(pair, "midline_ratio"), ""]
-    if pair.attrs["transform"] and pair.attrs["K"] == 1:
+    mean, swing = _RATIOS[pair.attrs.get("family", "normal")]
+    if "midline_ratio" in pair:
+        yield f"Ratio of {mean.removesuffix('s')}s", [interval_cell(pair, "midline_ratio"), ""]
+    if "swing_ratio" in pair and pair.attrs["K"] == 1:
         ratio = interval_cell(pair.sel(harmonic=1), "swing_ratio")
-        yield "Ratio of peak-to-trough ratios", [ratio, ""]
+        yield f"Ratio of {swing}s", [ratio, ""]
     if "coherence_difference_pvalue" in pair:
         mark = "" if rhythmic else DOUBT
         yield "Scatter of peak times", ["", p_cell(pair, "coherence_difference_pvalue") + mark]

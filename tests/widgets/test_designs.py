@@ -57,7 +57,8 @@ def test_clusters_and_a_masking_variable_are_controls():
     expected = data.cosinor.findings("value", cluster="cage", covariates="steps")
     xr.testing.assert_allclose(explorer.findings.amplitude_ci, expected.amplitude_ci)
     np.testing.assert_allclose(explorer.findings.sample_effect, 3, atol=0.4)
-    press(go(explorer, "Tests") and explorer, "Run test")
+    go(explorer, "Tests")
+    press(explorer, "Run test")
     rerun(explorer, data)
 
 
@@ -113,3 +114,49 @@ def test_the_figures_for_a_paper_come_with_their_numbers(mice):
         table = pd.read_csv(archive.open("Dbp-means.csv"))
     means = mice.Dbp.where(mice.cohort == "WT").groupby("time").mean()
     np.testing.assert_allclose(table["WT mean"], means)
+
+
+def test_a_gene_of_sequencing_counts_is_shown_corrected_for_depth(mice):
+    rng, depth = np.random.default_rng(0), np.exp(np.cos(mice.time.values * np.pi / 12))
+    means = np.geomspace(0.1, 1000, 150)[:, None] * depth
+    coords = {**mice.drop_vars("diet").coords, "gene": [f"G{i}" for i in range(150)]}
+    counts = xr.DataArray(rng.poisson(means), coords, ("gene", "subject"), name="count")
+    explorer = counts.cosinor.explore()
+    picker = explorer._bench.controls.features["gene"]
+    picker.search.value = "G149"
+    xr.testing.assert_equal(explorer.findings, counts.cosinor.findings().sel(gene="G149"))
+    corrected = counts.cosinor.normalize().sel(gene="G149")
+    drawn = [line for line in explorer.figure.axes[0].lines if line.get_gid() == "data"]
+    np.testing.assert_allclose(drawn[0].get_ydata().mean(), corrected[:36].mean())
+    rerun(explorer, counts)
+    move(explorer, shape=False)  # The ranking is now behind, and the gene is analysed alone.
+    assert explorer.findings.amplitude.max() < 0.1
+    rerun(explorer, counts)
+    move(explorer, normalize=False)
+    assert explorer.findings.amplitude.min() > 500
+    move(explorer, normalize=None)
+    picker.search.value = "G0"
+    assert "G0 count has too few counts to test" in text(explorer)
+
+
+def test_counts_are_offered_as_rates_and_events_open_on_their_rose():
+    rng, data = np.random.default_rng(0), circxr.simulate(amplitude=1, noise_sd=0.01, rng=0)
+    counts = data["value"].copy(data=rng.poisson(np.exp(data["value"] - data["value"].mean())))
+    explorer = counts.cosinor.explore()
+    press(explorer, "To model them as rates")
+    xr.testing.assert_equal(explorer.findings, counts.cosinor.findings(family="count"))
+    move(explorer, K=2)
+    for title in explorer._bench.book.titles:
+        assert "circxr-error" not in go(explorer, title).message.value, title
+    go(explorer, "Tests")
+    press(explorer, "Run test")
+    np.testing.assert_allclose(explorer.tests["rts"].pvalue, explorer.findings.rhythm_pvalue)
+    rerun(explorer, counts)
+
+    times = (rng.vonmises(0, 2, 80) * 12 / np.pi + 9) % 24
+    events = xr.DataArray(np.ones(80), {"time": ("subject", times)}, "subject", attrs={"events": 1})
+    explorer = events.cosinor.explore()
+    assert "have a preferred time" in text(explorer)
+    assert explorer.figure.axes[0].name == "polar"
+    for title in explorer._bench.book.titles:
+        assert "circxr-error" not in go(explorer, title).message.value, title

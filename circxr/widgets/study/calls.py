@@ -74,7 +74,6 @@ class Settings:
     """The user's names for dimensions, and ``cohorts`` if some are left out."""
     automatic: Mapping[str, Any] = field(compare=False)
     """What stands for the arguments that are not stated. It follows from the data and the rest."""
-    roster: Roster | None = field(default=None, compare=False)
 
     def following(self, found: xr.Dataset) -> Settings:
         """With the choices of these findings."""
@@ -108,15 +107,12 @@ class Settings:
     @cached_property
     def model(self) -> Model:
         """Of the last of the methods."""
-        own = {name: self.value(name) for name in ("K", "noise", "trend", "pooling")}
+        own = {name: self.value(name) for name in ("K", "noise", "trend", "pooling", "family")}
         own["variance"] = "between"
         if not POOLINGS[own["pooling"]].borrows:
             own["variance"] = self.value("variance")
             own["debias"] = bool(self.value("debias")) and "rts" in self.methods
-        period = (
-            self.automatic["period"] if self.value("period") == "free" else self.value("period")
-        )
-        return Model(period=period, method=self.methods[-1], **own)
+        return Model(period=self.automatic["period"], method=self.methods[-1], **own)
 
     def model_of(self, method: str) -> Model:
         return replace(self.model, method=method, debias=self.model.debias and method == "rts")
@@ -128,7 +124,11 @@ class Settings:
             del given["variance"]  # pooling sets it
         wanted = names or [name for name in given if name != "method"]
         changed = {n: given[n] for n in wanted if n in given and given[n] != _DEFAULTS[n]}
-        design = {name: self.stated[name] for name in ("cluster",) if name in self.stated}
+        design = {
+            name: self.stated[name]
+            for name in ("cluster", *["exposure"] * (not names))
+            if name in self.stated
+        }
         return changed | design | dict(self.selection)
 
     def _adjusted(self) -> dict[str, Any]:
@@ -145,10 +145,11 @@ class Settings:
         keywords = {"method": method} | self._keywords(self.model_of(method)) | self._design()
         return AccessorCall(f"{method}_differences", "differences", keywords)
 
-    def findings_call(self) -> AccessorCall:
+    def findings_call(self, all_features: bool = False) -> AccessorCall:
         """On the measurements as they are: it takes the logarithm itself."""
-        unpooled = self.stated.get("pooling") == "none"
-        stated = (self if unpooled else self.but_for("variance", "debias")).stated
+        unused = [] if all_features else ["normalize", "moderate"]
+        unused += [] if self.stated.get("pooling") == "none" else ["variance", "debias"]
+        stated = self.but_for(*unused).stated
         return AccessorCall("found", "findings", {**stated, **self.selection, "rng": 0})
 
     def order_call(self, max_K: int, n_resamples: int, rng: int) -> AccessorCall:
@@ -169,10 +170,10 @@ class Settings:
         methods = self.methods[-1:] if hypothesis in SAME_FOR_BOTH_METHODS else self.methods
         return [self.model_of(method) for method in methods]
 
-    def inferences(self, hypothesis: str) -> list[str]:
+    def inferences(self, hypothesis: str, roster: Roster) -> list[str]:
         """Those that can test it with these settings, the default first."""
         null, usable = HYPOTHESES[hypothesis], []
-        design: dict[str, Any] = {"roster": self.roster}
+        design: dict[str, Any] = {"roster": roster}
         if null.compares:
             design |= {"paired": self.paired, "n_covariates": len(self.covariates)}
         for inference in null.inferences_for(self.model):

@@ -63,6 +63,8 @@ def _variable(state: State, preamble: Preamble, var: Hashable) -> str:
 def choosing(state: State, preamble: Preamble) -> list[str]:
     """Lines that make ``chosen``: the feature in view, with the user's edits."""
     catalogue, settings = state.catalogue, state.settings
+    if state.prepared.counts:
+        return [*every(state, preamble), *state.prepared.code]
     picks = "".join(_pick(catalogue.data, dim, position) for dim, position in settings.feature)
     loading = ".compute()" if catalogue.array(settings.var).chunks else ""
     return [
@@ -94,7 +96,7 @@ def script(
     settings = state.settings
     lines = ["import circxr", *(["import numpy as np"] if settings.transform else []), ""]
     lines += [preamble.line] if preamble.line else []
-    lines += every(state, preamble) if ranked else []
+    lines += every(state, preamble) if ranked and not state.prepared.counts else []
     lines += [*choosing(state, preamble), *_findings(state, ranked), ""]
     calls = list(more)
     if settings.paper:
@@ -114,7 +116,7 @@ def script(
 
 def _findings(state: State, ranked: Analysis | None) -> Iterator[str]:
     """Lines that make ``found``, and a variable for each method that the tabs show it by."""
-    asked = {"found": state.settings.findings_call().keywords}
+    asked = {"found": state.settings.findings_call(ranked is not None).keywords}
     if state.findings and state.analysis:
         first, *others = state.findings
         asked |= {method: state.analysis.options[method] for method in others}
@@ -124,11 +126,10 @@ def _findings(state: State, ranked: Analysis | None) -> Iterator[str]:
             yield str(AccessorCall(target, "findings", stated))
             continue
         whole = "ranked" if target == "found" else f"ranked_{target}"
-        name = state.prepared.measured.attrs["long_name"]
         yield str(AccessorCall(whole, "findings", stated, on="every"))
         yield (
             f"{target} = {whole}.isel({dict(state.settings.feature)!r})"
-            f".assign_attrs(variable_long_name={name!r})"
+            f".assign_attrs({state.prepared.result_labels!r})"
         )
     if state.findings:
         yield f"{first} = found"

@@ -27,6 +27,7 @@ from circxr.widgets.study.picker import Picker
 MOST_HARMONICS = 20
 _METHODS = {"STS": ("sts",), "RTS": ("rts",), "Both": ("sts", "rts")}
 _ANALYSES = {"Chosen for these data": False, "The paper's defaults": True}
+_DEFAULTS = (("trend", 0), ("family", "normal"), ("censored", True))
 _PERIODS = AUTOMATIC, FIXED, FREE = "automatic", "fixed at", "free-running"
 
 
@@ -183,7 +184,7 @@ class Controls:
                 elif name == "K":
                     self.K.value = value or 1
                 else:
-                    unset = value is None or (name, value) == ("trend", 0)
+                    unset = value is None or (name, value) in _DEFAULTS
                     self.by_argument[name].value = UNSET if unset else value
 
     def worded(self, advice: Advice) -> str:

@@ -34,6 +34,11 @@ _LISTS: dict[str, tuple[str, dict[str, Any]]] = {
     "transform": ("Scale", {"as measured": UNSET} | {name: name for name in TRANSFORMS}),
     "trend": ("Drift", {"none": UNSET} | {f"degree {n}": n for n in range(1, MAX_TREND + 1)}),
     "shape": ("Fit the shape", _YES_OR_NO),
+    "family": ("Values are", {"measurements": UNSET, "counts": "count", "yes or no": "binary"}),
+    "exposure": ("Counts are per", {"sample": UNSET}),
+    "censored": ("Detection limits", {"allowed for": UNSET, "taken as values": False}),
+    "normalize": ("Correct for depth", _YES_OR_NO),
+    "moderate": ("Share variances", _YES_OR_NO),
     "cluster": ("Clusters", {"as in the data": UNSET, "none": False}),
     "pooling": ("Pooling", _AUTOMATIC | {name: name for name in POOLINGS}),
     "noise": ("Noise", _AUTOMATIC | {name: name for name in NOISE_MODELS}),
@@ -48,7 +53,10 @@ class FoldedOptions:
     def __init__(self, catalogue: Catalogue, period: float, changed: Callable[[], None]) -> None:
         w = elements.ipywidgets()
         self._catalogue = catalogue
-        names = {"cluster": catalogue.by_subject}  # The data add these choices.
+        names: dict[str, list[Any]] = {
+            "cluster": list(catalogue.by_subject),
+            "exposure": catalogue.covariates,
+        }
         self.by_argument = {
             name: w.Dropdown(
                 options=values | {own: own for own in names.get(name, ())}, layout={"width": "auto"}
@@ -75,7 +83,14 @@ class FoldedOptions:
             elements.labelled(_LISTS[name][0], control, name=name)
             for name, control in self.by_argument.items()
         ]
-        elements.show_if(catalogue.by_subject, model[list(_LISTS).index("cluster")])
+        limits = [name for name in catalogue.data.coords if str(name).endswith("_censored")]
+        needs = (
+            names
+            | {"censored": limits}
+            | dict.fromkeys(("normalize", "moderate"), catalogue.feature_dims)
+        )
+        for name, group in zip(_LISTS, model, strict=True):
+            elements.show_if(needs.get(name, True), group)
         adjusting = elements.labelled("Adjust for", *self.covariates.values(), name="covariates")
         elements.show_if(self.covariates, adjusting)
         self.scanning = elements.labelled(

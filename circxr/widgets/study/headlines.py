@@ -15,7 +15,6 @@ import numpy as np
 from circxr.analysis.results.labelling import feature_dims
 from circxr.report.analysis import Analysis, analyse
 from circxr.text import findings as wording
-from circxr.text.cautions import cautions
 from circxr.text.ranking import ranked_table
 from circxr.widgets import elements
 from circxr.widgets.background import AfterPause, OnProgress, Worker
@@ -29,6 +28,7 @@ from circxr.widgets.study.state import State
 MOST_FOLLOWED = 200_000
 MOST_RANKED_AT_FIRST = 200_000
 MOST_RANKED_AGAIN = 20_000
+SINGLE_SAMPLE_GAIN = 15  # With one sample a subject there is no mixed model to fit.
 MOST_UNFOLDED = 900  # letters; more would push the figure off the screen
 MOST_ROWS = 200  # of the ranking; the search box finds any other feature
 
@@ -117,15 +117,22 @@ class FindingsPanel(Headline):
 
     def key_of(self, state: State) -> object:
         settings = state.settings
-        return state.feature, settings.edits, settings.findings_call(), self.ranked(state) is None
+        return (
+            state.feature,
+            settings.edits,
+            settings.findings_call(True),
+            self.ranked(state) is None,
+        )
 
     def analysis_of(self, state: State, progress: OnProgress | bool) -> Analysis:
         data = state.prepared.measured
         if (ranked := self.ranked(state)) is None:
             return analyse(data, None, state.settings.findings_call().keywords, progress)
-        position, name = dict(state.settings.feature), data.attrs["long_name"]
+        position = dict(state.settings.feature)
+        if ranked.found.attrs.get("normalize"):  # Figures correct the counts as the findings did.
+            data = state.prepared.edited
         results = {
-            method: result.isel(position).assign_attrs(variable_long_name=name)
+            method: result.isel(position).assign_attrs(state.prepared.result_labels)
             for method, result in ranked.results.items()
         }
         return replace(ranked, data=data, results=results)
@@ -148,12 +155,12 @@ class FindingsPanel(Headline):
             self.text.value += elements.caption(
                 "These p-values do not allow for the other features."
             )
-        self.cautions.show([(caution, "warning") for caution in cautions(found)])
+        self.cautions.show([(caution, "warning") for caution in outcome.cautions])
         reasons = [f"{heading}: {value}. {why}" for heading, value, why in wording.choices(found)]
         title = "Found with {pooling} pooling and {noise} noise".format(**found.attrs)
         title = title.replace("none pooling", "no pooling")
         folded = elements.folded_text(title, _paragraphs(reasons))
-        self._methods.value = "" if outcome.runs_free else folded
+        self._methods.value = folded if outcome.has_cosinor else ""
 
 
 class RankingPanel(Headline):
@@ -170,16 +177,22 @@ class RankingPanel(Headline):
         super().__init__(worker, lock, "Rank all the features", "Ranking", body)
 
     def key_of(self, state: State) -> object:
-        return state.settings.var, state.settings.edits, state.settings.findings_call()
+        return state.settings.var, state.settings.edits, state.settings.findings_call(True)
 
     def analysis_of(self, state: State, progress: OnProgress | bool) -> Analysis:
-        keywords = state.settings.findings_call().keywords
+        keywords = state.settings.findings_call(all_features=True).keywords
         return analyse(state.all_features()[0], None, keywords, progress)
 
     def is_quick(self, state: State) -> bool:
         array = state.catalogue.array(state.settings.var)
         most = MOST_RANKED_AT_FIRST if self._outcome is None else MOST_RANKED_AGAIN
+        if self._outcome is None and state.feature.study.values.shape[-1] == 1:
+            most *= SINGLE_SAMPLE_GAIN
         return not array.chunks and array.size <= most
+
+    @property
+    def best(self) -> Position | None:
+        return self._rows[0] if self._rows else None
 
     def follow(self, state: State | None) -> None:
         position = state.settings.feature if state else ()

@@ -94,9 +94,9 @@ def material(bench: Workbench, all_features: bool, all_variables: bool) -> Mater
         opening = f"# First load the data as {preamble.name}, as was done for this report."
         if READ_CALL in whole:
             opening = f"{preamble.name} = {whole[READ_CALL]}\n# Repeat any later change here."
-    options = state.settings.findings_call().keywords
-    if not (all_features and state.settings.feature):
-        options |= bench.figures.asked()
+    of_features = bool(state.settings.feature) and (all_features or all_variables)
+    options = state.settings.findings_call(of_features).keywords
+    options |= {} if of_features or "variable" in data.dims else bench.figures.asked()
     return Material(data.assign_attrs(whole | data.attrs), "\n".join([opening, *lines]), options)
 
 
@@ -113,7 +113,7 @@ def save_figures(of: Material, path: str | os.PathLike[str]) -> None:
     check_writable(target)
     named, _ = analyse_each(of.data, None, of.options)
     roles = next(iter(named.values())).roles
-    found = [analysis.found for analysis in named.values() if not analysis.runs_free]
+    found = [analysis.found for analysis in named.values() if analysis.has_cosinor]
     packed = zip_figures(of.data, found, others=further_figures(named), **roles)
     with replacing(target) as file:
         file.write(packed)

@@ -12,15 +12,16 @@ import xarray as xr
 from circxr._advice import Advice
 from circxr.analysis.calls import fit
 from circxr.analysis.calls.advice import suggestions
-from circxr.analysis.study import transforms
+from circxr.analysis.study import likelihood, transforms
 from circxr.analysis.study.layout import resolve
 from circxr.analysis.study.wording import counted
-from circxr.plot.inputs import Scene, by_method, one_feature
+from circxr.plot.inputs import Scene, by_method, in_memory, one_feature, series_of, study_of
 from circxr.report.analysis import Analysis
 from circxr.widgets.background import OnProgress
 from circxr.widgets.remedies import Notice
 from circxr.widgets.study.calls import Question, Settings, silence_advice
 from circxr.widgets.study.catalogue import Catalogue, LoadedFeature
+from circxr.widgets.study.counts import Counts
 
 MOST_KEPT = 32  # first stages that are remembered, so that going back to a setting costs nothing
 PAIRING = (
@@ -32,31 +33,47 @@ PAIRING = (
 class Prepared:
     """A feature's measurements as the settings make them, and the first stages fitted so far."""
 
-    def __init__(self, catalogue: Catalogue, feature: LoadedFeature, settings: Settings) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        feature: LoadedFeature,
+        settings: Settings,
+        before: Prepared | None,
+    ) -> None:
         self.key = self.key_of(feature, settings)
-        self.measured, self.code = settings.edits.apply(catalogue, settings.var, feature.array)
+        self.edited, self.code = settings.edits.apply(catalogue, settings.var, feature.array)
+        self.measured = self.edited
+        """For a feature: with its name, and corrected for depth if it is a gene's counts."""
+        self.counts: Counts | None = Counts.of(
+            catalogue, feature, settings, before.counts if before else None
+        )
         if settings.feature:
-            name = catalogue.feature_name(settings.feature, self.measured)
-            self.measured = self.measured.assign_attrs(long_name=name)
-            self.code.append(f"chosen = chosen.assign_attrs(long_name={name!r})")
+            labels = {"long_name": catalogue.feature_name(settings.feature, self.edited)}
+            if self.counts is not None:
+                self.measured, self.code = self.counts.gene(settings.feature, labels["long_name"])
+                labels["units"] = "counts" if settings.transform else "log2 CPM"
+            self.measured = self.measured.assign_attrs(labels)
+            self.code.append(f"chosen = chosen.assign_attrs({labels!r})")
         data = self.measured
         if settings.transform:
             data = xr.DataArray(transforms.transformed(data, data, settings.transform))
         self.data = data
-        cohorts = list(settings.cohorts) if feature.study.grouped else None
-        covariates = settings.covariates or None
         design: dict[str, Any] = {
-            "cohorts": cohorts,
-            "covariates": covariates,
-            "cluster": settings.stated.get("cluster"),
+            name: settings.stated.get(name) for name in ("covariates", "cluster")
         }
+        design["cohorts"] = list(settings.cohorts) if feature.study.grouped else None
         self.study = resolve(data, replace(catalogue.selection, **design))
         self.memo: fit.Memo = {}
 
+    @property
+    def result_labels(self) -> dict[str, str]:
+        """The attrs that name this feature in findings that are selected from those of all."""
+        return {f"variable_{key}": self.data.attrs.get(key, "") for key in ("long_name", "units")}
+
     @staticmethod
     def key_of(feature: LoadedFeature, settings: Settings) -> tuple[object, ...]:
-        design = [settings.stated.get(name) for name in ("transform", "covariates", "cluster")]
-        return feature, settings.edits, settings.cohorts, *design
+        design = ("transform", "covariates", "cluster", "normalize", "family")
+        return feature, settings.edits, settings.cohorts, *map(settings.stated.get, design)
 
 
 class State:
@@ -73,12 +90,20 @@ class State:
         self.catalogue, self.feature = catalogue, feature
         self.analysis = analysis
         """The findings of these settings, once they are known."""
-        kept = before.prepared if before else None
-        if kept is None or kept.key != kept.key_of(feature, settings) or len(kept.memo) > MOST_KEPT:
-            kept = Prepared(catalogue, feature, settings)
-        self.prepared: Prepared = kept
-        self.settings: Settings = replace(settings, roster=kept.study.roster)
-        kept.study.clock.check(settings.model.period)
+        self.settings = settings
+        self._kept: Prepared | None = before._kept if before else None
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        """That of the state before, if it serves."""
+        kept, key = self._kept, Prepared.key_of(self.feature, self.settings)
+        if kept is None or kept.key != key or len(kept.memo) > MOST_KEPT:
+            kept = self._kept = Prepared(self.catalogue, self.feature, self.settings, kept)
+        kept.study.clock.check(self.settings.automatic["period"])
+        return kept
+
+    def inferences(self, hypothesis: str) -> list[str]:
+        return self.settings.inferences(hypothesis, self.prepared.study.roster)
 
     def with_findings(self, analysis: Analysis) -> State:
         """And with their choices, unless the paper's are wanted."""
@@ -115,6 +140,9 @@ class State:
         silence_advice()
         settings, prepared = self.settings, self.prepared
         model = settings.model_of(method)
+        if likelihood.settled(prepared.study, model).likelihood != "normal":
+            call = settings.difference_call if differences else settings.fit_call
+            return call(method).run(prepared.data)
         if differences:
             return fit.differences(prepared.study, model, settings.paired, prepared.memo)
         paired = settings.paired if settings.covariates else None
@@ -137,7 +165,13 @@ class State:
     @cached_property
     def scene(self) -> Scene:
         fits = [one_feature(result, "curves", "fit") for result in self.fits.values()]
-        return Scene(by_method(fits), self.feature.series_on(self.settings.transform))
+        if not (
+            self.prepared.counts or fits[0].attrs.get("events") or fits[0].attrs.get("exposure")
+        ):
+            return Scene(by_method(fits), self.feature.series_on(self.settings.transform))
+        data = self.analysis.data if self.analysis and self.findings else self.prepared.data
+        study = in_memory(study_of(data, self.catalogue.selection, fits))  # on the fits' scale
+        return Scene(by_method(fits), series_of(study))
 
     @cached_property
     def with_everyone(self) -> State:

@@ -93,7 +93,7 @@ class Workbench:
         ]
         self.update()
         found = self._state and self._state.analysis
-        if found and (found.runs_free or found.shows_days):  # One cosine would mislead.
+        if found and (found.shows_days or not found.has_cosinor):  # One cosine would mislead.
             self._turn_to(self.figures)
 
     def _add_searches(self) -> None:
@@ -201,24 +201,32 @@ class Workbench:
                 headline.follow(state)
 
     def _refit(self) -> list[Notice]:
-        choice, before = self.controls.choice(), None if self._error else self._state
-        if self._loaded is None or self._loaded[0] != choice:
-            self._loaded = choice, self._catalogue.load(*choice)
-        feature = self._loaded[1]
+        before, first = None if self._error else self._state, self._loaded is None
+        if first and self.ranking:
+            self._rank_first(self.ranking)
+        feature = self._feature()
         settings, note = self.controls.settings(feature)
         state = State(self._catalogue, feature, settings, self._state)
-        if (
-            self._state is None
-            and settings.feature
-            and self.ranking
-            and self.ranking.is_quick(state)
-        ):
-            self.ranking.refresh(state)
         self._state = self._draft(state, before) or self._with_findings(state)
         self._error = None
         self.controls.reflect(self._state.settings)
         notices = self._state.notices()
         return [(Advice(note), "warning"), *notices] if note else notices
+
+    def _feature(self) -> LoadedFeature:
+        choice = self.controls.choice()
+        if self._loaded is None or self._loaded[0] != choice:
+            self._loaded = choice, self._catalogue.load(*choice)
+        return self._loaded[1]
+
+    def _rank_first(self, ranking: RankingPanel) -> None:
+        """If that is quick, so that the explorer opens on the most telling feature."""
+        feature = self._feature()
+        state = State(self._catalogue, feature, self.controls.settings(feature)[0])
+        if state.settings.feature and ranking.is_quick(state):
+            ranking.refresh(state)
+            for dim, at in ranking.best or ():
+                self.controls.features[dim].choose(at)
 
     def _draft(self, state: State, before: State | None) -> State | None:
         """If only K has moved, a plain fit under the last choices, so that the slider is quick."""
@@ -274,7 +282,7 @@ class Workbench:
             self.controls.set(arguments)
             self.update()
             if inference and self._error is None:
-                self.hypotheses.ask_about(self.state.settings, inference)
+                self.hypotheses.ask_about(self.state, inference)
                 self._turn_to(self.hypotheses)
 
     def _cross(self) -> None:
@@ -320,7 +328,7 @@ class Workbench:
     def _run_test(self, progress: OnProgress) -> None:
         with self.lock:
             state = self._starting()
-            question = self.hypotheses.question(state.settings)
+            question = self.hypotheses.question(state)
             pickers = [self.controls.variable] if len(self._catalogue.outlines) > 1 else []
             pickers += [self.controls.features[dim] for dim, _ in state.settings.feature]
             matter = ", ".join(picker.list.label for picker in pickers)

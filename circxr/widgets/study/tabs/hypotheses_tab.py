@@ -122,14 +122,14 @@ class HypothesesTab(Tab):
             control.value = chosen if chosen in values else values[0]
 
     def question(
-        self, settings: Settings, hypothesis: str | None = None, inference: str | None = None
+        self, state: State, hypothesis: str | None = None, inference: str | None = None
     ) -> Question:
         """What the controls say, once they offer only what the settings allow."""
-        several = len(self.colors) > 1
+        settings, several = state.settings, len(self.colors) > 1
         offered = [h for h in QUESTIONS if several or not HYPOTHESES[h].compares]
         if settings.automatic.get("rhythm_test") == "rhythmic":
             offered.sort(key=lambda name: name != "rhythmic")
-        inferences = {h: found for h in offered if (found := settings.inferences(h))}
+        inferences = {h: found for h in offered if (found := state.inferences(h))}
         self._offer(self.hypothesis, [(f"{QUESTIONS[h]} ({h})", h) for h in inferences], hypothesis)
         asked = self.hypothesis.value
         allowed = [(_INFERENCES.get(name, name), name) for name in inferences[asked]]
@@ -143,11 +143,11 @@ class HypothesesTab(Tab):
             asked, self.inference.value, pairwise, self.n_resamples.value, self.rng.value
         )
 
-    def ask_about(self, settings: Settings, inference: str) -> None:
+    def ask_about(self, state: State, inference: str) -> None:
         """Choose this inference, and a question that it answers if the present one is none."""
-        present = self.question(settings).hypothesis
-        usable = (h for h in (present, *QUESTIONS) if inference in settings.inferences(h))
-        self.question(settings, next(usable, None), inference)
+        present = self.question(state).hypothesis
+        usable = (h for h in (present, *QUESTIONS) if inference in state.inferences(h))
+        self.question(state, next(usable, None), inference)
 
     def add(self, answer: Answer) -> None:
         asked = answer.settings, answer.question
@@ -159,7 +159,7 @@ class HypothesesTab(Tab):
 
     def current(self, state: State) -> Answer | None:
         """The one of those to the question in view."""
-        question = self.question(state.settings)
+        question = self.question(state)
         return next((a for a in self.holding(state) if a.question == question), None)
 
     def calls(self, state: State) -> list[AccessorCall]:
@@ -181,7 +181,7 @@ class HypothesesTab(Tab):
 
     def draw(self, state: State) -> None:
         self._draw_own(state)
-        if state.findings and state.analysis and not state.analysis.runs_free:
+        if state.findings and state.analysis and state.analysis.has_cosinor:
             self.of_findings.value = elements.table(_of_findings(state.fits), "The findings' tests")
 
     def _draw_own(self, state: State) -> None:

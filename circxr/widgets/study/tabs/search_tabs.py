@@ -54,7 +54,7 @@ class DiagnosticsTab(Tab):
         self.steps.show(None)
 
     def draw(self, state: State) -> None:
-        figure, axes = self.panels.grid(3, 310)
+        figure, axes = self.panels.grid(residuals.n_panels(state.scene), 310)
         residuals.residuals(state.scene, self.colors, 0, axes)
         elements.fit_margins(figure, gap=72)
         text = elements.caption(
