@@ -1,7 +1,8 @@
 """How long the explorer takes to redraw, and the figures to draw dense data.
 
-A redraw is timed in the kernel, from the change of a control to the finished image. The real data
-come from the folder that CIRCXR_DATA names; without it, simulated studies of that size stand in.
+A redraw is timed in the kernel, from the change of a control to the finished image; the findings
+catch up after it. The real data come from the folder that CIRCXR_DATA names; without it, simulated
+studies of that size stand in.
 """
 
 import io
@@ -17,7 +18,7 @@ import xarray as xr
 import circxr
 from benchmarks.measure import seconds, within
 
-TABS = ("Curves", "Clock", "Estimates", "Tests", "Subjects", "Diagnostics")
+TABS = ("Curves", "Clock", "Estimates", "Subjects", "Diagnostics")
 
 
 def _studies() -> tuple[tuple[str, xr.Dataset], tuple[str, xr.Dataset]]:
@@ -38,7 +39,7 @@ def _median(action: Callable[[Any], Any], values: Iterable[Any]) -> float:
 
 def _redraws(name: str, data: xr.Dataset, orders: list[int], limit: float, tab: str) -> list[dict]:
     explorer = data.cosinor.explore()
-    explorer._bench.book.selected_index = TABS.index(tab)
+    explorer._bench.book.selected_index = explorer._bench.book.titles.index(tab)
     controls = explorer._bench.controls
 
     def change(control: Any) -> Callable[[Any], None]:
@@ -75,7 +76,7 @@ def _figure(name: str, data: xr.Dataset, repeats: int) -> dict[str, Any]:
 def run(quick: bool = False) -> list[dict]:
     small, dense = _studies()
     rows = []
-    for tab in ["Curves"] if quick else [tab for tab in TABS if tab != "Tests"]:
+    for tab in ["Curves"] if quick else TABS:
         rows += _redraws(*small, [2, 3, 4, 5], 0.25, tab)
         rows += _redraws(*dense, [13] if quick else [9, 10, 11, 12, 13], 1, tab)
     return [*rows, _figure(*dense, 1 if quick else 3)]

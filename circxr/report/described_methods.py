@@ -39,7 +39,7 @@ def _free_run(run: xr.Dataset, cite: References) -> Iterator[str]:
         "start were detected and cut."
     )
     if "pair" in run.dims and not run["n_paired"].any():
-        yield f"Shares of rhythmic subjects were compared by the N − 1 χ² test {cite('Campbell 2007')}."
+        yield f"The shares rhythmic were compared by the N − 1 χ² test {cite('Campbell 2007')}."
 
 
 def _waveform(shape: xr.Dataset, cite: References) -> Iterator[str]:

@@ -330,9 +330,11 @@ def _second_stage(analysis: Analysis, cite: References) -> Iterator[str]:
 
 def _rhythm_test(analysis: Analysis, cite: References) -> Iterator[str]:
     attrs, lead = analysis.found.attrs, "The presence of a rhythm was tested by the F test"
-    if attrs.get("family", "normal") != "normal" or attrs.get("censored"):
+    if attrs.get("family", "normal") != "normal":
         yield f"The presence of a rhythm was tested by a score test {cite('Rao 1948')}."
         return
+    if attrs.get("censored"):
+        yield "To test for a rhythm, censored values took their expectation without one."
     if attrs["pooling"] == "complete":
         yield f"{lead} of zero amplitude {cite('Nelson et al. 1979')}."
         return

@@ -24,10 +24,11 @@ def mice(**amplitudes):
     rows = pd.MultiIndex.from_product(levels, names=["cohort", "diet", "time", "n"]).to_frame(False)
     cell, rng = 2 * (rows.cohort == "KO") + (rows.diet == "fat"), np.random.default_rng(0)
     wave = np.cos(rows.time.to_numpy() * np.pi / 12)
-    genes = {
-        name: ("subject", np.exp(np.take(own, cell) * wave + rng.normal(0, 0.2, len(rows))))
-        for name, own in amplitudes.items()
-    }
+    genes = {}
+    for name, own in amplitudes.items():
+        noise = rng.normal(0, 0.2, (len(rows) // 3, 3))
+        noise -= noise.mean(axis=1, keepdims=True)  # so that chance gives no gene a rhythm
+        genes[name] = "subject", np.exp(np.take(own, cell) * wave + noise.ravel())
     coords = {name: ("subject", rows[name].to_numpy()) for name in ("cohort", "diet", "time")}
     return xr.Dataset(genes, coords | {"subject": [f"m{i}" for i in range(len(rows))]})
 
@@ -54,7 +55,7 @@ def test_several_variables_open_with_one_table_of_q_values(genes):
     assert [row[0].split()[0] for row in rows[::2]] == list(genes)
     shown = [row[-2] for row in rows] + [row[-1] for row in rows[::2]]
     for cell, qvalue in zip(shown, [*rhythm.flat, *difference], strict=True):
-        assert qvalue < 1e-15 if cell.startswith("<") else assert_shown(cell, qvalue) is None
+        assert_shown(cell, max(qvalue, 1e-15))
     assert len(page.tables) == 2  # and one of the samples; each variable's own are folded
 
 
@@ -159,7 +160,7 @@ def test_counts_are_tabled_as_rates_and_events_by_their_mean_time():
 
 
 def test_the_methods_cite_each_test_and_say_what_was_taken_from_the_data():
-    data = circxr.simulate(cohorts=["a", "b", "c"], amplitude=3, rng=0)
+    data = circxr.simulate(cohorts=["a", "b", "c"], times=range(0, 72, 3), amplitude=3, rng=0)
     order, scan = data.cosinor.select_order(n_resamples=99, rng=0), data.cosinor.scan_period(rng=0)
     options = {"K": 2, "noise": "independent"}
     text = Page(make_report(data, None, options, searches=[order, scan]).html).printed.text

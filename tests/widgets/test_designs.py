@@ -127,7 +127,7 @@ def test_a_gene_of_sequencing_counts_is_shown_corrected_for_depth(mice):
     xr.testing.assert_equal(explorer.findings, counts.cosinor.findings().sel(gene="G149"))
     corrected = counts.cosinor.normalize().sel(gene="G149")
     drawn = [line for line in explorer.figure.axes[0].lines if line.get_gid() == "data"]
-    np.testing.assert_allclose(drawn[0].get_ydata().mean(), corrected[:36].mean())
+    np.testing.assert_allclose(drawn[0].get_ydata().mean(), corrected[counts.cohort == "KO"].mean())
     rerun(explorer, counts)
     move(explorer, shape=False)  # The ranking is now behind, and the gene is analysed alone.
     assert explorer.findings.amplitude.max() < 0.1
