@@ -16,15 +16,17 @@ import pandas as pd
 
 from circxr._advice import Advice
 from circxr.analysis.findings.parts import part
+from circxr.analysis.results.labelling import with_cohorts
 from circxr.report.analysis import Analysis, Description
-from circxr.report.cells import with_powers
+from circxr.report.cells import BLANK, with_powers
 from circxr.report.parts import Group, PageTable
 from circxr.report.record import whole_study
 from circxr.text.findings import summarise
 
 ASKED = ("level", "windows")
 """The options of a report that are no arguments of ``findings()``."""
-MOST_ACROSS = 3  # cohorts that each get a column
+MOST_ACROSS = 4  # cohorts that each get a column
+MOST_UNFOLDED = 21  # rows of differences: those of three pairs
 LEAST_CYCLES = 3  # of a long record
 LEAST_SAMPLES = 12  # in each of its cycles; fewer leave an actogram more gaps than bars
 # Relative amplitudes of activity are above 0.5, those of heart rate or temperature under 0.2.
@@ -114,15 +116,27 @@ def tables(
         summary = one.summary.worded(word)
         notes = [*summary.notes, *(summary.advice if one.options is not None else [])]
         notes = [note for note in notes if ".cosinor." not in note]  # the report's code has those
+        notes = _once(notes, with_cohorts(one.result)["cohort"].values)
         for heading, frame in summary.tables.items():
             title, own = _TITLES[kind], heading.removeprefix("Cohorts: ")
             caption = own if title.lower() in own.lower() else f"{title}: {own[0].lower()}{own[1:]}"
-            folded = one.folded or heading.startswith("Subjects")
+            frame = frame[frame["p"] != BLANK] if "p" in frame else frame
+            long = "pair" in frame and len(frame) > MOST_UNFOLDED
+            folded = one.folded or long or heading.startswith("Subjects")
             yield replace(page_table(f"{caption}.", frame), notes=notes, folded=folded)
             notes = []
     if analysis.shows_days:
         days = summarise(analysis.found, brief=True).tables["Day by day"]
         yield page_table("Each day by itself: the mean amplitude and peak time.", days)
+
+
+def _once(notes: list[str], cohorts: Iterable[Any]) -> list[str]:
+    """A note that several cohorts have, each after its own name, stands once."""
+    whose: dict[str, list[str]] = {}
+    for note in notes:
+        owner = next((str(label) for label in cohorts if note.startswith(f"{label}: ")), "")
+        whose.setdefault(note.removeprefix(f"{owner}: "), []).append(owner)
+    return [f"{'; '.join(names)}: {note}" if any(names) else note for note, names in whose.items()]
 
 
 def page_table(caption: str, frame: pd.DataFrame) -> PageTable:

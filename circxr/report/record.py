@@ -121,8 +121,7 @@ def _removed(analysis: Analysis) -> dict[str, str]:
 
 def whole_study(analysis: Analysis) -> Study:
     """With the cohorts that were not chosen."""
-    roles = {name: analysis.given.get(name) for name in ("subject", "time", "cohort")}
-    return resolve(analysis.data, Selection(analysis.var, **roles))
+    return resolve(analysis.data, Selection(analysis.var, **analysis.roles))
 
 
 def _by_the_user(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
@@ -139,6 +138,8 @@ def _by_the_analysis(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
     found, removed = with_cohorts(analysis.found), _removed(analysis)
     cohorts, subjects = ([str(x) for x in found[dim].values] for dim in ("cohort", "subject"))
     reasons = _by_subject(found, "subject_exclusion")
+    # The findings count the features that nobody has, such as genes with too few reads.
+    reasons = reasons[..., (reasons != "no data").any(axis=(0, 1))]
     has_data, used = (reasons != "no data").any(axis=2), (reasons == "").any(axis=2)
     for c, s in zip(*np.nonzero(has_data & (reasons != "").any(axis=2)), strict=True):
         own = reasons[c, s]

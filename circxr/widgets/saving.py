@@ -22,6 +22,11 @@ MOST_LINKED = 30_000_000  # bytes; a link holds the whole file, and a longer one
 _FOOTNOTE_WIDTH = 120  # letters, which fit under the narrowest figure
 
 
+def in_app() -> bool:
+    """Whether ``circxr --app`` shows this. Its user sees no notebook, and its folder is deleted."""
+    return "CIRCXR_APP" in os.environ
+
+
 def save_figure(figure: Figure | None, path: str | os.PathLike[str], footnote: str = "") -> None:
     target = Path(path).expanduser()
     if target.suffix.lower()[1:] not in FORMATS:
@@ -78,9 +83,8 @@ class Saver:
         except Exception as error:
             self.message.value = elements.problem(error)
             return
-        in_app = "CIRCXR_APP" in os.environ  # whose folder is deleted, so only the link remains
-        message = f"{path} is ready." if in_app else f"Saved {path} beside the notebook."
-        if in_app or len(content) <= MOST_LINKED:
+        message = f"{path} is ready." if in_app() else f"Saved {path} beside the notebook."
+        if in_app() or len(content) <= MOST_LINKED:
             address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
             link = f'<a download="{path}" href="{address}" style="text-decoration:underline">'
             message += f" {link}Download</a>"

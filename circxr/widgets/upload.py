@@ -22,12 +22,12 @@ from circxr.widgets.intake.reading import read
 from circxr.widgets.intake.receiving import FOLDER, LIMIT_MB, Receiver, keep
 from circxr.widgets.intake.role_table import RoleTable
 from circxr.widgets.remedies import AdviceList, Notice
+from circxr.widgets.saving import in_app
 from circxr.widgets.study.catalogue import Catalogue
 from circxr.widgets.study.code_listing import Preamble
 
 _INVITATION = (
-    f"One file or several, each of up to {LIMIT_MB} MB: CSV, Excel, a recorder's export and more. "
-    f"A copy is kept beside the notebook, in {FOLDER}."
+    f"One file or several, each of up to {LIMIT_MB} MB: CSV, Excel, a recorder's export and more."
 )
 _SIDE_SHEETS = {"samples": "Sample sheet", "subjects": "Subject sheet"}
 
@@ -112,7 +112,8 @@ class UploadExplorer(elements.Shown):
         elements.show_if(checking and self._paths, *self._checking, *self._sheets.values())
         elements.show_if(not self._paths, self._example)
         elements.show_if(not checking, self._back, self._holder)
-        self._words.value = elements.paragraph(self._name or _INVITATION)
+        kept = "" if in_app() else f" A copy is kept beside the notebook, in {FOLDER}."
+        self._words.value = elements.paragraph(self._name or _INVITATION + kept)
 
     def _unread(self) -> None:
         """So that no earlier reading can be taken for the present one."""

@@ -73,6 +73,9 @@ def test_move_K_switch_method_test_and_save(show, page):
     expect(explorer.locator(".circxr-tab-curves img")).to_be_visible()
     tab = open_tab(explorer, "Estimates")
     expect(tab.locator("table").first).to_be_visible()
+    assert_amplitudes(tab, data.cosinor.findings())
+    button(explorer, "The paper's defaults").click()
+    expect(tab.locator("th", has_text="partially pooled")).to_have_count(0)
     assert_amplitudes(tab, data.cosinor.fit_rts())
 
     nudge(explorer, "order")
@@ -114,6 +117,8 @@ def test_cancel_a_long_test(show):
     explorer = show(
         "import circxr\ncircxr.simulate(n_subjects=300, n_samples=90).cosinor.explore()"
     )
+    button(explorer, "The paper's defaults").click()
+    expect(explorer).to_contain_text("The tabs show the paper's defaults")
     tab = open_tab(explorer, "Tests")
     tab.locator(".circxr-resamples select").select_option("100,000")
     button(explorer, "Run test").click()
@@ -219,7 +224,7 @@ def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page, ru
     run_all(page)
     explorer = page.locator(".circxr").first
     for title, content in (
-        *((title, "img") for title in ("Curves", "Clock", "Estimates", "Subjects", "Diagnostics")),
+        *((title, "img") for title in ["Curves", "Figures", "Clock", "Estimates", "Subjects", "Diagnostics"]),
         ("Tests", "select"),
         ("Code", "pre"),
     ):

@@ -31,11 +31,12 @@ def mice():
 
 
 def test_cautions_are_buttons_that_cross_a_factor_and_take_logs(mice):
+    mice.attrs["cohort_column"] = "genotype"
     explorer = mice.cosinor.explore()
     assert "cohort=" not in text(explorer)
     press(explorer, "Take logs")
-    explorer._bench.controls.factors["diet"].value = True
-    expected = mice.cosinor.findings("Per2", cohort=["cohort", "diet"], transform="log")
+    press(explorer, "To compare those groups too")
+    expected = mice.cosinor.findings("Per2", cohort=["genotype", "diet"], transform="log")
     xr.testing.assert_equal(explorer.findings, expected)
     assert "depends on diet" in text(explorer)
     assert "Main effects and interactions" in text(go(explorer, "Estimates").widget)

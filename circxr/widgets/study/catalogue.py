@@ -77,7 +77,8 @@ class Catalogue:
             self.promoted += [name for name in self.by_subject if name in data.data_vars]
             self.data = data.set_coords(self.promoted)
         # A variable that is taken out of a Dataset leaves these behind.
-        wanted_attrs = _DESIGN_ATTRS if isinstance(data, xr.Dataset) and self.by_subject else ()
+        designed = self.by_subject or len(selection.cohort_names) > 1
+        wanted_attrs = _DESIGN_ATTRS if isinstance(data, xr.Dataset) and designed else ()
         self.design_attrs = {name: data.attrs[name] for name in wanted_attrs if name in data.attrs}
 
     @property

@@ -55,7 +55,7 @@ class FoldedOptions:
         self._catalogue = catalogue
         names: dict[str, list[Any]] = {
             "cluster": list(catalogue.by_subject),
-            "exposure": catalogue.covariates,
+            "exposure": [n for n in catalogue.covariates if catalogue.data[n].dtype.kind in "iufm"],
         }
         self.by_argument = {
             name: w.Dropdown(

@@ -22,7 +22,7 @@ from circxr.widgets.study.tabs.tab import Tab
 _IN_OTHER_TABS = ("curves", "clock", "forest", "residuals")
 _WINDOW = re.compile(r"(?P<name>.+?)\s+(?P<start>[\d.:]+)\s*(?:-|–|to)\s*(?P<end>[\d.:]+)")
 _EXAMPLE = "light 0-12, dark 12-24"
-MOST_ENLARGED = 1.7  # times: a figure for one column of a journal is small on a screen
+NARROWEST = 540  # pixels: a figure for one column of a journal is small on a screen
 
 
 class FiguresTab(Tab):
@@ -79,7 +79,8 @@ class FiguresTab(Tab):
             return
         one = offered[self.choice.value]
         with figures.drawing(one) as figure:
-            zoom = min(WIDTH / (figure.get_figwidth() * elements.DPI), MOST_ENLARGED)
+            width = figure.get_figwidth() * elements.DPI
+        zoom = min(max(width, NARROWEST), WIDTH) / width
         self.show(elements.adopted(figure, zoom), elements.caption(one.caption) + text)
 
 
