@@ -69,7 +69,7 @@ def cautions(findings: xr.Dataset) -> Iterator[Advice]:
     if fitted and findings["separation"].any():
         yield Advice(
             "In part of the cycle the outcome never varies (see separation). The amplitude there "
-            "is only a lower bound, so compare peak times rather than amplitudes."
+            "has no finite estimate, so compare peak times rather than amplitudes."
         )
     discrete = findings.attrs.get("family") in _CALLS_FOR and findings.attrs["method"] == "rts"
     if discrete and "slow noise" in json.loads(findings.attrs["limits"]):

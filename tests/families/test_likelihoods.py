@@ -190,7 +190,7 @@ def test_perfect_separation_is_ordinary(pooling):
     assert found.separation
     assert found.rhythm_pvalue < 1e-4
     assert_allclose(found.peak_time, 2.5, atol=0.1)
-    assert "only a lower bound" in " ".join(repr(found).split())
+    assert "has no finite estimate" in " ".join(repr(found).split())
 
 
 @POOLINGS

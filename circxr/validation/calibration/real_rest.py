@@ -43,7 +43,7 @@ def false_alarms(rest: Array, n_trials: int, rng: np.random.Generator) -> tuple[
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--trials", type=int, default=500)
+    parser.add_argument("--trials", type=int, default=1500)
     options = parser.parse_args(arguments)
     print("| Days | Rhythm | Difference |\n|---|---|---|")
     for n_days in (1, 4):
