@@ -217,6 +217,8 @@ def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
             f"Subjects keep periods of their own in {', '.join(running)}, so folding them onto one "
             "cycle may flatten the rhythm"
         )
+    if any(own.marks.any() for one in plotted for own in one.panel.series):
+        sentences.append("In the means, values past a detection limit count as that limit")
     if options.double:
         sentences.append("The cycle is plotted twice")
     return ". ".join(sentences) + "."

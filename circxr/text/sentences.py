@@ -115,7 +115,15 @@ class Words:
 
     @property
     def name(self) -> str:
-        return str(self.attrs.get("measured_long_name", self.attrs["variable_long_name"]))
+        """Of the variable, or the label of a feature that was selected from many."""
+        name = str(self.attrs.get("measured_long_name", self.attrs["variable_long_name"]))
+        dims = json.loads(self.attrs.get("feature_dims", "[]"))
+        labels = [
+            str(self.found[d].item()) for d in dims if d in self.found.coords and d != "cycle"
+        ]
+        if not labels:
+            return name
+        return ", ".join(labels) + ("" if name == "value" else f" ({name})")
 
     def estimate(self, estimate: Estimate, unit: str = "") -> str:
         if math.isnan(estimate.low):

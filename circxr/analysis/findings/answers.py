@@ -121,6 +121,7 @@ def _attrs(study: Study, choices: Choices, asked: Questions) -> dict[str, Any]:
     attrs |= {"K": choices.K, "fitted_K": choices.model.K}
     attrs |= {"rhythm_test": choices.rhythm_test, "inference": choices.inference}
     attrs |= {"limits": json.dumps(choices.limits), "given": json.dumps(choices.given)}
+    attrs["feature_dims"] = json.dumps(list(map(str, study.feature_dims)))
     attrs |= {"n_cohorts": study.roster.n_cohorts, "n_pairs": asked.n_pairs}
     if asked.overall is not None and asked.overall.resampled:
         attrs |= {"n_resamples": asked.overall.n_resamples, "rng": asked.overall.seed}

@@ -57,6 +57,7 @@ def record(attrs: Mapping[str, Any], holds_times: bool) -> str:
         "possible_transform",
         "skewed",
         "groupings",
+        "feature_dims",
         "empty_cells",
         "parts",
     }  # of findings' advice

@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -29,18 +30,22 @@ def _markdown(header: list[str], rows: list[list[str]]) -> str:
 def table(section: str, trials: int | None) -> str:
     """Run one section, printing each figure as it is ready, and return it as Markdown."""
     print(section)
-    rows, cells = [], {}
+    rows, cells, errors = [], {}, defaultdict(list)
     for case in SECTIONS[section]():
         value, error = case.run(trials)
-        figure = f"{value:.3f} ± {error:.3f}" if np.isfinite(value) else "refused"
+        figure = with_error = "refused"
+        if np.isfinite(value):
+            figure, with_error = f"{value:.3f}", f"{value:.3f} ± {error:.3f}"
+            errors[case.quantity].append(error)
         target = _target(case, value)
-        rows.append([case.setting, case.quantity, figure, f"{trials or case.trials:,}", target])
+        rows.append([case.setting, case.quantity, with_error, target])
         cells[case.setting, case.quantity] = f"**{figure}**" if "missed" in target else figure
-        print(*rows[-1], sep=" | ", flush=True)
+        print(*rows[-1], f"{trials or case.trials:,} trials", sep=" | ", flush=True)
     if section not in WIDE:
-        return _markdown(["Setting", "Quantity", "Figure ± SE", "Trials", "Target"], rows)
+        return _markdown(["Setting", "Quantity", "Figure ± SE", "Target"], rows)
     settings, quantities = (list(dict.fromkeys(names)) for names in zip(*cells, strict=True))
     rows = [[row, *(cells.get((row, column), "") for column in quantities)] for row in settings]
+    rows.append(["Largest SE", *(f"{max(errors[name], default=0):.3f}" for name in quantities)])
     return _markdown(["Setting", *quantities], rows)
 
 

@@ -30,6 +30,8 @@ SECTIONS = {
     for name, section in module.SECTIONS.items()
 }
 WIDE = {
+    *false_alarms.SECTIONS,
+    *wearables.SECTIONS.keys() - {"period-interval"},
     *genes.SECTIONS,
     *free_run.SECTIONS,
     *waveform.SECTIONS,
