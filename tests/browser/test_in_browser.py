@@ -224,10 +224,8 @@ def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page, ru
     run_all(page)
     explorer = page.locator(".circxr").first
     for title, content in (
-        *(
-            (title, "img")
-            for title in ["Curves", "Figures", "Clock", "Estimates", "Subjects", "Diagnostics"]
-        ),
+        *((title, "img") for title in ("Curves", "Clock", "Estimates", "Subjects", "Diagnostics")),
+        ("Figures", "img"),
         ("Tests", "select"),
         ("Code", "pre"),
     ):

@@ -229,7 +229,7 @@ def test_many_features(study):
     rhythmic = xr.DataArray(np.arange(30) >= 27, {"gene": [f"g{i}" for i in range(30)]})
     genes = rhythmic * study.melatonin + noise
     page = page_of(genes)
-    assert list(page.images) == ["Heat map", "Peak times", "Top features"]
+    assert list(page.images) == ["Features by class", "Heat map", "Peak times", "Top features"]
     assert len(page.tables[0]) == 1 + 25
     assert {row[0] for row in page.tables[0][1:4]} == {"g27", "g28", "g29"}
     assert "Benjamini Y, Hochberg Y (1995)" in page.text

@@ -40,7 +40,7 @@ def test_from_a_file_to_a_fit_and_code_that_runs(name):
     drawn = np.concatenate([line.get_ydata() for line in upload._sketch.figure.axes[0].lines])
     assert np.nansum(drawn) == pytest.approx(expected[first].sum())
     press(upload, "Explore")
-    xr.testing.assert_equal(upload.explorer.fits["rts"], expected.cosinor.fit_rts(first))
+    xr.testing.assert_equal(upload.explorer.fits["rts"], expected.cosinor.findings(first))
     rerun(upload.explorer)
 
 
@@ -126,7 +126,7 @@ def test_several_files_and_a_subject_sheet(tmp_path):
     assert "it was moved" in text(upload)
     press(upload, "Compare by site")
     press(upload, "Explore")
-    expected = circxr.read_table(SAMPLES / "long.csv").cosinor.fit_rts("cortisol")
+    expected = circxr.read_table(SAMPLES / "long.csv").cosinor.findings("cortisol")
     np.testing.assert_allclose(rerun(upload.explorer)["rts"].amplitude, expected.amplitude)
 
 

@@ -61,6 +61,7 @@ class Workbench:
         """Replaces this workbench by one with other cohorts."""
         for box in self.controls.factors.values():
             box.observe(lambda _: self._cross(), "value")
+        self._resumed = earlier is not None
         if earlier is not None:
             self.controls.resume(earlier.controls)
             self._searched = earlier._searched
@@ -225,7 +226,7 @@ class Workbench:
         state = State(self._catalogue, feature, self.controls.settings(feature)[0])
         if state.settings.feature and ranking.is_quick(state):
             ranking.refresh(state)
-            for dim, at in ranking.best or ():
+            for dim, at in () if self._resumed else ranking.best or ():
                 self.controls.features[dim].choose(at)
 
     def _draft(self, state: State, before: State | None) -> State | None:
