@@ -1,6 +1,6 @@
 """Two-stage cosinor analysis of circadian rhythms, as the xarray accessor ``.cosinor``."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 import importlib
 import typing

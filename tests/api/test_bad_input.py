@@ -63,7 +63,7 @@ def at(times):
         (at(np.arange(14) / 14), {}, "fractions of a day"),
         (DS.assign_coords(time=DS.time.assign_attrs(units="minutes")), {}, "period=1440"),
         (AGED, {"covariates": "weight"}, "Choose from: 'age', 'arm'"),
-        (AGED, {"covariates": "arm"}, "singular.*repeats another or the cohorts"),
+        (AGED, {"covariates": "arm"}, "'arm'.*cohort"),
         (AGED.assign_coords(age=AGED.age * 0), {"covariates": "age"}, "same for all subjects"),
         (study(features=2).rename(gene="harmonic"), {}, "rename that dimension"),
         (DS.cosinor.fit_rts(), {}, "a result, not measurements"),
