@@ -16,7 +16,23 @@ from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.io.limits import MAX_SIZE
 from circxr.io.options import LAYOUTS, ROLES, TABLE_ROLES, TIME_UNITS
 
-TABLES = ("estimates", "tests", "differences", "subjects", "covariates", "findings")
+# The tables that hold a description of each subject, and the calls that give them.
+DESCRIBED = {
+    "landmarks": "waveform",
+    "windows": "windows",
+    "free_runs": "free_run",
+    "rest_activity": "rest_activity",
+    "events": "events",
+}
+TABLES = (
+    *("estimates", "tests", "differences", "subjects", "covariates", "findings"),
+    *(
+        "terms",
+        "contrasts",
+        *DESCRIBED,
+        *(f"subject_{name}" for name in DESCRIBED if name != "events"),
+    ),
+)
 _READER = (
     "subject time cohort values day feature layout pattern samples subjects time_unit dayfirst "
     "timezone elapsed bin_width missing decimal max_size sheet header_row delimiter encoding "
@@ -24,7 +40,8 @@ _READER = (
 )
 _FINDINGS = (
     "K period transform cohorts paired covariates trend confidence_level pooling method noise "
-    "variance debias rhythm_test inference n_resamples origin"
+    "variance debias rhythm_test inference n_resamples origin shape family exposure censored "
+    "normalize moderate least_amplitude level"
 )
 _OUTPUTS = (".html", ".htm", ".csv", ".tsv", ".xlsx")
 
@@ -55,6 +72,13 @@ def _period(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"must be a number or free, not {text!r}") from None
 
 
+def _moment(text: str) -> float | str:
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        return text
+
+
 def _seed(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"must be a whole number from 0 up, not {text!r}")
@@ -65,32 +89,38 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="circxr",
         usage="circxr [FILE ...] [options]\n       python -m circxr [FILE ...] [options]",
-        description="Cosinor analysis: the findings in words, then STS beside RTS with the tests.",
+        description="Cosinor analysis: the findings in words, then their tables.",
         allow_abbrev=False,
+        add_help=False,
     )
     either = argparse.BooleanOptionalAction
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    parser.add_argument(
+    add = parser.add_argument_group("what most people need").add_argument
+    add(
         "files",
         nargs="*",
         metavar="FILE",
         help="text, a workbook, Parquet, SPSS, Stata, R or a recorder's file; - for standard "
         "input. Without one, a simulated example",
     )
-    parser.add_argument("--version", action="version", version=f"circxr {__version__}")
-
-    add = parser.add_argument_group(
-        "columns (the usual names are found by themselves)"
-    ).add_argument
-    add("--subject", metavar="COLUMN", help="who was sampled; each for one animal a sample")
-    add("--time", metavar="COLUMN", help="when")
-    add(
-        "--cohort",
-        metavar="COLUMN",
-        help="the group or condition, or up to three that cross",
-        nargs="+",
-    )
+    add("--app", action="store_true", help="do it all by clicks, in a browser")
+    add("-o", "--output", metavar="FILE", help="also write a report (.html), .csv, .tsv or .xlsx")
+    add("--figures", metavar="FOLDER", help="write figures for a paper, with their numbers")
     add("--values", metavar="COLUMN", help="what to analyse (default: all)", **several)
+    add("--subject", metavar="COLUMN", help="who was sampled; each for one animal a sample")
+    add("--time", metavar="COLUMN", help="when; usual names are found by themselves")
+    add("--cohort", metavar="COLUMN", help="the group, or up to three that cross", nargs="+")
+    add("--covariates", metavar="COLUMN", help="adjust for these: age, batch, activity", **several)
+    add("--transform", choices=list(TRANSFORMS), help="analyse log(x) or log(1 + x)")
+    add(
+        "--period",
+        type=_period,
+        default=DAY,
+        metavar="HOURS",
+        help="or free, for each subject's own (default: 24, unless the data contradict it)",
+    )
+
+    add = parser.add_argument_group("other columns").add_argument
     add("--day", metavar="COLUMN", help="dates or day numbers that go with times of day")
     add("--feature", metavar="COLUMN", help="which gene or analyte a row holds")
     add("--cluster", metavar="COLUMN", help="the cages or donors, whose subjects belong together")
@@ -165,37 +195,43 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("what to analyse").add_argument
     add("-K", "--K", type=_order, default=1, help="harmonics, or auto to select (default: 1)")
+    add("--shape", action=either, help="give the waveform's landmarks (default: if no cosine)")
+    add("--level", type=float, metavar="VALUE", help="give the times at which values cross this")
     add(
-        "--period",
-        type=_period,
-        default=DAY,
-        metavar="HOURS",
-        help="or free, for each subject's own (default: 24)",
+        "--window",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "START", "END"),
+        help="give the mean in this part of the cycle, such as dark 12 24",
     )
+    add("--family", choices=["normal", "count", "binary"], default="normal", help="of the values")
+    add("--exposure", metavar="COLUMN", help="how long each count was watched")
+    add("--censored", action=either, help="allow for detection limits (default)")
+    add("--normalize", action=either, help="correct for sequencing depth (default: if counts)")
+    add("--moderate", action=either, help="let features share variances (default: if many)")
+    add("--least-amplitude", type=float, metavar="SIZE", help="class only larger rhythms of genes")
     add("--trend", type=int, default=0, metavar="DEGREE", help="fit a drift with each curve")
     add("--origin", metavar="COLUMN", help="count from each subject's own time, such as waking")
-    add("--transform", choices=list(TRANSFORMS), help="analyse log(x) or log(1 + x)")
     add("--cohorts", metavar="LABEL", help="the cohorts to use, in this order", **several)
-    add("--covariates", metavar="COLUMN", help="adjust the cohorts for these", **several)
     add("--paired", action=either, help="whether a label in two cohorts is one subject")
     add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
 
-    add = parser.add_argument_group(
-        "methods (unless they are given, the findings choose, and the tables use the paper's)"
-    ).add_argument
+    add = parser.add_argument_group("methods (the findings choose those not given)").add_argument
+    add("--paper", action="store_true", help="add tables with the paper's defaults, and write them")
     add("--pooling", choices=list(POOLINGS), help="partial is a mixed model, complete one curve")
     add("--noise", choices=list(NOISE_MODELS), help="spectral holds in any noise, over some days")
     add("--variance", choices=["paper", "between"], help="between counts noise once")
     add("--debias", action="store_const", const=True, help="take noise out of the RTS amplitude")
-    add("--inference", choices=["bootstrap", "permutation", "chi2"], help="to compare cohorts")
-    add("--method", choices=list(METHODS), help="of the findings")
-    add("--rhythm-test", choices=["rhythmic", "common_peak"], help="of the findings")
+    add("--inference", choices=["bootstrap", "permutation", "chi2", "f"], help="of comparisons")
+    add("--method", choices=list(METHODS), help="the one that is put in words")
+    add("--rhythm-test", choices=["rhythmic", "common_peak"], help="own or shared peaks")
     add("--n-resamples", type=int, default=1000, metavar="N", help="default: 1000")
     add("--seed", type=_seed, default=0, help="of the resampling (default: 0)")
 
-    add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", metavar="FILE", help="also write a report (.html), .csv, .tsv or .xlsx")
-    add("--table", choices=TABLES, help="what to write (default: estimates; in xlsx, all)")
+    add = parser.add_argument_group("other").add_argument
+    add("--table", choices=TABLES, metavar="NAME", help=f"what to write: {', '.join(TABLES)}")
+    add("--version", action="version", version=f"circxr {__version__}")
+    add("-h", "--help", action="help", help="show this")
     return parser
 
 
@@ -203,7 +239,9 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_table` that were given."""
     options = {name: getattr(args, name) for name in _READER.split()}
     options |= {"elapsed": args.elapsed or None, "events": args.events or None}
-    options["roles"] = dict(args.roles or ()) or None
+    # A column that varies by sample would otherwise be analysed as a variable.
+    adjusting = [*(args.covariates or ()), *filter(None, [args.exposure])] if args.files else []
+    options["roles"] = dict.fromkeys(adjusting, "covariate") | dict(args.roles or ()) or None
     if args.cohort and len(args.cohort) == 1:
         options["cohort"] = args.cohort[0]
     for *name, number in args.limit or ():
@@ -225,13 +263,15 @@ def wear_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def findings_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `findings`. None leaves a choice to it."""
+    """The options of `make_report` that were given."""
     options = {name: getattr(args, name) for name in _FINDINGS.split()} | {"rng": args.seed}
+    if args.window:
+        options["windows"] = {name: tuple(map(_moment, limits)) for name, *limits in args.window}
     if args.pooling is None and (_only_unpooled(args) or args.inference == "bootstrap"):
         options["pooling"] = "none"
     elif args.pooling != "none" and args.inference == "bootstrap":
         options["inference"] = None  # as in a summary, it stands for the pooling's own default
-    return options
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _only_unpooled(args: argparse.Namespace) -> list[str]:
@@ -259,6 +299,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     # --cohort takes several names, but has always been free to stand before the files.
     while args.cohort and args.cohort[1:] and _is_file(args.cohort[-1]):
         args.files.insert(0, args.cohort.pop())
+    if args.app and (args.files or args.output or args.figures):
+        parser.error("--app goes alone: choose the file, and what to save, in the browser")
+    if args.window and len({name for name, *_ in args.window}) < len(args.window):
+        parser.error("each --window needs a name of its own")
     if not args.files and (given := reader_options(args)):
         parser.error(f"--{next(iter(given)).replace('_', '-')} needs a FILE, given before it")
     if args.table and (not args.output or is_report(args.output)):
@@ -273,4 +317,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"{flags[0]} is for subjects fitted alone: leave out either it or --pooling")
     if args.debias and args.method == "sts":
         parser.error("--debias corrects the RTS amplitude: leave out either it or --method")
+    # Whoever names a part of the paper's method gets the rest of it too.
+    args.paper |= bool(args.variance) or findings_options(args).get("pooling") == "none"
     return args

@@ -6,15 +6,18 @@ import os
 import sys
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 import circxr
-from circxr._advice import AdviceError, Blank, Fix
+from circxr._advice import Advice, AdviceError, AdviceWarning, Blank, Fix
+from circxr._optional import require
 from circxr.analysis.study.wording import counted
+from circxr.cli import paper, terminal
+from circxr.cli.app import run_app
 from circxr.cli.arguments import (
     TABLES,
     findings_options,
@@ -23,18 +26,30 @@ from circxr.cli.arguments import (
     reader_options,
     wear_options,
 )
-from circxr.cli.variable import Variable, warn
+from circxr.cli.sheets import Sheets
 from circxr.cli.wording import in_lines, show, worded
 from circxr.io.dataset.record_roles import as_lines, recorded
 from circxr.io.files.sources import list_files
 from circxr.io.notes import Notes
 from circxr.io.options import Options
+from circxr.report import check_destination, make_report
+from circxr.report.analysis import Analysis
+from circxr.report.build import analyse_each
+from circxr.report.feature_tables import TABLE_ENDING
+from circxr.report.figures import further_figures
+from circxr.report.overview import Overview
 from circxr.text import writing
 from circxr.text.summary import MOST_FEATURES
 
 _NEEDS = {
-    "differences": "two cohorts, and --paired or --no-paired if they share subjects",
+    "differences": "two cohorts",
     "covariates": "--covariates",
+    "terms": "two columns after --cohort",
+    "contrasts": "two columns after --cohort",
+    "landmarks": "--shape",
+    "windows": "--window",
+    "free_runs": "--period free",
+    "events": "--events",
 }
 
 
@@ -42,6 +57,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = parse(argv)
     try:
+        if args.app:
+            run_app()
+            return 0
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             text = _run(args)
@@ -67,17 +85,33 @@ def _run(args: argparse.Namespace) -> str:
     """Do all the work before anything is printed, so that a failure is one message."""
     if args.output:
         _check_output(args)
+    if args.figures:
+        require("matplotlib", "plot")
     ds, description, code = _load(args)
-    variables = _variables(ds, args)
-    blocks = [description, *(variable.in_words() for variable in variables)]
-    blocks += [variable.in_tables() for variable in variables]
+    options = findings_options(args)
+    named, errors = analyse_each(ds, list(ds.data_vars), options, progress=True)
+    for name, error in errors.items():
+        _warn(f"{name!r} is left out.", error)
+    overview = Overview.of(named)
+    blocks = [description, *terminal.blocks(named, overview)]
+    claims = dict(zip(overview.named, overview.claims, strict=True)) if overview else {}
+    sheets: Sequence[Sheets] = [Sheets(one, claims.get(name)) for name, one in named.items()]
+    if args.paper:
+        sheets = papers = _by_the_paper(named, args)
+        blocks += [str(own.summary().worded(worded)) for own in papers]
+    if args.figures:
+        blocks.append(f"Wrote {_write_figures(ds, named, args.figures)} to {args.figures}.")
     if is_report(args.output):
-        from circxr.report import make_report  # it loads jinja2
-
-        make_report(ds, None, findings_options(args), loading=code, progress=True).save(args.output)
+        report = make_report(
+            ds, list(ds.data_vars), options, loading=code, progress=True, word=worded
+        )
+        path = report.save(args.output)
         blocks.append(f"Wrote the report to {args.output}.")
+        if report.features is not None:
+            blocks[-1] += f" Every feature is in {path.with_name(path.stem + TABLE_ENDING)}."
     elif args.output:
-        blocks.append(f"Wrote {', '.join(_write_tables(variables, args))} to {args.output}.")
+        how = f", with {paper.LABEL}" * args.paper
+        blocks.append(f"Wrote {', '.join(_write_tables(sheets, args))} to {args.output}{how}.")
     return "\n\n".join(filter(None, blocks))
 
 
@@ -114,20 +148,18 @@ def _as_code(function: str, *arguments: object, **keywords: object) -> str:
 
 
 def _check_output(args: argparse.Namespace) -> None:
-    if is_report(args.output):
-        from circxr.report import check_destination
-
-        target = check_destination(args.output)
-    else:
-        target = writing.check_destination(args.output)
+    target = (check_destination if is_report(args.output) else writing.check_destination)(
+        args.output
+    )
     given = (*args.files, args.samples, args.subjects, args.wear_table)
     paths = [name for name in given if name and name != "-"]
     inputs = [file.stat() for name in paths for file in list_files(name, Options(), Notes())]
     if "-" in args.files:
         with contextlib.suppress(OSError):  # a stream in memory is no file
             inputs.append(os.fstat(sys.stdin.fileno()))
-    if target.exists() and any(os.path.samestat(target.stat(), file) for file in inputs):
-        raise ValueError(f"{target} is one of the input files. Choose another name for --output.")
+    for path in [target, *[target.with_name(target.stem + TABLE_ENDING)] * is_report(args.output)]:
+        if path.exists() and any(os.path.samestat(path.stat(), file) for file in inputs):
+            raise ValueError(f"{path} is one of the input files. Choose another name for --output.")
 
 
 def _description(ds: xr.Dataset) -> str:
@@ -142,33 +174,52 @@ def _description(ds: xr.Dataset) -> str:
     return "\n".join(lines + [textwrap.fill(line, 100, subsequent_indent="  ") for line in notes])
 
 
-def _variables(ds: xr.Dataset, args: argparse.Namespace) -> list[Variable]:
-    """The analysis of each. A failure spares the others."""
-    variables, errors = [], {}
-    for name in ds.data_vars:
+def _by_the_paper(
+    named: Mapping[str, Analysis], args: argparse.Namespace
+) -> list[paper.PaperSheets]:
+    """A failure spares the other variables."""
+    papers, errors = [], {}
+    for name, analysis in named.items():
         try:
-            variables.append(Variable(ds[name], args))
+            papers.append(paper.PaperSheets(analysis, args))
         except ValueError as error:
             errors[name] = error
-    if not variables:
+    if not papers:
         raise next(iter(errors.values()))
     for name, reason in errors.items():
-        warn(f"{name!r} is left out.", reason)
-    return variables
+        _warn(f"The paper's method cannot fit {name!r}.", reason)
+    return papers
 
 
-def _write_tables(variables: Sequence[Variable], args: argparse.Namespace) -> list[str]:
+def _warn(consequence: str, error: ValueError) -> None:
+    """Go on after an error, and keep its fixes."""
+    reason = error if isinstance(error, Advice) else Advice(str(error))
+    warnings.warn(AdviceWarning(f"{consequence} {reason.problem}", reason.fixes), stacklevel=1)
+
+
+def _write_figures(ds: xr.Dataset, named: Mapping[str, Analysis], folder: str) -> str:
+    from circxr.report.figure_files import write_figures  # it loads matplotlib
+
+    found = [analysis.found for analysis in named.values() if analysis.has_cosinor]
+    paths = write_figures(ds, found, folder, others=further_figures(named))
+    n_figures = sum(path.suffix == ".svg" for path in paths)
+    return f"{counted(n_figures, 'figure')}, as SVG, PDF and PNG,"
+
+
+def _write_tables(sheets: Sequence[Sheets], args: argparse.Namespace) -> list[str]:
     """Write those that were asked for and apply, and return their names."""
     wanted = [args.table or TABLES[0]]
     if Path(args.output).suffix.lower() == ".xlsx" and not args.table:
-        wanted = list(TABLES)
+        # Where there is no cosinor to speak of, the answer goes first.
+        answers = [] if any(own.analysis.has_cosinor for own in sheets) else ["free_runs", "events"]
+        wanted = list(dict.fromkeys([*answers, *TABLES]))
     tables = {
         name: pd.concat(frames, ignore_index=True)
         for name in wanted
-        if (frames := [frame for variable in variables for frame in variable.frames(name)])
+        if (frames := [frame for own in sheets for frame in own.frames(name)])
     }
     if not tables:
-        need = _NEEDS.get(args.table, "more data than these")
+        need = _NEEDS.get(args.table.removeprefix("subject_"), "more data than these")
         raise ValueError(f"There are no {args.table} to write: they need {need}.")
     writing.write_frames(tables, args.output)
     return list(tables)

@@ -10,6 +10,7 @@ from circxr.analysis.running.diagnosis import COMMON_PEAK
 
 _FLAGS = {"rng": "seed", "roles": "role"}
 _PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-", "–": "-", "…": "..."}
+_PLAIN_SIGNS |= {"†": "*"}
 _PLAIN_SIGNS |= {"°": "deg", "\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u"}  # in units
 _SUBJECT_SHEET = Fix(
     "It holds facts about subjects, to go with a file of samples", {"subjects": Blank("FILE")}
@@ -22,6 +23,8 @@ _COMMON_PEAK = Fix(
 def as_flag(name: str, value: Any) -> str:
     """An argument of a fix as the command line spells it."""
     flag = _FLAGS.get(name, name.replace("_", "-"))
+    if flag == "K":
+        return "-K" if value is None else f"-K {value}"
     if value is None or value is True:
         return f"--{flag}"
     if value is False:
