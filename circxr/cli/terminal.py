@@ -18,22 +18,21 @@ _LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
 def blocks(named: Mapping[str, Analysis], overview: Overview | None) -> Iterator[str]:
     """The answers, the cautions, and then the tables. What variables share stands once."""
-    several = len(named) > 1
     cautions = sharing.cautions({name: one.cautions for name, one in named.items()})
+    cautions = [*(overview.cautions() if overview else ()), *cautions]
+    advice = str(Summary("", {}, advice=list(map(worded, cautions))))
     if overview is not None:
-        yield str(
-            Summary(f"Summary of {len(overview.named)} variables", {}, lead=overview.sentences())
-        )
+        title = f"Summary of {len(overview.named)} variables"
+        yield str(Summary(title, {}, lead=overview.sentences()))
         for table in overview.tables():
             yield "\n".join([_as_text(table), *map(_filled, table.notes)])
-        cautions = [*overview.cautions(), *cautions]
-    advice = str(Summary("", {}, advice=list(map(worded, cautions))))
-    yield advice * several
+        yield advice
     notes = {}
     for name, analysis in named.items():
         told, tables = _told(analysis), _tables(analysis)
         yield str(replace(told, title=f"Findings for {name}"))
-        yield advice * (not several)
+        if overview is None and not notes:  # after the first answer
+            yield advice
         yield from map(_as_text, tables)
         notes[name] = [*(note for table in tables for note in table.notes), *_choices(analysis)]
     shared = [f"{names}: {note}" if names else note for note, names in sharing.merged(notes)]

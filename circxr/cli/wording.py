@@ -15,6 +15,9 @@ _PLAIN_SIGNS |= {"°": "deg", "\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}"
 _SUBJECT_SHEET = Fix(
     "It holds facts about subjects, to go with a file of samples", {"subjects": Blank("FILE")}
 )
+_BEFORE_SHIFT = Fix(
+    "To analyse the days before it, or with --wear-start those after", {"wear_end": Blank("LIMIT")}
+)
 _COMMON_PEAK = Fix(
     "In a short record, test for a common peak time", {"rhythm_test": "common_peak", "noise": None}
 )
@@ -51,8 +54,15 @@ def worded(problem: BaseException | str) -> str:
     """An error, a warning or a remark, with its fixes as flags."""
     if not isinstance(problem, Advice):
         return str(problem)
-    fixes = [_with_flags(fix) for fix in problem.fixes]
-    return Advice(problem.cause, fixes, problem.place).worded(as_flag)
+    fixes = [_spelled(_with_flags(fix)) for fix in problem.fixes]
+    return Advice(problem.cause, fixes, problem.place).worded(lambda flags, _: flags)
+
+
+def _spelled(fix: Fix) -> Fix:
+    """With flags for its names. Those to pass are one run, with no "and", so it can be pasted."""
+    passed = [as_flag(name, value) for name, value in fix.arguments.items() if value is not None]
+    dropped = {as_flag(name, None): None for name, value in fix.arguments.items() if value is None}
+    return Fix(fix.words, ({" ".join(passed): True} if passed else {}) | dropped)
 
 
 def in_lines(error: BaseException) -> str:
@@ -69,7 +79,7 @@ def _with_flags(fix: Fix) -> Fix:
         return _COMMON_PEAK
     if fix.arguments == {"layout": "subjects"}:
         return _SUBJECT_SHEET
-    return fix
+    return _BEFORE_SHIFT if "by_cycle()" in fix.words else fix
 
 
 def show(text: str, stream: TextIO) -> None:
