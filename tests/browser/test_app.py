@@ -7,18 +7,22 @@ import subprocess
 import sys
 import urllib.error
 import urllib.request
+import zipfile
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import pandas as pd
 import pytest
 
 from circxr.cli import app as launcher
 
 psutil = pytest.importorskip("psutil")
 pytest.importorskip("voila")
-START = "from circxr.cli.app import run_app; run_app(open_browser=False)"
+# The interpreter of another environment, such as one that holds the wheel with its extra "app".
+PYTHON = os.environ.get("CIRCXR_TEST_PYTHON", sys.executable)
+MICE = Path(__file__).parents[2] / "notebooks" / "mice.csv"
 
 
 @dataclass
@@ -44,9 +48,12 @@ class App:
 @contextmanager
 def running(folder):
     folder.mkdir()
-    env = os.environ | {"TMPDIR": str(folder)}
+    env = os.environ | {"TMPDIR": str(folder), "BROWSER": "true"}  # a browser that does nothing
+    if "CIRCXR_TEST_PYTHON" in os.environ:
+        env.pop("PYTHONPATH", None)
+    command = [PYTHON, "-m", "circxr", "--app"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen([sys.executable, "-c", START], cwd=folder, env=env, **pipes) as process:
+    with subprocess.Popen(command, cwd=folder, env=env, **pipes) as process:
         try:
             said = ""
             while not (address := re.search(r"http://\S+", said)):
@@ -101,6 +108,36 @@ def test_a_large_upload_arrives_and_ctrl_c_leaves_nothing(page, app, tmp_path):
     chooser.value.set_files(file)
     page.get_by_text("17 subjects").first.wait_for()
     assert len(app.children()) == 2  # the server and its kernel
+    app.assert_stops_cleanly(signal.SIGINT)
+
+
+def test_a_two_factor_workbook_to_a_report_and_a_figure_by_clicks(page, app, tmp_path):
+    def saved(button, name):
+        page.get_by_role("button", name=button).click()
+        page.get_by_text(f"{name} is ready").wait_for()
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download").click()
+        return download.value.path()
+
+    mice = pd.read_csv(MICE)[["mouse", "genotype", "diet", "ZT", "Pparg"]]
+    mice.to_excel(workbook := tmp_path / "mice.xlsx", index=False)
+    page.goto(app.url)
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Choose a file").click()
+    chooser.value.set_files(workbook)
+    roles = page.locator("select", has=page.locator("option", has_text="covariate"))
+    roles.nth(list(mice).index("diet")).select_option("factor")
+    page.get_by_text("in 4 cohorts").wait_for()
+    page.get_by_role("button", name="Explore").click()
+    answer = "The effect of genotype on the rhythm of Pparg depends on diet"
+    page.get_by_text(answer).wait_for()
+
+    assert answer in saved("Save report", "report.html").read_text("utf-8")
+    with zipfile.ZipFile(saved("Save for a paper", "figures.zip")) as figures:
+        assert b"KO, HFD" in figures.read("Pparg-means.svg")
+        means = pd.read_csv(figures.open("Pparg-means.csv"))["KO, HFD mean"]
+    expected = mice.query("genotype == 'KO' and diet == 'HFD'").groupby("ZT")["Pparg"].mean()
+    assert means.tolist() == pytest.approx(expected.tolist())
     app.assert_stops_cleanly(signal.SIGINT)
 
 

@@ -1,5 +1,6 @@
 """python -m circxr."""
 
+import ast
 import inspect
 import io
 import os
@@ -8,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -44,8 +46,8 @@ def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "simulated" in done.stdout.splitlines()[0]
-    tables = str(circxr.datasets.load_example().cosinor.summary(rng=0)).partition("Notes")[0]
-    assert tables.partition("\n")[2].replace("≤", "<=") in done.stdout
+    found = circxr.datasets.load_example().cosinor.findings()
+    assert f"{found.amplitude[0].item():.1f}" in done.stdout.partition("RTS")[2]
     assert "\\" not in done.stdout
 
 
@@ -72,7 +74,7 @@ def test_a_file_gives_the_numbers_of_the_library(run, samples, tmp_path):
 def test_every_feature_is_written_with_q_values(run, samples, tmp_path):
     out = tmp_path / "tests.csv"
     reading = [samples / "matrix.csv", "--pattern", "{subject}_{cohort}_{time}"]
-    assert run(*reading, "--n-resamples", 99, "--table", "tests", "-o", out)[0] == 0
+    assert run(*reading, "--table", "tests", "-o", out)[0] == 0
     tests = pd.read_csv(out).query("hypothesis == 'rhythmic' and cohort == 'control'")
     assert (tests["qvalue"] < 0.001).tolist() == [True, True, False]  # gene_c is flat
 
@@ -81,11 +83,11 @@ def test_one_failing_variable_spares_the_others(run, samples, tmp_path):
     frame = pd.read_csv(samples / "long.csv")
     frame.loc[frame["hour"] > 3, "melatonin"] = np.nan
     frame.to_csv(tmp_path / "a.csv", index=False)
-    status, text, errors = run(tmp_path / "a.csv", "-K", "auto", "--n-resamples", 99)
+    status, text, errors = run(tmp_path / "a.csv", "-K", "auto", "--paper", "--n-resamples", 99)
     assert status == 0
     cortisol = circxr.read_table(samples / "long.csv").cortisol
     assert f"cortisol: K = {int(cortisol.cosinor.select_order(n_resamples=99, rng=0).K)}" in text
-    assert "warning: 'melatonin' is left out" in errors
+    assert re.search("warning: .*'melatonin'", errors)
 
 
 def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
@@ -128,6 +130,12 @@ def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
         ("long.csv --paired --covariates age", "leave out --covariates"),
         ("long.csv --max-zero-run 2", "pass --zeros-in COLUMN"),
         ("long.csv --table tests -o report.html", ".xlsx"),
+        ("long.csv --table windows -o out.csv", "--window"),
+        ("long.csv --window a 0 12 --window a 12 24", "a name of its own"),
+        ("long.csv --window a dusk 12", "'dusk' is no number"),
+        ("long.csv --figures wide.csv", "Name a folder"),
+        ("long.csv --exposure age", "pass --family count"),
+        ("long.csv --app", "goes alone"),
     ],
 )
 def test_errors_are_one_message(run, samples, tmp_path, monkeypatch, arguments, message):
@@ -168,9 +176,32 @@ def test_a_fix_as_flags_gives_the_same_argument(name, value):
     assert reader_options(args) == {name: value}
 
 
-def test_every_keyword_of_the_reader_has_a_flag():
+def test_every_argument_of_a_fix_in_the_source_has_a_flag():
+    """But for the range of ``free_run()``, which the findings set from the period."""
+    flags, missing = make_parser()._option_string_actions, set()
+    for path in Path(circxr.__file__).parent.rglob("*.py"):
+        if {"widgets", "plot", "simulation"} & set(path.parts[-4:]):
+            continue
+        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Fix":
+                for given in (one for one in call.args[1:] if isinstance(one, ast.Dict)):
+                    for key, value in zip(given.keys, given.values, strict=True):
+                        if isinstance(key, ast.Constant):
+                            negated = getattr(value, "value", None) is False
+                            missing |= {as_flag(key.value, False if negated else None)} - set(flags)
+    assert missing == {"--min-period", "--max-period"}
+
+
+def test_help_opens_with_ten_options(run):
+    first = run("--help")[1].split("\n\n")[2]
+    assert len(re.findall(r"(?m)^  -", first)) == 10
+    assert all(flag in first for flag in ("--app", "--output", "--figures", "--cohort"))
+
+
+def test_every_keyword_of_the_reader_and_the_findings_has_a_flag():
     keywords = set(inspect.signature(circxr.read_table).parameters) - {"source"}
-    assert keywords <= vars(make_parser().parse_args([])).keys()
+    keywords |= set(inspect.signature(circxr.datasets.load_example().cosinor.findings).parameters)
+    assert keywords - {"var", "rng", "progress"} <= vars(make_parser().parse_args([])).keys()
 
 
 def test_a_label_that_looks_like_a_keyword_is_not_reworded(run, tmp_path):
