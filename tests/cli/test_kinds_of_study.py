@@ -106,7 +106,7 @@ def test_many_features_are_ranked(run, tmp_path):
     columns = [f"s{subject}_{time}" for subject in range(6) for time in times]
     pd.DataFrame(values.reshape(30, -1), genes, columns).to_csv(tmp_path / "genes.csv")
     text = run(tmp_path / "genes.csv", "--pattern", "{subject}_{time}", "--paper", *QUICK)[1]
-    ranked, _, tables = text.partition("Cosinor analysis")
+    ranked, _, tables = text.partition("Findings for")[2].partition("Cosinor analysis")
     assert re.findall(r"\bg\d+", ranked)[0] == re.findall(r"\bg\d+", tables)[0] == "g25"
 
 
