@@ -57,6 +57,9 @@ def _redraws(name: str, data: xr.Dataset, orders: list[int], limit: float, tab: 
     if tab == "Curves":
         taken = _median(change(controls.method), ["STS", "RTS", "Both"] * 2)
         rows.append(within(f"Explorer, {tab} tab: change the method on {name}", taken, limit))
+        controls.paper.value, controls.K.value = True, 1
+        work = f"Explorer, {tab} tab, the paper's defaults: change K ({span}) on {name}"
+        rows.append(within(work, _median(change(controls.K), orders), limit))
     return rows
 
 

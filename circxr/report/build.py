@@ -173,7 +173,8 @@ def _title(chapters: Sequence[Chapter]) -> str:
 def tables(analysis: Analysis, word: Word = str) -> list[PageTable]:
     """The answer's come first. Those of a cosinor that is no answer would only mislead."""
     if analysis.has_features:
-        return feature_tables.tables(analysis)
+        ranked, *details = feature_tables.tables(analysis)
+        return [ranked, *(replace(one, folded=True) for one in details)]
     own = list(descriptions.tables(analysis, word))
     cosinor = result_tables.tables(analysis) if analysis.has_cosinor else []
     moves = "step_day" in analysis.found

@@ -67,9 +67,7 @@ class Overview:
         changed: dict[str, list[str]] = defaultdict(list)
         alike, levels = [], []
         for name, claims in self._each():
-            having = [str(own.cohort) for own in claims.rhythms if own.detected]
-            where = f" in {joined(having)}" if having and len(claims.rhythms) > 1 else ""
-            rhythmic[f"A rhythm is found{where} for" if having else ""].append(name)
+            rhythmic[_who_has_a_rhythm(claims)].append(name)
             if claims.overall is not None and claims.overall.detected:
                 changed[_headline(claims)].append(name)
             elif any(
@@ -197,6 +195,15 @@ def _q_cell(evidence: Evidence | None) -> str:
     return with_powers(format_pvalue(evidence.qvalue))
 
 
+def _who_has_a_rhythm(claims: Claims) -> str:
+    """As words that the names of variables complete; empty if no cohort has."""
+    labels = [str(own.cohort) for own in claims.rhythms if own.detected]
+    if len(labels) == len(claims.rhythms):
+        return "Every cohort has a rhythm in" if len(labels) > 1 else "There is a rhythm in"
+    labels = [f"({label})" if "," in label else label for label in labels]
+    return f"In {joined(labels)}, there is a rhythm in" if labels else ""
+
+
 def _headline(claims: Claims) -> str:
     """How the cohorts differ, as words that the names of variables complete."""
     if len(claims.rhythms) != 2 or not claims.comparisons:
@@ -213,8 +220,9 @@ def _headline(claims: Claims) -> str:
         for one in pair.detected
         if one.aspect is not Aspect.MIDLINE
     ]
-    what = joined(changes or ["another rhythm"])
-    return f"{pair.compared.cohort} has {what} than {pair.reference.cohort} in"
+    if not changes:
+        return "The cohorts' rhythms differ in"
+    return f"{pair.compared.cohort} has {joined(changes)} than {pair.reference.cohort} in"
 
 
 def _terms(findings: Sequence[xr.Dataset]) -> dict[str, list[Evidence]]:
