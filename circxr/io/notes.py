@@ -26,6 +26,7 @@ class Notes:
     warnings: list[AdviceWarning] = field(default_factory=list)
     ignored: dict[str, str] = field(default_factory=dict)  # each name, and the kind of thing it is
     filtered: set[Any] = field(default_factory=set)  # the keys of ``where`` that found a column
+    used: set[str] = field(default_factory=set)  # the arguments that found something to act on
     work: int = 0  # the size of what was read, in cells
 
     def add(self, line: str) -> None:

@@ -57,7 +57,7 @@ def gene_symbols_under_id():
     return Text([["ID", *HOURS], *([gene, *curve(group)] for gene, group in genes)])
 
 
-@case(Truth(TWO.rhythms, 18), cohort="column 1")
+@case(Truth(TWO.rhythms, 1), cohort="column 1")
 def groups_as_rows_of_replicates():
     head = [cell for hour in HOURS for cell in (f"ZT{hour}", "", "")]
     rows = [[name, *curve(g, np.repeat(HOURS, 3))] for name, g in (("WT", "a"), ("KO", "b"))]

@@ -249,7 +249,7 @@ def probes_under_id():
     return Text([["ID_REF", *(f"CT{h}" for h in HOURS)], *rows], "\t")
 
 
-@case(Truth(TWO.rhythms * 2, 12))
+@case(Truth(TWO.rhythms * 2, 1))
 def genes_with_replicate_columns():
     hours = np.repeat(HOURS, 2)
     head = [f"ZT{h:02}_rep{n % 2 + 1}" for n, h in enumerate(hours)]

@@ -204,7 +204,7 @@ def normalised_counts_from_r():
     ]
 
 
-@file("aa", 18)
+@file("aa", 1)
 def lettered_replicates():
     rows = animals(("liver",))
     return [
@@ -282,7 +282,7 @@ def illumina_sample_numbers():
     ]
 
 
-@file("aabb", 12, "xlsx")
+@file("aabb", 1, "xlsx")
 def a_matrix_for_each_tissue():
     def sheet(group):
         rows = [(h, r, group) for h in ZT for r in (1, 2)]

@@ -136,6 +136,39 @@ def test_an_argument_with_no_effect_is_an_error(samples, given):
         read_table(samples / "long.csv", **given)
 
 
+@pytest.mark.parametrize(
+    "given",
+    [{"time_unit": "d"}, {"dayfirst": True}, {"missing": -999}, {"replace": {"y": {"a": 1}}}],
+    ids=str,
+)
+def test_a_released_argument_with_no_effect_warns(read, given):
+    text = "id,time,y\na,08:00,1\na,20:00,2\n"
+    with pytest.warns(UserWarning, match=f"has no effect.*leave out {next(iter(given))}="):
+        xr.testing.assert_equal(read(text, **given), read(text))
+
+
+def test_a_lone_grouping_of_named_subjects_stays_a_covariate(read):
+    rows = "".join(
+        f"S{s},{('Mercy', 'Royal')[s % 2]},{h},{s + h / 7}\n" for s in range(6) for h in (0, 8, 16)
+    )
+    with pytest.warns(UserWarning, match=r"'hospital' sorts the subjects.*cohort=\['hospital'\]"):
+        ds = read("id,hospital,hour,y\n" + rows)
+    assert (ds.y.dims, ds.hospital.dims) == (("subject", "time"), ("subject",))
+    xr.testing.assert_equal(
+        read("id,hospital,hour,y\n" + rows, roles={"hospital": "covariate"}), ds
+    )
+
+
+@pytest.mark.parametrize("form", ["ZT{h}_rep{r}", "ZT{h}_{r}", "ZT{h}"])
+def test_features_by_time_stay_one_series_whose_replicates_count(read, form):
+    names = [form.format(h=h, r=r) for h in range(0, 24, 4) for r in (1, 2)]
+    values = np.random.default_rng(0).normal(10, 1, 12).round(2)
+    text = f"gene,{','.join(names)}\nPer2,{','.join(map(str, values))}\n"
+    ds, mice = read(text), read(text, subject="each")
+    assert (ds.sizes, mice.sizes["subject"]) == ({"subject": 1, "sample": 12, "feature": 1}, 12)
+    assert_allclose(ds.cosinor.findings().amplitude_se, mice.cosinor.findings().amplitude_se)
+
+
 def test_arguments_come_before_the_layout():
     ds = read_table(FAULTS / "survey_export.csv", time="StartDate", subject="Q1")
     assert ds.sizes["subject"] == 12
@@ -330,7 +363,7 @@ def test_values_past_a_limit(read, text, tmp_path):
 
 
 def test_limits_in_a_matrix_and_among_features(read):
-    matrix = read("gene,ZT0_1,ZT0_2,ZT8_1,ZT16_1\nIL6,<2,3,4,5\nTNF,6,7,>9,8\n")
+    matrix = read("gene,ZT0_1,ZT0_2,ZT8_1,ZT16_1\nIL6,<2,3,4,5\nTNF,6,7,>9,8\n", subject="each")
     assert matrix.value_censored.values.tolist() == [[-1, 0, 0, 0], [0, 0, 1, 0]]
     long = read("id,hour,analyte,y\na,0,p,<2\na,0,q,6\na,8,p,3\na,8,q,>9\n")
     assert long.y_censored.values.tolist() == [[[-1, 0], [0, 1]]]

@@ -16,7 +16,7 @@ import xarray as xr
 
 from circxr._optional import require
 from circxr.analysis.study.layout import Data, Study
-from circxr.analysis.study.roles import _SUBJECT_WORDS, _stem, variables_of
+from circxr.analysis.study.roles import names_subjects, variables_of
 from circxr.analysis.study.time_values import read_moment
 from circxr.analysis.study.wording import listing
 from circxr.core.settings import is_number
@@ -169,9 +169,7 @@ class _Reader:
         def fitness(name: Hashable) -> tuple[bool, int, bool]:
             shared = int(self.labels.isin(keys[name]).sum())
             titled = name is not None and not str(name).startswith("Unnamed: ")
-            for_subjects = titled and (
-                name == self.study.subject_dim or _stem(name) in _SUBJECT_WORDS
-            )
+            for_subjects = titled and (name == self.study.subject_dim or names_subjects(name))
             return for_subjects and shared > 0, shared, titled
 
         best = max(keys, key=fitness)

@@ -11,10 +11,10 @@ import xarray as xr
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io import grid, limits
 from circxr.io.layouts.long_table import value_name
+from circxr.io.layouts.structure import NO_ANSWER
 from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.roles.assign import Samples
-from circxr.io.roles.structure import NO_ANSWER
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, to_labels, to_numbers
 from circxr.io.tables.measured import to_measurements
@@ -41,11 +41,8 @@ def lay_out(samples: Samples, options: Options, notes: Notes) -> xr.Dataset:
     }
     if "feature" in samples.labels:
         variables, row = _spread(samples, variables, options, notes)
-        of_row, hours, by_sample = (
-            of_row[row],
-            hours[row],
-            {c: a[row] for c, a in by_sample.items()},
-        )
+        of_row, hours = of_row[row], hours[row]
+        by_sample = {column: cells[row] for column, cells in by_sample.items()}
     arrays, attrs = _named(variables, long.table.origin, notes)
     data_vars = list(attrs)
     for column, cells in by_sample.items():
@@ -113,8 +110,7 @@ def _variables(samples: Samples, options: Options) -> list[_Variable]:
 def _covariate(column: Column, options: Options) -> np.ndarray:
     if holds_numbers(column):
         return to_numbers(column, options)
-    codes, labels = to_labels(column, NO_ANSWER)
-    return np.append(labels, "")[codes]
+    return to_labels(column, NO_ANSWER).spelt()
 
 
 def _spread(

@@ -9,6 +9,7 @@ import xarray as xr
 from circxr._advice import AdviceError, Fix
 from circxr.io.dataset import arrays, record_roles
 from circxr.io.dataset.suspect_values import warn_of_values
+from circxr.io.dataset.unused_arguments import check_all_used
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.roles import factors, measurements
@@ -30,8 +31,6 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
         dataset = xr.Dataset(coords=series.labels)
     else:
         dataset = arrays.lay_out(samples, options, notes)
-        if options.limit and not any("censored" in v.attrs for v in dataset.values()):
-            raise NotAStudy("No cell lies past a limit.", [Fix("Give none", {"limit": None})])
     if long.one_series:  # which tells the analysis that rows sharing a time may be replicates
         dataset["subject"].attrs["unnamed"] = 1
     if series.cohorts is not None:
@@ -64,6 +63,7 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
         if times is not None:
             coords[name] = _on_the_time_axis(coords[name], dataset)
     dataset = _with_factors(dataset.assign_coords(coords), samples, options, notes)
+    check_all_used(dataset, options, notes)
     dataset.attrs = _attributes(samples, dataset, list(listed), options, notes)
     if cluster := next((column for column in name_of if column.role == "cluster"), None):
         dataset.attrs["cluster"] = name_of[cluster]
@@ -142,11 +142,6 @@ def _attributes(
     samples: Samples, dataset: xr.Dataset, listed: list[Column], options: Options, notes: Notes
 ) -> dict[str, str]:
     long = samples.long
-    if unknown := [name for name in options.ignore if name not in notes.ignored]:
-        fix = Fix(
-            "Do without", {"ignore": [n for n in options.ignore if n in notes.ignored] or None}
-        )
-        raise NotAStudy(f"No column, subject, sheet or file is called {quoted(unknown)}.", [fix])
     attrs = {"layout": long.layout}
     own = [c for c in long.columns if c.source == "column" or (c.is_named and long.matrix)]
     for role in ("subject", "factor", "time", "day", "feature", "half", "minute", "second"):

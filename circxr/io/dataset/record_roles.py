@@ -1,6 +1,7 @@
 """The table of roles, as a Dataset's attributes keep it and as the front ends show it."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,10 +23,8 @@ Rows = list[list[str]]
 
 def rows(long: Long, listed: list[Column], notes: Notes) -> Rows:
     """A name, a role and some cells for each column. ``listed`` are the subjects' table's."""
-    found, seen = (
-        [],
-        dict.fromkeys((column.role or "covariate" for column in (*long.columns, *listed)), 0),
-    )
+    found: Rows = []
+    seen: Counter[str] = Counter()
     for column in (*long.columns, *listed):
         role = column.role or "covariate"
         seen[role] += 1

@@ -21,11 +21,11 @@ from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import decimal_mark, is_missing, readings
 from circxr.io.tables.header import HEAD_ROWS, Header, find_header
-from circxr.io.tables.spelling import is_datum
+from circxr.io.tables.spelling import ISO_STAMP, is_datum
 from circxr.io.tables.table import Places, Table, as_text, name_key
 
 _EMPTY_NUMBERS = ["", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null", ".", "-"]
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?")
+_ISO = re.compile(ISO_STAMP.pattern + r"(Z|[-+]\d\d:?\d\d)?")
 _WORDED = re.compile(r"^(?!true$|false$|[-+]?inf|nan$).*[^\d\s.,eE+-]", re.IGNORECASE)
 _OTHER_DELIMITER = Fix("Another mark parts the cells", {"delimiter": Blank("MARK")})
 _SAMPLE_CELLS = 5000  # enough to show the decimal mark and the kind of each column

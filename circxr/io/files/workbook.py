@@ -1,6 +1,7 @@
 """The sheets of an xlsx, xls or ods workbook as tables, read by calamine."""
 
 import contextlib
+import dataclasses
 import datetime
 import io
 from collections.abc import Iterator, Sequence
@@ -86,7 +87,7 @@ def _table(cells: np.ndarray, place: str, sheet: str, options: Options) -> Table
     places = Places(np.arange(len(body)) + header.start + 1, (place,))
     decimal = decimal_mark(as_text(cell) for cell in body[:50, :100].flat if isinstance(cell, str))
     table = header.table([_column(column) for column in body.T], places, decimal)
-    return Table(table.columns, places, sheet=sheet, has_header=table.has_header, title=table.title)
+    return dataclasses.replace(table, sheet=sheet)
 
 
 def _column(cells: np.ndarray) -> pd.Series:

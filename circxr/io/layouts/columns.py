@@ -3,9 +3,9 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from circxr._advice import AdviceError, Fix
+from circxr.io.layouts.structure import varies_within
 from circxr.io.notes import quoted
 from circxr.io.options import EACH, Name, Options
 from circxr.io.tables import names
@@ -118,10 +118,18 @@ def find_time(table: Table, options: Options) -> Column | None:
     found = (
         [column for column in usual if column not in unsure]
         or [column for column in unsure if _has_clock(column)]
-        or [column for column in free if column not in unsure and _may_be_time(column)]
+        or [
+            column
+            for column in free
+            if column not in unsure and (names.suggests_time(column.name) or _has_clock(column))
+        ]
         or unsure
         or named(free, names.TIME[1:])
-        or [c for c in named(free, names.DAY[:1]) if c.is_numeric and not _whole_days(c)]
+        or [
+            c
+            for c in named(free, names.DAY[:1])
+            if c.is_numeric and not all(map(_is_whole_day, _texts(c)))
+        ]
         or named(
             free, (names.HOURS - {"std", "hh"}, frozenset(["t", "minute", "minutes", "seconds"]))
         )
@@ -139,18 +147,8 @@ def has_sure_time(table: Table, options: Options) -> bool:
     return time is not None and not (unsure and len(set(time.sample())) > _MOST_PLANNED_TIMES)
 
 
-def varies_within(column: Column, subject: Column) -> bool:
-    codes, subjects = column.distinct[0], subject.distinct[0]
-    pairs = subjects[codes >= 0] * len(column.distinct[1]) + codes[codes >= 0]
-    return len(pd.unique(pairs)) > len(pd.unique(subjects[codes >= 0]))
-
-
-def _may_be_time(column: Column) -> bool:
-    return names.suggests_time(column.name) or _has_clock(column)
-
-
-def _whole_days(column: Column) -> bool:
-    return all(text.isdigit() and len(text) <= 8 for text in _texts(column))
+def _is_whole_day(text: str) -> bool:
+    return text.isdigit() and len(text) <= 8
 
 
 def holds_times(column: Column) -> bool:
@@ -162,7 +160,7 @@ def find_day(table: Table, time: Column | None, options: Options) -> Column | No
     if options.day is not None:
         return _given(table, options.day, "day", options)
     free = [column for column in free_columns(table, options) if column is not time]
-    usable = [c for c in _named_any(free) if _holds_days(c)]
+    usable = [c for c in free if _is_named_day(c)]
     if not usable and time is not None and share(time, is_stamp) < 0.5:
         # Whatever their name, dates that change within a subject are those of the samples.
         usable = [c for c in free if not c.is_numeric and share(c, _is_date) > 0.5]
@@ -180,20 +178,14 @@ def find_day(table: Table, time: Column | None, options: Options) -> Column | No
     return day
 
 
-def _holds_days(column: Column) -> bool:
+def _is_named_day(column: Column) -> bool:
+    """True of days under a name like ``collection date``, but not under ``birth date``."""
+
     def is_day(text: str) -> bool:
         return is_number(text) or is_stamp(text) or parse_day(text, column.name) is not None
 
-    return share(column, is_day) > 0.5
-
-
-def _named_any(columns: list[Column]) -> list[Column]:
-    """Columns named like a day, among them ``collection date`` but not ``birth date``."""
-    return [
-        column
-        for column in columns
-        if names.is_named(column.name, names.DAY) or names.suggests_date(column.name)
-    ]
+    usual = names.is_named(column.name, names.DAY) or names.suggests_date(column.name)
+    return usual and share(column, is_day) > 0.5
 
 
 def _is_date(text: str) -> bool:

@@ -69,6 +69,10 @@ def time_headings(table: Table, options: Options) -> dict[Column, Heading]:
     return {c: Heading(m[1], m[2]) for c, m in split.items() if counts[m[1]] > 2 and is_datum(m[2])}
 
 
+def is_replicate_of_time(name: str) -> bool:
+    return bool((match := _TIME_AND_REPLICATE.fullmatch(name)) and is_time(match[1]))
+
+
 def _names_no_variable(name: str) -> bool:
     return names.is_replicate_name(name) or names.looks_like_subject(name)
 

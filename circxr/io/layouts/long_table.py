@@ -1,6 +1,5 @@
 """The long table that every layout becomes: a row for each sample, and ordinary columns."""
 
-import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -51,6 +50,9 @@ class Long:
     def one(self, role: str) -> Column | None:
         return next((column for column in self.columns if column.role == role), None)
 
+    def parts_of(self, whole: Column) -> list[Column]:
+        return [c for c in self.columns if c.source == "part" and c.whole == whole.name]
+
     def add(self, *columns: Column) -> None:
         self.table = self.table.with_columns([*self.columns, *columns])
 
@@ -98,12 +100,10 @@ def unpivot(
     for title, own in variables.items():
         values, sides = to_measurements(own, options)
         units = {column.unit for column in own}
-        column = Column(title, as_series(values.T.ravel()), result.places, implied="value")
-        unit, sides = (
-            units.pop() if len(units) == 1 else "",
-            sides if sides is None else sides.T.ravel(),
-        )
-        columns.append(dataclasses.replace(column, unit=unit, sides=sides, source="cells"))
+        column = Column(title, as_series(values.T.ravel()), result.places, source="cells")
+        column.unit, column.implied = units.pop() if len(units) == 1 else "", "value"
+        column.sides = sides if sides is None else sides.T.ravel()
+        columns.append(column)
     return result.with_columns(columns)
 
 

@@ -112,7 +112,11 @@ def _features(
     if label is None and rest and rest[0] is table.columns[0]:
         label = rest[0]
     label = label or next((column for column in rest if names.suggests_feature(column.name)), None)
-    found = {"feature": _text(label) if label else table.places.rows.astype(str).astype(object)}
+    found = {
+        "feature": to_labels(label, ()).spelt()
+        if label
+        else table.places.rows.astype(str).astype(object)
+    }
     if twice := [name for name, count in Counter(found["feature"]).items() if count > 1]:
         notes.warn(f"It has several rows for {quoted(twice, 5)}. All are kept.", place=table.origin)
     strays = []
@@ -123,7 +127,9 @@ def _features(
             [names.role_key(column.name), *tokens(column.name)]
         )
         if known or not parse_numbers(column, options).plausible:
-            found[column.name + "_" * (column.name == "feature")] = _text(column, MISSING)
+            found[column.name + "_" * (column.name == "feature")] = to_labels(
+                column, MISSING
+            ).spelt()
         elif not is_unnamed(column.name) or column is not table.columns[0]:
             strays.append(column.name)
     if strays:
@@ -134,8 +140,3 @@ def _features(
             table.origin,
         )
     return found, label.name if label else ""
-
-
-def _text(column: Column, absent: frozenset[str] = frozenset()) -> np.ndarray:
-    codes, labels = to_labels(column, absent)
-    return np.append(labels, "")[codes]

@@ -16,6 +16,7 @@ from circxr.io.layouts import (
     long,
     matrix,
     name_parts,
+    structure,
     subject_columns,
     time_parts,
     wide,
@@ -144,8 +145,8 @@ def _with_times_across(
     first = table.columns[0]
     if any(heading.variable for heading in found.values()):
         under_times = all(heading.variable in ("", c.name) for c, heading in found.items())
-        wide_ = under_times or (subject and _stems_have_times(table, found, subject, options))
-        return "wide" if time is None and wide_ else None
+        is_wide = under_times or (subject and _stems_have_times(table, found, subject, options))
+        return "wide" if time is None and is_wide else None
     other_role = (
         names.is_named(first.name, (*names.DAY, *names.COHORT)) or first.name in options.named
     )
@@ -278,5 +279,4 @@ def _stems_have_times(
     search = dataclasses.replace(options, values=None)
     keys = [subject, *columns.find_factors(table, search), columns.find_day(table, None, search)]
     keys.append(columns.find_feature(table, search))
-    rows = list(zip(*(key.distinct[0] for key in keys if key), strict=True))
-    return not joined and len(set(rows)) > 0.6 * len(rows)
+    return not joined and structure.count_rows(*filter(None, keys)) > 0.6 * len(table)

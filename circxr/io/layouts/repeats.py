@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from circxr.io.files.sources import stem
-from circxr.io.layouts import columns, headings
+from circxr.io.layouts import columns, headings, structure
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -87,7 +87,7 @@ def _has_times(table: Table, options: Options) -> bool:
     if (time := columns.find_time(table, options)) is None:
         return False
     subject = columns.find_subject(table, options)
-    return not subject or names.is_role(time.name) or columns.varies_within(time, subject)
+    return not subject or names.is_role(time.name) or structure.varies_within(time, subject)
 
 
 def timed_by_title(tables: list[Table], options: Options) -> list[Table] | None:

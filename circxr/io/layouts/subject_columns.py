@@ -5,7 +5,7 @@ from collections import Counter
 
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
-from circxr.io.layouts import columns, headings, summaries, time_parts
+from circxr.io.layouts import columns, headings, structure, summaries, time_parts
 from circxr.io.layouts.long import no_time
 from circxr.io.layouts.long_table import Long, header_field, pattern_fields, unpivot, value_name
 from circxr.io.notes import NotAStudy, Notes, quoted
@@ -99,10 +99,7 @@ def _fields(data: list[Column], corner: str, options: Options) -> list[Column]:
     if not (corner or grouped) and (spanning := headings.spanning_names(data)):
         groups = [spanning.get(column, column.name) for column in data]
         fields.append(header_field(f"heading {len(fields) + 1}", groups, "table", "factor"))
-        seen: Counter[tuple[str, ...]] = Counter()
-        for position, key in enumerate(zip(*(field.cells for field in fields), strict=True)):
-            seen[key] += 1
-            titles[position] = str(seen[key])
+        titles = structure.numbering(*(field.distinct[0] for field in fields))
     for label in data[0].tags:
         texts = [column.tags.get(label, "") for column in data]
         if names.is_named(label, names.SUBJECT) and len(set(texts)) == len(texts):

@@ -5,7 +5,8 @@ import re
 
 from circxr._advice import Fix
 from circxr.analysis.checks.labels import tokens
-from circxr.io.layouts.columns import find_subject, free_columns, named, varies_within
+from circxr.io.layouts.columns import find_subject, free_columns, named
+from circxr.io.layouts.structure import varies_within
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables import names

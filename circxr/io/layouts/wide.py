@@ -2,14 +2,13 @@
 
 import dataclasses
 import re
-from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
-from circxr.io.layouts import columns, headings, summaries
+from circxr.io.layouts import columns, headings, structure, summaries
 from circxr.io.layouts.long import SAMPLE_SHEET
 from circxr.io.layouts.long_table import Long, header_field, pattern_fields, unpivot, value_name
 from circxr.io.notes import HOUR, PATTERN, NotAStudy, Notes, quoted
@@ -30,7 +29,7 @@ _MOST_HEADED = 200  # and so many under "ID", unless their codes are like S01
 def read_wide(table: Table, options: Options, notes: Notes) -> Long:
     data, fields = _header_fields(table, options, notes)
     positions = {column: position for position, column in enumerate(table.columns)}
-    subject = _mark_labels(table, data, fields[-1].implied == "replicate", options)
+    subject = _mark_labels(table, data, options)
     unused = _summary_columns(table, data, notes, options)
     table = table.keep(summaries.data_rows(table, subject, None, options, notes))
     data, unused = ([table.columns[positions[c]] for c in own] for own in (data, unused))
@@ -50,7 +49,13 @@ def read_wide(table: Table, options: Options, notes: Notes) -> Long:
         index, name = np.array(wanted or range(len(data))), "value"
         unused += set(data) - {data[i] for i in index}
         data, fields = [data[i] for i in index], [f.take(index, f.places) for f in fields]
-    return Long(unpivot(table.without(unused), data, fields, name, options), "wide", units=units)
+    long = Long(unpivot(table.without(unused), data, fields, name, options), "wide", units=units)
+    if fields[-1].implied == "replicate" and subject is None and options.subject is None:
+        # The rows are features, or the groups themselves, with their replicates side by side.
+        groups = columns.find_factors(table, options)
+        of_groups = bool(groups) and structure.count_rows(*groups) == len(table)
+        long.one_series = of_groups or any(c.implied == "feature" for c in table.columns)
+    return long
 
 
 def _header_fields(
@@ -87,12 +92,8 @@ def _header_fields(
         pairs = set(zip(heading.cells, time.cells, strict=True))
         if len(pairs) > len(time.texts) - 1 or all(map(names.names_a_day, heading.cells)):
             fields.append(heading)
-    seen: Counter[tuple[str, ...]] = Counter()
-    counts = []
-    for key in zip(*(field.cells for field in fields), strict=True):
-        seen[key] += 1
-        counts.append(str(seen[key]))
-    if numbered and len(seen) < len(data):
+    counts = structure.numbering(*(field.distinct[0] for field in fields))
+    if numbered and "2" in counts:
         fields.append(header_field("replicate", counts, "count", "replicate"))
     return data, fields
 
@@ -114,9 +115,7 @@ def _check_times(table: Table, times: list[str], options: Options, notes: Notes)
         raise AdviceError(cause, fixes, table.origin)
 
 
-def _mark_labels(
-    table: Table, data: list[Column], replicated: bool, options: Options
-) -> Column | None:
+def _mark_labels(table: Table, data: list[Column], options: Options) -> Column | None:
     """Imply what the rows are, subjects or features, and return the column of subjects."""
     facts, search = table.without(data), dataclasses.replace(options, values=None)
     subject, feature = columns.find_subject(facts, search), columns.find_feature(facts, search)
@@ -146,9 +145,7 @@ def _mark_labels(
         _check_rows_are_subjects(subject, data, options)
     if subject:
         subject.implied = "subject"
-    elif not (
-        day or feature or options.subject is not None or (replicated and _one_row_each(keys, table))
-    ):
+    elif not (day or feature or options.subject is not None):
         prefix = "".join(f"{part}_" for part in (table.sheet, table.title) if part)
         rows, labels_ = np.arange(len(table)), [f"{prefix}{row + 1}" for row in range(len(table))]
         table.columns.append(
@@ -157,15 +154,9 @@ def _mark_labels(
     return subject
 
 
-def _one_row_each(factors: list[Column], table: Table) -> bool:
-    """Whether the rows are the groups themselves, with their replicates side by side."""
-    return bool(factors) and len(set(zip(*(c.cells for c in factors), strict=True))) == len(table)
-
-
 def _tells_rows_apart(column: Column, keys: list[Column]) -> bool:
     """Whether nearly every row has its own label. Some genes have several probes."""
-    codes = [key.distinct[0] for key in (column, *keys)]
-    return len(set(zip(*codes, strict=True))) > 0.6 * len(codes[0])
+    return structure.count_rows(column, *keys) > 0.6 * len(column.cells)
 
 
 def may_be_features(label: Column, texts: list[str]) -> bool:

@@ -13,11 +13,11 @@ from circxr.io.layouts import summaries, time_parts
 from circxr.io.layouts.combine import add_name_parts
 from circxr.io.layouts.long import no_time
 from circxr.io.layouts.long_table import Long, nothing_left
+from circxr.io.layouts.structure import joint
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.roles import factors, given, leftovers, measurements, splits, subjects, titles
 from circxr.io.roles.series import SeriesIndex, drop_incomplete, fill_factors, read_labels, runs
-from circxr.io.roles.structure import joint
 from circxr.io.tables import names
 from circxr.io.tables.cells import Labels
 from circxr.io.tables.table import Column, Table, as_text, repeated

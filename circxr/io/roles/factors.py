@@ -4,12 +4,11 @@ import numpy as np
 
 from circxr._advice import AdviceError, Fix
 from circxr.core.settings import MOST_COHORTS
-from circxr.io.layouts import columns
+from circxr.io.layouts import columns, structure
 from circxr.io.layouts.long_table import Long
+from circxr.io.layouts.structure import MOST_GROUPS, by_roles, codes, count, is_nested, levels
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import EACH, MOST_FACTORS, Options
-from circxr.io.roles import structure
-from circxr.io.roles.structure import MOST_GROUPS, by_roles, codes, count, is_nested, levels
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers
 from circxr.io.tables.spelling import is_datum
@@ -56,7 +55,11 @@ def _all_cross(found: list[Column]) -> bool:
 
 
 def by_structure(long: Long, options: Options) -> None:
-    """With no factor yet: the groupings that look like a design, or else the only grouping."""
+    """With no factor yet: the groupings that look like a design, or else the only grouping.
+
+    Where the subjects are plain to see, a grouping such as "hospital" stays a covariate, with a
+    warning. Where even their column has a name that we do not know, its own name tells nothing.
+    """
     if options.cohort is not None or long.one("factor"):
         return
     texts = [c for c in structure.label_columns(long, MOST_GROUPS) if c.source != "file"]
@@ -74,7 +77,10 @@ def by_structure(long: Long, options: Options) -> None:
         found = likely if _all_cross(likely) else likely[:1]
     else:
         found = columns.distinct_groupings([c for c in between if c.is_named] or between)
-        found = [] if found[1:] else [c for c in found if not _is_incidental(long, c)]
+        found = [] if found[1:] else [c for c in found if not _is_incidental(c)]
+        if (subject := long.one("subject")) and not long.one_animal_each:
+            inferred = subject.is_named and not (subject.implied or names.is_role(subject.name))
+            found = [c for c in found if c.name == "folder" or (inferred and not options.subject)]
     for column in found:
         column.role = "factor"
 
@@ -95,13 +101,13 @@ def _repeats_the_schedule(long: Long, column: Column) -> bool:
     return bool(own.min() >= 0) and count(when, own) > 0.75 * count(when) * count(own) > 2
 
 
-def _is_incidental(long: Long, column: Column) -> bool:
+def _is_incidental(column: Column) -> bool:
     """Whether a grouping is one that studies have by the way, such as sex or the first letter."""
-    texts, subject = levels(column), long.one("subject")
-    if column.source == "part" and (min(map(len, texts)) < 2 or (subject and subject.is_named)):
-        return True
+    texts = levels(column)
     unworded = any(is_datum(t) or t.casefold() in _ANSWERS for t in texts) or names.are_codes(texts)
-    return unworded or column.source == "table" or names.has_word(column.name, names.NUISANCES)
+    initials = column.source == "part" and min(map(len, texts)) < 2
+    usual = column.source == "table" or names.has_word(column.name, names.NUISANCES)
+    return unworded or initials or usual
 
 
 def in_order(long: Long, options: Options) -> list[Column]:
@@ -132,8 +138,8 @@ def cohort_column(long: Long, options: Options) -> Column | None:
 def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
     """Name each grouping of the subjects that is no factor.
 
-    One in a column stays a coordinate, which the findings examine, so it gets a note. One in names
-    or titles is lost from here on, so it gets a warning.
+    One in a column stays a coordinate, which the findings examine, so it gets a note, unless the
+    study is left with no factor. One in names or titles is lost from here on, and gets a warning.
     """
     factors = [column.name for column in long.having("factor")]
     others = structure.label_columns(long, MOST_GROUPS, roles=("", "covariate"))
@@ -144,19 +150,17 @@ def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
             continue
         if not column.is_named and column.source != "table":
             counts = len(stems) == 1 or all(map(names.is_replicate_name, texts))
-            if (
-                counts
-                or column.source in ("name", "count")
-                or (factors and column.source == "part")
-            ):
+            spare_part = factors and column.source == "part"
+            if counts or spare_part or column.source in ("name", "count"):
                 continue
         if sorts_subjects(long, column) and not is_nested(by_roles(long, "factor"), codes(column)):
+            kept = "covariate" if column.is_named else "ignored"
             cause = f"{column.name!r} sorts the subjects into {quoted(texts, 5)}, which are pooled."
             fixes = [
                 Fix("They are to be compared", {"cohort": [*factors, column.name]}),
-                Fix("That is right", {"roles": {column.name: "ignored"}}),
+                Fix("That is right", {"roles": {column.name: kept}}),
             ]
-            if column.is_named:
+            if column.is_named and (factors or _is_incidental(column)):
                 notes.add(f"{cause} As a factor, it would be compared.")
             else:
                 notes.warn(cause, fixes, long.table.origin)

@@ -1,12 +1,11 @@
 """The roles that need no inference: the caller's, then the layout's, then those of usual names."""
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts import columns, time_parts
+from circxr.io.layouts import columns, structure, time_parts
 from circxr.io.layouts.long_table import Long
+from circxr.io.layouts.structure import codes
 from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import EACH, SOLE_ROLES, Options
-from circxr.io.roles import structure
-from circxr.io.roles.structure import codes
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, share
 from circxr.io.tables.table import Column, name_key

@@ -5,9 +5,9 @@ import numpy as np
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts.long_table import Long
+from circxr.io.layouts.structure import MOST_SUSPECTS
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
-from circxr.io.roles.structure import MOST_SUSPECTS
 from circxr.io.tables import names
 from circxr.io.tables.cells import parse_numbers, readings, share
 from circxr.io.tables.spelling import is_clock, parse_hours

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Fix
+from circxr.io.layouts import structure
 from circxr.io.layouts.long_table import Long
+from circxr.io.layouts.structure import MOST_GROUPS, MOST_SUSPECTS, NO_ANSWER, per_group
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
-from circxr.io.roles import structure
-from circxr.io.roles.structure import MOST_GROUPS, MOST_SUSPECTS, NO_ANSWER, per_group
 from circxr.io.tables import names
 from circxr.io.tables.cells import Labels, Numbers, check_lookalikes, parse_numbers, to_labels
 from circxr.io.tables.spelling import is_datum
@@ -40,7 +40,7 @@ def as_fact(
             [Fix("It stands for no value", {"missing": [*options.missing, text]})],
             column.describe(numbers.bad[0]),
         )
-    return np.append(labels, "")[np.nan_to_num(found, nan=-1).astype(int)]
+    return Labels(np.nan_to_num(found, nan=-1).astype(int), labels).spelt()
 
 
 def sort_columns(

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import AdviceError, Fix
+from circxr.io.layouts import structure
 from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes
 from circxr.io.options import Options
-from circxr.io.roles import structure
 from circxr.io.tables import names
 from circxr.io.tables.cells import Labels, check_lookalikes, is_missing, parse_numbers, to_labels
 from circxr.io.tables.table import Column

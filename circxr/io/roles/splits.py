@@ -7,10 +7,10 @@ import pandas as pd
 
 from circxr._advice import AdviceError, Fix
 from circxr.io import grid
+from circxr.io.layouts import structure
 from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import EACH, MOST_FACTORS, Options
-from circxr.io.roles import structure
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers, share
 from circxr.io.tables.spelling import is_clock, is_day

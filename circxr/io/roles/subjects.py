@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Fix
-from circxr.io import grid
+from circxr.io.layouts import structure
 from circxr.io.layouts.long_table import Long
+from circxr.io.layouts.structure import TIME_ROLES, by_roles, codes, count, is_nested, joint, levels
 from circxr.io.notes import Notes
 from circxr.io.options import EACH, Options
-from circxr.io.roles import structure, titles
-from circxr.io.roles.structure import TIME_ROLES, by_roles, codes, count, is_nested, joint, levels
+from circxr.io.roles import titles
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, parse_numbers, share
 from circxr.io.tables.spelling import is_time
@@ -103,6 +103,9 @@ def settle(long: Long, options: Options, notes: Notes) -> None:
     if subject is not None:
         if long.layout == "subject_columns" and subject.source == "name":
             _label_columns(long, subject, options, notes)
+    elif long.one_series:
+        _one_series(long)
+        notes.add("The replicates name no subjects, and are kept as one series.")
     elif options.subject == EACH or (options.subject is None and (long.matrix or options.events)):
         _one_animal_each(long, options)
     elif options.subject is None and replicates:
@@ -147,11 +150,8 @@ def _one_animal_each(long: Long, options: Options) -> None:
     replicates = long.having("replicate")
     keys = [*long.having("factor", *TIME_ROLES), *(c for c in replicates if not _is_technical(c))]
     cell = joint(by_roles(long, "feature", "variable", "replicate"), *map(codes, keys))
-    rank = grid.rank_within(cell, np.argsort(cell, kind="stable"))
-    if rank.any():
-        keys.append(
-            repeated("", [str(n + 1) for n in range(rank.max() + 1)], rank, long.table.places)
-        )
+    if "2" in (numbers := structure.numbering(cell)):
+        keys.append(repeated("", numbers, np.arange(len(long)), long.table.places))
     long.add(structure.joined("sample", keys, "_", "subject"))
 
 
@@ -178,8 +178,10 @@ def _label_columns(long: Long, header: Column, options: Options, notes: Notes) -
                 Fix("Each column is one animal throughout", {"layout": "subject_columns"}),
             ]
             cause = "Its columns are only numbered, and may not each be one animal throughout."
-            raise AdviceError(cause, fixes, long.table.origin)
-        if counted:
+            if restarts:
+                raise AdviceError(cause, fixes, long.table.origin)
+            notes.warn(f"{cause} They are read as if they were.", fixes, long.table.origin)
+        elif counted:
             notes.add("Each numbered column is taken as one animal throughout.")
     if restarts:
         header.role = "replicate"

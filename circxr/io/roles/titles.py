@@ -1,19 +1,18 @@
 """The roles of what stood outside the cells: titles, sheets, files, and the parts of names."""
 
-import dataclasses
 import re
 
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit
+from circxr.io.layouts import headings, structure
 from circxr.io.layouts.long_table import Long
+from circxr.io.layouts.structure import codes, is_nested, levels
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import EACH, MOST_FACTORS, Options
-from circxr.io.roles import structure
-from circxr.io.roles.structure import codes, is_nested, levels
 from circxr.io.tables import names
 from circxr.io.tables.cells import share
 from circxr.io.tables.spelling import is_stamp
-from circxr.io.tables.table import Column, repeated
+from circxr.io.tables.table import Column
 
 _ANIMAL = re.compile(r"(m|n|mouse|rat|animal)[ _]?\d+", re.IGNORECASE)
 
@@ -88,7 +87,7 @@ def _parts(long: Long, whole: Column) -> tuple[list[Column], list[Column], list[
     words: list[Column] = []
     coded: list[Column] = []
     numbers: list[Column] = []
-    parts = [c for c in long.columns if c.source == "part" and c.whole == whole.name]
+    parts = long.parts_of(whole)
     for part in parts:
         texts = levels(part)
         if not part.role and not long.one("day") and all(map(names.names_a_day, texts)):
@@ -118,6 +117,8 @@ def of_sample_names(long: Long, options: Options) -> None:
             if numbers and who in coded and not words and len(levels(who)) < 5:
                 _ask_if_groups(who, whole)  # P7_ZT4_1 may be the first pup of seven days
             who.role = "subject"
+        elif long.matrix and _is_bare(long, whole):
+            long.one_series = True  # as with any table of features by time
         elif free and (coded or numbers):
             whole.role, long.one_animal_each = "subject", True
         elif len(words) == 1 and options.cohort is None and not words[0].role:
@@ -125,7 +126,7 @@ def of_sample_names(long: Long, options: Options) -> None:
     unsaid = [part for part in numbers if not part.role]
     technical = unsaid[1:] or (unsaid and levels(unsaid[0])[0].lower().startswith("tech"))
     # The last number counts the wells of one sample, and so does any beside a subject's name.
-    named = long.one("subject") not in (None, whole)
+    named = long.one("subject") not in (None, whole) or long.one_series
     for part in unsaid if named else unsaid[-1:] if technical else ():
         part.role = "replicate"
     for word in words if options.cohort is None else ():
@@ -134,6 +135,12 @@ def of_sample_names(long: Long, options: Options) -> None:
             word.role = "factor"
     _shorten(long, whole)
     whole.role = whole.role or "ignored"
+
+
+def _is_bare(long: Long, whole: Column) -> bool:
+    """Whether the header holds a time and then a count, as in ``ZT4_rep2``, and nothing else."""
+    headed = any(column.source in ("header", "column") for column in long.columns)
+    return not headed and all(map(headings.is_replicate_of_time, levels(whole)))
 
 
 def _follows_one(long: Long, part: Column, words: list[Column], time: Column) -> bool:
@@ -167,7 +174,7 @@ def of_subject_names(long: Long, options: Options) -> None:
         return
     words, coded, numbers = _parts(long, whole)
     words = [word for word in words if word.role or max(map(len, levels(word))) > 1]
-    parts = [c for c in long.columns if c.source == "part" and c.whole == whole.name]
+    parts = long.parts_of(whole)
     # S1 in S1_pre is a subject, whereas 1 in WT_1 only counts within its group.
     who = parts[0] if coded and parts[0] is coded[0] and not parts[0].texts[0].isdecimal() else None
     for word in words:
@@ -213,20 +220,8 @@ def _unclear_word(long: Long, whole: Column, word: Column, who: Column | None) -
 
 def _shorten(long: Long, whole: Column) -> None:
     """Take out of the subjects' labels the parts that tell apart one subject's samples."""
-    within = long.having("variable", "feature", "day", "replicate")
-    parts = [part for part in within if part.source == "part" and part.whole == whole.name]
-    if whole.role != "subject" or not parts:
-        return
-    texts = list(whole.texts)
-    for part in parts:
-        own = dict(zip(whole.distinct[0], part.cells, strict=True))
-        for code, piece in own.items():
-            # The last that stands alone, since "1" is also in "S1" of "S1_1".
-            found = re.sub(
-                rf"(.*)(^|[\W_]+){re.escape(piece)}(?![^\W_])\)?", r"\1", texts[code], count=1
-            )
-            texts[code] = found if found != texts[code] else texts[code].replace(piece, "", 1)
-    texts = [text.strip(" _./-") for text in texts]
-    short = repeated(whole.name, texts, whole.distinct[0], whole.places)
-    shortened = dataclasses.replace(whole, cells=short.cells)
-    long.table = long.table.with_columns([shortened if c is whole else c for c in long.columns])
+    parts = long.parts_of(whole)
+    rest = [part for part in parts if part.role not in ("variable", "feature", "day", "replicate")]
+    if whole.role == "subject" and 0 < len(rest) < len(parts):
+        whole.role = "ignored"
+        long.add(structure.joined("subject", rest, "_", "subject"))

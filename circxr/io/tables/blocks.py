@@ -12,7 +12,7 @@ from circxr.io.tables.cells import is_number
 from circxr.io.tables.header import has_data, has_times, header_at, title_in
 from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed, name_key
-from circxr.io.tables.tidy import is_empty, without_empty_columns
+from circxr.io.tables.tidy import is_empty, rows_equal, without_empty_columns
 
 _MOST_BLOCKS = 1000  # with more, the header is that of pages, or of files that were joined
 _LONGEST_BY_HAND = 100_000  # rows; a longer table was written by a machine, in one piece
@@ -68,7 +68,7 @@ def _across_gaps(table: Table) -> list[Table]:
 
 
 def _height(columns: list[Column]) -> int:
-    filled = np.flatnonzero(np.any([~_equals(column, "") for column in columns[:9]], axis=0))
+    filled = np.flatnonzero(np.any([~rows_equal(column, "") for column in columns[:9]], axis=0))
     return int(filled[-1]) + 1 if filled.size else 0
 
 
@@ -120,7 +120,9 @@ def _sections(table: Table) -> list[Table]:
     if len(table.columns) < 3 or len(table) > _LONGEST_BY_HAND:
         return []
     lead = table.columns[0]
-    bare = np.flatnonzero(_equals(table.columns[-1], "") & _equals(table.columns[1], "")).tolist()
+    bare = np.flatnonzero(
+        rows_equal(table.columns[-1], "") & rows_equal(table.columns[1], "")
+    ).tolist()
     if not 1 < len(bare) < _MOST_BLOCKS or lead.is_numeric:
         return []
     titles = {
@@ -152,8 +154,8 @@ def _header_rows(table: Table) -> list[int]:
     """The rows that start as the header does, or with the name of a subject or time column."""
     lead, second = table.columns[:2]
     if is_unnamed(lead.name):
-        mask = _equals(lead, "") & ~_equals(second, "")
-        mask &= _equals(second, second.name) | np.roll(_equals(second, ""), 1)
+        mask = rows_equal(lead, "") & ~rows_equal(second, "")
+        mask &= rows_equal(second, second.name) | np.roll(rows_equal(second, ""), 1)
         mask[0] = False
     elif lead.cells.dtype.kind in "iufmM":
         return []
@@ -165,15 +167,9 @@ def _header_rows(table: Table) -> list[int]:
             lambda t: t[:1].isalpha() and (name_key(t) == key or names.is_named(t, roles))
         )
         if not names.is_role(lead.name) and is_datum(second.name):  # a title in the corner
-            mask |= _equals(second, second.name)
+            mask |= rows_equal(second, second.name)
     rows = np.flatnonzero(mask).tolist()
     return [row for row in rows if _is_header(table, row)] if len(rows) < _MOST_BLOCKS else []
-
-
-def _equals(column: Column, text: str) -> np.ndarray:
-    if column.is_numeric and not is_number(text):
-        return column.cells.isna().to_numpy() & (not text)
-    return column.rows_where(text.__eq__)
 
 
 def _is_header(table: Table, position: int) -> bool:

@@ -110,6 +110,15 @@ def parse_numbers(column: Column, options: Options) -> Numbers:
     return Numbers(values, np.flatnonzero(wrong), plausible)
 
 
+def has_missing_code(column: Column, options: Options) -> bool:
+    """Whether a cell is one of ``options.missing``. One such as "NA" may be gone already."""
+    absent = {as_text(cell).casefold() for cell in options.missing}
+    numbers = {readings(text)[0] for text in absent} - {None}
+    if column.is_numeric:
+        return bool(absent & MISSING or column.cells.isin(numbers).any())
+    return any(text.casefold() in absent or numbers & {*readings(text)} for text in column.texts)
+
+
 def _from_text(
     column: Column, absent: set[str], decimal: str | None
 ) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -181,6 +190,10 @@ class Labels(NamedTuple):
 
     codes: np.ndarray
     names: np.ndarray
+
+    def spelt(self) -> np.ndarray:
+        """Each row's label, or ""."""
+        return np.append(self.names, "")[self.codes]
 
 
 def to_labels(column: Column, absent: Iterable[str] = _NO_LABEL) -> Labels:

@@ -14,6 +14,7 @@ from circxr.io.options import SECONDS_PER_UNIT, UNIT_WORDS
 from circxr.io.tables.cells import is_number
 
 DAY_WORDS = ("day", "tag", "jour", "dia", "día", "dag", "giorno", "dzień", "päivä", "gün", "день")
+ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _CLOCK = re.compile(
     r"(?P<sign>-)?(?P<h>\d{1,5})"

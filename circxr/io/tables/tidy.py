@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from circxr._advice import AdviceError
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options, listed
-from circxr.io.tables.cells import is_number, replace_cells
+from circxr.io.tables.cells import has_missing_code, is_number, replace_cells
 from circxr.io.tables.header import CELLS_JUDGED
 from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Table, as_text, is_unnamed, name_key
@@ -32,11 +31,21 @@ def tidy(table: Table, options: Options, notes: Notes) -> Table:
     if (tags := table.columns[-1].tags) and not table.known_layout:
         notes.add(f"The rows that start with {quoted(tags, 5)} are taken as part of the header.")
     if options.replace:
-        table = table.with_columns(
-            [replace_cells(c, replacements(c.name, options)) for c in table.columns]
-        )
+        table = _replaced(table, options, notes)
+    if options.missing and any(has_missing_code(column, options) for column in table.columns):
+        notes.used.add("missing")
     filled = {table.find(name, "fill_down") for name in options.fill_down}
     return table.with_columns([_filled_down(c) if c in filled else c for c in table.columns])
+
+
+def _replaced(table: Table, options: Options, notes: Notes) -> Table:
+    """The table with its cells swapped. What the header spells is swapped once it is a column."""
+    swapped = [replace_cells(c, replacements(c.name, options)) for c in table.columns]
+    header = "\n".join(text for c in table.columns for text in (c.name, *c.tags.values()))
+    groups = (new if isinstance(new, Mapping) else [old] for old, new in options.replace.items())
+    if swapped != table.columns or any(as_text(old) in header for own in groups for old in own):
+        notes.used.add("replace")
+    return table.with_columns(swapped)
 
 
 def without_empty_columns(table: Table) -> Table:
@@ -83,6 +92,12 @@ def _filled_down(column: Column) -> Column:
     return column.take(np.maximum.accumulate(rows), column.places)
 
 
+def rows_equal(column: Column, text: str) -> np.ndarray:
+    if column.is_numeric and not is_number(text):
+        return column.cells.isna().to_numpy() & (not text)
+    return column.rows_where(text.__eq__)
+
+
 def _rows_matching(table: Table, texts: Sequence[str]) -> np.ndarray:
     """The rows whose cells are ``texts``. Cheap columns go first, and leave few rows to check."""
     rows = None
@@ -91,12 +106,8 @@ def _rows_matching(table: Table, texts: Sequence[str]) -> np.ndarray:
         key=lambda pair: (not pair[0].is_numeric, pair[0].cells.dtype != "category"),
     )
     for column, text in pairs:
-        cells = column.cells if rows is None else column.cells.iloc[rows]
-        if column.is_numeric and not is_number(text):
-            match = cells.isna().to_numpy() & (not text)
-        else:
-            codes, distinct = pd.factorize(cells)
-            match = np.array([as_text(cell) == text for cell in [*distinct, None]])[codes]
+        own = column if rows is None else column.with_cells(column.cells.iloc[rows].array)
+        match = rows_equal(own, text)
         rows = np.flatnonzero(match) if rows is None else rows[match]
         if not rows.size:
             break

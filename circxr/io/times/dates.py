@@ -10,7 +10,7 @@ from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.notes import GIVE_ZONE, Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import is_missing
-from circxr.io.tables.spelling import Date, parse_clock, parse_date, split_stamp
+from circxr.io.tables.spelling import ISO_STAMP, Date, parse_clock, parse_date, split_stamp
 from circxr.io.tables.table import Column, as_text
 from circxr.io.times.forms import HOUR, STAMP, Stamps, duration
 
@@ -18,7 +18,6 @@ _ORDERS = [
     Fix("The day is first", {"dayfirst": True}),
     Fix("The month is first", {"dayfirst": False}),
 ]
-_NAIVE_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 
 
 def from_datetimes(cells: pd.Series) -> Stamps:
@@ -67,6 +66,8 @@ def from_text(column: Column, options: Options, notes: Notes) -> Stamps:
     head_of, tail_of = np.array(head_codes)[codes], np.array(tail_codes)[codes]
 
     dates = [parse_date(head) for head in heads]
+    if any(date and not date.settled for date in dates):
+        notes.used.add("dayfirst")
     dayfirst = _dayfirst(column, dict(zip(heads, dates, strict=True)), options)
     dates = _unswapped(dates, dayfirst, column, notes)
     days = _days(dates, dayfirst)
@@ -88,7 +89,7 @@ def from_text(column: Column, options: Options, notes: Notes) -> Stamps:
 
 def _from_iso(column: Column) -> Stamps | None:
     """The usual case, which pandas reads fastest."""
-    if not all(_NAIVE_ISO.fullmatch(text) for text in column.sample()):
+    if not all(ISO_STAMP.fullmatch(text) for text in column.sample()):
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # pandas 2 only warns of mixed offsets

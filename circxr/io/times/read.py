@@ -10,11 +10,12 @@ from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes
 from circxr.io.options import Options
-from circxr.io.tables.spelling import is_clock
+from circxr.io.tables.cells import is_missing
+from circxr.io.tables.spelling import is_clock, is_time
 from circxr.io.tables.table import Column
 from circxr.io.times import days
 from circxr.io.times.forms import Hours, Stamps, Times
-from circxr.io.times.hours import parse_times
+from circxr.io.times.hours import holds_dates, parse_times
 from circxr.io.times.order import follow_order
 
 _SINCE = re.compile(r"\b(?:since|after|post|from|seit|nach|depuis|après|desde|tras) (.+)")
@@ -33,6 +34,10 @@ def read_times(
     when = parse_times(
         column, series, dataclasses.replace(options, time_unit="h") if whole else options, notes
     )
+    if _unit_applies(column, options.time_unit):
+        notes.used.add("time_unit")
+    if long.table.known_layout:  # whose header has a date
+        notes.used.add("dayfirst")
     for part, per_hour in (("minute", 60), ("second", 3600)):
         if part in roles:
             when = days.add_sixtieths(when, roles[part], per_hour, options)
@@ -58,6 +63,15 @@ def read_times(
         cause = f"Time zones and elapsed time need dates, and {column.name!r} has none."
         raise AdviceError(cause, fixes, long.table.origin)
     return when
+
+
+def _unit_applies(column: Column, unit: str | None) -> bool:
+    """Times that spell their own unit take none, though they may be confirmed as hours."""
+    if unit is None or column.is_numeric or unit.startswith("12h"):
+        return True
+    if column.cells.dtype.kind == "M" or holds_dates(column):
+        return False
+    return unit == "h" or not all(is_time(text) or is_missing(text) for text in column.texts)
 
 
 def _from_start(

@@ -44,6 +44,21 @@ def count(*columns: np.ndarray) -> int:
     return len(pd.unique(joint(*columns)))
 
 
+def count_rows(*columns: Column) -> int:
+    """The number of rows that differ in these columns."""
+    return count(*(column.distinct[0] for column in columns))
+
+
+def numbering(*columns: np.ndarray) -> list[str]:
+    """Count each combination's rows: "1" at its first, "2" at its second."""
+    cell = pd.Series(joint(*columns))
+    return (cell.groupby(cell).cumcount() + 1).astype(str).tolist()
+
+
+def varies_within(column: Column, subject: Column) -> bool:
+    return not is_nested(subject.distinct[0], column.distinct[0])
+
+
 def per_group(cells: np.ndarray, group: np.ndarray, size: int) -> np.ndarray | None:
     """The one number that each group has, apart from NaN; None if a group has several."""
     for stop in (_FIRST_ROWS, None):
