@@ -164,7 +164,12 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
         yield Advice(
             "Rows that share a time and have no subject were taken as independent replicates, such "
             "as one animal each.",
-            [Fix("If they are repeated measures of subjects, name the column of the subjects")],
+            [
+                Fix(
+                    "If they are repeated measures of subjects, name those as you read the file",
+                    {"subject": Blank("COLUMN")},
+                )
+            ],
         )
     elif attrs["pooling"] == "complete" and several:
         each = (

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.findings.claims import is_control
 from circxr.analysis.results.labelling import feature_dims, kind_of, with_cohorts
 from circxr.analysis.study.wording import NO_UNIT, with_units
 from circxr.text import quantities, tables
@@ -36,7 +37,6 @@ _CONTRASTS = {
     "free_period_sd": ("Its periods scatter less", "Its periods scatter more"),
     "share_rhythmic": ("Fewer of its subjects are rhythmic", "More of its subjects are rhythmic"),
 }
-_CONTROLS = ("wt", "wild", "control", "ctrl", "vehicle", "veh", "dmso", "neg", "untreated", "sham")
 
 
 def summarise(result: xr.Dataset) -> Summary:
@@ -117,7 +117,7 @@ def answers(result: xr.Dataset) -> list[str]:
 def _reference(labels: list[Any], cohorts: dict[Any, xr.Dataset], result: xr.Dataset) -> Any:
     """The cohort that the others are worded against: a control by name, or the most ordinary."""
     usual = math.sqrt(result.attrs["min_period"] * result.attrs["max_period"])
-    named = [label for label in labels if str(label).lower().startswith(_CONTROLS)]
+    named = [label for label in labels if is_control(label)]
     return min(named or labels, key=lambda label: abs(cohorts[label]["free_period"] - usual))
 
 

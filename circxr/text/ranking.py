@@ -170,8 +170,14 @@ def _of_the_rest(pair: PairTally, findings: xr.Dataset) -> list[str]:
     if not same + unclear:
         return []
     shift = f"{classes.SAME_SHIFT * findings.attrs['period']:.3g} {findings.attrs['time_units']}"
-    return [
-        f"{'The' if _of_changes(pair) else 'the'} rhythm is the same in {same:,}, to within a "
-        f"factor of {classes.SAME_FACTOR:g} and {shift.removesuffix(f' {NO_UNIT}')}. Neither "
-        f"cohort shows one in {flat:,}, and it is unclear in {unclear:,}."
-    ]
+    margins = (
+        f"to within a factor of {classes.SAME_FACTOR:g} in amplitude and "
+        f"{shift.removesuffix(f' {NO_UNIT}')} in peak time"
+    )
+    clauses = {
+        f"the rhythm is the same in {same:,} ({margins})": same,
+        f"neither cohort shows one in {flat:,}": flat,
+        f"it is unclear in {unclear:,}": unclear,
+    }
+    text = joined([clause for clause, count in clauses.items() if count])
+    return [f"Of the rest, {text}." if _of_changes(pair) else f"{text}."]

@@ -145,7 +145,8 @@ class Words:
             return self._loss(losses[0][0])
         shaped = any(own.has_landmarks for own in self.claims.rhythms)
         shape = "Its shape is no cosine." if shaped and self.found["waveform_K"] > 1 else ""
-        return " ".join(filter(None, [self.who_has_a_rhythm(bool(losses)), shape, self.overall()]))
+        differ = self.claims.overall is not None and self.claims.overall.detected
+        return " ".join(filter(None, [self.who_has_a_rhythm(differ), shape, self.overall()]))
 
     def _loss(self, pair: Comparison) -> str:
         assert pair.loss is not None
@@ -239,6 +240,7 @@ class Words:
             return f"There are no estimates for {rhythm.cohort}: {why}."
         n = rhythm.n_subjects
         facts = ["one series" if n == 1 else counted(n, "subject")]
+        facts = ["replicates"] if rhythm.replicates else facts
         facts += (
             [with_evidence(rhythm.evidence)] if rhythm.evidence.tested and rhythm.steady else []
         )
@@ -254,7 +256,7 @@ class Words:
         if rhythm.has_landmarks:
             cohort = with_cohorts(self.found).sel(cohort=rhythm.cohort)
             who = "the series" if n == 1 else "a typical subject"
-            who = who if rhythm.aligned else "the mean curve"
+            who = who if rhythm.aligned and not rhythm.replicates else "the mean curve"
             lead = f"{lead} {who} {landmarks(cohort)}. As a cosine,"
         if not rhythm.evidence.detected:
             return f"{lead} {self._no_rhythm(rhythm)}"

@@ -61,8 +61,9 @@ def test_the_sentences_give_the_tally(planted):
         "1 feature could not be tested in every cohort.",
         "Compared directly, the rhythm differs between cohorts in 18 features.",
         "In b against a, a rhythm is gained in 1, a rhythm is lost in 5, the amplitude changes in "
-        "3, the peak is shifted in 9 and the midline differs in 4. The rhythm is the same in 6, to "
-        "within a factor of 2 and 3 h. Neither cohort shows one in 15, and it is unclear in 0.",
+        "3, the peak is shifted in 9 and the midline differs in 4. Of the rest, the rhythm is the "
+        "same in 6 (to within a factor of 2 in amplitude and 3 h in peak time) and neither cohort "
+        "shows one in 15.",
     ]
 
 

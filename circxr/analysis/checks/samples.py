@@ -53,7 +53,7 @@ def _unequal_depth(study: Study, reads: Array, context: Context) -> Iterator[Pro
     yield Problem(
         "depth",
         f"The values look like sequencing counts of unequal depth, from {least} to {most}.",
-        "findings() and report() correct for that. Before any other call, use normalize().",
+        "The findings and the report correct for that. Normalise them before any other analysis.",
         tuple(dict.fromkeys(roster.subject_labels[roster.subject[[e for e, _ in ends]]].tolist())),
     )
 

@@ -23,9 +23,10 @@ from circxr.analysis.results.labelling import with_cohorts
 
 # A rhythm is called lost only if it cannot be more than this share of the other cohort's.
 LOST_SHARE = 0.5
-# Labels of a control group. They only choose between the words "lost" and "gained".
+# Labels of a control group. They only choose words, such as "lost" or "gained", and no number.
 _CONTROL = re.compile(
-    r"wt|wild.?type|\+/\+|ctrl|ctl|[ck]ontrol\w*|vehicle|veh|sham|placebo|baseline|untreated|mock",
+    r"(si|sh)?(wt|wild.?type|\+/\+|ctrl|ctl|[ck]ontrol\w*|vehicle|veh|dmso|neg\w*|sham|placebo"
+    r"|baseline|untreated|mock)([\W_].*)?",
     re.IGNORECASE,
 )
 
@@ -92,6 +93,10 @@ class Evidence:
         return self.detected and self.pvalue * SEARCH <= self.alpha
 
 
+def is_control(label: Any) -> bool:
+    return bool(_CONTROL.fullmatch(str(label)))
+
+
 def named(label: str, noun: str) -> str:
     """A bare number would not read as a label."""
     return f"{noun} {label}" if label.lstrip("-").replace(".", "").isdigit() else label
@@ -112,6 +117,8 @@ class Rhythm:
 
     cohort: Any
     n_subjects: int
+    replicates: bool
+    """Whether its one series is really rows with no subject."""
     failure: str
     evidence: Evidence
     period: float
@@ -207,7 +214,7 @@ class Comparison:
         if not weak.amplitude.value < strong.amplitude.value:
             return None
         whole = weak.amplitude.high <= LOST_SHARE * strong.amplitude.value
-        return Loss(weak, strong, whole, bool(_CONTROL.fullmatch(str(weak.cohort))))
+        return Loss(weak, strong, whole, is_control(weak.cohort))
 
 
 class Loss(NamedTuple):
@@ -276,6 +283,7 @@ def _rhythm(cohort: Row) -> Rhythm:
         ratio = Estimate(_exp(to_ln * height), math.nan, math.nan)
     elif to_ln:
         ratio = Estimate(*(_exp(2 * to_ln * logs) for logs in amplitude))
+    replicates = "replicates" in json.loads(cohort["limits"])
     own_peaks = cohort["method"] == "rts" and cohort["n_subjects"] > 1 and not shorter
     scatter = Estimate.of(cohort, "peak_time_spread")
     # Findings stored by 0.2, which record no fitted_K, hold the mixed model's scatter throughout.
@@ -293,6 +301,7 @@ def _rhythm(cohort: Row) -> Rhythm:
     return Rhythm(
         cohort=cohort["cohort"],
         n_subjects=int(cohort["n_subjects"]),
+        replicates=replicates,
         failure=str(cohort["failure"]),
         evidence=evidence,
         period=period if shorter else float(cohort["period"]),

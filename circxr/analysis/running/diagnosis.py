@@ -145,7 +145,7 @@ def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advi
             "is the test of a common peak time, 'zero_amplitudes' of several subjects"
         )
         fixes.append(Fix(words, COMMON_PEAK))
-    elif result.kind in ("fit", "test", "differences"):
+    elif result.kind in ("fit", "test", "differences", "findings"):
         sparse = counts[Exclusion.TOO_FEW_SAMPLES] or counts[Exclusion.ALIASED_TIMES]
         one_each = named.get("subject_n_samples", np.array(2)).max() < 2
         if sparse and present > 1 and not (one_each or len(result.roster.sample_scales)):
