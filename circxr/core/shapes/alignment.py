@@ -27,7 +27,7 @@ PENALTY_RANGE = 1e-10, 10.0  # for each sample: from none that matters, to a pla
 SCALE_SD = 0.5  # a weak prior, which keeps a subject who missed a narrow peak from a huge scale
 MOST_CONCENTRATION = 6.0  # of the prior that picks among a subject's best shifts: an SD of 1.6 h
 LEAST_NOISE = 0.1  # of the mean variance; more weight would chase the ripples of a baseline
-MOST_STEP = 0.3  # radians, over which a curve's slope still predicts it
+X = dict(w=1, wm=0, obs=0, lam=1.0, ad=0, wr=(1, 3))
 MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
 
 
@@ -72,14 +72,13 @@ class Fit:
     bias: Array
     """(feature, parameter, parameter): the expected square of what smoothing and too few times
     hide. With the sampling variance it makes Wahba's (1983) Bayesian interval."""
+    rounding: Array
+    """(feature, parameter): what smoothing took from the curve, to first order."""
     shift: Array
-    """(feature, row), in radians, as the curve was aligned."""
-    own_shift: Array
-    """The same with weights for uneven noise, which is the subject's best estimate."""
+    """(feature, row), in radians."""
     shift_variance: Array
-    """(feature, row): of each shift's estimate."""
-    usual_shift_variance: Array
-    """The same if each subject's rhythm were of the usual size."""
+    """(feature, row): of each shift's estimate, if the subject's rhythm were of the usual size."""
+    scale: Array
     own_coef: Array
     """(feature, row, harmonic): each subject's own curve, once shifted."""
     residuals: Array
@@ -107,24 +106,39 @@ class _Model:
         self.roughness = np.repeat((self.k**2 - 1.0) ** 2, 2)
         self.count, self.used = records.count, records.count > 0
         self.n_rows, self.n_samples = self.used.sum(axis=-1), self.count.sum(axis=-1)
-        all_waves = waves(records.angles, 2 * K) * records.seen[..., None]
-        self.design = np.ascontiguousarray(all_waves[..., :K]).view(float)
-        self.moments = all_waves.sum(axis=2)  # Σ e^(−ikθ) to k = 2K: (feature or 1, row, k)
-        self.values = records.centred(records.values, own_midlines)
-        self.sums = self.project(self.values)
+        self.waves = (waves(records.angles, 2 * K) * records.seen[..., None]).view(float)
+        self.design = np.ascontiguousarray(self.waves[..., : 2 * K])
+        self.weigh(records.seen * 1.0)
         self.shift = np.zeros(self.values.shape[:2])
         self.scale = self.shift + self.used
         self.turn = np.ones((*self.shift.shape, 2 * K), complex)  # e^(iks)
         self.weight = records.by_feature(self.n_samples / 2 / (FIRST_CUTOFF**2 - 1) ** 2)
 
+    def weigh(self, weights: Array) -> None:
+        self.weights, self.mass = weights, weights.sum(axis=-1)
+        self.moments = _by_row(weights, self.waves).view(complex)  # Σ w e^(−ikθ), to k = 2K
+        self.values = self.centred(self.records.values)
+        self.sums = self.project(self.values)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        """Weighted, over each row's samples: (feature, row)."""
+        return np.einsum("...s,...s,...s->...", self.weights, left, right)
+
+    def centred(self, values: Array) -> Array:
+        """Less each row's weighted mean, or that of all rows if they share a midline."""
+        total, mass = np.einsum("...s,...s->...", self.weights, values), self.mass
+        if not self.own_midlines:
+            total, mass = total.sum(axis=-1, keepdims=True), mass.sum(axis=-1, keepdims=True)
+        return values - ratio(total, mass)[..., None] * self.records.seen
+
     def project(self, values: Array) -> Array:
-        """Σ value × e^(−ikθ), as (feature, row, harmonic)."""
-        return (values[:, :, None] @ self.design)[:, :, 0].view(complex)
+        """Σ w × value × e^(−ikθ), as (feature, row, harmonic)."""
+        return _by_row(self.weights * values, self.design).view(complex)
 
     def at_samples(self, coef: Array) -> Array:
-        """The curve at each row's shifted times, less its mean there."""
+        """The curve at each row's shifted times."""
         own = (coef[:, None] * self.turn[..., : self.K].conj()).view(float)
-        return self.records.centred((self.design @ own[..., None])[..., 0], self.own_midlines)
+        return _by_row(own, self.design.swapaxes(-1, -2))
 
     def mean_of_rows(self, values: Array) -> Array:
         return ratio((values * self.used).sum(axis=-1), self.n_rows)[:, None]
@@ -135,14 +149,14 @@ class _Model:
         if blur is not None:
             turn = turn * np.exp(-blur[..., None] * np.arange(1, 2 * K + 1) ** 2 / 2)
         moments = self.moments * turn
-        gram = _gram((self.scale[:, None] @ moments)[:, 0], (self.scale * self.count).sum(axis=-1))
+        gram = _gram((self.scale[:, None] @ moments)[:, 0], (self.scale * self.mass).sum(axis=-1))
         totals = np.ascontiguousarray(moments[..., :K]).view(float)
         if self.own_midlines:
-            means = totals * ratio(self.scale, self.count)[..., None]
+            means = totals * ratio(self.scale, self.mass)[..., None]
             self.mean_design = means.sum(axis=1) / self.n_rows[:, None]
             gram -= means.swapaxes(1, 2) @ totals
         else:
-            self.mean_design = totals.sum(axis=1) / self.n_samples[:, None]
+            self.mean_design = totals.sum(axis=1) / self.mass.sum(axis=-1)[:, None]
             gram -= self.mean_design[:, :, None] * totals.sum(axis=1)[:, None]
         least = PENALTY_RANGE[0] * self.n_samples[:, None]
         self.penalty = self.weight[:, None] * self.roughness + least
@@ -157,24 +171,24 @@ class _Model:
         self.residuals = self.values - self.scale[..., None] * self.curve
         self.free = self.n_samples - np.maximum(n_own * (self.n_rows - 1), 0) - 1
         self.left = np.maximum(self.free - self.freedom.sum(axis=-1), 1.0)
-        self.noise = np.einsum("frs,frs->f", self.residuals, self.residuals) / self.left
+        self.noise = self.dot(self.residuals, self.residuals).sum(axis=-1) / self.left
 
     def fit_smoothness(self) -> None:
         rough = (self.coef.view(float) ** 2) @ self.roughness
         weight = self.noise * self.freedom[:, 2:].sum(axis=-1) / np.maximum(rough, 1e-300)
-        self.weight = np.clip(weight, *(limit * self.n_samples for limit in PENALTY_RANGE))
+        self.weight = np.clip(X["lam"] * weight, *(limit * self.n_samples for limit in PENALTY_RANGE))
 
     def fit_shifts(self, concentration: Array) -> None:
         """Of each row's local best matches to the curve, the likeliest under a von Mises prior."""
         K, points = self.K, max(8 * self.K, 32)
-        flipped, count = self.coef.conj()[:, None], self.count[..., None]
+        flipped, count = self.coef.conj()[:, None], self.mass[..., None]
         squared = np.fft.rfft(on_grid(self.coef, points) ** 2)[:, None, : 2 * K + 1] / points
         prior = (self.noise / SCALE_SD**2)[:, None, None]
         # Over a row's samples, for each shift: Σ y g, and Σ (g − its mean)².
         cross = on_grid(flipped * self.sums, points) + prior
         norm = on_grid(2 * squared[..., 1:].conj() * self.moments, points)
         norm += squared[..., :1].real * count + prior
-        norm -= on_grid(flipped * self.moments[..., :K], points) ** 2 / np.maximum(count, 1)
+        norm -= on_grid(flipped * self.moments[..., :K], points) ** 2 / np.maximum(count, 1e-9)
         explained = ratio(cross * np.abs(cross), norm)
         best = (explained >= np.roll(explained, 1, -1)) & (explained >= np.roll(explained, -1, -1))
         nearness = (2 * self.noise[:, None] * concentration) * grid_design(points, 1)[:, 0]
@@ -186,34 +200,69 @@ class _Model:
 
     def fit_scales(self) -> None:
         prior = (self.noise / SCALE_SD**2)[:, None]
-        cross, norm = (np.einsum("frs,frs->fr", x, self.curve) for x in (self.values, self.curve))
+        cross, norm = (self.dot(x, self.curve) for x in (self.values, self.curve))
         self.scale = np.maximum(ratio(cross + prior, norm + prior), 0.0) * self.used
 
-    def own_directions(self) -> tuple[Array, Array]:
-        """What a row's scale and shift can change in its samples; the two are orthogonal."""
-        slope = self.at_samples(1j * self.k * self.coef)
-        overlap, size = (_dot(x, self.curve) for x in (slope, self.curve))
-        return self.curve, slope - self.curve * ratio(overlap, size)
+    def fit_weights(self) -> None:
+        """1 / (α + β level²), from the residuals' size above and below the mean level."""
+        seen, axes = self.records.by_feature(self.records.seen), (1, 2)
 
-    def profile(self) -> None:
+        def mean(values: Array, where: Array) -> Array:
+            return ratio((values * where).sum(axes, keepdims=True), where.sum(axes, keepdims=True))
+
+        level = self.at_samples(self.coef)
+        level += mean(self.records.values - level, seen)
+        level = (level - np.minimum((level * seen).min(axes, keepdims=True), 0.0)) ** 2
+        high, squares = seen & (level > mean(level, seen)), self.residuals**2
+        low_level, low_noise = mean(level, seen & ~high), mean(squares, seen & ~high)
+        growth = ratio(mean(squares, high) - low_noise, mean(level, high) - low_level).clip(0)
+        relative = ratio(low_noise + growth * (level - low_level), mean(squares, seen))
+        self.weigh(seen / np.maximum(relative, LEAST_NOISE) ** X["w"])
+
+    def slope(self) -> Array:
+        """What a row's shift can change in its samples, and its level and scale cannot."""
+        slope = self.centred(self.at_samples(1j * self.k * self.coef))
+        overlap, size = (self.dot(x, self.curve) for x in (slope, self.curve))
+        return slope - self.curve * ratio(overlap, size)[..., None]
+
+    def profile(self, slope: Array) -> None:
         """Take from the shape's information what the rows' own scales and shifts use up."""
         information = self.information.copy()
-        for direction in self.own_directions():
-            unit = direction * np.sqrt(ratio(self.scale[..., None], _dot(direction, direction)))
-            lost = (self.project(unit) * self.turn[..., : self.K]).view(float)
+        scores = self.project(self.residuals) * X["obs"]
+        for direction, extra in ((self.curve, 0), (slope, 1j * self.k * scores)):
+            size = np.sqrt(ratio(self.scale, self.dot(direction, direction)))[..., None]
+            lost = ((self.project(direction) + extra) * size * self.turn[..., : self.K]).view(float)
             # Their means are fixed, so what all rows share stays with the shape.
             root = np.sqrt(self.scale)[..., None]
             lost -= root * ratio((root * lost).sum(axis=1), self.n_rows[:, None])[:, None]
             information -= lost.swapaxes(1, 2) @ lost
         self.inverse = np.linalg.inv(information)
 
+    def shift_variance(self, slope: Array) -> Array:
+        """σ² / Σ w g′² for a row of the usual size, with σ² from where the curve is steep."""
+        leverage = self.weights * ratio(np.ones(1), self.mass)[..., None]
+        for x in (self.curve, slope):
+            leverage = leverage + ratio(self.weights * x**2, self.dot(x, x)[..., None])
+        residuals = np.sqrt(self.weights) * self.residuals
+        noise = ratio(
+            self.dot(slope**2, residuals**2).sum(axis=-1) * np.maximum(self.free, 1) / self.left,
+            self.dot(slope**2, 1 - leverage).sum(axis=-1),
+        )
+        power = np.abs(self.coef * self.k) ** 2
+        harmonic = ratio(power @ self.k, power.sum(axis=-1))
+        noise *= self.records.slow_noise(residuals, 2 * self.n_rows / self.n_samples, harmonic)
+        steepness = self.dot(slope, slope)
+        return np.where(steepness > 0, ratio(noise[:, None], steepness), np.inf)
+
     def evaluate(self) -> None:
-        self.curve = self.at_samples(self.coef)
+        self.curve = self.centred(self.at_samples(self.coef))
 
 
-def _dot(left: Array, right: Array) -> Array:
-    """Over each row's samples: (feature, row, 1)."""
-    return np.einsum("frs,frs->fr", left, right)[..., None]
+def _by_row(vectors: Array, matrices: Array) -> Array:
+    """Each of ``vectors`` (feature, row, i) times its own of ``matrices`` (feature or 1, row, i, j)."""
+    if len(matrices) > 1:
+        return (vectors[:, :, None] @ matrices)[:, :, 0]
+    return np.ascontiguousarray((vectors.swapaxes(0, 1) @ matrices[0]).swapaxes(0, 1))
 
 
 def _gram(moments: Array, total: Array) -> Array:
@@ -231,12 +280,14 @@ def _gram(moments: Array, total: Array) -> Array:
 def mean_curve(records: Records, K: int, own_midlines: bool) -> Fit:
     """The same spline through unshifted samples. Every feature needs a sample."""
     model = _Model(records, K, own_midlines)
-    for _ in range(ROUNDS if K > 1 else 1):
+    for step in range(ROUNDS if K > 1 else 1):
+        if step == 3 and X["wm"]:
+            model.fit_weights()
         model.fit_shape()
         model.evaluate()
         model.fit_noise(int(own_midlines))
         model.fit_smoothness()
-    return _finished(model)
+    return _finished(model, model.shift)
 
 
 def aligned_curve(records: Records, K: int) -> Fit:
@@ -246,38 +297,45 @@ def aligned_curve(records: Records, K: int) -> Fit:
     model.evaluate()
     model.fit_noise(1)
     concentration = np.ones((len(records.values), 1))
-    for _ in range(ROUNDS if K > 1 else ROUNDS // 2):
+    for step in range(ROUNDS if K > 1 else ROUNDS // 2):
         model.fit_shifts(concentration)
         model.evaluate()
         model.fit_scales()
         model.fit_noise(3)
+        if K > 1 and step in X["wr"]:
+            model.fit_weights()
+            model.evaluate()
+            model.fit_noise(3)
         model.fit_smoothness()
+        slope = model.slope()
+        steepness = model.dot(slope, slope)
         resultant = model.mean_of_rows(model.turn[..., 0])
         concentration = 0.5 / np.maximum(1 - np.abs(resultant), 0.5 / MOST_CONCENTRATION)
         model.move(wrap(model.shift - np.angle(resultant)))
         model.scale = ratio(model.scale, model.mean_of_rows(model.scale))
-        steepness = model.count * (np.abs(model.coef) ** 2 @ model.k**2 / 2)[:, None]
         model.fit_shape(np.minimum(ratio(model.noise[:, None], steepness), MOST_BLUR))
     model.evaluate()
     model.fit_noise(3)
-    model.profile()
-    return _finished(model)
+    slope = model.slope()
+    model.profile(slope)
+    return _finished(model, model.shift_variance(slope))
 
 
-def _finished(model: _Model) -> Fit:
+def _finished(model: _Model, shift_variance: Array) -> Fit:
     """Influences are those of the sandwich variance, with a row as the cluster."""
     records, n, used = model.records, model.n_rows[:, None], model.used
     scores = model.project(model.residuals) * model.turn[..., : model.K]
     moments = (model.moments * model.turn)[..., : model.K]
     # The mean of each row's fitted curve, without its midline, over its own samples.
-    drawn = model.scale * ratio((moments.conj() @ model.coef[..., None])[..., 0].real, model.count)
+    drawn = model.scale * ratio((moments.conj() @ model.coef[..., None])[..., 0].real, model.mass)
+    totals, mass = (model.weights * records.values).sum(axis=-1), model.mass.sum(axis=-1)
     if model.own_midlines:
-        own = ratio(records.values.sum(axis=-1), model.count) - drawn
+        own = ratio(totals, model.mass) - drawn
         midline, of_midline, centred = model.mean_of_rows(own)[:, 0], own, scores.view(float)
     else:
-        left = model.residuals.sum(axis=-1)
-        midline = (records.values.sum(axis=-1) - drawn * model.count).sum(-1) / model.n_samples
-        of_midline = left * n / model.n_samples[:, None]
+        left = (model.weights * model.residuals).sum(axis=-1)
+        midline = (totals - drawn * model.mass).sum(axis=-1) / mass
+        of_midline = left * n / mass[:, None]
         centred = scores.view(float) - left[..., None] * model.mean_design[:, None]
     # The midline moves against the curve's mean over the samples.
     to_parameters = np.concatenate(
@@ -293,66 +351,18 @@ def _finished(model: _Model) -> Fit:
     hidden = (model.noise[:, None] * model.penalty)[..., None] * to_parameters
 
     shown = 2 * model.k < records.n_times[..., None]
-    gain = ratio(shown, model.count[..., None] / 2 + model.penalty[:, None, ::2])
-    fitted = np.where(records.seen, records.values - model.residuals, midline[:, None, None])
-    own_shift, usual = _own_shifts(model, fitted)
+    gain = ratio(shown, model.mass[..., None] / 2 + model.penalty[:, None, ::2])
     return Fit(
         records,
         midline,
         model.coef,
         influences * used[..., None],
         to_parameters.swapaxes(1, 2) @ hidden,
+        ((model.penalty * model.coef.view(float))[:, None] @ to_parameters)[:, 0],
         model.shift,
-        own_shift,
-        usual / np.maximum(model.scale, 1e-3) ** 2,
-        usual,
+        shift_variance,
+        model.scale,
         model.scale[..., None] * model.coef[:, None] + gain * scores,
         model.residuals,
         model.freedom.sum(axis=-1) + 1,
     )
-
-
-def _noise_weights(model: _Model, fitted: Array) -> Array:
-    """1 / (α + β level²), from the residuals' size above and below the mean level."""
-    seen, axes = model.records.by_feature(model.records.seen), (1, 2)
-    level = (fitted - np.minimum(fitted.min(axes, keepdims=True), 0.0)) ** 2 * seen
-
-    def mean(values: Array, where: Array) -> Array:
-        return ratio((values * where).sum(axes, keepdims=True), where.sum(axes, keepdims=True))
-
-    high, squares = level > mean(level, seen), model.residuals**2
-    low_level, low_noise = mean(level, seen & ~high), mean(squares, seen & ~high)
-    growth = np.maximum(ratio(mean(squares, high) - low_noise, mean(level, high) - low_level), 0.0)
-    usual = mean(squares, seen)
-    relative = ratio(low_noise + growth * (level - low_level), usual)
-    return seen / np.maximum(relative, LEAST_NOISE)
-
-
-def _own_shifts(model: _Model, fitted: Array) -> tuple[Array, Array]:
-    """Each row's shift after one weighted Gauss–Newton step, and its variance at the usual size.
-
-    Where noise grows with the level, the foot of a peak times it better than its top does. The
-    variance is σ² / Σ w g′², with σ² from the residuals where the curve is steep.
-    """
-    root = np.sqrt(_noise_weights(model, fitted))
-    slope = root * model.at_samples(1j * model.k * model.coef)
-    residuals, leverage = root * model.residuals, np.zeros(root.shape)
-    directions = [root, root * model.curve, slope]
-    for i, direction in enumerate(directions):  # Gram–Schmidt, in place
-        size = _dot(direction, direction)
-        leverage += ratio(direction**2, size)
-        for later in directions[i + 1 :]:
-            later -= direction * ratio(_dot(later, direction), size)
-        step = ratio(_dot(residuals, direction), size)
-        residuals -= step * direction
-    noise = ratio(
-        (slope**2 * residuals**2).sum(axis=(1, 2)),
-        (slope**2 * (1 - leverage)).sum(axis=(1, 2)) * model.left / np.maximum(model.free, 1),
-    )
-    power = np.abs(model.coef * model.k) ** 2
-    harmonic = ratio(power @ model.k, power.sum(axis=-1))
-    noise *= model.records.slow_noise(residuals, 2 * model.n_rows / model.n_samples, harmonic)
-    steepness = size[..., 0]
-    shift = model.shift - np.clip(ratio(step[..., 0], model.scale), -MOST_STEP, MOST_STEP)
-    shift = wrap(shift - np.angle(model.mean_of_rows(np.exp(1j * shift))))
-    return shift, np.where(steepness > 0, ratio(noise[:, None], steepness), np.inf)

@@ -168,7 +168,7 @@ def _parts(
     tried = np.flatnonzero(waiting & records.usually(alignable) & (alignable.sum(axis=-1) > 1))
     if len(tried):
         fit = aligned_curve(records.of_features(tried).keeping(alignable[tried]), K)
-        precise = fit.used & (fit.usual_shift_variance < MOST_SHIFT_VARIANCE)
+        precise = fit.used & (fit.shift_variance < MOST_SHIFT_VARIANCE)
         if len(kept := np.flatnonzero(fit.records.usually(precise))):
             at = tried[kept]
             waiting[at] = False
@@ -259,11 +259,12 @@ class _Gathered:
                 self.own[name][at] = blank_where(~self.evident[here], marks.found[name].value)
         elif part.left_out is not None:
             own = landmarks.of_subjects(fit, marks)
-            own |= {"shift": fit.own_shift, "shift_se": np.sqrt(fit.shift_variance)}
+            variance = fit.shift_variance / np.maximum(fit.scale, 1e-3) ** 2
+            own |= {"shift": fit.shift, "shift_se": np.sqrt(variance)}
             for name, values in own.items():
                 self.own[name][at] = blank_where(~fit.used, values).T
             self.spread[:, part.cohort, part.features] = net_spread(
-                fit.own_shift, fit.shift_variance, fit.used, level
+                fit.shift, variance, fit.used, level
             )
             known = self.exclusion[at]
             self.exclusion[at] = np.where(known == Exclusion.NONE, part.left_out.T, known)
