@@ -125,27 +125,9 @@ def simulate(
     >>> dict(ds.value.sizes)
     {'cohort': 2, 'subject': 20, 'time': 12}
     """
-    values = {
-        "n_subjects": n_subjects,
-        "n_samples": n_samples,
-        "times": times,
-        "midline": midline,
-        "amplitude": amplitude,
-        "shape": shape,
-        "phase": phase,
-        "peak_time": peak_time,
-        "kappa": kappa,
-        "amplitude_sd": amplitude_sd,
-        "midline_sd": midline_sd,
-        "noise_sd": noise_sd,
-        "noise_cv": noise_cv,
-        "noise_sd_spread": noise_sd_spread,
-        "rho": rho,
-        "white_sd": white_sd,
-        "noise_distribution": noise_distribution,
-        "missing": missing,
-        "jitter": jitter,
-    }
+    arguments = dict(locals())
+    of_study = ("cohorts", "period", "paired", "n_trials", "rng")
+    values = {name: value for name, value in arguments.items() if name not in of_study}
     period = check_period(period)
     if n_trials is not None:
         n_trials = whole_number("n_trials", n_trials, MOST_COUNT)

@@ -64,6 +64,8 @@ def landmarks(cohort: xr.Dataset, intervals: bool = True) -> str:
         clauses.append(f"stays {high} for {_length(cohort, 'waveform_duration', intervals)}")
     elif known("offset"):
         clauses.append(f"falls{'' if level is None else f' through {level:g}'} at {time('offset')}")
+    if level is not None and not (known("onset") or known("offset")):
+        clauses.append(f"does not cross {level:g}")
     if not clauses:
         evident = cohort["waveform_evident"]
         return "varies, but at no time that can be told" if evident else "shows no clear rhythm"
@@ -100,7 +102,7 @@ def _of_feature(result: xr.Dataset) -> Section:
     level, K = result.attrs.get("waveform_level"), int(result["waveform_K"])
     where = "half of its range" if level is None else f"{level:g}"
     notes = [f"Onset and offset are where the rhythm crosses {where}."]
-    if K == 1 and result.attrs["waveform_order"] == "auto":
+    if K == 1 and result.attrs["waveform_order"] == "auto" and result["waveform"].notnull().all():
         notes.append("The data show no other shape than a cosine, so the curve is one.")
     if "pair" in result.coords and len(np.unique(result["waveform_mean_only"])) > 1:
         notes.append(
@@ -121,6 +123,8 @@ def _sentence(cohort: xr.Dataset, label: object, named: bool) -> str:
     own_crossings = "waveform_level" in cohort.attrs and cohort["subject_waveform_onset"].count()
     who = "series" if cohort["n_subjects"] == 1 else "typical subject"
     who = "mean curve" if cohort["waveform_mean_only"] and not own_crossings else who
+    if own_crossings and own_crossings < cohort["n_subjects"]:
+        who += f", of the {int(own_crossings)} in {int(cohort['n_subjects'])} seen to rise,"
     text = f"{where} {who} {landmarks(cohort)}."
     if cohort["waveform_shift_spread"] == 0:
         text += " Subjects' timing differs by no more than noise would make it."
@@ -140,8 +144,8 @@ def _limits(cohort: xr.Dataset) -> list[Advice]:
         found.append(Advice(words))
     if 0 < cohort["waveform"].count() < cohort["waveform"].size:
         words = (
-            "Part of the cycle was not sampled. Landmarks there are missing, and the range is that "
-            "of the part that was."
+            "Part of the cycle was not sampled. Landmarks that depend on it are missing, and the "
+            "range is that of the part that was."
         )
         fix = Fix(
             "For the time at which a fixed level is crossed", {"level": Blank("LEVEL", "number")}

@@ -15,6 +15,8 @@ from circxr.text import quantities, tables
 from circxr.text.display import Summary
 from circxr.text.shapes import Section, by_feature
 
+_NO_LOSS = ("", "no data", "one sample")
+
 
 def summarise(result: xr.Dataset) -> Summary:
     """How the windows differ in words, and then tables."""
@@ -76,10 +78,13 @@ def _missing(cohort: xr.Dataset, place: str) -> list[Advice]:
     notes = []
     for name, window in tables.each(cohort, "window"):
         reasons = Counter(np.ravel(window["subject_window_limitation"].values).tolist())
-        if counts := [f"{n} ({why})" for why, n in reasons.items() if why not in ("", "no data")]:
+        if counts := [f"{n} ({why})" for why, n in reasons.items() if why not in _NO_LOSS]:
             notes.append(
                 Advice(f"Subjects without a mean in {name}: {', '.join(counts)}.", (), place)
             )
+    if (cohort["subject_window_limitation"] == "one sample").any():
+        words = "Subjects with one sample have no mean of their own. A cohort of only such subjects"
+        notes.append(Advice(f"{words} has lines through its means at each time.", (), place))
     means, ratios = cohort["subject_window_mean"], cohort.get("subject_window_ratio")
     if ratios is not None and (means <= 0).any() and (ratios > 0).any():
         notes.append(Advice("Ratios leave out subjects with a mean of 0 or less.", (), place))

@@ -173,3 +173,11 @@ def test_figures_draw_the_result():
     assert len(found.cosinor.plot.landmarks()) == 5
     assert len(data.cosinor.windows({"x": (0, 6), "y": (6, 0)}).cosinor.plot.windows()) == 3
     pyplot.close("all")
+
+
+def test_a_rise_that_sampling_cuts_off_has_no_peak_and_no_half():
+    data = pulses([27], np.arange(18, 25.1, 0.5), noise=0.5)
+    found = data.cosinor.waveform()
+    assert found.waveform_peak_time.isnull()
+    assert found.waveform_onset.isnull()
+    assert found.waveform_range == pytest.approx(np.ptp(data.values), rel=0.1)

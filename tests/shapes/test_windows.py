@@ -85,3 +85,13 @@ def test_clusters_count_once():
     interval = stats.ttest_1samp(cages, 0).confidence_interval()
     np.testing.assert_allclose(found.window_mean_ci[0], interval)
     assert data.cosinor.waveform(cluster="cage").waveform_ci.notnull().all()
+
+
+def test_one_sample_an_animal_joins_the_means_at_each_time():
+    data = circxr.simulate(times=[[2 + 4 * (i % 6)] for i in range(24)], midline=5, rng=0)
+    found, groups = data.cosinor.windows(HALVES), data.value.values.reshape(4, 6)
+    weights = np.array([7, 8, 7, 1, 0, 1]) / 24  # the trapezoid rule from 0 to 12
+    assert found.window_mean[0] == pytest.approx(weights @ groups.mean(axis=0))
+    assert found.window_mean_se[0] ** 2 == pytest.approx(weights**2 @ groups.var(0, ddof=1) / 4)
+    assert found.subject_window_mean.isnull().all()
+    assert "one sample" in str(found.cosinor.summary())

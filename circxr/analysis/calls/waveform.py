@@ -90,6 +90,11 @@ def checked(
     study.clock.check(period)
     if level is not None and not (is_number(level) and math.isfinite(level)):
         raise ValueError(f"level must be a number, in the unit of the values; got {level!r}.")
+    if study.times.shape[-1] < 2 and len(study.roster.covariates):
+        raise ValueError(
+            "With one sample a subject, a covariate that goes with the time of day would shape the "
+            "curve. Take its effect out of the values first, or leave covariates out."
+        )
     automatic = isinstance(K, str) and K == "auto"
     options = quantities.options(study, paired, confidence_level)
     return Settings(

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from circxr._advice import AdviceError, Fix
 from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
 from circxr.analysis.results.labelling import (
@@ -77,21 +76,18 @@ def windows(
     study = resolve(data, selection)
     period = positive("period", study.clock.period(period))
     study.clock.check(period)
-    if study.times.shape[-1] < 2:
-        raise AdviceError(
-            "A window's mean needs several samples from each subject, and these have one each.",
-            [Fix("For the course of the cohort's mean, call waveform()")],
-        )
     if not isinstance(limits, Mapping) or not limits:
         raise ValueError(f"windows must map names to limits, as in {_EXAMPLE}; got {limits!r}.")
     placed = [_placed(name, ends, data, selection, study, period) for name, ends in limits.items()]
-    starts, lengths = np.transpose(placed, (1, 2, 0))
+    starts, lengths = both = np.transpose(placed, (1, 2, 0))
     options = quantities.options(study, paired, confidence_level)
+    if study.times.shape[-1] < 2 and (study.roster.cluster is not None or selection.covariates):
+        raise ValueError("With one sample a subject, windows take no covariates and no cluster.")
 
     def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
         each = partial(core.of_subjects, starts=starts, lengths=lengths, period=period)
         parts = [call(each, block) for block in blocks]
-        return call(partial(core.of_cohorts, lengths=lengths, **options), *parts)
+        return call(partial(core.of_cohorts, limits=both, period=period, **options), *parts)
 
     names = list(map(str, limits))
     coords = quantities.coords(study) | {"window": labels(names)}

@@ -6,6 +6,7 @@ The scales a average 1 and the shifts s have circular mean 0, so g is the typica
 The penalty λ Σ (k² − 1)² |c_k|² leaves a cosine free, and λ follows Schall's (1991) iteration for
 REML. Shape and shifts are fitted in turn. A shift that is fitted to noise sharpens the mean, by
 1 + k²v / 2 at harmonic k for a shift of variance v; as in EM, e^(−k²v / 2) takes that out.
+Samples are weighted for noise that grows with the level, or else a noisy top would be matched.
 
 Coefficients are complex (feature, harmonic), or their real view (feature, 2 × harmonic).
 """
@@ -27,7 +28,10 @@ PENALTY_RANGE = 1e-10, 10.0  # for each sample: from none that matters, to a pla
 SCALE_SD = 0.5  # a weak prior, which keeps a subject who missed a narrow peak from a huge scale
 MOST_CONCENTRATION = 6.0  # of the prior that picks among a subject's best shifts: an SD of 1.6 h
 LEAST_NOISE = 0.1  # of the mean variance; more weight would chase the ripples of a baseline
-X = dict(w=1, wm=0, obs=0, lam=1.0, ad=0, wr=(1, 3))
+WEIGHING_ROUNDS = 1, 3  # once subjects are roughly aligned, and once more with better shifts
+# These two were set by simulation, so that tests between like cohorts hold their size.
+UNSHARED = 0.25  # of an aligned curve's squared bias, which differs from cohort to cohort
+PENALTY_VARIANCE = 5.0  # of log λ, times the curve's degrees of freedom
 MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
 
 
@@ -84,6 +88,8 @@ class Fit:
     residuals: Array
     df: Array
     """(feature,): the effective number of parameters."""
+    unshared: Array
+    """As `bias`: the part that differs between like cohorts, and so must enter their tests."""
 
     @property
     def used(self) -> Array:
@@ -145,7 +151,7 @@ class _Model:
 
     def fit_shape(self, blur: Array | None = None) -> None:
         """Penalised least squares of all samples at their shifted times."""
-        turn, K = self.turn, self.K
+        turn, K, self.blur = self.turn, self.K, blur
         if blur is not None:
             turn = turn * np.exp(-blur[..., None] * np.arange(1, 2 * K + 1) ** 2 / 2)
         moments = self.moments * turn
@@ -176,7 +182,7 @@ class _Model:
     def fit_smoothness(self) -> None:
         rough = (self.coef.view(float) ** 2) @ self.roughness
         weight = self.noise * self.freedom[:, 2:].sum(axis=-1) / np.maximum(rough, 1e-300)
-        self.weight = np.clip(X["lam"] * weight, *(limit * self.n_samples for limit in PENALTY_RANGE))
+        self.weight = np.clip(weight, *(limit * self.n_samples for limit in PENALTY_RANGE))
 
     def fit_shifts(self, concentration: Array) -> None:
         """Of each row's local best matches to the curve, the likeliest under a von Mises prior."""
@@ -217,7 +223,7 @@ class _Model:
         low_level, low_noise = mean(level, seen & ~high), mean(squares, seen & ~high)
         growth = ratio(mean(squares, high) - low_noise, mean(level, high) - low_level).clip(0)
         relative = ratio(low_noise + growth * (level - low_level), mean(squares, seen))
-        self.weigh(seen / np.maximum(relative, LEAST_NOISE) ** X["w"])
+        self.weigh(seen / np.maximum(relative, LEAST_NOISE))
 
     def slope(self) -> Array:
         """What a row's shift can change in its samples, and its level and scale cannot."""
@@ -228,7 +234,8 @@ class _Model:
     def profile(self, slope: Array) -> None:
         """Take from the shape's information what the rows' own scales and shifts use up."""
         information = self.information.copy()
-        scores = self.project(self.residuals) * X["obs"]
+        # The residuals' term makes it the observed information, which noise in the shifts lowers.
+        scores = self.project(self.residuals) * np.exp(-self.blur[..., None] * self.k**2 / 2)
         for direction, extra in ((self.curve, 0), (slope, 1j * self.k * scores)):
             size = np.sqrt(ratio(self.scale, self.dot(direction, direction)))[..., None]
             lost = ((self.project(direction) + extra) * size * self.turn[..., : self.K]).view(float)
@@ -259,7 +266,7 @@ class _Model:
 
 
 def _by_row(vectors: Array, matrices: Array) -> Array:
-    """Each of ``vectors`` (feature, row, i) times its own of ``matrices`` (feature or 1, row, i, j)."""
+    """``vectors`` (feature, row, i) times ``matrices`` (feature or 1, row, i, j)."""
     if len(matrices) > 1:
         return (vectors[:, :, None] @ matrices)[:, :, 0]
     return np.ascontiguousarray((vectors.swapaxes(0, 1) @ matrices[0]).swapaxes(0, 1))
@@ -280,14 +287,12 @@ def _gram(moments: Array, total: Array) -> Array:
 def mean_curve(records: Records, K: int, own_midlines: bool) -> Fit:
     """The same spline through unshifted samples. Every feature needs a sample."""
     model = _Model(records, K, own_midlines)
-    for step in range(ROUNDS if K > 1 else 1):
-        if step == 3 and X["wm"]:
-            model.fit_weights()
+    for _ in range(ROUNDS if K > 1 else 1):
         model.fit_shape()
         model.evaluate()
         model.fit_noise(int(own_midlines))
         model.fit_smoothness()
-    return _finished(model, model.shift)
+    return _finished(model, model.shift, 1.0)
 
 
 def aligned_curve(records: Records, K: int) -> Fit:
@@ -302,7 +307,7 @@ def aligned_curve(records: Records, K: int) -> Fit:
         model.evaluate()
         model.fit_scales()
         model.fit_noise(3)
-        if K > 1 and step in X["wr"]:
+        if K > 1 and step in WEIGHING_ROUNDS:
             model.fit_weights()
             model.evaluate()
             model.fit_noise(3)
@@ -318,10 +323,10 @@ def aligned_curve(records: Records, K: int) -> Fit:
     model.fit_noise(3)
     slope = model.slope()
     model.profile(slope)
-    return _finished(model, model.shift_variance(slope))
+    return _finished(model, model.shift_variance(slope), UNSHARED)
 
 
-def _finished(model: _Model, shift_variance: Array) -> Fit:
+def _finished(model: _Model, shift_variance: Array, unshared: float) -> Fit:
     """Influences are those of the sandwich variance, with a row as the cluster."""
     records, n, used = model.records, model.n_rows[:, None], model.used
     scores = model.project(model.residuals) * model.turn[..., : model.K]
@@ -349,20 +354,27 @@ def _finished(model: _Model, shift_variance: Array) -> Fit:
     influences[..., 1:] += model.scale[..., None] * model.coef.view(float)[:, None]
     influences -= (influences * used[..., None]).sum(axis=1, keepdims=True) / n[..., None]
     hidden = (model.noise[:, None] * model.penalty)[..., None] * to_parameters
+    bias, df = to_parameters.swapaxes(1, 2) @ hidden, model.freedom.sum(axis=-1) + 1
+    rounding = (model.penalty * model.coef.view(float))[:, None] @ to_parameters
+    # The curve's derivative in log λ is −rounding, and λ is estimated (Kass and Steffey 1989).
+    of_penalty = rounding.swapaxes(1, 2) * rounding * (PENALTY_VARIANCE / df)[:, None, None]
 
     shown = 2 * model.k < records.n_times[..., None]
-    gain = ratio(shown, model.mass[..., None] / 2 + model.penalty[:, None, ::2])
+    gain = ratio(shown, model.count[..., None] / 2 + model.penalty[:, None, ::2])
+    departures = _by_row(records.centred(model.residuals), model.design).view(complex)
     return Fit(
         records,
         midline,
         model.coef,
         influences * used[..., None],
-        to_parameters.swapaxes(1, 2) @ hidden,
-        ((model.penalty * model.coef.view(float))[:, None] @ to_parameters)[:, 0],
+        bias,
+        rounding[:, 0],
         model.shift,
         shift_variance,
         model.scale,
-        model.scale[..., None] * model.coef[:, None] + gain * scores,
+        model.scale[..., None] * model.coef[:, None]
+        + gain * departures * model.turn[..., : model.K],
         model.residuals,
-        model.freedom.sum(axis=-1) + 1,
+        df,
+        unshared * bias + of_penalty,
     )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circxr.core.harmonics import TAU
+from circxr.core.harmonics import TAU, wrap
 from circxr.core.shapes.alignment import Fit, grid_design, on_grid, vertex, waves
 from circxr.core.types import Array, Named, blank_where, ratio
 
@@ -24,6 +24,10 @@ NEAR_TOP = 0.05  # of the range: a curve that is this near its top is as good as
 FLAT = 1.5  # a top that is this much wider than a cosine's is flat
 PROMINENCE = 0.2  # of the range, by which a second peak stands above the dips on both sides
 DISTINCT = 3.0  # standard errors, for a difference of heights that was picked as the largest
+# Intervals reach further on the side that smoothing took from. The factors were set by simulation.
+ROUNDED = 1.5  # times the first-order bias, which is itself estimated from a smoothed curve
+CORNER = 4.0  # the same for the range: a peak with a corner loses far more than a round one
+LEAN = 0.15  # of a peak's distance from the middle of its high stretch, toward its steep side
 
 
 class Landmark(NamedTuple):
@@ -37,7 +41,8 @@ class Extreme(NamedTuple):
     time: Landmark
     height: Landmark
     reach: Array
-    """(2, feature): how far a flat top runs before and after the time; NaN if it is not flat."""
+    """(2, feature): how far the top runs before and after the time, if that is its interval."""
+    flat: Array
 
 
 def highest(curves: Array) -> Array:
@@ -97,9 +102,12 @@ class _Curve:
         return np.sqrt(quadratic(self.covariance, gradient))
 
     def ripple(self, angle: Array) -> Array:
-        """The standard error of the height, less that of the whole curve's level and size."""
-        gradient, coef = waves(angle, self.K).view(float), self.fit.coef.view(float)
-        gradient -= coef * ratio((gradient * coef).sum(-1), (coef**2).sum(-1))[:, None]
+        """The standard error of the height, less that of the sampled curve's level and size."""
+        design, sampled = grid_design(POINTS, self.K), np.isfinite(self.values)
+        mean = ratio(sampled @ design, sampled.sum(axis=-1, keepdims=True))
+        gradient, coef = waves(angle, self.K).view(float) - mean, self.fit.coef.view(float)
+        size = (sampled * (coef @ design.T - (coef * mean).sum(axis=-1, keepdims=True))) @ design
+        gradient -= size * ratio((gradient * coef).sum(-1), (size * coef).sum(-1))[:, None]
         return self.se(np.insert(gradient, 0, 0.0, axis=-1))
 
     def turning(self, at: Array, sign: int = 1) -> Landmark:
@@ -127,24 +135,25 @@ class _Curve:
 
         cosine = 2 * np.arccos(1 - 2 * depth) * np.isfinite(values).mean(axis=-1)
         width, se = reach_within(depth * size).sum(axis=0), self.se(time.gradient)
-        # It is flat too if it bends so little that the time's interval would be wider still.
-        flat = ((width > FLAT * cosine) | (4 * se > width)) & (self.K > 1)
+        flat = (width > FLAT * cosine) & (self.K > 1)
+        # The delta method fails too if the top bends so little that its interval is wider still.
+        broad = flat | ((4 * se > width) & (self.K > 1))
         reach = reach_within(np.minimum(NEAR_TOP * size + ripple, size / 2))
 
-        level = allowed & flat[:, None] & (values >= (top - ripple)[:, None])
+        level = allowed & (values >= (top - ripple)[:, None])
         weights = ratio(level, level.sum(axis=-1, keepdims=True))
-        averaged = level.any(axis=-1)
+        averaged = flat & level.any(axis=-1)
         height = np.where(averaged, (weights * np.nan_to_num(values)).sum(axis=-1), top)
         of_height = self.height_at(GRID[at])
         of_height[averaged, 1:] = weights[averaged] @ grid_design(POINTS, self.K)
-        # The SD of a time that is uniform over the flat top.
-        total = np.sqrt(se**2 + quadratic(self.fit.bias, time.gradient))
-        wider = ratio(width / np.sqrt(12), total)
-        time = Landmark(
-            np.where(flat & np.isnan(time.value), GRID[at], time.value),
-            time.gradient * np.where(flat, wider, 1.0)[:, None],
-        )
-        return Extreme(time, Landmark(sign * height, of_height), blank_where(~flat, reach))
+        # The SD of a time that is uniform over the top.
+        total = np.sqrt(se**2 + quadratic(self.fit.unshared, time.gradient))
+        wider = np.where(broad, ratio(width / np.sqrt(12), total), 1.0)
+        # A top that runs into a hole in the sampling may be higher in there.
+        hole = np.isnan(values)
+        cut = (level & (np.roll(hole, 1, -1) | np.roll(hole, -1, -1))).any(axis=-1)
+        time = Landmark(blank_where(cut, time.value), time.gradient * wider[:, None])
+        return Extreme(time, Landmark(sign * height, of_height), blank_where(~broad, reach), flat)
 
     def crossings(self, at: Array, level: Landmark) -> list[Landmark]:
         """The onset and the offset about the peak at grid point ``at``."""
@@ -192,8 +201,10 @@ class Landmarks:
     curve: Array
     """(feature, point)."""
     found: dict[str, Landmark]
-    reach: dict[str, Array]
-    """`Extreme.reach`, of the peak's and the trough's time."""
+    extremes: dict[str, Extreme]
+    """Under the names of their times."""
+    rounded: Named
+    """(feature,): how much higher or later each landmark may be in the unsmoothed curve."""
     main: Array
     """(feature, point): the part of the cycle that is nearer the main peak than any second one."""
 
@@ -208,10 +219,13 @@ def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
     main = ~two[:, None] | (np.cos(GRID - GRID[at, None]) > np.cos(GRID - GRID[other, None]))
     peak, trough = curve.extreme(at, 1, main), curve.extreme(highest(-curve.values), -1)
     ends = list(zip(peak.height, trough.height, strict=True))
-    crossed = Landmark(*((top + bottom) / 2 for top, bottom in ends))
+    half = Landmark(*((top + bottom) / 2 for top, bottom in ends))
+    # Half of the range is unknown if the curve is still rising or falling where sampling stops.
+    cut = [np.isnan(end.time.value) & ~end.flat for end in (peak, trough)]
+    onset, offset = curve.crossings(at, half._replace(value=blank_where(cut[0] | cut[1], half[0])))
+    middle = (onset.value + offset.value) / 2
     if level is not None:
-        crossed = Landmark(np.full(len(at), level), np.zeros_like(crossed.gradient))
-    onset, offset = curve.crossings(at, crossed)
+        onset, offset = curve.crossings(at, Landmark(np.full(len(at), level), 0 * half.gradient))
     second = curve.turning(other)
     duration = Landmark(offset.value - onset.value, offset.gradient - onset.gradient)
     if curve.K == 1 and level is None:  # half a cycle by assumption, so there is no interval
@@ -225,18 +239,25 @@ def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
         "range": Landmark(*(top - bottom for top, bottom in ends)),
         "second_peak_time": Landmark(blank_where(~two, second.value), second.gradient),
     }
-    reach = {"peak_time": peak.reach, "trough_time": trough.reach}
-    return Landmarks(curve.values, found, reach, main)
+    rounded = {
+        name: (CORNER if name == "range" else ROUNDED) * (fit.rounding * gradient).sum(axis=-1)
+        for name, (_, gradient) in found.items()
+    }
+    extremes = {"peak_time": peak, "trough_time": trough}
+    for (name, end), centre in zip(extremes.items(), (middle, middle + np.pi), strict=True):
+        rounded[name] = LEAN * np.nan_to_num(wrap(end.time.value - centre)) * (curve.K > 1)
+    return Landmarks(curve.values, found, extremes, rounded, main)
 
 
 def of_subjects(fit: Fit, cohort: Landmarks) -> Named:
     """The landmarks (feature, row) of each subject's own curve, at half of its own range."""
-    curves, sampled = on_grid(fit.own_coef, POINTS), ~np.isnan(cohort.curve[:, None])
-    at = (curves + np.where(sampled & cohort.main[:, None], 0, -np.inf)).argmax(axis=-1)
+    # Every other point is enough for curves that are this smooth, and halves the work.
+    curves, sampled = on_grid(fit.own_coef, POINTS // 2), ~np.isnan(cohort.curve[:, None, ::2])
+    at = (curves + np.where(sampled & cohort.main[:, None, ::2], 0, -np.inf)).argmax(axis=-1)
     lowest = (curves + np.where(sampled, 0, np.inf)).argmin(axis=-1)
     curves += blank_where(~sampled, 0.0)
     (peak, top), (trough, depth) = vertex(curves, at), vertex(-curves, lowest)
-    onset, offset = GRID[at] + crossings(onward(curves, at), (top - depth) / 2)
+    onset, offset = GRID[2 * at] + crossings(onward(curves, at), (top - depth) / 2)
     times = {"peak_time": peak, "trough_time": trough, "onset": onset, "offset": offset}
     found = {name: time + fit.shift for name, time in times.items()}
     return found | {"duration": offset - onset, "range": top + depth}

@@ -26,7 +26,7 @@ LEAST_SUBJECTS = 3
 LEAST_DF = 3
 ALIASED = 1e-3  # a column with less than this share of its own repeats the earlier ones
 EXACT = 1e-12  # a share of the variance that is rounding error
-TILE = 2**18  # measurements handled at once, which bounds the memory of their harmonics
+TILE = 2**16  # measurements handled at once, which bounds the memory of their harmonics
 
 
 class Order(NamedTuple):

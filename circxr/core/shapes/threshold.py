@@ -76,11 +76,13 @@ def _of_series(places: Array, heights: Array) -> tuple[Array, Crossing]:
     first, extra = np.unravel_index(totals.argmax(), totals.shape)
     before = np.array([first - 1, first + extra]) % n
     after = (before + 1) % n
-    slope = (heights[after] - heights[before]) / ((places[after] - places[before]) % TAU)
+    step = (places[after] - places[before]) % TAU
+    slope = (heights[after] - heights[before]) / step
     times = places[before] - heights[before] / slope
     # Second differences have six times the noise's variance, and their median ignores the rise.
     bends = np.abs(np.diff(heights, 2))
     noise = MEDIAN_TO_SD * np.nanmedian(bends) / np.sqrt(6) if np.isfinite(bends).any() else np.nan
     reasons = [Crossing.RISE_NOT_SAMPLED, Crossing.FALL_NOT_SAMPLED]
     reason = Crossing(int(np.select(list(np.isnan(times)), reasons, Crossing.NONE)))
-    return np.concatenate([times, (noise / slope) ** 2]), reason
+    # The curve is no line, so the crossing may also be anywhere between its two samples.
+    return np.concatenate([times, (noise / slope) ** 2 + step**2 / 12]), reason

@@ -27,6 +27,7 @@ BINS = 96  # in a cycle, for dense records: they keep 97% of the twelfth harmoni
 # Radians², an SD of 2.3 h in a day. Shifts that are fitted to pure noise have twice as much.
 MOST_SHIFT_VARIANCE = 0.35
 RHYTHM_LEVEL = 0.05
+EITHER_SIDE = 0.6  # of Wahba's squared bias; `Landmarks.rounded` allows for the rest on one side
 SCALES = {
     **dict.fromkeys(("peak_time", "trough_time", "onset", "offset"), Scale.CIRCULAR),
     "duration": Scale.LINEAR,
@@ -127,19 +128,21 @@ def _of_tile(samples: Samples, roster: Roster, settings: Settings) -> Named:
     ).T
     if roster.lacks_covariate.any():
         samples = replace(samples, values=blank_where(roster.lacks_covariate[:, None], values))
+    cohorts = cohort_records(samples, roster, settings.period, BINS)
     if settings.K is None:
         order = supported_order(samples, roster, settings.period).K
-        sizes = np.where(order > 1, MOST_HARMONICS, 1)
+        # Under half of a cycle cannot show that the rhythm is a cosine.
+        gaps = [own.by_feature(own.pooled_steps[1].max(axis=-1)) for _, own in cohorts]
+        sizes = np.where((order > 1) | (np.max(gaps, axis=0) > np.pi), MOST_HARMONICS, 1)
     else:
         order = sizes = np.full(n_features, settings.K)
-    cohorts = cohort_records(samples, roster, settings.period, BINS)
     parts = [
         part
         for K, features in groups(sizes)
         for cohort, (entries, records) in enumerate(cohorts)
         for part in _parts(cohort, entries, features, records.of_features(features), K)
     ]
-    found = _Gathered(roster, settings, exclusion)
+    found = _Gathered(roster, settings, exclusion, sizes.max())
     together = np.zeros((n_features, POINTS))
     for part in parts:
         together[part.features] += on_grid(part.fit.coef, POINTS)
@@ -208,16 +211,20 @@ def _of_series(series: Records, K: int, long: bool) -> Fit:
 class _Gathered:
     """The arrays of a result, filled part by part. Until `finished`, times are angles."""
 
-    def __init__(self, roster: Roster, settings: Settings, exclusion: Array) -> None:
+    def __init__(self, roster: Roster, settings: Settings, exclusion: Array, K: int) -> None:
         self.roster, self.settings, self.exclusion = roster, settings, exclusion
         n_features = exclusion.shape[1]
         by_cohort = roster.n_cohorts, n_features
-        self.curve = _Tally(roster, n_features, POINTS)
-        self.curve_bias = np.zeros((*by_cohort, POINTS))
+        # The band's variance has 2K harmonics, so 4K + 1 points fix it everywhere.
+        self.curve = _Tally(roster, n_features, 4 * K + 1)
+        self.curve_bias = np.zeros(self.curve.estimate.shape)
+        self.holes = np.zeros((*by_cohort, POINTS), bool)
         self.tallies = {name: _Tally(roster, n_features) for name in SCALES}
         self.own = {name: np.full(exclusion.shape, np.nan) for name in (*OWN, "shift", "shift_se")}
         self.crossing = threshold.Crossing.NO_DATA * (exclusion != Exclusion.NONE)
-        self.flat = {name: np.full((2, *by_cohort), np.nan) for name in OWN[:2]}
+        self.reach = {name: np.full((2, *by_cohort), np.nan) for name in SCALES}
+        self.smoothing = {name: np.zeros((2, *by_cohort)) for name in SCALES}
+        self.flat = {name: np.zeros(by_cohort, bool) for name in OWN[:2]}
         self.spread = np.full((3, *by_cohort), np.nan)
         self.fitted, self.mean_only, self.evident, self.by_samples = np.zeros((4, *by_cohort), bool)
 
@@ -235,23 +242,32 @@ class _Gathered:
                 # The range was picked as the largest contrast, which takes two dimensions.
                 statistic = ratio(value**2 * n * (n - 1), 2 * (influences**2).sum(axis=-1) + 1e-99)
                 self.evident[here] = part.aligned | (f_tail(statistic, 2, _df(part)) < RHYTHM_LEVEL)
-            # What smoothing may hide is added by stretching the influences, so that tests see it.
+            # Tests see the smoothing that cohorts do not share, through stretched influences.
             variance = (influences**2).sum(axis=-1) / (n * (n - 1))
-            stretch = np.sqrt(1 + ratio(landmarks.quadratic(fit.bias, gradient), variance))
+            unshared = landmarks.quadratic(fit.unshared, gradient)
+            stretch = np.sqrt(1 + ratio(unshared, variance))
+            shared = np.sqrt(
+                np.maximum(EITHER_SIDE * landmarks.quadratic(fit.bias, gradient) - unshared, 0.0)
+            )
+            self.smoothing[name][:, *here] = shared, marks.rounded[name]
             influences = influences * stretch[:, None] + timing * (SCALES[name] is Scale.CIRCULAR)
             self.tallies[name].add(part, value, influences)
         margin = critical_value(level, _df(part)) * np.sqrt((timing**2).sum(-1) / (n * (n - 1)))
-        for name, reach in marks.reach.items():
-            self.flat[name][:, part.cohort, part.features] = np.hypot(reach, margin)
+        for name, end in marks.extremes.items():
+            self.reach[name][:, *here], self.flat[name][here] = (
+                np.hypot(end.reach, margin),
+                end.flat,
+            )
 
         K = fit.coef.shape[-1]
-        design = np.insert(grid_design(POINTS, K), 0, 1.0, axis=-1)
+        design = np.insert(grid_design(self.curve_bias.shape[-1], K), 0, 1.0, axis=-1)
         moved = fit.influences.copy()
         moved[..., 1:] -= (
             timing[..., None] * (1j * np.arange(1, K + 1) * fit.coef).view(float)[:, None]
         )
         self.curve_bias[here] = np.einsum("fpi,pi->fp", design @ fit.bias, design)
-        self.curve.add(part, marks.curve, moved @ design.T)
+        self.curve.add(part, np.c_[fit.midline, fit.coef.view(float)] @ design.T, moved @ design.T)
+        self.holes[here] = np.isnan(marks.curve)
 
         self.fitted[here], self.mean_only[here] = True, not part.aligned and part.series is None
         if part.series is not None:
@@ -294,7 +310,7 @@ class _Gathered:
                 mean = values.sum(axis=0, where=known) / count
                 influences = values - mean
             self.own[name][at], tally.influences[at] = values, influences
-            tally.estimate[cohort, features] = mean
+            tally.estimate[cohort, features], self.smoothing[name][:, cohort, features] = mean, 0.0
             variance, df = tally.own_variances()
             variance[at] = blank_where(~single, found[f"{name}_variance"].T)
             # A median of overlapping differences is worth about a third as many squares.
@@ -330,8 +346,8 @@ class _Gathered:
                 "waveform_shift_spread_ci": self.spread[1:].swapaxes(0, 1) * hours,
                 "waveform_mean_only": self.mean_only,
                 "waveform_evident": self.evident,
-                "waveform_flat_peak": np.isfinite(self.flat["peak_time"][0]),
-                "waveform_flat_trough": np.isfinite(self.flat["trough_time"][0]),
+                "waveform_flat_peak": self.flat["peak_time"],
+                "waveform_flat_trough": self.flat["trough_time"],
                 "subject_waveform_crossing": self.crossing,
                 "subject_exclusion": self.exclusion,
                 "n_subjects": n_subjects,
@@ -343,22 +359,25 @@ class _Gathered:
         return 1.0 if name == "range" else self.settings.period / TAU
 
     def _amended(self, name: str, named: Named, vague: Array) -> Named:
-        """With the intervals of flat tops and of doubtful rhythms, and estimates that have none."""
+        """With intervals that allow for smoothing, broad tops and doubtful rhythms."""
         key, unit, period = f"waveform_{name}", self._unit(name), self.settings.period
         value = np.where(np.isnan(named[key]), self.tallies[name].estimate * unit, named[key])
-        bounds = named[f"{key}_ci"].swapaxes(0, 1).copy()
+        lower, upper = named[f"{key}_ci"].swapaxes(0, 1)
+        sides, circular = np.array([value - lower, upper - value]), SCALES[name] is Scale.CIRCULAR
+        shared, rounded = self.smoothing[name] * unit
+        z = critical_value(self.settings.confidence_level, np.inf)
+        sides = np.hypot(sides % period if circular else sides, z * shared)
+        sides += np.maximum([-rounded, rounded], 0.0)
+        before, after = np.where(np.isnan(self.reach[name]), sides, self.reach[name] * unit)
+        bounds = np.array([value - before, value + after])
         if name == "range":
-            bounds[0][vague] = 0.0
-        else:
-            if name in self.flat:
-                before, after = self.flat[name] * unit
-                flat = within_cycle(np.array([value - before, value + after]), period)
-                bounds = np.where(np.isnan(before), bounds, flat)
-                vague = vague | (before + after >= period)
-            whole = np.array([0.0, period])[:, None, None]
-            bounds = np.where(vague & np.isfinite(value), whole, bounds.clip(0, period))
-        if SCALES[name] is Scale.CIRCULAR:
-            value = within_cycle(value, period)
+            bounds[0] = bounds[0].clip(0) * ~vague
+            return {key: value, f"{key}_ci": bounds.swapaxes(0, 1)}
+        if circular:
+            vague = vague | (before + after >= period) | (upper - lower == period)
+            value, bounds = within_cycle(value, period), within_cycle(bounds, period)
+        whole = np.array([0.0, period])[:, None, None]
+        bounds = np.where(vague & np.isfinite(value), whole, bounds.clip(0, period))
         return {key: value, f"{key}_ci": bounds.swapaxes(0, 1)}
 
     def _band(self) -> Named:
@@ -368,6 +387,8 @@ class _Gathered:
         curve = np.reshape([value[0] for value in found.value], shape)
         variance = np.reshape([found.covariance[c, c][0, 0] for c in cohorts], shape)
         t = critical_value(level, np.reshape(found.df, shape))
-        margin = np.sqrt(t**2 * variance + critical_value(level, np.inf) ** 2 * self.curve_bias)
+        squared = t**2 * variance + critical_value(level, np.inf) ** 2 * self.curve_bias
+        curve, squared = np.fft.irfft(np.fft.rfft([curve, squared]) * POINTS / shape[-1], POINTS)
+        curve, margin = blank_where(self.holes, curve), np.sqrt(squared.clip(0))
         bounds = np.stack([curve - margin, curve + margin], axis=-1)
         return {"waveform": np.moveaxis(curve, 1, -1), "waveform_ci": np.moveaxis(bounds, 1, -1)}

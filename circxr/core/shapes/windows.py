@@ -37,6 +37,7 @@ class Limitation(IntEnum):
     NO_LIMITS = 3
     NO_SAMPLE = 4
     UNDER_HALF_COVERED = 5
+    ONE_SAMPLE = 6
 
 
 def of_subjects(samples: Samples, starts: Array, lengths: Array, period: float) -> Named:
@@ -58,6 +59,9 @@ def of_subjects(samples: Samples, starts: Array, lengths: Array, period: float) 
                 whole = own.setdefault(name, np.empty((len(array), n_features), array.dtype))
                 whole[:, features] = array
         own["limitation"][:, np.isinf(values).any(axis=-1)] = Limitation.INFINITE_VALUE
+        alone = usable.sum(axis=-1) == 1
+        own["limitation"][:, alone] = Limitation.ONE_SAMPLE
+        own["lone"] = blank_where(~alone, np.array([usable @ times, values.sum(-1, where=usable)]))
         parts.append(own)
     return {name: np.array([part[name] for part in parts]) for name in parts[0]}
 
@@ -112,6 +116,52 @@ def _of_series(times: Array, values: Array, starts: Array, lengths: Array) -> Na
     }
 
 
+def _of_animals(times: Array, values: Array, starts: Array, lengths: Array) -> Named:
+    """As `_of_series`, for lines that join the means of the animals at each time.
+
+    Each result is Σ w ȳ, with variance Σ w² s² / n and Satterthwaite's degrees of freedom.
+    """
+    times, slot, n = np.unique(times.round(9) % 1, return_inverse=True, return_counts=True)
+    means = np.bincount(slot, values) / n
+    of_mean = ratio(np.bincount(slot, (values - means[slot]) ** 2), n * (n - 1))
+    # An animal that is alone at its time is compared with its neighbours, which overlap.
+    bend = means - (np.roll(means, 1) + np.roll(means, -1)) / 2
+    of_mean, df = np.where(n > 1, of_mean, bend**2 / 1.5), np.maximum(n - 1, 0.5)
+    found = _of_series(times, np.eye(len(times)), starts, lengths)
+    weights, (first, second) = found["mean"], _pairs(len(starts))
+    found["mean"] = weights @ means[:, None]
+    relative = weights / blank_where(found["mean"] <= 0, found["mean"])
+    for name, of_df, own in (
+        ("mean", "df", weights),
+        ("log_ratio", "pair_df", relative[second] - relative[first]),
+        ("contrast", "pair_df", weights[second] - weights[first]),
+    ):
+        terms = own**2 * of_mean
+        total = found[f"{name}_variance"] = terms.sum(axis=-1, keepdims=True)
+        found[of_df] = ratio(total**2, (terms**2 / df).sum(axis=-1, keepdims=True)).clip(1)
+    return found
+
+
+def _pool_animals(own: Named, starts: Array, lengths: Array, roster: Roster) -> Array:
+    """Make one series, in its first entry, of each cohort whose subjects have one sample each.
+
+    Returns which entries (entry, feature) were pooled.
+    """
+    times, values = own["lone"].swapaxes(0, 1)
+    pooled, has_data = np.isfinite(times), own["limitation"][:, 0] != Limitation.NO_DATA
+    pooled &= (roster.totals(pooled) == roster.totals(has_data))[roster.cohort]
+    pooled &= roster.cluster is None and not len(roster.covariates)
+    for cohort, feature in zip(*np.nonzero(roster.totals(pooled)), strict=True):
+        at = np.flatnonzero(pooled[:, feature] & (roster.cohort == cohort))
+        limits = (blank_where(np.ptp(x[at], axis=0) > 0, x[at[0]]) for x in (starts, lengths))
+        found = _of_animals(times[at, feature], values[at, feature], *limits)
+        reasons = found.pop("limitation")[:, 0]
+        own["limitation"][at, :, feature] = np.where(reasons, reasons, Limitation.ONE_SAMPLE)
+        for name, array in found.items():
+            own[name][at[0], :, feature] = array[:, 0]
+    return pooled
+
+
 def _pairs(n_windows: int) -> Array:
     return np.array(list(combinations(range(n_windows), 2)), int).reshape(-1, 2).T
 
@@ -149,11 +199,12 @@ def _cells(times: Array, values: Array, starts: Array, lengths: Array) -> tuple[
 
 
 def of_cohorts(
-    *parts: Named, lengths: Array, roster: Roster, paired: bool | None, level: float
+    *parts: Named, limits: Array, period: float, roster: Roster, paired: bool | None, level: float
 ) -> Named:
     """The subjects' windows, from blocks of them, with the cohorts' means and differences."""
     own = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    means, reasons, lengths = own["mean"], own["limitation"], lengths[..., None]
+    pooled = _pool_animals(own, limits[0] / period, limits[1] / period, roster)[:, None]
+    means, reasons, lengths = own["mean"], own["limitation"], limits[1][..., None]
     exclusion = np.select(
         [reasons[:, 0] == Limitation.NO_DATA, reasons[:, 0] == Limitation.INFINITE_VALUE],
         [Exclusion.NO_DATA, Exclusion.INFINITE_VALUE],
@@ -161,10 +212,13 @@ def of_cohorts(
     )
     present, n_subjects = exclusion == Exclusion.NONE, count_subjects(exclusion, roster)
     single = ((n_subjects == 1)[roster.cohort] & present)[:, None]
+    single = single | (pooled & np.isfinite(means).any(axis=1, keepdims=True))
+    compared, counted = present & (single | ~pooled)[:, 0], np.isfinite(means) & present[:, None]
+    counted |= pooled & (reasons == Limitation.ONE_SAMPLE)
     named = {
         "subject_window_coverage": own["coverage"],
         "subject_window_limitation": reasons,
-        "window_n_subjects": roster.totals(np.isfinite(means) & present[:, None]),
+        "window_n_subjects": roster.totals(counted),
         "subject_exclusion": exclusion,
         "n_subjects": n_subjects,
         "failure": np.where(n_subjects > 0, Failure.NONE, Failure.NO_SUBJECTS),
@@ -174,7 +228,9 @@ def of_cohorts(
         """The second stage, with each window of each feature as a feature."""
         flat = [x.reshape(len(x), -1) for x in (values, blank_where(~single, variance), df)]
         quantity = Quantity(flat[0], variance=flat[1], df=flat[2], **more)
-        found = second_stage({name: quantity}, roster, np.tile(present, df.shape[1]), paired, level)
+        found = second_stage(
+            {name: quantity}, roster, np.tile(compared, df.shape[1]), paired, level
+        )
         for key, array in found.items():
             array = array.reshape(*array.shape[:-1], *values.shape[1:])
             array = array.swapaxes(1, 2) if key.endswith("_ci") else array
@@ -182,22 +238,22 @@ def of_cohorts(
         return quantity
 
     for name, factor in (("window_mean", 1.0), ("window_area", lengths)):
-        named[f"subject_{name}"] = means * factor
+        named[f"subject_{name}"] = blank_where(pooled, means * factor)
         # Values may have either sign, so intervals are linear. The second pass adds only ratios.
         for scale in (Scale.LINEAR, Scale.POSITIVE):
             add(name, means * factor, own["mean_variance"] * factor**2, own["df"], scale=scale)
     if means.shape[1] == 1:
         return named
     first, second = (means[:, windows] for windows in _pairs(means.shape[1]))
-    named["subject_window_contrast"] = second - first
+    named["subject_window_contrast"] = blank_where(pooled, second - first)
     contrast = add("window_contrast", second - first, own["contrast_variance"], own["pair_df"])
     df = np.reshape(estimates(contrast, roster, range(roster.n_cohorts)).df, (-1, *first.shape[1:]))
     se = blank_where(named["window_contrast_se"] == 0, named["window_contrast_se"])
     named["window_contrast_pvalue"] = f_tail((named["window_contrast"] / se) ** 2, 1, df)
 
     ratios = blank_where(second < 0, second) / blank_where(first <= 0, first)
-    named["subject_window_ratio"], logs = ratios, np.log(blank_where(ratios <= 0, ratios))
-    logs = blank_where(~present[:, None], logs)
+    named["subject_window_ratio"] = blank_where(pooled, ratios)
+    logs = np.log(blank_where((ratios <= 0) | ~present[:, None], ratios))
     count = roster.totals(np.isfinite(logs))
     centre = roster.totals(np.nan_to_num(logs)) / blank_where(count == 0, count)
     usual = np.exp(centre)[roster.cohort]  # the geometric mean

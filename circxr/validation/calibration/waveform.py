@@ -1,6 +1,7 @@
 """Calibration rows for ``waveform()``."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,14 @@ TRIALS, PEAK, HOUR = 500, 7.0, TAU / 24
 _HOURS = np.arange(96) / 4
 SHAPES: dict[str, Any] = {
     **{name: name for name in ("cosine", "sawtooth", "pulse", "plateau", "two_peaks")},
-    # These two played no part in the design of the method.
     "corners": np.interp(_HOURS, [0, 7, 24], [0, 1, 0]).tolist(),
     "surge": ((_HOURS / 2) ** 2 * np.exp(-_HOURS / 2)).round(6).tolist(),
+    # These two played no part in the design of the method.
+    "ramp": ((_HOURS / 24) ** 3 * (1 - _HOURS / 24) ** 1.5).round(6).tolist(),
+    "shoulder": sum(
+        height * np.exp(-(((_HOURS - hour) / width) ** 2))
+        for height, hour, width in ((1.0, 9, 3), (0.4, 15, 4))
+    ).tolist(),  # type: ignore[attr-defined]
 }
 NOISES: dict[str, Design] = {
     "even": {"noise_sd": 0.2},
@@ -124,6 +130,29 @@ def landmarks() -> Iterator[Case]:
             yield Case(setting, "covers SD", design, holds, 0.91, trials=TRIALS)
 
 
+def single() -> Iterator[Case]:
+    """Coverage of the onset in one series, and at the level of half of the range."""
+    for shape in ("sawtooth", "pulse", "plateau"):
+        curve = true_curve(shape)
+        onset, half = true_landmarks(curve)["onset"], 1.3 + (curve.max() + curve.min()) / 2
+        for noise in NOISES:
+            for label, n, hours, level in (
+                ("one day", 1, 24, None),
+                ("five days", 1, 120, None),
+                ("level, one day", 1, 24, half),
+                ("level, 12 subjects", 12, 24, half),
+            ):
+                sampling = {"n_subjects": n, "times": list(range(hours)), "amplitude_sd": 0}
+                design = _study(shape, sampling, 1.5 * (n > 1), noise) | {"cohorts": None}
+                found = m.remembered(partial(_waveform, level=level))
+                holds = m.holds(found, "waveform_onset", onset)
+                yield Case(f"{shape}, {noise}", label, design, holds, 0.91, 0.98, 250)
+
+
+def _waveform(data: xr.Dataset, level: float | None) -> xr.Dataset:
+    return data.cosinor.waveform(level=level)
+
+
 def _rejects(name: str) -> Measure:
     return lambda data, seed: _NO_SUBJECTS(data, seed)[f"waveform_{name}_difference_pvalue"] < 0.05
 
@@ -158,5 +187,6 @@ def order() -> Iterator[Case]:
 
 SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {
     "waveform-landmarks": landmarks,
+    "waveform-single": single,
     "waveform-order": order,
 }
