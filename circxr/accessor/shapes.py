@@ -98,6 +98,7 @@ class Shapes(Accessor):
 
         Each subject's samples are joined by lines (the trapezoid rule), but not across gaps, and
         their cycles are averaged. A window that holds no sample, or is under half covered, is NaN.
+        With one sample an animal, the lines join the cohort's means at each time.
 
         Parameters
         ----------

@@ -181,3 +181,12 @@ def test_a_rise_that_sampling_cuts_off_has_no_peak_and_no_half():
     assert found.waveform_peak_time.isnull()
     assert found.waveform_onset.isnull()
     assert found.waveform_range == pytest.approx(np.ptp(data.values), rel=0.1)
+
+
+def test_technical_replicates_count_once():
+    times = [[4 * (i % 6)] for i in range(18)]
+    once = study(shape="cosine", times=times, n_samples=None, n_subjects=18).value
+    thrice = xr.concat([once - 0.01, once, once + 0.01], "sample", coords=["time"])
+    xr.testing.assert_allclose(
+        thrice.cosinor.waveform().waveform_ci, once.cosinor.waveform().waveform_ci
+    )

@@ -64,8 +64,10 @@ def cohort_records(
     found = []
     for members in map(roster.members, range(roster.n_cohorts)):
         entries = members[present[members]] if present[members].any() else members[:1]
-        values, times = samples.values[:, entries], samples.times_of(entries)
-        found.append((entries, Records.of(values, times, period, bins)))
+        own = Samples(samples.values[:, entries], samples.times_of(entries))
+        # A subject's repeats at one time are technical. Those of a lone series may be animals.
+        own = own.averaged() if len(members) > 1 else own
+        found.append((entries, Records.of(own.values, own.times, period, bins)))
     return found
 
 
