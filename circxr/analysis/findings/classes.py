@@ -13,6 +13,7 @@ import xarray as xr
 
 from circxr.analysis.findings.claims import LOST_SHARE
 from circxr.analysis.findings.features import adjusted, in_words, of_pairs, with_qvalues
+from circxr.analysis.findings.steadiness import is_steady
 from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.study.transforms import with_ratios
 from circxr.core.distributions import f_tail
@@ -126,11 +127,12 @@ def with_classes(result: xr.Dataset) -> xr.Dataset:
         equivalence_qvalue=adjusted(pvalue, feature_dims(result)),
     )
     differs = detected("pair_difference")
-    resized = differs & detected("amplitude_difference") & (in_a | in_b)
+    explained = differs & is_steady(result)  # another period also changes amplitude and peak time
+    resized = explained & detected("amplitude_difference") & (in_a | in_b)
     # The first that holds names the class.
     rules: dict[str, Any] = {
         "": result["pair_difference_pvalue"].variable.isnull(),
-        SHIFTED: differs & detected("peak_time_difference") & in_a & in_b,
+        SHIFTED: explained & detected("peak_time_difference") & in_a & in_b,
         GAINED: resized & ~hint_a & (a <= LOST_SHARE * b),
         LOST: resized & ~hint_b & (b <= LOST_SHARE * a),
         RESIZED: resized,

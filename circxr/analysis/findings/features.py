@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from circxr.analysis.calls.testing import qvalues
+from circxr.analysis.findings.steadiness import is_steady
 from circxr.analysis.results.labelling import TEXT_ENCODING
 from circxr.core.types import Array
 
@@ -33,15 +34,18 @@ def with_qvalues(result: xr.Dataset, dims: Sequence[Hashable], alpha: float) -> 
     if "pair" not in result.dims:
         return result
     first = result.isel(harmonic=0, drop=True)
+    steady = is_steady(result)
     in_reference, in_compared = of_pairs(result, result["rhythm_qvalue"].variable <= alpha)
     change = in_words(
         _change,
         _CHANGES.dtype,
         "amplitude gained or lost, or peak shifted, by direct comparison",
         first["pair_difference_qvalue"] <= alpha,
-        first["amplitude_difference"].where(first["amplitude_difference_qvalue"] <= alpha, 0.0),
+        first["amplitude_difference"].where(
+            (first["amplitude_difference_qvalue"] <= alpha) & steady, 0.0
+        ),
         # Only a rhythm has a peak that could move.
-        (first["peak_time_difference_qvalue"] <= alpha) & in_reference & in_compared,
+        (first["peak_time_difference_qvalue"] <= alpha) & in_reference & in_compared & steady,
     )
     return result.assign(change=change)
 

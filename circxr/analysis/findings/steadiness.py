@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -75,6 +76,11 @@ def departures(noticed: Noticed) -> tuple[str, ...]:
     """Those that a sample of the features has in common, as `Choices.limits` names them."""
     flags = {OTHER_PERIOD: noticed.contradicts, STEP: noticed.steps, FADING: noticed.fades}
     return tuple(name for name, flag in flags.items() if flag.any(axis=-1).mean() >= COMMON)
+
+
+def is_steady(findings: xr.Dataset) -> bool:
+    """Whether one cosine's amplitude and peak time describe the rhythms, and can be compared."""
+    return not {OTHER_PERIOD, STEP} & set(json.loads(findings.attrs["limits"]))
 
 
 def with_departures(findings: xr.Dataset, noticed: Noticed, study: Study) -> xr.Dataset:
