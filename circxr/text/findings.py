@@ -85,7 +85,6 @@ def in_words(findings: xr.Dataset) -> list[str]:
         return [
             *_free_features(findings),
             *ranking.sentences(findings),
-            *effects.of_features(findings),
         ]
     if (run := free_run_in(findings)) is not None:
         return _of_free_run(findings, run)
@@ -134,7 +133,7 @@ def _free_features(findings: xr.Dataset) -> list[str]:
         differ = f"The period differs between the cohorts in {counted(n, 'feature')}. "
     return [
         f"{differ}Each subject's own period was estimated (free_period), and its median over the "
-        f"features is {joined(medians)}. What follows is for a period of "
+        f"features is {joined(medians)}. The counts that follow are for a period of "
         f"{findings.attrs['period']:g}{unit}."
     ] * bool(medians)
 

@@ -7,11 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.findings import classes
+from circxr.analysis.findings.steadiness import is_steady
 from circxr.analysis.findings.tally import PairTally, Tally, flattened
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.study.clock import NO_UNIT
 from circxr.analysis.study.wording import counted
 from circxr.core.types import Array
+from circxr.text import effects
 from circxr.text.counts import what_was_done
 from circxr.text.sentences import joined
 from circxr.text.tables import format_pvalue, moment, number
@@ -52,7 +54,7 @@ def rank(findings: xr.Dataset) -> Array:
     if "difference_qvalue" not in findings:
         return np.argsort(rhythm, kind="stable")
     keys = [rhythm]  # the last decides first
-    for name in ("mean_curve_difference", "difference"):
+    for name in ("mean_curve_difference", "difference", "free_period_overall"):
         if f"{name}_qvalue" in findings:
             differs = flattened(findings, f"{name}_qvalue") <= _rate(findings)
             keys.append(np.where(differs, flattened(findings, f"{name}_pvalue"), 2.0))
@@ -77,6 +79,8 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
         text = [name for name in along if name != dim and findings[name].dtype.kind in "OUT"]
         for name in [dim, *text[:1]]:
             columns[str(name)] = [str(label) for label in findings[name].values[at]]
+    if "free_period" in findings:
+        return pd.DataFrame(columns | _period_columns(findings, top, grouped), index=top)
     period, (size, size_heading) = findings.attrs["period"], size_column(findings)
     own = [
         flattened(findings, name, "cohort")[top] for name in ("rhythm_qvalue", size, "peak_time")
@@ -84,13 +88,18 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
     for c, label in enumerate(findings["cohort"].values):
         lead = f"{label} " if grouped else ""
         qvalue, amplitude, peak = (values[:, c] for values in own)
-        evident = qvalue <= _rate(findings)
-        columns[f"{lead}q"] = [format_pvalue(q) for q in qvalue]
+        evident = (qvalue <= _rate(findings)) & is_steady(findings)
+        if "term" not in findings.dims:  # with many cells, a dash must stand for no rhythm
+            columns[f"{lead}q"] = [format_pvalue(q) for q in qvalue]
         columns[lead + size_heading] = [number(a) for a in np.where(evident, amplitude, np.nan)]
         columns[f"{lead}peak"] = [
             moment(t, period, findings) for t in np.where(evident, peak, np.nan)
         ]
-    if "pair" in findings.dims:
+    if "term" in findings.dims:
+        of_terms = flattened(findings, "term_qvalue", "term")[top].T
+        for term, qvalues in zip(findings["term"].values, of_terms, strict=True):
+            columns[f"{term} q"] = [format_pvalue(q) for q in qvalues]
+    elif "pair" in findings.dims:
         columns["difference q"] = [
             format_pvalue(q) for q in flattened(findings, "difference_qvalue")[top]
         ]
@@ -111,9 +120,22 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index=top)
 
 
+def _period_columns(findings: xr.Dataset, top: Array, grouped: bool) -> dict[str, list[str]]:
+    columns = {}
+    for name, heading in (("free_period", "period"), ("free_amplitude", "amplitude")):
+        values = flattened(findings, name, "cohort")[top].T
+        for label, own in zip(findings["cohort"].values, values, strict=True):
+            columns[f"{label} " * grouped + heading] = [number(x, x / 3) for x in own]
+    if "free_period_overall_qvalue" in findings:
+        qvalues = flattened(findings, "free_period_overall_qvalue")[top]
+        columns["periods differ, q"] = [format_pvalue(q) for q in qvalues]
+    return columns
+
+
 def sentences(findings: xr.Dataset) -> list[str]:
     tally, noun = Tally.of(findings), "cycle" if _by_day(findings) else "feature"
     return [
+        *(effects.of_features(findings) if is_steady(findings) else ()),
         *_of_rhythms(tally, noun, findings),
         *_of_comparisons(tally, noun, findings),
         *what_was_done(findings, tally.n_set_aside),
@@ -121,7 +143,7 @@ def sentences(findings: xr.Dataset) -> list[str]:
 
 
 def _of_comparisons(tally: Tally, noun: str, findings: xr.Dataset) -> list[str]:
-    if tally.n_different is None:
+    if tally.n_different is None or "term" in findings.dims or not is_steady(findings):
         return []
     outcome = f"no {noun}'s rhythm is detectably different between cohorts"
     if tally.n_different:

@@ -76,7 +76,9 @@ def test_an_empty_cell_says_what_can_still_be_asked():
 def test_features_get_qvalues_of_terms_lazily():
     data = mice(np.where(GENOTYPE == "KO", 1.0, 3.0), n_genes=20)
     found = data.chunk(gene=7).cosinor.findings(cohort=["genotype", "diet"]).compute()
+    assert text(found).startswith("The rhythm differs with the interaction of genotype and diet")
     assert "with genotype in 20 features" in text(found)
+    assert "against" not in text(found)
     eager = data.cosinor.findings(cohort=["genotype", "diet"])
     assert_allclose(found.term_qvalue, eager.term_qvalue)
 

@@ -234,3 +234,13 @@ def test_another_period_is_noticed_in_single_samples_and_under_masking():
     assert masked.cosinor.findings(covariates="activity").noticed_period == pytest.approx(
         22, abs=0.4
     )
+
+
+def test_features_with_another_period_are_not_called_shifted():
+    data = xr.concat([free_running([24, 22]), free_running([24, 22]) * 2], "gene")
+    found = data.cosinor.findings()
+    assert text(found).startswith("The period differs between the cohorts in 2 features")
+    assert set(found.change.values.ravel()) == {"changed"}
+    assert "shifted" not in text(found)
+    (table,) = found.cosinor.summary().tables.values()
+    assert_allclose(table["b period"].astype(float), 22, atol=0.2)
