@@ -103,7 +103,10 @@ def _of_feature(result: xr.Dataset) -> Section:
     where = "half of its range" if level is None else f"{level:g}"
     notes = [f"Onset and offset are where the rhythm crosses {where}."]
     if K == 1 and result.attrs["waveform_order"] == "auto" and result["waveform"].notnull().all():
-        notes.append("The data show no other shape than a cosine, so the curve is one.")
+        notes.append(
+            "The data show no other shape than a cosine, so the curve is one, and the intervals "
+            "assume it. Few or noisy samples can hide a lopsided peak: K=12 allows for one."
+        )
     if "pair" in result.coords and len(np.unique(result["waveform_mean_only"])) > 1:
         notes.append(
             "Some cohorts are aligned and some are not. A mean curve is flatter and wider than its "

@@ -151,7 +151,7 @@ class _Model:
 
     def fit_shape(self, blur: Array | None = None) -> None:
         """Penalised least squares of all samples at their shifted times."""
-        turn, K, self.blur = self.turn, self.K, blur
+        turn, K = self.turn, self.K
         if blur is not None:
             turn = turn * np.exp(-blur[..., None] * np.arange(1, 2 * K + 1) ** 2 / 2)
         moments = self.moments * turn
@@ -231,11 +231,11 @@ class _Model:
         overlap, size = (self.dot(x, self.curve) for x in (slope, self.curve))
         return slope - self.curve * ratio(overlap, size)[..., None]
 
-    def profile(self, slope: Array) -> None:
+    def profile(self, slope: Array, blur: Array) -> None:
         """Take from the shape's information what the rows' own scales and shifts use up."""
         information = self.information.copy()
         # The residuals' term makes it the observed information, which noise in the shifts lowers.
-        scores = self.project(self.residuals) * np.exp(-self.blur[..., None] * self.k**2 / 2)
+        scores = self.project(self.residuals) * np.exp(-blur[..., None] * self.k**2 / 2)
         for direction, extra in ((self.curve, 0), (slope, 1j * self.k * scores)):
             size = np.sqrt(ratio(self.scale, self.dot(direction, direction)))[..., None]
             lost = ((self.project(direction) + extra) * size * self.turn[..., : self.K]).view(float)
@@ -318,11 +318,12 @@ def aligned_curve(records: Records, K: int) -> Fit:
         concentration = 0.5 / np.maximum(1 - np.abs(resultant), 0.5 / MOST_CONCENTRATION)
         model.move(wrap(model.shift - np.angle(resultant)))
         model.scale = ratio(model.scale, model.mean_of_rows(model.scale))
-        model.fit_shape(np.minimum(ratio(model.noise[:, None], steepness), MOST_BLUR))
+        blur = np.minimum(ratio(model.noise[:, None], steepness), MOST_BLUR)
+        model.fit_shape(blur)
     model.evaluate()
     model.fit_noise(3)
     slope = model.slope()
-    model.profile(slope)
+    model.profile(slope, blur)
     return _finished(model, model.shift_variance(slope), UNSHARED)
 
 
