@@ -34,3 +34,8 @@ def critical_value(level: float, df: Array | float) -> Array:
     finite = _special().stdtrit(np.where(np.isinf(distinct), 1.0, distinct), (1 + level) / 2)
     values = np.where(np.isinf(distinct), _special().ndtri((1 + level) / 2), finite)
     return values[where].reshape(np.shape(df))
+
+
+def rayleigh_tail(n: Array, length: Array) -> Array:
+    """The chance that ``n`` uniform directions have so long a mean, by Zar's (1999) formula."""
+    return np.exp(np.sqrt(np.maximum(1 + 4 * n + 4 * n**2 * (1 - length**2), 0.0)) - (1 + 2 * n))

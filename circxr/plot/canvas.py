@@ -12,7 +12,7 @@ import numpy as np
 
 from circxr._optional import require
 from circxr.analysis.study.clock import NO_UNIT, format_moment, scale_label
-from circxr.analysis.study.wording import with_units
+from circxr.analysis.study.wording import after_number, with_units
 from circxr.plot import style, text
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ class Cycle:
         return f"{prefix}{time:.5g}"
 
     def duration(self, length: float) -> str:
-        return f"{length:.3g} {self.unit}".removesuffix(f" {NO_UNIT}")
+        return f"{length:.3g}" + after_number(self.unit)
 
     def set_ticks(self, axis: Axis, low: float, high: float, most: int) -> None:
         """At most ``most`` round times from ``low`` to ``high``, which restart with each cycle."""

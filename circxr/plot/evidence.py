@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from circxr.analysis.study.clock import NO_UNIT
-from circxr.analysis.study.wording import with_units
+from circxr.analysis.study.wording import after_number, with_units
 from circxr.core.types import Array
 from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_CURVES
@@ -150,7 +149,7 @@ def _best_period(ax: Axes, scan: xr.Dataset, color: Any) -> str:
     ax.plot(best, height, gid="best", clip_on=False, zorder=3, **dot)
     if scan.get("record_too_short", False):
         return doubts[0]
-    words = f"best {best:.2f} {scan.attrs['time_units']}".removesuffix(f" {NO_UNIT}")
+    words = f"best {best:.2f}" + after_number(scan.attrs["time_units"])
     if "best_period_ci" in scan and np.isfinite(bounds := scan["best_period_ci"].values).all():
         ax.axvspan(*bounds, color=color, alpha=0.12, linewidth=0, gid="interval")
         words += f" ({scan.attrs['confidence_level']:.0%}: {bounds[0]:.2f} to {bounds[1]:.2f})"

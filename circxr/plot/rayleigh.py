@@ -15,6 +15,7 @@ import pandas as pd
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.calls import fit as fitting
 from circxr.analysis.results.labelling import with_cohorts
+from circxr.core.distributions import rayleigh_tail
 from circxr.core.harmonics import TAU
 from circxr.core.settings import Model
 from circxr.plot import canvas, inputs, journal, style, text
@@ -58,14 +59,14 @@ def own_peaks(panel: Panel) -> pd.DataFrame:
 def mean_vectors(peaks: pd.DataFrame, period: float) -> pd.DataFrame:
     """By cohort: n, the mean peak time, R, and Rayleigh's p-value.
 
-    The p-value is Zar's approximation, exp(√(1 + 4n + 4n²(1 − R²)) − (1 + 2n)).
+    The p-value is that of Rayleigh's test.
     """
     peaks = peaks.dropna(subset="peak_time")
     groups = np.exp(1j * TAU * peaks["peak_time"] / period).groupby(peaks["cohort"], sort=False)
     n = groups.size()
     vector = groups.sum() / n
     length = np.abs(vector)
-    pvalue = np.exp(np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2)) - (1 + 2 * n))
+    pvalue = rayleigh_tail(n, length)
     time = np.angle(vector) / TAU * period % period
     return pd.DataFrame({"n": n, "mean_peak_time": time, "R": length, "pvalue": pvalue})
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from circxr.core.distributions import chi2_tail, f_tail
+from circxr.core.distributions import chi2_tail, f_tail, rayleigh_tail
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.inference.rhythmic import split_squares
 from circxr.core.subjects.pooling.table import pooling_of
@@ -51,8 +51,7 @@ def _peak_pvalues(fit: xr.Dataset, k: int) -> Array:
             return f_tail(0.5 / _values(fit, "phase_se", k) ** 2, 2, np.where(df > 0, df, np.inf))
         # Rayleigh's test, by Zar's approximation, holds whatever the noise within subjects.
         n = _values(fit, "n_subjects", k)
-        length = n * _values(fit, "phase_coherence", k)
-        rayleigh = np.exp(np.sqrt(1 + 4 * n + 4 * (n**2 - length**2)) - (1 + 2 * n))
+        rayleigh = rayleigh_tail(n, _values(fit, "phase_coherence", k))
         return np.where(n >= FEWEST_FOR_RAYLEIGH, rayleigh, _subject_pvalues(fit, k)[0])
 
 

@@ -15,9 +15,8 @@ from circxr.analysis.findings.feature_sample import MOST_FEATURES
 from circxr.analysis.findings.parts import part
 from circxr.analysis.findings.steadiness import FADING, OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
-from circxr.analysis.running.design_doubts import CAVEATS, weak_separation
-from circxr.analysis.study.clock import NO_UNIT
-from circxr.analysis.study.wording import counted, listing
+from circxr.analysis.running.design_warnings import CAVEATS, weak_separation
+from circxr.analysis.study.wording import after_number, counted, listing
 from circxr.text import counts, free_run, rates, tables
 from circxr.text.sentences import joined
 
@@ -66,7 +65,7 @@ def _limits(findings: xr.Dataset) -> list[str]:
 
 def _of_steadiness(findings: xr.Dataset) -> Iterator[Advice]:
     limits, free = _limits(findings), Fix("To estimate each subject's own", {"period": "free"})
-    unit = f" {findings.attrs['time_units']}".removesuffix(f" {NO_UNIT}")
+    unit = after_number(findings.attrs["time_units"])
 
     def each(name: str) -> str:
         if name not in findings:

@@ -13,8 +13,7 @@ from circxr.analysis.findings.claims import Evidence, free_run_in, rows, was_giv
 from circxr.analysis.findings.effects import Effects
 from circxr.analysis.findings.parts import part
 from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
-from circxr.analysis.study.clock import NO_UNIT
-from circxr.analysis.study.wording import counted
+from circxr.analysis.study.wording import after_number, counted
 from circxr.text import effects, free_run, ranking, rates, remarks, tables, waveform
 from circxr.text.cautions import cautions
 from circxr.text.comparisons import comparisons
@@ -120,7 +119,7 @@ def _free_features(findings: xr.Dataset) -> list[str]:
     if (run := part(findings, "free_run")) is None:
         return []
     periods = with_cohorts(run)["free_period"].transpose("cohort", ...)
-    unit = f" {run.attrs['time_units']}".removesuffix(f" {NO_UNIT}")
+    unit = after_number(run.attrs["time_units"])
     medians = [
         f"{np.nanmedian(own):.3g}{unit}"
         + (f" in {own['cohort'].item()}" if "cohort" in run.dims else "")

@@ -14,7 +14,7 @@ import xarray as xr
 
 from circxr.analysis.findings.claims import is_control
 from circxr.analysis.results.labelling import feature_dims, kind_of, with_cohorts
-from circxr.analysis.study.wording import NO_UNIT, with_units
+from circxr.analysis.study.wording import after_number, with_units
 from circxr.text import quantities, tables
 from circxr.text.display import Summary
 
@@ -182,7 +182,7 @@ def _pair(result: xr.Dataset, label: Any, reference: Any) -> tuple[xr.Dataset | 
 
 
 def _unit(result: xr.Dataset) -> str:
-    return f" {result.attrs['time_units']}".removesuffix(f" {NO_UNIT}")
+    return after_number(result.attrs["time_units"])
 
 
 def _band(result: xr.Dataset) -> str:

@@ -13,7 +13,7 @@ import circxr
 from circxr._advice import AdviceError, AdviceWarning
 from circxr.analysis.calls.free_run import notice
 from circxr.analysis.study.layout import Selection, resolve
-from circxr.core.inference.shares import shares
+from circxr.core.inference.proportions import shares
 
 HOURS = np.arange(0, 168, 0.5)
 

@@ -24,7 +24,7 @@ from circxr.analysis.findings.questions import Questions, as_code, questions
 from circxr.analysis.findings.skew import better_transform
 from circxr.analysis.findings.steadiness import OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import model_attrs
-from circxr.analysis.running.design_doubts import empty_cells
+from circxr.analysis.running.design_warnings import empty_cells
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study import likelihood, transforms
 from circxr.analysis.study.layout import Data, Selection, Study, resolve

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from circxr.analysis.running.design_doubts import BIASING_INFLATION
+from circxr.analysis.running.design_warnings import BIASING_INFLATION
 from circxr.analysis.running.runner import one_blas_thread
 from circxr.analysis.study.layout import Study
 from circxr.core import linalg

@@ -6,7 +6,7 @@ import numpy as np
 
 from circxr._advice import Advice, AdviceError, AdviceWarning, Blank, Fix
 from circxr.analysis.results.labelling import DESCRIPTIONS, Result
-from circxr.analysis.running import design_doubts
+from circxr.analysis.running import design_warnings
 from circxr.core.failures import Failure
 from circxr.core.inference.hypotheses import HYPOTHESES
 from circxr.core.subjects.fits import Exclusion
@@ -49,7 +49,7 @@ def diagnose(named: Named, result: Result) -> AdviceWarning | None:
     """Raise if every result failed. Otherwise say what a user must know of those that did not."""
     failed = (named["failure"] != Failure.NONE).all(axis=-1)
     doubts = [*_singular_resamples(named, result), *_contradicted_noise(named, result)]
-    doubts += design_doubts.doubts(named, result)
+    doubts += design_warnings.doubts(named, result)
     if "n_cohorts" in result.fields and not failed.any():
         doubts += _left_out_cohorts(named, result)
     if failed.any():
@@ -101,7 +101,7 @@ def _failures(named: Named, failed: Array, result: Result) -> Iterator[Advice]:
     short = bool(alike)
     for reason in np.unique(named["failure"][failed]):
         if reason not in (Failure.NO_SUBJECTS, Failure.ONE_SUBJECT):
-            repeated = design_doubts.repeated_cohorts(named["subject_exclusion"], result)
+            repeated = design_warnings.repeated_cohorts(named["subject_exclusion"], result)
             singular = reason == Failure.SINGULAR_COVARIANCE
             yield repeated if singular and repeated else _numerical(Failure(reason), result)
         elif not short and result.attrs.get("paired"):
@@ -195,7 +195,7 @@ def _of_coherence(result: Result) -> bool:
 def _numerical(reason: Failure, result: Result) -> Advice:
     K, borrows = int(result.attrs.get("K", 1)), pooling_of(result.attrs).borrows
     if reason in (Failure.CONFOUNDED, Failure.ONE_CLUSTER):
-        return design_doubts.of_failure(reason, result.attrs)
+        return design_warnings.of_failure(reason, result.attrs)
     lower = [Fix("Fit fewer harmonics", {"K": K - 1})] if K > 1 else []
     if reason == Failure.TOO_FEW_TIMES:
         return Advice(

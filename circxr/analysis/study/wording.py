@@ -37,3 +37,8 @@ def _states(name: str, units: str) -> bool:
     # A bare last letter is more often part of the name, as in "vitamin C".
     before = r"(^|[,\s_])" if len(units) > 1 else r"(^|,\s*|\sin\s)"
     return bool(re.search(rf"[(\[]\s*{unit}\s*[)\]]|{before}{unit}$", plain(name)))
+
+
+def after_number(unit: Any) -> str:
+    """A unit of time as it follows a number: " h", or nothing if the times have none."""
+    return "" if unit == NO_UNIT else f" {unit}"

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from circxr.core.distributions import rayleigh_tail
 from circxr.core.harmonics import TAU, within_cycle
 from circxr.core.inference.second_stage import second_stage
 from circxr.core.population import outcomes
@@ -39,7 +40,7 @@ def rayleigh(vectors: Array, roster: Roster) -> Array:
     squares = (lengths**2).sum(axis=1)
     n = ratio(squares**2, (lengths**4).sum(axis=1))
     z = ratio(np.abs(roster.totals(vectors)) ** 2, squares)
-    pvalue = np.exp(np.sqrt(np.maximum(1 + 4 * n + 4 * n * (n - z), 0.0)) - 1 - 2 * n)
+    pvalue = rayleigh_tail(n, np.sqrt(z / np.maximum(n, 1)))
     return np.clip(pvalue, np.finfo(float).tiny, 1.0)
 
 

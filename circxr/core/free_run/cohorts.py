@@ -8,8 +8,8 @@ import numpy as np
 
 from circxr.core.free_run.subjects import Verdict
 from circxr.core.harmonics import TAU, wrap
+from circxr.core.inference.proportions import shares
 from circxr.core.inference.second_stage import second_stage
-from circxr.core.inference.shares import shares
 from circxr.core.population.outcomes import Failure, count_subjects
 from circxr.core.population.quantities import NO_DIRECTION, Quantity, Scale
 from circxr.core.samples import Roster
