@@ -137,6 +137,14 @@ def _load(args: argparse.Namespace) -> tuple[xr.Dataset, str, str]:
     if len(ds) > MOST_FEATURES:  # ranked together, as features
         ds = ds.to_dataarray(name="value").to_dataset(promote_attrs=True)
         code.append("ds = ds.to_dataarray(name='value').to_dataset(promote_attrs=True)")
+    if (args.window or args.level is not None) and {"feature", "variable"} & set(ds.dims):
+        raise AdviceError(
+            f"Windows and levels are for up to {MOST_FEATURES} variables, and not for features.",
+            [
+                Fix("Take each feature as a variable", {"roles": {Blank("COLUMN"): "variable"}}),
+                Fix("Or choose among the columns", {"values": Blank("COLUMN")}),
+            ],
+        )
     return ds, description, "\n".join(code)
 
 
@@ -219,5 +227,8 @@ def _write_tables(sheets: Sequence[Sheets], args: argparse.Namespace) -> list[st
     if not tables:
         need = _NEEDS.get(args.table.removeprefix("subject_"), "more data than these")
         raise ValueError(f"There are no {args.table} to write: they need {need}.")
+    if "tests" in tables:  # which have these columns whether or not one of them resamples
+        columns = dict.fromkeys([*tables["tests"], "n_extreme", "n_singular", "n_resamples", "rng"])
+        tables["tests"] = tables["tests"].reindex(columns=list(columns))
     writing.write_frames(tables, args.output)
     return list(tables)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,12 @@ class Sheets:
             return [to_frame(found, level="subject").drop(columns="method")]
         if table == "differences":
             pairs = [to_frame(_along(own, "pair")) for own in both if "pair" in own.dims]
-            return [own.rename(columns={"difference_failure": "failure"}) for own in pairs]
+            pairs = [own.rename(columns={"difference_failure": "failure"}) for own in pairs]
+            if found.attrs["pooling"] != "complete":
+                return pairs
+            # Single series are compared against their noise, and so share a misfit of its model.
+            slow = "slow noise" in found.attrs["limits"] and found.attrs["noise"] == "independent"
+            return [own.assign(noise_misfit=slow and self.analysis.is_one_series) for own in pairs]
         if table in ("covariates", "terms", "contrasts"):
             level = table.removesuffix("s")
             return [
@@ -91,13 +97,16 @@ class Sheets:
             across = {"rhythm": [own.evidence for own in self.claims.rhythms]}
             across["difference"] = [self.claims.overall] if self.claims.overall else []
             if qvalues := [own.qvalue for own in across.get(name, ())]:
-                test["qvalue"] = test["pvalue"].copy(data=np.reshape(qvalues, test["pvalue"].shape))
+                test["qvalue"] = test["pvalue"].copy(
+                    data=np.array(qvalues).reshape(test["pvalue"].shape)
+                )
         return test
 
 
-def as_analysed(analysis: Analysis) -> tuple[xr.DataArray, Selection]:
+def as_analysed(analysis: Analysis) -> tuple[Any, Selection]:
     """The values that the findings fitted, on their scale."""
-    attrs, given, array = analysis.found.attrs, analysis.given, analysis.measurements
+    attrs, given = analysis.found.attrs, analysis.given
+    array: Any = analysis.measurements
     selection = Selection(**{name: given.get(name) for name in ("origin", "cohorts", "covariates")})
     selection = replace(selection, cluster=attrs.get("cluster", False))
     if attrs.get("events"):
@@ -136,6 +145,9 @@ def _tests_of(found: xr.Dataset, study: Study, leads: bool) -> Iterator[tuple[st
     if asked.coherence is not None:
         yield "coherence_difference", replace(asked.coherence, pairwise=False)
     if leads:
-        design = {"paired": asked.overall.paired, "n_covariates": asked.overall.n_covariates}
+        design: dict[str, Any] = {
+            "paired": asked.overall.paired,
+            "n_covariates": asked.overall.n_covariates,
+        }
         midlines = Test.of("equal_midlines", model, inference="f", roster=study.roster, **design)
         yield "midline_difference", midlines

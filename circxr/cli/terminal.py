@@ -27,7 +27,7 @@ def blocks(named: Mapping[str, Analysis], overview: Overview | None) -> Iterator
         for table in overview.tables():
             yield "\n".join([_as_text(table), *map(_filled, table.notes)])
         yield advice
-    notes = {}
+    notes: dict[str, list[str]] = {}
     for name, analysis in named.items():
         told, tables = _told(analysis), _tables(analysis)
         yield str(replace(told, title=f"Findings for {name}"))

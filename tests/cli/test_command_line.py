@@ -135,6 +135,7 @@ def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
         ("long.csv --window a dusk 12", "'dusk' is no number"),
         ("long.csv --figures wide.csv", "Name a folder"),
         ("long.csv --exposure age", "pass --family count"),
+        ("matrix.csv --samples matrix_samples.csv --level 3", "--role COLUMN variable"),
         ("long.csv --app", "goes alone"),
     ],
 )

@@ -151,8 +151,7 @@ def test_the_default_workbook_has_all_the_columns_of_the_papers(run, samples, tm
     options = [samples / "long.csv", "--covariates", "age", *QUICK]
     ours, papers = (book_of(run, tmp_path, *options, *more)[0] for more in ([], ["--paper"]))
     assert list(ours) == list(papers)
-    resampling = {"n_extreme", "n_singular", "n_resamples", "rng", "caveat"}
-    assert not any(set(papers[name]) - set(ours[name]) - resampling for name in papers)
+    assert not any(set(papers[name]) - set(ours[name]) - {"caveat"} for name in papers)
 
 
 def test_several_variables_open_with_q_values_and_share_their_cautions(run, tmp_path):
