@@ -8,7 +8,7 @@ import sys
 import urllib.error
 import urllib.request
 import zipfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -33,7 +33,13 @@ class App:
     """Its working and temporary folder, which it must leave empty."""
 
     def children(self):
-        return psutil.Process(self.process.pid).children(recursive=True)
+        """The server and its kernels, without the command that stands in for a browser."""
+        found = []
+        for child in psutil.Process(self.process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if {"voila", "ipykernel_launcher"} & set(child.cmdline()):
+                    found.append(child)
+        return found
 
     def assert_stops_cleanly(self, number):
         children = self.children()
