@@ -3,6 +3,7 @@
 A picture that directly follows a page's code, or the text that it prints, is the last figure that
 the code draws. Its PNG also holds a digest of the plotted numbers, by which a test knows that the
 picture is up to date. Pixels would not serve, as they differ between versions of matplotlib.
+Pictures named screen-* are those of screenshots.py.
 """
 
 import json
@@ -30,7 +31,7 @@ PAGES = [
 BLOCK = re.compile(
     r"```python\n(?P<code>.*?)```\n"
     r"(?:\n```text\n(?P<shown>.*?)```\n)?"
-    r"(?:\n!\[[^\]]*\]\((?P<picture>[^)]+)\))?",
+    r"(?:\n!\[[^\]]*\]\((?![^)]*/screen-)(?P<picture>[^)]+)\))?",
     re.DOTALL,
 )
 DPI, COLOURS = 130, 96

@@ -63,6 +63,7 @@ def test_the_version_is_the_same_everywhere():
 def test_the_architecture_names_files_that_exist():
     page = (DOCS / "architecture.md").read_text(encoding="utf-8")
     named = re.findall(r"`([\w/]+(?:\.py|/))`", page)
-    places = [ROOT, *(ROOT / "circxr" / part for part in ("", "core", "core/subjects", "io"))]
+    parts = ("", "analysis", "core", "core/subjects", "io")
+    places = [ROOT, *(ROOT / "circxr" / part for part in parts)]
     assert named
     assert [name for name in named if not any((place / name).exists() for place in places)] == []
