@@ -86,7 +86,8 @@ class _Search:
 
 def _both(first: Fix, second: Fix) -> Fix:
     left_out = {name: None for fix in (first, second) for name in fix.arguments}
-    words = second.words[:1].lower() + second.words[1:]
+    said = second.words.casefold() in first.words.casefold()
+    words = "" if said else second.words[:1].lower() + second.words[1:]
     return Fix(
         "; ".join(filter(None, (first.words, words))),
         left_out | second.apply(first.arguments, *second.blanks),

@@ -171,7 +171,7 @@ def test_features_by_time_stay_one_series_whose_replicates_count(read, form):
 
 def test_arguments_come_before_the_layout():
     ds = read_table(FAULTS / "survey_export.csv", time="StartDate", subject="Q1")
-    assert ds.sizes["subject"] == 12
+    assert (ds.sizes["subject"], ds.Q2.attrs) == (12, {})
     assert_allclose(amplitudes_and_peaks(ds[["Q2"]])[0], 3, rtol=0.15)
 
 
@@ -390,6 +390,25 @@ def test_events(read):
 def test_the_ages_of_patients_are_not_taken_for_their_events(read):
     with pytest.raises(AdviceError, match=r"look like events.*events=True"):
         read("patient,time,age\na,08:10,61\nb,09:45,55\nc,22:00,70\n")
+
+
+def test_json_records(read):
+    rows = [{"id": "007", "time": f"{h}:00", "value": {"bpm": 60 + h}} for h in (8, 20)]
+    ds = read(json.dumps({"device": "ring", "data": rows}))
+    assert ds["value.bpm"].sel(subject="007").values.tolist() == [68, 80]
+    for text, cause in (('{"a": 1}', "not one list of records"), ('[{"a": 1', "cut short")):
+        with pytest.raises(AdviceError, match=cause):
+            read(text)
+
+
+@pytest.mark.parametrize(
+    ("word", "page"),
+    [("Время", "cp1251"), ("Część ciała", "cp1250"), ("個体の体温", "cp932"), ("体温测量", "gbk")],
+)
+def test_the_code_page_that_gives_words_is_offered_first(read, word, page):
+    with pytest.raises(AdviceError) as caught:
+        read(f"id,time,{word}\na,8,1\na,20,2\n".encode(page))
+    assert caught.value.fixes[0].arguments == {"encoding": page}
 
 
 def test_a_geo_series_matrix():

@@ -147,6 +147,8 @@ def _attributes(
     for role in ("subject", "factor", "time", "day", "feature", "half", "minute", "second"):
         if titles := [column.name for column in own if column.role == role]:
             attrs[f"{'cohort' if role == 'factor' else role}_column"] = ", ".join(titles)
+    if len(titles := [column.name for column in long.having("factor")]) == 1:
+        attrs.setdefault("cohort_column", titles[0])  # by which advice can name it to the reader
     if long.layout == "long":
         titles = [dataset.variables[n].attrs.get("long_name", n) for n in dataset.data_vars]
         more = ["..."] if len(titles) > _MOST_LISTED else []

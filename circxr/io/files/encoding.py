@@ -48,9 +48,17 @@ def to_utf8(data: bytes, origin: str, options: Options, notes: Notes) -> bytes:
     data = data.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").removesuffix(b"\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if re.match(rb"\s*<(\?xml|!doctype|html|table)|\s*(\[\s*)?\{\s*\"", data[:400], re.IGNORECASE):
-        raise AdviceError("It holds HTML, XML or JSON.", [_SAVE_AS_TABLE], origin)
+    if re.match(rb"\s*<(\?xml|!doctype|html|table)", data[:400], re.IGNORECASE):
+        raise AdviceError("It holds HTML or XML.", [_SAVE_AS_TABLE], origin)
     return data
+
+
+def _oddity(text: str) -> int:
+    """How unlike words a text is: it has signs, runs of accents, or rare Chinese characters."""
+    signs = sum(not (letter.isascii() or letter.isalpha()) for letter in text)
+    han = re.findall("[\u4e00-\u9fff]", text)
+    rare = sum(not (c.encode("gb2312", "ignore") or c.encode("shift_jis", "ignore")) for c in han)
+    return signs + rare + len(re.findall("[À-ž]{3}|[a-zA-Z][Ѐ-ӿ]", text))
 
 
 def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> bytes:
@@ -69,10 +77,8 @@ def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> by
         return text.encode()
     start = max(data.rfind(mark, 0, position) for mark in (b"\n", b"\r", b",", b";", b"\t")) + 1
     cell = re.split(rb"[\r\n,;\t]", data[start : position + 30])[0]
-    fixes = [
-        Fix(f"It reads {cell.decode(page, 'ignore')!r}", {"encoding": page})
-        for page in _CODE_PAGES
-        if "\ufffd" not in data.decode(page, "replace")
-    ]
+    pages = [page for page in _CODE_PAGES if "\ufffd" not in data.decode(page, "replace")]
+    pages.sort(key=lambda page: _oddity(data[start : position + 2000].decode(page, "ignore")))
+    fixes = [Fix(f"It reads {cell.decode(page, 'ignore')!r}", {"encoding": page}) for page in pages]
     cause = "It is not UTF-8, and its encoding is unclear."
     raise AdviceError(cause, [*fixes, _OTHER_ENCODING, Fix("Or save the file as UTF-8")], place)

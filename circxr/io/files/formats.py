@@ -32,6 +32,7 @@ _FRAMES: dict[bytes, Callable[..., list[Table]]] = {
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": partial(frames.read_labelled, "dta"),
     rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n": frames.read_r,
 }
+_JSON = rb'\s*(\[\s*)?\{\s*"'
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _BLOCK = 1 << 22  # bytes unpacked between two looks at the limits
 _WORK_OF_TABLE, _WORK_OF_COLUMN = 10_000, 200  # each takes as long to set up as so many cells
@@ -67,8 +68,9 @@ def _read(file: Content, options: Options, notes: Notes, depth: int = 0) -> list
         tables = read_workbook(data, origin, options, notes)
     elif reader := next((r for mark, r in _FRAMES.items() if re.match(mark, data, re.S)), None):
         tables = reader(data, origin, options, notes)
+    elif re.match(_JSON, text := to_utf8(data, origin, options, notes)):
+        tables = [frames.read_json(text, origin)]
     else:
-        text = to_utf8(data, origin, options, notes)
         parse = partial(read_text, origin=origin)
         recording = devices.read_device(text, file.path, origin, parse, options, notes)
         tables = [parse(text, options=options) if recording is None else recording]

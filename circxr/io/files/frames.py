@@ -1,7 +1,8 @@
-"""Tables that come with typed columns: DataFrames, Parquet, SPSS, Stata and R."""
+"""Tables that come with typed columns: DataFrames, Parquet, JSON, SPSS, Stata and R."""
 
 import dataclasses
 import datetime
+import json
 import re
 import tempfile
 import warnings
@@ -96,6 +97,25 @@ def read_parquet(data: bytes, origin: str, options: Options, notes: Notes) -> li
         return [from_frame(file.read().to_pandas(), origin)]
     except (arrow.ArrowException, OSError) as error:
         raise damaged(origin, error) from None
+
+
+def read_json(text: bytes, origin: str) -> Table:
+    """A list of records, which may be the one list in an object, as wearables export it."""
+    try:
+        found = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise damaged(origin, f"as JSON: {error}") from None
+    lists = [v for v in (found.values() if isinstance(found, dict) else [found]) if _are_records(v)]
+    if len(lists) != 1:
+        raise AdviceError(
+            "It is JSON, but not one list of records.", [Fix("Save it as CSV")], origin
+        )
+    limits.check_padding(len(lists[0]), len(set().union(*lists[0])), len(text), origin)
+    return from_frame(pd.json_normalize(lists[0]), origin)
+
+
+def _are_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
 
 
 def read_labelled(

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
-from circxr.analysis.checks.labels import summaries_among
+from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.layouts import (
     columns,
     headings,
@@ -225,16 +225,18 @@ def _are_subjects(rest: list[Column]) -> bool:
 
 
 def _are_numbered(titles: list[str]) -> bool:
-    """Whether a few words are each numbered three times or more: DMSO_1 to DMSO_3, VO2_M_1."""
+    """Whether a few words each go with several subjects: DMSO_1 to DMSO_3, VO2_M_1, Rat1.Temp."""
     parts, _ = name_parts.split(titles)
     if len(parts) < 2 or any(map(names.ACCESSION.search, titles)):
         return False
     apart = all(re.search(r"[\W_]", title) for title in titles)  # temp1 is a logger's channel
-    return (
-        apart
-        and all(map(names.looks_like_subject, parts[-1]))
-        and min(Counter(parts[0]).values()) > 2
-    )
+    stems = {re.sub(r"\d+", "", code) for code in parts[0]}
+    # Electrodes too are called F3 and C4, but have several stems, and none that says whose.
+    whose = all(map(names.says_who, stems)) or (stems == {"S"} and len(set(parts[0])) > 2)
+    if whose and all(map(names.looks_like_subject, parts[0])):
+        return True
+    counted = all(map(names.looks_like_subject, parts[-1]))
+    return apart and counted and min(Counter(parts[0]).values()) > 2
 
 
 def _without_subject(table: Table, time: Column, options: Options, alone: bool) -> str:
@@ -258,6 +260,10 @@ def _without_subject(table: Table, time: Column, options: Options, alone: bool) 
             Fix("All are measurements of one subject", {"subject": False}),
             Fix("One column names the subjects", {"subject": table.any_column}),
         ]
+        # A plate's temperature stands beside its wells.
+        if 0 < 4 * len(odd := [c.name for c in numeric if not has_digit(c.name)]) < len(numeric):
+            but = options.ignoring(f"Each column but {quoted(odd)} is a subject", *odd)
+            fixes.insert(0, Fix(but.words, {**fixes[0].arguments, **but.arguments}))
         raise AdviceError(f"It has no subject column. {table.listing}", fixes, table.origin)
     return "long"
 

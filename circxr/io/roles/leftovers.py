@@ -77,7 +77,9 @@ def check_for_events(long: Long, options: Options) -> None:
         and (named or time.cells.nunique() > len(long) / 2)
     ):
         titles = [column.name for column in values]
-        fixes = [events, Fix("They were measured at those times", {"values": titles})]
+        measured = [name for name in titles if names.role_key(name) not in names.FACTS] or titles
+        fixes = [Fix("They were measured at those times", {"values": measured})]
+        fixes.insert(0 if of_people else 1, events)
         cause = f"Its rows look like events, and {quoted(titles, 4)} may only describe them."
         raise AdviceError(cause, fixes, table.origin)
 

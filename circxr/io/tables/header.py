@@ -92,7 +92,8 @@ def header_at(rows: Rows, index: int) -> Header:
     tags = []
     for row in (rows[later] for later in below[:count]):
         if _starts_units(row[first] if first < len(row) else "", row):
-            given = ["" if is_missing(cell) else cell.strip("()[]") for cell in row]
+            # A survey's export has a row of codes in braces there.
+            given = ["" if is_missing(c) or c[0] == "{" else c.strip("()[]") for c in row]
             units = [new or old for new, old in zip_longest(given, units, fillvalue="")]
         else:
             tags.append(row)
