@@ -1,5 +1,6 @@
 """Every column has a role, which follows from what it does, and one question settles the rest."""
 
+import io
 import json
 from pathlib import Path
 
@@ -390,6 +391,18 @@ def test_events(read):
 def test_the_ages_of_patients_are_not_taken_for_their_events(read):
     with pytest.raises(AdviceError, match=r"look like events.*events=True"):
         read("patient,time,age\na,08:10,61\nb,09:45,55\nc,22:00,70\n")
+
+
+@pytest.mark.parametrize("form", ["Tank {n}{k}", "{what}_Rat{n}", "Mouse {n} {what}"])
+def test_numbered_columns_of_a_recorder_are_not_one_subject_in_silence(form):
+    pairs = [(n, k, what) for n in (1, 2) for k, what in enumerate(("temp", "act"))]
+    titles = [form.format(n=n, k=k, what=what) for n, k, what in pairs]
+    frame = pd.DataFrame(np.random.default_rng(0).normal(10, 1, (48, 4)), columns=titles)
+    frame.insert(0, "datetime", pd.date_range("2024-03-14", periods=48, freq="h"))
+    file = io.StringIO(frame.to_csv(index=False))
+    _, (advice,) = attempt(file, {})
+    ds, said = attempt(file, advice.fixes[0].apply({}))
+    assert (ds.sizes["subject"], len(ds), said) == ((2, 2, []) if "what" in form else (4, 1, []))
 
 
 def test_json_records(read):

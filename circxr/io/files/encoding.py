@@ -58,7 +58,7 @@ def _oddity(text: str) -> int:
     signs = sum(not (letter.isascii() or letter.isalpha()) for letter in text)
     han = re.findall("[\u4e00-\u9fff]", text)
     rare = sum(not (c.encode("gb2312", "ignore") or c.encode("shift_jis", "ignore")) for c in han)
-    return signs + rare + len(re.findall("[À-ž]{3}|[a-zA-Z][Ѐ-ӿ]", text))
+    return signs + rare + len(re.findall("[À-ž]{3}|[a-zA-Z][Ѐ-ӿ]|[а-я][А-Я]", text))
 
 
 def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> bytes:

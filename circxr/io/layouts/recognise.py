@@ -230,11 +230,8 @@ def _are_numbered(titles: list[str]) -> bool:
     if len(parts) < 2 or any(map(names.ACCESSION.search, titles)):
         return False
     apart = all(re.search(r"[\W_]", title) for title in titles)  # temp1 is a logger's channel
-    stems = {re.sub(r"\d+", "", code) for code in parts[0]}
-    # Electrodes too are called F3 and C4, but have several stems, and none that says whose.
-    whose = all(map(names.says_who, stems)) or (stems == {"S"} and len(set(parts[0])) > 2)
-    if whose and all(map(names.looks_like_subject, parts[0])):
-        return True
+    if all(any(map(names.says_who, re.findall(r"([^\W\d_]+)[\W_]?\d", t))) for t in titles):
+        return len({tuple(re.findall(r"\d+", title)) for title in titles}) > 1
     counted = all(map(names.looks_like_subject, parts[-1]))
     return apart and counted and min(Counter(parts[0]).values()) > 2
 

@@ -181,5 +181,6 @@ def _check_the_rest(samples: Samples, options: Options, notes: Notes) -> None:
     splits.check_time_varies(long, profiles, hours, options)
     splits.check_splits(long, profiles, hours, options, notes)
     splits.check_repeats(long, profiles, hours, options)
+    leftovers.warn_of_numbered_values(long, options, notes)
     factors.tell_of_other_groupings(long, options, notes)
     measurements.find_sample_covariates(long, hours, options)

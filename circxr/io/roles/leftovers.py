@@ -1,5 +1,7 @@
 """Columns that were given no role, but could change the answer if they were."""
 
+import re
+
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
@@ -15,6 +17,7 @@ from circxr.io.tables.table import Column, as_text, name_key
 
 # In hours. Nearer times are the same ones rounded, and farther ones are of another event or scale.
 _ROUNDED, _ANOTHER_EVENT = 0.1, 2
+_FEWEST_NUMBERED = 4  # columns; three may be the axes of an accelerometer
 _MOST_MARKS = 3  # yes, no and an empty cell
 
 
@@ -99,6 +102,20 @@ def warn_of_columns(
             starts = set(map(as_text, facts[column])) - {""}
             if len(starts) > 1 and all(map(is_clock, starts)):
                 _warn_of_starts(column, long.having("time")[0], options, notes)
+
+
+def warn_of_numbered_values(long: Long, options: Options, notes: Notes) -> None:
+    """With no subjects, "Tank 1" to "Tank 4" may be those, or else one recorder's channels."""
+    titles = [column.name for column in long.having("value")]
+    if not long.one_series or options.subject is False or options.values or options.layout:
+        return
+    if len(titles) >= max(_FEWEST_NUMBERED, 2 * len({re.sub(r"\d+", "", t) for t in titles})):
+        fixes = [
+            Fix("They are of different subjects", {"layout": "subject_columns"}),
+            Fix("That is right", {"subject": False}),
+        ]
+        cause = f"The columns {quoted(titles, 4)} are taken as measurements of one subject."
+        notes.warn(cause, fixes, long.table.origin)
 
 
 def _warn_of_marks(column: Column, options: Options, notes: Notes) -> None:
