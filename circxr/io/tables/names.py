@@ -65,7 +65,7 @@ YEAR = (word_set("year yr jahr année annee año ano anno jaar år 年"),)
 MONTH = (word_set("month monat mois mes mês mese maand månad 月"),)
 GROUP_LABELS = word_set(
     "wt ko wildtype knockout mutant control controls ctrl ctl kontrolle controle témoin vehicle "
-    "veh dmso saline sham placebo treated untreated healthy chow hfd baseline pre post"
+    "veh dmso saline sham placebo treated untreated healthy normal chow hfd baseline pre post"
 )
 _GROUPINGS = word_set(
     "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift "
