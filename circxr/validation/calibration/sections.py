@@ -31,7 +31,8 @@ SECTIONS = {
 }
 WIDE = {
     *false_alarms.SECTIONS,
-    *wearables.SECTIONS.keys() - {"period-interval"},
+    *wearables.SECTIONS,
+    *cases.SECTIONS.keys() - {"detection", "period"},
     *genes.SECTIONS,
     *free_run.SECTIONS,
     *waveform.SECTIONS,
