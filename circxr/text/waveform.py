@@ -9,6 +9,7 @@ import xarray as xr
 
 from circxr._advice import Advice, Blank, Fix
 from circxr.analysis.results.labelling import with_cohorts
+from circxr.analysis.study.wording import NO_UNIT
 from circxr.text import quantities, tables
 from circxr.text.display import Summary
 from circxr.text.shapes import Section, by_feature
@@ -83,7 +84,7 @@ def _length(cohort: xr.Dataset, name: str, interval: bool = True) -> str:
     value, lower, upper = (
         f"{x:.1f}" if unit == "h" else f"{x:.3g}" for x in (cohort[name].item(), *bounds)
     )
-    text = f"{value} {unit}".removesuffix(" unit of period")
+    text = f"{value} {unit}".removesuffix(f" {NO_UNIT}")
     return f"{text} ({lower} to {upper})" if interval and np.isfinite(bounds).all() else text
 
 
