@@ -89,7 +89,7 @@ def _run(args: argparse.Namespace) -> str:
         require("matplotlib", "plot")
     ds, description, code = _load(args)
     options = findings_options(args)
-    named, errors = analyse_each(ds, list(ds.data_vars), options, progress=True)
+    named, errors = analysed = analyse_each(ds, list(ds.data_vars), options, progress=True)
     for name, error in errors.items():
         _warn(f"{name!r} is left out.", error)
     overview = Overview.of(named)
@@ -102,7 +102,7 @@ def _run(args: argparse.Namespace) -> str:
     if args.figures:
         blocks.append(f"Wrote {_write_figures(ds, named, args.figures)} to {args.figures}.")
     if is_report(args.output):
-        report = make_report(ds, list(ds.data_vars), options, loading=code, word=worded)
+        report = make_report(ds, loading=code, word=worded, analysed=analysed)
         path = report.save(args.output)
         blocks.append(f"Wrote the report to {args.output}.")
         if report.features is not None:

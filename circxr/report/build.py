@@ -49,6 +49,7 @@ def make_report(
     progress: Progress = False,
     word: Word = str,
     searches: Sequence[xr.Dataset] = (),
+    analysed: tuple[dict[str, Analysis], dict[str, ValueError]] | None = None,
 ) -> Report:
     """The report of one or several variables, for the accessor, the command line and the explorer.
 
@@ -75,13 +76,15 @@ def make_report(
     searches : list of xarray.Dataset
         The results from which ``K`` or ``period`` was taken, so that the methods can say so: of
         ``select_order()``, ``findings(K="auto")`` or ``scan_period()``.
+    analysed : tuple, optional
+        What `analyse_each` gave, in place of ``variables`` and ``options``.
 
     Returns
     -------
     Report
         With ``.html``, ``.code`` and ``.save(path)``. `check_destination` tries a path beforehand.
     """
-    named, errors = analyse_each(data, variables, options, progress)
+    named, errors = analysed or analyse_each(data, variables, options, progress)
     named = {name: replace(analysis, searches=searches) for name, analysis in named.items()}
     analyses, references = list(named.values()), References()
     overview = Overview.of(named)

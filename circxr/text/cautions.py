@@ -180,7 +180,7 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
             f"{each} is the cohort's mean curve. A typical subject's amplitude is larger if peak "
             "times scatter."
         )
-    elif "pair" in findings.dims and not several:
+    elif "pair" in findings.dims and findings["n_subjects"].max() == 1:
         yield Advice("Each cohort is one series, so differences are between these series alone.")
     if empty := attrs.get("empty_cells"):
         yield Advice(empty)

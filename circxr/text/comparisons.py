@@ -12,6 +12,12 @@ from circxr.text.tables import with_p
 
 MOST_PAIRS = 3  # beyond this, pairs with nothing to report share one sentence
 MOST_TOLD = 10  # pairs that differ; more would hide the answer, so the table has the rest
+# The names of the ratios of midlines and of amplitudes, by family.
+_RATIOS = {
+    "": ("midline", "peak-to-trough ratio"),
+    "count": ("rate", "peak-to-trough ratio"),
+    "binary": ("level of odds", "peak-to-trough ratio of odds"),
+}
 # What the compared cohort does, for a positive difference and for a negative one.
 _LANDMARKS: dict[Aspect | Landmark, tuple[str, str, str]] = {
     Landmark.ONSET: ("rises", "later", "earlier"),
@@ -95,11 +101,9 @@ def in_words(words: Words, difference: Difference) -> str:
         return f"peaks {words.estimate(size, f'{words.hours} {way}')}"
     if difference.ratio is not None:
         of_midline = aspect is Aspect.MIDLINE
-        what, way = ("midline", "high") if of_midline else ("peak-to-trough ratio", "large")
-        what = (
-            {"count": "rate", "binary": "midline odds"}.get(words.family, what)
-            if of_midline
-            else what
+        what, way = (
+            _RATIOS.get(words.family, _RATIOS[""])[not of_midline],
+            "high" if of_midline else "large",
         )
         ratio = words.estimate(difference.ratio, f" times as {way}{words.plus_one}")
         return f"has a {what} {ratio}"

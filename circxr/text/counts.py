@@ -33,6 +33,12 @@ def what_was_done(findings: xr.Dataset, n_set_aside: int) -> list[str]:
 
 def cautions(findings: xr.Dataset) -> Iterator[Advice]:
     if "normalize" not in findings.attrs:
+        if findings.attrs.get("few_counts"):
+            yield Advice(
+                "If these are raw sequencing counts, they are too few to show each sample's depth. "
+                "Where depth follows the time of day, every feature will seem to have a rhythm.",
+                [Fix("Analyse the whole table of genes, and select these from its findings")],
+            )
         yield from _of_unlogged(findings)
         return
     if not findings.attrs["normalize"]:

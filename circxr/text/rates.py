@@ -68,7 +68,7 @@ def cautions(findings: xr.Dataset) -> Iterator[Advice]:
     fitted = "separation" in findings and findings.attrs.get("events") != "few"
     if fitted and findings["separation"].any():
         yield Advice(
-            "In part of the cycle the outcome never varies (see separation). The amplitude there "
+            "In part of the cycle the outcome never varies. The amplitude there "
             "has no finite estimate, so compare peak times rather than amplitudes."
         )
     discrete = findings.attrs.get("family") in _CALLS_FOR and findings.attrs["method"] == "rts"
@@ -82,6 +82,12 @@ def cautions(findings: xr.Dataset) -> Iterator[Advice]:
                     {"pooling": "complete"},
                 )
             ],
+        )
+    if findings.attrs.get("events_of_one_subject"):
+        yield Advice(
+            "The events have no dates, so they are taken as independent. Bursts of them would make "
+            "the p-value too small.",
+            [Fix("Give each event its date, which lets the days be compared")],
         )
     if findings.attrs.get("events"):
         yield Advice("Each subject is taken to have been watched all round the cycle.")
@@ -117,7 +123,8 @@ def event_sentences(result: xr.Dataset) -> list[str]:
 
     told, gathered = [], set()
     for row in rows(with_cohorts(result), "cohort"):
-        size = f"{counted(row['n_events'], 'event')} of {counted(row['n_subjects'], 'subject')}"
+        n_subjects = 1 if attrs.get("events_of_one_subject") else row["n_subjects"]
+        size = f"{counted(row['n_events'], 'event')} of {counted(n_subjects, 'subject')}"
         lead = f"In {row['cohort']}, the {size}" if "cohort" in result.dims else f"The {size}"
         test = f"Rayleigh test, {tables.with_p(row['rayleigh_pvalue'])}"
         time, length = Estimate.of(row, "mean_time"), Estimate.of(row, "resultant_length")

@@ -34,7 +34,10 @@ _FAILURES = {
     "no subjects": "it has no usable subject",
     "one subject": "it has only one usable subject, and can be analysed alone",
     "singular covariance": "its subjects are too few, or identical",
-    "too few times": "its samples are at too few times of the cycle, or do not vary",
+    "too few times": (
+        "its values do not vary (as when all are zero, or past a limit), or its samples are at too "
+        "few times of the cycle"
+    ),
     "confounded": "its covariates cannot be told from the time of the cycle",
     "one cluster": "all its subjects are in one cluster",
     "not converged": "its mixed model did not converge",
@@ -217,7 +220,9 @@ class Words:
             return "One steady cosine does not describe them all, so only midlines are compared."
         aspects = "amplitude or timing" if self.attrs["K"] == 1 else "amplitude, timing or shape"
         if not overall.tested:
-            return "The rhythms cannot be compared as a whole: subjects are too few or alike."
+            lacking = any(own.failure for own in rhythms)
+            why = "a cohort has no estimates" if lacking else "subjects are too few or alike"
+            return f"The rhythms cannot be compared as a whole: {why}."
         if overall.detected:
             return f"The cohorts' rhythms differ in {aspects} ({self._facts()})."
         if any(pair.landmarks for pair in self.claims.comparisons):
@@ -314,7 +319,7 @@ class Words:
         text = f"It peaks at {at(peak)}{after} ({self.interval} {at(low)} to {at(high)})"
         if rhythm.harmonic > 1:
             text += f", and again every {rhythm.period:.4g}{self.hours}"
-        if rhythm.curve_peak_time is not None:
+        if rhythm.curve_peak_time is not None and not rhythm.has_landmarks:
             text += f", and the whole curve at {at(rhythm.curve_peak_time)}"
         return f"{text}."
 

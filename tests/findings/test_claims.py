@@ -87,7 +87,7 @@ def test_the_whole_curves_peak_is_not_the_first_harmonics():
     curve = 2 * np.cos(np.pi * (grid - 6) / 12) + 1.5 * np.cos(np.pi * (grid - 9) / 6)
     first, whole = re.search(
         r"It peaks at (\S+) \(.*?\), and the whole curve at (\d\d:\d\d)",
-        text(data.cosinor.findings(K=2)),
+        text(data.cosinor.findings(K=2, shape=False)),
     ).groups()
     assert hours(first) == pytest.approx(6, abs=0.2)
     assert hours(whole) == pytest.approx(grid[curve.argmax()], abs=0.2)

@@ -28,9 +28,11 @@ from circxr.analysis.running.design_warnings import empty_cells
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study import likelihood, transforms
 from circxr.analysis.study.layout import Data, Selection, Study, resolve
-from circxr.analysis.study.sequencing import normalised
+from circxr.analysis.study.sequencing import looks_like_counts, normalised
 from circxr.core.free_run.noticing import REACH
 from circxr.core.settings import Model, flag
+
+FEWEST_COUNTED = 10  # features of whole numbers; fewer are more likely measurements than genes
 
 
 def findings(data: Data, selection: Selection, request: Request, progress: Progress) -> xr.Dataset:
@@ -152,6 +154,7 @@ def _inspection(
     return {
         "transform": request.transform or "",
         "possible_transform": allowed,
+        "few_counts": int(plain and looks_like_counts(measured, FEWEST_COUNTED)),
         "possible_family": called_for,
         "skewed": int(skewed),
         "checks": json.dumps([asdict(problem) for problem in problems], default=str),

@@ -29,6 +29,7 @@ MOST_TYPICAL_COST = 4
 # In cohorts of these sizes the F test is cautious and loses a third of its power. In smaller ones,
 # there are too few ways to shuffle the subjects.
 FEW_SUBJECTS = range(6, 15)
+SLIVER = 0.97  # the clustering of samples in an eighth of the cycle, which show no shape
 SIMILAR_SIZE = 2  # beyond this ratio, noise inflates the smaller cohort's amplitude notably more
 MOST_PERMUTED = 3  # cohorts; with more pairs, adjusted p-values would have too high a floor
 EQUAL_SAMPLING = 1.25  # beyond this ratio of samples, subjects of two cohorts cannot be swapped
@@ -146,7 +147,7 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
 
 def common_order(seen: Outline) -> int:
     """The harmonics that the features' shapes need. A drift would pass for a saw-tooth."""
-    if _drifts(seen):
+    if _drifts(seen) or np.median(seen.clustering) > SLIVER:
         return 1
     return int(np.quantile(seen.orders, 1 - COMMON_HARMONIC, method="lower"))
 

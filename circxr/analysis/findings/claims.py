@@ -138,6 +138,8 @@ class Rhythm:
     """Whether the findings hold its waveform, and that is clearly not flat."""
     aligned: bool
     """Whether that waveform is a typical subject's, and not the mean curve."""
+    separated: bool
+    """Whether an outcome never varies in part of the cycle, so that no amplitude is finite."""
     step: Step | None
     other_period: float | None
     """The period that the data show, if they contradict the one that was given."""
@@ -284,6 +286,7 @@ def _rhythm(cohort: Row) -> Rhythm:
     elif to_ln:
         ratio = Estimate(*(_exp(2 * to_ln * logs) for logs in amplitude))
     replicates = "replicates" in json.loads(cohort["limits"])
+    separated = bool(cohort.get("separation", False))
     own_peaks = cohort["method"] == "rts" and cohort["n_subjects"] > 1 and not shorter
     scatter = Estimate.of(cohort, "peak_time_spread")
     # Findings stored by 0.2, which record no fitted_K, hold the mixed model's scatter throughout.
@@ -310,10 +313,11 @@ def _rhythm(cohort: Row) -> Rhythm:
         peak_time=Estimate.of(cohort, f"{stem}peak_time"),
         curve_peak_time=float(cohort["curve_peak_time"]) if several and not shorter else None,
         peak_trough_ratio=ratio,
-        scatter=scatter if own_peaks else None,
+        scatter=scatter if own_peaks and not separated else None,
         scatter_may_be_noise=slow and scatter.low == 0 < scatter.value < math.inf,
         has_landmarks=bool(cohort.get("waveform_evident", False)) and shaped and not shorter,
         aligned=not cohort.get("waveform_mean_only", True),
+        separated=separated,
         step=step,
         other_period=other if math.isfinite(other) else None,
     )
@@ -340,11 +344,16 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
     reported = k <= len(pair)
     rhythmic = [own.detected and own.harmonic == k and reported and steady for own in both]
     row = pair[k - 1 if reported else 0]
+    finite = not any(own.separated for own in both)
     wanted = {
         Aspect.PEAK_TIME: all(rhythmic),
-        Aspect.AMPLITUDE: any(rhythmic),
-        Aspect.MIDLINE: not row.get("events"),  # how long they were watched for is unknown
-        Aspect.SYNCHRONY: all(rhythmic) and k == 1 and "coherence_difference_pvalue" in row,
+        Aspect.AMPLITUDE: any(rhythmic) and finite,
+        Aspect.MIDLINE: finite
+        and not row.get("events"),  # how long they were watched for is unknown
+        Aspect.SYNCHRONY: all(rhythmic)
+        and finite
+        and k == 1
+        and "coherence_difference_pvalue" in row,
     }
     differences = tuple(difference(row, aspect) for aspect in Aspect if wanted[aspect])
     evidence = Evidence.of(row, "pair_difference")

@@ -104,6 +104,10 @@ def _equivalence_pvalue(result: xr.Dataset) -> xr.Variable:
     return _upper_tail(np.minimum(of_amplitude, of_peak), np.minimum(*df))
 
 
+def _chunked_as(pvalue: xr.DataArray, qvalue: xr.Variable) -> xr.Variable:
+    return qvalue.chunk(pvalue.chunksizes) if pvalue.chunks else qvalue
+
+
 def with_classes(result: xr.Dataset) -> xr.Dataset:
     """Add ``rhythm_class`` and the test of equivalence, to findings with pairs and q-values."""
     alpha = 1 - result.attrs["confidence_level"]
@@ -114,9 +118,7 @@ def with_classes(result: xr.Dataset) -> xr.Dataset:
     rhythmic = detected("large_rhythm" if "large_rhythm_qvalue" in result else "rhythm")
     amplitude = _first_harmonic(result, "amplitude")
     # Even a rhythm that would not pass among many features keeps one from being called lost.
-    hinted = (result["rhythm_pvalue"].variable <= alpha) & (
-        amplitude >= result.attrs.get("least_amplitude", 0)
-    )
+    hinted = result["rhythm_pvalue"].variable <= alpha
     (in_a, in_b), (a, b), (hint_a, hint_b) = (
         of_pairs(result, own) for own in (rhythmic, amplitude, hinted)
     )
@@ -124,7 +126,7 @@ def with_classes(result: xr.Dataset) -> xr.Dataset:
     pvalue = xr.DataArray(_equivalence_pvalue(result).where(in_a & in_b))
     result = result.assign(
         equivalence_pvalue=pvalue.assign_attrs(long_name=words, units="1"),
-        equivalence_qvalue=adjusted(pvalue, feature_dims(result)),
+        equivalence_qvalue=_chunked_as(pvalue, adjusted(pvalue, feature_dims(result))),
     )
     differs = detected("pair_difference")
     explained = differs & is_steady(result)  # another period also changes amplitude and peak time

@@ -88,6 +88,9 @@ def of_events(
     """
     study = resolve(data, selection)
     period, level = events.checked_period(study, request.period), request.confidence_level
+    if (apart := _as_separate_events(study, period)) is not None:
+        found = of_events(answer, apart, Selection(), request)
+        return found.assign_attrs(events_of_one_subject=1, calls="")
     counts = events.event_counts(
         resolve(data, replace(selection, cohorts=None)), period, selection.time or "time"
     ).assign_attrs(events.study_attrs(data))
@@ -115,3 +118,23 @@ def of_events(
     first = f"ds = ds.cosinor.event_counts({', '.join([*arguments, f'{period=}'])})"
     calls = f"{first}\n{found.attrs['calls']}"
     return found.assign_attrs(events="few" if few else "many", checks="[]", calls=calls)
+
+
+def _as_separate_events(study: Study, period: float) -> xr.DataArray | None:
+    """One subject's events within a single cycle, each as a subject of its own; otherwise None.
+
+    With no days to compare, nothing would tell a sharp rhythm from a burst.
+    """
+    if study.feature_dims or not events.is_one_series(study):
+        return None
+    entry, sample = np.nonzero(np.asarray(study.values) > 0)
+    times = np.broadcast_to(study.times, study.values.shape)[entry, sample]
+    if len(times) <= study.roster.n_cohorts or np.ptp(times) > period:
+        return None
+    clock, roster = study.clock, study.roster
+    scale = {"time_scale": clock.scale} | ({"units": clock.unit} if clock.unit else {})
+    coords = {"time": xr.Variable(("subject", "sample"), times[:, None], scale)}
+    if study.grouped:
+        coords["cohort"] = xr.Variable("subject", roster.cohort_labels[roster.cohort[entry]])
+    ones = np.ones((len(times), 1))
+    return xr.DataArray(ones, coords, ("subject", "sample"), study.array.name, study.array.attrs)

@@ -57,6 +57,8 @@ def record(attrs: Mapping[str, Any], holds_times: bool) -> str:
         "possible_transform",
         "skewed",
         "groupings",
+        "few_counts",
+        "possible_family",
         "feature_dims",
         "empty_cells",
         "parts",

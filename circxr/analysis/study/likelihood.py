@@ -14,6 +14,7 @@ from circxr.analysis.study.roles import variables_of
 from circxr.core.families.observations import EXPOSURE
 from circxr.core.samples import COVARIATES
 from circxr.core.settings import Model
+from circxr.core.types import Array
 
 EVENTS = "events"
 """The attribute of a variable that holds a 1 at the time of each event."""
@@ -66,7 +67,24 @@ def marks(study: Study) -> Any:
     order = [*study.feature_dims, *study.entry_dims, *filter(None, [study.sample_dim])]
     whole = variable.astype(np.int8).set_dims({dim: study.array.sizes[dim] for dim in order})
     flat = whole.transpose(*order).data.reshape(*study.feature_shape, -1, study.values.shape[-1])
-    return flat if study.kept is None else flat[..., study.kept, :]
+    flat = flat if study.kept is None else flat[..., study.kept, :]
+    if not (study.lazy or study.feature_dims):
+        _refuse_reversed(study, np.asarray(flat))
+    return flat
+
+
+def _refuse_reversed(study: Study, marked: Array) -> None:
+    """Arithmetic such as ``40 - ct`` reverses the values, and leaves their marks as they were."""
+    measured = study.values[(marked == 0) & np.isfinite(study.values)]
+    for side in (-1, 1):
+        limits = side * study.values[(marked == side) & np.isfinite(study.values)]
+        if limits.size and measured.size and limits.max() < np.median(side * measured):
+            past, where = ("below", "highest") if side < 0 else ("above", "lowest")
+            raise AdviceError(
+                f"The values of {study.array.name!r} that are marked as {past} a limit are among "
+                f"its {where}. Arithmetic may have reversed the values and not their marks.",
+                [Fix("Negate the coordinate whose name ends in _censored, or drop it")],
+            )
 
 
 def with_exposure(study: Study, data: Data, name: str | None, model: Model) -> Study:

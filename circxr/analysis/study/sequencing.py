@@ -32,10 +32,10 @@ LEAST_COUNT, LEAST_SHARE = 5, 1 / 3
 NO_DEPTH = 1e-3  # a sample with a smaller share of the median total has failed
 
 
-def looks_like_counts(study: Study) -> bool:
+def looks_like_counts(study: Study, fewest: int = FEWEST_GENES) -> bool:
     """Many features of whole numbers, none of them negative and some of them large."""
     dims, values = study.feature_dims, study.values
-    if len(dims) != 1 or dims[0] in OWN_DIMS or len(values) < FEWEST_GENES:
+    if len(dims) != 1 or dims[0] in OWN_DIMS or len(values) < fewest:
         return False
     if values.shape[-1] > MOST_TIMES and any(len(set(own)) > MOST_TIMES for own in study.times):
         return False
@@ -48,7 +48,7 @@ def looks_like_counts(study: Study) -> bool:
         "genes": positive.any(axis=(1, 2)).sum(),
     }
     n = xr.Dataset({name: ((), tally) for name, tally in tallies.items()}).compute()
-    plausible = not n["negative"] and n["large"] and n["genes"] >= FEWEST_GENES
+    plausible = not n["negative"] and n["large"] and n["genes"] >= fewest
     return bool(plausible and n["whole"] >= LEAST_WHOLE * n["positive"])
 
 
