@@ -142,7 +142,7 @@ def _of_cohort(result: xr.Dataset, cohort: xr.Dataset, label: Any, reference: An
             size += _estimate(change, ends, result, gap)
         sentences = [f"{opening} {_rounded(value, bounds)}{unit}, {size}."]
         lives = result["half_life_ci"].sel(cohort=[label, reference])
-        either_fades = np.isfinite(lives).all("bound").any()
+        either_fades = (lives < np.inf).all("bound").any()
         for name, words in _CONTRASTS.items():
             pvalue = pair[f"{name}_difference_pvalue"].item()
             if name == "damping_rate" and not either_fades:

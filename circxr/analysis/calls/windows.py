@@ -79,7 +79,8 @@ def windows(
     if not isinstance(limits, Mapping) or not limits:
         raise ValueError(f"windows must map names to limits, as in {_EXAMPLE}; got {limits!r}.")
     placed = [_placed(name, ends, data, selection, study, period) for name, ends in limits.items()]
-    starts, lengths = both = np.transpose(placed, (1, 2, 0))
+    both: np.ndarray = np.transpose(placed, (1, 2, 0))
+    starts, lengths = both
     options = quantities.options(study, paired, confidence_level)
     if study.times.shape[-1] < 2 and (study.roster.cluster is not None or selection.covariates):
         raise ValueError("With one sample a subject, windows take no covariates and no cluster.")

@@ -136,8 +136,8 @@ def outline(study: Study, model: Model, with_shapes: bool = True) -> Outline:
             drifts = _drifts(alone, fitted(replace(curve, trend=curve.trend + 2)))
         if with_shapes:
             orders = supported_order(samples, roster, model.period).K
-        # One harmonic to spare, since what a shape leaves over is slow, like autocorrelation.
-        wanted = np.maximum(orders + (orders > 1), curve.K)
+        # Two harmonics to spare, since what a shape leaves over is slow, like autocorrelation.
+        wanted = np.maximum(orders + 2 * (orders > 1), curve.K)
         gram = Sums.of(samples, roster, replace(curve, K=int(wanted.max()))).gram
         gram = np.broadcast_to(gram, (*gram.shape[:2], *alone.count.shape))
         possible, subject_orders = _most_harmonics(gram, 1 + curve.trend)
@@ -163,7 +163,7 @@ def outline(study: Study, model: Model, with_shapes: bool = True) -> Outline:
         clustering=np.hypot(*waves[1:3]) / np.maximum(waves[0], 1),
         drifts=drifts,
         typical_cost=np.transpose(costs),
-        tied_to_time=(np.array(inflation) > BIASING_INFLATION).any(axis=0),
+        tied_to_time=np.fmax.reduce(inflation) > BIASING_INFLATION,
         replicates=are_replicates(study),
     )
 

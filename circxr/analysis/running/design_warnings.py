@@ -52,7 +52,7 @@ def doubts(named: Named, result: Result) -> Iterator[Advice]:
         if result.kind == "fit":
             yield from _uncorrected(named["covariate_inflation"], result)
     if result.roster.factors is not None and "term" in result.coords:
-        yield from empty_cells(result.roster.factors, named["n_subjects"].any(axis=-1))
+        yield from empty_cells(result.roster.factors, named["n_subjects"].sum(axis=-1) > 0)
 
 
 def _covariates(attrs: Mapping[str, Any]) -> str:

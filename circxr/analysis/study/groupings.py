@@ -41,7 +41,8 @@ def other_groupings(
     roster = study.roster
     factors = list(roster.factors.names) if roster.factors else selection.cohort_names
     factors = factors if roster.n_cohorts > 1 else []
-    in_use = {*factors, *selection.covariate_names, *DROPPED, study.cluster, study.clock.origin}
+    in_use: set[Any] = {*factors, *selection.covariate_names, *DROPPED}
+    in_use |= {study.cluster, study.clock.origin}
     in_use |= {selection.subject or "subject", selection.time or "time", study.array.name}
     first_times = np.broadcast_to(np.fmin.reduce(study.times, axis=1), present.shape)
     table = pd.DataFrame({"cohort": roster.cohort, "subject": roster.subject, "time": first_times})

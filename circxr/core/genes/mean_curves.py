@@ -75,7 +75,7 @@ def each_net_of_covariates(fits: CompletePooling) -> Estimates:
         [one.value[0] for one in each],
         {(c, c): one.covariance[0, 0] for c, one in enumerate(each)},
         [one.df[0] for one in each],
-        one_variance=np.asarray(np.all([one.one_variance for one in each], axis=0)),
+        one_variance=np.logical_and.reduce([np.asarray(one.one_variance) for one in each]),
     )
 
 

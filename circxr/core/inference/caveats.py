@@ -65,7 +65,7 @@ def with_caveats(named: Named, fits: Pooled, test: Test) -> Named:
     found = np.zeros(named["failure"].shape, np.int8)
     for caveat in reversed(at_risk(test)):
         if caveat is Caveat.ALWAYS_REJECTS:
-            applies = np.True_
+            applies: Array = np.ones((), bool)
         elif caveat is Caveat.FEW_SUBJECTS:
             df = counts[questions] - 1
             applies = _chi2_size(named["df"], df.min(axis=1) if test.paired else df.sum(axis=1))

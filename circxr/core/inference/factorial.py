@@ -98,8 +98,8 @@ def joint_pvalue(
 def _tested_gaps(both: Estimates, phase_rows: list[int], amplitude_rows: list[int]) -> Array:
     """The differences whose Wald tests are those of `phases` and `amplitudes`."""
     gap, se, _ = contrast(both)
-    variances = [linalg.diagonal(both.covariance[s, s])[phase_rows] for s in (0, 1)]
-    gap[phase_rows] = phases.linear_gap(gap[phase_rows], *variances, se[phase_rows] ** 2)
+    first, second = (linalg.diagonal(both.covariance[s, s])[phase_rows] for s in (0, 1))
+    gap[phase_rows] = phases.linear_gap(gap[phase_rows], first, second, se[phase_rows] ** 2)
     if amplitude_rows:
         straight, error, _ = contrast(amplitudes.straightened(both, amplitude_rows))
         gap[amplitude_rows] = (straight / error * se)[amplitude_rows]

@@ -106,7 +106,8 @@ def _of_pairs(comparisons: Comparisons, test: Test, pairs: list[tuple[int, ...]]
 
 
 def _of_sets(comparisons: Comparisons, test: Test) -> Named:
-    fits, named = comparisons.fits, {}
+    fits = comparisons.fits
+    named: Named = {}
     shape = len(test.questions(fits.roster.n_cohorts)), fits.count.shape[1]
     for question, cohorts, features in cases(fits, test):
         most = BUDGET / (len(cohorts) * test.length) ** 2 if _reads_estimates(test) else shape[1]

@@ -222,7 +222,7 @@ class Multiplied:
         return 0.1 + _wave(time - self.peak - shift, pulse=True)
 
     def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
-        time = np.arange(self.n_samples) * 24 / self.n_samples
+        time: np.ndarray = np.arange(self.n_samples) * 24 / self.n_samples
         shift = rng.normal(0, 1.5, (trials, self.n_subjects, 1))
         if self.n_samples == 1:
             time, shift = 4.0 * (np.arange(self.n_subjects)[:, None] % 6), 0 * shift

@@ -126,12 +126,11 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
         groups.setdefault((*key, model.K), []).append(trial)
     names = [*_KEPT, *(f"{name}_ci" for name in _KEPT), "rhythm_pvalue", "difference_pvalue"]
     parts = []
-    for (*key, K), trials in groups.items():
+    for (*options, K), trials in groups.items():
         given = dict(
-            zip(("pooling", "noise", "paired", "rhythm_test", "inference"), key, strict=True)
+            zip(("pooling", "noise", "paired", "rhythm_test", "inference"), options, strict=True)
         )
-        own = data.isel(trial=trials)
-        found = own.cosinor.findings(
+        found = data.isel(trial=trials).cosinor.findings(
             **given, period=24, shape=K > 1, moderate=False, progress=False
         )
         slow = xr.full_like(found["difference_pvalue"], given["noise"] != "independent")

@@ -22,10 +22,9 @@ SHAPES: dict[str, Any] = {
     "surge": ((_HOURS / 2) ** 2 * np.exp(-_HOURS / 2)).round(6).tolist(),
     # These two played no part in the design of the method.
     "ramp": ((_HOURS / 24) ** 3 * (1 - _HOURS / 24) ** 1.5).round(6).tolist(),
-    "shoulder": sum(
-        height * np.exp(-(((_HOURS - hour) / width) ** 2))
-        for height, hour, width in ((1.0, 9, 3), (0.4, 15, 4))
-    ).tolist(),  # type: ignore[attr-defined]
+    "shoulder": (
+        np.exp(-(((_HOURS - 9) / 3) ** 2)) + 0.4 * np.exp(-(((_HOURS - 15) / 4) ** 2))
+    ).tolist(),
 }
 NOISES: dict[str, Design] = {
     "even": {"noise_sd": 0.2},
