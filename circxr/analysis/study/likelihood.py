@@ -78,7 +78,11 @@ def _refuse_reversed(study: Study, marked: Array) -> None:
     measured = study.values[(marked == 0) & np.isfinite(study.values)]
     for side in (-1, 1):
         limits = side * study.values[(marked == side) & np.isfinite(study.values)]
-        if limits.size and measured.size and limits.max() < np.median(side * measured):
+        if not (limits.size and measured.size):
+            continue
+        # A limit far outside all the values is no sign of that: it only says nothing.
+        beyond = (side * measured).min() - np.ptp(measured) / 2
+        if beyond < limits.max() < np.median(side * measured):
             past, where = ("below", "highest") if side < 0 else ("above", "lowest")
             raise AdviceError(
                 f"The values of {study.array.name!r} that are marked as {past} a limit are among "
