@@ -9,10 +9,9 @@ import xarray as xr
 
 from circxr._docs import documented
 from circxr.accessor.base import Accessor, Cluster, Labels, Names
-from circxr.analysis.findings import DAY, Request, findings
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection
-from circxr.text.findings import Findings
+from circxr.core.settings import DAY
 
 
 class Answering(Accessor):
@@ -95,6 +94,10 @@ class Answering(Accessor):
         >>> found.attrs["pooling"], bool(found.difference_pvalue < 0.001)
         ('partial', True)
         """
+        # These are a third of the import, so they load on first use.
+        from circxr.analysis.findings import Request, findings
+        from circxr.text.findings import Findings
+
         selection = Selection(
             var, subject, time, cohort, origin, cohorts, covariates, cluster, exposure
         )

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from circxr.accessor.base import Accessor, Cluster, Labels, Names
-from circxr.analysis.findings import DAY
 from circxr.analysis.running.runner import Progress
+from circxr.core.settings import DAY
 
 if TYPE_CHECKING:
     from circxr.report import Report

@@ -9,11 +9,9 @@ import numpy as np
 
 from circxr._docs import documented
 from circxr.analysis.calls.side_by_side import SideBySide
-from circxr.analysis.findings import DAY
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection, Study
-from circxr.core.settings import seed_from
-from circxr.text import summary
+from circxr.core.settings import DAY, seed_from
 
 if TYPE_CHECKING:
     from circxr.plot import Plotter
@@ -65,6 +63,8 @@ class Showing(Accessor):
         Summary
             Prints as text and shows as HTML. It has ``tables``, ``notes`` and ``advice``.
         """
+        from circxr.text import summary  # it loads all the words
+
         if "circxr_result" in self._data.attrs:
             given = locals()
             defaults = {"var": None, **(Showing.summary.__kwdefaults__ or {})}

@@ -22,6 +22,14 @@ MAX_RESAMPLES = 10_000_000
 MOST_COHORTS = 100  # well above real studies; their pairs grow with the square of this
 
 
+class Unstated(int):
+    """A default that can be told from the same number, given on purpose."""
+
+
+DAY = Unstated(24)
+"""The default period. Findings may find another, but keeps one that was given."""
+
+
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")

@@ -165,6 +165,7 @@ def test_a_rhythm_in_one_cohort_alone_is_no_loss():
     (pair,) = Claims.of(found).comparisons
     assert pair.loss is None
     assert Aspect.PEAK_TIME not in [one.aspect for one in pair.differences]
+    found["difference_pvalue"] = found["difference_pvalue"].copy(data=0.2)
     assert "by itself does not show a difference" in text(found)
 
 

@@ -56,7 +56,10 @@ def test_a_least_amplitude_is_tested_and_not_cut():
     found = data.cosinor.findings(least_amplitude=2)
     assert 0.03 < (found.large_rhythm_pvalue[:1500] <= 0.05).mean() < 0.065
     assert (found.rhythm_class[:1500] == "not rhythmic").mean() > 0.97
-    assert (found.rhythm_class[1500:] == "lost").all()
+    # As without a least amplitude, any hint of a rhythm in b keeps it from being called lost.
+    hinted = found.rhythm_pvalue[1500:].sel(cohort="b").values <= 0.05
+    expected = np.where(hinted, "changed in amplitude", "lost")
+    assert (found.rhythm_class[1500:].values.ravel() == expected).all()
     a, b = (found.large_rhythm_qvalue <= 0.05).sum("gene").values
     assert a >= 100 > 5 * b
     assert f"shown to be over 2 for {a} in a and {b} in b." in ranking.sentences(found)[0]

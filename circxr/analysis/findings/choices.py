@@ -12,7 +12,7 @@ import numpy as np
 
 from circxr.analysis.findings.outline import Outline
 from circxr.analysis.findings.own_estimates import PART_CYCLE
-from circxr.core.settings import Model
+from circxr.core.settings import DAY, Model, Unstated
 from circxr.core.subjects.pooling.partial import LEAST_OWN_DF
 
 GIVEN = "You chose it."
@@ -37,14 +37,6 @@ COMMON_HARMONIC = 0.25  # of the features must have a harmonic for it to be fitt
 # Harmonics are fitted up to this one. Higher ones describe a day's routine rather than its rhythm,
 # and the cost of the mixed model grows with the fourth power of their number.
 MOST_HARMONICS = 4
-
-
-class _Unstated(int):
-    """A default that can be told from the same number, given on purpose."""
-
-
-DAY = _Unstated(24)
-"""The default period. Findings may find another, but keeps one that was given."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +67,7 @@ class Request:
 
     @property
     def states_period(self) -> bool:
-        return not isinstance(self.period, _Unstated | str)
+        return not isinstance(self.period, Unstated | str)
 
     @property
     def frees_period(self) -> bool:
