@@ -4,6 +4,7 @@ Shapes: a design is (subject or 1, coefficient, sample), values are (subject, sa
 and a mask is (subject, sample, feature or 1), or None where nothing is missing.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -157,19 +158,22 @@ class Neighbours:
             np.add.at(total, (self.subject, features), before * after)
         return total
 
-    def _end_positions(self, n: int) -> list[Array]:
-        seen = np.ones((1, n, 1), bool) if self.mask is None else self.mask > 0
-        return [seen.argmax(axis=1)[:, None], n - 1 - seen[:, ::-1].argmax(axis=1)[:, None]]
+    @cached_property
+    def _end_positions(self) -> list[Array]:
+        if self.mask is None:
+            return [np.full((1, 1, 1), end) for end in (0, -1)]
+        seen = self.mask > 0
+        return [seen.argmax(axis=1)[:, None], -1 - seen[:, ::-1].argmax(axis=1)[:, None]]
 
-    def ends(self, values: Array) -> Array:
-        """Each series' first value and its last: (2, subject, feature)."""
-        positions = self._end_positions(values.shape[1])
-        return np.array([np.take_along_axis(values, at, axis=1)[:, 0] for at in positions])
+    def ends(self, values: Array) -> list[Array]:
+        """Each series' first value and its last, each (subject, feature)."""
+        if self.mask is None:
+            return [values[:, 0], values[:, -1]]
+        return [np.take_along_axis(values, at, axis=1)[:, 0] for at in self._end_positions]
 
     def end_rows(self, design: Array) -> list[Array]:
         """The design at those two samples, each (coefficient, subject or 1, feature or 1)."""
-        positions = self._end_positions(design.shape[2])
-        return [np.take_along_axis(design, at, axis=2).swapaxes(0, 1) for at in positions]
+        return [np.take_along_axis(design, at, axis=2).swapaxes(0, 1) for at in self._end_positions]
 
     def leverage(self, design: Array, root: Array) -> Array:
         """What fitting takes from `products` of unit white noise: the hat matrix at the pairs."""

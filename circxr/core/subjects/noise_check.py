@@ -22,7 +22,7 @@ from circxr.core.types import Array, Call, ratio
 CLEAR = 1e-3  # the p-value, and so the most that clean data can draw warnings
 # With a fifth more noise than it assumes, a 5% test of twelve subjects rejects about 15%.
 MATERIAL = 0.2
-NOISELESS = 1e-20  # residuals with a smaller share of the variance are rounding error
+NOISELESS = 1e-16  # residuals with a smaller share of the variance are rounding error
 
 
 def _sums(excess: Excess, unexplained: Array, groups: Array) -> Array:

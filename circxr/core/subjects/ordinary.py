@@ -43,21 +43,18 @@ class WhiteNoise(FittedNoise):
     """The sum of the neighbours' squared products, over the sum of squares squared."""
 
     @classmethod
-    def of(
-        cls, tile: Tile, neighbours: ls.Neighbours, columns: Array, root: Array, residuals: Array
-    ) -> WhiteNoise:
-        rss = ls.sum_of_squares(residuals)
-        ends = neighbours.ends(residuals)
-        fitted = neighbours.ends(tile.values) - ends + tile.mean
-        mean_square = tile.mean**2 + ratio(tile.total_squares() - rss, tile.count * 1.0)
-        weight = np.clip(ratio((fitted**2).mean(axis=0), mean_square) - LOUD_ENDS, 0.0, 1.0)
-        # Only amounts have such noise, and other noise takes them little below zero.
-        weight *= tile.values.min(axis=1) + tile.mean >= -tile.mean
-        closing = weight * ends[0] * ends[1]
-        rows = (linalg.apply(linalg.transpose(root), row) for row in neighbours.end_rows(columns))
-        leverage = neighbours.leverage(columns, root) + weight * linalg.inner(*rows)
-        squares = ls.sum_of_squares(residuals[:, 1:] * residuals[:, :-1]) + closing**2
-        return cls(leverage, ratio(closing, rss), ratio(ratio(squares, rss), rss))
+    def of(cls, fit: _Fitted) -> WhiteNoise:
+        neighbours, residuals, rss = fit.neighbours, fit.residuals, fit.rss
+        leverage, closing = neighbours.leverage(fit.columns, fit.root), np.zeros(rss.shape)
+        squares = ls.sum_of_squares(residuals[:, 1:] * residuals[:, :-1])
+        if (weight := _closing_weight(fit)).any():
+            first, last = neighbours.ends(residuals)
+            closing = weight * first * last
+            back = linalg.transpose(fit.root)
+            rows = (linalg.apply(back, row) for row in neighbours.end_rows(fit.columns))
+            leverage = leverage + weight * linalg.inner(*rows)
+            squares, closing = squares + closing**2, ratio(closing, rss)
+        return cls(np.broadcast_to(leverage, rss.shape), closing, ratio(ratio(squares, rss), rss))
 
     def excess(self, fits: SubjectFits) -> Excess:
         return self.excess_of(fits.autocorrelation, fits.count, fits.left_over)
@@ -78,24 +75,46 @@ class WhiteNoise(FittedNoise):
         return Excess(*(part * (df > 1) for part in parts))
 
 
+class _Fitted:
+    """Least squares of one tile. The first ``n_covariates`` of the ``columns`` may be idle."""
+
+    def __init__(self, tile: Tile, columns: Array, n_covariates: int = 0) -> None:
+        self.tile, self.columns = tile, columns
+        self.gram = gram = ls.gram_matrix(columns, tile.mask)
+        idle = ls.idle_columns(gram, n_covariates).sum(axis=0) if n_covariates else 0
+        self.n_fitted = columns.shape[1] - idle
+        enough = tile.count > self.n_fitted
+        self.root, full_rank, refine = ls.covariance_root(
+            columns, tile.mask, gram, enough[: gram.shape[2]], n_covariates
+        )
+        self.coef, self.residuals = ls.solve(columns, tile.values, tile.mask, self.root, refine)
+        self.rss, self.total = ls.sum_of_squares(self.residuals), tile.total_squares()
+        self.df = np.maximum(tile.count - self.n_fitted, 1)
+        self.exclusion = _exclusions(tile, self.total, full_rank, enough)
+        self.neighbours = ls.Neighbours(tile.mask)
+        self.autocorrelation = ratio(self.neighbours.products(self.residuals), self.rss)
+
+
+def _closing_weight(fit: _Fitted) -> Array:
+    """From 0 to 1: how loud noise that grows with the level would be at the record's ends."""
+    tile = fit.tile
+    ends = zip(fit.neighbours.ends(tile.values), fit.neighbours.ends(fit.residuals), strict=True)
+    first, last = (value - residual + tile.mean for value, residual in ends)
+    mean_square = tile.mean**2 + (fit.total - fit.rss) / np.maximum(tile.count, 1)
+    weight = np.clip(ratio((first**2 + last**2) / 2, mean_square) - LOUD_ENDS, 0.0, 1.0)
+    if weight.any():  # only amounts have such noise, and other noise takes them little below zero
+        weight *= tile.values.min(axis=1) + tile.mean >= -tile.mean
+    return weight
+
+
 def tile_excess(tile: Tile, columns: Array) -> tuple[Excess, Array]:
     """What a fit of ``columns`` would give as its excess, and the share of variance it leaves.
 
     That share is 0 for a series that the fit would exclude.
     """
-    size = columns.shape[1]
-    gram = ls.gram_matrix(columns, tile.mask)
-    enough = tile.count > size
-    root, full_rank, refine = ls.covariance_root(columns, tile.mask, gram, enough[: gram.shape[2]])
-    _, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
-    rss, total = ls.sum_of_squares(residuals), tile.total_squares()
-    r_squared = 1 - ratio(rss, total)
-    included = _exclusions(tile, total, full_rank, enough) == Exclusion.NONE
-    neighbours = ls.Neighbours(tile.mask)
-    autocorrelation = ratio(neighbours.products(residuals), rss)
-    noise = WhiteNoise.of(tile, neighbours, columns, root, residuals)
-    excess = noise.excess_of(autocorrelation, tile.count, np.maximum(tile.count - size, 1))
-    return excess, (1 - r_squared) * included
+    fit = _Fitted(tile, columns)
+    excess = WhiteNoise.of(fit).excess_of(fit.autocorrelation, tile.count, fit.df)
+    return excess, ratio(fit.rss, fit.total) * (fit.exclusion == Exclusion.NONE)
 
 
 def fit_subjects(samples: Samples, curve: Curve, with_excess: bool = True) -> SubjectFits:
@@ -150,35 +169,20 @@ def _regrouped(record: Any, shape: tuple[int, ...]) -> Any:
 def _fit_tile(tile: Tile, columns: Array, curve: Curve, with_excess: bool) -> SubjectFits:
     size = columns.shape[1]
     n_covariates, midline = size - curve.n_columns, size - curve.n_coefficients
-    gram = ls.gram_matrix(columns, tile.mask)
-    n_fitted = size - ls.idle_columns(gram, n_covariates).sum(axis=0) if n_covariates else size
-    enough = tile.count > n_fitted
-    root, full_rank, refine = ls.covariance_root(
-        columns, tile.mask, gram, enough[: gram.shape[2]], n_covariates
-    )
-    coef, residuals = ls.solve(columns, tile.values, tile.mask, root, refine)
-    total = tile.total_squares()
-
-    shape = total.shape
-    exclusion = _exclusions(tile, total, full_rank, enough)
-    included = exclusion == Exclusion.NONE
-
-    rss = ls.sum_of_squares(residuals)
+    fit = _Fitted(tile, columns, n_covariates)
+    gram, root, coef, exclusion = fit.gram, fit.root, fit.coef, fit.exclusion
+    shape, included = exclusion.shape, exclusion == Exclusion.NONE
     first = np.linalg.norm(gram[midline, midline + 1 : midline + 3], axis=0)
-    neighbours = ls.Neighbours(tile.mask)
-    noise = FittedNoise()
-    if with_excess:
-        noise = WhiteNoise.of(tile, neighbours, columns, root, residuals)
     fits = SubjectFits(
-        coef=finish_coefficients(coef[:, midline:], tile, total, included),
+        coef=finish_coefficients(coef[:, midline:], tile, fit.total, included),
         root=np.broadcast_to(root, (size, size, shape[0], root.shape[3]))[midline:, midline:],
-        variance=rss / np.maximum(tile.count - n_fitted, 1) * included,
+        variance=fit.rss / fit.df * included,
         count=np.broadcast_to(tile.count, shape),
         exclusion=exclusion,
-        r_squared=1 - ratio(rss, total),
-        autocorrelation=ratio(neighbours.products(residuals), rss),
+        r_squared=1 - ratio(fit.rss, fit.total),
+        autocorrelation=fit.autocorrelation,
         clustering=np.broadcast_to(first / np.maximum(tile.count, 1), shape),
-        noise=noise,
+        noise=WhiteNoise.of(fit) if with_excess else FittedNoise(),
     )
     if tile.covariates is not None:
         known = included & masking.estimable(tile.covariates, tile.seen).T[..., None]
@@ -189,7 +193,7 @@ def _fit_tile(tile: Tile, columns: Array, curve: Curve, with_excess: bool) -> Su
             exclusion=np.where(confounded, Exclusion.CONFOUNDED, exclusion).astype(np.int8),
             slopes=blank_where(~known, coef[:, :n_covariates].swapaxes(0, 1)),
             slope_variance=(root[:n_covariates] ** 2).sum(axis=1) * fits.variance,
-            n_slopes=np.broadcast_to(n_fitted - curve.n_columns, shape),
+            n_slopes=np.broadcast_to(fit.n_fitted - curve.n_columns, shape),
             inflation=np.broadcast_to(inflation, shape),
         )
     if not curve.trend:
