@@ -22,7 +22,7 @@ from circxr.analysis.findings.own_estimates import with_aligned_scatter
 from circxr.analysis.findings.parts import with_part
 from circxr.analysis.findings.questions import Questions, as_code, questions
 from circxr.analysis.findings.skew import better_transform
-from circxr.analysis.findings.steadiness import OTHER_PERIOD, STEP
+from circxr.analysis.findings.steadiness import OTHER_PERIOD
 from circxr.analysis.results.labelling import model_attrs
 from circxr.analysis.running.design_warnings import empty_cells
 from circxr.analysis.running.runner import Progress
@@ -84,7 +84,7 @@ def _may_have_shape(study: Study, request: Request, departures: tuple[str, ...])
     """Folding the values onto one cycle makes a false shape of a wrong period, of a drift, and of
     covariates that follow the time, as a batch of single samples can.
     """
-    unsteady = request.frees_period or {OTHER_PERIOD, STEP} & set(departures) or request.trend
+    unsteady = request.frees_period or steadiness.moves(departures) or request.trend
     batches = study.covariates.names and steadiness.has_single_samples(study)
     return request.shape is not False and not (unsteady or study.sample_covariates or batches)
 

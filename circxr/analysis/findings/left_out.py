@@ -32,7 +32,8 @@ def groupings(
     for i, grouping in enumerate(found):
         pvalues = np.full(2, np.nan)
         if i < MOST_TESTED and "cohort" in grouping.arguments and selection.cohorts is None:
-            with suppress(ValueError):  # too few subjects in its cells
+            # Its cells may have too few subjects, or a design that these choices do not suit.
+            with suppress(ValueError):
                 pvalues = _effects(data, selection, sample, choices, grouping)
         arguments = dict(grouping.arguments)
         if isinstance(arguments.get("cohort"), list):  # by the name that the user's file has

@@ -27,8 +27,8 @@ def in_place_of_shrunken(pooled: Named, fits: Pooled, model: Model) -> Named:
     if not (fits.borrows and fits.separates_subjects) or model.likelihood != "normal":
         return {}
     roster = replace(fits.roster, covariates=fits.roster.covariates[:0])
-    alone = NoPooling.of(fits.alone, roster)
-    own = parameters.fit(alone, replace(model, pooling="none"), False, np.zeros(0))
+    alone, model = NoPooling.of(fits.alone, roster), replace(model, pooling="none")
+    own = parameters.of_subjects(alone, model)
     well_sampled = fits.residuals_known & (fits.alone.clustering <= PART_CYCLE)
     named = {}
     for name in (f"subject_{name}" for name in _OWN):
@@ -36,6 +36,7 @@ def in_place_of_shrunken(pooled: Named, fits: Pooled, model: Model) -> Named:
         named[name] = np.where(marked, own[name], pooled[name])
     if model.noise == "independent":
         return named
+    own = parameters.of_coherence(alone, model)
     # The scatter is then somewhere from nothing up to that of the subjects' own peaks.
     hidden = (pooled["peak_time_spread_ci"][:, :, 0] == 0) & np.isfinite(own["peak_time_spread"])
     for name, far, further in (("peak_time_spread", 1, np.fmax), ("phase_coherence", 0, np.fmin)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -78,9 +79,14 @@ def departures(noticed: Noticed) -> tuple[str, ...]:
     return tuple(name for name, flag in flags.items() if flag.any(axis=-1).mean() >= COMMON)
 
 
+def moves(limits: Iterable[str]) -> bool:
+    """Whether the peak time changes from cycle to cycle, given the `departures`."""
+    return not {OTHER_PERIOD, STEP}.isdisjoint(limits)
+
+
 def is_steady(findings: xr.Dataset) -> bool:
     """Whether one cosine's amplitude and peak time describe the rhythms, and can be compared."""
-    return not {OTHER_PERIOD, STEP} & set(json.loads(findings.attrs["limits"]))
+    return not moves(json.loads(findings.attrs["limits"]))
 
 
 def with_departures(findings: xr.Dataset, noticed: Noticed, study: Study) -> xr.Dataset:

@@ -43,7 +43,7 @@ def fit(fits: Pooled, model: Model, paired: bool | None, scales: Array) -> Named
         value[:, failure > 0] = covariance[:, :, failure > 0] = df[failure > 0] = np.nan
 
     midline_df = np.array([found.df_by_row(c)[0] for c in cohorts])
-    named = _parameters(value, covariance, df, midline_df, model) | _coherence(fits, model)
+    named = _parameters(value, covariance, df, midline_df, model) | of_coherence(fits, model)
     named |= _noise(fits) | fits.reported() | {"n_subjects": counts, "failure": failure, "df": df}
     if found.effects is not None:
         named |= _effects(found.effects, scales, model)
@@ -51,7 +51,7 @@ def fit(fits: Pooled, model: Model, paired: bool | None, scales: Array) -> Named
         named |= _sample_effects(fits, model)
     if adjusted or len(fits.roster.sample_scales):
         named["covariate_inflation"] = np.array([fits.inflation(c) for c in cohorts])
-    return named | _subjects(fits, model)
+    return named | of_subjects(fits, model)
 
 
 def _parameters(
@@ -98,8 +98,8 @@ def _parameters(
     return {name: rows_first(array) for name, array in named.items()}
 
 
-def _coherence(fits: Pooled, model: Model) -> Named:
-    """It is never adjusted for covariates."""
+def of_coherence(fits: Pooled, model: Model) -> Named:
+    """How closely each cohort's peak times agree. It is never adjusted for covariates."""
     value, se = np.full((2, model.K, fits.roster.n_cohorts, fits.count.shape[1]), np.nan)
     df = np.ones(value.shape[1:])
     lengths = tuple(range(1, model.n_coefficients, 2))
@@ -134,15 +134,15 @@ def _own_parameters(rhythms: Rhythms, model: Model) -> Named:
     amplitude = np.array([rhythms.amplitude(k) for k in harmonics])
     spread = np.array([rhythms.spread_along(k, *rhythms.radial(k)) for k in harmonics])
     se = standard_error(spread * rhythms.variance)
-    return {"midline": rhythms.coef[0], "amplitude": amplitude, "amplitude_se": se}
+    phase = angle(rhythms.coef[1::2], rhythms.coef[2::2])
+    phase[amplitude == 0] = np.nan
+    return {"midline": rhythms.coef[0], "amplitude": amplitude, "amplitude_se": se, "phase": phase}
 
 
-def _subjects(fits: Pooled, model: Model) -> Named:
+def of_subjects(fits: Pooled, model: Model) -> Named:
+    """Each subject's parameters and quality of fit: (entry, ..., feature)."""
     # In this order, the large temporaries of each step are freed before the next.
     named = fits.subject_quality() | _own_parameters(fits.subject_curves(), model)
-    coef = fits.subject_curves().coef
-    named["phase"] = angle(coef[1::2], coef[2::2])
-    named["phase"][named["amplitude"] == 0] = np.nan
     named["peak_time"] = peak_time(named["phase"], model.period)
     if fits.alone.drift is not None and fits.alone.middle is not None:
         named |= {f"drift_{j}": term for j, term in enumerate(fits.alone.drift, start=1)}
