@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from circxr._advice import AdviceError, AdviceWarning
-from circxr.validation.calibration import real_rest
+from circxr.validation.calibration import real_records
 from circxr.validation.calibration.families import Design
 
 COUNTS = Design("count", 12, 12, 0.5, 0.8, trouble="exposure")
@@ -268,5 +268,5 @@ def test_residuals_are_on_the_scale_of_the_counts():
 
 
 def test_real_activity_cut_at_a_threshold(real_data):
-    rest = real_rest.at_rest(real_data / "studies", 2)
-    assert max(real_rest.false_alarms(rest, 40, np.random.default_rng(0))) < 0.05 + 3 * 0.035
+    rest = real_records.at_rest(real_data / "studies", 2)
+    assert max(real_records.false_alarms(rest, 40, np.random.default_rng(0))) < 0.05 + 3 * 0.035

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import circxr
-from circxr.validation.calibration.splits import split_rate
+from circxr.validation.calibration.real_records import split_rate
 
 
 @pytest.fixture(scope="module")

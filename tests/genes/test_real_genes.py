@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import circxr
 from circxr.analysis.study.sequencing import recorded_depths
-from circxr.validation.calibration import genes
+from circxr.validation.calibration import genes, real
 
 # calcNormFactors after filterByExpr, times the library sizes, over their geometric mean.
 EDGER_DEPTHS = [
@@ -81,7 +81,7 @@ def test_moderated_variances_are_limmas(liver):
 
 def test_the_spike_ins_and_shuffles_run(real_data, capsys, monkeypatch):
     monkeypatch.setattr(genes.shutil, "which", lambda _: None)
-    genes.main([str(real_data / "studies"), "--trials", "2"])
+    real.main([str(real_data), "--only", "genes", "--trials", "2"])
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if "±" in line]
     figures = [float(row[1].split()[0]) for row in rows]
     assert all(0.25 < found < 0.8 for found in figures[:4])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from circxr.validation.calibration.measures import Case
+from circxr.validation.calibration.measures import Case, markdown
 from circxr.validation.calibration.sections import SECTIONS, WIDE
 
 
@@ -20,11 +20,6 @@ def _target(case: Case, value: float) -> str:
     else:
         return ""
     return text if case.low <= value <= case.high else f"{text}, **missed**"
-
-
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
-    lines = [f"| {' | '.join(cells)} |" for cells in (header, *rows)]
-    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
 def table(section: str, trials: int | None) -> str:
@@ -42,11 +37,11 @@ def table(section: str, trials: int | None) -> str:
         cells[case.setting, case.quantity] = f"**{figure}**" if "missed" in target else figure
         print(*rows[-1], f"{trials or case.trials:,} trials", sep=" | ", flush=True)
     if section not in WIDE:
-        return _markdown(["Setting", "Quantity", "Figure ± SE", "Target"], rows)
+        return markdown([["Setting", "Quantity", "Figure ± SE", "Target"], *rows])
     settings, quantities = (list(dict.fromkeys(names)) for names in zip(*cells, strict=True))
     rows = [[row, *(cells.get((row, column), "") for column in quantities)] for row in settings]
     rows.append(["Largest SE", *(f"{max(errors[name], default=0):.3f}" for name in quantities)])
-    return _markdown(["Setting", *quantities], rows)
+    return markdown([["Setting", *quantities], *rows])
 
 
 def main(arguments: list[str] | None = None) -> None:

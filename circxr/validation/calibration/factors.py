@@ -1,6 +1,7 @@
 """Calibration rows for crossed factors, batches, masking, clusters and multiplicative noise."""
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -9,27 +10,32 @@ import numpy as np
 import xarray as xr
 
 from circxr.core.harmonics import TAU
-from circxr.core.samples import Samples
-from circxr.core.subjects.curve import Curve
-from circxr.core.subjects.noise_check import contradicted
 from circxr.core.types import Array
 from circxr.validation.calibration import measures as m
-from circxr.validation.calibration.measures import Case, Drawn, Measure
-from circxr.validation.calibration.real_noise import fit_cohort
+from circxr.validation.calibration.measures import Case, row
+from circxr.validation.calibration.wearables import autoregressive, doubts
 
 TRIALS = 2000
-SIZE: dict[str, Any] = {"low": 0.03, "high": 0.07, "trials": TRIALS}
-AT_MOST: dict[str, Any] = {"high": 0.07, "trials": TRIALS}
+SIZE = 0.03, 0.07
 HOURS = np.arange(0, 24, 2.0)
 A, B = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the levels of the four cells
-Draw = Callable[[np.random.Generator, int], xr.Dataset]
+
+
+class Drawn(ABC):
+    """A design whose trials are all drawn at once."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, trials: int) -> xr.Dataset: ...
+
+    def __call__(self, trials: int) -> Iterator[tuple[xr.Dataset, int]]:
+        yield self.draw(np.random.default_rng(m.seed_of(self)), trials), m.seed_of(self)
 
 
 def _dataset(values: Array, time: Array, **by_subject: Array) -> xr.Dataset:
     """``values`` is (trial, subject, sample)."""
     coords = {name: ("subject", own) for name, own in by_subject.items()}
     times = ("subject", "sample"), np.broadcast_to(time, values.shape[1:])
-    return xr.Dataset({"y": (("trial", "subject", "sample"), values)}, coords | {"time": times})
+    return xr.Dataset({"value": (("trial", "subject", "sample"), values)}, coords | {"time": times})
 
 
 def _wave(hours: Array, pulse: bool = False) -> Array:
@@ -38,7 +44,7 @@ def _wave(hours: Array, pulse: bool = False) -> Array:
 
 
 @dataclass(frozen=True)
-class TwoByTwo:
+class TwoByTwo(Drawn):
     """Factor b raises the midline and amplitude. Factor a acts as told, but never interacts."""
 
     effect_of_a: str
@@ -50,7 +56,7 @@ class TwoByTwo:
     within: bool = False
     pulse: bool = False
 
-    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+    def draw(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
         cell = np.repeat(np.arange(4), self.sizes)
         number = np.concatenate([np.arange(size) for size in self.sizes])
         a, b = A[cell, None], B[cell, None]
@@ -94,31 +100,22 @@ def terms() -> Iterator[Case]:
     for setting, design in settings.items():
         one_sample = "one_sample" in design
         pooling, K = "complete" if one_sample else "partial", 2 if "K = 2" in setting else 1
-        found = _differences(pooling=pooling, paired="within" in design, K=K)
+        how = {"pooling": pooling, "paired": "within" in design, "K": K}
+        found = m.first_harmonic("differences", cohort=["a", "b"], subject="mouse", **how)
         # In the sines and cosines of mean curves, a shift and a gain do interact.
         for quantity, effect, term, name in nulls[:-1] if one_sample else nulls:
-            draw = {"draw": TwoByTwo(effect, **design)}
-            yield Drawn(setting, quantity, draw, _term_rejects(found, name, term), **SIZE)
-
-
-def _differences(**options: Any) -> m.Analysis:
-    options |= {"cohort": ["a", "b"], "subject": "mouse"}
-    return m.remembered(lambda data: data.cosinor.differences(**options).isel(harmonic=0))
-
-
-def _term_rejects(found: m.Analysis, name: str, term: str) -> Measure:
-    """A p-value that is withheld rejects nothing."""
-    return lambda data, seed: found(data, seed)[f"{name}_pvalue"].sel(term=term) <= 0.05
+            rejects = m.significant(found, f"{name}_pvalue", term=term)
+            yield Case(setting, quantity, TwoByTwo(effect, **design), rejects, *SIZE, TRIALS)
 
 
 @dataclass(frozen=True)
-class Batches:
+class Batches(Drawn):
     """No rhythm. Two batches 2 SD apart, the second mostly sampled late in the day."""
 
     n_subjects: int
     n_samples: int
 
-    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+    def draw(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
         number = np.arange(self.n_subjects)
         time = 4.0 * (number[:, None] * 6 // self.n_subjects) + 2 * np.arange(self.n_samples)
         batch = (number >= self.n_subjects // 2) ^ (number % 6 == 0)
@@ -127,51 +124,48 @@ class Batches:
 
 
 @dataclass(frozen=True)
-class Masked:
+class Masked(Drawn):
     """No rhythm but that of a covariate, whose slope differs between subjects."""
 
     n_subjects: int
     days: int
     rho: float = 0.0
 
-    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+    def draw(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
         time = np.arange(24.0 * self.days)
         activity = _wave(time - 14) + rng.normal(0, 0.7, (self.n_subjects, len(time)))
-        noise = rng.normal(size=(trials, *activity.shape))
-        for j in range(1, len(time)):
-            noise[..., j] = self.rho * noise[..., j - 1] + np.sqrt(1 - self.rho**2) * noise[..., j]
+        noise = autoregressive(rng.normal(size=(trials, *activity.shape)), self.rho)
         slope = rng.normal(2, 0.5 * (self.n_subjects > 1), (trials, self.n_subjects, 1))
         data = _dataset(slope * activity + noise, time)
         return data.assign_coords(activity=(("subject", "sample"), activity))
 
 
 def covariates() -> Iterator[Case]:
-    rows: list[tuple[str, Draw, str, dict[str, Any]]] = [
+    rows: list[tuple[str, Drawn, str, dict[str, Any]]] = [
         ("batch, 24 mice", Batches(24, 1), "batch", {"pooling": "complete"}),
         ("batch, 36 × 3", Batches(36, 3), "batch", {"pooling": "partial"}),
         ("masking, 12 × 1 day", Masked(12, 1), "activity", {"pooling": "partial"}),
         ("masking, 12 × 1 day, one curve", Masked(12, 1), "activity", {"pooling": "complete"}),
         ("masking, 6 × 3 days, ρ = 0.6", Masked(6, 3, 0.6), "activity", {"noise": "spectral"}),
     ]
-    for setting, draw, name, options in rows:
-        design, adjusted = {"draw": draw}, options | {"covariates": name}
-        yield Drawn(setting, "false rhythms", design, m.rejects("rhythmic", **adjusted), **AT_MOST)
-        ignored = m.rejects("rhythmic", **options)
-        yield Drawn(setting, "without the covariate", design, ignored, trials=TRIALS)
+    for setting, design, name, options in rows:
+        case, adjusted = row(setting, design, TRIALS), options | {"covariates": name}
+        yield case("false rhythms", m.rejects("rhythmic", **adjusted), high=0.07)
+        yield case("without the covariate", m.rejects("rhythmic", **options))
         if name == "activity":
-            covers = m.covers("sample_effect", 2.0, "fit_sts", **adjusted)
-            yield Drawn(setting, "coverage, slope", design, covers, 0.92, 0.98, TRIALS)
+            covers = m.holds(m.first_harmonic("fit_sts", **adjusted), "sample_effect", 2.0)
+            yield case("coverage, slope", covers, 0.92, 0.98)
 
 
 @dataclass(frozen=True)
-class Cages:
+class Cages(Drawn):
     """Two equal cohorts. Cages differ as much as their mice do, and share half of the noise."""
 
     sizes: tuple[int, ...]
     amplitude: float = 2.0
     one_sample: bool = False
 
-    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+    def draw(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
         cage = np.repeat(np.arange(2 * len(self.sizes)), self.sizes * 2)
         time = 4.0 * (np.arange(len(cage))[:, None] % 6) if self.one_sample else HOURS
 
@@ -193,23 +187,17 @@ def clusters() -> Iterator[Case]:
     }
     for setting, (sizes, one_sample) in settings.items():
         options = {"pooling": "complete" if one_sample else "partial", "cluster": "cage"}
-        design = {"draw": Cages(sizes, one_sample=one_sample)}
+        case, flat = (row(setting, Cages(sizes, a, one_sample), TRIALS) for a in (2.0, 0.0))
         for name in ("equal_midlines", "equal_amplitudes", "equal_phases", "equal_rhythms"):
-            yield Drawn(
-                setting, name.replace("_", " "), design, m.rejects(name, **options), **AT_MOST
-            )
-        flat, rhythmic = {"draw": Cages(sizes, 0.0, one_sample)}, m.rejects("rhythmic", **options)
-        yield Drawn(setting, "false rhythms", flat, _of_first_cohort(rhythmic), **AT_MOST)
+            yield case(name.replace("_", " "), m.rejects(name, **options), high=0.07)
+        in_first = m.of(m.rejects("rhythmic", **options), lambda found: found.isel(cohort=0))
+        yield flat("false rhythms", in_first, high=0.07)
         ignored = m.rejects("equal_midlines", pooling=options["pooling"])
-        yield Drawn(setting, "midlines, without clusters", design, ignored, trials=TRIALS)
-
-
-def _of_first_cohort(measure: Measure) -> Measure:
-    return lambda data, seed: measure(data, seed).isel(cohort=0)
+        yield case("midlines, without clusters", ignored)
 
 
 @dataclass(frozen=True)
-class Multiplied:
+class Multiplied(Drawn):
     """Independent noise in proportion to the level, a quarter of it, about a pulse or no rhythm."""
 
     n_subjects: int
@@ -221,7 +209,7 @@ class Multiplied:
             return np.ones(np.shape(time - shift))
         return 0.1 + _wave(time - self.peak - shift, pulse=True)
 
-    def __call__(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
+    def draw(self, rng: np.random.Generator, trials: int) -> xr.Dataset:
         time: np.ndarray = np.arange(self.n_samples) * 24 / self.n_samples
         shift = rng.normal(0, 1.5, (trials, self.n_subjects, 1))
         if self.n_samples == 1:
@@ -234,26 +222,17 @@ def multiplicative() -> Iterator[Case]:
     for n_samples, K in ((8, 2), (12, 3), (24, 4)):
         for n_subjects, peak in product((1, 20), (0, 12)):
             setting = f"{n_subjects} × {n_samples}, K = {K}, a pulse at {peak} h"
-            design = {"draw": Multiplied(n_subjects, n_samples, peak)}
-            yield Drawn(setting, "size, noise check", design, _contradicts(K), **AT_MOST)
+            case = row(setting, Multiplied(n_subjects, n_samples, peak), TRIALS)
+            yield case("size, noise check", doubts("independent", K=K), high=0.07)
     for n_mice in (12, 24):
-        flat, pulse = Multiplied(n_mice, 1, None), Multiplied(n_mice, 1, 3)
-        setting, rhythmic = f"{n_mice} mice", m.rejects("rhythmic", pooling="complete")
-        yield Drawn(f"{setting}, no rhythm", "size, F test", {"draw": flat}, rhythmic, **SIZE)
-        time = np.arange(0, 24, 4.0)
+        case = row(f"{n_mice} mice, no rhythm", Multiplied(n_mice, 1, None), TRIALS)
+        yield case("size, F test", m.rejects("rhythmic", pooling="complete"), *SIZE)
+        pulse, time = Multiplied(n_mice, 1, 3), np.arange(0, 24, 4.0)
         first = 2 * np.mean(pulse.level(time) * np.exp(1j * TAU * time / 24))
         fit = m.first_harmonic("fit_sts", pooling="complete", K=2)
+        case = row(f"{n_mice} mice, a pulse, K = 2", pulse)
         for name, truth in (("amplitude", abs(first)), ("peak_time", np.angle(first) * 24 / TAU)):
-            quantity, covers = f"coverage, {name.replace('_', ' ')}", m.holds(fit, name, truth)
-            yield Drawn(f"{setting}, a pulse, K = 2", quantity, {"draw": pulse}, covers, 0.91, 0.98)
-
-
-def _contradicts(K: int) -> Measure:
-    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        fits = fit_cohort([Samples(data["y"].values, data["time"].values[:1])], Curve(K, 24.0))
-        return xr.DataArray(contradicted(fits, np.arange(len(fits.count))) <= 0.05)
-
-    return measure
+            yield case(m.coverage_of(name), m.holds(fit, name, truth), 0.91, 0.98)
 
 
 SECTIONS = {

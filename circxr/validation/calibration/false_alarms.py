@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from circxr.core.types import Array
-from circxr.validation.calibration.measures import Case, Measure
+from circxr.validation.calibration.measures import Case, Design, Measure
 
-Design = dict[str, Any]
 Change = Callable[[Array, np.random.Generator], Array]
 """Remakes the values of one trial, (subject, time), or makes (gene, subject, time) of them."""
 

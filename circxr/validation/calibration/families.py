@@ -1,19 +1,16 @@
 """Calibration rows for counts, yes or no, detection limits and events."""
 
-import warnings
-import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from circxr._advice import AdviceWarning
 from circxr.core.harmonics import TAU
 from circxr.core.types import Array
-from circxr.validation.calibration.measures import BLOCK, Case, Measure
+from circxr.validation.calibration import measures as m
+from circxr.validation.calibration.measures import Case, Measure, row
 
 TRIALS = 1000
 PEAK_TIME = 4.0
@@ -83,38 +80,12 @@ class Design:
         last = np.maximum.accumulate(fresh * np.arange(shape[-1]), axis=-1)
         return np.take_along_axis(noise, last, axis=-1)
 
-    def options(self, pooling: str) -> dict[str, Any]:
+    def options(self, pooling: str = "partial") -> dict[str, Any]:
         exposure = "watched" if self.trouble == "exposure" else None
         return {"family": self.family, "pooling": pooling, "exposure": exposure}
 
-
-class FamilyCase(Case):
-    def _values(self, measure: Measure, trials: int | None) -> Array:
-        design = self.design["design"]
-        first = zlib.crc32(repr(design).encode()) * 1000
-        seeds = range(first, first + -(-(trials or self.trials) // BLOCK))
-        return np.concatenate([np.ravel(measure(design, seed)) * 1.0 for seed in seeds])
-
-
-def _case(setting: str, quantity: str, design: Design, measure: Any, *target: float) -> Case:
-    low, high = target or (-np.inf, np.inf)
-    return FamilyCase(setting, quantity, {"design": design}, measure, low, high, TRIALS)
-
-
-@lru_cache(maxsize=16)
-def _fit(design: Design, seed: int) -> xr.Dataset:
-    return design.data(BLOCK, seed).cosinor.fit_rts(**design.options("partial"))
-
-
-def _amplitude(design: Design, seed: int) -> Array:
-    found = _fit(design, seed).amplitude.values
-    return found[np.isfinite(found)] / design.amplitude
-
-
-def _covers(name: str, design: Design, seed: int) -> Array:
-    truth = PEAK_TIME if name == "peak_time" else getattr(design, name)
-    low, high = _fit(design, seed)[f"{name}_ci"].values.reshape(BLOCK, 2).T
-    return np.where(low <= high, (low <= truth) & (truth <= high), (low <= truth) | (truth <= high))
+    def __call__(self, trials: int) -> Iterator[tuple[xr.DataArray, int]]:
+        return ((self.data(m.BLOCK, seed), seed) for seed in m.block_seeds(self, trials))
 
 
 def _accuracy() -> Iterator[Case]:
@@ -128,27 +99,24 @@ def _accuracy() -> Iterator[Case]:
         ("Counts in bursts, 30 × 24", Design("count", 30, 24, 0.0, 1.0, 0, "bursts"), np.inf),
         ("Yes or no in runs, 30 × 48", Design("binary", 30, 48, 0.0, 1.5, 0, "runs"), np.inf),
     ):
+        case, fit = row(setting, design, TRIALS), m.first_harmonic("fit_rts", **design.options())
+        ratio = m.error(fit, "amplitude", 0, unit=design.amplitude)
+        known, has_one = m.of(ratio, lambda x: x.fillna(0)), m.of(ratio, np.isfinite)
+        yield case("Amplitude ÷ truth", known, 1 - bias, 1 + bias, over=has_one)
         level = (0.92, 0.98) if np.isfinite(bias) else ()
-        yield _case(setting, "Amplitude ÷ truth", design, _amplitude, 1 - bias, 1 + bias)
-        for name in ("amplitude", "peak_time"):
-            quantity = f"Covers the {name.replace('_', ' ')}"
-            yield _case(setting, quantity, design, lambda *at, n=name: _covers(n, *at), *level)
-        yield _case(setting, "Converges", design, lambda *at: _fit(*at).failure == "")
+        yield case("Covers the amplitude", m.holds(fit, "amplitude", design.amplitude), *level)
+        yield case("Covers the peak time", m.holds(fit, "peak_time", PEAK_TIME), *level)
+        yield case("Converges", m.of(fit, lambda result: result.failure == ""))
 
 
-def _rejects(hypothesis: str, pooling: str) -> Any:
-    def measure(design: Design, seed: int) -> Array:
-        with warnings.catch_warnings():  # limits that follow the clock look like slow noise
-            warnings.simplefilter("ignore", AdviceWarning)
-            test = design.data(BLOCK, seed).cosinor.test(hypothesis, **design.options(pooling))
-        return test.pvalue.values <= 0.05
-
-    return measure
+def _rejects(hypothesis: str, design: Design, pooling: str) -> Measure:
+    """A trial that has no p-value rejects nothing."""
+    return m.of(m.rejects(hypothesis, **design.options(pooling)), lambda found: found.fillna(0))
 
 
-def _rayleigh(design: Design, seed: int) -> Array:
-    events = design.data(BLOCK, seed).assign_attrs(events=1)  # each count, as events at one time
-    return events.cosinor.events().rayleigh_pvalue.values <= 0.05
+def _rayleigh(counts: Any, _: int) -> xr.DataArray:
+    """Each count stands for so many events at one time."""
+    return counts.assign_attrs(events=1).cosinor.events().rayleigh_pvalue <= 0.05
 
 
 def _false_alarms() -> Iterator[Case]:
@@ -174,16 +142,13 @@ def _false_alarms() -> Iterator[Case]:
     ):
         repeats = min(design.n_subjects, design.n_samples) > 1
         two = replace(design, amplitude=1.0, n_cohorts=2)
-        test = _rejects("rhythmic", "partial" if repeats else "complete")
-        yield _case(setting, "Rhythm", design, test, 0, 0.07)
+        test = _rejects("rhythmic", design, "partial" if repeats else "complete")
+        yield Case(setting, "Rhythm", design, test, 0, 0.07, TRIALS)
         for pooling in ["partial"] * repeats + ["complete"] * (design.n_subjects > 1):
-            test = _rejects("equal_rhythms", pooling)
-            yield _case(setting, f"Difference, {pooling}", two, test, 0, 0.07)
+            test = _rejects("equal_rhythms", two, pooling)
+            yield Case(setting, f"Difference, {pooling}", two, test, 0, 0.07, TRIALS)
         if repeats and design.family == "count" and design.trouble != "exposure":
-            yield _case(setting, "Rayleigh", design, _rayleigh, 0, 0.07)
+            yield Case(setting, "Rayleigh", design, _rayleigh, 0, 0.07, TRIALS)
 
 
-SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {
-    "family-accuracy": _accuracy,
-    "family-false-alarms": _false_alarms,
-}
+SECTIONS = {"family-accuracy": _accuracy, "family-false-alarms": _false_alarms}

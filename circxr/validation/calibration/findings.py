@@ -11,36 +11,24 @@ import xarray as xr
 
 from circxr.analysis.findings.choices import Request, choose
 from circxr.analysis.findings.outline import outline
+from circxr.analysis.running.diagnosis import COMMON_PEAK
 from circxr.analysis.study.layout import Selection, resolve
 from circxr.core.settings import Model
+from circxr.simulation.shapes import SHAPES
 from circxr.simulation.spread import kappa_of
 from circxr.validation.calibration import measures as m
-from circxr.validation.calibration.measures import Case, Measure
-from circxr.validation.calibration.pooling import EVEN, OUTLIERS, PEAK, Design, population
-from circxr.validation.calibration.sampling import DAYTIME, RAGGED, THREE_SAMPLES
+from circxr.validation.calibration import pooling
+from circxr.validation.calibration.measures import Case, Design, Measure, Row, row
+from circxr.validation.calibration.pooling import ALIKE, COMPLETE, EVEN, PARTIAL, PEAK
 
 TRIALS = 1000
 SHAPE_TRIALS = 250  # of two cohorts each
-SHAPES = ("cosine", "sawtooth", "pulse", "plateau", "two_peaks")
-MOST_FALSE: Design = {"high": 0.07, "trials": TRIALS}
-COVERAGE: Design = {"low": 0.92, "high": 0.98, "trials": TRIALS}
-_KEPT = (
-    "amplitude",
-    "peak_time",
-    "peak_time_spread",
-    "amplitude_difference",
-    "peak_time_difference",
-)
+_KEPT = ("amplitude", "peak_time", "peak_time_spread")
+_KEPT_OF_PAIRS = ("amplitude_difference", "peak_time_difference")
 
 _RHYTHMIC = {"hypothesis": "rhythmic"}
-_COMMON_PEAK = {
-    "hypothesis": "zero_amplitudes",
-    "method": "sts",
-    "variance": "between",
-    "inference": "f",
-}
+_COMMON_PEAK = {"hypothesis": "zero_amplitudes", **COMMON_PEAK}
 _PERMUTATION = {"inference": "permutation", "debias": True, "variance": "between"}
-_COMPLETE, _PARTIAL = {"pooling": "complete"}, {"pooling": "partial"}
 
 
 @dataclass(frozen=True)
@@ -62,17 +50,20 @@ def _wearers(days: int, n_subjects: int) -> Design:
     return {"n_subjects": n_subjects, "times": times, "rho": 0.92, "white_sd": 1.0}
 
 
-_ALIKE = {"kappa": np.inf, "amplitude_sd": 0.0}
 _SPECTRAL = {"noise": "spectral"}
 KINDS = {
     "6 × 12, strong": StudyKind(EVEN | {"n_subjects": 6}, 2.0, 0.6),
     "6 × 12, weak": StudyKind(EVEN | {"n_subjects": 6}, 0.8, 0.6),
     "20 × 12, strong": StudyKind(EVEN, 1.5, 0.3),
     "20 × 12, weak": StudyKind(EVEN, 0.5, 0.3),
-    "daytime saliva, 40 × 6": StudyKind(DAYTIME, 0.7, 0.35),
-    "1 to 40 samples, 60 subjects": StudyKind(RAGGED, 0.5, 0.22),
+    "daytime saliva, 40 × 6": StudyKind(pooling.DAYTIME, 0.7, 0.35),
+    "1 to 40 samples, 60 subjects": StudyKind(pooling.RAGGED, 0.5, 0.22),
     "three samples, 100 subjects": StudyKind(
-        THREE_SAMPLES, 1.0, 0.35, _RHYTHMIC | _COMPLETE, _PARTIAL | {"inference": "permutation"}
+        pooling.THREE_SAMPLES,
+        1.0,
+        0.35,
+        _RHYTHMIC | COMPLETE,
+        PARTIAL | {"inference": "permutation"},
     ),
     "one very short record among 12": StudyKind(
         {"times": [[8, 9, 10, 11], *[list(range(0, 24, 2))] * 11]}, 1.0, 0.45
@@ -81,7 +72,7 @@ KINDS = {
     "8 against 60 subjects": StudyKind(
         {"n_subjects": {"a": 8, "b": 60}, "n_samples": 12}, 1.0, 0.3
     ),
-    "outliers and unequal noise": StudyKind(EVEN | OUTLIERS, 1.0, 0.2),
+    "outliers and unequal noise": StudyKind(EVEN | pooling.OUTLIERS, 1.0, 0.2),
     "crossover, 15 × 12": StudyKind(
         EVEN | {"n_subjects": 15, "paired": True},
         1.0,
@@ -90,14 +81,10 @@ KINDS = {
         _PERMUTATION | {"paired": True},
     ),
     "one sample an animal, 24": StudyKind(
-        _ALIKE | {"times": [[4 * (i % 6)] for i in range(24)]},
-        2.0,
-        1.0,
-        _RHYTHMIC | _COMPLETE,
-        _COMPLETE,
+        ALIKE | pooling.ANIMALS, 2.0, 1.0, _RHYTHMIC | COMPLETE, COMPLETE
     ),
     "one wearer, a week": StudyKind(
-        _ALIKE | _wearers(7, 1), 1.2, 0.55, _RHYTHMIC | _COMPLETE | _SPECTRAL, _COMPLETE | _SPECTRAL
+        ALIKE | _wearers(7, 1), 1.2, 0.55, _RHYTHMIC | COMPLETE | _SPECTRAL, COMPLETE | _SPECTRAL
     ),
     "12 wearers, five days": StudyKind(
         _wearers(5, 12), 0.7, 0.25, _RHYTHMIC | _SPECTRAL, _PERMUTATION | _SPECTRAL
@@ -124,7 +111,8 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
         model = chosen.model
         key = model.pooling, model.noise, chosen.paired, chosen.rhythm_test, chosen.inference
         groups.setdefault((*key, model.K), []).append(trial)
-    names = [*_KEPT, *(f"{name}_ci" for name in _KEPT), "rhythm_pvalue", "difference_pvalue"]
+    names = [name + end for name in (*_KEPT, *_KEPT_OF_PAIRS) for end in ("", "_ci")]
+    names += ["rhythm_pvalue", "difference_pvalue"]
     parts = []
     for (*options, K), trials in groups.items():
         given = dict(
@@ -142,8 +130,7 @@ def each_trial(data: xr.Dataset) -> xr.Dataset:
 _found = m.remembered(each_trial)
 
 
-def _claims(name: str) -> Measure:
-    return m.mean_over("cohort", lambda data, seed: _found(data, seed)[name] <= 0.05)
+_FINDS = {name: m.significant(_found, f"{name}_pvalue") for name in ("rhythm", "difference")}
 
 
 def _or_refused(measure: Measure) -> Measure:
@@ -153,74 +140,74 @@ def _or_refused(measure: Measure) -> Measure:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                return m.mean_over("cohort", measure)(data, seed)
+                return measure(data, seed)
             except ValueError:
-                return xr.DataArray(np.full(data.sizes["trial"], np.nan))
+                return xr.DataArray(np.full(data.sizes["trial"], np.nan), dims="trial")
 
     return attempt
 
 
 def _study(kind: StudyKind, amplitude: Any, **changes: Any) -> Design:
-    return population(amplitude, kind.sampling, cohorts=["a", "b"], **changes)
+    return pooling.population(amplitude, kind.sampling, pooling.TWO, changes)
 
 
-def _shifted(kind: StudyKind) -> Design:
-    """The second cohort's rhythm is a quarter weaker, and peaks two hours later."""
-    amplitudes = {"a": kind.amplitude, "b": 0.75 * kind.amplitude}
-    return _study(kind, amplitudes, peak_time={"a": PEAK, "b": PEAK + 2})
+def _rows() -> Iterator[tuple[StudyKind, dict[str, Row]]]:
+    """Each kind of study, by its rhythms.
+
+    Where they are "shifted", the second cohort's is a quarter weaker and peaks two hours later.
+    """
+    for setting, kind in KINDS.items():
+        weaker = {"a": kind.amplitude, "b": 0.75 * kind.amplitude}
+        designs = {
+            "none": _study(kind, 0.0),
+            "faint": _study(kind, kind.faint),
+            "same": _study(kind, kind.amplitude),
+            "shifted": _study(kind, weaker, peak_time={"a": PEAK, "b": PEAK + 2}),
+        }
+        yield kind, {name: row(setting, design, TRIALS) for name, design in designs.items()}
 
 
 def validity() -> Iterator[Case]:
-    for setting, kind in KINDS.items():
-        null, same = _study(kind, 0.0), _study(kind, kind.amplitude)
-        yield Case(setting, "false rhythm", null, _claims("rhythm_pvalue"), **MOST_FALSE)
-        yield Case(
-            setting, "false difference, no rhythm", null, _claims("difference_pvalue"), **MOST_FALSE
-        )
-        yield Case(setting, "false difference", same, _claims("difference_pvalue"), **MOST_FALSE)
-        yield Case(setting, "rhythm found", same, _claims("rhythm_pvalue"), trials=TRIALS)
-        bias = m.mean_over("cohort", m.error(_found, "amplitude", kind.amplitude, relative=True))
-        yield Case(setting, "relative bias", same, bias, -0.1, 0.1, TRIALS)
+    for kind, case in _rows():
+        yield case["none"]("false rhythm", _FINDS["rhythm"], high=0.07)
+        yield case["none"]("false difference, no rhythm", _FINDS["difference"], high=0.07)
+        yield case["same"]("false difference", _FINDS["difference"], high=0.07)
+        yield case["same"]("rhythm found", _FINDS["rhythm"])
+        bias = m.error(_found, "amplitude", kind.amplitude, unit=kind.amplitude)
+        yield case["same"]("relative bias", bias, -0.1, 0.1)
 
 
 def paper_defaults() -> Iterator[Case]:
-    fit = m.first_harmonic("fit_rts")
-    for setting, kind in KINDS.items():
-        null, same = _study(kind, 0.0), _study(kind, kind.amplitude)
-        paired = kind.sampling.get("paired")
-        for quantity, design, measure in (
-            ("false rhythm", null, m.rejects("zero_amplitudes", n_resamples=199)),
-            ("false difference", same, m.rejects("equal_rhythms", n_resamples=199, paired=paired)),
-            ("relative bias", same, m.error(fit, "amplitude", kind.amplitude, relative=True)),
-        ):
-            yield Case(setting, quantity, design, _or_refused(measure), trials=TRIALS)
+    fit, rhythm = m.first_harmonic("fit_rts"), m.rejects("zero_amplitudes", n_resamples=199)
+    for kind, case in _rows():
+        differ = m.rejects("equal_rhythms", n_resamples=199, paired=kind.sampling.get("paired"))
+        bias = m.error(fit, "amplitude", kind.amplitude, unit=kind.amplitude)
+        yield case["none"]("false rhythm", _or_refused(rhythm))
+        yield case["same"]("false difference", _or_refused(differ))
+        yield case["same"]("relative bias", _or_refused(bias))
 
 
 def coverage() -> Iterator[Case]:
-    for setting, kind in KINDS.items():
-        same = _study(kind, kind.amplitude)
-        for name, design, truth in (
-            ("amplitude", same, kind.amplitude),
-            ("peak_time", same, PEAK),
-            ("amplitude_difference", _shifted(kind), -0.25 * kind.amplitude),
-            ("peak_time_difference", _shifted(kind), 2.0),
+    for kind, case in _rows():
+        for rhythms, name, truth in (
+            ("same", "amplitude", kind.amplitude),
+            ("same", "peak_time", PEAK),
+            ("shifted", "amplitude_difference", -0.25 * kind.amplitude),
+            ("shifted", "peak_time_difference", 2.0),
         ):
-            measure = m.mean_over("cohort", m.holds(_found, name, truth))
-            yield Case(setting, name.replace("_", " "), design, measure, **COVERAGE)
+            yield case[rhythms](name.replace("_", " "), m.holds(_found, name, truth), 0.92, 0.98)
 
 
 def power() -> Iterator[Case]:
-    for setting, kind in KINDS.items():
+    for kind, case in _rows():
         comparison = {"hypothesis": "equal_rhythms", "n_resamples": 199} | kind.best_comparison
-        for question, design, best in (
-            ("rhythm", _study(kind, kind.faint), kind.best_rhythm_test),
-            ("difference", _shifted(kind), comparison),
+        for question, own, best in (
+            ("rhythm", case["faint"], kind.best_rhythm_test),
+            ("difference", case["shifted"], comparison),
         ):
-            ours, other = _claims(f"{question}_pvalue"), _or_refused(m.rejects(**best))
-            yield Case(setting, question, design, ours, trials=TRIALS)
-            yield Case(
-                setting, f"{question}, over the best", design, ours, 0.8, trials=TRIALS, over=other
-            )
+            ours, other = _FINDS[question], _or_refused(m.rejects(**best))
+            yield own(question, ours)
+            yield own(f"{question}, over the best", ours, 0.8, over=other)
 
 
 def shapes() -> Iterator[Case]:
@@ -229,15 +216,13 @@ def shapes() -> Iterator[Case]:
     study = {"cohorts": ["a", "b"], "n_subjects": 12, "midline": 6.0, "amplitude": 4.0}
     study |= {"amplitude_sd": 0.8, "midline_sd": 0.5, "kappa": kappa_of(spread)}
     noises = {"even": {"noise_sd": 0.8}, "multiplicative": {"noise_sd": 0.0, "noise_cv": 0.2}}
-    slow = m.mean_over("cohort", lambda data, seed: _found(data, seed)["slow_noise"])
-    bias = m.mean_over("cohort", m.error(_found, "peak_time_spread", spread, relative=True))
-    covers = m.mean_over("cohort", m.holds(_found, "peak_time_spread", spread))
-    for shape, (words, noise), n in product(SHAPES, noises.items(), (8, 12, 24)):
+    bias = m.error(_found, "peak_time_spread", spread, unit=spread)
+    for shape, (words, noise), n in product(("cosine", *SHAPES), noises.items(), (8, 12, 24)):
         setting = f"{shape.replace('_', ' ')}, {words} noise, {n} samples"
-        design = study | noise | {"shape": shape, "n_samples": n}
-        yield Case(setting, "called autocorrelated", design, slow, high=0.1, trials=SHAPE_TRIALS)
-        yield Case(setting, "SD of peaks, bias", design, bias, -0.15, 0.15, SHAPE_TRIALS)
-        yield Case(setting, "its coverage", design, covers, 0.91, trials=SHAPE_TRIALS)
+        case = row(setting, study | noise | {"shape": shape, "n_samples": n}, SHAPE_TRIALS)
+        yield case("called autocorrelated", m.variable(_found, "slow_noise"), high=0.1)
+        yield case("SD of peaks, bias", bias, -0.15, 0.15)
+        yield case("its coverage", m.holds(_found, "peak_time_spread", spread), 0.91)
 
 
 SECTIONS = {

@@ -1,6 +1,6 @@
 """Calibration rows for ``free_run()``, and for noticing that a period is not 24 h."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,12 +14,13 @@ from circxr.core.distributions import critical_value
 from circxr.core.harmonics import TAU
 from circxr.core.types import Array
 from circxr.validation.calibration import measures as m
-from circxr.validation.calibration.measures import Case, Measure
+from circxr.validation.calibration.measures import Case, Measure, row
 from circxr.validation.calibration.wearables import NOISES, hourly
 
 TRIALS = 1000
 PERIODS = np.arange(16, 36.01, 0.02)  # that the periodograms try
 SLOW = "AR(1) 0.8 plus white"
+_FLAGS = {"contradicts": "Another period", "steps": "A step", "fades": "Fading"}
 SHAPES: dict[str, Callable[[Array], Any]] = {
     "cosine": np.cos,
     "square": lambda angle: np.sign(np.cos(angle)),
@@ -91,12 +92,9 @@ def _with_peers(values: xr.DataArray) -> xr.Dataset:
     return _free_run(values).squeeze().assign(lomb=("trial", lomb), chi2=("trial", folding))
 
 
-def _of(fit: m.Analysis, outcome: Callable[[xr.Dataset], xr.DataArray]) -> Measure:
-    return lambda data, seed: outcome(fit(data, seed))
-
-
-def _squared_error(fit: xr.Dataset, name: str, truth: float, unit: float = 1.0) -> xr.DataArray:
-    return ((fit[name] - truth) / unit).fillna(0) ** 2
+def _squared_error(fit: m.Analysis, name: str, truth: float, unit: float = 1.0) -> Measure:
+    """0 where there is no estimate."""
+    return m.of(m.error(fit, name, truth, 2, unit), lambda squares: squares.fillna(0))
 
 
 def _own_interval_holds(fit: xr.Dataset, truth: float) -> xr.DataArray:
@@ -119,58 +117,44 @@ def accuracy() -> Iterator[Case]:
     }
     for setting, rhythm in rhythms.items():
         fit, truth = _once(rhythm, _with_peers), rhythm.period
-        case = partial(Case, setting, design=hourly(rhythm.days, n_subjects=1), trials=TRIALS)
-        found = _of(fit, lambda result: result.free_period.notnull())
-        yield case("Given a period", measure=found)
-        for words, name in (("RMSE", "free_period"), ("Lomb–Scargle", "lomb"), ("χ²", "chi2")):
-            error = _of(fit, partial(_squared_error, name=name, truth=truth))
-            yield case(words, measure=error, root=True, over=found if words == "RMSE" else None)
-        yield case(
-            "Covers", measure=_of(fit, partial(_own_interval_holds, truth=truth)), over=found
-        )
+        case = row(setting, hourly(rhythm.days, n_subjects=1), TRIALS)
+        found = m.of(fit, lambda result: result.free_period.notnull())
+        yield case("Given a period", found)
+        yield case("RMSE", _squared_error(fit, "free_period", truth), root=True, over=found)
+        yield case("Lomb–Scargle", _squared_error(fit, "lomb", truth), root=True)
+        yield case("χ²", _squared_error(fit, "chi2", truth), root=True)
+        yield case("Covers", m.of(fit, partial(_own_interval_holds, truth=truth)), over=found)
         if setting.startswith("Cosine"):
             n = 24 * rhythm.days  # Rife and Boorstyn's (1974) bound, for a real tone
             bound = truth**2 / TAU * np.sqrt(24 / (n * (n**2 - 1))) / rhythm.amplitude
-            error = _of(fit, partial(_squared_error, name="free_period", truth=truth, unit=bound))
-            yield case("RMSE / bound", measure=error, root=True, over=found, high=1.15)
+            error = _squared_error(fit, "free_period", truth, bound)
+            yield case("RMSE / bound", error, root=True, over=found, high=1.15)
 
 
 def cohorts() -> Iterator[Case]:
     usual = partial(Rhythm, days=6, period_sd=0.4, peak_sd=1.5)
-    studies = {
-        "8 and 8, cosines": (8, 8, usual()),
-        "4 and 10, two bouts in slow noise": (
-            4,
-            10,
-            usual(amplitude=4, shape="two bouts", noise=SLOW),
-        ),
-        "6 and 6, fading on a drift, wandering": (
-            6,
-            6,
-            usual(amplitude=6, half_life=48, baseline=30, wander=0.3),
-        ),
-        "One series each, slow noise": (
-            1,
-            1,
-            usual(amplitude=4, period_sd=0, peak_sd=0, noise=SLOW),
-        ),
-    }
-    for setting, (first, second, rhythm) in studies.items():
-        design = hourly(rhythm.days, n_subjects={"a": first, "b": second})
+    bouts = usual(amplitude=4, shape="two bouts", noise=SLOW)
+    fading = usual(amplitude=6, half_life=48, baseline=30, wander=0.3)
+    alike = usual(amplitude=4, period_sd=0, peak_sd=0, noise=SLOW)
+    for setting, first, second, rhythm in (
+        ("8 and 8, cosines", 8, 8, usual()),
+        ("4 and 10, two bouts in slow noise", 4, 10, bouts),
+        ("6 and 6, fading on a drift, wandering", 6, 6, fading),
+        ("One series each, slow noise", 1, 1, alike),
+    ):
+        case = row(setting, hourly(rhythm.days, n_subjects={"a": first, "b": second}), TRIALS)
         fit = _once(rhythm, lambda values: _free_run(values).isel(cohort=0, pair=0))
-        case = partial(Case, setting, design=design, trials=TRIALS)
-        covers = partial(case, low=0.92, high=0.98)
-        yield covers("Period", measure=m.holds(fit, "free_period", rhythm.period))
-        yield covers("Difference", measure=m.holds(fit, "free_period_difference", 0))
-        differs = _of(fit, lambda result: result.free_period_difference_pvalue <= 0.05)
-        yield case("Called different", measure=differs, low=0.03, high=0.07)
+        yield case("Period", m.holds(fit, "free_period", rhythm.period), 0.92, 0.98)
+        yield case("Difference", m.holds(fit, "free_period_difference", 0), 0.92, 0.98)
+        differs = m.significant(fit, "free_period_difference_pvalue")
+        yield case("Called different", differs, 0.03, 0.07)
         truths = {"Half-life": ("damping_rate", np.log(2) / rhythm.half_life)}
         if rhythm.shape == "cosine":
             truths |= {"Amplitude": ("amplitude", rhythm.amplitude), "Peak": ("peak_time", 8)}
         if rhythm.period_sd and not rhythm.wander:
             truths["SD of periods"] = ("free_period_sd", rhythm.period_sd)
         for words, (name, truth) in truths.items():
-            yield case(words, measure=m.holds(fit, name, truth))
+            yield case(words, m.holds(fit, name, truth))
 
 
 def false_rhythms() -> Iterator[Case]:
@@ -178,7 +162,7 @@ def false_rhythms() -> Iterator[Case]:
     rhythms["white, on a drift of height 30"] = partial(Rhythm, baseline=30)
     for setting, rhythm in rhythms.items():
         for days in (3, 5, 10):
-            called = _of(_once(rhythm(days, 0), _free_run), lambda result: result.n_rhythmic)
+            called = m.variable(_once(rhythm(days, 0), _free_run), "n_rhythmic")
             design = hourly(days, n_subjects=1)
             yield Case(setting, f"{days} days", design, called, high=0.075, trials=TRIALS)
 
@@ -186,51 +170,35 @@ def false_rhythms() -> Iterator[Case]:
 def flags(values: xr.DataArray) -> xr.Dataset:
     """By trial, whether each thing is noticed in any cohort."""
     found = notice(resolve(values, Selection()), 24.0)
-    names = ("contradicts", "steps", "fades")
-    return xr.Dataset({name: ("trial", getattr(found, name).any(axis=-1)) for name in names})
+    return xr.Dataset({name: ("trial", getattr(found, name).any(axis=-1)) for name in _FLAGS})
 
 
 def noticing() -> Iterator[Case]:
-    day = partial(Rhythm, days=10, period=24)
-    studies = {
-        "24 h, cosines": (8, day(), ""),
-        "24 h, two cohorts of 8, 3 days, amplitude 1": (
-            {"a": 8, "b": 8},
-            day(days=3, amplitude=1),
-            "",
-        ),
-        "24 h, square waves, 4 days": (8, day(days=4, shape="square"), ""),
-        "24 h, two bouts in slow noise": (8, day(shape="two bouts", noise=SLOW), ""),
-        "24 h, one series in slow noise, 5 days": (1, day(days=5, noise=SLOW), ""),
-        "No rhythm, slow noise, 5 days": (8, day(days=5, amplitude=0, noise=SLOW), ""),
-        "No rhythm, one series in slow noise": (1, day(amplitude=0, noise=SLOW), ""),
-        "24.5 h, SD 0.2 h, amplitude 1": (
-            8,
-            day(period=24.5, period_sd=0.2, amplitude=1),
-            "contradicts",
-        ),
-        "23.5 h, square waves in slow noise": (
-            8,
-            day(period=23.5, shape="square", noise=SLOW),
-            "contradicts",
-        ),
-        "26 h, one series, 5 days": (1, day(days=5, period=26), "contradicts"),
-        "24 h, the peak steps by 4 h": (8, day(shift=4), "steps"),
-        "24 h, half-life 4 days": (8, day(half_life=96), "fades"),
-    }
-    for setting, (subjects, rhythm, expected) in studies.items():
-        seen, design = _once(rhythm, flags), hourly(rhythm.days, n_subjects=subjects)
-        for words, name in (
-            ("Another period", "contradicts"),
-            ("A step", "steps"),
-            ("Fading", "fades"),
-        ):
-            low, high = (0.95, np.inf) if name == expected else (-np.inf, 0.01)
-            measure = _of(seen, partial(xr.Dataset.__getitem__, key=name))
-            yield Case(setting, words, design, measure, low, high, TRIALS)
+    day, two = partial(Rhythm, days=10, period=24), {"a": 8, "b": 8}
+    longer = day(period=24.5, period_sd=0.2, amplitude=1)
+    shorter = day(period=23.5, shape="square", noise=SLOW)
+    for setting, subjects, rhythm, expected in (
+        ("24 h, cosines", 8, day(), ""),
+        ("24 h, two cohorts of 8, 3 days, amplitude 1", two, day(days=3, amplitude=1), ""),
+        ("24 h, square waves, 4 days", 8, day(days=4, shape="square"), ""),
+        ("24 h, two bouts in slow noise", 8, day(shape="two bouts", noise=SLOW), ""),
+        ("24 h, one series in slow noise, 5 days", 1, day(days=5, noise=SLOW), ""),
+        ("No rhythm, slow noise, 5 days", 8, day(days=5, amplitude=0, noise=SLOW), ""),
+        ("No rhythm, one series in slow noise", 1, day(amplitude=0, noise=SLOW), ""),
+        ("24.5 h, SD 0.2 h, amplitude 1", 8, longer, "contradicts"),
+        ("23.5 h, square waves in slow noise", 8, shorter, "contradicts"),
+        ("26 h, one series, 5 days", 1, day(days=5, period=26), "contradicts"),
+        ("24 h, the peak steps by 4 h", 8, day(shift=4), "steps"),
+        ("24 h, half-life 4 days", 8, day(half_life=96), "fades"),
+    ):
+        case = row(setting, hourly(rhythm.days, n_subjects=subjects), TRIALS)
+        seen = _once(rhythm, flags)
+        for name, words in _FLAGS.items():
+            target = (0.95, np.inf) if name == expected else (-np.inf, 0.01)
+            yield case(words, m.variable(seen, name), *target)
 
 
-SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {
+SECTIONS = {
     "free_run_accuracy": accuracy,
     "free_run_cohorts": cohorts,
     "free_run_false_rhythms": false_rhythms,

@@ -1,10 +1,8 @@
 """Calibration for genes: simulated rows, and spike-ins and shuffles of real counts.
 
-For the latter, run ``python -m circxr.validation.calibration.genes FOLDER`` on the folder of the
-real studies. With R and edgeR installed, limma-trend analyses the same spike-ins.
+With R and edgeR installed, limma-trend analyses the same spike-ins.
 """
 
-import argparse
 import shutil
 import subprocess
 import tempfile
@@ -18,7 +16,7 @@ import xarray as xr
 
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.types import Array
-from circxr.validation.calibration.measures import Case, rejects
+from circxr.validation.calibration.measures import Case, Table, rejects, standard_error
 
 N_GENES, N_SPIKED, LOG2_AMPLITUDES = 2000, 200, (0.25, 0.5, 1.0)
 SIX_TIMES = np.arange(0, 24, 4.0)
@@ -110,7 +108,7 @@ def _limma(trials: Array, hours: Array, n_cohorts: int) -> Array | None:
 
 
 def _mean(values: Array) -> str:
-    return f"{values.mean():.3f} ± {values.std(ddof=1) / np.sqrt(len(values)):.3f}"
+    return f"{values.mean():.3f} ± {standard_error(values):.3f}"
 
 
 def _rates(qvalues: Array) -> list[str]:
@@ -156,18 +154,6 @@ def _shuffles(liver: Array, n_trials: int) -> Iterator[list[str]]:
         yield [name, *map(_mean, np.transpose(sizes))]
 
 
-def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m circxr.validation.calibration.genes")
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--trials", type=int, default=100)
-    options = parser.parse_args(arguments)
-    liver = expressed_liver(options.folder)
-    for table in (_spike_ins, _shuffles):
-        for number, row in enumerate(table(liver, options.trials)):
-            rule = "\n" + "|---" * len(row) + "|" if number == 0 else ""
-            print(f"| {' | '.join(row)} |{rule}", flush=True)
-        print()
-
-
-if __name__ == "__main__":
-    main()
+def tables(folder: Path, n_trials: int = 100) -> list[Table]:
+    liver = expressed_liver(folder / "studies")
+    return [_spike_ins(liver, n_trials), _shuffles(liver, n_trials)]

@@ -2,7 +2,7 @@
 
 import warnings
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,25 +10,29 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import AdviceWarning
+from circxr.core.types import Array
 from circxr.simulation.generate import simulate
 
 BLOCK = 250  # trials that share a seed, and so their resampling indices and sampling times
 RESAMPLES = 999  # with which p ≤ 0.05 is an exact 5% test
 
+Design = dict[str, Any]
+"""Arguments of `simulate`. ``times`` may be a function that draws them anew for each block."""
 Measure = Callable[[xr.Dataset, int], xr.DataArray]
-"""From simulated trials and a seed to one number a trial, whose mean is the figure."""
+"""From simulated trials and a seed to numbers along ``trial``. Other dimensions are averaged."""
 Analysis = Callable[[xr.Dataset, int], xr.Dataset]
+Table = Iterable[Sequence[Any]]
+"""A header, and then the rows."""
 
 
 @dataclass(frozen=True)
 class Case:
+    """One figure of a table: the mean of a measure over trials, and its target."""
+
     setting: str
     quantity: str
-    design: Mapping[str, Any]
-    """Arguments of `simulate`. Cases with the same design see the same data.
-
-    ``times`` may be a function of a generator, to draw them anew for each block.
-    """
+    design: Any
+    """A `Design`, or a function like `blocks` for data that `simulate` cannot make."""
     measure: Measure
     low: float = -np.inf
     high: float = np.inf
@@ -40,36 +44,66 @@ class Case:
 
     def run(self, trials: int | None = None) -> tuple[float, float]:
         """The figure and its Monte Carlo standard error."""
-        values = self._values(self.measure, trials)
+        measures = [self.measure] if self.over is None else [self.measure, self.over]
+        each = [
+            [_by_trial(measure(data, seed)) for measure in measures]
+            for data, seed in self.blocks(trials or self.trials)
+        ]
+        values, *others = np.concatenate(each, axis=1)
         mean = values.mean()
-        if self.over is not None:
-            others = self._values(self.over, trials)
-            mean = mean / others.mean()
-            values = (values - mean * others) / others.mean()
-        error = values.std(ddof=1) / np.sqrt(len(values))
+        if others:
+            mean = mean / others[0].mean()
+            values = (values - mean * others[0]) / others[0].mean()
+        error = standard_error(values)
         return (np.sqrt(mean), error / (2 * np.sqrt(mean))) if self.root else (mean, error)
 
-    def _values(self, measure: Measure, trials: int | None) -> np.ndarray:
-        base = zlib.crc32(repr(sorted(self.design.items())).encode())
-        parts = []
-        for block in range(-(-(trials or self.trials) // BLOCK)):
-            seed = base * 1000 + block
+    def blocks(self, trials: int) -> Iterator[tuple[xr.Dataset, int]]:
+        """The data, with their seeds. Cases with the same design see the same data."""
+        if callable(self.design):
+            yield from self.design(trials)
+            return
+        for seed in block_seeds(sorted(self.design.items()), trials):
             design = dict(self.design)
             if callable(design.get("times")):
                 design["times"] = design["times"](np.random.default_rng(seed))
-            data = simulate(**design, n_trials=BLOCK, rng=seed).compute(scheduler="synchronous")
-            parts.append(measure(data, seed).values.astype(float).reshape(BLOCK))
-        return np.concatenate(parts)
+            data = simulate(**design, n_trials=BLOCK, rng=seed)
+            yield data.compute(scheduler="synchronous"), seed
 
 
-@dataclass(frozen=True)
-class Drawn(Case):
-    """A case whose ``design`` is ``{"draw": function}``, for what `simulate` cannot make."""
+Row = Callable[..., Case]
 
-    def _values(self, measure: Measure, trials: int | None) -> np.ndarray:
-        seed = zlib.crc32(repr(self.design["draw"]).encode())
-        data = self.design["draw"](np.random.default_rng(seed), trials or self.trials)
-        return measure(data, seed).values.astype(float).ravel()
+
+def row(setting: str, design: Any, trials: int = Case.trials) -> Row:
+    """Makes the cases of one setting, each from a quantity, its measure and any target."""
+
+    def case(quantity: str, measure: Measure, *target: Any, **more: Any) -> Case:
+        return Case(setting, quantity, design, measure, *target, **{"trials": trials} | more)
+
+    return case
+
+
+def seed_of(design: Any) -> int:
+    return zlib.crc32(repr(design).encode())
+
+
+def block_seeds(design: Any, trials: int) -> range:
+    first = seed_of(design) * 1000
+    return range(first, first + -(-trials // BLOCK))
+
+
+def standard_error(values: Array) -> float:
+    """Of their mean."""
+    return values.std(ddof=1) / np.sqrt(len(values))
+
+
+def markdown(table: Table) -> str:
+    header, *rows = [list(map(str, cells)) for cells in table]
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+def _by_trial(values: xr.DataArray) -> Array:
+    return values.astype(float).mean([dim for dim in values.dims if dim != "trial"]).values
 
 
 def _rejected(pvalue: xr.DataArray) -> xr.DataArray:
@@ -77,6 +111,7 @@ def _rejected(pvalue: xr.DataArray) -> xr.DataArray:
 
 
 def rejects(hypothesis: Any, **options: Any) -> Measure:
+    """NaN for a trial that has no p-value. Pairwise tests reject if any pair's does."""
     options = {"n_resamples": RESAMPLES} | options
 
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
@@ -100,39 +135,8 @@ def scan_rejects(subject: bool = False, **options: Any) -> Measure:
     return measure
 
 
-def binned(measure: Measure, samples: int) -> Measure:
-    """Average so many neighbouring samples first."""
-    return lambda data, seed: measure(data[["value"]].coarsen(time=samples).reduce(np.mean), seed)
-
-
-def selects_a_harmonic(**options: Any) -> Measure:
-    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        return (
-            data.cosinor.select_order(method="rts", max_K=1, rng=seed, progress=False, **options).K
-            > 0
-        )
-
-    return measure
-
-
-def amplitude_error(truth: float, power: int = 1, **options: Any) -> Measure:
-    return lambda data, _: (data.cosinor.fit_rts(**options).amplitude - truth) ** power
-
-
-def _covers(interval: xr.DataArray, truth: float) -> xr.DataArray:
-    lower, upper = interval.sel(bound="lower"), interval.sel(bound="upper")
-    # A circular interval that spans the wrap has its lower bound above its upper.
-    return xr.where(
-        lower <= upper, (lower <= truth) & (truth <= upper), (lower <= truth) | (truth <= upper)
-    )
-
-
-def covers(name: str, truth: float, call: str = "fit_rts", **options: Any) -> Measure:
-    return lambda data, _: _covers(getattr(data.cosinor, call)(**options)[f"{name}_ci"], truth)
-
-
 def remembered(analyse: Callable[[xr.Dataset], xr.Dataset]) -> Analysis:
-    """An analysis that several rows share. The seed identifies the block of trials."""
+    """An analysis that several cases share. The seed identifies the block of trials."""
     known: dict[int, xr.Dataset] = {}
 
     def analysis(data: xr.Dataset, seed: int) -> xr.Dataset:
@@ -145,29 +149,44 @@ def remembered(analyse: Callable[[xr.Dataset], xr.Dataset]) -> Analysis:
 
 def first_harmonic(call: str, **options: Any) -> Analysis:
     def analyse(data: xr.Dataset) -> xr.Dataset:
-        result = getattr(data.cosinor, call)(**options).isel(harmonic=0)
-        return result.drop_dims("subject")
+        return getattr(data.cosinor, call)(**options).isel(harmonic=0).drop_dims("subject")
 
     return remembered(analyse)
 
 
-def error(
-    analysis: Analysis, name: str, truth: float, power: int = 1, relative: bool = False
-) -> Measure:
-    scale = truth if relative else 1.0
-    return lambda data, seed: ((analysis(data, seed)[name] - truth) / scale) ** power
+def of(analysis: Callable[[xr.Dataset, int], Any], outcome: Callable[[Any], Any]) -> Measure:
+    """An ``outcome`` of what an analysis, or another measure, gives."""
+    return lambda data, seed: outcome(analysis(data, seed))
+
+
+def variable(analysis: Analysis, name: str) -> Measure:
+    return of(analysis, lambda result: result[name])
+
+
+def significant(analysis: Analysis, name: str, **labels: str) -> Measure:
+    """Whether the p-value ``name`` is at most 0.05. One that is withheld rejects nothing."""
+    return of(analysis, lambda result: result[name].sel(labels) <= 0.05)
+
+
+def error(analysis: Analysis, name: str, truth: float, power: int = 1, unit: float = 1) -> Measure:
+    return of(analysis, lambda result: ((result[name] - truth) / unit) ** power)
 
 
 def holds(analysis: Analysis, name: str, truth: float) -> Measure:
-    return lambda data, seed: _covers(analysis(data, seed)[f"{name}_ci"], truth)
+    """Whether the interval of ``name`` holds the truth."""
+
+    def outcome(result: xr.Dataset) -> xr.DataArray:
+        lower, upper = (result[f"{name}_ci"].sel(bound=end) for end in ("lower", "upper"))
+        above, below = lower <= truth, truth <= upper
+        # A circular interval that spans the wrap has its lower bound above its upper.
+        return xr.where(lower <= upper, above & below, above | below)
+
+    return of(analysis, outcome)
 
 
-def mean_over(dim: str, measure: Measure) -> Measure:
-    def averaged(data: xr.Dataset, seed: int) -> xr.DataArray:
-        values = measure(data, seed)
-        return values.mean(dim) if dim in values.dims else values
-
-    return averaged
+def coverage_of(name: str) -> str:
+    """The heading of a column."""
+    return f"coverage, {name.replace('_', ' ')}"
 
 
 def with_age(measure: Measure, effect: float = 1.0) -> Measure:
@@ -179,19 +198,10 @@ def with_age(measure: Measure, effect: float = 1.0) -> Measure:
     def aged(data: xr.Dataset, seed: int) -> xr.DataArray:
         rng, size = np.random.default_rng(seed), data.sizes["subject"]
         age = xr.DataArray(rng.normal(size=size) + (np.arange(size) >= size // 2), dims="subject")
-        wave = np.cos(
-            2 * np.pi * data.time / 24 + data.true_subject_phase.isel(harmonic=0, drop=True)
-        )
+        phase = data.true_subject_phase.isel(harmonic=0, drop=True)
+        wave = np.cos(2 * np.pi * data.time / 24 + phase)
         value = data.value + effect * age * (0.5 + 0.15 * wave)
         sex = xr.DataArray(rng.choice(["f", "m"], size), dims="subject")
         return measure(data.assign(value=value).assign_coords(age=age, sex=sex), seed)
 
     return aged
-
-
-def effect_rejects(name: str, **options: Any) -> Measure:
-    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        fit = data.cosinor.fit_rts(covariates=["age", "sex"], **options)
-        return _rejected(fit[f"{name}_effect_pvalue"].sel(covariate="age"))
-
-    return measure

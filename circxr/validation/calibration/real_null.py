@@ -1,10 +1,5 @@
-"""Rhythm tests in real noise: ``python -m circxr.validation.calibration.real_null FOLDER``.
+"""Tests of a rhythm in the noise of real wearables."""
 
-The folder holds studies/psykose_controls.zip, studies/psykose_days.csv,
-studies/depresjon_hourly.csv and exports/fitabase_hourlySteps_merged.csv.
-"""
-
-import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
@@ -21,6 +16,7 @@ from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.noise_check import misfit
 from circxr.core.types import Array
 from circxr.validation.calibration import real_noise
+from circxr.validation.calibration.measures import Table, standard_error
 from circxr.validation.calibration.real_noise import PERIODS, Recordings, fit_cohort
 
 CYCLES = (3, 7)
@@ -82,7 +78,7 @@ def amplitude_bias(
 
     def bias(estimates: Array) -> Figure:
         errors = estimates[fits.included.all(axis=1)].mean(axis=1) / amplitude - 1
-        return errors.mean(), errors.std(ddof=1) / np.sqrt(len(errors))
+        return errors.mean(), standard_error(errors)
 
     return bias(fits.rhythms().amplitude(1)), bias(debiased_amplitude(fits.rhythms(), 1))
 
@@ -94,17 +90,12 @@ def with_days_flipped(block: Samples, rng: np.random.Generator) -> Samples:
     return replace(block, values=block.values * signs[..., day])
 
 
-def _row(*cells: str | float | Figure) -> str:
-    words = [f"{100 * c[0]:.1f} ± {100 * c[1]:.1f}" if isinstance(c, tuple) else c for c in cells]
-    return f"| {' | '.join(map(str, words))} |"
+def _row(*cells: str | float | Figure) -> list[str | float]:
+    return [f"{100 * c[0]:.1f} ± {100 * c[1]:.1f}" if isinstance(c, tuple) else c for c in cells]
 
 
-def _head(*names: str) -> str:
-    return f"\n{_row(*names)}\n{'|---' * len(names)}|"
-
-
-def tables(folder: Path, count: int) -> Iterator[str]:
-    """Lines of Markdown, with figures in percent."""
+def tables(folder: Path, count: int = 100) -> Iterator[Table]:
+    """From ``count`` stretches of each subject's record, with figures in percent."""
     recordings, rng = sources(folder), np.random.default_rng(0)
     settings = list(product(recordings, PERIODS, CYCLES))
 
@@ -114,46 +105,33 @@ def tables(folder: Path, count: int) -> Iterator[str]:
         blocks = list(recordings[name].stretches(period * cycles, count, lost, rng))
         return fit_cohort(blocks, Curve(1, period, noise))
 
-    yield _head("Data", "Period", "Cycles", "One", "Twelve", "One, 20% lost", "Twelve, 20% lost")
+    def one_and_twelve(both: list[SubjectFits]) -> list[Figure]:
+        return [false_rhythms(fits, size, rng) for fits in both for size in (1, GROUP)]
+
+    rows = [_row("Data", "Period", "Cycles", "One", "Twelve", "One, 20% lost", "Twelve, 20% lost")]
     for setting in settings:
         both = [fitted(*setting, "spectral", count, lost) for lost in (0.0, 0.2)]
-        yield _row(*setting, *(false_rhythms(f, size, rng) for f in both for size in (1, GROUP)))
+        rows.append(_row(*setting, *one_and_twelve(both)))
+    yield rows
 
-    yield _head("Data", "Period", "Cycles", "Bias", "Bias, debiased")
+    rows = [_row("Data", "Period", "Cycles", "Bias", "Bias, debiased")]
     for name, period, cycles in settings:
         biases = amplitude_bias(recordings[name], period, cycles, count, rng)
-        yield _row(name, period, cycles, *biases)
+        rows.append(_row(name, period, cycles, *biases))
+    yield rows
 
     outcomes = ("False, one", "Warned, one", "False, twelve", "Warned, twelve")
-    yield _head("Data", "Noise", "Cycles", *outcomes)
+    rows = [_row("Data", "Noise", "Cycles", *outcomes)]
     for name, noise, cycles in product(recordings, ("independent", "ar1"), CYCLES):
         fits = fitted(name, PERIODS[0], cycles, noise, max(count // 5, 1))
         figures = [rate(fits, size, rng) for size in (1, GROUP) for rate in (false_rhythms, caught)]
-        yield _row(name, noise, cycles, *figures)
+        rows.append(_row(name, noise, cycles, *figures))
+    yield rows
 
-    yield _head("Data", "Days", "One", "Twelve", "One, K = 3", "Twelve, K = 3")
+    rows = [_row("Data", "Days", "One", "Twelve", "One, K = 3", "Twelve, K = 3")]
     for name, days in product(list(recordings)[1:], CYCLES):
         stretches = recordings[name].stretches(24 * days, count, 0.0, rng)
         blocks = [with_days_flipped(block, rng) for block in stretches]
         both = [fit_cohort(blocks, Curve(K, 24, "spectral")) for K in (1, 3)]
-        yield _row(name, days, *(false_rhythms(f, size, rng) for f in both for size in (1, GROUP)))
-
-
-def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m circxr.validation.calibration.real_null", description=__doc__
-    )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--stretches", type=int, default=100, help="from each subject's record")
-    options = parser.parse_args(arguments)
-    if options.stretches < 1:
-        parser.error(f"--stretches must be 1 or more; got {options.stretches}")
-    try:
-        for line in tables(options.folder, options.stretches):
-            print(line, flush=True)
-    except FileNotFoundError as error:
-        parser.error(f"{error.filename} is missing; --help lists the files that the folder needs")
-
-
-if __name__ == "__main__":
-    main()
+        rows.append(_row(name, days, *one_and_twelve(both)))
+    yield rows

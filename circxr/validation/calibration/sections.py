@@ -1,44 +1,18 @@
 """All the calibration tables, by the name that marks their place in the manual."""
 
-from circxr.validation.calibration import (
-    cases,
-    factors,
-    false_alarms,
-    families,
-    findings,
-    free_run,
-    genes,
-    pooling,
-    waveform,
-    wearables,
-)
+from collections.abc import Callable, Iterator
+from importlib import import_module
 
-SECTIONS = {
+from circxr.validation.calibration.measures import Case
+
+_MODULES = (
+    *("options", "free_run", "waveform", "pooling", "factors"),
+    *("families", "wearables", "false_alarms", "findings", "genes"),
+)
+SECTIONS: dict[str, Callable[[], Iterator[Case]]] = {
     name: section
-    for module in (
-        cases,
-        free_run,
-        waveform,
-        pooling,
-        factors,
-        families,
-        wearables,
-        false_alarms,
-        findings,
-        genes,
-    )
-    for name, section in module.SECTIONS.items()
+    for module in _MODULES
+    for name, section in import_module(f"{__package__}.{module}").SECTIONS.items()
 }
-WIDE = {
-    *false_alarms.SECTIONS,
-    *wearables.SECTIONS,
-    *cases.SECTIONS.keys() - {"detection", "period"},
-    *genes.SECTIONS,
-    *free_run.SECTIONS,
-    *waveform.SECTIONS,
-    *pooling.SECTIONS,
-    *factors.SECTIONS,
-    *families.SECTIONS,
-    *findings.SECTIONS,
-}
+WIDE = SECTIONS.keys() - {"detection", "period"}
 """Those with a row for each setting and a column for each quantity."""

@@ -1,7 +1,8 @@
 """Calibration rows for ``waveform()``."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,8 @@ from circxr.core.harmonics import TAU, wrap
 from circxr.simulation.shapes import POINTS, at_angles, shape_table
 from circxr.simulation.spread import kappa_of
 from circxr.validation.calibration import measures as m
-from circxr.validation.calibration.measures import Case, Measure
+from circxr.validation.calibration.measures import Case, Design, row
 
-Design = dict[str, Any]
 TRIALS, PEAK, HOUR = 500, 7.0, TAU / 24
 _HOURS = np.arange(96) / 4
 SHAPES: dict[str, Any] = {
@@ -39,7 +39,6 @@ DESIGNS: dict[str, tuple[Design, float, str]] = {
     "20 × 8, 1.5 h, even": ({"n_subjects": 20, "n_samples": 8}, 1.5, "even"),
     "48 animals, 0.5 h, multiplicative": (ANIMALS, 0.5, "multiplicative"),
 }
-_NO_SUBJECTS = m.remembered(lambda data: _centred(data).drop_dims("subject"))
 
 
 def _study(shape: str, sampling: Design, spread: float, noise: str) -> Design:
@@ -80,53 +79,41 @@ def true_landmarks(curve: np.ndarray) -> dict[str, float]:
     }
 
 
-def _curve_error(curve: np.ndarray) -> Measure:
-    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        found = _NO_SUBJECTS(data, seed)
-        angles = (found["cycle_time"] - found["peak"]) * HOUR
-        truth = 1.3 + found["size"] * angles.copy(data=at_angles(curve, angles.values))
-        return ((found["waveform"] - truth) ** 2).mean(["cycle_time", "cohort"]) / curve.var()
-
-    return measure
+def _curve_error(found: xr.Dataset, curve: np.ndarray) -> xr.DataArray:
+    """Squared, as a share of the curve's variance."""
+    angles = (found["cycle_time"] - found["peak"]) * HOUR
+    truth = 1.3 + found["size"] * angles.copy(data=at_angles(curve, angles.values))
+    return (found["waveform"] - truth) ** 2 / curve.var()
 
 
-def _time_error(name: str, truth: float) -> Measure:
-    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        found = _NO_SUBJECTS(data, seed)
-        error = (found[f"waveform_{name}"] - truth - found["peak"] + PEAK) * HOUR
-        return (xr.apply_ufunc(wrap, error) ** 2).mean("cohort") / HOUR**2
-
-    return measure
-
-
-def _settings() -> Iterator[tuple[str, Design, np.ndarray, float]]:
-    for shape in SHAPES:
-        for name, (sampling, spread, noise) in DESIGNS.items():
-            curve = true_curve(shape, spread if sampling is ANIMALS else 0.0)
-            yield f"{shape}, {name}", _study(shape, sampling, spread, noise), curve, spread
+def _time_error(found: xr.Dataset, name: str, truth: float) -> xr.DataArray:
+    """Squared, in hours."""
+    error = (found[f"waveform_{name}"] - truth - found["peak"] + PEAK) * HOUR
+    return (xr.apply_ufunc(wrap, error) / HOUR) ** 2
 
 
 def landmarks() -> Iterator[Case]:
-    for setting, design, curve, spread in _settings():
+    found = m.remembered(lambda data: _centred(data).drop_dims("subject"))
+    for shape, (words, (sampling, spread, noise)) in product(SHAPES, DESIGNS.items()):
+        case = row(f"{shape}, {words}", _study(shape, sampling, spread, noise), TRIALS)
+        curve = true_curve(shape, spread if sampling is ANIMALS else 0.0)
         truth = true_landmarks(curve)
-        if design.get("n_samples") == 24:
-            yield Case(setting, "curve", design, _curve_error(curve), -np.inf, 0.15, TRIALS, True)
-            for name in ("onset", "offset") if "plateau" in setting else list(truth)[:3]:
-                measure, label = _time_error(name, truth[name]), f"{name.split('_')[0]} (h)"
-                yield Case(setting, label, design, measure, -np.inf, 0.35, TRIALS, True)
+        if sampling.get("n_samples") == 24:
+            error = m.of(found, partial(_curve_error, curve=curve))
+            yield case("curve", error, high=0.15, root=True)
+            for name in ("onset", "offset") if shape == "plateau" else list(truth)[:3]:
+                error = m.of(found, partial(_time_error, name=name, truth=truth[name]))
+                yield case(f"{name.split('_')[0]} (h)", error, high=0.35, root=True)
         for name in ("onset", "peak_time", "duration", "range"):
-            label = name.split("_")[0]
-            if name == "duration" and setting.startswith("cosine"):
-                continue
-            holds = m.mean_over("cohort", m.holds(_NO_SUBJECTS, f"waveform_{name}", truth[name]))
-            yield Case(setting, f"covers {label}", design, holds, 0.91, 0.98, TRIALS)
-            yield Case(setting, f"rejects {label}", design, _rejects(name), 0.03, 0.07, TRIALS)
+            if (shape, name) != ("cosine", "duration"):
+                label, key = name.split("_")[0], f"waveform_{name}"
+                yield case(f"covers {label}", m.holds(found, key, truth[name]), 0.91, 0.98)
+                rejects = m.significant(found, f"{key}_difference_pvalue")
+                yield case(f"rejects {label}", rejects, 0.03, 0.07)
         if spread == 1.5:
-            name = "waveform_shift_spread"
-            bias = m.mean_over("cohort", m.error(_NO_SUBJECTS, name, spread, relative=True))
-            holds = m.mean_over("cohort", m.holds(_NO_SUBJECTS, name, spread))
-            yield Case(setting, "bias of SD", design, bias, -0.15, 0.15, TRIALS)
-            yield Case(setting, "covers SD", design, holds, 0.91, trials=TRIALS)
+            key = "waveform_shift_spread"
+            yield case("bias of SD", m.error(found, key, spread, unit=spread), -0.15, 0.15)
+            yield case("covers SD", m.holds(found, key, spread), 0.91)
 
 
 def single() -> Iterator[Case]:
@@ -150,10 +137,6 @@ def single() -> Iterator[Case]:
 
 def _waveform(data: xr.Dataset, level: float | None) -> xr.Dataset:
     return data.cosinor.waveform(level=level)
-
-
-def _rejects(name: str) -> Measure:
-    return lambda data, seed: _NO_SUBJECTS(data, seed)[f"waveform_{name}_difference_pvalue"] < 0.05
 
 
 def _shaped(data: xr.Dataset, _: int) -> xr.DataArray:
@@ -184,7 +167,7 @@ def order() -> Iterator[Case]:
             yield Case(setting, quantity, study, _shaped, high=most, trials=TRIALS)
 
 
-SECTIONS: dict[str, Callable[[], Iterable[Case]]] = {
+SECTIONS = {
     "waveform-landmarks": landmarks,
     "waveform-single": single,
     "waveform-order": order,

@@ -15,10 +15,9 @@ from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.noise_check import contradicted, misfit
 from circxr.core.types import Array
 from circxr.validation.calibration import measures as m
-from circxr.validation.calibration.measures import Case, Measure
+from circxr.validation.calibration.measures import Case, Design, Measure, row
 from circxr.validation.calibration.real_noise import fit_cohort, lost_in_blocks
 
-Design = dict[str, Any]
 Noise = Callable[[Array, np.random.Generator], Array]
 """From hourly white noise, with time last, to noise of another kind."""
 
@@ -60,34 +59,32 @@ def under(
 
     def changed(data: xr.Dataset, seed: int) -> xr.DataArray:
         white, rng = data.value.transpose(..., "time"), np.random.default_rng(seed + 1)
-        values = NOISES[noise](white.values, rng) + amplitude * np.cos(
-            TAU * data.time.values / period
-        )
+        rhythm = amplitude * np.cos(TAU * data.time.values / period)
+        values = NOISES[noise](white.values, rng) + rhythm
         values[lost_in_blocks(values.shape, lost, rng)] = np.nan
         return measure(data.assign(value=white.copy(data=values)), seed)
 
     return changed
 
 
-def _of_fits(
-    outcome: Callable[[SubjectFits], Array], noise: str, K: int, trend: int = 0
-) -> Measure:
+def _of_fits(outcome: Callable[[SubjectFits], Array], noise: str, K: int) -> Measure:
     def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        values = data.value.transpose("trial", "subject", "time").values
-        samples = Samples.of(values, np.atleast_2d(data.time.values).astype(float))
-        return xr.DataArray(outcome(fit_cohort([samples], Curve(K, 24.0, noise, trend))))
+        values = data.value.transpose("trial", "subject", ...).values
+        samples = Samples.of(values, np.atleast_2d(data.time.values)[:1].astype(float))
+        fits = fit_cohort([samples], Curve(K, 24.0, noise))
+        return xr.DataArray(outcome(fits), dims="trial")
 
     return measure
 
 
-def one_rejects(noise: str = "spectral", K: int = 1, trend: int = 0) -> Measure:
+def one_rejects(noise: str = "spectral", K: int = 1) -> Measure:
     """The share of subjects in whom the rhythm test finds one, when it sees them alone."""
 
     def outcome(fits: SubjectFits) -> Array:
         alone, harmonics = np.arange(len(fits.count))[:, None], tuple(range(1, K + 1))
         return np.mean([rhythmic(fits, one, harmonics)[1] <= 0.05 for one in alone], axis=0)
 
-    return _of_fits(outcome, noise, K, trend)
+    return _of_fits(outcome, noise, K)
 
 
 def one_covers(parameter: str, amplitude: float) -> Measure:
@@ -122,13 +119,10 @@ def doubts(noise: str, warning: bool = False, K: int = 1) -> Measure:
 
 
 def period_covered(truth: float, subject: bool = False, **options: Any) -> Measure:
-    def measure(data: xr.Dataset, seed: int) -> xr.DataArray:
-        scan = data.cosinor.scan_period(n_resamples=1, rng=seed, progress=False, **options)
-        bounds = scan.subject_best_period_ci if subject else scan.best_period_ci
-        covered = (bounds.sel(bound="lower") <= truth) & (truth <= bounds.sel(bound="upper"))
-        return covered.mean("subject") if subject else covered
+    def scan(data: xr.Dataset, seed: int) -> xr.Dataset:
+        return data.cosinor.scan_period(n_resamples=1, rng=seed, progress=False, **options)
 
-    return measure
+    return m.holds(scan, "subject_best_period" if subject else "best_period", truth)
 
 
 def with_own_periods(measure: Measure, spread: float) -> Measure:
@@ -166,21 +160,14 @@ def spectral_size() -> Iterator[Case]:
 def spectral_power() -> Iterator[Case]:
     # Each amplitude gives noise="ar1" a power near 0.8.
     for rho, alone, together in ((0.5, 0.56, 0.215), (0.8, 0.66, 0.26)):
-        for noise in ("ar1", "spectral"):
-            target: Design = {"low": 0.6} if noise == "spectral" else {}
-            setting, quantity = f"AR(1) {rho}, 7 cycles", f'power, noise="{noise}"'
-            design = hourly(7, rho=rho, amplitude=alone)
-            yield Case(
-                setting,
-                f"{quantity}, one subject",
-                design,
-                one_rejects(noise),
-                **target,
-                trials=500,
+        setting = f"AR(1) {rho}, 7 cycles"
+        one = row(setting, hourly(7, rho=rho, amplitude=alone), 500)
+        twelve = row(setting, hourly(7, rho=rho, amplitude=together, kappa=2.0), 1000)
+        for noise, least in (("ar1", -np.inf), ("spectral", 0.6)):
+            yield one(f'power, noise="{noise}", one subject', one_rejects(noise), least)
+            yield twelve(
+                f'power, noise="{noise}", twelve', m.rejects("rhythmic", noise=noise), least
             )
-            design = hourly(7, rho=rho, amplitude=together, kappa=2.0)
-            measure = m.rejects("rhythmic", noise=noise)
-            yield Case(setting, f"{quantity}, twelve", design, measure, **target, trials=1000)
 
 
 def spectral_intervals() -> Iterator[Case]:
@@ -202,11 +189,12 @@ def spectral_bootstrap() -> Iterator[Case]:
             ("equal_rhythms", two, 1),
             ("equal_midlines", two, 1),
         ):
-            measure = under(
-                noise, m.rejects(hypothesis, method=method, noise="spectral"), amplitude
+            rejects = m.rejects(hypothesis, method=method, noise="spectral")
+            case, measure = (
+                row(f"{noise}, 3 cycles", design, 2000),
+                under(noise, rejects, amplitude),
             )
-            quantity = f"size, {hypothesis}, {method.upper()}"
-            yield Case(f"{noise}, 3 cycles", quantity, design, measure, high=0.065, trials=2000)
+            yield case(f"size, {hypothesis}, {method.upper()}", measure, high=0.065)
 
 
 def drift() -> Iterator[Case]:
@@ -219,12 +207,12 @@ def drift() -> Iterator[Case]:
 
 
 def noise_check() -> Iterator[Case]:
-    def study(subjects: int, samples: int, **changes: Any) -> tuple[str, Design]:
+    def study(subjects: int, samples: int, **changes: Any) -> m.Row:
         words = "".join(f", {name}={value}" for name, value in changes.items())
         design = {"n_subjects": subjects, "n_samples": samples, "amplitude": 1.0} | changes
-        return f"{subjects} × {samples} samples{words}", design
+        return row(f"{subjects} × {samples} samples{words}", design)
 
-    for noise, (setting, design) in (
+    for noise, case in (
         ("independent", study(200, 5)),
         ("independent", study(200, 8, missing=0.2)),
         ("independent", study(1, 24)),
@@ -235,12 +223,12 @@ def noise_check() -> Iterator[Case]:
         ("ar1", study(40, 6, rho=0.3)),
         ("ar1", study(10, 24, rho=0.5)),
     ):
-        yield Case(setting, f'size, "{noise}"', design, doubts(noise), high=0.065)
-        yield Case(setting, f'warnings, "{noise}"', design, doubts(noise, True), high=0.005)
+        yield case(f'size, "{noise}"', doubts(noise), high=0.065)
+        yield case(f'warnings, "{noise}"', doubts(noise, True), high=0.005)
     for subjects in (5, 10, 20):
-        setting, design = study(subjects, 24, rho=0.3)
-        yield Case(setting, 'power, "independent"', design, doubts("independent"))
-        yield Case(setting, 'warnings, "independent"', design, doubts("independent", True))
+        case = study(subjects, 24, rho=0.3)
+        yield case('power, "independent"', doubts("independent"))
+        yield case('warnings, "independent"', doubts("independent", True))
 
 
 def period() -> Iterator[Case]:
@@ -264,9 +252,8 @@ def period() -> Iterator[Case]:
             yield Case(setting, quantity, hourly(7), measure, **covers)
     for spread in (0.3, 1.0):
         measure = with_own_periods(period_covered(24.5), spread)
-        yield Case(
-            f"white, periods with SD {spread} h", "coverage, cohort", hourly(7), measure, **covers
-        )
+        setting = f"white, periods with SD {spread} h"
+        yield Case(setting, "coverage, cohort", hourly(7), measure, **covers)
 
 
 SECTIONS = {
