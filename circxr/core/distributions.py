@@ -6,6 +6,9 @@ import numpy as np
 
 from circxr.core.types import Array
 
+LEAST_LOG_P = -700.0  # about the logarithm of the smallest float
+LEAST_P = np.finfo(float).tiny
+
 
 def _special() -> Any:
     from scipy import special
@@ -15,6 +18,17 @@ def _special() -> Any:
 
 def chi2_tail(statistic: Array, df: Array | float) -> Array:
     return _special().chdtrc(df, statistic)
+
+
+def chi2_quantile(tail: Array | float, df: Array | float) -> Array:
+    """The value that has this upper tail."""
+    return _special().chdtri(df, tail)
+
+
+def fisher_statistic(pvalues: Array | list[Array]) -> Array:
+    """``−2 Σ log p`` along the first axis: χ² on two degrees of freedom for each p-value."""
+    with np.errstate(divide="ignore"):
+        return -2 * np.maximum(np.log(pvalues), LEAST_LOG_P).sum(axis=0)
 
 
 def f_tail(statistic: Array, df: Array | float, df_denominator: Array | float) -> Array:

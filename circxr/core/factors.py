@@ -4,8 +4,6 @@ A term is a main effect or an interaction. Its contrasts take each level against
 weigh the levels of the other factors equally, whatever the cells' sizes (type III tests).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations, product
 

@@ -4,7 +4,7 @@ Small axes (coefficients, parameters) come first and large ones (subjects, resam
 last, so that every NumPy call runs along long rows.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,6 +43,16 @@ def shifted(span: slice, by: int) -> slice:
 def call_now(function: Callable[..., Any], *arguments: Any) -> Any:
     """The plain `Call`."""
     return function(*arguments)
+
+
+def joined(parts: Sequence[Named], axis: int = 0) -> Named:
+    """Each array of the parts, end to end along ``axis``."""
+    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
+
+
+def stacked_rows(rows: Sequence[Named]) -> Named:
+    """Each array of the rows, along a new first axis."""
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def blank_where(condition: Array | np.bool_, values: Array | float) -> Array:

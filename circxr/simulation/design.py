@@ -49,13 +49,6 @@ def step_of(times: np.ndarray) -> float:
     return float(np.median(gaps)) if gaps.size else 1.0
 
 
-def check_period(period: Any) -> float:
-    value = _number("period", period)
-    if value <= 0:
-        raise ValueError(f"period must be positive, got {period!r}.")
-    return value
-
-
 def cohort_labels(cohorts: Sequence[str] | None, values: Mapping[str, Any]) -> list[str] | None:
     """The cohorts as named, or else as the keys of the per-cohort values name them."""
     by_cohort = {name: value for name, value in values.items() if isinstance(value, Mapping)}

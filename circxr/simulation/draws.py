@@ -96,10 +96,8 @@ def measurements(
         values += cohort.white_sd * seeds.samples("white").standard_normal(shape)
     factor: np.ndarray | float = 1.0
     if cohort.noise_cv > 0:  # log-normal, with mean 1
-        z, sd = (
-            seeds.samples("noise_cv").standard_normal(shape),
-            np.log1p(cohort.noise_cv**2) ** 0.5,
-        )
+        z = seeds.samples("noise_cv").standard_normal(shape)
+        sd = np.log1p(cohort.noise_cv**2) ** 0.5
         _correlate(z, cohort, times)
         factor = np.exp(sd * z - sd**2 / 2)
     for term in _terms(cohort, seeds, n_trials, times, period):

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from circxr.core.settings import whole_number
-from circxr.simulation.design import MOST_COUNT, build_cohorts, check_period, cohort_labels
+from circxr.core.settings import positive, whole_number
+from circxr.simulation.design import MOST_COUNT, build_cohorts, cohort_labels
 from circxr.simulation.layout import SimulatedStudy, to_dataset
 
 T = TypeVar("T")
@@ -128,7 +128,7 @@ def simulate(
     arguments = dict(locals())
     of_study = ("cohorts", "period", "paired", "n_trials", "rng")
     values = {name: value for name, value in arguments.items() if name not in of_study}
-    period = check_period(period)
+    period = positive("period", period)
     if n_trials is not None:
         n_trials = whole_number("n_trials", n_trials, MOST_COUNT)
     labels = cohort_labels(cohorts, values)

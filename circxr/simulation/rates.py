@@ -1,12 +1,12 @@
 """Rates of rejection: their Monte Carlo intervals, their labels, and when they mislead."""
 
 from collections.abc import Mapping
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from circxr.core.inference import proportions
 from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.simulation.scenario import Scenario
 
@@ -25,12 +25,7 @@ _LONG_NAMES = {
 
 def wilson(count: Any, n: int, confidence_level: float = 0.95) -> np.ndarray:
     """Wilson's interval of a proportion, with its two bounds on a new last axis."""
-    z = NormalDist().inv_cdf((1 + confidence_level) / 2)
-    count = np.asarray(count, float)
-    centre, half = count + z**2 / 2, z * np.sqrt(count * (n - count) / n + z**2 / 4)
-    bounds = np.stack([centre - half, centre + half], axis=-1) / (n + z**2)
-    # Rounding must not leave a rate of 0 or 1 outside its own interval.
-    return np.clip(np.round(bounds, 12), 0, 1)
+    return np.moveaxis(proportions.wilson(count, np.asarray(n), confidence_level)[1], 0, -1)
 
 
 def rate_variables(name: str, count: np.ndarray, n: int, dims: tuple[str, ...]) -> dict[str, Any]:

@@ -148,6 +148,25 @@ def test_shares_match_newcombe():
     assert_allclose(found["_difference_pvalue"], stats.chi2.sf((9 - 1) ** 2 / 10, 1))
 
 
+def test_the_share_that_is_rhythmic_counts_clusters():
+    """Whole cages are rhythmic or not, so the test is the t test of the cages."""
+    cages = np.array([1, 1, 1, 0, 1, 0, 0, 0])
+    data = records([24] * 32, amplitude=3 * cages.repeat(4)[:, None], cohorts=np.arange(32) // 16)
+    found = data.assign_coords(cage=("subject", np.arange(32) // 4)).cosinor.free_run(
+        cluster="cage"
+    )
+    assert found.n_rhythmic.values.tolist() == [12, 4]
+    assert_allclose(
+        found.share_rhythmic_difference_pvalue, stats.ttest_ind(*cages.reshape(2, 4))[1]
+    )
+
+
+def test_shares_of_cells_without_common_subjects_are_compared_unpaired():
+    data = records([24] * 8).assign_coords(sex=("subject", ["f", "m"] * 4), subject=range(8))
+    found = data.expand_dims(drug=["no", "yes"]).cosinor.free_run(cohort=["drug", "sex"])
+    assert_allclose(found.share_rhythmic_difference, 0)
+
+
 def test_features_chunks_order_and_storage_change_nothing(study, result, tmp_path):
     genes = xr.concat([study * np.nan, study, 1e-9 * study], "gene").isel(
         time=slice(None, None, -1)
@@ -229,7 +248,7 @@ def test_noticing_tells_a_period_a_step_and_fading_apart():
     flags = np.hstack([found.contradicts, found.steps, found.fades])
     assert flags.tolist() == [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 0], [0, 0, 1]]
     assert_allclose([found.free_period[1], found.half_life[4]], [[25], [48]], rtol=0.05)
-    assert (found.step_day[2], found.step_start[2], found.step_end[2]) == (3, 72, 72)
+    assert found.step_day[2] == 3
     assert_allclose([found.peak_time_before[2], found.peak_time_after[2]], [[6], [12]], atol=0.2)
     assert_allclose([found.amplitude_before[2], found.amplitude_after[2]], 3, atol=0.2)
     for name, array in vars(noticed(data[::-1])).items():

@@ -255,14 +255,10 @@ def acrophase(fit: xr.Dataset, convention: str, level: str) -> xr.DataArray:
     subject = one_of("level", level, ("population", "subject")) == "subject"
     phase = fit["subject_phase" if subject else "phase"]
     if name == "glmmcosinor":
-        converted, words = (
-            xr.apply_ufunc(wrap, -phase, dask="allowed"),
-            "cos(ωt − acrophase), in (−π, π]",
-        )
+        converted = xr.apply_ufunc(wrap, -phase, dask="allowed")
+        words = "cos(ωt − acrophase), in (−π, π]"
     else:
-        converted, words = (
-            phase.where(phase <= 1e-12, phase - TAU).clip(max=0),
-            "cos(ωt + acrophase), in (−2π, 0]",
-        )
+        converted = phase.where(phase <= 1e-12, phase - TAU).clip(max=0)
+        words = "cos(ωt + acrophase), in (−2π, 0]"
     converted.attrs = {"long_name": f"acrophase of {words}", "units": "rad"}
     return converted.rename("acrophase")

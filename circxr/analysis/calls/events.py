@@ -1,8 +1,5 @@
 """Events: their mean time as a labelled result, and their counts by subject."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,14 +10,13 @@ import xarray as xr
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
-from circxr.analysis.results.labelling import COHORT, SUBJECT, Field, Result, bookkeeping
+from circxr.analysis.results.labelling import COHORT, SUBJECT, Field
 from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.study.layout import Data, Study
 from circxr.analysis.study.likelihood import EVENTS
 from circxr.core.families import events as core
 from circxr.core.population.quantities import Scale
 from circxr.core.settings import positive
-from circxr.core.types import Call, Runner
 
 BINS = 24  # in a cycle; bins this narrow shrink an amplitude by 0.3%
 
@@ -76,15 +72,13 @@ def events(
         )
     study = on_one_calendar(study, period)
     options = quantities.options(study, paired, confidence_level)
-
-    def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
-        parts = [call(partial(core.of_subjects, period=period), block) for block in blocks]
-        return call(partial(core.of_cohorts, period=period, **options), *parts)
-
-    fields = quantities.fields(_MEASURES, study) | _FIELDS | bookkeeping(COHORT)
-    settings = {"period": period} | quantities.attrs(study, confidence_level)
-    result = Result.of("events", study, fields, quantities.coords(study), settings, period)
-    return execute(study, Plan(pipeline, result, quiet=quiet))
+    each = partial(core.of_subjects, period=period)
+    averaged = partial(core.of_cohorts, period=period, **options)
+    fields = quantities.fields(_MEASURES, study) | _FIELDS
+    result = quantities.result(
+        "events", study, fields, {"period": period}, confidence_level, period
+    )
+    return execute(study, Plan(quantities.in_two_stages(each, averaged), result, quiet=quiet))
 
 
 def event_counts(study: Study, period: Any, time: str) -> xr.DataArray:

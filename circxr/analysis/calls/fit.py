@@ -111,6 +111,11 @@ def drift_fields(trend: int) -> dict[str, Field]:
     return {"subject_record_middle": middle, **terms} if trend else {}
 
 
+def with_pvalue(name: str, dims: tuple[str, ...], words: str, units: str) -> dict[str, Field]:
+    pvalue = Field(dims, f"p-value of no {words}")
+    return with_uncertainty(name, dims, words, units) | {f"{name}_pvalue": pvalue}
+
+
 def _changes(lead: str, suffix: str, phrase: str) -> dict[str, Field]:
     return _parameters(lead, suffix, phrase) | {
         f"{name}{suffix}_pvalue": Field((lead, *dims), f"p-value of no {phrase.format(words)}")
@@ -132,11 +137,9 @@ TERMS = {
     "contrast_pvalue": Field(("contrast",), "p-value of no contrast in the rhythm"),
     **_changes("contrast", "_contrast", "contrast in {}"),
 }
-_BY_SAMPLE = ("cohort", "sample_covariate")
-SAMPLE_EFFECTS = {
-    **with_uncertainty("sample_effect", _BY_SAMPLE, "change per unit of covariate", "{value}"),
-    "sample_effect_pvalue": Field(_BY_SAMPLE, "p-value of no change per unit of covariate"),
-}
+SAMPLE_EFFECTS = with_pvalue(
+    "sample_effect", ("cohort", "sample_covariate"), "change per unit of covariate", "{value}"
+)
 INFLATION = Field(COHORT, "factor by which covariates raise the first harmonic's variance")
 
 

@@ -1,10 +1,8 @@
 """Each subject's own period as a labelled result, and the check of a period that is given."""
 
-from __future__ import annotations
-
 import datetime
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,14 +12,7 @@ import xarray as xr
 from circxr._advice import AdviceError, AdviceWarning, Fix
 from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
-from circxr.analysis.results.labelling import (
-    COHORT,
-    SUBJECT,
-    Field,
-    Result,
-    bookkeeping,
-    text_field,
-)
+from circxr.analysis.results.labelling import COHORT, SUBJECT, Field, text_field
 from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.running.runner import one_blas_thread
 from circxr.analysis.study.layout import Study, listing
@@ -36,7 +27,7 @@ from circxr.core.population.quantities import Scale
 from circxr.core.samples import Samples
 from circxr.core.settings import is_number, positive
 from circxr.core.subjects.fits import Exclusion
-from circxr.core.types import Call, Named, Runner
+from circxr.core.types import Named
 
 WIDEST_BAND = 8  # the ratio of the longest period to the shortest, for one typical cycle to serve
 
@@ -60,7 +51,7 @@ def _fields(study: Study) -> dict[str, Field]:
         words, units = measure.words, measure.units
         fields[f"subject_{name}"] = Field(SUBJECT, words, units)
         fields[f"subject_{name}_se"] = Field(SUBJECT, f"standard error of {words}", units)
-    fields |= {
+    return fields | {
         "subject_df": Field(SUBJECT, "degrees of freedom of the standard errors"),
         "subject_rhythm_pvalue": Field(SUBJECT, "p-value of no rhythm, allowing for the search"),
         "subject_verdict": text_field(SUBJECT, "whether the subject is rhythmic", Verdict),
@@ -70,7 +61,6 @@ def _fields(study: Study) -> dict[str, Field]:
         "subject_start_cut": text_field(SUBJECT, "why the start is cut; empty if it is not", Cut),
         "subject_end_cut": text_field(SUBJECT, "why the end is cut; empty if it is not", Cut),
     }
-    return fields | bookkeeping(COHORT)
 
 
 def checked_settings(
@@ -112,18 +102,14 @@ def free_run(
     study: Study, settings: Settings, paired: bool | None = None, confidence_level: float = 0.95
 ) -> xr.Dataset:
     options, band = quantities.options(study, paired, confidence_level), settings.band
-    # A block of features may fail as a whole without stopping the others.
-    is_whole = not (study.lazy and study.feature_shape)
-
-    def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
-        parts = [call(partial(subjects.of_subjects, settings=settings), block) for block in blocks]
-        named = call(partial(of_cohorts, at=settings.at, **options), *parts)
-        return call(partial(_require_a_subject, band=band), named) if is_whole else named
-
-    attrs = {"min_period": band.shortest, "max_period": band.longest}
-    attrs |= {"reference_time": settings.at} | quantities.attrs(study, confidence_level)
-    coords = quantities.coords(study)
-    result = Result.of("free_run", study, _fields(study), coords, attrs, band.cycle)
+    averaged = partial(of_cohorts, at=settings.at, **options)
+    if not (study.lazy and study.feature_shape):  # a block may fail without stopping the others
+        averaged = partial(_of_some_subject, averaged, band)
+    pipeline = quantities.in_two_stages(partial(subjects.of_subjects, settings=settings), averaged)
+    attrs = {"min_period": band.shortest, "max_period": band.longest, "reference_time": settings.at}
+    result = quantities.result(
+        "free_run", study, _fields(study), attrs, confidence_level, band.cycle
+    )
     # Subjects that are left out are listed by the summary.
     return execute(study, Plan(pipeline, result, quiet=True))
 
@@ -146,7 +132,9 @@ def warn_of_steps(study: Study, settings: Settings) -> None:
         warnings.warn(AdviceWarning(cause, fixes), stacklevel=3)
 
 
-def _require_a_subject(named: Named, band: Band) -> Named:
+def _of_some_subject(averaged: Callable[[Named], Named], band: Band, own: Named) -> Named:
+    """Refuse a study in which no record can be used."""
+    named = averaged(own)
     reasons = named["subject_exclusion"]
     if (reasons == Exclusion.NONE).any():
         return named

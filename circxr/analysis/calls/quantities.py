@@ -1,18 +1,26 @@
-"""The variables that `second_stage` gives to any result of per-subject quantities."""
+"""What the calls share that measure each subject, and then average the measures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
-from circxr.analysis.calls.fit import adjustment_attrs, checked_pairing, pair_coords, term_coords
-from circxr.analysis.results.labelling import COHORT, Field, with_uncertainty
+from circxr.analysis.calls.fit import (
+    adjustment_attrs,
+    checked_pairing,
+    pair_coords,
+    term_coords,
+    with_pvalue,
+)
+from circxr.analysis.results.labelling import COHORT, Field, Result, bookkeeping, with_uncertainty
+from circxr.analysis.running.execute import Pipeline
 from circxr.analysis.study.layout import Study, listing
 from circxr.core.population.quantities import Scale
 from circxr.core.settings import probability
+from circxr.core.types import Call, Named, Runner, joined
 
 PAIR = ("pair",)
 
@@ -39,11 +47,12 @@ def fields(measures: Mapping[str, Measure], study: Study) -> dict[str, Field]:
     for name, measure in measures.items():
         words, dims = measure.words, (*PAIR, *measure.dims)
         difference = f"difference in {words}"
-        found |= with_uncertainty(f"{name}_difference", dims, difference, measure.units)
-        found[f"{name}_difference_pvalue"] = Field(dims, f"p-value of no {difference}")
+        found |= with_pvalue(f"{name}_difference", dims, difference, measure.units)
         found[f"{name}_overall_pvalue"] = Field(measure.dims, f"p-value of no {difference} at all")
         if study.roster.factors is not None:
-            found |= _of_terms(name, measure)
+            along, effect = ("contrast", *measure.dims), f"no effect of the term on {words}"
+            found |= with_pvalue(f"{name}_contrast", along, f"contrast in {words}", measure.units)
+            found[f"{name}_term_pvalue"] = Field(("term", *measure.dims), f"p-value of {effect}")
         if measure.scale is Scale.POSITIVE:
             found[f"{name}_ratio"] = Field(dims, f"ratio of {words}")
             found[f"{name}_ratio_ci"] = Field(
@@ -53,27 +62,9 @@ def fields(measures: Mapping[str, Measure], study: Study) -> dict[str, Field]:
     return found
 
 
-def _of_terms(name: str, measure: Measure) -> dict[str, Field]:
-    words, dims = f"contrast in {measure.words}", ("contrast", *measure.dims)
-    of_term = f"p-value of no effect of the term on {measure.words}"
-    return with_uncertainty(f"{name}_contrast", dims, words, measure.units) | {
-        f"{name}_contrast_pvalue": Field(dims, f"p-value of no {words}"),
-        f"{name}_term_pvalue": Field(("term", *measure.dims), of_term),
-    }
-
-
-def coords(study: Study) -> dict[str, Any]:
-    return pair_coords(study) | term_coords(study) if study.roster.n_cohorts > 1 else {}
-
-
-def options(
-    study: Study, paired: bool | None, confidence_level: float, net_of_covariates: bool = False
-) -> dict[str, Any]:
-    """The checked keywords of `second_stage`.
-
-    Covariates that vary by sample are refused, unless the quantities are ``net_of_covariates``.
-    """
-    if study.sample_covariates and not net_of_covariates:
+def options(study: Study, paired: bool | None, confidence_level: float) -> dict[str, Any]:
+    """The checked keywords of `second_stage`."""
+    if study.sample_covariates:
         raise AdviceError(
             f"The covariates {listing(study.sample_covariates)} vary within subjects. Fits, tests "
             "and differences can allow for that, but these measures need one value a subject.",
@@ -86,9 +77,29 @@ def options(
     }
 
 
-def attrs(study: Study, confidence_level: float) -> dict[str, Any]:
-    return {
-        "confidence_level": float(confidence_level),
-        **adjustment_attrs(study),
-        "n_pairs": math.comb(study.roster.n_cohorts, 2),
-    }
+def in_two_stages(
+    of_subjects: Callable[[Any], Named], of_cohorts: Callable[..., Named]
+) -> Pipeline:
+    """Blocks of subjects are measured apart, and then joined."""
+
+    def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
+        return call(of_cohorts, call(joined, [call(of_subjects, block) for block in blocks]))
+
+    return pipeline
+
+
+def result(
+    kind: str,
+    study: Study,
+    own: Mapping[str, Field],
+    settings: Mapping[str, Any],
+    confidence_level: float,
+    period: float,
+    **coords: Any,
+) -> Result:
+    """With the variables, coordinates and attrs that all such results have, after their own."""
+    n_pairs = math.comb(study.roster.n_cohorts, 2)
+    attrs = {**settings, "confidence_level": float(confidence_level), **adjustment_attrs(study)}
+    coords = pair_coords(study) | term_coords(study) | coords if n_pairs else coords
+    own = {**own, **bookkeeping(COHORT)}
+    return Result.of(kind, study, own, coords, attrs | {"n_pairs": n_pairs}, period)

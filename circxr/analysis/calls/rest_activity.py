@@ -1,9 +1,6 @@
 """IS, IV, RA, L5 and M10 as a labelled result."""
 
-from __future__ import annotations
-
 import datetime
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,19 +11,11 @@ import xarray as xr
 
 from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
-from circxr.analysis.results.labelling import (
-    COHORT,
-    SUBJECT,
-    Field,
-    Result,
-    bookkeeping,
-    text_field,
-)
+from circxr.analysis.results.labelling import COHORT, SUBJECT, Field, text_field
 from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.study.layout import Study
 from circxr.core.records import rest_activity as core
 from circxr.core.settings import positive
-from circxr.core.types import Call, Runner
 
 _MEASURES = {
     "IS": ("interdaily stability", "1"),
@@ -52,7 +41,7 @@ def _fields(study: Study) -> dict[str, Field]:
     fields["subject_limitation"] = text_field(
         SUBJECT, "why some measures are NaN; empty if none is", core.Limitation
     )
-    return fields | bookkeeping(COHORT)
+    return fields
 
 
 def rest_activity(
@@ -77,17 +66,10 @@ def rest_activity(
             f"every bin of {bin_width:g} h, but the typical step is {epoch:g} h. {fix}"
         )
 
-    options = quantities.options(study, paired, confidence_level)
-
-    def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
-        parts = [call(partial(core.of_subjects, bin_width=bin_width), block) for block in blocks]
-        return call(partial(core.of_cohorts, **options), *parts)
-
-    settings = {"period": float(core.DAY), "bin_width": bin_width}
-    settings |= quantities.attrs(study, confidence_level)
-    result = Result.of(
-        "rest_activity", study, _fields(study), quantities.coords(study), settings, core.DAY
-    )
+    averaged = partial(core.of_cohorts, **quantities.options(study, paired, confidence_level))
+    pipeline = quantities.in_two_stages(partial(core.of_subjects, bin_width=bin_width), averaged)
+    attrs, fields = {"period": float(core.DAY), "bin_width": bin_width}, _fields(study)
+    result = quantities.result("rest_activity", study, fields, attrs, confidence_level, core.DAY)
     return execute(study, Plan(pipeline, result))
 
 

@@ -1,7 +1,5 @@
 """The standard analysis of a study: STS beside RTS, with their tests and differences."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

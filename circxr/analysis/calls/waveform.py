@@ -1,7 +1,5 @@
 """The waveform as a labelled result."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -12,17 +10,10 @@ import xarray as xr
 
 from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
-from circxr.analysis.results.labelling import (
-    COHORT,
-    SUBJECT,
-    Field,
-    Result,
-    bookkeeping,
-    text_field,
-)
+from circxr.analysis.results.labelling import COHORT, SUBJECT, Field, text_field
 from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.study.layout import Study
-from circxr.core.settings import is_number, positive, whole_number
+from circxr.core.settings import is_number, whole_number
 from circxr.core.shapes import waveform as core
 from circxr.core.shapes.landmarks import POINTS
 from circxr.core.shapes.threshold import Crossing
@@ -79,15 +70,14 @@ def _fields(study: Study, settings: Settings) -> dict[str, Field]:
         fields["subject_waveform_crossing"] = text_field(
             SUBJECT, "why the onset or the offset is NaN; empty if neither is", Crossing
         )
-    return fields | bookkeeping(COHORT)
+    return fields
 
 
 def checked(
     study: Study, K: Any, level: Any, period: Any, paired: bool | None, confidence_level: float
 ) -> Settings:
     """The arguments of ``waveform()``."""
-    period = positive("period", study.clock.period(period))
-    study.clock.check(period)
+    period = study.clock.checked_period(period)
     if level is not None and not (is_number(level) and math.isfinite(level)):
         raise ValueError(f"level must be a number, in the unit of the values; got {level!r}.")
     if study.times.shape[-1] < 2 and len(study.roster.covariates):
@@ -109,15 +99,19 @@ def checked(
 def waveform(study: Study, settings: Settings, quiet: bool = False) -> xr.Dataset:
     """If ``quiet``, cohorts that have no curve draw no warning."""
 
-    def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
-        return call(partial(core.waveform, roster=study.roster, settings=settings), *blocks)
+    def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
+        return call(
+            partial(core.waveform, roster=study.roster, settings=settings, runner=runner), *blocks
+        )
 
     attrs: dict[str, Any] = {"period": settings.period, "waveform_order": str(settings.K or "auto")}
     if settings.level is not None:
         attrs["waveform_level"] = settings.level
-    attrs |= quantities.attrs(study, settings.confidence_level)
     times = np.arange(POINTS) * settings.period / POINTS
     labels = {"long_name": "time in the cycle", "units": study.clock.unit_label(settings.period)}
-    coords = quantities.coords(study) | {"cycle_time": xr.Variable("cycle_time", times, labels)}
-    result = Result.of("waveform", study, _fields(study, settings), coords, attrs, settings.period)
+    along, level = xr.Variable("cycle_time", times, labels), settings.confidence_level
+    fields = _fields(study, settings)
+    result = quantities.result(
+        "waveform", study, fields, attrs, level, settings.period, cycle_time=along
+    )
     return execute(study, Plan(pipeline, result, whole_subjects=True, quiet=quiet))

@@ -1,11 +1,9 @@
 """Means in named parts of the cycle, as a labelled result."""
 
-from __future__ import annotations
-
 import datetime
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -15,24 +13,16 @@ import xarray as xr
 
 from circxr.analysis.calls import quantities
 from circxr.analysis.calls.quantities import Measure
-from circxr.analysis.results.labelling import (
-    COHORT,
-    SUBJECT,
-    Field,
-    Result,
-    bookkeeping,
-    labels,
-    text_field,
-)
+from circxr.analysis.results.labelling import COHORT, SUBJECT, Field, labels, text_field
 from circxr.analysis.running.execute import Plan, execute
 from circxr.analysis.study.clock import Clock
 from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
 from circxr.analysis.study.roles import find_roles, variables_of
 from circxr.analysis.study.time_values import clock_hours
 from circxr.core.population.quantities import Scale
-from circxr.core.settings import is_number, positive
+from circxr.core.settings import is_number
 from circxr.core.shapes import windows as core
-from circxr.core.types import Array, Call, Runner
+from circxr.core.types import Array
 
 _WITH_OFFSET = re.compile(r"(.+?)\s*([-+])\s*(\d+\.?\d*|\.\d+)")
 _EXAMPLE = "{'light': (0, 12), 'dark': (12, 24)}"
@@ -61,7 +51,6 @@ def _fields(study: Study, n_windows: int) -> dict[str, Field]:
         "subject_window_limitation": text_field(
             (*SUBJECT, *each), "why the mean is NaN; empty if it is not", core.Limitation
         ),
-        **bookkeeping(COHORT),
     }
 
 
@@ -74,8 +63,7 @@ def windows(
     confidence_level: float,
 ) -> xr.Dataset:
     study = resolve(data, selection)
-    period = positive("period", study.clock.period(period))
-    study.clock.check(period)
+    period = study.clock.checked_period(period)
     if not isinstance(limits, Mapping) or not limits:
         raise ValueError(f"windows must map names to limits, as in {_EXAMPLE}; got {limits!r}.")
     placed = [_placed(name, ends, data, selection, study, period) for name, ends in limits.items()]
@@ -85,20 +73,17 @@ def windows(
     if study.times.shape[-1] < 2 and (study.roster.cluster is not None or selection.covariates):
         raise ValueError("With one sample a subject, windows take no covariates and no cluster.")
 
-    def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
-        each = partial(core.of_subjects, starts=starts, lengths=lengths, period=period)
-        parts = [call(each, block) for block in blocks]
-        return call(partial(core.of_cohorts, limits=both, period=period, **options), *parts)
-
+    each = partial(core.of_subjects, starts=starts, lengths=lengths, period=period)
+    averaged = partial(core.of_cohorts, limits=both, period=period, **options)
     names = list(map(str, limits))
-    coords = quantities.coords(study) | {"window": labels(names)}
+    coords = {"window": labels(names)}
     if len(names) > 1:
         coords["window_pair"] = labels(f"{b} vs {a}" for a, b in combinations(names, 2))
     given = {str(name): list(map(str, ends)) for name, ends in limits.items()}
     attrs = {"period": period, "windows": json.dumps(given)}
-    attrs |= quantities.attrs(study, confidence_level)
-    result = Result.of("windows", study, _fields(study, len(names)), coords, attrs, period)
-    return execute(study, Plan(pipeline, result))
+    fields = _fields(study, len(names))
+    result = quantities.result("windows", study, fields, attrs, confidence_level, period, **coords)
+    return execute(study, Plan(quantities.in_two_stages(each, averaged), result))
 
 
 def _placed(
@@ -147,6 +132,4 @@ def _limit(limit: Any, data: Data, selection: Selection, study: Study) -> Array:
     roles = find_roles(data, selection.subject, selection.time, selection.cohort)
     zeros = study.clock.times - Clock.from_marker(variables, roles, name).times
     zeros = zeros.reduce(np.fmax.reduce, str(study.sample_dim))  # the same at every sample
-    sizes = {dim: data.sizes[dim] for dim in study.entry_dims}
-    by_entry = zeros.set_dims(sizes).transpose(*sizes).values.ravel()
-    return (by_entry if study.kept is None else by_entry[study.kept]) + offset
+    return study.by_entry(zeros) + offset

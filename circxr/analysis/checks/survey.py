@@ -22,7 +22,7 @@ from circxr.analysis.study.layout import Study
 from circxr.core.records import profiles
 from circxr.core.samples import Samples
 from circxr.core.settings import Model
-from circxr.core.types import Array, Call, Named, call_now
+from circxr.core.types import Array, Call, Named, call_now, joined
 
 # A summary row is one at every time and in every feature, so a few of each will show it.
 PROBED_TIMES = 48
@@ -173,13 +173,13 @@ def _judge(*parts: _Profile, features: Array, context: Context) -> _Outcome:
     # A feature with too few values gives NaN, which fails every rule.
     with np.errstate(all="ignore"):
         seen = [
-            *values.judge(profiles.join([part.values for part in parts], 1), context),
-            *influence.judge(profiles.join([part.estimates for part in parts], 1), context),
+            *values.judge(joined([part.values for part in parts], 1), context),
+            *influence.judge(joined([part.estimates for part in parts], 1), context),
         ]
         seen = [replace(one, feature=int(features[one.feature])) for one in seen]
         if features[0] == 0:
             seen += summaries.judge(np.concatenate([part.probed for part in parts], 1), context)
-    return seen, profiles.join([part.times for part in parts], 0)
+    return seen, joined([part.times for part in parts], 0)
 
 
 def _merge(*outcomes: _Outcome) -> _Outcome:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.study.labels import as_text
 from circxr.analysis.study.layout import Study
 from circxr.analysis.study.wording import listing
 
@@ -90,18 +91,12 @@ def _label_names(fit: xr.Dataset, array: xr.DataArray, dim: Hashable) -> list[Ha
 
 def _labels(data: Any, names: list[Hashable]) -> pd.Index:
     """As text, since a result holds categories as text, and storage may change a dtype."""
-    columns = [pd.Index(np.atleast_1d(_plain(data[name].values))).map(_text) for name in names]
+    columns = [pd.Index(np.atleast_1d(_plain(data[name].values))).map(as_text) for name in names]
     return columns[0] if len(columns) == 1 else pd.MultiIndex.from_arrays(columns)
 
 
 def _plain(values: Any) -> Any:
     return values if values.dtype.kind in "Mm" else values.astype(object)
-
-
-def _text(label: Any) -> str:
-    if isinstance(label, float) and label.is_integer():
-        return str(int(label))
-    return label.decode() if isinstance(label, bytes) else str(label)
 
 
 def _require_same(fit: xr.Dataset, array: xr.DataArray, names: list[Hashable]) -> None:

@@ -44,26 +44,19 @@ _USUAL = {
     "harmonics": "[1]",
     "variable_units": "",
 }
+# Attrs that are no settings: those that describe the data, and those behind findings' advice.
+_UNRECORDED = ("excluded_subjects", "time_zone", "cohorts", "depths", "feature_dims", "parts")
+_OF_ADVICE = (
+    *("calls", "checks", "n_features_checked", "given", "fitted_K", "possible_transform"),
+    *("skewed", "groupings", "few_counts", "possible_family", "empty_cells"),
+)
 _UNKNOWN_REASON = "The reason was lost when these findings were joined to others."
 _DAY_IN_ANY_UNIT = [round(24 / hours) for hours in HOURS_IN.values()]
 
 
 def record(attrs: Mapping[str, Any], holds_times: bool) -> str:
     """The settings as JSON. It is the same however the data wrote their times."""
-    skipped = {"excluded_subjects", "time_zone", "cohorts", "calls", "checks", "n_features_checked"}
-    skipped |= {
-        "given",
-        "fitted_K",
-        "possible_transform",
-        "skewed",
-        "groupings",
-        "few_counts",
-        "possible_family",
-        "feature_dims",
-        "empty_cells",
-        "parts",
-    }  # of findings' advice
-    skipped |= {"depths", *(name for name in attrs if name.endswith("_reason"))}
+    skipped = {*_UNRECORDED, *_OF_ADVICE, *(name for name in attrs if name.endswith("_reason"))}
     if attrs["time_scale"] in ("", "clock"):
         skipped |= {"time_scale", "origin"}
     is_day = attrs.get("period") in _DAY_IN_ANY_UNIT and attrs["time_units"] not in ("h", "d")

@@ -1,7 +1,5 @@
 """Crossed factors: their cells as the cohorts of a study."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Hashable, Mapping, Sequence
 

@@ -21,7 +21,7 @@ from circxr.analysis.study.time_values import (
     HOUR,
     HOURS_IN,
     UNIT_SYMBOLS,
-    Readings,
+    TimeValues,
     clock_hours,
     in_unit,
     read_moment,
@@ -29,6 +29,7 @@ from circxr.analysis.study.time_values import (
     zone_error,
 )
 from circxr.analysis.study.wording import NO_UNIT, listing
+from circxr.core.settings import positive
 from circxr.core.types import Array
 
 __all__ = ["NO_UNIT", "UNIT_SYMBOLS", "Clock", "format_moment", "format_time", "scale_label"]
@@ -133,6 +134,11 @@ class Clock:
             return in_unit(hours, "h", self.unit, "period")
         return period
 
+    def checked_period(self, period: Any) -> float:
+        period = positive("period", self.period(period))
+        self.check(period)
+        return period
+
     def unit_label(self, period: float) -> str:
         """Bare numbers count as hours where the period is plausible as hours."""
         return self.unit or ("h" if 8 <= period <= 48 else NO_UNIT)
@@ -163,10 +169,8 @@ class Clock:
                 ],
             )
         times = self.times.values
-        low, high = (
-            np.fmin.reduce(times, None, initial=np.inf),
-            np.fmax.reduce(times, None, initial=-np.inf),
-        )
+        low = np.fmin.reduce(times, None, initial=np.inf)
+        high = np.fmax.reduce(times, None, initial=-np.inf)
         if not np.isfinite(low) or not np.isfinite(high) or high == low:
             return
         if high - low <= 3 and self.unit is None:
@@ -199,7 +203,7 @@ def canonical_scale(scale: str) -> str:
     return {"zt": "ZT", "ct": "CT", "clock": "clock"}.get(scale.lower(), scale)
 
 
-def _reference(found: Readings, time: xr.Variable) -> Readings | None:
+def _reference(found: TimeValues, time: xr.Variable) -> TimeValues | None:
     """The date in units such as "days since 2024-01-01", where numbers can be counted from it."""
     ordinary = time.attrs.get("calendar", "standard").endswith(("standard", "gregorian"))
     if not (ordinary and found.unit in HOURS_IN and _DATE_TEXT.match(found.since)):
@@ -241,7 +245,7 @@ def on_result_clock(
         reference = read_moment(found.since, zone)
         hours = np.ravel(in_unit(found.values, found.unit, "h", name))
         elapsed = pd.to_timedelta(hours, unit="h").to_numpy().reshape(time.shape)
-        found = Readings(np.asarray(reference.values + elapsed), zone=reference.zone)
+        found = TimeValues(np.asarray(reference.values + elapsed), zone=reference.zone)
     if zeros is not None and found.dated != dated_zeros:
         raise ValueError(
             f"The fit counts time from {attrs['origin']!r} and was made on "

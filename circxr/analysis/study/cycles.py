@@ -1,7 +1,5 @@
 """The data with a dimension of cycles, which every analysis treats as features."""
 
-from __future__ import annotations
-
 import operator
 import warnings
 from collections.abc import Hashable
@@ -15,9 +13,9 @@ from circxr.analysis.study.blocks import in_whole_series
 from circxr.analysis.study.clock import CYCLE_PERIOD
 from circxr.analysis.study.layout import Data, Selection, Study
 from circxr.analysis.study.roles import variables_of
-from circxr.analysis.study.variables import each_variable
+from circxr.analysis.study.variables import each_variable, measured
 from circxr.core.records import cycles as core
-from circxr.core.settings import flag, is_number, positive
+from circxr.core.settings import flag, is_number
 from circxr.core.types import Array
 
 # By default. A cosine through less than three quarters of its cycle rests on extrapolation.
@@ -30,8 +28,7 @@ def by_cycle(
 ) -> Data:
     studies = each_variable(data, selection)
     study, time_name = studies[0], selection.time or "time"
-    period, start = positive("period", study.clock.period(period)), study.clock.period(start)
-    study.clock.check(period)
+    period, start = study.clock.checked_period(period), study.clock.period(start)
     _refuse_bad_input(data, studies, start, min_coverage)
     on_calendar = study.clock.origin is not None and selection.origin is None
     times = study.clock.times - start
@@ -40,7 +37,7 @@ def by_cycle(
         if on_calendar and not align and not study.lazy:
             _warn_of_other_dates(study, period)
     elif align := flag("align", align):
-        times = times.where(_measured(studies))
+        times = times.where(measured(studies).compute())
     index, within, cycles = _folding(times, study.sample_dim, period, align)
     within = within + start
     within.attrs = _time_attrs(study, data[time_name].attrs, period)
@@ -90,12 +87,6 @@ def _refuse_bad_input(data: Data, studies: list[Study], start: Any, min_coverage
             "Some measurements have no time, and so no cycle. Give them a time, or drop them with "
             "ds.where(ds.time.notnull())."
         )
-
-
-def _measured(studies: list[Study]) -> xr.Variable:
-    """Where any variable or feature has a value. This reads chunked data."""
-    each = (study.array.variable.notnull().any(study.feature_dims) for study in studies)
-    return reduce(operator.or_, each).compute()
 
 
 def _warn_of_other_dates(study: Study, period: float) -> None:

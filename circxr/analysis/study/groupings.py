@@ -3,8 +3,6 @@
 A coordinate is known for a grouping by how it divides the subjects, never by its name.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,7 +49,7 @@ def other_groupings(
         by_subject = study.subject_dim in variable.dims and variable.dtype.kind not in "Mm"
         if name in in_use or not by_subject or not set(variable.dims) <= set(study.entry_dims):
             continue
-        levels = pd.Series(study.by_sample(variable)[:, 0].tolist()).replace("", None)
+        levels = pd.Series(study.by_entry(variable).tolist()).replace("", None)
         rows = table.assign(level=levels)[present].dropna(subset="level")
         if len(rows) < LEAST_LABELLED * present.sum() or not _groups_subjects(rows):
             continue

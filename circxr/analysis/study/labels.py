@@ -15,6 +15,13 @@ def plain(values: Array) -> Array:
     return values.astype(object) if values.dtype.kind == "T" else values
 
 
+def as_text(label: Any) -> str:
+    """To match labels by: 7, 7.0 and "7" are one."""
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return label.decode() if isinstance(label, bytes) else str(label)
+
+
 def factorise(labels: xr.Variable | None, size: int, sort: bool) -> tuple[Array, Array]:
     if labels is None:
         return np.arange(size), np.arange(size)

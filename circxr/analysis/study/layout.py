@@ -1,7 +1,5 @@
 """Find the subjects, times and cohorts in any accepted layout, and bring them to one form."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,16 +11,10 @@ import xarray as xr
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.study import adjustments, cells
+from circxr.analysis.study.adjustments import Covariates, by_subject
 from circxr.analysis.study.clock import Clock
-from circxr.analysis.study.covariates import Covariates, by_subject
 from circxr.analysis.study.labels import choose, factorise, plain
-from circxr.analysis.study.roles import (
-    Data,
-    Roles,
-    check_features,
-    find_roles,
-    variables_of,
-)
+from circxr.analysis.study.roles import Data, Roles, check_features, find_roles, variables_of
 from circxr.analysis.study.wording import listing
 from circxr.core.samples import COVARIATES, Roster
 from circxr.core.settings import MOST_COHORTS
@@ -105,16 +97,23 @@ class Study:
 
     def by_sample(self, variable: xr.Variable) -> Array:
         """A variable over any of the cohorts, subjects and samples, as (entry or 1, sample)."""
-        samples = [] if self.sample_dim is None else [self.sample_dim]
         if not set(variable.dims) & set(self.entry_dims):
-            return _spread(variable, self.array.sizes, [], samples)
-        values = _spread(variable, self.array.sizes, self.entry_dims, samples)
+            return _spread(variable, self.array.sizes, [], self.sample_dims)
+        values = _spread(variable, self.array.sizes, self.entry_dims, self.sample_dims)
         return values if self.kept is None else values[self.kept]
+
+    def by_entry(self, variable: xr.Variable) -> Array:
+        """A variable over any of the cohorts and subjects, as (entry,)."""
+        return np.broadcast_to(plain(self.by_sample(variable)[:, 0]), self.roster.cohort.shape)
 
     @property
     def entry_dims(self) -> list[Hashable]:
         """The dimensions of `array` that the roster's entries run over."""
         return [dim for dim in (self.cohort_dim, self.subject_dim) if dim is not None]
+
+    @property
+    def sample_dims(self) -> list[Hashable]:
+        return [] if self.sample_dim is None else [self.sample_dim]
 
     @property
     def lazy(self) -> bool:
@@ -197,8 +196,7 @@ def resolve(data: Data, selection: Selection) -> Study:
 
 
 def _with_clusters(study: Study, name: str, variable: xr.Variable) -> Study:
-    labels = np.broadcast_to(plain(study.by_sample(variable))[:, 0], study.roster.cohort.shape)
-    labels = pd.Series(labels).replace("", None)
+    labels = pd.Series(study.by_entry(variable)).replace("", None)
     _refuse_missing(f"The cluster {name!r}", labels.isna().to_numpy(), study)
     roster = replace(study.roster, cluster=pd.factorize(labels)[0])
     return replace(study, roster=roster, cluster=name)

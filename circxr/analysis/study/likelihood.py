@@ -1,7 +1,5 @@
 """What a study tells of its likelihood: detection limits, exposure, and the scale of the curve."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -64,7 +62,7 @@ def marks(study: Study) -> Any:
             )
         if not variable.values.any():
             return None
-    order = [*study.feature_dims, *study.entry_dims, *filter(None, [study.sample_dim])]
+    order = [*study.feature_dims, *study.entry_dims, *study.sample_dims]
     whole = variable.astype(np.int8).set_dims({dim: study.array.sizes[dim] for dim in order})
     flat = whole.transpose(*order).data.reshape(*study.feature_shape, -1, study.values.shape[-1])
     flat = flat if study.kept is None else flat[..., study.kept, :]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from circxr.analysis.study.time_values import (
     HOUR,
-    Readings,
+    TimeValues,
     clock_hours,
     in_unit,
     read_times,
@@ -22,7 +22,7 @@ _ISO_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d?:\d\d.*")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
-def read_marker(marker: xr.Variable, name: str, zone: str) -> tuple[Readings, bool]:
+def read_marker(marker: xr.Variable, name: str, zone: str) -> tuple[TimeValues, bool]:
     """The marker's values, and whether they were written as times of day."""
     of_day = False
     if isinstance(marker.dtype, pd.CategoricalDtype) or marker.dtype.kind in "OUST":
@@ -31,7 +31,7 @@ def read_marker(marker: xr.Variable, name: str, zone: str) -> tuple[Readings, bo
         of_day = any(clock_hours(cell) is not None for cell in cells)
         parsed = pd.Series([_parsed(cell, name) for cell in cells], dtype=object)
         if parsed.isna().all():
-            return Readings(np.full(marker.shape, np.nan)), False
+            return TimeValues(np.full(marker.shape, np.nan)), False
         cells = parsed.where(parsed.notna(), np.nan).to_numpy().reshape(marker.shape)
         marker = xr.Variable(marker.dims, cells, marker.attrs, fastpath=True)
     try:
@@ -83,7 +83,7 @@ def dated_zeros(
 
 
 def numeric_zeros(
-    times: Readings, scale: str, marker: xr.Variable, name: str, starts: xr.Variable | None
+    times: TimeValues, scale: str, marker: xr.Variable, name: str, starts: xr.Variable | None
 ) -> tuple[xr.Variable, bool]:
     """Time 0 in the unit of the times, and whether that took bare times for hours.
 

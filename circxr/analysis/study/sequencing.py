@@ -147,7 +147,7 @@ def corrected(counts: Any, depths: Any, mean_depth: float, take_logs: bool) -> A
 
 def _in_layout(study: Study, by_sample: Array) -> xr.Variable:
     """From (roster entry, sample) to the data's dimensions. Cohorts not chosen get NaN."""
-    dims = [*study.entry_dims, *([] if study.sample_dim is None else [study.sample_dim])]
+    dims = [*study.entry_dims, *study.sample_dims]
     shape = [study.array.sizes[dim] for dim in dims]
     cells = np.full(shape, np.nan).reshape(-1, by_sample.shape[1])
     cells[slice(None) if study.kept is None else study.kept] = by_sample

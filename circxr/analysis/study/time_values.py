@@ -32,7 +32,7 @@ _CLOCK_TEXT = re.compile(r"(\d{1,2})(?::([0-5]\d))?(?::([0-5]\d(?:\.\d+)?))?\s*(
 
 
 @dataclass(frozen=True)
-class Readings:
+class TimeValues:
     values: Array
     """Floats, or datetime64 as read on the wall clock of `zone`."""
     unit: str | None = None
@@ -47,7 +47,7 @@ class Readings:
         return self.values.dtype.kind == "M"
 
 
-def read_times(time: xr.Variable, name: str, zone: str = "") -> Readings:
+def read_times(time: xr.Variable, name: str, zone: str = "") -> TimeValues:
     """Dates that name a time zone are converted to ``zone``, if one is given."""
     if isinstance(time.dtype, pd.DatetimeTZDtype):
         # The variable's values would be in UTC, with the zone lost.
@@ -69,15 +69,15 @@ def read_times(time: xr.Variable, name: str, zone: str = "") -> Readings:
         flat, found = flat.dt.tz_localize(None), _zone_name(flat.dt.tz)
     values = flat.to_numpy().reshape(time.shape)
     if values.dtype.kind == "M":
-        return Readings(values, zone=found)
+        return TimeValues(values, zone=found)
     return _from_array(values, name, str(time.attrs.get("units", "")))
 
 
-def read_moment(moment: Any, zone: str = "") -> Readings:
+def read_moment(moment: Any, zone: str = "") -> TimeValues:
     """One date and time, in any form that pandas knows."""
     single = moment.variable if isinstance(moment, xr.DataArray) else one_date(moment)
     found = read_times(single, "origin", zone)
-    return Readings(found.values.ravel()[0], zone=found.zone)
+    return TimeValues(found.values.ravel()[0], zone=found.zone)
 
 
 def one_date(moment: Any) -> xr.Variable:
@@ -120,12 +120,12 @@ def zone_error(name: str, other: str) -> ValueError:
     )
 
 
-def _from_array(values: Array, name: str, units: str) -> Readings:
+def _from_array(values: Array, name: str, units: str) -> TimeValues:
     kind = values.dtype.kind
     if kind == "M":
-        return Readings(values)
+        return TimeValues(values)
     if kind == "m":
-        return Readings(np.asarray(values / HOUR), "h")
+        return TimeValues(np.asarray(values / HOUR), "h")
     if kind not in "iuf":
         raise TypeError(
             f"{name!r} must hold numbers, timedeltas or datetimes, but holds values such as "
@@ -133,7 +133,7 @@ def _from_array(values: Array, name: str, units: str) -> Readings:
         )
     word, _, since = (part.strip() for part in units.partition(" since "))
     unit = UNIT_SYMBOLS.get(word.lower(), word if since else None)
-    return Readings(values.astype(float, copy=False), unit, since=since)
+    return TimeValues(values.astype(float, copy=False), unit, since=since)
 
 
 def _from_objects(cells: Array, zone: str) -> pd.Series:

@@ -1,6 +1,8 @@
 """The measured variables of a Dataset, for the calls that treat them all."""
 
+import operator
 from dataclasses import replace
+from functools import reduce
 
 import xarray as xr
 
@@ -24,3 +26,8 @@ def each_variable(data: Data, selection: Selection) -> list[Study]:
     ]
     # With none, `resolve` says what is missing.
     return [resolve(data, replace(selection, var=name)) for name in names or [None]]
+
+
+def measured(studies: list[Study]) -> xr.Variable:
+    """Where any variable or feature has a value."""
+    return reduce(operator.or_, (s.array.variable.notnull().any(s.feature_dims) for s in studies))

@@ -1,11 +1,7 @@
 """Keep the time that each subject wore the device, and count what goes."""
 
-from __future__ import annotations
-
-import operator
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +9,7 @@ import xarray as xr
 
 from circxr.analysis.study.blocks import in_whole_series
 from circxr.analysis.study.layout import Data, Selection, Study, resolve
-from circxr.analysis.study.variables import each_variable
+from circxr.analysis.study.variables import each_variable, measured
 from circxr.analysis.study.wear_limits import read_limits
 from circxr.core.records import wear as core
 from circxr.core.settings import positive
@@ -37,7 +33,7 @@ def keep_worn(
         raise ValueError("Say what to keep: pass start=, end=, days=, table= or max_zero_run=.")
     bounds = read_limits(data, study, limits, table)
 
-    seen = reduce(operator.or_, (s.array.variable.notnull().any(s.feature_dims) for s in studies))
+    seen = measured(studies)
     longest, zero = np.nan, xr.zeros_like(seen)
     if max_zero_run is not None:
         longest = positive("max_zero_run", study.clock.period(max_zero_run))

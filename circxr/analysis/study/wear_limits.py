@@ -1,7 +1,5 @@
 """Each subject's start and end of wear, from values, coordinates or a table, as numbers."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from collections.abc import Hashable, Mapping
@@ -15,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr._optional import require
+from circxr.analysis.study.labels import as_text
 from circxr.analysis.study.layout import Data, Study
 from circxr.analysis.study.roles import names_subjects, variables_of
 from circxr.analysis.study.time_values import read_moment
@@ -113,10 +112,7 @@ def _parsed(cell: Any) -> Any:
 
 
 def _as_text(labels: Any) -> pd.Index:
-    """Labels to match by: 7, 7.0 and "7" are one subject."""
-    return pd.Index(
-        [str(int(v)) if isinstance(v, float) and v.is_integer() else str(v).strip() for v in labels]
-    )
+    return pd.Index([as_text(label).strip() for label in labels])
 
 
 @dataclass(frozen=True)
@@ -149,13 +145,12 @@ class _Reader:
         return [_parsed(cell) for cell in cells]
 
     def _by_entry(self, argument: str, given: xr.Variable) -> list[Any]:
-        sizes = {dim: self.data.sizes[dim] for dim in self.study.entry_dims}
-        if not set(given.dims) <= set(sizes):
+        if not set(given.dims) <= set(self.study.entry_dims):
             raise _one_each(argument)
         # The values of a time-zone-aware variable are in UTC, but its index has the local clock.
         cells = list(given.to_index() if given.ndim == 1 else given.values.ravel())
         places = xr.Variable(given.dims, np.arange(given.size).reshape(given.shape))
-        return [cells[i] for i in places.set_dims(sizes).transpose(*sizes).values.ravel()]
+        return [cells[i] for i in self.study.by_entry(places)]
 
     def _keyed(self, table: pd.DataFrame, column: Hashable) -> pd.Series:
         """The column, indexed by the subjects' labels.

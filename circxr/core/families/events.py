@@ -4,13 +4,11 @@ A subject is the mean of the unit vectors at their events' times. A cohort's mea
 resultant length are the direction and length of the mean of its subjects (Fisher 1993, chapter 4).
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from circxr.core.distributions import rayleigh_tail
+from circxr.core.distributions import LEAST_P, rayleigh_tail
 from circxr.core.harmonics import TAU, within_cycle
 from circxr.core.inference.second_stage import second_stage
 from circxr.core.population import outcomes
@@ -20,11 +18,12 @@ from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array, Named, blank_where, ratio
 
 
-def of_subjects(samples: Samples, period: float) -> tuple[Array, Array]:
+def of_subjects(samples: Samples, period: float) -> Named:
     """The number of events and their mean vector, as (subject, feature)."""
     events = np.nan_to_num(samples.values)
     count = events.sum(axis=2).T
-    return count, ratio((events * np.exp(1j * TAU / period * samples.times)).sum(axis=2).T, count)
+    total = (events * np.exp(1j * TAU / period * samples.times)).sum(axis=2).T
+    return {"count": count, "vector": ratio(total, count)}
 
 
 def rayleigh(vectors: Array, roster: Roster) -> Array:
@@ -41,14 +40,13 @@ def rayleigh(vectors: Array, roster: Roster) -> Array:
     n = ratio(squares**2, (lengths**4).sum(axis=1))
     z = ratio(np.abs(roster.totals(vectors)) ** 2, squares)
     pvalue = rayleigh_tail(n, np.sqrt(z / np.maximum(n, 1)))
-    return np.clip(pvalue, np.finfo(float).tiny, 1.0)
+    return np.clip(pvalue, LEAST_P, 1.0)
 
 
-def of_cohorts(*parts: tuple[Array, Array], period: float, roster: Roster, **options: Any) -> Named:
+def of_cohorts(own: Named, period: float, roster: Roster, **options: Any) -> Named:
     """``options`` are those of `second_stage`."""
-    count, vectors = (np.concatenate(part) for part in zip(*parts, strict=True))
-    reasons = [count == 0, roster.lacks_covariate[:, None]]
-    exclusion = np.select(reasons, [Exclusion.NO_DATA, Exclusion.NO_COVARIATE]).astype(np.int8)
+    count, vectors = own["count"], own["vector"]
+    exclusion = outcomes.unusable(count == 0, np.isinf(count), roster)
     present = exclusion == Exclusion.NONE
     n_subjects, unit = roster.totals(present), period / TAU
     mean = ratio(roster.totals(vectors * present), n_subjects)

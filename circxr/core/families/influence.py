@@ -8,8 +8,6 @@ differentiated in each variance, by finite differences, with the sites free to f
 each estimate's derivatives pass that on.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,16 +35,16 @@ class _VariancesKnown(Posteriors):
         return np.zeros((n_variances, *self.model.pull.shape[1:]))
 
     def _normal_amplitude(self, pair: slice) -> tuple[Array, Array]:
-        """With ``D`` held, subjects still widen the cloud by their own posteriors."""
-        length, influence = super()._normal_amplitude(pair)
+        """With ``D`` held, a subject acts through ``μ`` and through their own second moments."""
         mean, weight = self.model.mean[pair], self._used / self.model.data.n_subjects
         own = self.covariance[pair, pair] + linalg.outer(self.mean[pair] - mean[:, None])
-        cloud = (own * weight).sum(axis=2)
-        found = expected_lengths(mean, cloud)
-        slope = product(transpose(found.axes), product(found.second, found.axes)) / 2
-        return length, influence + np.einsum(
-            "ijf,ijsf->sf", slope, own - cloud[:, :, None]
-        ) * weight
+        mixture = (own * weight).sum(axis=2)
+        found = expected_lengths(mean, mixture)
+        back = transpose(found.axes)
+        of_mean = linalg.inner(linalg.apply(back, found.first)[:, None], self._mean_influence[pair])
+        slope = product(back, product(found.second, found.axes)) / 2
+        of_moments = np.einsum("ijf,ijsf->sf", slope, own - mixture[:, :, None])
+        return found.length, of_mean + of_moments * weight
 
     def estimates(self) -> Array:
         """``μ``, then each harmonic's typical amplitude and direction."""

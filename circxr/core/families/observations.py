@@ -17,7 +17,7 @@ CENSORED = "censored"
 """That of `Observations.censored`, as (feature, subject, sample)."""
 
 
-def joined(blocks: Sequence[Samples]) -> Samples:
+def in_one_block(blocks: Sequence[Samples]) -> Samples:
     """All the subjects in one block."""
     if len(blocks) == 1:
         return blocks[0]

@@ -3,8 +3,6 @@
 Sums of squares cannot describe these likelihoods, so the samples themselves are kept.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -17,7 +15,7 @@ from circxr.core.estimates import Estimates
 from circxr.core.families import mixed
 from circxr.core.families.influence import FamilyPosteriors
 from circxr.core.families.likelihoods import FAMILIES, Censored, Family
-from circxr.core.families.observations import CENSORED, Observations, joined
+from circxr.core.families.observations import CENSORED, Observations, in_one_block
 from circxr.core.families.regression import Regression
 from circxr.core.samples import Roster, Samples, linked_cohorts
 from circxr.core.subjects.curve import Curve
@@ -47,16 +45,14 @@ class OfFamily(Pooled):
 
     @classmethod
     def first_stage(cls, call: Call, blocks: Sequence[Any], roster: Roster, curve: Curve) -> Any:
-        return call(partial(cls.of, roster=roster, curve=curve), call(joined, blocks))
+        return call(partial(cls.of, roster=roster, curve=curve), call(in_one_block, blocks))
 
     @classmethod
     def of(cls, samples: Samples, roster: Roster, curve: Curve) -> Self:
         family, plain = FAMILIES[curve.likelihood], Curve(curve.K, curve.period)
         samples = family.checked(samples)
-        sums, alone = (
-            Sums.of(samples, roster, plain),
-            first_stage(call_now, [samples], roster, plain),
-        )
+        sums = Sums.of(samples, roster, plain)
+        alone = first_stage(call_now, [samples], roster, plain)
         return cls(
             roster, sums.exclusion, sums.count, alone, plain, sums, family=family, samples=samples
         )
@@ -78,12 +74,8 @@ class OfFamily(Pooled):
             most = TILE / (len(entries) * self.samples.times.shape[1])
             for span in spans(self.count.shape[1], most):
                 used = self.included[entries, span]
-                yield (
-                    cohort,
-                    entries,
-                    span,
-                    Observations.of(self.samples, self.curve, entries, span, used),
-                )
+                data = Observations.of(self.samples, self.curve, entries, span, used)
+                yield cohort, entries, span, data
 
     @property
     def residuals_known(self) -> Array:

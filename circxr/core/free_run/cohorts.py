@@ -1,7 +1,6 @@
 """The second stage: means over each cohort's rhythmic subjects, and their comparisons."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from circxr.core.free_run.subjects import Verdict
 from circxr.core.harmonics import TAU, wrap
 from circxr.core.inference.proportions import shares
-from circxr.core.inference.second_stage import second_stage
-from circxr.core.population.outcomes import Failure, count_subjects
-from circxr.core.population.quantities import NO_DIRECTION, Quantity, Scale
+from circxr.core.inference.second_stage import paired_features, second_stage
+from circxr.core.population.outcomes import census
+from circxr.core.population.quantities import NO_DIRECTION, Quantity, Scale, cohort_mean, cohort_sd
 from circxr.core.samples import Roster
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array, Named, blank_where, ratio
@@ -19,17 +18,14 @@ from circxr.core.types import Array, Named, blank_where, ratio
 LN2 = np.log(2)
 
 
-def of_cohorts(
-    *parts: Named, at: float, roster: Roster, paired: bool | None, level: float
-) -> Named:
-    """The subjects' estimates, from blocks of them, with the cohorts' and the pairs'."""
-    own = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def of_cohorts(own: Named, at: float, roster: Roster, paired: bool | None, level: float) -> Named:
+    """The subjects' estimates, with the cohorts' and the pairs'."""
     lacking = roster.lacks_covariate[:, None] & (own["exclusion"] == Exclusion.NONE)
     own["exclusion"] = np.where(lacking, Exclusion.NO_COVARIATE, own["exclusion"])
     judged = own["exclusion"] == Exclusion.NONE
     rhythmic = judged & np.isin(own["verdict"], [Verdict.RHYTHMIC, Verdict.PERIOD_OUT_OF_RANGE])
     present = own["exclusion"] != Exclusion.NO_DATA
-    pairing = roster.pairs_up(present) if paired is None else np.full(present.shape[1], paired)
+    pairing = paired_features(roster, present, paired)
 
     def quantity(name: str, scale: Scale = Scale.LINEAR) -> Quantity:
         variance = blank_where(~present, np.nan_to_num(own[f"{name}_se"]) ** 2)
@@ -56,25 +52,45 @@ def of_cohorts(
             # Equal half-lives are equal rates, which can be tested even where nothing fades.
             for name in [n for n in named if n.startswith("damping_rate") and "pvalue" in n]:
                 named[name.replace("damping_rate", "half_life")] = named[name]
-        if roster.factors is not None:  # by the linear probability model
-            named |= _comparisons(
-                averaged(share_rhythmic=Quantity(blank_where(~judged, rhythmic * 1.0)))
-            )
+        named |= _share(rhythmic, judged, roster, pairing, level, averaged)
         for results in (own, named):
             results["half_life"] = LN2 / np.maximum(results["damping_rate"], 0.0)
             results["half_life_se"] = results["damping_rate_se"] * results["half_life"] ** 2 / LN2
         named["half_life_ci"] = LN2 / np.maximum(named["damping_rate_ci"][:, ::-1], 0.0)
-        for suffix, array in shares(rhythmic, judged, roster, pairing, level).items():
-            named[f"share_rhythmic{suffix}"] = array
-    named["n_subjects"] = count_subjects(own["exclusion"], roster)
-    named["n_rhythmic"] = roster.totals(rhythmic)
-    named["failure"] = np.where(named["n_subjects"] > 0, Failure.NONE, Failure.NO_SUBJECTS)
+    named |= census(own["exclusion"], roster) | {"n_rhythmic": roster.totals(rhythmic)}
     return named | {f"subject_{name}": array for name, array in own.items()}
 
 
 def _comparisons(named: Named) -> Named:
     kinds = ("_difference", "_overall", "_contrast", "_term")
     return {name: array for name, array in named.items() if any(kind in name for kind in kinds)}
+
+
+def _share(
+    rhythmic: Array,
+    judged: Array,
+    roster: Roster,
+    pairing: Array,
+    level: float,
+    averaged: Callable[..., Named],
+) -> Named:
+    """By score tests. Terms and clusters take the linear probability model of `second_stage`.
+
+    That has no error where all subjects agree, so with clusters the less certain of the two holds.
+    """
+    by_suffix = shares(rhythmic, judged, roster, pairing, level)
+    named = {f"share_rhythmic{suffix}": array for suffix, array in by_suffix.items()}
+    if roster.factors is None and roster.cluster is None:
+        return named
+    linear = averaged(share_rhythmic=Quantity(blank_where(~judged, rhythmic * 1.0)))
+    for name in named if roster.cluster is not None else ():
+        own, robust = named[name], linear[name]
+        if name.endswith("_ci"):
+            bounds = [np.fmin(own, robust)[:, 0], np.fmax(own, robust)[:, 1]]
+            named[name] = np.stack(bounds, axis=1).clip(-1 if "difference" in name else 0, 1)
+        elif name.endswith(("_se", "_pvalue")):
+            named[name] = np.fmax(own, robust)
+    return linear | named
 
 
 def _peaks(peak: Quantity, period: Array, at: float, roster: Roster) -> tuple[Quantity, Quantity]:
@@ -107,9 +123,7 @@ def _scatter(period: Array, roster: Roster) -> tuple[Array, Quantity]:
         return roster.totals(np.where(known, values, 0.0))[roster.cohort]
 
     n = total(np.ones_like(period))
-    squares = (period - total(period) / n) ** 2
-    count = roster.totals(known)
-    sd = np.sqrt(roster.totals(np.nan_to_num(squares)) / blank_where(count < 2, count - 1.0))
+    squares, sd = (period - total(period) / n) ** 2, cohort_sd(period, roster)
     # The floor serves a subject who alone makes all of the scatter.
     without = np.log(np.maximum(1 - squares / total(squares) * n / (n - 1), 1e-6)) / 2
     influence = (n - 1) * (total(without) / n - without)
@@ -123,7 +137,5 @@ def _half_life(rate: Quantity, named: Named, roster: Roster) -> Quantity:
     assert rate.variance is not None
     mean = blank_where(~(named["damping_rate_ci"][:, 0] > 0), named["damping_rate"])
     slope = (-LN2 / mean**2)[roster.cohort]
-    known = np.isfinite(rate.values)
-    centre = roster.totals(np.nan_to_num(rate.values)) / roster.totals(known)
-    influences = slope * (rate.values - centre[roster.cohort])
+    influences = slope * (rate.values - cohort_mean(rate.values, roster)[roster.cohort])
     return replace(rate, values=influences, estimate=LN2 / mean, variance=slope**2 * rate.variance)

@@ -27,12 +27,10 @@ class Days(NamedTuple):
     """(..., cycle, slot): the values less each cycle's level and slope; 0 where there are none."""
     phasors: Array
     """(..., cycle): amplitude × exp(i × the angle of the peak); 0 where it is unknown."""
-    first: Array
-    """The number of the first cycle."""
 
     @classmethod
     def of(cls, samples: Samples, period: float) -> Days:
-        values, angles, first = _in_slots(samples, period)
+        values, angles = _in_slots(samples, period)
         count = np.isfinite(values).sum(axis=-1)
         full = (count >= FILLED * count.max(axis=-1, keepdims=True)) & (count > 2)
         seen = np.isfinite(values) & full[..., None]
@@ -51,11 +49,11 @@ class Days(NamedTuple):
         )
         determinant = cc * ss - cs**2
         determinant *= determinant > LEAST_SPREAD * (count / 2) ** 2
-        return cls(grid, ratio(ss * cy - cs * sy + 1j * (cc * sy - cs * cy), determinant), first)
+        return cls(grid, ratio(ss * cy - cs * sy + 1j * (cc * sy - cs * cy), determinant))
 
 
-def _in_slots(samples: Samples, period: float) -> tuple[Array, Array, Array]:
-    """The mean value and the mean angle in each slot, and the number of the first cycle."""
+def _in_slots(samples: Samples, period: float) -> tuple[Array, Array]:
+    """The mean value and the mean angle in each slot."""
     seen = np.isfinite(samples.values)
     turns = samples.times / period
     slots = np.floor(turns * SLOTS + 1e-6).astype(int)
@@ -70,20 +68,7 @@ def _in_slots(samples: Samples, period: float) -> tuple[Array, Array, Array]:
         np.bincount(cells, weights, np.prod(shape)).reshape(shape)
         for weights in (None, samples.values[seen], angles)
     )
-    return total / np.where(number > 0, number, np.nan), ratio(angle, number), first
-
-
-class Step(NamedTuple):
-    """Of one cohort. Angles are in radians, and amplitudes are the means of subjects' own."""
-
-    cycles_before: int
-    cycles_moving: int
-    shift: float
-    shift_se: float
-    angle_before: float
-    angle_after: float
-    amplitude_before: float
-    amplitude_after: float
+    return total / np.where(number > 0, number, np.nan), ratio(angle, number)
 
 
 def likely_steps(phasors: Array) -> Array:
@@ -108,8 +93,11 @@ def likely_steps(phasors: Array) -> Array:
     return (last + 1) * (clear & (np.abs(shift) > 0.7 * LEAST_SHIFT))
 
 
-def step_near(phasors: Array, cycle: int) -> Step | None:
-    """The step of (subject, cycle), if it is clear and fits far better than a steady drift."""
+def step_near(phasors: Array, cycle: int, period: float) -> dict[str, float]:
+    """The step of (subject, cycle), if it is clear and fits far better than a steady drift.
+
+    Its numbers have the names of `Noticed`. Amplitudes are the means of subjects' own.
+    """
     phasors = phasors[(phasors != 0).any(axis=1)]
     # The course that subjects share, whatever their own amplitudes and peak times.
     course = np.linalg.svd(phasors, full_matrices=False)[2][0]
@@ -123,7 +111,7 @@ def step_near(phasors: Array, cycle: int) -> Step | None:
         if len(cycles) >= 2 * STEADY and cycles[STEADY - 1] < before <= cycles[-STEADY] - moving
     ]
     if not ramps:
-        return None
+        return {}
     starts, lengths = np.transpose(ramps)[..., None]
     courses = np.vstack([np.clip((cycles - starts + 1) / (lengths + 1), 0, 1), cycles])
     misfits = _misfits(courses, angles, weights**2)  # the last is a steady drift's
@@ -131,13 +119,14 @@ def step_near(phasors: Array, cycle: int) -> Step | None:
     before, moving = ramps[best]
     # The longer the move, the more it is like a drift, and the better it must fit.
     if (2 + moving) * misfits[best] >= misfits[-1]:
-        return None
+        return {}
     wander = misfits[best] / (len(cycles) - 2)
     if moving > 1:  # a slow move ends slowly, so only the later half of what follows is steady
         left = np.sum(cycles >= before + moving)
         moving += int(min(left // 2, left - STEADY))
     sides = [phasors[:, :before], phasors[:, before + moving :]]
-    return _tested(sides, wander, before, moving)
+    step = _tested(sides, wander, period / TAU)
+    return step and step | {"steps": True, "step_day": before}
 
 
 def _misfits(courses: Array, angles: Array, weights: Array) -> Array:
@@ -147,13 +136,16 @@ def _misfits(courses: Array, angles: Array, weights: Array) -> Array:
     return np.maximum(y**2 @ weights - explained, 0) / weights.mean()
 
 
-def _tested(sides: list[Array], wander: float, before: int, moving: int) -> Step | None:
-    """``wander`` is the variance of the shared peak's angle from one cycle to another."""
+def _tested(sides: list[Array], wander: float, unit: float) -> dict[str, float]:
+    """``wander`` is the variance of the shared peak's angle from one cycle to another.
+
+    ``unit`` is the time that a radian takes.
+    """
     counts = np.array([(side != 0).sum(axis=1) for side in sides])  # (side, subject)
     both = (counts > 0).all(axis=0)
     sides, counts, n = [side[both] for side in sides], counts[:, both], both.sum()
     if (df := 2 * (counts - 1).sum()) < 1:
-        return None
+        return {}
     means = np.array([side.sum(axis=1) for side in sides]) / counts
     power = np.sum(counts * np.abs(means) ** 2, axis=1)
     total = sum(np.sum(np.abs(side) ** 2) for side in sides)
@@ -168,6 +160,11 @@ def _tested(sides: list[Array], wander: float, before: int, moving: int) -> Step
     )
     pvalues = [*f_tail(power / (2 * n * noise), 2 * n, df), f_tail(shift**2 / variance, 1, df)]
     if abs(shift) < LEAST_SHIFT or max(pvalues) > STEP_PVALUE:
-        return None
-    angles = np.angle(np.exp(1j * np.angle(means)).sum(axis=1)) % TAU
-    return Step(before, moving, shift, np.sqrt(variance), *angles, *np.abs(means).mean(axis=1))
+        return {}
+    peaks = np.angle(np.exp(1j * np.angle(means)).sum(axis=1)) % TAU * unit
+    step = {"shift": shift * unit, "shift_se": np.sqrt(variance) * unit}
+    for side, peak, size in zip(
+        ("before", "after"), peaks, np.abs(means).mean(axis=1), strict=True
+    ):
+        step |= {f"peak_time_{side}": peak, f"amplitude_{side}": size}
+    return step

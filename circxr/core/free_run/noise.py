@@ -10,8 +10,6 @@ weighting by 1 / S fits a baseline that is as flexible as each series needs. A g
 is weighted by their restricted Whittle likelihood, so that tests allow for not knowing which holds.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 

@@ -14,7 +14,6 @@ from circxr.core.distributions import f_tail
 from circxr.core.free_run import daily
 from circxr.core.free_run.search import Band
 from circxr.core.free_run.subjects import STRICT_ALPHA, Settings, of_subjects
-from circxr.core.harmonics import TAU
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array, Named, blank_where, ratio
@@ -46,9 +45,6 @@ class Noticed:
     """Whether the peak moves from one steady time to another."""
     step_day: Array
     """The last cycle at the old time, where a subject's first is 1."""
-    step_start: Array
-    step_end: Array
-    """The times at which the old peak time ends and the new one begins: multiples of the period."""
     shift: Array
     """Later is positive, within half a cycle."""
     shift_se: Array
@@ -87,35 +83,14 @@ def notice(samples: Samples, roster: Roster, period: float) -> Noticed:
 
 def steps(days: daily.Days, roster: Roster, period: float) -> Noticed:
     """The steps alone, which need no fit."""
-    found = Noticed.nothing((len(days.first), roster.n_cohorts))
+    found = Noticed.nothing((len(days.phasors), roster.n_cohorts))
     for c in range(roster.n_cohorts):
-        phasors, first = (array[:, roster.members(c)] for array in (days.phasors, days.first))
+        phasors = days.phasors[:, roster.members(c)]
         cycles = daily.likely_steps(phasors)
         for feature in np.flatnonzero(cycles).tolist():
-            if step := daily.step_near(phasors[feature], cycles[feature]):
-                start = first[feature, phasors[feature].any(axis=1)].min()
-                _note_step(found, (feature, c), step, start, period)
+            for name, value in daily.step_near(phasors[feature], cycles[feature], period).items():
+                getattr(found, name)[feature, c] = value
     return found
-
-
-def _note_step(
-    found: Noticed, place: tuple[int, int], step: daily.Step, first: int, period: float
-) -> None:
-    start, hours = (first + step.cycles_before) * period, period / TAU
-    values = {
-        "steps": True,
-        "step_day": step.cycles_before,
-        "step_start": start,
-        "step_end": start + step.cycles_moving * period,
-        "shift": step.shift * hours,
-        "shift_se": step.shift_se * hours,
-        "peak_time_before": step.angle_before * hours,
-        "peak_time_after": step.angle_after * hours,
-        "amplitude_before": step.amplitude_before,
-        "amplitude_after": step.amplitude_after,
-    }
-    for name, value in values.items():
-        getattr(found, name)[place] = value
 
 
 def _lengths(grid: Array) -> Array:

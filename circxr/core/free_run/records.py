@@ -116,7 +116,7 @@ def _falls_still(values: Array, window: int) -> Array:
     return np.where(still.any(axis=1), np.maximum(still.argmax(axis=1), 1), values.shape[1])
 
 
-def starts_with_transient(batch: Record, cycle: float) -> Array:
+def starts_steeply(batch: Record, cycle: float) -> Array:
     """Whether the first quarter cycle is far steeper, or more curved, than any after the second."""
     found = np.zeros(len(batch.values), bool)
     windows = np.maximum(np.round(cycle / 4 / batch.step), 3).astype(int)

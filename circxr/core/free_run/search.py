@@ -1,7 +1,5 @@
 """Where to start the fit: the highest peak of a periodogram that counts harmonics too."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,22 +1,15 @@
 """The first stage: each series' period, amplitude, peak time and fading, if it has a rhythm."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
+from circxr.core.distributions import LEAST_P
 from circxr.core.free_run import model, noise
 from circxr.core.free_run.model import FIRST, OMEGA, RATE, Fit
-from circxr.core.free_run.records import (
-    Record,
-    batches,
-    binned,
-    moving_stretch,
-    starts_with_transient,
-)
+from circxr.core.free_run.records import Record, batches, binned, moving_stretch, starts_steeply
 from circxr.core.free_run.search import Band
 from circxr.core.harmonics import TAU
 from circxr.core.samples import Samples
@@ -61,7 +54,7 @@ class Cut(IntEnum):
 class Settings:
     band: Band
     at: float
-    """The moment of the amplitude, after which the first peak is timed."""
+    """The time of the amplitude, after which the first peak is timed."""
     follows_start: bool = True
     """Whether ``at`` moves on by whole cycles of the band for a record that starts later."""
 
@@ -86,7 +79,7 @@ def of_subjects(samples: Samples, settings: Settings) -> Named:
     for name in ("verdict", "start_cut", "end_cut"):
         named[name] = np.where(infinite, Verdict.NONE, Verdict.NO_DATA)
 
-    records, moments = binned(samples, band.bin_width), np.full(len(infinite), settings.at)
+    records, reference_times = binned(samples, band.bin_width), np.full(len(infinite), settings.at)
     parts = usable(records, band)
     for place, part in parts.items():
         named["start"][place], named["end"][place] = part.record.times[[0, -1]]
@@ -95,12 +88,10 @@ def of_subjects(samples: Samples, settings: Settings) -> Named:
             named[name][place] = getattr(part, name)
         late = (records[place].times[0] - settings.at) / band.cycle
         if settings.follows_start and late >= 1:
-            moments[place] += round(late) * band.cycle
-    for places, batch in batches(
-        {p: part.record for p, part in parts.items() if not part.exclusion}
-    ):
+            reference_times[place] += round(late) * band.cycle
+    for places, batch in batches(to_fit(parts)):
         fit = model.fit(batch, band)
-        found = _estimates(batch, fit, moments[places]) | judged(batch, fit, band)
+        found = _estimates(batch, fit, reference_times[places]) | rhythm_test(batch, fit, band)
         found["peak_time"] += settings.at
         for name, array in found.items():
             named[name][places] = array
@@ -121,11 +112,11 @@ def usable(records: dict[int, Record], band: Band) -> dict[int, Usable]:
                 record = records[place][first:stop]
                 cuts = (Cut.STILL if is_cut else Cut.NONE for is_cut in (first > 0, stop < n))
                 parts[place] = Usable(record, int(_exclusions(record, band)), *cuts)
-    suspects = {place: part.record for place, part in parts.items() if not part.exclusion}
+    suspects = to_fit(parts)
     for _ in range(MOST_CUTS):
         shorter = {}
         for places, batch in batches(suspects):
-            for place in np.compress(starts_with_transient(batch, band.cycle), places).tolist():
+            for place in np.compress(starts_steeply(batch, band.cycle), places).tolist():
                 times = suspects[place].times
                 record = suspects[place][times - times[0] >= band.cycle / 2 - band.bin_width / 2]
                 if not _exclusions(record, band):
@@ -133,6 +124,10 @@ def usable(records: dict[int, Record], band: Band) -> dict[int, Usable]:
                     parts[place] = parts[place]._replace(record=record, start_cut=Cut.TRANSIENT)
         suspects = shorter
     return parts
+
+
+def to_fit(parts: dict[int, Usable]) -> dict[int, Record]:
+    return {place: part.record for place, part in parts.items() if not part.exclusion}
 
 
 def _exclusions(record: Record, band: Band) -> Array:
@@ -143,9 +138,9 @@ def _exclusions(record: Record, band: Band) -> Array:
     return np.select([record.span < LEAST_CYCLES * band.cycle, few, flat], reasons)
 
 
-def _estimates(batch: Record, fit: Fit, moments: Array) -> Named:
-    """With standard errors by the delta method. The peak time counts from ``moments``."""
-    (a, b), omega, since = fit.coef[:, FIRST].T, fit.omega, moments - batch.middle
+def _estimates(batch: Record, fit: Fit, reference_times: Array) -> Named:
+    """With standard errors by the delta method. The peak time counts from ``reference_times``."""
+    (a, b), omega, since = fit.coef[:, FIRST].T, fit.omega, reference_times - batch.middle
     period, square = TAU / omega, a**2 + b**2
     # Averaging within a bin has flattened the cosine a little.
     exponent = omega**2 * batch.blur.mean(axis=1) / 2 - fit.rate * since
@@ -167,7 +162,7 @@ def _estimates(batch: Record, fit: Fit, moments: Array) -> Named:
     return named
 
 
-def judged(batch: Record, fit: Fit, band: Band) -> Named:
+def rhythm_test(batch: Record, fit: Fit, band: Band) -> Named:
     """The test of no rhythm, from the first harmonic alone or the first two together."""
     widths = batch.span * (1 / band.shortest - 1 / band.longest)
     coefficient = 2 * batch.times.shape[1] * batch.step * fit.omega / TAU
@@ -199,5 +194,5 @@ def _after_search(pvalue: Array, widths: Array) -> Array:
 
     The next factor is the same bound for the search over damping rates.
     """
-    height = np.sqrt(-np.log(np.maximum(pvalue, np.finfo(float).tiny)))
+    height = np.sqrt(-np.log(np.maximum(pvalue, LEAST_P)))
     return pvalue * (1 + widths * height) * (1 + height) * SAFETY

@@ -1,7 +1,5 @@
 """The fitted curves themselves, for figures."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -50,11 +48,9 @@ def traces(samples: Samples, band: Band) -> dict[int, Trace]:
     from scipy.interpolate import make_smoothing_spline
 
     parts, found = subjects.usable(binned(samples, band.bin_width), band), {}
-    for places, batch in batches(
-        {p: part.record for p, part in parts.items() if not part.exclusion}
-    ):
+    for places, batch in batches(subjects.to_fit(parts)):
         fit, scale = model.fit(batch, band), batch.values.std(axis=1, keepdims=True)
-        timed = subjects.judged(batch, fit, band)["verdict"] == subjects.Verdict.RHYTHMIC
+        timed = subjects.rhythm_test(batch, fit, band)["verdict"] == subjects.Verdict.RHYTHMIC
         phasors = model.phasors(fit.coef) * scale
         waves = model.waves(batch.times - batch.middle[:, None], fit.omega, fit.rate)
         rest = batch.values - (phasors[:, None] @ waves)[:, 0].real * timed[:, None]

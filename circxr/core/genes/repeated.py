@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.distributions import chi2_tail, f_tail
+from circxr.core.distributions import f_tail
 from circxr.core.genes.prior import Prior
 from circxr.core.inference.hypotheses import Test
-from circxr.core.inference.rhythm_tests import Answer, no_rhythm
-from circxr.core.inference.rhythmic import LEAST_LOG_P
+from circxr.core.inference.rhythm_tests import Answer, combined, either, no_rhythm
 from circxr.core.subjects.pooling.complete import CompletePooling
 from circxr.core.subjects.pooling.partial import PartialPooling
 from circxr.core.subjects.pooling.reduction import NEW_DIRECTION
@@ -111,13 +110,10 @@ def _moderated_rhythm(fits: ModeratedSubjects, test: Test, cohort: int) -> Answe
         # With the scatter in this denominator, the two tests are independent under the null.
         squares, df = squares + scatter, df + scatter_df
         shared = f_tail(seen.shared / q / (squares / df), q, df)
-        statistic = -2 * np.maximum(np.log([shared, scattered]), LEAST_LOG_P).sum(axis=0)
-    pvalue = np.maximum(chi2_tail(statistic, 4), np.finfo(float).tiny)
-    answer: Answer = {"statistic": statistic, "df": 4.0, "pvalue": pvalue}
-    if (known := np.isfinite(statistic)).all():
+    answer = combined([shared, scattered], 4.0)
+    if (known := np.isfinite(answer["statistic"])).all():
         return answer
-    plain = no_rhythm.dispatch(PartialPooling)(fits, test, cohort)
-    return {name: np.where(known, answer[name], plain[name]) for name in answer}
+    return either(known, answer, no_rhythm.dispatch(PartialPooling)(fits, test, cohort))
 
 
 def about_own_midlines(fits: PartialPooling | CompletePooling) -> CompletePooling:

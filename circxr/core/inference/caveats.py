@@ -7,11 +7,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from circxr.core.distributions import f_tail
+from circxr.core.distributions import chi2_quantile, f_tail
 from circxr.core.inference.hypotheses import Test
 from circxr.core.population.methods import COHERENCE
+from circxr.core.population.quantities import cohort_mean
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.types import Array, Named, ratio
+from circxr.core.types import Array, Named, blank_where, ratio
 
 UNEQUAL = 1.5  # cohorts whose sampling or signal-to-noise ratios differ by this factor
 STRONG = 8  # standard errors; noise then adds under 1% to an amplitude, or to the scatter of peaks
@@ -55,9 +56,7 @@ def with_caveats(named: Named, fits: Pooled, test: Test) -> Named:
 
     def mean(values: Array) -> Array:
         """Over each cohort's subjects: (question, cohort, feature), with NaN for none."""
-        return (fits.roster.totals(values * fits.included) / np.where(counts, counts, np.nan))[
-            questions
-        ]
+        return cohort_mean(blank_where(~fits.included, values), fits.roster)[questions]
 
     def unequal(means: Array) -> Array:
         return np.fmax.reduce(means, axis=1) > UNEQUAL * np.fmin.reduce(means, axis=1)
@@ -89,7 +88,5 @@ def _signal_to_noise(fits: Pooled) -> Array:
 
 def _chi2_size(size: Array, df: Array) -> Array:
     """How often Hotelling's T² on ``df`` degrees of freedom exceeds the 5% point of χ²."""
-    from scipy.special import chdtri
-
     free = df - size + 1
-    return f_tail(chdtri(size, 0.05) * ratio(free, size * df), size, free)
+    return f_tail(chi2_quantile(0.05, size) * ratio(free, size * df), size, free)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from circxr.core import linalg
+from circxr.core.inference import wald
 from circxr.core.population.moments import Moments
 from circxr.core.types import Array, blank_where
 
@@ -35,8 +36,7 @@ def _hotelling(moments: Moments, n_conditions: int) -> FTest:
 
 
 def _form(scatter: Array, vector: Array, means: Array) -> Array:
-    real = linalg.diagonal(scatter).min(axis=0) > (1e-14 * np.abs(means).max(axis=0)) ** 2
-    return np.where(real, linalg.quadratic_form(scatter, vector), np.nan)
+    return wald.form(scatter, vector, np.abs(means).max(axis=0))
 
 
 def _wilks(moments: Sequence[Moments]) -> FTest:

@@ -106,7 +106,7 @@ def _tested_gaps(both: Estimates, phase_rows: list[int], amplitude_rows: list[in
     return gap
 
 
-def withheld(cells: Estimates, phase_rows: Sequence[int]) -> Estimates:
+def without_vague_phases(cells: Estimates, phase_rows: Sequence[int]) -> Estimates:
     """With NaN for the phases of cells that show no peak time.
 
     One over a phase's variance is the Wald statistic of the mean vector whose angle it is.
@@ -135,7 +135,7 @@ def terms(fits: Pooled, model: Model, paired: bool | None, K: int | None = None)
     assert roster.factors is not None
     parameters = tuple(range(2 * (K or model.K) + 1))
     estimator = Estimator(model, parameters, n_covariates=len(roster.covariates))
-    cells = withheld(_cells(fits, estimator), estimator.phase_rows)
+    cells = without_vague_phases(_cells(fits, estimator), estimator.phase_rows)
     contrasts, tested = roster.factors.contrasts(), term_contrasts(roster.factors)
 
     both = sides(cells, contrasts, estimator.phase_rows)

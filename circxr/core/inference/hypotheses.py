@@ -190,13 +190,9 @@ class Test:
     ) -> Test:
         """``roster`` is the study's, whose clusters and factors limit the choice of inference."""
         paired = None if paired is None else flag("paired", paired)
-        clustered = by_sample = False
-        if roster is not None:
-            check_design(paired, n_covariates, roster)
-            clustered = roster.settled(paired)[0].cluster is not None
-            by_sample = len(roster.sample_scales) > 0
-        else:
-            check_design(paired, n_covariates)
+        check_design(paired, n_covariates, roster)
+        clustered = roster is not None and roster.settled(paired)[0].cluster is not None
+        by_sample = roster is not None and len(roster.sample_scales) > 0
         chosen = _harmonics(harmonics, model.K)
         if callable(hypothesis):
             g, length = vectorised(hypothesis, model.n_coefficients)
@@ -284,7 +280,7 @@ def _for_coherence(model: Model) -> Model:
     return replace(model, variance="between")
 
 
-def check_design(paired: bool | None, n_covariates: int, roster: Roster | None = None) -> None:
+def check_design(paired: bool | None, n_covariates: int, roster: Roster | None) -> None:
     if paired and roster is not None and not roster.subjects_stay_in_clusters:
         raise ValueError(
             "With paired=True each subject must stay in one cluster, but some are in several. "

@@ -11,7 +11,7 @@ from circxr.core.inference.hypotheses import Test
 from circxr.core.population import outcomes
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.pooling.none import NoPooling
-from circxr.core.types import Array, Runner, call_now, run_serially
+from circxr.core.types import Array, Runner, call_now
 
 
 class Stop(IntEnum):
@@ -30,7 +30,7 @@ def select_order(
     steps: int,
     last_stop: Stop,
     alpha: float,
-    runner: Runner = run_serially,
+    runner: Runner,
 ) -> dict[str, Array]:
     """Add harmonic k while its test rejects, for each method's test, cohort and feature.
 
@@ -47,11 +47,7 @@ def select_order(
         features = np.flatnonzero(going.any(axis=(0, 1)))
         if not len(features):
             break
-        part = (
-            samples
-            if len(features) == n_features
-            else replace(samples, values=samples.values[features])
-        )
+        part = samples if going.all() else replace(samples, values=samples.values[features])
         fits = NoPooling.first_stage(call_now, [part], roster, replace(model.curve, K=k))
         counts = outcomes.count_subjects(fits.exclusion, roster)
         n_subjects[:, k - 1, features] = np.where(going[..., features].any(axis=1), counts, np.nan)

@@ -32,8 +32,8 @@ from circxr.core.types import (
     blank_where,
     call_now,
     ratio,
-    run_serially,
     spans,
+    stacked_rows,
 )
 
 # A period shows only in a repeat. This is two cycles, less enough that two days count at 28 h.
@@ -223,9 +223,10 @@ class Scan:
                 found[c, features[own]] = misfit(fits, self.roster.members(c))[own]
         return found
 
-    def run(self, runner: Runner = run_serially) -> Named:
+    def run(self, runner: Runner) -> Named:
         roster, included = self.roster, self.fits.included
-        counts = outcomes.count_subjects(self.fits.exclusion, roster)
+        census = outcomes.census(self.fits.exclusion, roster)
+        empty = census["n_subjects"] == 0
         shares, evidence, noise, df = self._observe()
         own_extreme, extreme = self._extremes(evidence, runner)
 
@@ -240,16 +241,13 @@ class Scan:
             self._peak(shares[:, m], self._weights[m], noise[:, m], df[:, m], cycles[m])
             for m in map(roster.members, range(roster.n_cohorts))
         ]
-        named = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        extreme = blank_where(counts == 0, extreme)
+        named = stacked_rows(rows) | census
+        extreme = blank_where(empty, extreme)
         return named | {
-            "statistic": blank_where(counts == 0, curves.max(axis=0)),
+            "statistic": blank_where(empty, curves.max(axis=0)),
             "pvalue": (extreme + 1) / (self.n_resamples + 1),
             "n_extreme": extreme,
             "misfit_at_best": self._misfit(named["best_period"]),
-            "n_subjects": counts,
-            "failure": np.where(counts > 0, 0, outcomes.Failure.NO_SUBJECTS).astype(np.int8),
-            "subject_exclusion": self.fits.exclusion,
             **{f"subject_{name}": values for name, values in own.items()},
         }
 

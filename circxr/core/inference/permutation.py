@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circxr.core.distributions import f_tail
+from circxr.core.distributions import LEAST_P, f_tail
 from circxr.core.estimates import Estimates
 from circxr.core.inference import wald, welch
 from circxr.core.inference.hypotheses import Test
@@ -37,7 +37,7 @@ def statistic(estimates: Estimates, estimator: Estimator) -> Array:
     if not estimator.model.pooled.borrows:
         return wald.heterogeneity(estimates)
     pvalue = f_tail(*welch.compare(estimates, estimator))
-    return -2 * np.log(np.maximum(pvalue, np.finfo(float).tiny))
+    return -2 * np.log(np.maximum(pvalue, LEAST_P))
 
 
 @dataclass(frozen=True)

@@ -4,21 +4,19 @@ Intervals are Wilson's (1927), and Newcombe's (1998) for differences. Cohorts ar
 "N − 1" χ² test (Campbell 2007), or by McNemar's if paired, with Bonferroni's adjustment for pairs.
 """
 
-from __future__ import annotations
-
 from itertools import combinations
 
 import numpy as np
 
 from circxr.core.distributions import chi2_tail, critical_value
 from circxr.core.samples import Roster
-from circxr.core.types import Array, Named, blank_where, ratio
+from circxr.core.types import Array, Named, blank_where, ratio, stacked_rows
 
 
 def shares(trait: Array, known: Array, roster: Roster, pairing: Array, level: float) -> Named:
     """As `second_stage` gives them, by suffix. ``trait`` and ``known`` are (entry, feature)."""
     trait, count = trait & known, roster.totals(known)
-    share, bounds = _wilson(roster.totals(trait), count, level)
+    share, bounds = wilson(roster.totals(trait), count, level)
     named = {"": share, "_se": np.sqrt(share * (1 - share) / count), "_ci": bounds.swapaxes(0, 1)}
     pairs = list(combinations(range(roster.n_cohorts), 2))
     if not pairs:
@@ -29,13 +27,15 @@ def shares(trait: Array, known: Array, roster: Roster, pairing: Array, level: fl
             _pair(trait, known, roster.groups(pair, paired), paired, level)
             for paired in (False, True)
         )
-        rows.append({name: np.where(pairing, together[name], apart[name]) for name in apart})
-    named |= {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        # In a factorial design, some pairs of cells share their subjects and others do not.
+        shared = pairing & np.isfinite(together["_difference"])
+        rows.append({name: np.where(shared, together[name], apart[name]) for name in apart})
+    named |= stacked_rows(rows)
     named["_difference_pvalue"] = np.minimum(named["_difference_pvalue"] * len(pairs), 1.0)
     return named | {"_overall_pvalue": np.fmin.reduce(named["_difference_pvalue"])}
 
 
-def _wilson(hits: Array, count: Array, level: float) -> tuple[Array, Array]:
+def wilson(hits: Array, count: Array, level: float) -> tuple[Array, Array]:
     """The share, and its bounds along a new first axis."""
     z, count = critical_value(level, np.inf), blank_where(count == 0, count)
     share = hits / count
@@ -49,7 +49,7 @@ def _pair(trait: Array, known: Array, groups: list[Array], paired: bool, level: 
     used = [known[groups[0]] & known[groups[1]] if paired else known[group] for group in groups]
     a, b = (trait[group] & mask for group, mask in zip(groups, used, strict=True))
     m, n = (mask.sum(axis=0) for mask in used)
-    (p, p_bounds), (q, q_bounds) = _wilson(a.sum(0), m, level), _wilson(b.sum(0), n, level)
+    (p, p_bounds), (q, q_bounds) = wilson(a.sum(0), m, level), wilson(b.sum(0), n, level)
     correlation = np.zeros(len(p))
     if paired:
         excess = (a & b).sum(axis=0) - n * p * q  # a positive one takes Newcombe's correction

@@ -1,6 +1,6 @@
 """All the numbers of a test: named arrays, as (question or cohort or entry, ..., feature)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -23,7 +23,16 @@ from circxr.core.samples import Samples
 from circxr.core.subjects.fits import Excess
 from circxr.core.subjects.noise_check import misleading
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.types import Array, Named, Runner, blank_where, run_serially, spans
+from circxr.core.types import (
+    Array,
+    Named,
+    Runner,
+    blank_where,
+    joined,
+    run_serially,
+    spans,
+    stacked_rows,
+)
 
 Case = tuple[int, tuple[int, ...], Array]
 """The number of a question, its cohorts, and the features for which those are the cohorts."""
@@ -46,7 +55,7 @@ def observed(fits: Pooled, test: Test) -> Named:
         test = replace(test, paired=paired, bootstraps=False)
     questions = test.questions(fits.roster.n_cohorts)
     if not test.hypothesis.compares:
-        named = _joined([_of_cohort(fits, test, cohort) for (cohort,) in questions], np.stack)
+        named = stacked_rows([_of_cohort(fits, test, cohort) for (cohort,) in questions])
     elif test.pairwise and _reads_estimates(test):
         named = _of_pairs(Comparisons(fits, test.estimator()), test, questions)
     else:
@@ -76,10 +85,6 @@ def _reads_estimates(test: Test) -> bool:
     return not test.classical and test.inference != "permutation"
 
 
-def _joined(parts: Sequence[Named], join: Callable[[list[Array]], Array]) -> Named:
-    return {name: join([part[name] for part in parts]) for name in parts[0]}
-
-
 def _with_failure(answer: Answer, failure: Array) -> Named:
     blanked = {name: blank_where(failure > 0, value) for name, value in answer.items()}
     return blanked | {"failure": failure}
@@ -102,7 +107,7 @@ def _of_pairs(comparisons: Comparisons, test: Test, pairs: list[tuple[int, ...]]
         answer = _of_estimates(both, test)
         failure = comparisons.pair_failures(some, np.isfinite(answer["statistic"]))
         parts.append(_with_failure(answer, failure))
-    return _joined(parts, np.concatenate)
+    return joined(parts)
 
 
 def _of_sets(comparisons: Comparisons, test: Test) -> Named:

@@ -12,12 +12,18 @@ from functools import partial
 import numpy as np
 
 from circxr.core import linalg
-from circxr.core.distributions import chi2_tail, f_tail
+from circxr.core.distributions import (
+    LEAST_LOG_P,
+    LEAST_P,
+    chi2_quantile,
+    chi2_tail,
+    f_tail,
+    fisher_statistic,
+)
 from circxr.core.samples import cluster_totals
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.types import Array, ratio
 
-LEAST_LOG_P = -700.0  # about the logarithm of the smallest float
 EXACT = 1e-20  # residuals with a smaller share of the squares are rounding error
 MOST_NEWTON_STEPS = 50  # a few are enough, but for p-values that round to 1
 
@@ -31,14 +37,12 @@ def rhythmic(
     scale_df = fits.noise.shared_df(members[0]) if len(members) else np.inf
     with np.errstate(divide="ignore", invalid="ignore"):
         parts = ((along, df), (about, df * (count - 1.0)))
-        log_p = [np.log(f_tail(squares / n, n, scale_df)) for squares, n in parts]
-    statistic = -2 * np.maximum(log_p, LEAST_LOG_P).sum(axis=0)
+        pvalues = [f_tail(squares / n, n, scale_df) for squares, n in parts]
+    statistic = fisher_statistic(pvalues)
     if (count == 1).any():
-        from scipy.special import chdtri
-
-        alone = chdtri(4, np.exp(np.maximum(log_p[0], LEAST_LOG_P)))
+        alone = chi2_quantile(np.maximum(pvalues[0], np.exp(LEAST_LOG_P)), 4)
         statistic = np.where(count == 1, alone, statistic)
-    return statistic, np.maximum(chi2_tail(statistic, 4), np.finfo(float).tiny)
+    return statistic, np.maximum(chi2_tail(statistic, 4), LEAST_P)
 
 
 def cohort_squares(

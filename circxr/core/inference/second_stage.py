@@ -5,8 +5,6 @@ in `welch`. Intervals and p-values of pairs take Bonferroni's adjustment, so tha
 Crossed factors also get the terms and contrasts of `factorial`, which are not adjusted.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from itertools import combinations
 
@@ -38,7 +36,7 @@ def second_stage(
     ``present`` (entry, feature) marks the series that have data. If ``paired`` is None, subjects
     are paired in the features where `Roster.pairs_up` finds a crossover.
     """
-    pairing = roster.pairs_up(present) if paired is None else np.full(present.shape[1], paired)
+    pairing = paired_features(roster, present, paired)
     pairs = list(combinations(range(roster.n_cohorts), 2))
     named: Named = {}
     for name, quantity in quantities.items():
@@ -52,6 +50,10 @@ def second_stage(
         cube[roster.cohort, roster.subject] = present * pairing
         named["n_paired"] = np.einsum("asf,bsf->abf", cube, cube)[*np.transpose(pairs)].astype(int)
     return named
+
+
+def paired_features(roster: Roster, present: Array, paired: bool | None) -> Array:
+    return roster.pairs_up(present) if paired is None else np.full(present.shape[1], paired)
 
 
 def _of_cohorts(quantity: Quantity, roster: Roster, level: float) -> Named:
@@ -111,7 +113,7 @@ def _compared(quantity: Quantity, roster: Roster, pairing: bool, level: float) -
 
 def _terms(quantity: Quantity, cells: Estimates, factors: Factors, level: float) -> Named:
     phase_rows = [0] if quantity.circular else []
-    cells = factorial.withheld(cells, phase_rows)
+    cells = factorial.without_vague_phases(cells, phase_rows)
     found = _pairs(quantity, factorial.sides(cells, factors.contrasts(), phase_rows), level)
     named = {f"_contrast{end}": found[f"_difference{end}"] for end in ("", "_se", "_ci", "_pvalue")}
     tested = factorial.term_contrasts(factors)

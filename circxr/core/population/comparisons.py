@@ -34,9 +34,9 @@ class Comparisons:
     @cached_property
     def _failures(self) -> Array:
         cohorts = range(self.fits.roster.n_cohorts)
-        return np.array(self._known(self.fits, cohorts))
+        return np.array(self._first_stage_failures(self.fits, cohorts))
 
-    def _known(self, fits: Pooled, cohorts: Sequence[int]) -> list[Array]:
+    def _first_stage_failures(self, fits: Pooled, cohorts: Sequence[int]) -> list[Array]:
         n_features = fits.count.shape[1]
         return [np.broadcast_to(self.estimator.failure(fits, c), n_features) for c in cohorts]
 
@@ -51,7 +51,7 @@ class Comparisons:
             return self.fits
         fits = self.fits.paired(cohorts)
         n_subjects = outcomes.fewest_subjects(fits, cohorts, paired=True)
-        self._paired_outcomes[cohorts] = n_subjects, self._known(fits, cohorts)
+        self._paired_outcomes[cohorts] = n_subjects, self._first_stage_failures(fits, cohorts)
         return fits
 
     def _estimates(self, cohorts: Cohorts) -> Estimates:

@@ -1,7 +1,5 @@
 """The second stage: from subjects' rhythms to cohort estimates and their covariance."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -9,7 +9,7 @@ from circxr.core.failures import Failure
 from circxr.core.samples import Roster
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.subjects.pooling.base import Pooled
-from circxr.core.types import Array
+from circxr.core.types import Array, Named
 
 
 def failure(
@@ -29,6 +29,19 @@ def failure(
 def count_subjects(exclusion: Array, roster: Roster) -> Array:
     """Shape (cohort, feature)."""
     return roster.totals(exclusion == Exclusion.NONE)
+
+
+def census(exclusion: Array, roster: Roster) -> Named:
+    """What a result says of its subjects, if one is enough for a cohort."""
+    n_subjects = count_subjects(exclusion, roster)
+    failure = np.where(n_subjects > 0, Failure.NONE, Failure.NO_SUBJECTS)
+    return {"subject_exclusion": exclusion, "n_subjects": n_subjects, "failure": failure}
+
+
+def unusable(empty: Array, infinite: Array, roster: Roster) -> Array:
+    """The `Exclusion` of each series (entry, feature) from a measure that needs no fit."""
+    reasons = [Exclusion.NO_DATA, Exclusion.INFINITE_VALUE, Exclusion.NO_COVARIATE]
+    return np.select([empty, infinite, roster.lacks_covariate[:, None]], reasons)
 
 
 def fewest_subjects(fits: Pooled, cohorts: Sequence[int], paired: bool) -> Array:

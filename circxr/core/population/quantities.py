@@ -66,6 +66,20 @@ class Quantity:
         return replace(self, **arrays)
 
 
+def cohort_mean(values: Array, roster: Roster) -> Array:
+    """From (entry, ...) to (cohort, ...), over the subjects that have a value."""
+    known = np.isfinite(values)
+    count = roster.totals(known)
+    return roster.totals(np.where(known, values, 0.0)) / blank_where(count == 0, count)
+
+
+def cohort_sd(values: Array, roster: Roster) -> Array:
+    """As `cohort_mean`; NaN for fewer than two subjects."""
+    count = roster.totals(np.isfinite(values))
+    squares = cohort_mean((values - cohort_mean(values, roster)[roster.cohort]) ** 2, roster)
+    return np.sqrt(squares * count / blank_where(count < 2, count - 1.0))
+
+
 def estimates(
     quantity: Quantity, roster: Roster, cohorts: Sequence[int], paired: bool = False
 ) -> Estimates:
@@ -79,7 +93,7 @@ def estimates(
     masks = [np.isfinite(quantity.values[g]) & ~roster.lacks_covariate[g, None] for g in groups]
     if paired:
         masks = [np.logical_and.reduce(masks)] * len(masks)
-    parts = [_linearised(quantity, *own) for own in zip(modelled, groups, masks, strict=True)]
+    parts = [linearised(quantity, *own) for own in zip(modelled, groups, masks, strict=True)]
     values, influences = [value[None] for value, _ in parts], [own for _, own in parts]
     with np.errstate(divide="ignore", invalid="ignore"):
         if n_covariates:
@@ -97,8 +111,8 @@ def estimates(
     return found.of_cohorts([modelled.index(c) for c in cohorts])
 
 
-def _linearised(
-    quantity: Quantity, cohort: int, entries: Array, used: Array
+def linearised(
+    quantity: Quantity, cohort: int, entries: Array | slice, used: Array
 ) -> tuple[Array, Array]:
     """The estimate from the ``used`` entries (feature), and their influences (entry, feature)."""
     values = np.where(used, quantity.values[entries], 0.0) / quantity.unit

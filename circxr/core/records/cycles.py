@@ -1,7 +1,5 @@
 """Fold times onto one cycle, and measure how much of each cycle a record covers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

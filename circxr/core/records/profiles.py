@@ -3,9 +3,6 @@
 A profile needs one subject's samples only, so blocks of subjects are profiled apart and joined.
 """
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,10 +23,6 @@ HEAP_WIDTH = 5
 # In periods. A recorder that was put away is still knocked now and then: zeros for 30 minutes on
 # both sides of at most 10 minutes of counts are one run.
 STILL, KNOCK = 1 / 48, 1 / 144
-
-
-def join(parts: Sequence[Named], axis: int) -> Named:
-    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,16 @@
 Times are in hours. docs/methods/rest-activity.md gives the definitions.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 
 import numpy as np
 
 from circxr.core.inference.second_stage import second_stage
-from circxr.core.population.outcomes import Failure, count_subjects
-from circxr.core.population.quantities import Quantity, Scale
+from circxr.core.population.outcomes import census, unusable
+from circxr.core.population.quantities import Quantity, Scale, cohort_sd
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.fits import Exclusion
-from circxr.core.types import Array, Named
+from circxr.core.types import Array, Named, blank_where
 
 DAY = 24
 MEASURES = ("IS", "IV", "RA", "L5", "M10")
@@ -132,20 +130,14 @@ def _sliding_sums(day: Array, width: int) -> Array:
     return running[width:] - running[:-width]
 
 
-def of_cohorts(*parts: Named, roster: Roster, paired: bool | None, level: float) -> Named:
-    """The subjects' measures, from blocks of them, with the cohorts' means, SDs and differences."""
-    own = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    named = {f"subject_{name}": array for name, array in own.items()}
-    unusable = np.isin(own["limitation"], [Limitation.NO_DATA, Limitation.INFINITE_VALUE])
-    exclusion = np.where(roster.lacks_covariate[:, None], Exclusion.NO_COVARIATE, Exclusion.NONE)
-    named["subject_exclusion"] = exclusion = np.where(unusable, own["limitation"], exclusion)
-    named["n_subjects"] = count_subjects(exclusion, roster)
-    named["failure"] = np.where(named["n_subjects"] > 0, Failure.NONE, Failure.NO_SUBJECTS)
+def of_cohorts(own: Named, roster: Roster, paired: bool | None, level: float) -> Named:
+    """The subjects' measures, with the cohorts' means, SDs and differences."""
+    empty, infinite = (
+        own["limitation"] == Limitation[why] for why in ("NO_DATA", "INFINITE_VALUE")
+    )
+    exclusion = unusable(empty, infinite, roster)
+    named = census(exclusion, roster) | {f"subject_{name}": array for name, array in own.items()}
     for name in MEASURES:
-        known, values = np.isfinite(own[name]), np.nan_to_num(own[name])
-        count = roster.totals(known)
-        mean = roster.totals(values) / np.maximum(count, 1)
-        squares = roster.totals(known * (values - mean[roster.cohort]) ** 2)
-        named[f"{name}_sd"] = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
+        named[f"{name}_sd"] = cohort_sd(blank_where(exclusion > 0, own[name]), roster)
     quantities = {name: Quantity(own[name], scale, DAY) for name, scale in SCALES.items()}
-    return named | second_stage(quantities, roster, ~unusable, paired, level)
+    return named | second_stage(quantities, roster, ~(empty | infinite), paired, level)

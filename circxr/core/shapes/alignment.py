@@ -33,11 +33,16 @@ WEIGHING_ROUNDS = 1, 3  # once subjects are roughly aligned, and once more with 
 UNSHARED = 0.25  # of an aligned curve's squared bias, which differs from cohort to cohort
 PENALTY_VARIANCE = 5.0  # of log λ, times the curve's degrees of freedom
 MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
+LEAST_NORM = 1e-300  # serves an empty row of a feature without noise
 
 
 def waves(angles: Array, K: int) -> Array:
     """e^(−ikθ) for k = 1 to K, on a new last axis. Its real view is the design of g."""
-    return np.cumprod(np.repeat(np.exp(-1j * angles)[..., None], K, axis=-1), axis=-1)
+    powers = np.empty((*angles.shape, K), complex)
+    first = powers[..., 0] = np.exp(-1j * angles)
+    for k in range(1, K):
+        np.multiply(powers[..., k - 1], first, out=powers[..., k])
+    return powers
 
 
 @cache
@@ -52,14 +57,18 @@ def on_grid(coef: Array, points: int) -> Array:
     return (flat @ grid_design(points, coef.shape[-1]).T).reshape(*coef.shape[:-1], points)
 
 
+def at_points(curves: Array, at: Array) -> Array:
+    """Each curve's value at its own grid point."""
+    return curves.take(at + np.arange(0, curves.size, curves.shape[-1]).reshape(at.shape))
+
+
 def vertex(curves: Array, at: Array) -> tuple[Array, Array]:
     """The angle and height of the top of a parabola through grid point ``at`` and its neighbours.
 
     Beside a NaN, the angle is NaN and the height is that of the point.
     """
     points = curves.shape[-1]
-    near = np.take_along_axis(curves, (at[..., None] + np.arange(-1, 2)) % points, axis=-1)
-    before, here, after = np.moveaxis(near, -1, 0)
+    before, here, after = (at_points(curves, (at + step) % points) for step in (-1, 0, 1))
     offset = np.clip(ratio(after - before, 4 * here - 2 * (before + after)), -0.5, 0.5)
     return (at + offset) * TAU / points, np.fmax(here + offset * (after - before) / 4, here)
 
@@ -111,8 +120,11 @@ class _Model:
         self.k = np.arange(1, K + 1)
         self.roughness = np.repeat((self.k**2 - 1.0) ** 2, 2)
         self.count, self.used = records.count, records.count > 0
+        self.padded = not records.seen.all()
         self.n_rows, self.n_samples = self.used.sum(axis=-1), self.count.sum(axis=-1)
         self.waves = (waves(records.angles, 2 * K) * records.seen[..., None]).view(float)
+        if (self.waves == self.waves[:1, :1]).all():  # one product then serves all rows
+            self.waves = self.waves[:1, :1]
         self.design = np.ascontiguousarray(self.waves[..., : 2 * K])
         self.weigh(records.seen * 1.0)
         self.shift = np.zeros(self.values.shape[:2])
@@ -121,7 +133,7 @@ class _Model:
         self.weight = records.by_feature(self.n_samples / 2 / (FIRST_CUTOFF**2 - 1) ** 2)
 
     def weigh(self, weights: Array) -> None:
-        self.weights, self.mass = weights, weights.sum(axis=-1)
+        self.weights, self.mass = weights, np.einsum("...s->...", weights)
         self.moments = _by_row(weights, self.waves).view(complex)  # Σ w e^(−ikθ), to k = 2K
         self.values = self.centred(self.records.values)
         self.sums = self.project(self.values)
@@ -135,7 +147,8 @@ class _Model:
         total, mass = np.einsum("...s,...s->...", self.weights, values), self.mass
         if not self.own_midlines:
             total, mass = total.sum(axis=-1, keepdims=True), mass.sum(axis=-1, keepdims=True)
-        return values - ratio(total, mass)[..., None] * self.records.seen
+        mean = ratio(total, mass)[..., None]
+        return values - (mean * self.records.seen if self.padded else mean)
 
     def project(self, values: Array) -> Array:
         """Σ w × value × e^(−ikθ), as (feature, row, harmonic)."""
@@ -153,13 +166,13 @@ class _Model:
         """Penalised least squares of all samples at their shifted times."""
         turn, K = self.turn, self.K
         if blur is not None:
-            turn = turn * np.exp(-blur[..., None] * np.arange(1, 2 * K + 1) ** 2 / 2)
+            turn = turn * np.exp(blur[..., None] * (np.arange(1, 2 * K + 1) ** 2 / -2))
         moments = self.moments * turn
         gram = _gram((self.scale[:, None] @ moments)[:, 0], (self.scale * self.mass).sum(axis=-1))
         totals = np.ascontiguousarray(moments[..., :K]).view(float)
         if self.own_midlines:
             means = totals * ratio(self.scale, self.mass)[..., None]
-            self.mean_design = means.sum(axis=1) / self.n_rows[:, None]
+            self.mean_design = np.einsum("fri->fi", means) / self.n_rows[:, None]
             gram -= means.swapaxes(1, 2) @ totals
         else:
             self.mean_design = totals.sum(axis=1) / self.mass.sum(axis=-1)[:, None]
@@ -168,7 +181,7 @@ class _Model:
         self.penalty = self.weight[:, None] * self.roughness + least
         self.information = gram + self.penalty[..., None] * np.eye(2 * K)
         self.inverse = np.linalg.inv(self.information)
-        right = (self.sums * turn[..., :K]).sum(axis=1).view(float)
+        right = np.einsum("frk,frk->fk", self.sums, turn[..., :K]).view(float)
         self.coef = (self.inverse @ right[..., None])[..., 0].view(complex)
         self.freedom = 1 - self.penalty * np.einsum("fii->fi", self.inverse)
 
@@ -191,18 +204,24 @@ class _Model:
         squared = np.fft.rfft(on_grid(self.coef, points) ** 2)[:, None, : 2 * K + 1] / points
         prior = (self.noise / SCALE_SD**2)[:, None, None]
         # Over a row's samples, for each shift: Σ y g, and Σ (g − its mean)².
-        cross = on_grid(flipped * self.sums, points) + prior
+        cross = on_grid(flipped * self.sums, points)
+        cross += prior
         norm = on_grid(2 * squared[..., 1:].conj() * self.moments, points)
-        norm += squared[..., :1].real * count + prior
-        norm -= on_grid(flipped * self.moments[..., :K], points) ** 2 / np.maximum(count, 1e-9)
-        explained = ratio(cross * np.abs(cross), norm)
-        best = (explained >= np.roll(explained, 1, -1)) & (explained >= np.roll(explained, -1, -1))
+        norm += squared[..., :1].real * count + prior + LEAST_NORM
+        mean = on_grid(flipped * self.moments[..., :K] * np.maximum(count, 1e-9) ** -0.5, points)
+        norm -= np.square(mean, out=mean)
+        explained = np.abs(cross)
+        explained *= np.divide(cross, norm, out=cross)
+        rises = explained >= np.roll(explained, 1, axis=-1)
+        best = rises & ~np.roll(rises, -1, axis=-1)
         nearness = (2 * self.noise[:, None] * concentration) * grid_design(points, 1)[:, 0]
         at = np.where(best, explained + nearness[:, None], -np.inf).argmax(axis=-1)
-        self.move(vertex(explained, at)[0])
+        self.shift = vertex(explained, at)[0]
+        self.turn = waves(-self.shift, 2 * self.K)
 
-    def move(self, shift: Array) -> None:
-        self.shift, self.turn = shift, waves(-shift, 2 * self.K)
+    def centre_shifts(self, mean: Array) -> None:
+        self.shift = wrap(self.shift - mean)
+        self.turn *= waves(mean, 2 * self.K)
 
     def fit_scales(self) -> None:
         prior = (self.noise / SCALE_SD**2)[:, None]
@@ -211,16 +230,17 @@ class _Model:
 
     def fit_weights(self) -> None:
         """1 / (α + β level²), from the residuals' size above and below the mean level."""
-        seen, axes = self.records.by_feature(self.records.seen), (1, 2)
+        seen, axes = self.records.by_feature(self.records.seen * 1.0), (1, 2)
 
         def mean(values: Array, where: Array) -> Array:
-            return ratio((values * where).sum(axes, keepdims=True), where.sum(axes, keepdims=True))
+            total = np.einsum("frs,frs->f", values, where)
+            return ratio(total, np.einsum("frs->f", where))[:, None, None]
 
         level = self.at_samples(self.coef)
         level += mean(self.records.values - level, seen)
         level = (level - np.minimum((level * seen).min(axes, keepdims=True), 0.0)) ** 2
-        high, squares = seen & (level > mean(level, seen)), self.residuals**2
-        low_level, low_noise = mean(level, seen & ~high), mean(squares, seen & ~high)
+        high, squares = seen * (level > mean(level, seen)), self.residuals**2
+        low_level, low_noise = mean(level, low := seen - high), mean(squares, low)
         growth = ratio(mean(squares, high) - low_noise, mean(level, high) - low_level).clip(0)
         relative = ratio(low_noise + growth * (level - low_level), mean(squares, seen))
         self.weigh(seen / np.maximum(relative, LEAST_NOISE))
@@ -266,7 +286,10 @@ class _Model:
 
 
 def _by_row(vectors: Array, matrices: Array) -> Array:
-    """``vectors`` (feature, row, i) times ``matrices`` (feature or 1, row, i, j)."""
+    """``vectors`` (feature, row, i) times ``matrices`` (feature or 1, row or 1, i, j)."""
+    if matrices.shape[:2] == (1, 1):
+        flat = vectors.reshape(-1, vectors.shape[-1]) @ matrices[0, 0]
+        return flat.reshape(*vectors.shape[:2], -1)
     if len(matrices) > 1:
         return (vectors[:, :, None] @ matrices)[:, :, 0]
     return np.ascontiguousarray((vectors.swapaxes(0, 1) @ matrices[0]).swapaxes(0, 1))
@@ -316,7 +339,7 @@ def aligned_curve(records: Records, K: int) -> Fit:
         steepness = model.dot(slope, slope)
         resultant = model.mean_of_rows(model.turn[..., 0])
         concentration = 0.5 / np.maximum(1 - np.abs(resultant), 0.5 / MOST_CONCENTRATION)
-        model.move(wrap(model.shift - np.angle(resultant)))
+        model.centre_shifts(np.angle(resultant))
         model.scale = ratio(model.scale, model.mean_of_rows(model.scale))
         blur = np.minimum(ratio(model.noise[:, None], steepness), MOST_BLUR)
         model.fit_shape(blur)

@@ -5,15 +5,13 @@ by δg′ / |g″|, and a crossing by δ(level − g) / g′. The slopes are sec
 uncertainty, as in Fieller's method, so a ripple at that very point cannot make it look precise.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from circxr.core.harmonics import TAU, wrap
-from circxr.core.shapes.alignment import Fit, grid_design, on_grid, vertex, waves
+from circxr.core.shapes.alignment import Fit, at_points, grid_design, on_grid, vertex, waves
 from circxr.core.types import Array, Named, blank_where, ratio
 
 POINTS = 144  # of the curve: every ten minutes of a day
@@ -67,10 +65,9 @@ def fall(path: Array, level: Array, direction: int) -> Array:
     below = ~(path >= level[..., None])
     step = below.argmax(axis=-1) if direction > 0 else below[..., ::-1].argmax(axis=-1) + 1
     step = np.where(below[..., 0], 0, step)
-    ends = direction * (step[..., None] + np.arange(-1, 1)) % points
-    above, under = np.moveaxis(np.take_along_axis(path, ends, axis=-1), -1, 0)
+    above, under = (at_points(path, direction * end % points) for end in (step - 1, step))
     distance = step - ratio(level - under, above - under)
-    return blank_where(~below.any(axis=-1), direction * distance * TAU / points)
+    return blank_where(under >= level, direction * distance * TAU / points)
 
 
 def crossings(path: Array, level: Array) -> Array:

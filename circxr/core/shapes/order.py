@@ -5,8 +5,6 @@ rest on their agreement, and so hold in slow, uneven or skewed noise. The cycles
 stand in for subjects. Otherwise one regression through all samples gives F tests.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +36,6 @@ class Order(NamedTuple):
     """Of the null that no cohort has a harmonic above the first."""
     lowest: Array
     """The lowest harmonic with any evidence: 2 for a rhythm of half the period alone, and so on."""
-
-    @property
-    def no_cosine(self) -> Array:
-        return self.K > 1
 
 
 def supported_order(samples: Samples, roster: Roster, period: float) -> Order:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from circxr.core.distributions import chi2_quantile
 from circxr.core.types import Array, ratio
 
 STEPS = 12  # of Newton's method on 1 / Q, which is nearly linear in the variance
@@ -14,10 +15,8 @@ def net_spread(shifts: Array, variances: Array, used: Array, level: float) -> Ar
     of freedom. The estimate makes it n − 1 (Paule and Mandel 1982), and the bounds make it the
     quantiles (the Q-profile of Viechtbauer 2007).
     """
-    from scipy.special import chdtri
-
     df = used.sum(axis=-1) - 1.0
-    target = np.array([df, chdtri(df, (1 - level) / 2), chdtri(df, (1 + level) / 2)])
+    target = np.array([df, *(chi2_quantile((1 + side * level) / 2, df) for side in (-1, 1))])
     between = np.zeros(target.shape)
     for _ in range(STEPS):
         weights = used / (between[..., None] + np.maximum(variances, 1e-12))

@@ -5,8 +5,6 @@ those above the level most outnumber those below, so one stray sample neither st
 Its ends are interpolated linearly, and never across a hole in the sampling.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 
 import numpy as np

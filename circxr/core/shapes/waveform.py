@@ -1,7 +1,5 @@
 """The waveform of a study: each cohort's curve and landmarks, through the shared second stage."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -11,8 +9,8 @@ from circxr.core.distributions import critical_value, f_tail
 from circxr.core.failures import Failure
 from circxr.core.harmonics import TAU, within_cycle
 from circxr.core.inference.second_stage import second_stage
-from circxr.core.population.outcomes import count_subjects
-from circxr.core.population.quantities import Quantity, Scale, estimates
+from circxr.core.population.outcomes import count_subjects, unusable
+from circxr.core.population.quantities import Quantity, Scale, estimates, linearised
 from circxr.core.samples import Roster, Samples
 from circxr.core.shapes import landmarks, threshold
 from circxr.core.shapes.alignment import Fit, aligned_curve, grid_design, mean_curve, on_grid
@@ -21,7 +19,7 @@ from circxr.core.shapes.order import MOST_HARMONICS, TILE, cohort_records, suppo
 from circxr.core.shapes.records import LEAST_TIMES, ROUNDING, Records, groups
 from circxr.core.shapes.spread import net_spread
 from circxr.core.subjects.fits import Exclusion
-from circxr.core.types import Array, Named, blank_where, ratio, spans
+from circxr.core.types import Array, Named, Runner, blank_where, joined, ratio, spans
 
 BINS = 96  # in a cycle, for dense records: they keep 97% of the twelfth harmonic
 # Radians², an SD of 2.3 h in a day. Shifts that are fitted to pure noise have twice as much.
@@ -110,22 +108,20 @@ def _df(part: _Part) -> Array:
     return np.maximum(n - (part.fit.df if single else 1), 1.0)
 
 
-def waveform(samples: Samples, roster: Roster, settings: Settings) -> Named:
+def waveform(samples: Samples, roster: Roster, settings: Settings, runner: Runner) -> Named:
     """The variables of the result, with features last. ``samples`` holds every subject."""
-    tiles = [
-        _of_tile(Samples(samples.values[tile], samples.times), roster, settings)
-        for tile in spans(len(samples.values), TILE / samples.values[0].size)
-    ]
-    return {name: np.concatenate([tile[name] for tile in tiles], axis=-1) for name in tiles[0]}
+
+    def of_tile(values: Array) -> Named:
+        return _of_tile(Samples(values, samples.times), roster, settings)
+
+    values = samples.values
+    tiles = (values[tile] for tile in spans(len(values), TILE / values[0].size))
+    return joined(list(runner(of_tile, tiles, values.size)), axis=-1)
 
 
 def _of_tile(samples: Samples, roster: Roster, settings: Settings) -> Named:
     values, n_features = samples.values, len(samples.values)
-    reasons = [np.isnan(values).all(-1), np.isinf(values).any(-1), roster.lacks_covariate[None]]
-    exclusion = np.select(
-        np.broadcast_arrays(*reasons),
-        [Exclusion.NO_DATA, Exclusion.INFINITE_VALUE, Exclusion.NO_COVARIATE],
-    ).T
+    exclusion = unusable(np.isnan(values).all(-1).T, np.isinf(values).any(-1).T, roster)
     if roster.lacks_covariate.any():
         samples = replace(samples, values=blank_where(roster.lacks_covariate[:, None], values))
     cohorts = cohort_records(samples, roster, settings.period, BINS)
@@ -299,16 +295,10 @@ class _Gathered:
         for name in AT_LEVEL:
             values, tally = found[name].T, self.tallies[name]
             known = np.isfinite(values)
-            count = blank_where(~known.any(axis=0), known.sum(axis=0))
-            if SCALES[name] is Scale.CIRCULAR:
-                resultant = np.exp(1j * np.nan_to_num(values)).sum(axis=0, where=known) * (
-                    1 / count
-                )
-                mean = np.angle(resultant)
-                influences = ratio(np.sin(values - mean), np.abs(resultant))
-            else:
-                mean = values.sum(axis=0, where=known) / count
-                influences = values - mean
+            mean, influences = linearised(
+                Quantity(values, SCALES[name], TAU), 0, slice(None), known
+            )
+            influences = blank_where(~known, influences)
             self.own[name][at], tally.influences[at] = values, influences
             tally.estimate[cohort, features], self.smoothing[name][:, cohort, features] = mean, 0.0
             variance, df = tally.own_variances()

@@ -4,8 +4,6 @@ Lines join a subject's samples, except across gaps. Each window is cut into cell
 mean is taken over all cycles first, so that no time of day counts more for being seen more often.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 from itertools import combinations
 from typing import Any
@@ -13,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from circxr.core.distributions import f_tail
-from circxr.core.failures import Failure
 from circxr.core.inference.second_stage import second_stage
-from circxr.core.population.outcomes import count_subjects
-from circxr.core.population.quantities import Quantity, Scale, estimates
+from circxr.core.population.outcomes import census, unusable
+from circxr.core.population.quantities import Quantity, Scale, cohort_mean, estimates
 from circxr.core.samples import Roster, Samples
 from circxr.core.subjects.fits import Exclusion
-from circxr.core.types import Array, Named, blank_where, ratio
+from circxr.core.types import Array, Named, blank_where, ratio, stacked_rows
 
 CELLS = 24  # in a window
 LEAST_COVERAGE = 0.5
@@ -61,9 +58,11 @@ def of_subjects(samples: Samples, starts: Array, lengths: Array, period: float) 
         own["limitation"][:, np.isinf(values).any(axis=-1)] = Limitation.INFINITE_VALUE
         alone = usable.sum(axis=-1) == 1
         own["limitation"][:, alone] = Limitation.ONE_SAMPLE
-        own["lone"] = blank_where(~alone, np.array([usable @ times, values.sum(-1, where=usable)]))
+        own["only_sample"] = blank_where(
+            ~alone, np.array([usable @ times, values.sum(-1, where=usable)])
+        )
         parts.append(own)
-    return {name: np.array([part[name] for part in parts]) for name in parts[0]}
+    return stacked_rows(parts)
 
 
 def _of_series(times: Array, values: Array, starts: Array, lengths: Array) -> Named:
@@ -147,7 +146,7 @@ def _pool_animals(own: Named, starts: Array, lengths: Array, roster: Roster) -> 
 
     Returns which entries (entry, feature) were pooled.
     """
-    times, values = own["lone"].swapaxes(0, 1)
+    times, values = own["only_sample"].swapaxes(0, 1)
     pooled, has_data = np.isfinite(times), own["limitation"][:, 0] != Limitation.NO_DATA
     pooled &= (roster.totals(pooled) == roster.totals(has_data))[roster.cohort]
     pooled &= roster.cluster is None and not len(roster.covariates)
@@ -199,29 +198,22 @@ def _cells(times: Array, values: Array, starts: Array, lengths: Array) -> tuple[
 
 
 def of_cohorts(
-    *parts: Named, limits: Array, period: float, roster: Roster, paired: bool | None, level: float
+    own: Named, limits: Array, period: float, roster: Roster, paired: bool | None, level: float
 ) -> Named:
-    """The subjects' windows, from blocks of them, with the cohorts' means and differences."""
-    own = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """The subjects' windows, with the cohorts' means and differences."""
     pooled = _pool_animals(own, limits[0] / period, limits[1] / period, roster)[:, None]
     means, reasons, lengths = own["mean"], own["limitation"], limits[1][..., None]
-    exclusion = np.select(
-        [reasons[:, 0] == Limitation.NO_DATA, reasons[:, 0] == Limitation.INFINITE_VALUE],
-        [Exclusion.NO_DATA, Exclusion.INFINITE_VALUE],
-        roster.lacks_covariate[:, None] * Exclusion.NO_COVARIATE,
-    )
-    present, n_subjects = exclusion == Exclusion.NONE, count_subjects(exclusion, roster)
-    single = ((n_subjects == 1)[roster.cohort] & present)[:, None]
+    empty, infinite = (reasons[:, 0] == Limitation[why] for why in ("NO_DATA", "INFINITE_VALUE"))
+    named = census(unusable(empty, infinite, roster), roster)
+    present = named["subject_exclusion"] == Exclusion.NONE
+    single = ((named["n_subjects"] == 1)[roster.cohort] & present)[:, None]
     single = single | (pooled & np.isfinite(means).any(axis=1, keepdims=True))
     compared, counted = present & (single | ~pooled)[:, 0], np.isfinite(means) & present[:, None]
     counted |= pooled & (reasons == Limitation.ONE_SAMPLE)
-    named = {
+    named |= {
         "subject_window_coverage": own["coverage"],
         "subject_window_limitation": reasons,
         "window_n_subjects": roster.totals(counted),
-        "subject_exclusion": exclusion,
-        "n_subjects": n_subjects,
-        "failure": np.where(n_subjects > 0, Failure.NONE, Failure.NO_SUBJECTS),
     }
 
     def add(name: str, values: Array, variance: Array, df: Array, **more: Any) -> Quantity:
@@ -254,8 +246,7 @@ def of_cohorts(
     ratios = blank_where(second < 0, second) / blank_where(first <= 0, first)
     named["subject_window_ratio"] = blank_where(pooled, ratios)
     logs = np.log(blank_where((ratios <= 0) | ~present[:, None], ratios))
-    count = roster.totals(np.isfinite(logs))
-    centre = roster.totals(np.nan_to_num(logs)) / blank_where(count == 0, count)
+    centre = cohort_mean(logs, roster)
     usual = np.exp(centre)[roster.cohort]  # the geometric mean
     add(
         "window_ratio",
