@@ -22,7 +22,7 @@ from circxr.core.subjects.curve import Curve, record_extent
 from circxr.core.subjects.fits import Excess, FittedNoise, SubjectFits
 from circxr.core.subjects.masking import without_repeats
 from circxr.core.subjects.ordinary import finish_coefficients, finish_drift
-from circxr.core.subjects.tiles import TILE, Tile, tiles
+from circxr.core.subjects.tiles import TILE, Tile, each_tile
 from circxr.core.types import Array, Call, Named, blank_where, ratio
 
 STEP = 1 / 3
@@ -137,37 +137,33 @@ def likelihood_table(samples: Samples, fits: SubjectFits, roster: Roster, curve:
     table = np.zeros((3, len(GRID), roster.n_cohorts, len(samples.values)))
     membership = roster.cohort[samples.subjects] == np.arange(roster.n_cohorts)[:, None]
     size, left_over = curve.n_columns + samples.n_covariates, fits.left_over
-    for subjects, feature_slices in tiles(samples, TILE / (size + 1)):
-        for features in feature_slices:
-            usable = fits.included[subjects, features]
-            if not usable.any():
-                continue
-            tile = Tile.of(samples, subjects, features)
-            whitener, series = design_and_values(tile, curve)
-            lagged = whitener.lag(series)
-            timescales = curve.period * np.exp(GRID)
-            # Far below the smallest gap, every timescale means independence.
-            start = max(np.searchsorted(timescales, whitener.gap.min() / FORGOTTEN) - 1, 0)
-            grams, log_spread = [], []
-            white = np.empty_like(series)
-            for timescale in timescales[start:]:
-                correlation, spread = whitener.weights(timescale)
-                np.subtract(series, np.multiply(correlation, lagged, out=white), out=white)
-                white *= whitener.seen / spread
-                grams.append(white @ white.swapaxes(2, 3))
-                log_spread.append(np.log(spread).sum(axis=(2, 3)))
-            gram = np.ascontiguousarray(np.moveaxis(np.array(grams), (3, 4), (0, 1)))
-            linalg.diagonal(gram)[...] += ls.idle_columns(gram, samples.n_covariates)
-            pivots = 2 * np.log(linalg.diagonal(linalg.cholesky(gram, 1e-14)))
-            log_rss = pivots[-1]
-            terms = np.ones((3, *log_rss.shape))
-            df = left_over[subjects, features]
-            terms[0] = df * log_rss + pivots[:-1].sum(0) + 2 * np.array(log_spread)
-            terms[1] = log_rss - pivots[size - 2 * curve.K : -1].sum(axis=0) / max(2 * curve.K, 1)
-            terms = np.where(usable & np.isfinite(terms).all(axis=(0, 1)), terms, 0.0)
-            sums = membership[:, subjects] @ terms
-            table[:, start:, :, features] += sums
-            table[:, :start, :, features] += sums[:, :1]
+    for (subjects, features), tile in each_tile(samples, TILE / (size + 1), fits.included):
+        usable = fits.included[subjects, features]
+        whitener, series = design_and_values(tile, curve)
+        lagged = whitener.lag(series)
+        timescales = curve.period * np.exp(GRID)
+        # Far below the smallest gap, every timescale means independence.
+        start = max(np.searchsorted(timescales, whitener.gap.min() / FORGOTTEN) - 1, 0)
+        grams, log_spread = [], []
+        white = np.empty_like(series)
+        for timescale in timescales[start:]:
+            correlation, spread = whitener.weights(timescale)
+            np.subtract(series, np.multiply(correlation, lagged, out=white), out=white)
+            white *= whitener.seen / spread
+            grams.append(white @ white.swapaxes(2, 3))
+            log_spread.append(np.log(spread).sum(axis=(2, 3)))
+        gram = np.ascontiguousarray(np.moveaxis(np.array(grams), (3, 4), (0, 1)))
+        linalg.diagonal(gram)[...] += ls.idle_columns(gram, samples.n_covariates)
+        pivots = 2 * np.log(linalg.diagonal(linalg.cholesky(gram, 1e-14)))
+        log_rss = pivots[-1]
+        terms = np.ones((3, *log_rss.shape))
+        df = left_over[subjects, features]
+        terms[0] = df * log_rss + pivots[:-1].sum(0) + 2 * np.array(log_spread)
+        terms[1] = log_rss - pivots[size - 2 * curve.K : -1].sum(axis=0) / max(2 * curve.K, 1)
+        terms = np.where(usable & np.isfinite(terms).all(axis=(0, 1)), terms, 0.0)
+        sums = membership[:, subjects] @ terms
+        table[:, start:, :, features] += sums
+        table[:, :start, :, features] += sums[:, :1]
     return table
 
 
@@ -214,42 +210,37 @@ def refit(
     coef, drift = np.zeros(fits.coef.shape), np.zeros((trend, *shape))
     root = np.zeros((size, size, *shape))
     variance, r_squared, raw_lag, white_lag, slow_share, slow_df = np.zeros((6, *shape))
-    for subjects, feature_slices in tiles(samples, TILE / (size + 1)):
-        for features in feature_slices:
-            at = (subjects, features)
-            included = fits.included[at]
-            if not included.any():
-                continue
-            tile = Tile.of(samples, subjects, features)
-            whitener, series = design_and_values(tile, curve)
-            # Each series now has a design of its own, so it takes the place of a subject.
-            white = whitener(series, timescale[at][:, :, None, None]).reshape(-1, *series.shape[2:])
-            columns, values = white[:, :-1], white[:, -1, :, None]
-            gram = ls.gram_matrix(columns, None)
-            roots, _, refine = ls.covariance_root(
-                columns, None, gram, included.reshape(-1, 1), n_covariates
-            )
-            solved, innovations = ls.solve(columns, values, None, roots, refine)
-            slow_squares, slow_df[at] = _slow_part(tile, curve, columns, roots, innovations)
-            solved = solved.reshape(*included.shape, 1, size)
-            residuals = (series[:, :, -1:] - solved @ series[:, :, :-1])[:, :, 0].swapaxes(1, 2)
-            if tile.mask is not None:
-                residuals *= tile.mask
-            solved = solved[:, :, 0].swapaxes(1, 2)
-            innovations = innovations.reshape(*included.shape, -1).swapaxes(1, 2)
-            total, rss = tile.total_squares(), ls.sum_of_squares(residuals)
-            white_rss, neighbours = ls.sum_of_squares(innovations), ls.Neighbours(tile.mask)
-            coef[:, *at] = finish_coefficients(solved[:, midline:], tile, total, included)
-            slopes[:, *at] = solved[:, :n_covariates].swapaxes(0, 1)
-            if trend:
-                _, half = record_extent(tile.times[:, None], _seen(tile))
-                drift[:, *at] = finish_drift(solved[:, n_covariates:midline], half, included)
-            root[:, :, *at] = roots.reshape(size, size, *included.shape)
-            variance[at] = white_rss / left_over[at] * included
-            r_squared[at] = 1 - ratio(rss, total)
-            raw_lag[at] = ratio(neighbours.products(residuals), rss)
-            white_lag[at] = ratio(neighbours.products(innovations), white_rss)
-            slow_share[at] = ratio(slow_squares, white_rss)
+    for at, tile in each_tile(samples, TILE / (size + 1), fits.included):
+        included = fits.included[at]
+        whitener, series = design_and_values(tile, curve)
+        # Each series now has a design of its own, so it takes the place of a subject.
+        white = whitener(series, timescale[at][:, :, None, None]).reshape(-1, *series.shape[2:])
+        columns, values = white[:, :-1], white[:, -1, :, None]
+        gram = ls.gram_matrix(columns, None)
+        roots, _, refine = ls.covariance_root(
+            columns, None, gram, included.reshape(-1, 1), n_covariates
+        )
+        solved, innovations = ls.solve(columns, values, None, roots, refine)
+        slow_squares, slow_df[at] = _slow_part(tile, curve, columns, roots, innovations)
+        solved = solved.reshape(*included.shape, 1, size)
+        residuals = (series[:, :, -1:] - solved @ series[:, :, :-1])[:, :, 0].swapaxes(1, 2)
+        if tile.mask is not None:
+            residuals *= tile.mask
+        solved = solved[:, :, 0].swapaxes(1, 2)
+        innovations = innovations.reshape(*included.shape, -1).swapaxes(1, 2)
+        total, rss = tile.total_squares(), ls.sum_of_squares(residuals)
+        white_rss, neighbours = ls.sum_of_squares(innovations), ls.Neighbours(tile.mask)
+        coef[:, *at] = finish_coefficients(solved[:, midline:], tile, total, included)
+        slopes[:, *at] = solved[:, :n_covariates].swapaxes(0, 1)
+        if trend:
+            _, half = record_extent(tile.times[:, None], _seen(tile))
+            drift[:, *at] = finish_drift(solved[:, n_covariates:midline], half, included)
+        root[:, :, *at] = roots.reshape(size, size, *included.shape)
+        variance[at] = white_rss / left_over[at] * included
+        r_squared[at] = 1 - ratio(rss, total)
+        raw_lag[at] = ratio(neighbours.products(residuals), rss)
+        white_lag[at] = ratio(neighbours.products(innovations), white_rss)
+        slow_share[at] = ratio(slow_squares, white_rss)
     if fits.slopes is not None:
         fits = replace(
             fits,

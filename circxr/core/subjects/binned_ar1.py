@@ -19,7 +19,7 @@ from circxr.core.subjects import ar1
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import SubjectFits
 from circxr.core.subjects.least_squares import idle_columns
-from circxr.core.subjects.tiles import TILE, Tile, tiles
+from circxr.core.subjects.tiles import TILE, each_tile
 from circxr.core.types import Array, Call
 
 # To a cycle of the highest harmonic. Averaging over one then lowers its amplitude by only 0.3%.
@@ -45,22 +45,18 @@ def _with_covariance(
     timescale, root = generalised.noise.reported()["noise_timescale"], generalised.root.copy()
     n_covariates = samples.n_covariates
     midline, slope_variance = n_covariates + curve.trend, np.zeros((n_covariates, *timescale.shape))
-    for subjects, feature_slices in tiles(samples, TILE / (curve.n_columns + n_covariates + 1)):
-        for features in feature_slices:
-            at = subjects, features
-            if not ordinary.included[at].any():
-                continue
-            tile = Tile.of(samples, subjects, features)
-            whitener, series = ar1.design_and_values(tile, curve)
-            columns = series[:, :, :-1] * whitener.seen
-            with np.errstate(divide="ignore", invalid="ignore"):
-                decay = np.diff(tile.times)[:, None] / timescale[at][..., None]
-            own = _sandwich(columns, np.nan_to_num(np.exp(-decay)), n_covariates)
-            slope_variance[:, *at] = linalg.diagonal(own)[:n_covariates] * generalised.variance[at]
-            own = own[midline:, midline:]
-            own = linalg.inverse_root(linalg.cholesky(linalg.inverse(own, 0.0), 0.0))
-            # Where times are nearly aliased, rounding defeats this, and the two hardly differ.
-            root[:, :, *at] = np.where(np.isfinite(own).all(axis=(0, 1)), own, root[:, :, *at])
+    size = curve.n_columns + n_covariates
+    for at, tile in each_tile(samples, TILE / (size + 1), ordinary.included):
+        whitener, series = ar1.design_and_values(tile, curve)
+        columns = series[:, :, :-1] * whitener.seen
+        with np.errstate(divide="ignore", invalid="ignore"):
+            decay = np.diff(tile.times)[:, None] / timescale[at][..., None]
+        own = _sandwich(columns, np.nan_to_num(np.exp(-decay)), n_covariates)
+        slope_variance[:, *at] = linalg.diagonal(own)[:n_covariates] * generalised.variance[at]
+        own = own[midline:, midline:]
+        own = linalg.inverse_root(linalg.cholesky(linalg.inverse(own, 0.0), 0.0))
+        # Where times are nearly aliased, rounding defeats this, and the two hardly differ.
+        root[:, :, *at] = np.where(np.isfinite(own).all(axis=(0, 1)), own, root[:, :, *at])
     if n_covariates:
         ordinary = replace(ordinary, slope_variance=slope_variance)
     return replace(ordinary, root=root, variance=generalised.variance, noise=generalised.noise)

@@ -16,7 +16,7 @@ from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.first_stage import first_stage
 from circxr.core.subjects.fits import Excess, SubjectFits
 from circxr.core.subjects.ordinary import columns_for, tile_excess
-from circxr.core.subjects.tiles import Tile, tiles
+from circxr.core.subjects.tiles import each_tile
 from circxr.core.types import Array, Call, ratio
 
 CLEAR = 1e-3  # the p-value, and so the most that clean data can draw warnings
@@ -93,8 +93,6 @@ def _white_excess(samples: Samples, roster: Roster, curve: Curve) -> Array:
     groups = _cohorts(roster)[:, samples.subjects]
     totals = np.zeros((len(Excess._fields), len(groups), len(samples.values)))
     columns = columns_for(samples, curve)
-    for subjects, feature_slices in tiles(samples):
-        for features in feature_slices:
-            tile = Tile.of(samples, subjects, features)
-            totals[..., features] += _sums(*tile_excess(tile, columns(tile)), groups[:, subjects])
+    for (subjects, features), tile in each_tile(samples):
+        totals[..., features] += _sums(*tile_excess(tile, columns(tile)), groups[:, subjects])
     return totals

@@ -27,7 +27,7 @@ from circxr.core.subjects import least_squares as ls
 from circxr.core.subjects.bins import Bins, elapsed_cycles
 from circxr.core.subjects.curve import Curve
 from circxr.core.subjects.fits import Exclusion, FittedNoise, SubjectFits
-from circxr.core.subjects.tiles import Tile, tiles
+from circxr.core.subjects.tiles import Tile, each_tile
 from circxr.core.types import Array, Call, ratio
 
 # In a shorter record the slower neighbour is lost in the midline, and the faster alone is too low:
@@ -123,27 +123,23 @@ def rescale(samples: Samples, fits: SubjectFits, curve: Curve) -> SubjectFits:
     shared = len(samples.times) == 1 and not samples.n_covariates
     slope_variance = np.zeros((samples.n_covariates, *cycles.shape))
     complete = None  # the bands of series with all of the shared times
-    for subjects, feature_slices in tiles(samples):
-        for features in feature_slices:
-            at = (subjects, features)
-            if not fits.included[at].any():
-                continue
-            tile = Tile.of(samples, subjects, features).apart()
-            if tile.mask is None and tile.times.shape == (1, samples.values.shape[2]) and shared:
-                bands = complete = complete or Bands(tile, curve)
-            else:
-                bands = Bands(tile, curve)
-            residuals = bands.residuals(tile)
-            levels = bands.by_subject(bands.levels(residuals), tile)
-            found = np.broadcast_arrays(ratio(levels, bands.expected), bands.df, bands.cycles)
-            shape = (-1, *cycles[at].shape)
-            level[:, *at], df[:, *at], (cycles[at], *_) = (part.reshape(shape) for part in found)
-            if curve.K:
-                between = bands.by_subject(bands.between_cycles(residuals, tile.seen), tile)
-                cyclic_level[:, *at], (cyclic_df[at],) = np.split(between.reshape(shape), [-1])
-            if samples.n_covariates:
-                variances = bands.by_subject(bands.slope_variances(residuals), tile)
-                slope_variance[:, *at] = variances.reshape(shape)
+    for at, whole in each_tile(samples, wanted=fits.included):
+        tile = whole.apart()
+        if tile.mask is None and tile.times.shape == (1, samples.values.shape[2]) and shared:
+            bands = complete = complete or Bands(tile, curve)
+        else:
+            bands = Bands(tile, curve)
+        residuals = bands.residuals(tile)
+        levels = bands.by_subject(bands.levels(residuals), tile)
+        found = np.broadcast_arrays(ratio(levels, bands.expected), bands.df, bands.cycles)
+        shape = (-1, *cycles[at].shape)
+        level[:, *at], df[:, *at], (cycles[at], *_) = (part.reshape(shape) for part in found)
+        if curve.K:
+            between = bands.by_subject(bands.between_cycles(residuals, tile.seen), tile)
+            cyclic_level[:, *at], (cyclic_df[at],) = np.split(between.reshape(shape), [-1])
+        if samples.n_covariates:
+            variances = bands.by_subject(bands.slope_variances(residuals), tile)
+            slope_variance[:, *at] = variances.reshape(shape)
     if samples.n_covariates:
         fits = replace(fits, slope_variance=slope_variance)
     harmonic_df = df[1:].min(axis=0)

@@ -107,3 +107,13 @@ def tiles(samples: Samples, size: float = TILE) -> Iterator[tuple[slice, list[sl
     features = spans(n_features, min(size / n, max(size / (n * n_subjects), ROW)))
     for subjects in spans(n_subjects, size / (n * (features[-1].stop - features[-1].start))):
         yield subjects, features
+
+
+def each_tile(
+    samples: Samples, size: float = TILE, wanted: Array | None = None
+) -> Iterator[tuple[tuple[slice, slice], Tile]]:
+    """The `tiles` that hold a ``wanted`` series, each with its place in (subject, feature)."""
+    for subjects, feature_slices in tiles(samples, size):
+        for features in feature_slices:
+            if wanted is None or wanted[subjects, features].any():
+                yield (subjects, features), Tile.of(samples, subjects, features)
