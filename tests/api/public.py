@@ -6,6 +6,7 @@ tests/expected/stored, and what is there must never be regenerated.
 
 import argparse
 import contextlib
+import functools
 import importlib
 import inspect
 import json
@@ -81,6 +82,7 @@ def _functions(owner):
     return {name: member for name, member in members if not name.startswith("_")}
 
 
+@functools.cache
 def signatures():
     """Each public name with its parameters' names, kinds and defaults; None if it has none."""
     ds = data()

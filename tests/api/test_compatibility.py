@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -83,17 +84,27 @@ def stored(tmp_path_factory):
         with tarfile.open(public.STORED / release / "zarr.tar.xz") as archive:
             archive.extractall(folder / release, filter="data")
 
+    @cache
+    def loaded(release, name):
+        return xr.load_dataset(public.STORED / release / f"{name}.nc", engine="h5netcdf")
+
     def opened(release, name, format="netcdf"):
         if format == "netcdf":
-            return xr.load_dataset(public.STORED / release / f"{name}.nc", engine="h5netcdf")
+            return loaded(release, name).copy(deep=True)
         return xr.open_zarr(folder / release / f"{name}-{format}.zarr", consolidated=False)
 
     return opened
 
 
+@pytest.fixture(scope="module")
+def remade(stored):
+    """A result as this release makes it, from the data that another release stored."""
+    return cache(lambda release, name: MAKE[name](stored(release, "data")))
+
+
 @pytest.mark.parametrize(("release", "name"), RESULTS)
-def test_results_keep_their_variables_and_numbers(stored, release, name):
-    released, now = stored(release, name), MAKE[name](stored(release, "data"))
+def test_results_keep_their_variables_and_numbers(stored, remade, release, name):
+    released, now = stored(release, name), remade(release, name)
     assert released.attrs.keys() <= now.attrs.keys()
     for key, variable in released.variables.items():
         assert now[key].dims == variable.dims, key
@@ -115,8 +126,10 @@ def test_stored_data_are_analysed_as_before(stored, release, format):
 
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize(("release", "name"), [r for r in RESULTS if r[1] not in PLANS])
-def test_stored_results_are_summarised_and_exported(stored, release, name, format, tmp_path):
-    result, now = stored(release, name, format), MAKE[name](stored(release, "data"))
+def test_stored_results_are_summarised_and_exported(
+    stored, remade, release, name, format, tmp_path
+):
+    result, now = stored(release, name, format), remade(release, name)
     xr.testing.assert_identical(result.compute(), stored(release, name))
     first_table = next(iter(result.cosinor.summary().tables.values()))
     assert len(first_table) == len(next(iter(now.cosinor.summary().tables.values())))
