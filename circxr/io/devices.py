@@ -12,8 +12,8 @@ import pandas as pd
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.notes import ROW, Notes, quoted
 from circxr.io.options import Options
-from circxr.io.tables.spelling import is_clock, parse_clock, parse_date
 from circxr.io.tables.table import Column, Places, Table, as_series, repeated
+from circxr.io.tables.time_text import is_clock, parse_clock, parse_date
 
 # Parses delimited text, given the keyword ``options``.
 Parser = Callable[..., Table]

@@ -18,6 +18,10 @@ class NotAStudy(AdviceError):
     """Read so, the table lacks something that every study has. A sheet of notes always does."""
 
 
+class Evident(AdviceError):
+    """A question that the table itself answers. Its one fix is taken, and the notes say so."""
+
+
 @dataclass
 class Notes:
     """What the reader decided. Whatever could change the answer is a warning too."""
@@ -27,16 +31,22 @@ class Notes:
     ignored: dict[str, str] = field(default_factory=dict)  # each name, and the kind of thing it is
     filtered: set[Any] = field(default_factory=set)  # the keys of ``where`` that found a column
     used: set[str] = field(default_factory=set)  # the arguments that found something to act on
+    settled: list[str] = field(default_factory=list)  # the evident answers that were taken
     work: int = 0  # the size of what was read, in cells
 
     def add(self, line: str) -> None:
         if line not in self.lines:
             self.lines.append(line)
 
+    def start_again(self, evident: Evident) -> None:
+        """Forget what was said of a reading that an evident answer has overtaken."""
+        self.settled.append(f"{evident.problem} {evident.fixes[0].words}.")
+        self.lines, self.warnings, self.ignored = list(self.settled), [], {}
+
     def left_out(self, name: str, kind: str = "") -> None:
-        """Record that something which the caller asked to ignore was found."""
+        """Record that something which is to be ignored was found."""
         self.ignored[name] = self.ignored.get(name) or kind
-        self.add(f"{name!r} is left out, as asked.")
+        self.add(f"{name!r} is left out.")
 
     def withdraw(self, argument: str) -> None:
         """Take back the warnings that ``argument`` would settle, once their cause is known."""

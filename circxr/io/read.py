@@ -11,19 +11,18 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from circxr._advice import AdviceError, AdviceWarning, Blank, Fix
-from circxr.io.dataset.arrays import free_name
-from circxr.io.dataset.assemble import assemble, with_listed_cohorts
+from circxr._advice import AdviceError, AdviceWarning, Fix
+from circxr.io.dataset.assemble import assemble
 from circxr.io.files.formats import read_tables
 from circxr.io.files.sources import File, Source, rereadable
-from circxr.io.layouts.combine import gather
 from circxr.io.layouts.long_table import Long
-from circxr.io.layouts.matrix import read_matrix
+from circxr.io.layouts.several_tables import gather
+from circxr.io.layouts.side_tables import check_for_side_table
 from circxr.io.limits import MAX_SIZE, READ_LESS
-from circxr.io.notes import Notes, quoted
+from circxr.io.notes import Evident, Notes, quoted
 from circxr.io.options import Name, Options, make_options
 from circxr.io.questions import ask_once
-from circxr.io.record import read_call
+from circxr.io.read_call import read_call
 from circxr.io.roles.assign import assign
 from circxr.io.tables.table import Table, as_text
 from circxr.io.tables.tidy import drop_ignored, tidy
@@ -288,70 +287,36 @@ def _read(source: Any, **given: Any) -> xr.Dataset:
 
 
 def _attempt(source: Any, given: Mapping[str, Any], notes: Notes) -> xr.Dataset:
+    while True:
+        try:
+            return _study(source, given, notes)
+        except Evident as evident:
+            given = evident.fixes[0].apply(given)
+            notes.start_again(evident)
+
+
+def _study(source: Any, given: Mapping[str, Any], notes: Notes) -> xr.Dataset:
     options = make_options({name: v for name, v in given.items() if name not in _SIDE_TABLES})
     with contextlib.suppress(MemoryError):  # whose frames are let go before the error is raised
         subjects = _side_table(given.get("subjects"), "A table of subjects", options, notes)
-        long = _long_table(source, given.get("samples"), options, notes)
-        own, listed = _without_listed(options, long, subjects)
-        dataset = assemble(assign(long, subjects, own, notes), subjects, own, notes)
-        if not listed:
-            return dataset
-        return with_listed_cohorts(dataset, [free_name(name, (), Notes(), True) for name in listed])
+        samples = _side_table(given.get("samples"), "A sample sheet", options, notes)
+        long = _long_table(source, samples, subjects, options, notes)
+        return assemble(assign(long, subjects, options, notes), options, notes)
     raise AdviceError("The data are too large to read in the memory there is.", [READ_LESS])
 
 
-def _long_table(source: Any, samples: Any, options: Options, notes: Notes) -> Long:
+def _long_table(
+    source: Any, samples: Table | None, subjects: Table | None, options: Options, notes: Notes
+) -> Long:
     if samples is not None and (options.layout not in (None, "matrix") or options.pattern):
         fix = Fix("Read it so", {"layout": None, "pattern": None})
         raise AdviceError("A sample sheet describes a matrix, with no pattern.", [fix])
-    by_pattern = options.layout is None and {"time", "subject"}.issubset(options.fields)
-    if not (by_pattern or samples is not None or options.layout == "matrix"):
-        return gather(read_tables(source, options, notes), options, notes)
-    options = dataclasses.replace(options, layout="matrix")
-    table = tidy(_single(read_tables(source, options, notes), "A matrix"), options, notes)
-    sheet = _side_table(samples, "A sample sheet", options, notes)
-    return read_matrix(drop_ignored(table, options, notes), options, notes, sheet)
-
-
-def _without_listed(
-    options: Options, long: Long, subjects: Table | None
-) -> tuple[Options, list[str]]:
-    """The options but for what names the subjects' table, and the factors if it holds any."""
-
-    def is_listed(name: Any) -> bool:
-        return bool(subjects and name and not long.table.search(name) and subjects.search(name))
-
-    if subjects is None:
-        return options, []
-    factors = [
-        *(options.cohort or ()),
-        *(n for n, role in options.roles.items() if role == "factor"),
-    ]
-    roles = {name: role for name, role in options.roles.items() if not is_listed(name)}
-    changes: dict[str, Any] = {"roles": roles}
-    if is_listed(options.cluster):
-        subjects.find(str(options.cluster), "cluster").role, changes["cluster"] = "cluster", False
-    if not any(map(is_listed, factors)):
-        return dataclasses.replace(options, **changes), []
-    found = [(subjects if is_listed(n) else long.table).find(n, "cohort") for n in factors]
-    for column, name in zip(found, factors, strict=True):
-        if is_listed(name):
-            column.role = "factor"
-        else:
-            roles[name] = "covariate"
-    return dataclasses.replace(options, cohort=False, **changes), [column.name for column in found]
-
-
-def _single(tables: list[Table], what: str) -> Table:
-    if len(tables) > 1:
-        fixes = [Fix("Give one file with one sheet")]
-        if what == "A matrix" and tables[0].sheet:
-            sheets = Blank("NAME", choices=tuple(table.sheet for table in tables))
-            fixes.append(Fix("Choose a sheet", {"sheet": sheets}))
-        raise AdviceError(
-            f"{what} must be one table, not {quoted(t.origin for t in tables)}.", fixes
-        )
-    return tables[0]
+    if samples or (options.layout is None and {"time", "subject"}.issubset(options.fields)):
+        options = dataclasses.replace(options, layout="matrix")
+    tables = read_tables(source, options, notes)
+    if samples is None and subjects is None:
+        check_for_side_table(tables, options)
+    return gather(tables, samples, options, notes)
 
 
 def _side_table(source: Any, what: str, options: Options, notes: Notes) -> Table | None:
@@ -369,6 +334,8 @@ def _side_table(source: Any, what: str, options: Options, notes: Notes) -> Table
         fill_down=(),
         exact_text=True,
     )
-    return drop_ignored(
-        tidy(_single(read_tables(source, own, notes), what), own, notes), own, notes
-    )
+    tables = [source] if isinstance(source, Table) else read_tables(source, own, notes)
+    if len(tables) > 1:
+        cause = f"{what} must be one table, not {quoted(table.origin for table in tables)}."
+        raise AdviceError(cause, [Fix("Give one file with one sheet")])
+    return drop_ignored(tidy(tables[0], own, notes), own, notes)

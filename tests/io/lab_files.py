@@ -178,7 +178,7 @@ def redcap_with_labels():
     return Text(table)
 
 
-@case(TWO, fill_down=["genotype"])
+@case(TWO)
 def group_written_once_for_its_rows():
     rows = [[g if s in ("P1", "P4") else None, s, *curve(g)] for s, g in two_groups()]
     return [["genotype", "animal", *(f"ZT{h}" for h in HOURS)], *rows]

@@ -330,9 +330,11 @@ def test_preview_needs_no_roles():
 
 def test_headers_that_group_repeated_times(read):
     text = ",cortisol,,,melatonin,,\nid,0,8,16,0,8,16\na,1,2,3,4,5,6\n"
-    with pytest.raises(ValueError, match=r"'cortisol', 'melatonin'.*tables='variable'"):
+    assert read(text).melatonin.values.tolist() == [[4, 5, 6]]
+    text = text.replace("cortisol", "DHEA").replace("melatonin", "aMT6s")
+    with pytest.raises(ValueError, match=r"'DHEA', 'aMT6s'.*tables='variable'"):
         read(text)
-    assert read(text, tables="variable").melatonin.values.tolist() == [[4, 5, 6]]
+    assert read(text, tables="variable").aMT6s.values.tolist() == [[4, 5, 6]]
     renamed = pd.read_csv(io.StringIO("id,0,0,8,8\na,1,2,3,4\n"))
     with pytest.warns(UserWarning, match="renamed a replicate"):
         from_dataframe(renamed)

@@ -27,7 +27,7 @@ KNOWN = {
     "redcap_group_first_row.csv": (TWO, {}),
     "two_tables_below.xlsx": (TWO, {}),
     "two_tables_side.xlsx": (TWO, {}),
-    "two_tables_below_same_ids.xlsx": (PAIRED, {"tables": "variable"}),
+    "two_tables_below_same_ids.xlsx": (PAIRED, {}),
     "numbered_wells.csv": (Truth(AT_SIX, 24), {}),
     "ids_number_columns_blank.csv": (Truth(ONE.rhythms, 4), {}),
     "genes_by_time.csv": (Truth(((3, 2), (3, 10), (3, 18)), 1), {}),

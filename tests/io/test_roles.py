@@ -40,10 +40,7 @@ def amplitudes_and_peaks(data):
 def test_an_ordinary_file_is_right_at_once_or_with_the_first_offer(name, tmp_path):
     path, truth = ordinary_files.write(name, tmp_path), ordinary_files.FILES[name][1]
     ds, said = attempt(path, {})
-    if name == "two_factors_in_german":  # whose second factor is for the findings to point to
-        assert "'Futter' sorts the subjects" in ds.notes
-        ds = read_table(path, cohort=["Genotyp", "Futter"])
-    elif said:
+    if said:
         ds, said = attempt(path, said[0].fixes[0].apply({}))
     assert truth.matches(ds)
     assert not said
@@ -60,7 +57,6 @@ def test_an_ordinary_file_is_right_at_once_or_with_the_first_offer(name, tmp_pat
         "prism_grouped.xlsx",
         "survey_export.csv",
         "tube_numbers_as_hours.csv",
-        "variable_and_cage.csv",
         "western_two_factors.xlsx",
     ],
 )
@@ -91,7 +87,7 @@ def test_all_that_is_unclear_is_asked_at_once(read):
 
 def test_a_pipe_can_be_asked_about():
     class Pipe:
-        lines = iter([b"ZT,y\n0,1\n0,2\n8,3\n8,5\n16,2\n16,1\n", b""])
+        lines = iter([b"ZT,y\n0,1\n8,3\n16,2\n0,2\n8,5\n16,1\n", b""])
 
         def read(self):
             return next(self.lines)
@@ -178,7 +174,8 @@ def test_arguments_come_before_the_layout():
 
 def test_crossed_factors(tmp_path):
     frame = pd.read_csv(FAULTS / "genotype_by_diet.csv")
-    assert "'diet' sorts the subjects" in from_dataframe(frame).notes
+    with pytest.warns(UserWarning, match=r"'diet' sorts the subjects.*\['genotype', 'diet'\]"):
+        assert from_dataframe(frame).diet.dims == ("subject",)
     listed = frame[["mouse", "diet"]]
     for ds in (
         from_dataframe(frame, cohort=["diet", "genotype"]),
@@ -314,7 +311,7 @@ def test_replicates_that_keep_their_levels_are_one_animal_throughout(read):
 
 
 def test_variables_in_the_names_of_cages():
-    ds = best_reading("variable_and_cage.csv")
+    ds = read_table(FAULTS / "variable_and_cage.csv")
     assert (ds.sizes, list(ds)) == ({"subject": 8, "time": 144}, ["VO2", "RER"])
     assert_allclose(amplitudes_and_peaks(ds[["VO2"]])[0], 0.35, rtol=0.1)
 
@@ -400,8 +397,9 @@ def test_numbered_columns_of_a_recorder_are_not_one_subject_in_silence(form):
     frame = pd.DataFrame(np.random.default_rng(0).normal(10, 1, (48, 4)), columns=titles)
     frame.insert(0, "datetime", pd.date_range("2024-03-14", periods=48, freq="h"))
     file = io.StringIO(frame.to_csv(index=False))
-    _, (advice,) = attempt(file, {})
-    ds, said = attempt(file, advice.fixes[0].apply({}))
+    ds, said = attempt(file, {})
+    if "Tank" in form:
+        ds, said = attempt(file, said[0].fixes[0].apply({}))
     assert (ds.sizes["subject"], len(ds), said) == ((2, 2, []) if "what" in form else (4, 1, []))
 
 
@@ -416,7 +414,12 @@ def test_json_records(read):
 
 @pytest.mark.parametrize(
     ("word", "page"),
-    [("Время", "cp1251"), ("Część ciała", "cp1250"), ("個体の体温", "cp932"), ("体温测量", "gbk")],
+    [
+        ("Давление", "cp1251"),
+        ("Część ciała", "cp1250"),
+        ("個体の体温", "cp932"),
+        ("体温测量", "gbk"),
+    ],
 )
 def test_the_code_page_that_gives_words_is_offered_first(read, word, page):
     with pytest.raises(AdviceError) as caught:

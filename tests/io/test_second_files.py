@@ -8,15 +8,11 @@ from tests.io.second_files import WRITERS
 from tests.io.test_right_or_asks import attempt
 
 KEYS = ["subject", "cohort", "hours"]
-# Their second factor is a coordinate, which the findings name with the argument that crosses it.
+# Sex stays a coordinate, which the findings name with the argument that crosses it.
 CROSSED = {
     "sex_by_treatment": ["Injection", "Sex"],
-    "two_factors_a_row_each": ["Genotype", "Feeding"],
-    "sheet_a_sex_with_groups": ["sheet", "Surgery"],
-    "flies_with_vials": ["strain", "food"],
     "counts_with_sample_sheet": ["genotype", "sex"],
 }
-SECOND_OFFER = {"trial_vital_signs"}
 
 
 def cells_written(truth):
@@ -74,8 +70,7 @@ def test_every_value_is_in_its_place_after_one_round_at_most(name, tmp_path):
         assert (ds.cohort_column, second in ds.coords) == (first, True)
         ds, said = attempt(written.path, written.beside | {"cohort": [first, second]})
     elif said:
-        offer = said[0].fixes[name in SECOND_OFFER]
-        ds, said = attempt(written.path, offer.apply(written.beside))
+        ds, said = attempt(written.path, said[0].fixes[0].apply(written.beside))
     assert not said
     assert holds(ds, written.truth)
     assert len(ds) * ds.sizes.get("feature", 1) == len(written.truth.columns) - len(KEYS)

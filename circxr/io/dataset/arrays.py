@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io import grid, limits
+from circxr.io import limits
+from circxr.io.dataset import time_axis
+from circxr.io.layouts.groupings import NO_ANSWER, a_row_of_each, at_times, joint, occurrence
 from circxr.io.layouts.long_table import value_name
-from circxr.io.layouts.structure import NO_ANSWER
 from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.roles.assign import Samples
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, to_labels, to_numbers
-from circxr.io.tables.measured import to_measurements
+from circxr.io.tables.measurements import to_measurements
 from circxr.io.tables.table import Column
 
 _DIMENSIONS = ("cohort", "subject", "time", "sample", "feature")
@@ -36,9 +37,10 @@ class _Variable(NamedTuple):
 def lay_out(samples: Samples, options: Options, notes: Notes) -> xr.Dataset:
     long, series = samples.long, samples.series
     variables, of_row, hours = _variables(samples, options), series.of_row, samples.hours
-    by_sample = {
-        c: _covariate(c, options) for c in long.having("covariate") if c not in samples.facts
-    }
+    varying = [
+        c for c in long.having("covariate") if c not in samples.facts and c.source != "listed"
+    ]
+    by_sample = {column: _covariate(column, options) for column in varying}
     if "feature" in samples.labels:
         variables, row = _spread(samples, variables, options, notes)
         of_row, hours = of_row[row], hours[row]
@@ -53,8 +55,10 @@ def lay_out(samples: Samples, options: Options, notes: Notes) -> xr.Dataset:
             cause = "Events, labels and values past a limit cannot be averaged in bins."
             raise NotAStudy(cause, [Fix("Keep the samples as they are", {"bin_width": None})])
         notes.add(f"Samples are averaged in bins of {options.bin_width * 60:g} min.")
-        of_row, hours, arrays = grid.bin_samples(of_row, hours, arrays, options.bin_width)
-    axis, repeats = grid.make_axis(of_row, hours, ragged=long.one_animal_each or options.events)
+        of_row, hours, arrays = time_axis.bin_samples(of_row, hours, arrays, options.bin_width)
+    axis, repeats = time_axis.make_axis(
+        of_row, hours, ragged=long.one_animal_each or options.events
+    )
     if repeats and not options.events:
         notes.add(f"Samples that repeat a time of their subject are kept ({repeats:,} in all).")
 
@@ -118,7 +122,9 @@ def _spread(
 ) -> tuple[list[_Variable], np.ndarray]:
     """Bring rows that each hold one feature or variable side by side. Also a row of each sample."""
     long, (codes, titles) = samples.long, samples.labels["feature"]
-    sample, row = grid.spread_features(samples.series.of_row, samples.hours, codes)
+    instant = at_times(samples.series.of_row, samples.hours)
+    sample = joint(instant, occurrence(instant, codes))  # a repeated feature starts a replicate
+    row = a_row_of_each(sample)
     _check_size((len(row), len(titles)), len(variables), options)
     sizes = np.bincount(codes)
     if long.layout == "wide" and long.one("feature") and sizes.max() > 1.5 * np.median(sizes):

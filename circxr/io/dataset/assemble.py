@@ -6,27 +6,26 @@ import re
 import numpy as np
 import xarray as xr
 
-from circxr._advice import AdviceError, Fix
+from circxr._advice import AdviceError
 from circxr.io.dataset import arrays, record_roles
 from circxr.io.dataset.suspect_values import warn_of_values
 from circxr.io.dataset.unused_arguments import check_all_used
-from circxr.io.notes import NotAStudy, Notes, quoted
+from circxr.io.notes import Notes
 from circxr.io.options import Options
-from circxr.io.roles import factors, measurements
+from circxr.io.roles import factors
 from circxr.io.roles.assign import Samples
 from circxr.io.tables.cells import to_labels
 from circxr.io.tables.names import DAY, is_named
-from circxr.io.tables.spelling import is_clock, is_stamp, parse_hours
-from circxr.io.tables.table import Column, Places, Table, as_series, as_text, is_unnamed
+from circxr.io.tables.table import Column, Places, as_series, is_unnamed
+from circxr.io.tables.time_text import is_clock, is_stamp, parse_hours
 from circxr.io.times import dates
-from circxr.io.times.forms import HOUR
+from circxr.io.times.hours_and_stamps import HOUR
 
 _MOST_LISTED = 100  # columns or notes in an attribute
 
 
-def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Notes) -> xr.Dataset:
-    """Build the Dataset. ``sheet`` has further covariates, in a row for each subject."""
-    long, series = samples.long, samples.series
+def assemble(samples: Samples, options: Options, notes: Notes) -> xr.Dataset:
+    long, series, listed = samples.long, samples.series, samples.listed
     if long.layout == "subjects":
         dataset = xr.Dataset(coords=series.labels)
     else:
@@ -42,15 +41,10 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
     if dataset.data_vars and long.table.known_layout != "long" and not options.events:
         # A recorder's zeros and runs are its own.
         warn_of_values(dataset, long.table.places.parts is not None, options, notes)
-    listed = (
-        {}
-        if sheet is None
-        else measurements.subject_facts(sheet, series.labels["subject"], options, notes)
-    )
     coords: dict[str, xr.Variable] = {}
     name_of = {}
     for column, fact in (samples.facts | listed).items():
-        name = name_of[column] = arrays.free_name(
+        name = name_of[column.name] = arrays.free_name(
             column.name, {*dataset.variables, *coords}, notes, coordinate=True
         )
         times = _as_times(column, fact, options, notes)
@@ -64,9 +58,9 @@ def assemble(samples: Samples, sheet: Table | None, options: Options, notes: Not
             coords[name] = _on_the_time_axis(coords[name], dataset)
     dataset = _with_factors(dataset.assign_coords(coords), samples, options, notes)
     check_all_used(dataset, options, notes)
-    dataset.attrs = _attributes(samples, dataset, list(listed), options, notes)
-    if cluster := next((column for column in name_of if column.role == "cluster"), None):
-        dataset.attrs["cluster"] = name_of[cluster]
+    dataset.attrs = _attributes(samples, dataset, options, notes)
+    if cluster := long.one("cluster"):
+        dataset.attrs["cluster"] = name_of[cluster.name]
     return dataset
 
 
@@ -87,18 +81,6 @@ def _with_factors(
         dataset.coords[titles[-1]] = along.dims, levels[codes[rows]]
     dataset["cohort"].attrs["factors"] = json.dumps(titles)
     return dataset
-
-
-def with_listed_cohorts(dataset: xr.Dataset, columns: list[str]) -> xr.Dataset:
-    """Make the cohorts of coordinates on the subjects, such as those from a table of subjects."""
-    if unfit := [n for n in columns if n not in dataset.coords or dataset[n].dims != ("subject",)]:
-        cause = f"{quoted(unfit)} must be constant within subjects, to cross with their own table."
-        raise NotAStudy(cause, [Fix("Put all factors in the table of samples")])
-    if len(columns) == 1:
-        return dataset.rename({columns[0]: "cohort"})
-    levels = zip(*(map(as_text, dataset[name].values) for name in columns), strict=True)
-    cells = np.array(list(map(factors.CELL_MARK.join, levels)), dtype=object)
-    return dataset.assign_coords(cohort=("subject", cells, {"factors": json.dumps(columns)}))
 
 
 def _as_times(
@@ -139,7 +121,7 @@ def _on_the_time_axis(times: xr.Variable, dataset: xr.Dataset) -> xr.Variable:
 
 
 def _attributes(
-    samples: Samples, dataset: xr.Dataset, listed: list[Column], options: Options, notes: Notes
+    samples: Samples, dataset: xr.Dataset, options: Options, notes: Notes
 ) -> dict[str, str]:
     long = samples.long
     attrs = {"layout": long.layout}
@@ -156,7 +138,9 @@ def _attributes(
     excluded = {n: "left out on reading" for n, kind in notes.ignored.items() if kind == "subject"}
     unused = [c.name for c in own if c.role in ("ignored", "replicate") and c not in samples.facts]
     ignored = [name for name in unused if not is_unnamed(name) and not is_named(name, DAY)]
-    roles = record_roles.rows(long, listed, notes)
+    roles = record_roles.rows(
+        long, [c for c in samples.listed if not long.table.search(c.name)], notes
+    )
     optional = {
         "feature_column": long.feature_column,
         "ignored_columns": ", ".join(ignored[:_MOST_LISTED]),

@@ -25,7 +25,11 @@ def rows(long: Long, listed: list[Column], notes: Notes) -> Rows:
     """A name, a role and some cells for each column. ``listed`` are the subjects' table's."""
     found: Rows = []
     seen: Counter[str] = Counter()
-    for column in (*long.columns, *listed):
+    split = {column.whole for column in long.columns if column.role != "ignored"}
+    shown = [
+        c for c in long.columns if c.source != "part" or c.whole in split or c.name == "folder"
+    ]
+    for column in (*shown, *listed):
         role = column.role or "covariate"
         seen[role] += 1
         if seen[role] <= _MOST_ALIKE:
@@ -49,8 +53,10 @@ def _examples(cells: Any) -> str:
         for c in cells[: _N_EXAMPLES + 1]
     ]
     texts = [" ".join(as_text(cell).split()) for cell in some]
-    text = ", ".join(filter(None, texts[:_N_EXAMPLES]))
-    return f"{text[:_WIDTH]}, ..." if texts[_N_EXAMPLES:] or text[_WIDTH:] else text
+    fitting = [text[:_WIDTH] for text in texts[:_N_EXAMPLES]]
+    while len(", ".join(fitting)) > _WIDTH:
+        fitting.pop()
+    return ", ".join(filter(None, fitting)) + (", ..." if fitting != texts else "")
 
 
 def as_lines(table: Rows) -> list[str]:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from circxr._advice import AdviceError, Fix
 from circxr.io import devices, limits
-from circxr.io.files import frames
+from circxr.io.files import typed_formats
 from circxr.io.files.encoding import to_utf8
 from circxr.io.files.sources import Content, choose_members, contents
 from circxr.io.files.text import read_text
@@ -27,10 +27,10 @@ from circxr.io.tables.table import Table
 
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _FRAMES: dict[bytes, Callable[..., list[Table]]] = {
-    rb"PAR1.*?\0": frames.read_parquet,
-    rb"\$FL[23]@": partial(frames.read_labelled, "sav"),
-    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": partial(frames.read_labelled, "dta"),
-    rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n": frames.read_r,
+    rb"PAR1.*?\0": typed_formats.read_parquet,
+    rb"\$FL[23]@": partial(typed_formats.read_labelled, "sav"),
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": partial(typed_formats.read_labelled, "dta"),
+    rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n": typed_formats.read_r,
 }
 _JSON = rb'\s*(\[\s*)?\{\s*"'
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -42,7 +42,7 @@ _MOST_WRAPPINGS = 2  # a zip archive of gzip files
 def read_tables(source: Any, options: Options, notes: Notes) -> list[Table]:
     """Every table in ``source``."""
     if isinstance(source, pd.DataFrame):
-        tables = [frames.from_frame(source, "The DataFrame")]
+        tables = [typed_formats.from_frame(source, "The DataFrame")]
     else:
         files = contents(source, options, notes)
         tables = [table for file in files for table in _read(file, options, notes)]
@@ -69,7 +69,7 @@ def _read(file: Content, options: Options, notes: Notes, depth: int = 0) -> list
     elif reader := next((r for mark, r in _FRAMES.items() if re.match(mark, data, re.S)), None):
         tables = reader(data, origin, options, notes)
     elif re.match(_JSON, text := to_utf8(data, origin, options, notes)):
-        tables = [frames.read_json(text, origin)]
+        tables = [typed_formats.read_json(text, origin)]
     else:
         parse = partial(read_text, origin=origin)
         recording = devices.read_device(text, file.path, origin, parse, options, notes)

@@ -21,8 +21,8 @@ from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import decimal_mark, is_missing, readings
 from circxr.io.tables.header import HEAD_ROWS, Header, find_header
-from circxr.io.tables.spelling import ISO_STAMP, is_datum
 from circxr.io.tables.table import Places, Table, as_text, name_key
+from circxr.io.tables.time_text import ISO_STAMP, is_datum
 
 _EMPTY_NUMBERS = ["", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null", ".", "-"]
 _ISO = re.compile(ISO_STAMP.pattern + r"(Z|[-+]\d\d:?\d\d)?")

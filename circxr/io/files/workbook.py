@@ -12,7 +12,7 @@ import pandas as pd
 
 from circxr._advice import Advice, AdviceError, Blank, Fix
 from circxr._optional import require
-from circxr.io.files import markup
+from circxr.io.files import workbook_checks
 from circxr.io.notes import Notes, damaged, quoted
 from circxr.io.options import Options
 from circxr.io.tables.cells import decimal_mark
@@ -27,7 +27,7 @@ def read_workbook(data: bytes, origin: str, options: Options, notes: Notes) -> l
     """A table for each visible sheet that holds anything, or for each that was asked for."""
     calamine = require("python_calamine", "files")
     with _damage_reported(origin):
-        data, remarks = markup.prepare(data, origin, options)
+        data, remarks = workbook_checks.prepare(data, origin, options)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
     hidden = [s.name for s in sheets if s.visible != calamine.SheetVisibleEnum.Visible]

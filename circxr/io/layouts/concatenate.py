@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
+from circxr.analysis.checks.labels import has_digit
 from circxr.io.layouts.long_table import Long
-from circxr.io.notes import Notes, quoted
+from circxr.io.notes import Evident, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.table import Column, Places, as_series
@@ -22,7 +23,7 @@ def concatenate(parts: list[Long], options: Options, notes: Notes) -> Long:
     keyed = [_keyed(part) for part in parts]
     of_variables = options.tables == "variable"
     for part, own in zip(parts[1:], keyed[1:], strict=True):
-        _check_alike(first, part, keyed[0], own, of_variables)
+        _check_alike(first, part, keyed[0], own, options)
     sizes = list(map(len, parts))
     origins = tuple(part.table.origin for part in parts)
     rows = np.concatenate([part.table.places.rows for part in parts])
@@ -83,7 +84,7 @@ def _joined(
 
 
 def _check_alike(
-    first: Long, part: Long, a: dict[str, Column], b: dict[str, Column], of_variables: bool
+    first: Long, part: Long, a: dict[str, Column], b: dict[str, Column], options: Options
 ) -> None:
     one, other = first.table.origin, part.table.origin
     fixes = [Fix("Give them the same columns, or read them one by one")]
@@ -96,14 +97,18 @@ def _check_alike(
         [c.name for key, c in own.items() if key not in rest and c.source in ("column", "cells")]
         for own, rest in ((a, b), (b, a))
     )
-    if ours and theirs and not of_variables:
-        fixes[:0] = [
-            Fix("Each column is a subject", {"layout": "subject_columns"}),
-            Fix("They hold different variables", {"tables": "variable"}),
-        ][len(ours) < 3 :]
-        raise AdviceError(
-            f"{one} has {quoted(ours, 5)} where {other} has {quoted(theirs, 5)}.", fixes
-        )
+    if ours and theirs and options.tables != "variable":
+        cause = f"{one} has {quoted(ours, 5)} where {other} has {quoted(theirs, 5)}."
+        variables = Fix("They hold different variables", {"tables": "variable"})
+        # "temp" and "temperature" are more likely one variable under two names.
+        apart = ours[0][:3].casefold() != theirs[0][:3].casefold()
+        if apart and not options.tables and names.share_measured([*ours, *theirs]) == 1:
+            raise Evident(cause, [variables])
+        subjects = Fix("Each column is a subject", {"layout": "subject_columns"})
+        sideways = {first.layout, part.layout} == {"long", "subject_columns"}
+        if sideways and all(map(has_digit, ours if first.layout == "long" else theirs)):
+            raise Evident(f"{one} and {other} both have numbered columns.", [subjects])
+        raise AdviceError(cause, [subjects, variables, *fixes][len(ours) < 3 and not sideways :])
     times = [own["\0time"].name for own in (a, b) if "\0time" in own]
     if len({names.unit_in_name(name) or "h" for name in times}) > 1:
         raise AdviceError(f"{one} and {other} give their times in different units.", fixes)

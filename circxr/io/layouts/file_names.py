@@ -7,8 +7,8 @@ from circxr._advice import AdviceError, Fix
 from circxr.io.files.sources import stem
 from circxr.io.layouts.long_table import header_field, pattern_fields
 from circxr.io.notes import PATTERN, quoted
-from circxr.io.tables.spelling import DAY_WORDS
 from circxr.io.tables.table import Column
+from circxr.io.tables.time_text import DAY_WORDS
 
 _DAY_IN_NAME = re.compile(
     rf"(?<![^\W\d_])(?:{'|'.join(DAY_WORDS)})[ _]?\d+|(?<=[\d _./-])d\d+$"

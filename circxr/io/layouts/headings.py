@@ -11,9 +11,9 @@ from circxr.io.notes import quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers
-from circxr.io.tables.spelling import is_datum, is_day, is_time, parse_half
 from circxr.io.tables.table import Column, Table, as_text, is_unnamed
 from circxr.io.tables.tidy import replacements
+from circxr.io.tables.time_text import is_datum, is_day, is_time, parse_half
 
 _STEM_AND_TIME = re.compile(
     r"(.*?[^\W\d_])[\s_.@-]*?((?:(?<![a-z])(?:zt|ct|t|h))?\d[\d:.,]*\s*(?:h|hr|min|am|pm)?)", re.I

@@ -6,20 +6,24 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts import columns, summaries
+from circxr.io.layouts import summaries
 from circxr.io.layouts.long_table import Long, value_name
+from circxr.io.layouts.named_columns import find_factors, find_feature, find_subject, find_time
 from circxr.io.notes import PATTERN, NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import holds_numbers, to_numbers
-from circxr.io.tables.measured import split_pressure
-from circxr.io.tables.spans import middles_of_spans
+from circxr.io.tables.measurements import split_pressure
 from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeated
+from circxr.io.tables.time_text import middles_of_spans
 
 SAMPLE_SHEET = Fix("A sample sheet describes the columns", {"samples": Blank("FILE", "file")})
 
 
 def read_long(table: Table, options: Options, notes: Notes) -> Long:
-    subject, time = columns.find_subject(table, options), columns.find_time(table, options)
+    subject, time = (
+        find_subject(table, options),
+        find_time(table, options),
+    )
     table = table.keep(summaries.data_rows(table, subject, time, options, notes))
     return Long(
         table.with_columns([c for own in table.columns for c in split_pressure(own)]), "long"
@@ -84,7 +88,7 @@ def _sort_keys(time: Column, options: Options) -> np.ndarray:
 def read_subjects(table: Table, options: Options, notes: Notes) -> Long:
     """Facts about subjects, with no times."""
     table = table.keep(~summaries.totals(table, notes))
-    (columns.find_subject(table, options) or table.columns[0]).implied = "subject"
+    (find_subject(table, options) or table.columns[0]).implied = "subject"
     return Long(table, "subjects")
 
 
@@ -99,11 +103,14 @@ def with_epochs(table: Table, first_row: int, options: Options) -> Table:
             for number, column in enumerate(table.columns, start=1)
         ]
         table = dataclasses.replace(table, columns=renamed, has_header=True)
-    if (time := columns.find_time(table, options)) is not None:
+    if (time := find_time(table, options)) is not None:
         fixes = [Fix("Use it", {"epoch": None}), options.ignoring("Do without it", time.name)]
         raise AdviceError(f"It has a time column, {time.name!r}, and epochs.", fixes, table.origin)
-    labels = (columns.find_subject(table, options), columns.find_feature(table, options))
-    keys = [c.distinct[0] for c in (*labels, *columns.find_factors(table, options)) if c]
+    labels = (
+        find_subject(table, options),
+        find_feature(table, options),
+    )
+    keys = [c.distinct[0] for c in (*labels, *find_factors(table, options)) if c]
     # With no labels, an empty line is an epoch with no value.
     steps = table.places.rows - first_row
     if keys:

@@ -9,7 +9,7 @@ import numpy as np
 from circxr._advice import AdviceError, Fix
 from circxr.io.notes import NotAStudy, quoted
 from circxr.io.options import Options
-from circxr.io.tables.measured import split_pressure, to_measurements
+from circxr.io.tables.measurements import split_pressure, to_measurements
 from circxr.io.tables.table import Column, Places, Table, as_series, repeated
 
 # What a field of a pattern stands for. Any other field is a column like the table's own.
@@ -81,6 +81,12 @@ def pattern_fields(pattern: re.Pattern[str], matches: list[re.Match[str]]) -> li
     for column in fields:
         column.unit = unit[1] if unit and column.name == "time" else ""
     return fields
+
+
+def matching(columns: list[Column], pattern: re.Pattern[str]) -> tuple[list[Column], list[Column]]:
+    """The columns whose names fit the pattern, and its fields."""
+    matches = {column: match for column in columns if (match := pattern.fullmatch(column.name))}
+    return list(matches), pattern_fields(pattern, list(matches.values()))
 
 
 def unpivot(

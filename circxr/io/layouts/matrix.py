@@ -9,9 +9,9 @@ import numpy as np
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts import headings, name_parts, summaries
-from circxr.io.layouts.columns import holds_times
-from circxr.io.layouts.long_table import Long, header_field, pattern_fields
-from circxr.io.notes import PATTERN, Notes, quoted
+from circxr.io.layouts.long_table import Long, header_field, matching
+from circxr.io.layouts.named_columns import holds_times
+from circxr.io.notes import PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import MISSING, holds_numbers, parse_numbers, replace_cells, to_labels
@@ -59,8 +59,7 @@ def read_matrix(table: Table, options: Options, notes: Notes, sheet: Table | Non
 
 def _from_header(table: Table, options: Options) -> tuple[Table, list[Column]]:
     if options.pattern:
-        matches = {c: m for c in table.columns if (m := options.pattern.fullmatch(c.name))}
-        data, fields = list(matches), pattern_fields(options.pattern, list(matches.values()))
+        data, fields = matching(table.columns, options.pattern)
     else:
         labelled = table.known_layout or has_row_of_times(table)
         data = table.columns[1:] if labelled else named_samples(table)
@@ -76,7 +75,7 @@ def _from_header(table: Table, options: Options) -> tuple[Table, list[Column]]:
             fields.append(header_field(label, [c.tags.get(label, "") for c in data], "header"))
     if not data:
         cause = "No name fits the pattern." if options.pattern else "Nothing describes its columns."
-        raise AdviceError(f"{cause} {table.listing}", _DESCRIBE, table.origin)
+        raise NotAStudy(f"{cause} {table.listing}", _DESCRIBE, table.origin)
     index = np.arange(len(data))
     origins = (table.origin, *(f"{table.origin}, the name {column.name!r}" for column in data))
     places = Places(index + 1, origins, index + 1, numbered=False)
@@ -94,7 +93,7 @@ def _from_sheet(table: Table, sheet: Table, notes: Notes) -> tuple[Table, list[C
         cause = (
             f"No column holds the names in {table.origin} ({quoted(by_name, 5)}). {sheet.listing}"
         )
-        raise AdviceError(cause, [Fix("Add one that does")], sheet.origin)
+        raise NotAStudy(cause, [Fix("Add one that does")], sheet.origin)
     for owner, listed in ((sheet, labels), (table, [column.name for column in table.columns])):
         if twice := [n for n, count in Counter(listed).items() if count > 1 and n in by_name]:
             raise AdviceError(f"It has {quoted(twice)} twice.", [Fix("Rename one")], owner.origin)

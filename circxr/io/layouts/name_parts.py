@@ -12,6 +12,7 @@ from circxr.io.tables.table import Column, repeated
 _TIME = (
     r"(?:(?<![^\W\d_])(?i:zt|ct)|ZT)[ _.]?\d+{0}h?(?![\d:])"
     r"|(?<![^\W_])(?i:(?:zt|ct)? ?\d\d?:\d\d|t?\d+{0} ?(?:h|hrs?|min|am|pm)|t\d+{0})(?![^\W_])"
+    r"|(?<=[A-Z][A-Z])\d+{0}h(?![^\W_])"  # LL24h
 )
 _WHOLE_TIME, _DECIMAL_TIME = (re.compile(_TIME.format(d)) for d in ("", r"(?:\.\d\d?)?"))
 _MARKS = "_ /.-"

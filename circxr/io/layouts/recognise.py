@@ -1,6 +1,5 @@
 """Recognise how a table is laid out. Where two readings are plausible, ask."""
 
-import dataclasses
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -11,24 +10,31 @@ import numpy as np
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.layouts import (
-    columns,
+    groupings,
     headings,
     long,
     matrix,
     name_parts,
-    structure,
     subject_columns,
     time_parts,
     wide,
 )
 from circxr.io.layouts.headings import Heading
 from circxr.io.layouts.long_table import Long
-from circxr.io.notes import ROW, NotAStudy, Notes, quoted
+from circxr.io.layouts.named_columns import (
+    find_day,
+    find_factors,
+    find_feature,
+    find_subject,
+    find_time,
+    holds_times,
+)
+from circxr.io.notes import ROW, Evident, NotAStudy, Notes, quoted
 from circxr.io.options import EACH, Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, readings, share
-from circxr.io.tables.spelling import is_stamp, is_time
 from circxr.io.tables.table import Column, Table, is_unnamed
+from circxr.io.tables.time_text import is_stamp, is_time
 
 _READERS: dict[str, Callable[[Table, Options, Notes], Long]] = {
     "long": long.read_long,
@@ -38,6 +44,8 @@ _READERS: dict[str, Callable[[Table, Options, Notes], Long]] = {
     "stacked": long.read_stacked,
     "subjects": long.read_subjects,
 }
+# Wells and subjects, but not questions (Q1), thermometers (T1) or R's unnamed columns (V1, X1).
+_LETTER_AND_NUMBER = re.compile(r"[A-PRSW]\d+")
 
 
 class _Likeness(IntEnum):
@@ -72,12 +80,12 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
     first, rest = table.columns[0], table.columns[1:]
     if matrix.has_row_of_times(table):
         return "matrix"
-    subject = columns.find_subject(table, options)
-    if table.columns[-1].tags and subject in (None, first) and columns.holds_times(first):
+    subject = find_subject(table, options)
+    if table.columns[-1].tags and subject in (None, first) and holds_times(first):
         alike = sum(map(holds_numbers, rest)) > 0.8 * len(rest)
         if alike and not any(names.is_role(column.name) for column in rest):
             return "subject_columns"
-    time = columns.find_time(table, options)
+    time = find_time(table, options)
     found = headings.time_headings(table, options) if time is None or not options.time else {}
     may_be_wide = len(found) > 2 and (bool(subject) or not any(h.variable for h in found.values()))
     of_features = time is None and _rows_are_features(first, subject, may_be_wide, options)
@@ -124,7 +132,7 @@ def _without_header(table: Table) -> str:
     first, last = table.columns[0], table.columns[-1]
     if first is last and share(first, is_time) > 0.5:
         return "long"  # of events
-    if len(table.columns) == 2 and columns.holds_times(first) and holds_numbers(last):
+    if len(table.columns) == 2 and holds_times(first) and holds_numbers(last):
         return "stacked"
     fixes = [Fix("It has one", {"header_row": ROW})]
     if len(table.columns) > 2:
@@ -151,11 +159,11 @@ def _with_times_across(
         names.is_named(first.name, (*names.DAY, *names.COHORT)) or first.name in options.named
     )
     either = time in (None, first) and subject in (None, first) and first not in found
-    if either and not other_role and columns.holds_times(first):
+    if either and not other_role and holds_times(first):
         return _orientation(table, [heading.time for heading in found.values()], time, subject)
     # A wide table may also have a column such as wake_time.
     beside = time and subject and not names.is_named(time.name, names.TIME[:1])
-    return "wide" if time is None or not columns.holds_times(time) or beside else None
+    return "wide" if time is None or not holds_times(time) or beside else None
 
 
 def _orientation(
@@ -219,8 +227,10 @@ def _are_subjects(rest: list[Column]) -> bool:
     summaries = summaries_among(column.name for column in rest)
     titles = [column.name for column in rest if column.name not in summaries]
     coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
-    grouped = headings.are_groups(headings.banners(rest))
-    coded = coded or (grouped and all(map(names.is_replicate_name, titles)))
+    coded = coded or (len(titles) > 3 and all(map(_LETTER_AND_NUMBER.fullmatch, titles)))
+    if headings.are_groups(headings.banners(rest)):
+        coded = coded or all(map(names.is_replicate_name, titles))
+        coded = coded or (names.are_codes(titles) and not names.share_measured(titles))
     return coded or _are_numbered(titles) or len(headings.spanning_names(rest)) == len(rest) > 2
 
 
@@ -238,29 +248,38 @@ def _are_numbered(titles: list[str]) -> bool:
 
 def _without_subject(table: Table, time: Column, options: Options, alone: bool) -> str:
     parts = time_parts.find_time_parts(table, time, options).values()
-    rest = table.without([time, columns.find_day(table, time, options), *parts]).columns
+    rest = table.without([time, find_day(table, time, options), *parts]).columns
     valued = [*(options.values or ()), *(n for n, role in options.roles.items() if role == "value")]
     if any(map(table.search, valued)):
         return "long"
     numeric = [c for c in rest if holds_numbers(c) and not names.suggests_session(c.name)]
     if _are_subjects(rest) or (len(numeric) > 2 and _are_subjects(numeric)):
         return "subject_columns"
+    fixes = [
+        Fix("Each column is a subject", {"layout": "subject_columns"}),
+        Fix("Each column is a condition", {"layout": "subject_columns", "cohort": "header"}),
+        Fix("All are measurements of one subject", {"subject": False}),
+        Fix("One column names the subjects", {"subject": table.any_column}),
+    ]
+    if options.subject == EACH or len(numeric) < 2:
+        return "long"
+    # A plate's temperature stands beside its wells.
+    odd = [column.name for column in numeric if not has_digit(column.name)]
+    if 0 < 4 * len(odd) < len(numeric) and _are_subjects([c for c in numeric if c.name not in odd]):
+        but = options.ignoring(f"Each column but {quoted(odd)} is a subject", *odd)
+        fixes.insert(0, Fix(but.words, {**fixes[0].arguments, **but.arguments}))
+        if all(names.is_measurement(name) or names.is_bookkeeping(name) for name in odd):
+            raise Evident("It has no subject column.", fixes, table.origin)
     summaries = summaries_among([*(column.name for column in rest), "1"])
-    several = sum(column.name not in summaries for column in rest) > 1
+    titles = [column.name for column in rest if column.name not in summaries]
+    titles = [title for title in titles if not names.suggests_time(title)]
     dated = share(time, is_stamp) >= 0.5 or len(rest) + len(parts) + 1 < len(table.columns)
-    coded = sum(names.looks_like_subject(c.name) for c in numeric) > max(len(numeric) / 2, 1)
-    unclear = alone and several and len(numeric) == len(rest) and not _is_logger(rest, dated)
+    coded = sum(names.looks_like_subject(c.name) for c in numeric) > len(numeric) / 2
+    unclear = alone and len(titles) > 1 and len(numeric) == len(rest)
+    unclear = unclear and not _is_logger(rest, dated)
+    unclear = unclear and (names.share_measured(titles) <= 0.5 or len(set(titles)) < len(titles))
     # Where the times repeat, it is the rows that belong to different subjects.
-    if (coded or (unclear and 3 * len(time.texts) > 2 * len(table))) and options.subject != EACH:
-        fixes = [
-            Fix("Each column is a subject", {"layout": "subject_columns"}),
-            Fix("All are measurements of one subject", {"subject": False}),
-            Fix("One column names the subjects", {"subject": table.any_column}),
-        ]
-        # A plate's temperature stands beside its wells.
-        if 0 < 4 * len(odd := [c.name for c in numeric if not has_digit(c.name)]) < len(numeric):
-            but = options.ignoring(f"Each column but {quoted(odd)} is a subject", *odd)
-            fixes.insert(0, Fix(but.words, {**fixes[0].arguments, **but.arguments}))
+    if coded or (unclear and 3 * len(time.texts) > 2 * len(table)):
         raise AdviceError(f"It has no subject column. {table.listing}", fixes, table.origin)
     return "long"
 
@@ -279,7 +298,10 @@ def _stems_have_times(
         column.name == stem + time and time.isdecimal() and time[0] != "0"
         for column, (stem, time, _) in found.items()
     )
-    search = dataclasses.replace(options, values=None)
-    keys = [subject, *columns.find_factors(table, search), columns.find_day(table, None, search)]
-    keys.append(columns.find_feature(table, search))
-    return not joined and structure.count_rows(*filter(None, keys)) > 0.6 * len(table)
+    keys = [
+        subject,
+        *find_factors(table, options),
+        find_day(table, None, options),
+    ]
+    keys.append(find_feature(table, options))
+    return not joined and groupings.count_rows(*filter(None, keys)) > 0.6 * len(table)

@@ -5,9 +5,10 @@ from collections import Counter
 
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
-from circxr.io.layouts import columns, headings, structure, summaries, time_parts
+from circxr.io.layouts import groupings, headings, summaries, time_parts
 from circxr.io.layouts.long import no_time
-from circxr.io.layouts.long_table import Long, header_field, pattern_fields, unpivot, value_name
+from circxr.io.layouts.long_table import Long, header_field, matching, unpivot, value_name
+from circxr.io.layouts.named_columns import find_day, find_factors, find_time
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -16,16 +17,18 @@ from circxr.io.tables.table import Column, Table, is_unnamed
 
 
 def read_subject_columns(table: Table, options: Options, notes: Notes) -> Long:
-    search = dataclasses.replace(options, values=None)
-    corner, time = table.columns[0].name, columns.find_time(table, search) or table.columns[0]
+    corner, time = (
+        table.columns[0].name,
+        find_time(table, options) or table.columns[0],
+    )
     if options.time is None and not is_unnamed(time.name) and names.looks_like_subject(time.name):
         raise no_time(table)
     time.implied = "time"
     table = table.keep(summaries.data_rows(table, None, time, options, notes))
     time = next(column for column in table.columns if column.implied)
-    keys = [time, columns.find_day(table, time, search)]
-    keys += time_parts.find_time_parts(table, time, search).values()
-    keys += columns.find_factors(table.without([time]), search)
+    keys = [time, find_day(table, time, options)]
+    keys += time_parts.find_time_parts(table, time, options).values()
+    keys += find_factors(table.without([time]), options)
     rest = [c for c in table.without(keys).columns if not _describes_rows(c, options)]
     data = _subjects(rest, options, notes)
     if not data:
@@ -87,7 +90,7 @@ def _subjects(rest: list[Column], options: Options, notes: Notes) -> list[Column
         verbs = "are no subjects, and are" if others[1:] else "is not taken as a subject, and is"
         fix = options.ignoring("That is right", *others)
         notes.warn(f"{quoted(others, 5)} {verbs} left out.", [fix], rest[0].places.origins[0])
-    if not headings.spanning_names(data):
+    if not headings.spanning_names(data) and "header" not in options.named:
         summaries.warn_of_odd_labels([column.name for column in data], options, notes)
     return data
 
@@ -99,7 +102,7 @@ def _fields(data: list[Column], corner: str, options: Options) -> list[Column]:
     if not (corner or grouped) and (spanning := headings.spanning_names(data)):
         groups = [spanning.get(column, column.name) for column in data]
         fields.append(header_field(f"heading {len(fields) + 1}", groups, "table", "factor"))
-        titles = structure.numbering(*(field.distinct[0] for field in fields))
+        titles = groupings.numbering(*(field.distinct[0] for field in fields))
     for label in data[0].tags:
         texts = [column.tags.get(label, "") for column in data]
         if names.is_named(label, names.SUBJECT) and len(set(texts)) == len(texts):
@@ -109,8 +112,7 @@ def _fields(data: list[Column], corner: str, options: Options) -> list[Column]:
         elif any(texts) and not names.is_named(label, names.TIME):
             fields.append(header_field(label, texts, "header"))
     if options.pattern:
-        matches = filter(None, (options.pattern.fullmatch(column.name) for column in data))
-        fields += pattern_fields(options.pattern, list(matches))
+        fields += matching(data, options.pattern)[1]
     if "subject" not in options.fields:
         fields.insert(0, header_field(corner or "header", titles, "name", "subject"))
     return fields

@@ -7,8 +7,8 @@ from circxr.analysis.checks.labels import has_digit, summaries_among
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
-from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Table, is_unnamed
+from circxr.io.tables.time_text import is_datum
 
 _LONGEST_WITH_SUMMARIES = 200_000  # rows; longer tables are a machine's, and their times many
 

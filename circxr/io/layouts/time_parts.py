@@ -5,14 +5,14 @@ import re
 
 from circxr._advice import Fix
 from circxr.analysis.checks.labels import tokens
-from circxr.io.layouts.columns import find_subject, free_columns, named
-from circxr.io.layouts.structure import varies_within
+from circxr.io.layouts.groupings import varies_within
+from circxr.io.layouts.named_columns import find_subject, free_columns, named
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, share
-from circxr.io.tables.spelling import parse_half
 from circxr.io.tables.table import Column, Table
+from circxr.io.tables.time_text import parse_half
 
 _DIAL = re.compile(r"(^|\s)((0?[1-9]|1[0-2])([.:h]\d+)*|0?0:\d\d)$")  # of a 12-hour clock
 _QUARTERS = [["15", ""], ["30", ""], ["45", ""]]  # the texts of a column that holds nothing else

@@ -1,6 +1,5 @@
 """A column for each time, and a row for each subject or for each feature."""
 
-import dataclasses
 import re
 from itertools import pairwise
 
@@ -8,9 +7,10 @@ import numpy as np
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import has_digit, summaries_among
-from circxr.io.layouts import columns, headings, structure, summaries
+from circxr.io.layouts import groupings, headings, summaries
 from circxr.io.layouts.long import SAMPLE_SHEET
-from circxr.io.layouts.long_table import Long, header_field, pattern_fields, unpivot, value_name
+from circxr.io.layouts.long_table import Long, header_field, matching, unpivot, value_name
+from circxr.io.layouts.named_columns import find_day, find_factors, find_feature, find_subject
 from circxr.io.notes import HOUR, PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
@@ -52,8 +52,8 @@ def read_wide(table: Table, options: Options, notes: Notes) -> Long:
     long = Long(unpivot(table.without(unused), data, fields, name, options), "wide", units=units)
     if fields[-1].implied == "replicate" and subject is None and options.subject is None:
         # The rows are features, or the groups themselves, with their replicates side by side.
-        groups = columns.find_factors(table, options)
-        of_groups = bool(groups) and structure.count_rows(*groups) == len(table)
+        groups = find_factors(table, options)
+        of_groups = bool(groups) and groupings.count_rows(*groups) == len(table)
         long.one_series = of_groups or any(c.implied == "feature" for c in table.columns)
     return long
 
@@ -63,8 +63,7 @@ def _header_fields(
 ) -> tuple[list[Column], list[Column]]:
     """The columns of samples, and what the header says of them."""
     if options.pattern:
-        matches = {c: m for c in table.columns if (m := options.pattern.fullmatch(c.name))}
-        data, fields = list(matches), pattern_fields(options.pattern, list(matches.values()))
+        data, fields = matching(table.columns, options.pattern)
         numbered = True
     else:
         found = headings.time_headings(table, options)
@@ -92,7 +91,7 @@ def _header_fields(
         pairs = set(zip(heading.cells, time.cells, strict=True))
         if len(pairs) > len(time.texts) - 1 or all(map(names.names_a_day, heading.cells)):
             fields.append(heading)
-    counts = structure.numbering(*(field.distinct[0] for field in fields))
+    counts = groupings.numbering(*(field.distinct[0] for field in fields))
     if numbered and "2" in counts:
         fields.append(header_field("replicate", counts, "count", "replicate"))
     return data, fields
@@ -117,10 +116,13 @@ def _check_times(table: Table, times: list[str], options: Options, notes: Notes)
 
 def _mark_labels(table: Table, data: list[Column], options: Options) -> Column | None:
     """Imply what the rows are, subjects or features, and return the column of subjects."""
-    facts, search = table.without(data), dataclasses.replace(options, values=None)
-    subject, feature = columns.find_subject(facts, search), columns.find_feature(facts, search)
-    day = columns.find_day(facts, None, search)
-    keys = [*columns.find_factors(facts, search), *filter(None, [day])]
+    facts = table.without(data)
+    subject, feature = (
+        find_subject(facts, options),
+        find_feature(facts, options),
+    )
+    day = find_day(facts, None, options)
+    keys = [*find_factors(facts, options), *filter(None, [day])]
     told = subject is not None and (options.subject is not None or names.says_who(subject.name))
     listed = [feature] if feature else []
     if options.feature is None:
@@ -156,7 +158,7 @@ def _mark_labels(table: Table, data: list[Column], options: Options) -> Column |
 
 def _tells_rows_apart(column: Column, keys: list[Column]) -> bool:
     """Whether nearly every row has its own label. Some genes have several probes."""
-    return structure.count_rows(column, *keys) > 0.6 * len(column.cells)
+    return groupings.count_rows(column, *keys) > 0.6 * len(column.cells)
 
 
 def may_be_features(label: Column, texts: list[str]) -> bool:

@@ -8,22 +8,31 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from circxr._advice import AdviceError, Fix
+from circxr._advice import Fix
 from circxr.io.layouts import summaries, time_parts
-from circxr.io.layouts.combine import add_name_parts
+from circxr.io.layouts.groupings import joint
 from circxr.io.layouts.long import no_time
 from circxr.io.layouts.long_table import Long, nothing_left
-from circxr.io.layouts.structure import joint
-from circxr.io.notes import NotAStudy, Notes, quoted
+from circxr.io.layouts.several_tables import add_name_parts
+from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import Options
-from circxr.io.roles import factors, given, leftovers, measurements, splits, subjects, titles
-from circxr.io.roles.series import SeriesIndex, drop_incomplete, fill_factors, read_labels, runs
+from circxr.io.roles import (
+    factors,
+    given,
+    leftovers,
+    pooled_samples,
+    subject_table,
+    subjects,
+    titles,
+)
+from circxr.io.roles.recordings import SeriesIndex, drop_incomplete, fill_factors, read_labels, runs
+from circxr.io.roles.values_and_covariates import annotations, find_sample_covariates, sort_columns
 from circxr.io.tables import names
 from circxr.io.tables.cells import Labels
 from circxr.io.tables.table import Column, Table, as_text, repeated
 from circxr.io.tables.tidy import rows_wanted
 from circxr.io.times import dates
-from circxr.io.times.forms import Stamps, Times
+from circxr.io.times.hours_and_stamps import Stamps, Times
 from circxr.io.times.read import read_times, time_scale
 
 
@@ -32,21 +41,25 @@ class Samples:
     """The long table with its roles, and what was worked out to find them.
 
     ``hours`` has a number for each row. ``midnights`` and the arrays of ``facts`` have one for
-    each series. A covariate that is not among the ``facts`` varies by sample.
+    each series. A covariate that is not among the ``facts`` varies by sample. ``listed`` are the
+    facts of the subjects' table, with one for each subject.
     """
 
     long: Long
     labels: dict[str, Labels]
     series: SeriesIndex
     facts: dict[Column, np.ndarray] = field(default_factory=dict)
+    listed: dict[Column, np.ndarray] = field(default_factory=dict)
     hours: np.ndarray = field(default_factory=lambda: np.empty(0))
     midnights: np.ndarray | None = None
     time_attrs: dict[str, str] = field(default_factory=dict)
 
 
 def assign(long: Long, sheet: Table | None, options: Options, notes: Notes) -> Samples:
-    """``sheet`` has a row for each subject, and may hold their starts."""
+    """``sheet`` has a row for each subject, and may hold their groups or starts."""
     add_name_parts(long, options)
+    if sheet is not None:
+        subject_table.join_named(long, sheet, options)
     _keep(long, rows_wanted(long.table, options, notes), options)
     for name in options.where.keys() - notes.filtered:
         long.table.find(str(name), "where")
@@ -57,16 +70,21 @@ def assign(long: Long, sheet: Table | None, options: Options, notes: Notes) -> S
         subject, time = long.having("subject")[0], long.one("time")
         _keep(long, summaries.data_rows(long.table, subject, time, options, notes), options)
     fill_factors(long)
-    labels, when, start = _complete_rows(long, sheet, options, notes)
-    compact = long.one_animal_each or options.events
+    labels, when, start = _complete_rows(long, options, notes)
+    listed = any(column.source == "listed" for column in long.having("factor"))
+    compact = long.one_animal_each or options.events or listed
     samples = Samples(long, labels, SeriesIndex.of(labels, compact))
     if when is not None:
         _set_hours(samples, when, start, options, notes)
-    samples.facts = measurements.sort_columns(long, samples.series.of_row, options, notes)
+    samples.facts = sort_columns(long, samples.series.of_row, options, notes)
     if when is not None:
         _check_the_rest(samples, options, notes)
     for column in long.having(""):
         column.role = "ignored"
+    if sheet is not None:
+        facts = subject_table.subject_facts(sheet, labels["subject"].names, options, notes)
+        compared = {c.name for c in long.having("factor") if c.source == "listed"}
+        samples.listed = {c: fact for c, fact in facts.items() if c.name not in compared}
     return samples
 
 
@@ -113,13 +131,13 @@ def _find_design(long: Long, options: Options, notes: Notes) -> None:
 
 
 def _complete_rows(
-    long: Long, sheet: Table | None, options: Options, notes: Notes
+    long: Long, options: Options, notes: Notes
 ) -> tuple[dict[str, Labels], Times | None, Column | None]:
     """The labels, times and starts of the rows, once those that lack one are gone."""
     while True:
         labels = read_labels(long, factors.cohort_column(long, options), notes)
         absent = {role: found.codes < 0 for role, found in labels.items()}
-        when, start = None, _start(long, labels["subject"], sheet, options)
+        when, start = None, _start(long, options)
         if long.one("time"):
             when = read_times(long, runs(long, labels, options), start, options, notes)
             absent["time"] = when.absent
@@ -127,21 +145,13 @@ def _complete_rows(
             return labels, when, start
 
 
-def _start(long: Long, subjects: Labels, sheet: Table | None, options: Options) -> Column | None:
-    """Each row's start: from a column of the table or of the subjects' sheet, or the one given."""
+def _start(long: Long, options: Options) -> Column | None:
+    """Each row's start: from a column, or the one given."""
     if options.start is None or not long.one("time"):
         return None
-    text, places = as_text(options.start), long.table.places
-    if own := long.table.search(text):
+    if own := long.table.search(text := as_text(options.start)):
         return own[0]
-    if sheet is None or not sheet.search(text):
-        return repeated("start", [text], np.zeros(len(long), np.int8), places)
-    key, column = measurements.key_of(sheet, subjects.names), sheet.find(text, "start")
-    starts = dict(zip(map(as_text, key.cells), map(as_text, column.cells), strict=True))
-    if lacking := [name for name in subjects.names if not starts.get(name)]:
-        cause = f"It has no {column.name!r} for the subjects {quoted(lacking, 5)}."
-        raise AdviceError(cause, [Fix("Fill it in")], sheet.origin)
-    return repeated(column.name, [starts[name] for name in subjects.names], subjects.codes, places)
+    return repeated("start", [text], np.zeros(len(long), np.int8), long.table.places)
 
 
 def _set_hours(
@@ -172,15 +182,15 @@ def _check_the_rest(samples: Samples, options: Options, notes: Notes) -> None:
     long, hours, profiles = samples.long, samples.hours, samples.series.of_row
     if what := samples.labels.get("feature"):
         profiles = joint(profiles, what.codes)
-        long.features = measurements.annotations(long, what, options)
+        long.features = annotations(long, what, options)
     leftovers.set_aside_times(long, hours, options, notes)
     leftovers.warn_of_columns(long, samples.facts, options, notes)
     leftovers.check_for_events(long, options)
     if long.table.known_layout == "long" or options.events:
         return
-    splits.check_time_varies(long, profiles, hours, options)
-    splits.check_splits(long, profiles, hours, options, notes)
-    splits.check_repeats(long, profiles, hours, options)
-    leftovers.warn_of_numbered_values(long, options, notes)
+    pooled_samples.check_time_varies(long, profiles, hours, options)
+    pooled_samples.check_splits(long, profiles, hours, options, notes)
+    pooled_samples.check_repeats(long, profiles, hours, options)
+    leftovers.tell_of_alike_values(long, options, notes)
     factors.tell_of_other_groupings(long, options, notes)
-    measurements.find_sample_covariates(long, hours, options)
+    find_sample_covariates(long, hours, options)

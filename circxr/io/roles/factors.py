@@ -4,15 +4,16 @@ import numpy as np
 
 from circxr._advice import AdviceError, Fix
 from circxr.core.settings import MOST_COHORTS
-from circxr.io.layouts import columns, structure
+from circxr.io.layouts import groupings, named_columns
+from circxr.io.layouts.groupings import MOST_GROUPS, by_roles, codes, count, is_nested, levels
 from circxr.io.layouts.long_table import Long
-from circxr.io.layouts.structure import MOST_GROUPS, by_roles, codes, count, is_nested, levels
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import EACH, MOST_FACTORS, Options
+from circxr.io.roles.offers import names_measurements
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers
-from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column
+from circxr.io.tables.time_text import is_datum
 
 CELL_MARK = ", "  # between the levels in the label of a cell
 _ANSWERS = frozenset(["yes", "no", "y", "n", "true", "false", "m", "f", "male", "female"])
@@ -26,8 +27,10 @@ def by_name(long: Long, options: Options) -> None:
         c.name not in options.roles for c in long.having("factor")
     ):
         return
-    found = [c for c in columns.find_factors(long.table, options) if not _stands_for_time(long, c)]
-    found = columns.distinct_groupings(found) if found[1:] else found
+    found = [
+        c for c in named_columns.find_factors(long.table, options) if not _stands_for_time(long, c)
+    ]
+    found = named_columns.distinct_groupings(found) if found[1:] else found
     if not _all_cross(found):
         fixes = [Fix(f"Compare by {c.name!r}", {"cohort": c.name}) for c in found[:5]]
         fixes.append(Fix("Compare none of them", {"cohort": False}))
@@ -49,7 +52,7 @@ def _stands_for_time(long: Long, column: Column) -> bool:
 
 def _all_cross(found: list[Column]) -> bool:
     return len(found) <= MOST_FACTORS and all(
-        structure.is_crossed(structure.joint(*map(codes, found[:position])), codes(found[position]))
+        groupings.is_crossed(groupings.joint(*map(codes, found[:position])), codes(found[position]))
         for position in range(1, len(found))
     )
 
@@ -59,24 +62,30 @@ def by_structure(long: Long, options: Options) -> None:
 
     Where the subjects are plain to see, a grouping such as "hospital" stays a covariate, with a
     warning. Where even their column has a name that we do not know, its own name tells nothing.
+    With no subjects at all, whatever is sampled at every time is a part of the design.
     """
-    if options.cohort is not None or long.one("factor"):
+    factors = long.having("factor")
+    unowned = long.layout == "long" and not long.one("subject") and options.subject is not False
+    if options.cohort is not None or (factors and not unowned):
         return
-    texts = [c for c in structure.label_columns(long, MOST_GROUPS) if c.source != "file"]
+    texts = [c for c in groupings.label_columns(long, MOST_GROUPS) if c.source != "file"]
     texts = [c for c in texts if not holds_numbers(c) or names.suggests_factor(c.name, [])]
+    texts = [column for column in texts if not names_measurements(long, column)]
     # With replicates and no subjects, the rows will be told apart as animals.
     of_animals = long.having("subject", "replicate") or long.matrix or options.subject == EACH
     between = [column for column in texts if of_animals and sorts_subjects(long, column)]
+    likely = [c for c in texts if names.suggests_factor(c.name, levels(c))]
+    designed = [c for c in texts if unowned and _is_designed(long, c)]
     likely = [
         column
         for column in texts
-        if names.suggests_factor(column.name, levels(column))
-        and (column in between or _repeats_the_schedule(long, column))
+        if (column in likely and column in between and not factors)
+        or (column in (*likely, *designed) and _repeats_the_schedule(long, column))
     ]
-    if likely := columns.distinct_groupings(likely):
-        found = likely if _all_cross(likely) else likely[:1]
+    if (likely := named_columns.distinct_groupings(likely)) or factors:
+        found = likely if _all_cross([*factors, *likely]) else [] if factors else likely[:1]
     else:
-        found = columns.distinct_groupings([c for c in between if c.is_named] or between)
+        found = named_columns.distinct_groupings([c for c in between if c.is_named] or between)
         found = [] if found[1:] else [c for c in found if not _is_incidental(c)]
         if (subject := long.one("subject")) and not long.one_animal_each:
             inferred = subject.is_named and not (subject.implied or names.is_role(subject.name))
@@ -85,10 +94,16 @@ def by_structure(long: Long, options: Options) -> None:
         column.role = "factor"
 
 
+def _is_designed(long: Long, column: Column) -> bool:
+    """Whether a grouping is named like sex or tissue, or has replicates numbered within it."""
+    numbered = long.one("replicate") and not _is_incidental(column)
+    return bool(numbered) or names.has_word(column.name, names.TRAITS)
+
+
 def sorts_subjects(long: Long, column: Column) -> bool:
     """Whether every subject has one level, and every level several subjects and times."""
     subjects = by_roles(long, "subject") if long.one("subject") else np.arange(len(long))
-    each = structure.level_of_each(subjects, codes(column))
+    each = groupings.level_of_each(subjects, codes(column))
     if each is None or np.isnan(each).mean() > 0.05 or _stands_for_time(long, column):
         return False
     sizes = np.bincount(each[~np.isnan(each)].astype(int))
@@ -105,7 +120,8 @@ def _is_incidental(column: Column) -> bool:
     """Whether a grouping is one that studies have by the way, such as sex or the first letter."""
     texts = levels(column)
     unworded = any(is_datum(t) or t.casefold() in _ANSWERS for t in texts) or names.are_codes(texts)
-    initials = column.source == "part" and min(map(len, texts)) < 2
+    counts = all(map(names.is_replicate_name, texts))
+    initials = column.source == "part" and (counts or min(map(len, texts)) < 2)
     usual = column.source == "table" or names.has_word(column.name, names.NUISANCES)
     return unworded or initials or usual
 
@@ -124,7 +140,7 @@ def cohort_column(long: Long, options: Options) -> Column | None:
     if len(factors) > MOST_FACTORS:
         cause = f"{listing} are all factors, and the limit is {MOST_FACTORS}."
         raise AdviceError(cause, [Fix("Name those to compare", {"cohort": long.table.any_column})])
-    cohort = structure.joined("cohort", factors, CELL_MARK, "") if factors[1:] else factors[0]
+    cohort = groupings.joined("cohort", factors, CELL_MARK, "") if factors[1:] else factors[0]
     if (n_cohorts := len(levels(cohort))) > MOST_COHORTS:
         fixes = [
             Fix("Another column holds the groups", {"cohort": long.table.any_column}),
@@ -135,14 +151,22 @@ def cohort_column(long: Long, options: Options) -> Column | None:
     return cohort
 
 
+def _is_balanced(long: Long, column: Column) -> bool:
+    """Whether each cohort has as many subjects at every level, as only a design brings about."""
+    cohorts, own = by_roles(long, "factor"), codes(column)
+    rows = groupings.a_row_of_each(by_roles(long, "subject", "factor"))
+    sizes = np.bincount(groupings.joint(cohorts[rows], own[rows]))
+    return groupings.is_crossed(cohorts, own) and bool(sizes.min() == sizes.max() > 1)
+
+
 def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
     """Name each grouping of the subjects that is no factor.
 
-    One in a column stays a coordinate, which the findings examine, so it gets a note, unless the
-    study is left with no factor. One in names or titles is lost from here on, and gets a warning.
+    One in a column stays a coordinate, which the findings examine. It gets a note if it is like
+    sex, or lies unevenly among the cohorts. One in names or titles is lost, and gets a warning.
     """
     factors = [column.name for column in long.having("factor")]
-    others = structure.label_columns(long, MOST_GROUPS, roles=("", "covariate"))
+    others = groupings.label_columns(long, MOST_GROUPS, roles=("", "covariate"))
     for column in others if options.cohort is None and len(factors) < MOST_FACTORS else ():
         texts = levels(column)
         stems = {text.rstrip("0123456789") for text in texts}
@@ -160,7 +184,8 @@ def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
                 Fix("They are to be compared", {"cohort": [*factors, column.name]}),
                 Fix("That is right", {"roles": {column.name: kept}}),
             ]
-            if column.is_named and (factors or _is_incidental(column)):
+            planned = names.suggests_factor(column.name, texts) or _is_balanced(long, column)
+            if column.is_named and (_is_incidental(column) or (factors and not planned)):
                 notes.add(f"{cause} As a factor, it would be compared.")
             else:
                 notes.warn(cause, fixes, long.table.origin)

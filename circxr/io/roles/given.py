@@ -1,9 +1,10 @@
 """The roles that need no inference: the caller's, then the layout's, then those of usual names."""
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.io.layouts import columns, structure, time_parts
+from circxr.io.layouts import time_parts
+from circxr.io.layouts.groupings import TIME_ROLES, by_roles, codes, count
 from circxr.io.layouts.long_table import Long
-from circxr.io.layouts.structure import codes
+from circxr.io.layouts.named_columns import find_day, find_feature, find_subject, find_time
 from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import EACH, SOLE_ROLES, Options
 from circxr.io.tables import names
@@ -77,19 +78,19 @@ def by_name(long: Long, options: Options) -> None:
     """The usual names. A column must also do what its name says."""
     table = long.table
     if options.subject is None and not long.one("subject"):
-        _take(columns.find_subject(table, options), "subject")
+        _take(find_subject(table, options), "subject")
     if long.layout == "subjects":
         return
-    time = long.one("time") or _take(columns.find_time(table, options), "time")
+    time = long.one("time") or _take(find_time(table, options), "time")
     if time is None:
         return
     if not long.one("day"):
-        _take(columns.find_day(table, time, options), "day")
+        _take(find_day(table, time, options), "day")
     if long.layout != "wide" and time.is_named:
         for part, column in time_parts.find_time_parts(table, time, options).items():
             column.role = part
     if options.feature is None and not (long.matrix or options.events or long.one("feature")):
-        _take(columns.find_feature(table, options) or _feature(long), "feature")
+        _take(find_feature(table, options) or _feature(long), "feature")
 
 
 def _take(column: Column | None, role: str) -> Column | None:
@@ -104,7 +105,7 @@ def _feature(long: Long) -> Column | None:
         if not column.is_named or column.is_numeric or holds_numbers(column):
             continue
         if names.suggests_feature(column.name) or share(column, names.ACCESSION.search) >= 0.5:
-            samples = structure.by_roles(long, "subject", *structure.TIME_ROLES)
-            if structure.count(samples, codes(column)) > 1.5 * structure.count(samples):
+            samples = by_roles(long, "subject", *TIME_ROLES)
+            if count(samples, codes(column)) > 1.5 * count(samples):
                 return column
     return None

@@ -3,17 +3,19 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from circxr._advice import AdviceError, Fix
-from circxr.analysis.checks.labels import tokens
+from circxr.analysis.checks.labels import has_digit, tokens
+from circxr.io.layouts.groupings import MOST_SUSPECTS
 from circxr.io.layouts.long_table import Long
-from circxr.io.layouts.structure import MOST_SUSPECTS
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
+from circxr.io.roles.offers import OTHER_SCALE
 from circxr.io.tables import names
 from circxr.io.tables.cells import parse_numbers, readings, share
-from circxr.io.tables.spelling import is_clock, parse_hours
 from circxr.io.tables.table import Column, as_text, name_key
+from circxr.io.tables.time_text import is_clock, parse_hours
 
 # In hours. Nearer times are the same ones rounded, and farther ones are of another event or scale.
 _ROUNDED, _ANOTHER_EVENT = 0.1, 2
@@ -104,18 +106,37 @@ def warn_of_columns(
                 _warn_of_starts(column, long.having("time")[0], options, notes)
 
 
-def warn_of_numbered_values(long: Long, options: Options, notes: Notes) -> None:
-    """With no subjects, "Tank 1" to "Tank 4" may be those, or else one recorder's channels."""
-    titles = [column.name for column in long.having("value")]
-    if not long.one_series or options.subject is False or options.values or options.layout:
+def tell_of_alike_values(long: Long, options: Options, notes: Notes) -> None:
+    """Columns that are taken as variables may be subjects, replicates or a standard error."""
+    values = [column for column in long.having("value") if column.is_named]
+    titles = [column.name for column in values]
+    if len(titles) < 2 or options.values or options.layout:
         return
-    if len(titles) >= max(_FEWEST_NUMBERED, 2 * len({re.sub(r"\d+", "", t) for t in titles})):
+    if spare := [
+        t for t in titles if names.has_word(t, names.SPREADS) or names.suggests_replicate(t)
+    ]:
+        notes.add(f"{quoted(spare, 4)} are variables of their own, and are not pooled.")
+    if long.one_series and options.subject is None and _may_be_subjects(values, options):
         fixes = [
             Fix("They are of different subjects", {"layout": "subject_columns"}),
             Fix("That is right", {"subject": False}),
         ]
         cause = f"The columns {quoted(titles, 4)} are taken as measurements of one subject."
         notes.warn(cause, fixes, long.table.origin)
+
+
+def _may_be_subjects(values: list[Column], options: Options) -> bool:
+    """True of "Tank 1" to "Tank 4", and of "Anna" and "Ben" if their values are on one scale."""
+    titles = [column.name for column in values]
+    n_stems = len({re.sub(r"\d+", "", title) for title in titles})
+    if sum(map(has_digit, titles)) >= max(_FEWEST_NUMBERED, 2 * n_stems):
+        return True
+    if n_stems < 2 or names.share_measured(titles) or all(len(title) == 1 for title in titles):
+        return False
+    sizes = [pd.Series(parse_numbers(column, options).values).abs().mean() for column in values]
+    return bool(
+        np.nanmax(sizes) < OTHER_SCALE * np.nanmedian(sizes) < OTHER_SCALE**2 * np.nanmin(sizes)
+    )
 
 
 def _warn_of_marks(column: Column, options: Options, notes: Notes) -> None:

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.layouts import structure
+from circxr.io.layouts import groupings
+from circxr.io.layouts.groupings import TIME_ROLES, by_roles, codes, count, is_nested, joint, levels
 from circxr.io.layouts.long_table import Long
-from circxr.io.layouts.structure import TIME_ROLES, by_roles, codes, count, is_nested, joint, levels
 from circxr.io.notes import Notes
 from circxr.io.options import EACH, Options
 from circxr.io.roles import titles
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, parse_numbers, share
-from circxr.io.tables.spelling import is_time
 from circxr.io.tables.table import Column, repeated
+from circxr.io.tables.time_text import is_time
 
 _FEWEST_TIMES = 3  # of a subject who is followed through the cycle
 _MOST_COLLECTIONS = 24  # times; nobody collects other animals more often than that
@@ -30,7 +30,7 @@ def by_structure(long: Long, options: Options) -> None:
     if options.subject is not None or long.one_animal_each or long.layout not in ("long", "matrix"):
         return
     labels = [
-        c for c in structure.label_columns(long, len(long) / 3 if subject else np.inf) if c.is_named
+        c for c in groupings.label_columns(long, len(long) / 3 if subject else np.inf) if c.is_named
     ]
     candidates = [
         column
@@ -46,7 +46,7 @@ def by_structure(long: Long, options: Options) -> None:
         if found := _followed(long, candidates, when) or _sampled_once(long, candidates, when):
             found.role = "subject"
         return
-    groups = [codes(c) for c in labels if len(levels(c)) <= structure.MOST_GROUPS]
+    groups = [codes(c) for c in labels if len(levels(c)) <= groupings.MOST_GROUPS]
     for column in candidates:
         own = codes(column)
         if is_nested(own, codes(subject)) and count(own, when) >= _FEWEST_TIMES * count(own):
@@ -84,7 +84,7 @@ def _sampled_once(long: Long, candidates: list[Column], when: np.ndarray) -> Col
     samples = joint(when, by_roles(long, "feature"))
     texts = [column for column in candidates if not holds_numbers(column)]
     few = [codes(c) for c in texts if count(codes(c), when) >= _FEWEST_TIMES * len(levels(c))]
-    if any(count(own) > structure.MOST_GROUPS for own in few) or count(samples, *few) == len(long):
+    if any(count(own) > groupings.MOST_GROUPS for own in few) or count(samples, *few) == len(long):
         return None
     for column in reversed(texts):  # a sample has fewer labels than its wells
         own = codes(column)
@@ -111,7 +111,7 @@ def settle(long: Long, options: Options, notes: Notes) -> None:
     elif options.subject is None and replicates:
         series = [*long.having("factor"), *replicates]
         if _are_series(long, series, options):
-            long.add(structure.joined("subject", series, "_", "subject"))
+            long.add(groupings.joined("subject", series, "_", "subject"))
         else:
             _one_animal_each(long, options)
     else:
@@ -131,7 +131,7 @@ def _one_series(long: Long) -> None:
     if factors and (
         long.matrix is not None or (long.one("feature") and factors[0].source != "column")
     ):
-        long.add(structure.joined("subject", factors, ", ", "subject"))
+        long.add(groupings.joined("subject", factors, ", ", "subject"))
     else:
         long.add_constant("subject", long.label, source="count", role="subject")
 
@@ -150,9 +150,9 @@ def _one_animal_each(long: Long, options: Options) -> None:
     replicates = long.having("replicate")
     keys = [*long.having("factor", *TIME_ROLES), *(c for c in replicates if not _is_technical(c))]
     cell = joint(by_roles(long, "feature", "variable", "replicate"), *map(codes, keys))
-    if "2" in (numbers := structure.numbering(cell)):
+    if "2" in (numbers := groupings.numbering(cell)):
         keys.append(repeated("", numbers, np.arange(len(long)), long.table.places))
-    long.add(structure.joined("sample", keys, "_", "subject"))
+    long.add(groupings.joined("sample", keys, "_", "subject"))
 
 
 def _label_columns(long: Long, header: Column, options: Options, notes: Notes) -> None:
@@ -163,7 +163,7 @@ def _label_columns(long: Long, header: Column, options: Options, notes: Notes) -
     ]
     if dishes and options.subject is None:
         header.role = "cluster" if options.cluster is None else "covariate"
-        long.add(structure.joined("subject", [header, *dishes], "_", "subject"))
+        long.add(groupings.joined("subject", [header, *dishes], "_", "subject"))
         return
     if not titles.is_numbered(header):
         return
@@ -185,7 +185,7 @@ def _label_columns(long: Long, header: Column, options: Options, notes: Notes) -
             notes.add("Each numbered column is taken as one animal throughout.")
     if restarts:
         header.role = "replicate"
-        long.add(structure.joined("subject", series, "_", "subject"))
+        long.add(groupings.joined("subject", series, "_", "subject"))
 
 
 def _are_series(long: Long, series: list[Column], options: Options, or_close: bool = False) -> bool:

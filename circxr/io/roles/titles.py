@@ -4,17 +4,26 @@ import re
 
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit
-from circxr.io.layouts import headings, structure
+from circxr.io.layouts import headings
+from circxr.io.layouts.groupings import (
+    by_roles,
+    codes,
+    count,
+    is_crossed,
+    is_nested,
+    joined,
+    joint,
+    levels,
+)
 from circxr.io.layouts.long_table import Long
-from circxr.io.layouts.structure import codes, is_nested, levels
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import EACH, MOST_FACTORS, Options
+from circxr.io.roles.offers import names_measurements, offer, offers
 from circxr.io.tables import names
-from circxr.io.tables.cells import share
-from circxr.io.tables.spelling import is_stamp
 from circxr.io.tables.table import Column
 
 _ANIMAL = re.compile(r"(m|n|mouse|rat|animal)[ _]?\d+", re.IGNORECASE)
+_PROCESSING = re.compile(r"raw|normali[sz]|detrend|smooth|corrected|clean|roh|brut", re.IGNORECASE)
 
 
 def of_titles(long: Long, options: Options, notes: Notes) -> None:
@@ -28,15 +37,17 @@ def of_titles(long: Long, options: Options, notes: Notes) -> None:
             of_files = any(other.source == "file" for other in long.columns)
             if source != "file" and all(map(names.names_a_day, titles)):
                 column.role = "ignored" if long.one("day") or options.day is False else "day"
+            elif owned and names_measurements(long, column) and _shares_subjects(long, column):
+                column.role = "variable"
             elif source == "table":
                 if not groups:
-                    _check_subjects_differ(long, column)
+                    _check_subjects_differ(long, column, options)
                 if compare and not all(re.fullmatch(r"table \d+", title) for title in titles):
                     column.role = "factor"
             elif groups or (source == "sheet" and (owned or of_files or long.one("feature"))):
                 if options.cohort is None and not long.one("factor"):
                     column.role = "factor"
-                    _warn_if_variables(long, column, groups, notes)
+                    _tell_of_shared_subjects(long, column, groups, notes)
             elif not owned:
                 column.role = "subject"
 
@@ -52,34 +63,33 @@ def is_numbered(subject: Column) -> bool:
     return subject.source == "name" and all(map(names.is_replicate_name, levels(subject)))
 
 
-def _check_subjects_differ(long: Long, title: Column) -> None:
+def _check_subjects_differ(long: Long, title: Column, options: Options) -> None:
     if not _shares_subjects(long, title):
         return
-    fixes = [Fix("They are groups or conditions", {"tables": "cohort"})]
-    if not long.one("feature") and long.matrix is None:
-        fixes.append(Fix("They are different variables", {"tables": "variable"}))
+    fixes = offers(long, title, options)
     if not long.one("subject"):
-        fixes.append(Fix("They are subjects", {"tables": "subject"}))
-    fixes.append(Fix("They are parts of one table", {"tables": "same"}))
+        fixes.insert(1, offer(long, title, "subject"))
     cause = (
         f"It holds several tables ({quoted(levels(title), 5)}), and nothing shows how they differ."
     )
     raise AdviceError(cause, fixes, long.table.origin.partition(", table ")[0])
 
 
-def _warn_if_variables(long: Long, sheet: Column, groups: bool, notes: Notes) -> None:
-    subject = long.one("subject")
-    if groups or not subject or long.one("feature") or long.layout in ("long", "matrix"):
-        return  # whose columns name what was measured
-    if _shares_subjects(long, sheet) and not any(map(has_digit, levels(sheet))):
-        fixes = [
-            Fix("They are different variables", {"tables": "variable"}),
-            Fix("That is right", {"tables": "cohort"}),
-        ]
-        cause = (
-            f"The sheets {quoted(levels(sheet), 5)} share subjects, and are taken as conditions."
-        )
-        notes.warn(cause, fixes)
+def _tell_of_shared_subjects(long: Long, sheet: Column, groups: bool, notes: Notes) -> None:
+    """Sheets of the same subjects may be variables, or one variable before and after a step."""
+    if groups or not long.one("subject") or not _shares_subjects(long, sheet):
+        return
+    titles = levels(sheet)
+    cause = f"The sheets {quoted(titles, 5)} share subjects, and are taken as conditions."
+    fixes = [Fix("That is right", {"tables": "cohort"})]
+    if any(_PROCESSING.search(title) for title in titles):
+        fixes[:0] = [Fix(f"Only {title!r} is to be analysed", {"sheet": title}) for title in titles]
+    elif long.layout in ("long", "matrix") or long.one("feature") or any(map(has_digit, titles)):
+        notes.add(cause)  # and no more, as their columns name what was measured
+        return
+    else:
+        fixes.insert(0, Fix("They are different variables", {"tables": "variable"}))
+    notes.warn(cause, fixes)
 
 
 def _parts(long: Long, whole: Column) -> tuple[list[Column], list[Column], list[Column]]:
@@ -130,7 +140,7 @@ def of_sample_names(long: Long, options: Options) -> None:
     for part in unsaid if named else unsaid[-1:] if technical else ():
         part.role = "replicate"
     for word in words if options.cohort is None else ():
-        cells = structure.by_roles(long, "factor")
+        cells = by_roles(long, "factor")
         if len(long.having("factor")) < MOST_FACTORS and not is_nested(cells, codes(word)):
             word.role = "factor"
     _shorten(long, whole)
@@ -146,9 +156,9 @@ def _is_bare(long: Long, whole: Column) -> bool:
 def _follows_one(long: Long, part: Column, words: list[Column], time: Column) -> bool:
     """Whether a part names subjects who are sampled again, rather than counting each time's."""
     own, texts = codes(part), levels(part)
-    if structure.count(own, codes(time)) < 2 * len(texts):
+    if count(own, codes(time)) < 2 * len(texts):
         return False
-    restarts = bool(words) and all(structure.is_crossed(own, codes(word)) for word in words)
+    restarts = bool(words) and all(is_crossed(own, codes(word)) for word in words)
     if all(map(names.is_replicate_name, texts)):
         return texts[0].isdecimal() and any(is_nested(own, codes(word)) for word in words)
     after_time = long.columns.index(part) > long.columns.index(time)
@@ -179,11 +189,13 @@ def of_subject_names(long: Long, options: Options) -> None:
     who = parts[0] if coded and parts[0] is coded[0] and not parts[0].texts[0].isdecimal() else None
     for word in words:
         rest = [codes(part) for part in parts if part is not word]
-        if not rest or is_nested(structure.joint(*rest), codes(word)):
+        if not rest or is_nested(joint(*rest), codes(word)):
             continue
+        if not word.role and options.subject is None and names_measurements(long, word):
+            word.role = "variable"
         if not word.role and options.cohort is None and options.subject is None:
             if not names.suggests_factor("", levels(word)):
-                raise _unclear_word(long, whole, word, who)
+                raise _unclear_word(long, whole, word, who, options)
             word.role = "factor"
         if who and word.role and options.subject is None:
             whole.role, who.role = "ignored", "subject"
@@ -191,27 +203,18 @@ def of_subject_names(long: Long, options: Options) -> None:
     subject = long.having("subject")[0]
     if who and not who.role and not options.subject and len(levels(subject)) > len(levels(who)):
         if whole.source == "file" and not parts[-1].role and not options.tables:
-            raise _unclear_word(long, whole, parts[-1], who)
+            raise _unclear_word(long, whole, parts[-1], who, options)
         if options.cluster is None and numbers and whole.source == "name":
             who.role = "cluster"  # S1_1 and S1_2 are dishes of one donor, or mice of one cage
 
 
-def _unclear_word(long: Long, whole: Column, word: Column, who: Column | None) -> AdviceError:
-    texts = levels(word)
-    what = "conditions of the same subjects" if who else "groups"
-    fixes = [
-        Fix(f"They are {what}", {"cohort": word.name}),
-        Fix("They are different variables", {"roles": {word.name: "variable"}}),
-    ]
-    time = long.having("time")[0]
-    if whole.source == "name" and share(time, is_stamp) > 0.5:  # a recorder, with its channels
-        fixes.reverse()
+def _unclear_word(
+    long: Long, whole: Column, word: Column, who: Column | None, options: Options
+) -> AdviceError:
+    texts, fixes = levels(word), offers(long, word, options)
     if who:
-        pooled = Fix("They are parts of one subject's record", {"roles": {word.name: "replicate"}})
-        fixes.insert(0 if all(map(names.is_replicate_name, texts)) else 2, pooled)
-    if who and all(map(str.isdecimal, texts)):
-        fixes.append(Fix("They are days", {"day": word.name}))
-    fixes.append(Fix("They mean nothing, and all are one group", {"roles": {word.name: "ignored"}}))
+        counted = all(map(names.is_replicate_name, texts))
+        fixes.insert(0 if counted else 2, offer(long, word, "replicate"))
     if whole.source == "name":
         fixes.append(Fix("All columns are measurements of one subject", {"subject": False}))
     cause = f"Names like {whole.texts[0]!r} differ in {quoted(texts, 4)}, whose meaning is unclear."
@@ -224,4 +227,4 @@ def _shorten(long: Long, whole: Column) -> None:
     rest = [part for part in parts if part.role not in ("variable", "feature", "day", "replicate")]
     if whole.role == "subject" and 0 < len(rest) < len(parts):
         whole.role = "ignored"
-        long.add(structure.joined("subject", rest, "_", "subject"))
+        long.add(joined("subject", rest, "_", "subject"))

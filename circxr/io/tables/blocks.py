@@ -10,9 +10,9 @@ import numpy as np
 from circxr.io.tables import names
 from circxr.io.tables.cells import is_number
 from circxr.io.tables.header import has_data, has_times, header_at, title_in
-from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed, name_key
 from circxr.io.tables.tidy import is_empty, rows_equal, without_empty_columns
+from circxr.io.tables.time_text import is_datum
 
 _MOST_BLOCKS = 1000  # with more, the header is that of pages, or of files that were joined
 _LONGEST_BY_HAND = 100_000  # rows; a longer table was written by a machine, in one piece

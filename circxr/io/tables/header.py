@@ -13,8 +13,8 @@ from circxr.io.notes import ROW
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import is_missing, is_number, readings
-from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Places, Table, name_key, unnamed
+from circxr.io.tables.time_text import is_datum
 
 HEAD_ROWS = 200  # the longest preambles of devices have about 150
 CELLS_JUDGED = 60  # of a row, which keeps very wide tables quick

@@ -7,8 +7,8 @@ from functools import lru_cache
 from circxr.analysis.checks.labels import SUMMARIES, tokens, word_set
 from circxr.io.limits import MAX_COLUMNS
 from circxr.io.options import UNIT_WORDS
-from circxr.io.tables.spelling import DAY_WORDS, is_day
 from circxr.io.tables.table import is_unnamed, name_key
+from circxr.io.tables.time_text import DAY_WORDS, is_day
 
 Tiers = tuple[frozenset[str], ...]
 
@@ -17,9 +17,10 @@ _WHO = word_set(
     "subject subjects subj sub participant participants patient person individual volunteer "
     "user donor animal mouse rat fly proband sujet sujeto"
 )
-_WHO_ABROAD = word_set(
-    "teilnehmer versuchsperson maus souris paciente participante sujeito ratón soggetto paziente "
-    "proefpersoon deelnemer ppnr pacjent denek испытуемый пациент 被験者 受试者"
+_WHO_RARELY = word_set(
+    "teilnehmer versuchsperson maus ratte souris paciente participante sujeito ratón rato rata "
+    "soggetto paziente proefpersoon deelnemer ppnr pacjent denek испытуемый пациент мышь крыса "
+    "животное 被験者 個体番号 受试者 被试 피험자 hamster bird fish plant seedling cow sheep"
 )
 _TAGS = ("", "id", "no", "nr", "num", "number", "code", "name", "label")
 HOURS = word_set(
@@ -30,14 +31,14 @@ HOURS = word_set(
 SUBJECT = (
     frozenset(who + tag for who in _WHO for tag in _TAGS) | word_set("id pid subjid usubjid"),
     word_set("recordid studyid name seqn eid"),
-    frozenset(who + tag for who in _WHO_ABROAD for tag in _TAGS) | word_set("patid"),
+    frozenset(who + tag for who in _WHO_RARELY for tag in _TAGS) | word_set("patid"),
 )
 COHORT = (
     frozenset(word + tag for word in ("cohort", "group", "condition") for tag in _TAGS),
     word_set("treatment arm genotype grp cond studygroup treatmentgroup gruppe groupe grupo"),
     word_set(
-        "gruppo groep grupp grupa ryhmä группа 群 组 组别 kohorte cohorte bedingung condición "
-        "condição condizione behandlung traitement tratamiento genotyp génotype genotipo"
+        "gruppo groep grupp grupa ryhmä группа 群 组 组别 分组 条件 그룹 kohorte cohorte bedingung "
+        "condición condição condizione behandlung traitement tratamiento genotyp génotype genotipo"
     ),
 )
 TIME = (
@@ -46,7 +47,8 @@ TIME = (
         "dateandtime zeitgebertime circadiantime zeit uhrzeit heure hora tiempo temps tijd"
     ),
     word_set("timepoint timepoints"),
-    word_set("zeitpunkt stunde ora orario tempo uur tid czas godzina aika время 時間 時刻 时间"),
+    word_set("zeitpunkt stunde ora orario tempo uur tid czas godzina aika время 時間 時刻 时间")
+    | word_set("时间点 시간"),
 )
 DAY = (
     word_set("date datum fecha"),
@@ -65,11 +67,22 @@ YEAR = (word_set("year yr jahr année annee año ano anno jaar år 年"),)
 MONTH = (word_set("month monat mois mes mês mese maand månad 月"),)
 GROUP_LABELS = word_set(
     "wt ko wildtype knockout mutant control controls ctrl ctl kontrolle controle témoin vehicle "
+    "controllo kontrola контроль 对照 对照组 対照 対照群 대조군 "
     "veh dmso saline sham placebo treated untreated healthy normal chow hfd baseline pre post"
 )
 _GROUPINGS = word_set(
     "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift "
-    "class category"
+    "class category diät dieta régime stamm souche cepa ceppo schicht turno diagnose"
+)
+_SEX = word_set("sex gender geschlecht sexe sexo sesso geslacht kön płeć пол 性別 性别")
+# What a design may cross with its treatments, though other studies have it by the way.
+TRAITS = _SEX | word_set("age alter edad tissue organ region season saison estación species")
+_MEASUREMENTS = word_set(
+    "temp temperature temperatur température temperatura tb cbt skin core ambient humidity "
+    "activity act aktivität activité actividad counts steps wheel distance enmo light lux lum "
+    "hr bpm pulse puls heart hrv rmssd spo2 sbp dbp sys dia systolic diastolic sysbp diabp mmhg "
+    "vo2 vco2 rer rq ee heat food feed water drink glucose insulin leptin ghrelin cortisol "
+    "melatonin corticosterone testosterone amylase triglycerides 体温 活動量 心率 체온 пульс"
 )
 REMARKS = word_set("note notes comment comments remark remarks")
 CLUSTERS = word_set("cage litter dam donor family household twin tank käfig jaula gabbia")
@@ -78,10 +91,10 @@ NUISANCES = (
     FACTS
     | CLUSTERS
     | REMARKS
+    | _SEX
     | word_set(
         "site centre center plate well lane gel blot tube run experiment device operator room race "
-        "ethnicity "
-        "geschlecht sexe sexo sesso geslacht kön płeć пол 性別 性别"
+        "ethnicity"
     )
 )
 EVENTS = word_set("event onset attack seizure death birth admission arrival")
@@ -90,6 +103,7 @@ ACCESSION = re.compile(
     r"^(ENS[A-Z]*[GTP]\d{6}|[NX][MRP]_\d|ILMN_|A_\d+_P|FBgn|CG\d{4}|AT\dG\d|HMDB\d|cg\d{8})|_at$"
     r"|(?i:^(per[123]|cry[12]|bmal[12]|arntl|nr1d[12]|clock|dbp|npas2|ror[abc]|gapdh|actb)$)"
 )
+SPREADS = word_set("sd se sem std stdev stderr")
 UNITS = word_set("unit units einheit unité unidad")
 VERDICTS = word_set(
     "exclude excluded exclusion include included outlier valid invalid discard omit reject "
@@ -120,7 +134,7 @@ REPLICATES = frozenset(
 # Numbers that count rows or samples, and so are not measurements.
 _COUNTERS = REPLICATES | word_set(
     "sample sampleid sampleno samplenumber index row unnamed0 timepoint "
-    "lane epoch line seq sequence recordnumber instance"
+    "lane cyclenr epoch line seq sequence recordnumber instance"
 )
 _TIME_UNITS = UNIT_WORDS | dict.fromkeys(("minuten", "minutos", "minuti"), "min")
 _TIME_UNITS |= dict.fromkeys(("sekunden", "segundos", "secondes"), "s")
@@ -136,7 +150,7 @@ _REPLICATE = re.compile(
 )
 _SUBJECT_STEMS = (
     _WHO
-    | _WHO_ABROAD
+    | _WHO_RARELY
     | word_set("s p pt id m f c ctl ctrl control case wt ko rep replicate well cage")
 )
 
@@ -163,7 +177,7 @@ def is_role(name: str) -> bool:
 
 def says_who(name: str) -> bool:
     """True of ``mouse ID`` and ``sujeto``, but not of ``ID`` or ``name``, which genes have too."""
-    return not (_WHO | _WHO_ABROAD).isdisjoint(tokens(name)) or (
+    return not (_WHO | _WHO_RARELY).isdisjoint(tokens(name)) or (
         is_named(name, SUBJECT) and role_key(name) not in ("id", "name")
     )
 
@@ -179,6 +193,27 @@ def suggests_factor(name: str, levels: Iterable[str]) -> bool:
     """True of ``age group`` and ``diet``, and of any column with a level such as "sham"."""
     words = {word for level in levels for word in (*tokens(level), name_key(level))}
     return has_word(name, _GROUPINGS.union(*COHORT)) or not GROUP_LABELS.isdisjoint(words)
+
+
+def is_measurement(name: str) -> bool:
+    """True of ``skin temp``, ``VO2`` and ``T°``."""
+    return has_word(name, _MEASUREMENTS) or "°" in name
+
+
+def share_measured(titles: Collection[str]) -> float:
+    """The share of names that say what was measured, by a word or a unit that not all have.
+
+    It is 0 if one is like "control", beside which even "Per2" and "melatonin" are groups.
+    """
+    words = [set(tokens(title)) for title in titles]
+    common, units = set.intersection(*words), set(map(bracketed_unit, titles))
+    if not GROUP_LABELS.isdisjoint(set.union(*words) - common):
+        return 0
+    return sum(
+        bool((own - common) & _MEASUREMENTS or ACCESSION.search(title))
+        or bool(len(units) > 1 and re.search("[/%°]", bracketed_unit(title)))
+        for title, own in zip(titles, words, strict=True)
+    ) / len(titles)
 
 
 def has_word(name: str, words: frozenset[str]) -> bool:

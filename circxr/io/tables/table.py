@@ -81,8 +81,9 @@ class Column:
 
     ``source`` says where a column of the long table came from: a "column" of the file, its
     unpivoted "cells", a labelled "header" row, a field of a "pattern", the "name" of each column,
-    the title of a "table", "sheet" or "file", a "count" of the reader's, or a "part" of the
-    column ``whole``. ``implied`` is the role that the layout suggests, and ``role`` the one given.
+    the title of a "table", "sheet" or "file", a "count" of the reader's, a fact "listed" in the
+    subjects' table, or a "part" of the column ``whole``. ``implied`` is the role that the layout
+    suggests, and ``role`` the one given.
     """
 
     name: str

@@ -9,8 +9,8 @@ from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options, listed
 from circxr.io.tables.cells import has_missing_code, is_number, replace_cells
 from circxr.io.tables.header import CELLS_JUDGED
-from circxr.io.tables.spelling import is_datum
 from circxr.io.tables.table import Column, Table, as_text, is_unnamed, name_key
+from circxr.io.tables.time_text import is_datum
 
 _LONGEST_FOOTER = 20
 
@@ -98,13 +98,14 @@ def rows_equal(column: Column, text: str) -> np.ndarray:
     return column.rows_where(text.__eq__)
 
 
+def _cost(column: Column) -> int:
+    return 0 if column.is_numeric else 1 if column.cells.dtype == "category" else 2
+
+
 def _rows_matching(table: Table, texts: Sequence[str]) -> np.ndarray:
     """The rows whose cells are ``texts``. Cheap columns go first, and leave few rows to check."""
     rows = None
-    pairs = sorted(
-        zip(table.columns, texts, strict=True),
-        key=lambda pair: (not pair[0].is_numeric, pair[0].cells.dtype != "category"),
-    )
+    pairs = sorted(zip(table.columns, texts, strict=True), key=lambda pair: _cost(pair[0]))
     for column, text in pairs:
         own = column if rows is None else column.with_cells(column.cells.iloc[rows].array)
         match = rows_equal(own, text)
@@ -117,13 +118,13 @@ def _rows_matching(table: Table, texts: Sequence[str]) -> np.ndarray:
 
 
 def _drop_remarks(table: Table, keep: np.ndarray, notes: Notes) -> None:
-    """Clear ``keep`` at the footnotes: last rows that hold nothing but a phrase."""
+    """Clear ``keep`` at the footnotes: last rows with only a phrase, or "End time:" and one."""
     for position in np.flatnonzero(keep)[::-1][:_LONGEST_FOOTER]:
         cells = [as_text(column.cells.iloc[position]) for column in table.columns[:CELLS_JUDGED]]
         text = cells[0]
         rest = (as_text(column.cells.iloc[position]) for column in table.columns[1:])
         wordy = text and (" " in text or not text[0].isalnum()) and not is_datum(text)
-        if len(cells) < 2 or not wordy or any(rest):
+        if len(cells) < 2 or not wordy or sum(map(bool, rest)) > text.endswith(":"):
             return
         keep[position] = False
         notes.add(

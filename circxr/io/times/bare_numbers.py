@@ -13,7 +13,7 @@ from circxr.io.options import SECONDS_PER_UNIT, TIME_UNITS, Options
 from circxr.io.tables.cells import is_missing
 from circxr.io.tables.table import Column
 from circxr.io.times import dates
-from circxr.io.times.forms import Hours, Times
+from circxr.io.times.hours_and_stamps import Hours, Times
 
 EXCEL_DATES = (25569, 73051)  # 1970 to 2100
 _CODES = (-9999, -999, -99, 88, 99, 888, 999, 9999)
@@ -136,6 +136,8 @@ def _check_plain_hours(column: Column, filled: np.ndarray, named: bool, notes: N
                 fix = Fix("Give its hour", {"replace": {column.name: {f"{code:g}": HOUR}}})
                 cause = f"The time {code:g} looks like a code for no time, but is kept."
                 notes.warn(cause, [fix, Fix("Or delete its rows"), hours], place)
+        if not whole and high < 25 and (few % 1 < 0.6).all():
+            notes.add(f"{times} are read as decimal hours, in which 8.5 is 08:30 and not 08:50.")
         if low >= 0 and high <= 1 and len(few) > 2 and not named:
             fixes = [Fix("They are days", {"time_unit": "d"}), hours]
             notes.warn(

@@ -11,14 +11,15 @@ from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import is_missing
-from circxr.io.tables.spelling import is_clock, is_time
 from circxr.io.tables.table import Column
-from circxr.io.times import days
-from circxr.io.times.forms import Hours, Stamps, Times
-from circxr.io.times.hours import holds_dates, parse_times
-from circxr.io.times.order import follow_order
+from circxr.io.tables.time_text import is_clock, is_time
+from circxr.io.times import other_columns
+from circxr.io.times.hours_and_stamps import Hours, Stamps, Times
+from circxr.io.times.row_order import follow_order
+from circxr.io.times.time_column import holds_dates, parse_times
 
 _SINCE = re.compile(r"\b(?:since|after|post|from|seit|nach|depuis|après|desde|tras) (.+)")
+_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+−])", re.IGNORECASE)  # and no offset from it
 _CLOCK_WORDS = re.compile(r"\b(clock|clocktime|uhrzeit|tod|timeofday|of day|local|hh mm|hhmm)\b")
 
 
@@ -40,16 +41,22 @@ def read_times(
         notes.used.add("dayfirst")
     for part, per_hour in (("minute", 60), ("second", 3600)):
         if part in roles:
-            when = days.add_sixtieths(when, roles[part], per_hour, options)
+            when = other_columns.add_sixtieths(when, roles[part], per_hour, options)
     if "half" in roles:
-        when = days.add_half(when, roles["half"])
+        when = other_columns.add_half(when, roles["half"])
     dated = isinstance(when, Stamps)
     if "day" in roles:
-        joined = days.add_days(when, roles["day"], options, notes)
+        joined = other_columns.add_days(when, roles["day"], options, notes)
         if joined is None:
             roles["day"].role = "ignored"
         else:
             when, dated = joined, True
+    if (
+        isinstance(when, Stamps)
+        and when.utc is None
+        and _UTC.search(f"{column.name} {column.unit}")
+    ):
+        when = Stamps(when.wall, when.wall)
     if long.matrix is None:  # whose columns may come in any order
         sure = dataclasses.replace(options, time_unit="h") if "half" in roles else options
         when = follow_order(when, dated, series, column, sure, notes)

@@ -49,10 +49,27 @@ def count_rows(*columns: Column) -> int:
     return count(*(column.distinct[0] for column in columns))
 
 
-def numbering(*columns: np.ndarray) -> list[str]:
-    """Count each combination's rows: "1" at its first, "2" at its second."""
+def occurrence(*columns: np.ndarray) -> np.ndarray:
+    """Count each combination's rows: 0 at its first, 1 at its second."""
     cell = pd.Series(joint(*columns))
-    return (cell.groupby(cell).cumcount() + 1).astype(str).tolist()
+    return cell.groupby(cell).cumcount().to_numpy()
+
+
+def numbering(*columns: np.ndarray) -> list[str]:
+    """The same count as labels, from "1"."""
+    return list(map(str, (occurrence(*columns) + 1).tolist()))
+
+
+def at_times(series: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """A code for each pair of series and time."""
+    return joint(series, pd.factorize(hours)[0])
+
+
+def a_row_of_each(group: np.ndarray) -> np.ndarray:
+    """For each code from 0, a row that has it."""
+    rows = np.empty(group.max() + 1, np.intp)
+    rows[group] = np.arange(len(group))
+    return rows
 
 
 def varies_within(column: Column, subject: Column) -> bool:
@@ -108,8 +125,7 @@ def label_columns(long: Long, most: float, roles: tuple[str, ...] = ("",)) -> li
 def joined(name: str, columns: list[Column], mark: str, role: str) -> Column:
     """A new column whose labels are those of ``columns``, joined by ``mark``."""
     combined = joint(np.zeros(len(columns[0].cells), np.int64), *map(codes, columns))
-    rows = np.empty(combined.max() + 1, np.intp)
-    rows[combined] = np.arange(len(combined))
+    rows = a_row_of_each(combined)
     pieces = zip(*(map(as_text, column.cells.iloc[rows]) for column in columns), strict=True)
     texts = [mark.join(own) if all(own) else "" for own in pieces]
     return repeated(name, texts, combined, columns[0].places, source="count", role=role)

@@ -21,8 +21,8 @@ from circxr.io.files.workbook import choose_sheets
 from circxr.io.notes import GIVE_ZONE, Notes, damaged, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
-from circxr.io.tables.spelling import is_datum, is_time
 from circxr.io.tables.table import Column, Places, Table, as_text, unnamed
+from circxr.io.tables.time_text import is_datum, is_time
 
 _RATING_SCALE = 5  # numbers with so many labelled levels are scores, not groups
 # Each family of display formats, with its time 0 (none for a span) and its unit in seconds.

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.layouts import structure
+from circxr.io.layouts import groupings
 from circxr.io.layouts.long_table import Long
-from circxr.io.notes import Notes
+from circxr.io.notes import Evident, Notes
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import Labels, check_lookalikes, is_missing, parse_numbers, to_labels
@@ -38,7 +38,7 @@ class SeriesIndex:
     def of(cls, labels: dict[str, Labels], compact: bool) -> "SeriesIndex":
         """``compact`` asks for no dimension of cohorts, if no subject is in two."""
         subject, cohort = labels["subject"], labels.get("cohort")
-        own = structure.level_of_each(subject.codes, cohort.codes) if cohort and compact else None
+        own = groupings.level_of_each(subject.codes, cohort.codes) if cohort and compact else None
         if cohort is None or own is not None:
             cohorts = None if cohort is None or own is None else cohort.names[own.astype(int)]
             index = (np.arange(len(subject.names)),)
@@ -108,7 +108,7 @@ def fill_factors(long: Long) -> None:
 def _spread(column: Column, subjects: np.ndarray) -> Column | None:
     """The column with each subject's one cell in all its rows; None if a subject has several."""
     codes, given = column.distinct[0], ~column.rows_where(is_missing) & (subjects >= 0)
-    if not structure.is_nested(subjects, np.where(given, codes, -1)):
+    if not groupings.is_nested(subjects, np.where(given, codes, -1)):
         return None
     source = np.full(subjects.max() + 2, -1)
     source[subjects[given] + 1] = np.flatnonzero(given)
@@ -164,6 +164,17 @@ def _numbers_in(column: Column, options: Options) -> np.ndarray:
     return filled & numbers.plausible
 
 
+def _heads_even_blocks(column: Column, empty: np.ndarray) -> bool:
+    """Whether labels stand at the top of blocks of about one length, and empty cells below."""
+    rows = np.diff(column.places.rows, prepend=-1) != 0  # one for each row of the file
+    empty, codes = empty[rows], column.distinct[0][rows]
+    tops = np.flatnonzero(~empty & (np.diff(codes, prepend=-2) != 0))
+    blocks = np.diff(tops, append=len(empty))
+    if empty[0] or len(tops) < 2 or empty.mean() < 0.5:
+        return False
+    return bool(empty[tops + blocks - 1].all() and blocks.max() <= 1.5 * blocks.min())
+
+
 def _tell_of_lost_samples(
     long: Long, absent: dict[str, np.ndarray], measured: np.ndarray, options: Options, notes: Notes
 ) -> None:
@@ -174,7 +185,7 @@ def _tell_of_lost_samples(
     lost = measured & absent[role]
     row, n_lost = int(lost.argmax()), np.count_nonzero(lost)
     roles = {
-        "time": structure.TIME_ROLES,
+        "time": groupings.TIME_ROLES,
         "cohort": ("factor",),
         "feature": ("feature", "variable"),
     }
@@ -187,6 +198,9 @@ def _tell_of_lost_samples(
     if habit and not empty[:row].all() and column.source == "column":
         filled = [*options.fill_down, column.name]
         fixes.insert(0, Fix("An empty cell means the same as the one above", {"fill_down": filled}))
+        if column.name not in options.fill_down and _heads_even_blocks(column, empty):
+            cause = "It is filled in only at the top of each block of rows."
+            raise Evident(cause, fixes, f"{long.table.origin}, column {column.name!r}")
     if role == "cohort" and absent[role].all():
         fixes = [Fix("There are no cohorts", {"cohort": False})]
     if role == "time" and (lost == measured).all() and not absent[role].all():

@@ -7,9 +7,12 @@ import numpy as np
 
 from circxr._advice import Fix
 from circxr.io.files.sources import stem
-from circxr.io.layouts import columns, file_names, long, name_parts, repeats
+from circxr.io.layouts import file_names, long, name_parts
 from circxr.io.layouts.concatenate import concatenate
 from circxr.io.layouts.long_table import Long, header_field, nothing_left
+from circxr.io.layouts.matrix import read_matrix
+from circxr.io.layouts.named_columns import find_day, find_subject, has_sure_time
+from circxr.io.layouts.paired_columns import timed_by_title, with_pairs_stacked
 from circxr.io.layouts.recognise import lengthen
 from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import Options
@@ -21,15 +24,15 @@ from circxr.io.tables.tidy import drop_ignored, rows_wanted, tidy
 _MOST_SPLIT = 50_000  # labels; more of them are those of rows, and hold no design
 
 
-def gather(tables: list[Table], options: Options, notes: Notes) -> Long:
-    """All tables as one long table."""
-    if timed := repeats.timed_by_title(tables, options):
+def gather(tables: list[Table], samples: Table | None, options: Options, notes: Notes) -> Long:
+    """All tables as one long table. ``samples`` is the sample sheet, if they are matrices."""
+    if timed := timed_by_title(tables, options):
         tables = timed
         notes.add("The names of the sheets or files give their times.")
     # With several files, a pattern without a time describes their names.
     of_files = len({table.path for table in tables}) > 1 and "time" not in options.fields
     own = dataclasses.replace(options, pattern=None) if of_files else options
-    parts = _lengthened(tables, own, notes)
+    parts = _lengthened(tables, samples, own, notes)
     parts[0].label = file_names.labels(list(dict.fromkeys(p.table.path for p in parts)))[0]
     if not timed:
         _add_titles(parts)
@@ -42,8 +45,8 @@ def add_name_parts(whole: Long, options: Options) -> None:
     table, implied = whole.table, {column.implied for column in whole.columns}
     if table.known_layout == "long" or whole.layout == "subjects":
         return
-    subject = None if "subject" in implied else columns.find_subject(table, options)
-    untimed = "time" not in implied and not columns.has_sure_time(table, options)
+    subject = None if "subject" in implied else find_subject(table, options)
+    untimed = "time" not in implied and not has_sure_time(table, options)
     for column in table.columns:
         if (
             column.is_numeric
@@ -84,7 +87,7 @@ def _add_file_names(parts: list[Long], options: Options) -> None:
     else:
         fields = file_names.by_name(paths, all(owned))
     if any(field.name == "file day" for field in fields):
-        dated = columns.find_day(parts[0].table, None, options)
+        dated = find_day(parts[0].table, None, options)
         fields = [field for field in fields if field.name != "file day" or not dated]
     for part, has_subject in zip(parts, owned, strict=True):
         row = paths.index(part.table.path)
@@ -95,12 +98,16 @@ def _add_file_names(parts: list[Long], options: Options) -> None:
 
 def _has_subject(part: Long, options: Options) -> bool:
     implied = any(column.implied == "subject" for column in part.columns)
-    return implied or columns.find_subject(part.table, options) is not None
+    return implied or find_subject(part.table, options) is not None
 
 
-def _lengthened(tables: list[Table], options: Options, notes: Notes) -> list[Long]:
+def _lengthened(
+    tables: list[Table], samples: Table | None, options: Options, notes: Notes
+) -> list[Long]:
     """Each block that holds samples. The others are left out, with a note or a warning."""
-    found = [[table] if table.known_layout else split_blocks(table) for table in tables]
+    found = [
+        [t] if t.known_layout or options.layout == "matrix" else split_blocks(t) for t in tables
+    ]
     blocks = [block for own in found for block in own]
     whole = {own[0] for own in found if len(own) == 1}
     parts: dict[Table, Long] = {}
@@ -109,8 +116,8 @@ def _lengthened(tables: list[Table], options: Options, notes: Notes) -> list[Lon
         try:
             if table.title in options.ignore:
                 notes.left_out(table.title)
-            elif len(part := _lengthen_one(table, options, notes, alone=len(blocks) == 1) or ()):
-                parts[table] = part  # type: ignore[assignment]
+            elif part := _lengthen_one(table, samples, options, notes, alone=len(blocks) == 1):
+                parts[table] = part
         except NotAStudy as error:
             if table in whole and (table.sheet is None or options.sheet):
                 if len(tables) > 1 and table.sheet is None:
@@ -143,13 +150,19 @@ def _tell_of_skipped(table: Table, is_whole: bool, options: Options, notes: Note
     notes.warn(cause, fixes, table.origin)
 
 
-def _lengthen_one(table: Table, options: Options, notes: Notes, alone: bool) -> Long | None:
+def _lengthen_one(
+    table: Table, samples: Table | None, options: Options, notes: Notes, alone: bool
+) -> Long | None:
     narrow = len(table.columns) < 2 and not (options.epoch or options.events)
     if not alone and (narrow or not len(table)):
         raise NotAStudy("It has no table of data.", place=table.origin)
     first_row = table.places.rows[0] if len(table) else 0
-    table = repeats.with_pairs_stacked(tidy(table, options, notes), options, notes)
+    table = with_pairs_stacked(tidy(table, options, notes), options, notes)
     if options.epoch and not table.known_layout:
         table = long.with_epochs(drop_ignored(table, options, notes), first_row, options)
     table = drop_ignored(table.keep(rows_wanted(table, options, notes)), options, notes)
-    return lengthen(table, options, notes, alone=alone) if len(table) and table.columns else None
+    if not len(table) or not table.columns:
+        return None
+    if samples is not None:
+        return read_matrix(table, options, notes, samples)
+    return lengthen(table, options, notes, alone=alone)

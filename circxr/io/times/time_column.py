@@ -11,12 +11,11 @@ from circxr.io.notes import HOUR, Notes
 from circxr.io.options import SECONDS_PER_UNIT, TIME_UNITS, UNIT_WORDS, Options
 from circxr.io.tables.cells import is_missing, is_number, parse_numbers
 from circxr.io.tables.names import unit_in_name
-from circxr.io.tables.spans import middles_of_spans
-from circxr.io.tables.spelling import is_clock, is_stamp, parse_hours
 from circxr.io.tables.table import Column, as_text
+from circxr.io.tables.time_text import is_clock, is_stamp, middles_of_spans, parse_hours
 from circxr.io.times import dates
 from circxr.io.times.bare_numbers import from_numbers
-from circxr.io.times.forms import Hours, Times
+from circxr.io.times.hours_and_stamps import Hours, Times
 
 
 def holds_dates(column: Column) -> bool:

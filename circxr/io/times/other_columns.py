@@ -8,12 +8,12 @@ from circxr._advice import AdviceError, Fix
 from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import parse_numbers, to_numbers
-from circxr.io.tables.spelling import parse_day, parse_half
 from circxr.io.tables.table import Column, as_text
+from circxr.io.tables.time_text import parse_day, parse_half
 from circxr.io.times import dates
 from circxr.io.times.bare_numbers import EXCEL_DATES
-from circxr.io.times.forms import HOUR, Hours, Stamps, Times
-from circxr.io.times.hours import holds_dates
+from circxr.io.times.hours_and_stamps import HOUR, Hours, Stamps, Times
+from circxr.io.times.time_column import holds_dates
 
 
 def add_sixtieths(times: Times, column: Column, per_hour: int, options: Options) -> Times:
@@ -62,7 +62,7 @@ def add_days(times: Times, day: Column, options: Options, notes: Notes) -> Times
             raise AdviceError(
                 "The times look like fractions of a day.", fixes, day.places.origins[0]
             )
-    when = _parse_days(day, options, notes)
+    when = _parse_days(day, hours, options, notes)
     if isinstance(when, Stamps):
         dates.check_not_swapped(when.midnights, day, notes)
         return Stamps(when.midnights).later(hours)
@@ -83,11 +83,13 @@ def _note_running_hours(hours: np.ndarray, day: Column, options: Options, notes:
         notes.add(cause)
 
 
-def _parse_days(column: Column, options: Options, notes: Notes) -> np.ndarray | Stamps:
+def _parse_days(
+    column: Column, hours: np.ndarray, options: Options, notes: Notes
+) -> np.ndarray | Stamps:
     if column.cells.dtype.kind == "M":
         return dates.from_datetimes(column.cells)
     if holds_dates(column):
-        return dates.from_text(column, options, notes)
+        return dates.from_text(column, options, notes, hours)
     days, words, _ = parse_numbers(column, dataclasses.replace(options, missing=()))
     if words.size:
         spelt = np.array([parse_day(text, column.name) for text in column.texts], float)

@@ -7,9 +7,11 @@ what the text leaves open, so that a whole column can settle it.
 import datetime
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from circxr._advice import Fix
 from circxr.io.options import SECONDS_PER_UNIT, UNIT_WORDS
 from circxr.io.tables.cells import is_number
 
@@ -50,6 +52,13 @@ _MONTHS = (
     "januar februar märz april mai juni juli august september oktober november dezember",
     "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
+_SPAN = re.compile(r"(\w*\d[\d:.]*) ?h? ?(?:[-–]|to) ?(\w*\d[\d:.]*) ?h?")
+_D, _M, _Y = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[^\W\d_]{3,10})", r"(?P<y>\d{4}|\d\d)"
+_SPELT_DATES = (
+    re.compile(rf"{_D}[-/. ]*{_M}[-/., ]*{_Y}"),
+    re.compile(rf"{_M}[-/. ]*{_D}[-/, ]+{_Y}"),
+    re.compile(rf"(?P<y>\d{{4}})[-/. ]{_M}[-/. ]{_D}"),
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 
@@ -140,6 +149,19 @@ def parse_hours(text: str) -> tuple[float, bool] | None:
     return None
 
 
+def middles_of_spans(name: str, texts: Iterable[str]) -> list[Fix]:
+    """If several of the texts are spans, like 08:00-12:00, the fix that takes their middles."""
+    middles = {}
+    for match in filter(None, map(_SPAN.fullmatch, texts)):
+        start, end = (parse_hours(part) or parse_hours(f"{part} h") for part in match.groups())
+        if start and end:
+            middles[match[0]] = f"{start[0] + (end[0] - start[0]) % 24 / 2:g} h"
+    fix = Fix(
+        "They are spans of hours, each to be timed at its middle", {"replace": {name: middles}}
+    )
+    return [fix] if len(middles) > 2 else []
+
+
 def parse_half(text: str) -> str | None:
     """Read the half of the day, as "AM" or "PM"."""
     return _HALVES.get(re.sub(r"[.\s]", "", _plain(text)))
@@ -174,17 +196,8 @@ def parse_date(text: str) -> Date | None:
         return Date(int(match[1]), int(match[2]), int(match[3]))
     if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
         return Date(_year(match[4]), int(match[1]), int(match[3]), settled=False)
-    day, month, year = (
-        r"(?P<d>\d\d?)(?:st|nd|rd|th)?",
-        r"(?P<m>[^\W\d_]{3,10})",
-        r"(?P<y>\d{4}|\d\d)",
-    )
-    for form in (
-        rf"{day}[-/. ]*{month}[-/., ]*{year}",
-        rf"{month}[-/. ]*{day}[-/, ]+{year}",
-        rf"(?P<y>\d{{4}})[-/. ]{month}[-/. ]{day}",
-    ):
-        if match := re.fullmatch(form, text):
+    for form in _SPELT_DATES:
+        if match := form.fullmatch(text):
             numbered = (pair for names in _MONTHS for pair in enumerate(names.split(), start=1))
             fitting = {number for number, name in numbered if name.startswith(match["m"])}
             if len(fitting) == 1:
@@ -200,9 +213,12 @@ def _year(text: str) -> int:
 def is_stamp(text: str) -> bool:
     """Whether the text is a date, with or without a clock."""
     head, tail = split_stamp(text)
+    if "_" in head:  # which spares the search for each of a matrix's thousands of names
+        return False
     return bool(parse_date(head)) and (not tail or bool(parse_clock(tail, after_date=True)))
 
 
+@lru_cache(maxsize=4096)
 def is_time(text: str) -> bool:
     """Whether the text can only be a time or a date, as a bare number cannot."""
     return not is_number(text) and (is_stamp(text) or bool((parse_hours(text) or (0, False))[1]))

@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.layouts.structure import varies_within
+from circxr.io.layouts.groupings import varies_within
 from circxr.io.notes import quoted
 from circxr.io.options import EACH, Name, Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import is_missing, is_number, share
-from circxr.io.tables.spelling import is_datum, is_stamp, is_time, parse_day, split_stamp
 from circxr.io.tables.table import Column, Table, name_key
+from circxr.io.tables.time_text import is_datum, is_stamp, is_time, parse_day, split_stamp
 
 # The names of the columns that the long table makes of headers, titles and parts of names.
 _DERIVED = re.compile(rf"{EACH}|header|heading \d|table|sheet|file|file day|folder|.+ part \d+")
@@ -137,6 +137,10 @@ def find_time(table: Table, options: Options) -> Column | None:
     if len(found) > 1 and not usual and (subject := find_subject(table, options)):
         # A time that each subject has only once, such as that of waking, is a fact about them.
         found = [column for column in found if varies_within(column, subject)] or found
+    # One time may be given in several units, as in "Time (hr:min)" and "Time (days)".
+    alike = len(found) > 1 and len({names.role_key(column.name) for column in found}) == 1
+    if alike and all(names.unit_in_name(column.name) for column in found):
+        found = [column for column in found if _has_clock(column)] or found
     return _only(table, found, "time")
 
 

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Fix
-from circxr.io.layouts import structure
+from circxr.io.layouts import groupings
+from circxr.io.layouts.groupings import MOST_GROUPS, MOST_SUSPECTS, NO_ANSWER, per_group
 from circxr.io.layouts.long_table import Long
-from circxr.io.layouts.structure import MOST_GROUPS, MOST_SUSPECTS, NO_ANSWER, per_group
-from circxr.io.notes import NotAStudy, Notes, quoted
+from circxr.io.notes import NotAStudy, Notes
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import Labels, Numbers, check_lookalikes, parse_numbers, to_labels
-from circxr.io.tables.spelling import is_datum
-from circxr.io.tables.table import Column, Table, as_text, is_unnamed, unnamed
+from circxr.io.tables.table import Column, as_text, is_unnamed, unnamed
+from circxr.io.tables.time_text import is_datum
 
 _FIRST_ROWS = 1000  # most columns show within so many rows that they count nothing
 
@@ -29,7 +29,7 @@ def as_fact(
         return per_group(numbers.values, group, size)
     absent = NO_ANSWER | {as_text(cell).casefold() for cell in options.missing}
     codes, labels = to_labels(column, absent)
-    found = structure.level_of_each(group, codes)
+    found = groupings.level_of_each(group, codes)
     if found is None:
         return None
     check_lookalikes(column, labels, notes)
@@ -53,7 +53,9 @@ def sort_columns(
     measure = long.layout == "long" and not options.values and not options.events
     facts, steady, varying = {}, [], []
     for column in long.having("", "covariate", "cluster", "replicate"):
-        if not (column.is_named or column.role in ("covariate", "cluster")):
+        if column.source == "listed" or not (
+            column.is_named or column.role in ("covariate", "cluster")
+        ):
             continue
         numbers = parse_numbers(column, options)
         if is_unnamed(column.name) and _numbers_rows(numbers.values):
@@ -96,13 +98,13 @@ def annotations(long: Long, feature: Labels, options: Options) -> dict[str, np.n
 
 def find_sample_covariates(long: Long, hours: np.ndarray, options: Options) -> None:
     """Columns such as posture or plate, which vary within subjects and not just with the hour."""
-    for column in () if options.bin_width else structure.label_columns(long, MOST_GROUPS):
-        texts = structure.levels(column)
+    for column in () if options.bin_width else groupings.label_columns(long, MOST_GROUPS):
+        texts = groupings.levels(column)
         worded = not any(is_datum(text) or names.is_any_day(text) for text in texts)
         remarks = names.is_bookkeeping(column.name) or names.has_word(column.name, names.REMARKS)
         if column.is_named and worded and not remarks:
-            own = structure.codes(column)
-            if (own >= 0).mean() > 0.9 and not structure.is_nested((hours % 24).astype(int), own):
+            own = groupings.codes(column)
+            if (own >= 0).mean() > 0.9 and not groupings.is_nested((hours % 24).astype(int), own):
                 column.role = "covariate"
 
 
@@ -122,39 +124,6 @@ def _counts_on(values: np.ndarray, series: np.ndarray) -> bool:
         if len(steps) < 5 or (usual := steps.median()) <= 0 or (steps == usual).mean() < 0.8:
             return False
     return True
-
-
-def key_of(sheet: Table, subjects: np.ndarray) -> Column:
-    """The column of a table of subjects that holds their labels."""
-    wanted = set(subjects)
-
-    def fitness(column: Column) -> tuple[bool, int]:
-        shared = len(wanted.intersection(column.texts))
-        return shared > 0 and names.is_named(column.name, names.SUBJECT), shared
-
-    key = max(sheet.columns, key=fitness)
-    if wanted.isdisjoint(key.texts):
-        cause = f"No column holds the study's subjects ({quoted(subjects, 5)}). {sheet.listing}"
-        raise AdviceError(cause, [Fix("Spell them alike in both")], sheet.origin)
-    return key
-
-
-def subject_facts(
-    sheet: Table, subjects: np.ndarray, options: Options, notes: Notes
-) -> dict[Column, np.ndarray]:
-    """The columns of a table with a row for each subject, in the order of ``subjects``."""
-    key = key_of(sheet, subjects)
-    codes, labels = to_labels(key)
-    if absent := sorted(set(subjects).difference(labels)):
-        notes.warn(f"It has no row for the subjects {quoted(absent, 5)}.", place=sheet.origin)
-    index = pd.Index(labels).get_indexer(subjects)
-    facts = {}
-    for column in sheet.without([key]).keep(codes >= 0).columns:
-        fact = as_fact(column, parse_numbers(column, options), codes[codes >= 0], options, notes)
-        if fact is None:
-            raise several_values(column, options)
-        facts[column] = np.append(fact, "" if fact.dtype == object else np.nan)[index]
-    return facts
 
 
 def several_values(column: Column, options: Options) -> AdviceError:

@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Fix
-from circxr.io import grid
-from circxr.io.layouts import structure
+from circxr.io.layouts.groupings import MOST_SUSPECTS, at_times, count, levels, per_group
 from circxr.io.layouts.long_table import Long
-from circxr.io.notes import Notes, quoted
-from circxr.io.options import EACH, MOST_FACTORS, Options
+from circxr.io.notes import Evident, Notes, quoted
+from circxr.io.options import EACH, Options
+from circxr.io.roles.offers import names_measurements, offer, offers
 from circxr.io.tables import names
-from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers, share
-from circxr.io.tables.spelling import is_clock, is_day
+from circxr.io.tables.cells import holds_numbers, is_missing, share
 from circxr.io.tables.table import Column
+from circxr.io.tables.time_text import is_clock
 
 _MOST_LEVELS = 24  # visits or analytes; more are measurements or labels of single samples
 _MOST_STAGES = 4  # of a protocol within one recording
 _ROWS_JUDGED = 100_000  # the first subjects show how a long table is built
 _BIN = 3  # hours, within which two samples are at the same time of day
-_OTHER_SCALE = 3  # the ratio of medians from which levels look like different things measured
 
 
 class _Split(Enum):
@@ -37,7 +36,7 @@ def check_time_varies(long: Long, series: np.ndarray, hours: np.ndarray, options
     if options.time or not time.is_named or long.one("replicate") or long.one_series:
         return
     n_series = int(series.max()) + 1
-    each = structure.per_group(hours, series, n_series)
+    each = per_group(hours, series, n_series)
     if each is None or len(hours) < 1.5 * n_series:
         return
     # Animals are collected at a few planned times, each of which they share with others.
@@ -45,7 +44,7 @@ def check_time_varies(long: Long, series: np.ndarray, hours: np.ndarray, options
     if planned or not share(time, is_clock):
         return
     others = [column for column in long.having("", "value") if column.is_named][:5]
-    if any(not holds_numbers(c) and len(structure.levels(c)) <= _MOST_LEVELS for c in others):
+    if any(not holds_numbers(c) and len(levels(c)) <= _MOST_LEVELS for c in others):
         return  # which may tell the rows apart, and is asked about next
     counters = [c for c in others if len(c.texts) <= _MOST_LEVELS + 1 and c.role != "value"]
     fixes = [Fix(f"{c.name!r} holds the times", {"time": c.name}) for c in counters]
@@ -69,7 +68,7 @@ def check_splits(
     most = len(hours) // 3 if unowned else _MOST_LEVELS
     # A lone column of numbers is the measurement, however few its values.
     values = [c for c in long.having("value") if c.name not in options.roles and not options.values]
-    suspects = [c for i, c in enumerate(values) if i < structure.MOST_SUSPECTS and values[1:]]
+    suspects = [c for i, c in enumerate(values) if i < MOST_SUSPECTS and values[1:]]
     few = [c for c in (*long.having(""), *suspects) if len(set(c.sample())) <= most]
     few.sort(key=lambda c: (not names.suggests_session(c.name), c.is_numeric))
     if unowned:  # subjects outnumber their groups and visits
@@ -77,27 +76,29 @@ def check_splits(
     for column in few:
         if len(column.distinct[1]) > most + 1 or _changes_often(column) or _counts_samples(column):
             continue
-        if len(levels := structure.levels(column)) < 2:
+        if len(texts := levels(column)) < 2:
             continue
         session, numeric = names.suggests_session(column.name), holds_numbers(column)
         split = _split(column, series, hours, session)
-        daily = all(map(names.is_any_day, levels))
-        staged = not numeric and not daily and len(levels) <= _MOST_STAGES
+        daily = all(map(names.is_any_day, texts))
+        staged = not numeric and not daily and len(texts) <= _MOST_STAGES
         if split is None or (split is _Split.IN_TURN and not (session or staged)):
             continue
-        if not (unowned or session or numeric) and _names_wells(column, levels):
+        if not (unowned or session or numeric) and _names_wells(column, texts):
             column.role = "replicate"
             continue
         whose = "The" if unowned else "Each subject's"
         cause = (
             f"{whose} samples differ in {column.name!r} "
-            f"({quoted(levels, 4)}), which divides them into separate profiles."
+            f"({quoted(texts, 4)}), which divides them into separate profiles."
         )
-        fixes = _fixes(long, column, levels, split, options)
+        if split is _Split.AT_ONCE and options.feature is None and names_measurements(long, column):
+            raise Evident(cause, [offer(long, column, "variable")], long.table.origin)
+        fixes = offers(long, column, options)
+        fixes.append(Fix(f"Use only {texts[0]!r}", {"where": {column.name: texts[0]}}))
         # Subjects leave no time to repeat, whereas groups of animals do.
-        keys = grid.sample_keys(series, hours), column.distinct[0]
-        if unowned and structure.count(*keys) > len(hours) / 2:
-            fixes.insert(0, Fix(f"{column.name!r} names the subjects", {"subject": column.name}))
+        if unowned and count(at_times(series, hours), column.distinct[0]) > len(hours) / 2:
+            fixes.insert(0, offer(long, column, "subject"))
         decided = options.cohort is not None or column.source in ("file", "sheet", "table")
         if (unowned and column.is_named and split is not _Split.IN_TURN) or (
             not decided and (session or numeric or split is not _Split.IN_TURN)
@@ -111,8 +112,8 @@ def check_splits(
         )
 
 
-def _names_wells(column: Column, levels: list[str]) -> bool:
-    counted = all(map(names.is_replicate_name, levels)) and not all(map(str.isalpha, levels))
+def _names_wells(column: Column, texts: list[str]) -> bool:
+    counted = all(map(names.is_replicate_name, texts)) and not all(map(str.isalpha, texts))
     return counted or names.suggests_replicate(column.name) or names.role_key(column.name) == "well"
 
 
@@ -168,36 +169,6 @@ def _count_runs(rows: pd.DataFrame) -> int:
     return int((rows.groupby("series")["level"].diff() != 0).sum())
 
 
-def _fixes(
-    long: Long, column: Column, levels: list[str], split: _Split, options: Options
-) -> list[Fix]:
-    name, factors = column.name, [c.name for c in long.columns if c.role == "factor" or c is column]
-    crossed = factors if 1 < len(factors) <= MOST_FACTORS else name
-    fixes = [Fix(f"{name!r} holds conditions or groups to compare", {"cohort": crossed})]
-    if not long.having("feature", "variable") and long.matrix is None and not holds_numbers(column):
-        role = {"feature": name} if column.is_named else {"roles": {name: "variable"}}
-        measured = Fix(f"{name!r} says what was measured", role)
-        fixes.insert(0 if _levels_differ(long, column, options) else 1, measured)
-    numbered = all(level.isdecimal() or is_day(level) for level in levels)
-    if not long.one("day") and split is _Split.AT_ONCE and numbered:
-        fixes.append(Fix(f"{name!r} counts the days", {"day": name}))
-    return [
-        *fixes,
-        Fix(f"Use only {levels[0]!r}", {"where": {name: levels[0]}}),
-        Fix(f"Pool over {name!r}", {"roles": {name: "covariate"}}),
-    ]
-
-
-def _levels_differ(long: Long, column: Column, options: Options) -> bool:
-    """Whether the values are on other scales at each level, as conditions seldom make them."""
-    if (value := long.one("value")) is None:
-        return False
-    sizes = (
-        pd.Series(np.abs(parse_numbers(value, options).values)).groupby(column.distinct[0]).median()
-    )
-    return bool(sizes.max() > _OTHER_SCALE * sizes.min())
-
-
 def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Options) -> None:
     """With no subjects, rows that share a time may be animals, or one subject's days or wells."""
     if options.subject is not None or long.layout == "wide" or long.one("replicate"):
@@ -217,7 +188,7 @@ def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Op
         )
     if not long.one_series:
         return
-    n_samples = structure.count(grid.sample_keys(series, hours))
+    n_samples = count(at_times(series, hours))
     # The hour that comes twice in autumn repeats a few times in any long recording.
     if n_samples > 0.9 * len(hours):
         return
@@ -226,14 +197,18 @@ def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Op
         Fix("All rows are of one subject", {"subject": False}),
     ]
     # A recorder goes round the clock in many steps, whereas animals are collected at a few times.
-    if (
-        structure.count(pd.factorize(hours)[0]) >= _MOST_LEVELS
-        and (np.diff(hours) > 0).mean() > 0.9
-    ):
+    few = count(hours) < _MOST_LEVELS
+    if not few and (np.diff(hours) > 0).mean() > 0.9:
         fixes.reverse()
+    # Rows that are listed time by time follow nobody, though their columns may.
+    by_time = (pd.Series(hours).groupby(series).diff() == 0).mean() > 0.4
+    titles = [column.name for column in long.having("value")]
+    if few and by_time and (not titles[1:] or long.one("factor") or names.share_measured(titles)):
+        cause = "It lists several rows for each of a few times, and names no subjects."
+        raise Evident(cause, fixes, long.table.origin)
     if len([column for column in long.columns if column.is_named]) == 2 and np.diff(hours).all():
         fixes.append(Fix("A new subject starts where time starts again", {"layout": "stacked"}))
-    elif len(long.having("value")) > 2 and not long.one("factor"):
+    elif len(titles) > 2 and not long.one("factor"):
         fixes.append(Fix("Each column is a subject", {"layout": "subject_columns"}))
     fixes.append(Fix("One column names the subjects", {"subject": long.table.any_column}))
     cause = f"Its times repeat, and no column is clearly the subject. {long.table.listing}"

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from circxr.io.files.sources import stem
-from circxr.io.layouts import columns, headings, structure
+from circxr.io.layouts import groupings, headings, named_columns
+from circxr.io.layouts.name_parts import has_time
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import share
-from circxr.io.tables.spelling import is_clock, is_day, is_time
 from circxr.io.tables.table import Column, Table, is_unnamed, repeated
+from circxr.io.tables.time_text import is_clock, is_day, is_time
 
 # Where a name says which of a set it is: "time_pre" and "time2 (h)", or "s1_time".
 _TAGGED = (
@@ -52,7 +53,7 @@ def with_pairs_stacked(table: Table, options: Options, notes: Notes) -> Table:
         for name, own in sets.items()
     ]
     # Any other column may hold the subjects, under a name that we do not know.
-    days = columns.named(shared.columns, names.DAY)
+    days = named_columns.named(shared.columns, names.DAY)
     role = "sample" if shared.without(days).columns else "subject"
     index = np.repeat(np.arange(len(tags)), len(table))
     which = repeated(role, tags, index, result.places)
@@ -84,10 +85,10 @@ def _has_times(table: Table, options: Options) -> bool:
     """Whether the samples' times are in these columns. A subject's time of waking is not."""
     if len(headings.time_headings(table, options)) > 2:
         return True
-    if (time := columns.find_time(table, options)) is None:
+    if (time := named_columns.find_time(table, options)) is None:
         return False
-    subject = columns.find_subject(table, options)
-    return not subject or names.is_role(time.name) or structure.varies_within(time, subject)
+    subject = named_columns.find_subject(table, options)
+    return not subject or names.is_role(time.name) or groupings.varies_within(time, subject)
 
 
 def timed_by_title(tables: list[Table], options: Options) -> list[Table] | None:
@@ -95,17 +96,22 @@ def timed_by_title(tables: list[Table], options: Options) -> list[Table] | None:
     if len(tables) < 3 or options.time or options.epoch or options.tables or options.layout:
         return None
     several_files = len({table.path for table in tables}) > 1
-    words = [re.split("[_ ]", stem(t.path) if several_files else t.sheet or "") for t in tables]
+    whole = [stem(t.path) if several_files else t.sheet or "" for t in tables]
+    words = [re.split("[_ ]", title) for title in whole]
     # What all share, as "liver" in "liver_ZT4", is no part of the time, unless it is its unit.
     common = {w for w in words[0] if all(w in own for own in words) and not names.unit_in_name(w)}
     titles = [" ".join(word for word in own if word not in common) for own in words]
-    if options.pattern or not all(is_time(title) and not is_day(title) for title in titles):
+    bare = all(is_time(title) and not is_day(title) for title in titles)
+    if options.pattern or not (bare or all(map(has_time, whole))):
         return None
-    if any(columns.find_time(t, options) or headings.time_headings(t, options) for t in tables):
+    if any(
+        named_columns.find_time(t, options) or headings.time_headings(t, options) for t in tables
+    ):
         return None
+    name = "time" if bare else "sample"  # such as WT_ZT4_2, whose parts become columns later
     return [
         table.with_columns(
-            [*table.columns, repeated("time", [title], np.zeros(len(table), int), table.places)]
+            [*table.columns, repeated(name, [title], np.zeros(len(table), int), table.places)]
         )
-        for table, title in zip(tables, titles, strict=True)
+        for table, title in zip(tables, titles if bare else whole, strict=True)
     ]

@@ -1,0 +1,200 @@
+"""What a table itself shows needs no question. A table that only resembles it still gets one."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from circxr import from_dataframe, read_table
+from circxr._advice import AdviceError
+from circxr.io.questions import outcome
+
+HOURS = range(0, 24, 4)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(10, 1, shape).round(2)
+
+
+def crossed(**levels):
+    """A row for each combination, in which the last column changes fastest, with a value."""
+    frame = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False)
+    return frame.assign(y=noise(len(frame)))
+
+
+def recording(titles, levels=0):
+    stamps = pd.date_range("2024-03-14", periods=48, freq="h", name="datetime")
+    return pd.DataFrame(noise(48, len(titles)) + levels, stamps, titles)
+
+
+def test_rows_listed_time_by_time_are_animals():
+    frame = crossed(sex=["male", "female"], diet=["chow", "HFD"], ZT=HOURS, n=range(3))
+    ds = from_dataframe(frame.drop(columns="n"))
+    assert json.loads(ds.cohort.factors) == ["sex", "diet"]
+    assert_array_equal([ds.time, ds.y], frame[["ZT", "y"]].T)
+    assert "Each row is another animal." in ds.notes
+    with pytest.raises(AdviceError, match="times repeat"):
+        from_dataframe(crossed(n=range(3), ZT=HOURS).drop(columns="n"))
+    with pytest.raises(AdviceError, match="subject='who'"):
+        from_dataframe(crossed(ZT=HOURS, who=["Ann", "Bob", "Cy"]))
+
+
+def test_replicates_numbered_within_two_groupings():
+    frame = crossed(line=["U2OS", "HeLa"], sirna=["scr", "siCry"], replicate=[1, 2], hour=range(30))
+    assert outcome(from_dataframe(frame)).startswith("8 subjects, 30 samples each, in 4 cohorts")
+
+
+def test_labels_typed_once_are_filled_down():
+    frame = crossed(id=["a", "b", "c", "d"], hour=HOURS)
+    frame.insert(0, "group", np.repeat(["WT", "KO"], 12))
+    typed = frame.assign(**{n: frame[n].mask(frame[n].duplicated(), "") for n in ("group", "id")})
+    assert from_dataframe(typed).equals(from_dataframe(frame))
+    with pytest.raises(AdviceError, match="no subject"):  # the last block is two subjects long
+        from_dataframe(typed.replace({"d": ""}))
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y", "%m/%d/%y"])
+@pytest.mark.parametrize("mark", [" ", ","])
+def test_dates_that_follow_on_show_their_order(read, form, mark):
+    def text(stamps):
+        head = "date,time,y\n" if mark == "," else "time,y\n"
+        return head + "".join(f"{t:{form}}{mark}{t:%H:%M},{t.hour + t.day}.5\n" for t in stamps)
+
+    stamps = pd.date_range("2024-03-04 08:00", periods=12, freq="4h")
+    ds = read(text(stamps))
+    assert (ds.start_date.item(), ds.time.values.tolist()) == ("2024-03-04", [*range(8, 56, 4)])
+    with pytest.raises(AdviceError, match="dayfirst"):
+        read(text([*stamps[:4], *(stamps[:4] + pd.Timedelta(days=7))]))
+
+
+@pytest.mark.parametrize(
+    ("word", "page"), [("Время", "cp1251"), ("時刻", "cp932"), ("时间", "gbk")]
+)
+def test_a_usual_name_shows_the_code_page(read, word, page):
+    assert read(f"id,{word},y\na,8,1\na,20,2\n".encode(page)).time_column == word
+
+
+def test_dated_columns_named_after_subjects_warn():
+    frame = recording(["Anna", "Ben"])
+    with pytest.warns(UserWarning, match="layout='subject_columns'"):
+        from_dataframe(frame)
+    assert_array_equal(from_dataframe(frame, layout="subject_columns").value, frame.T)
+
+
+@pytest.mark.parametrize(
+    ("titles", "levels"),
+    [
+        (["skin", "core"], 0),
+        (["Axis1", "Axis2", "Axis3", "Steps"], 0),
+        (["x", "y", "z"], 0),
+        (["Światło", "Ruch"], [500, 0]),
+    ],
+)
+def test_a_recorders_channels_are_quiet(titles, levels):
+    assert list(from_dataframe(recording(titles, levels))) == titles
+
+
+def test_columns_named_after_measurements_are_one_subjects(read):
+    assert list(read("hour,cortisol,melatonin\n0,1,9\n8,7,2\n16,4,3\n")) == [
+        "cortisol",
+        "melatonin",
+    ]
+
+
+def test_each_column_may_be_a_condition(read):
+    text = "hour,neg,siCry1,siCry2,siClock\n0,1,2,3,4\n8,5,6,7,8\n16,2,1,4,3\n"
+    with pytest.raises(AdviceError) as caught:
+        read(text)
+    ds = read(text, **caught.value.fixes[1].apply({}))
+    assert ds.value.sel(cohort="siCry2").sum("subject").values.tolist() == [3, 7, 4]
+
+
+def test_a_plate_with_its_temperature_and_a_footer(read, workbook):
+    wells = ["A1", "A2", "A3", "B1", "B2", "B3", "C1", "C2", "C3"]
+    values = noise(6, 9)
+    rows = [[n + 1, 14_400 * n, 37 + n / 10, *row] for n, row in enumerate(values)]
+    head, foot = ["Cycle Nr.", "Time [s]", "Temp. [°C]", *wells], ["End Time:", "17.02.2024 10:31"]
+    ds = read(workbook(plate=[head, *rows, [], foot]))
+    assert (ds.subject.values.tolist(), ds.time.values.tolist()) == (wells, list(HOURS))
+    assert_array_equal(ds.value, values.T)
+
+
+def test_one_time_in_two_units(read):
+    rows = "".join(f"{h}:00,{h / 24:.4f},{y}\n" for h, y in zip(HOURS, noise(6), strict=True))
+    ds = read("Time (hr:min),Time (days),counts\n" + rows)
+    assert (list(ds), ds.time.values.tolist()) == (["counts"], list(HOURS))
+
+
+def test_numbered_replicates_in_names_are_no_cohorts(read):
+    names = [f"LL{hour + 24}h_R{n}" for hour in HOURS for n in (1, 2)]
+    ds = read(f"gene,{','.join(names)}\nCCA1,{','.join(map(str, noise(12)))}\n")
+    assert outcome(ds) == "12 subjects, 1 sample each; 1 feature"
+    assert_array_equal(ds.time, np.repeat(HOURS, 2) + 24)
+
+
+def test_a_sample_sheet_beside_its_matrix(read, workbook, tmp_path):
+    sheet = crossed(genotype=["WT", "KO"], ZT=HOURS).drop(columns="y")
+    sheet.insert(0, "sample", [f"S{n}" for n in range(12)])
+    counts = pd.DataFrame(noise(2, 12), columns=sheet["sample"].tolist())
+    counts.insert(0, "gene", ["Per2", "Dbp"])
+    tables = {"counts": counts, "design": sheet}
+    for name, frame in tables.items():
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+    book = workbook(**{n: [list(f), *f.to_numpy().tolist()] for n, f in tables.items()})
+    for ds in (read(book), read_table(tmp_path)):
+        assert ds.equals(from_dataframe(counts, samples=sheet))
+        assert ds.value.sel(subject="S7", feature="Dbp") == counts["S7"][1]
+
+
+def test_groups_on_a_sheet_of_their_own(read, workbook):
+    rows = crossed(mouse=["m1", "m2", "m3", "m4"], ZT=HOURS)
+    mice = [["mouse", "genotype", "age"], ["m4", "KO", 9], ["m3", "WT", 8], ["m2", "KO", 7]]
+    ds = read(workbook(data=[list(rows), *rows.to_numpy().tolist()], mice=[*mice, ["m1", "WT", 6]]))
+    assert (ds.cohort.values.tolist(), ds.age.values.tolist()) == (["WT", "KO"] * 2, [6, 7, 8, 9])
+    assert_array_equal(ds.y.values.ravel(), rows.y)
+
+
+def test_a_file_for_each_sample(tmp_path):
+    samples = crossed(group=["WT", "KO"], hour=[0, 8, 16], n=[1, 2])
+    for group, hour, n, y in samples.itertuples(index=False):
+        (tmp_path / f"{group}_ZT{hour}_{n}.tsv").write_text(f"gene\tTPM\nPer2\t{y}\nDbp\t{2 * y}\n")
+    ds = read_table(tmp_path)
+    last = ds.sel(subject="KO_ZT16_2", feature="Per2")
+    assert (ds.sizes["subject"], last.cohort, last.time) == (12, "KO", 16)
+    assert last["TPM"] == samples.y.iloc[-1]
+
+
+def test_raw_and_normalised_sheets_warn(read, workbook):
+    rows = [["id", "hour", "y"], *crossed(id=["a", "b"], hour=HOURS).to_numpy().tolist()]
+    scaled = [rows[0], *([s, h, y / 10] for s, h, y in rows[1:])]
+    with pytest.warns(UserWarning, match="share subjects.*sheet='Normalised'"):
+        read(workbook(Raw=rows, Normalised=scaled))
+
+
+def test_a_heading_may_say_that_stamps_are_in_utc(read):
+    text = "timestamp (UTC),y\n2024-01-10 07:00,1\n2024-01-10 19:00,2\n"
+    assert "marked as UTC" in read(text).notes
+    assert read(text, timezone="Europe/Berlin").time.values.tolist() == [8, 20]
+    local = text.replace("UTC", "GMT+01:00")
+    assert read(local, timezone="Europe/Berlin").time.values.tolist() == [7, 19]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,time,y\na,8.50,1\na,12.00,2\na,20.50,4\n", "8.5 is 08:30 and not 08:50"),
+        ("id,hour,y,SEM\na,0,5.5,0.2\na,8,7.1,0.4\n", "'SEM' are variables of their own"),
+        ("time,y\n20:00,1\n22:00,2\n00:00,4\n02:00,3\n04:00,5\n", "kept on one day"),
+    ],
+)
+def test_what_no_cell_shows_gets_a_note(read, text, words):
+    assert words in read(text).notes
+
+
+def test_the_table_of_roles_has_no_idle_parts_and_cuts_no_label():
+    labels = [f"participant_{letter}_{n}" for letter in "xy" for n in (1, 2, 3)]
+    table = json.loads(from_dataframe(crossed(id=labels, hour=HOURS), cohort=False).roles)
+    assert [name for name, _, _ in table] == ["id", "hour", "y"]
+    assert table[0][2] == "participant_x_1, participant_x_2, ..."
