@@ -142,8 +142,8 @@ def _limits(cohort: xr.Dataset) -> list[Advice]:
     found = []
     if cohort["waveform_mean_only"]:
         words = (
-            "Subjects have too few samples, or too faint a rhythm, to be aligned. So the curve is "
-            "their mean, which is flatter and wider than their own if they peak apart."
+            "Subjects have too few samples, or too faint or unlike a rhythm, to be aligned. So the "
+            "curve is their mean, which is flatter and wider than their own if they peak apart."
         )
         found.append(Advice(words))
     if 0 < cohort["waveform"].count() < cohort["waveform"].size:

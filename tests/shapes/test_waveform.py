@@ -87,6 +87,27 @@ def test_a_flat_top_is_wide_and_two_peaks_are_both_named():
     assert "second peak" in two.cosinor.summary().lead[0]
 
 
+def test_the_ringing_of_a_square_wave_is_no_pair_of_peaks():
+    rng, times = np.random.default_rng(0), np.arange(0, 96, 0.25)
+    level = np.where((times - rng.normal(0, 0.3, (20, 6, 1))) % 24 >= 12, 60, 5)
+    values = rng.poisson(level * rng.gamma(2, 0.5, level.shape))
+    found = xr.DataArray(values, {"time": times}, ("trial", "subject", "time")).cosinor.waveform()
+    assert found.waveform_second_peak_time.isnull().all()
+    assert found.waveform_flat_peak.mean() >= 0.8
+    np.testing.assert_allclose(np.median(np.diff(found.waveform_peak_time_ci) % 24), 12, atol=1.5)
+    assert found.waveform_range.mean() == pytest.approx(55, rel=0.05)
+    assert found.waveform_duration.mean() == pytest.approx(12, abs=0.1)
+
+
+def test_people_of_unlike_shapes_get_their_mean_curve(real_data):
+    steps = circxr.read_table(real_data / "exports/fitabase_hourlySteps_merged.csv")["StepTotal"]
+    found = steps.cosinor.waveform()
+    hourly = steps.groupby(steps.time % 24).mean().mean("subject").values
+    onset = np.interp((hourly.min() + hourly.max()) / 2, hourly[4:9], range(4, 9))
+    assert found.waveform_mean_only
+    assert onset - 2 < found.waveform_onset_ci[0] < onset < found.waveform_onset_ci[1] < onset + 2
+
+
 def test_cohorts_name_the_same_one_of_two_equal_peaks():
     data = study(shape="cosine", amplitude=[0, 1], cohorts=["a", "b"], kappa=30, n_trials=40)
     assert (abs(data.compute().cosinor.waveform().waveform_peak_time_difference) < 2).all()
@@ -128,6 +149,11 @@ def test_the_spread_solves_its_equation():
     expected = [optimize.brentq(excess, 0, 9, (target,)) for target in targets]
     found = net_spread(shifts[None], variances[None], np.ones((1, 15), bool), 0.95)
     np.testing.assert_allclose(found[:, 0], expected, rtol=1e-6)
+
+
+def test_shifts_that_agree_by_chance_leave_room_for_a_spread():
+    found = net_spread(np.zeros((1, 3)), np.full((1, 3), 0.04), np.ones((1, 3), bool), 0.95)
+    np.testing.assert_allclose(found[:, 0], [0, 0, 0.2 * np.sqrt(2 / stats.chi2.ppf(0.025, 2) - 1)])
 
 
 @pytest.mark.parametrize("level", [None, 0.5])

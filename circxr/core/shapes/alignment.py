@@ -33,6 +33,10 @@ WEIGHING_ROUNDS = 1, 3  # once subjects are roughly aligned, and once more with 
 UNSHARED = 0.25  # of an aligned curve's squared bias, which differs from cohort to cohort
 PENALTY_VARIANCE = 5.0  # of log λ, times the curve's degrees of freedom
 MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
+# The share of the information on the shape, in any direction, that must be left beside subjects'
+# own shifts. Subjects of one shape leave 0.2 or more, and 33 people's daily steps none.
+LEAST_LEFT = 0.1
+JUMP = 0.3  # of the range; a `jump` is under 0.25 in a surge with a corner, and over 1 in a square
 LEAST_NORM = 1e-300  # serves an empty row of a feature without noise
 
 
@@ -55,6 +59,20 @@ def on_grid(coef: Array, points: int) -> Array:
     """The curves of complex ``coef`` (..., harmonic), as (..., point)."""
     flat = np.ascontiguousarray(coef).view(float).reshape(-1, 2 * coef.shape[-1])
     return (flat @ grid_design(points, coef.shape[-1]).T).reshape(*coef.shape[:-1], points)
+
+
+def jump(coef: Array) -> Array:
+    """The height of a step that is too abrupt for the curve, about which it rings; 0 if none.
+
+    Harmonic k of a square wave of height J has the mean amplitude J / πk. Those of a smooth shape
+    fall far faster.
+    """
+    K = coef.shape[-1]
+    if K < 12:  # lower harmonics make the shape itself
+        return np.zeros(len(coef))
+    height = np.pi * (np.abs(coef) * np.arange(1, K + 1))[:, -4:].mean(axis=1)
+    size = np.ptp(on_grid(coef, 4 * K), axis=1)
+    return np.minimum(height, size) * (height > JUMP * size)
 
 
 def at_points(curves: Array, at: Array) -> Array:
@@ -99,6 +117,8 @@ class Fit:
     """(feature,): the effective number of parameters."""
     unshared: Array
     """As `bias`: the part that differs between like cohorts, and so must enter their tests."""
+    determined: Array
+    """(feature,): False where subjects' shapes differ so much that other shifts fit as well."""
 
     @property
     def used(self) -> Array:
@@ -128,6 +148,7 @@ class _Model:
         self.design = np.ascontiguousarray(self.waves[..., : 2 * K])
         self.weigh(records.seen * 1.0)
         self.shift = np.zeros(self.values.shape[:2])
+        self.determined = np.ones(len(self.shift), bool)
         self.scale = self.shift + self.used
         self.turn = np.ones((*self.shift.shape, 2 * K), complex)  # e^(iks)
         self.weight = records.by_feature(self.n_samples / 2 / (FIRST_CUTOFF**2 - 1) ** 2)
@@ -243,6 +264,7 @@ class _Model:
         low_level, low_noise = mean(level, low := seen - high), mean(squares, low)
         growth = ratio(mean(squares, high) - low_noise, mean(level, high) - low_level).clip(0)
         relative = ratio(low_noise + growth * (level - low_level), mean(squares, seen))
+        relative[jump(self.coef) > 0] = 1.0  # or all of the ringing would go to the noisy top
         self.weigh(seen / np.maximum(relative, LEAST_NOISE))
 
     def slope(self) -> Array:
@@ -263,6 +285,7 @@ class _Model:
             root = np.sqrt(self.scale)[..., None]
             lost -= root * ratio((root * lost).sum(axis=1), self.n_rows[:, None])[:, None]
             information -= lost.swapaxes(1, 2) @ lost
+        self.determined = np.linalg.eigvalsh(information - LEAST_LEFT * self.information)[:, 0] > 0
         self.inverse = np.linalg.inv(information)
 
     def shift_variance(self, slope: Array) -> Array:
@@ -401,4 +424,5 @@ def _finished(model: _Model, shift_variance: Array, unshared: float) -> Fit:
         model.residuals,
         df,
         unshared * bias + of_penalty,
+        model.determined,
     )

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from circxr.core.harmonics import TAU, wrap
-from circxr.core.shapes.alignment import Fit, at_points, grid_design, on_grid, vertex, waves
+from circxr.core.shapes.alignment import Fit, at_points, grid_design, jump, on_grid, vertex, waves
 from circxr.core.types import Array, Named, blank_where, ratio
 
 POINTS = 144  # of the curve: every ten minutes of a day
 GRID = np.arange(POINTS) * TAU / POINTS
 SECANT = 1.5  # standard errors on each side; about the size of the errors that matter
 RIPPLE = 2.5  # standard errors by which noise lifts a flat stretch's highest point over its lowest
+RINGING = 0.15  # of a step: Gibbs' overshoot of 9%, and the dip that follows it
 NEAR_TOP = 0.05  # of the range: a curve that is this near its top is as good as there
 FLAT = 1.5  # a top that is this much wider than a cosine's is flat
+DEEPEST = 0.42  # of the range; nearer to a half, a top's width says nothing of its sides
 PROMINENCE = 0.2  # of the range, by which a second peak stands above the dips on both sides
 DISTINCT = 3.0  # standard errors, for a difference of heights that was picked as the largest
 # Intervals reach further on the side that smoothing took from. The factors were set by simulation.
@@ -122,22 +124,34 @@ class _Curve:
         values, time = sign * self.values, self.turning(at, sign)
         top, opposite = vertex(values, at)[1], highest(-values)
         size, ripple = top - np.fmin.reduce(values, axis=-1), RIPPLE * self.ripple(GRID[at])
+        ripple += RINGING * jump(self.fit.coef)
         depth = np.clip(ratio(ripple, size), NEAR_TOP, 0.5)
 
-        def reach_within(depth: Array) -> Array:
-            near = onward(allowed & (values >= (top - depth)[:, None]), opposite)
+        def within(depth: Array) -> Array:
+            return allowed & (values >= (top - depth)[:, None])
+
+        def reach_of(part: Array) -> Array:
+            near = onward(part, opposite)
             first, last = near.argmax(axis=-1), POINTS - 1 - near[:, ::-1].argmax(axis=-1)
             place = (at - opposite) % POINTS
             return np.array([place - first, last - place]) * TAU / POINTS
 
-        cosine = 2 * np.arccos(1 - 2 * depth) * np.isfinite(values).mean(axis=-1)
-        width, se = reach_within(depth * size).sum(axis=0), self.se(time.gradient)
-        flat = (width > FLAT * cosine) & (self.K > 1)
-        # The delta method fails too if the top bends so little that its interval is wider still.
-        broad = flat | ((4 * se > width) & (self.K > 1))
-        reach = reach_within(np.minimum(NEAR_TOP * size + ripple, size / 2))
+        level, high = within(ripple), within(size / 2)
+        width, se = reach_of(within(depth * size)).sum(axis=0), self.se(time.gradient)
+        cosine = 2 * np.arccos(1 - 2 * depth)
+        flat = width > FLAT * cosine * np.isfinite(values).mean(axis=-1)
+        # Deep ripples leave no top so wide. It is then flat if it has no dip to half of the range,
+        # and its sides are twice as steep as a cosine's.
+        steep = 1 - ratio(width, reach_of(high).sum(axis=0)) < (1 - cosine / np.pi) / 2
+        unbroken = (high & ~np.roll(high, 1, -1)).sum(axis=-1) == 1
+        flat = (flat | (steep & unbroken & (depth < DEEPEST))) & (self.K > 1)
+        # The delta method fails too if the top bends so little that its interval is wider still,
+        # or if another ripple may be as high.
+        rises = values > np.roll(values, 1, -1)
+        rivals = (level & rises & ~np.roll(rises, -1, -1)).sum(axis=-1) > 1
+        broad = flat | (((4 * se > width) | rivals) & (self.K > 1))
+        reach = reach_of(within(np.minimum(NEAR_TOP * size + ripple, size / 2)))
 
-        level = allowed & (values >= (top - ripple)[:, None])
         weights = ratio(level, level.sum(axis=-1, keepdims=True))
         averaged = flat & level.any(axis=-1)
         height = np.where(averaged, (weights * np.nan_to_num(values)).sum(axis=-1), top)
@@ -179,7 +193,10 @@ class _Curve:
         step, rows = highest(standing), np.arange(len(first))
         second, prominence = (first + step) % POINTS, standing[rows, step]
         noise = DISTINCT * np.sqrt(2) * self.ripple(GRID[second])
-        two = prominence > np.maximum(PROMINENCE * (path[:, 0] - back[:, 0]), noise)
+        size = path[:, 0] - back[:, 0]
+        # No ringing dips by half of the range.
+        ringing = np.minimum(noise + RINGING * jump(self.fit.coef), size / 2)
+        two = prominence > np.max([PROMINENCE * size, noise, ringing], axis=0)
         lead = self.se(self.height_at(GRID[first]) - self.height_at(GRID[second]))
         tied = path[:, 0] - path[rows, step] <= DISTINCT * lead + NEAR_TOP * prominence
         swap = two & tied & (np.cos(GRID[second] - anchor) > np.cos(GRID[first] - anchor))

@@ -168,7 +168,7 @@ def _parts(
     if len(tried):
         fit = aligned_curve(records.of_features(tried).keeping(alignable[tried]), K)
         precise = fit.used & (fit.shift_variance < MOST_SHIFT_VARIANCE)
-        if len(kept := np.flatnonzero(fit.records.usually(precise))):
+        if len(kept := np.flatnonzero(fit.records.usually(precise) & fit.determined)):
             at = tried[kept]
             waiting[at] = False
             why = np.where(
@@ -364,7 +364,8 @@ class _Gathered:
             bounds[0] = bounds[0].clip(0) * ~vague
             return {key: value, f"{key}_ci": bounds.swapaxes(0, 1)}
         if circular:
-            vague = vague | (before + after >= period) | (upper - lower == period)
+            unbounded = (upper - lower == period) & np.isnan(self.reach[name][0])
+            vague = vague | unbounded | (before + after >= period)
             value, bounds = within_cycle(value, period), within_cycle(bounds, period)
         whole = np.array([0.0, period])[:, None, None]
         bounds = np.where(vague & np.isfinite(value), whole, bounds.clip(0, period))
