@@ -182,7 +182,7 @@ def test_seeds():
         ({"n_subjects": 0}, "n_subjects must be a whole number"),
         ({"n_samples": 2.5}, "n_samples must be a whole number"),
         ({"n_trials": 0}, "n_trials must be"),
-        ({"period": -1}, "period must be positive"),
+        ({"period": -1}, "period must be a positive"),
         ({"amplitude": -1}, "amplitude must be at least 0"),
         ({"amplitude": "big"}, "amplitude must be numeric"),
         ({"midline": [1, 2]}, "or a dict"),
