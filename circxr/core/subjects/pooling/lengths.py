@@ -12,8 +12,8 @@ import numpy as np
 
 from circxr.core.types import Array
 
-# Gauss-Legendre nodes. These give length and direction to about 1e-4 at worst.
-NODES = 20
+# Gauss-Legendre nodes and weights. Twenty give length and direction to about 1e-4 at worst.
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(20)
 # The data arrive with a variance near 1, so a shorter vector is rounding error. Its derivatives,
 # which grow as it shrinks, would swamp every estimate.
 NO_LENGTH = 1e-7
@@ -45,9 +45,8 @@ def expected_lengths(mean: Array, covariance: Array) -> Lengths:
 
     # Sums of the kernel times products of p = 1 / (1 + 2t·variance) along the two axes.
     p0, p1, p00, p01, p11, p000, p001, p011, p111 = sums = np.zeros((9, *unit.shape))
-    nodes, weights = np.polynomial.legendre.leggauss(NODES)
     squares = mean**2
-    for node, weight in zip(nodes, weights, strict=True):
+    for node, weight in zip(NODES, WEIGHTS, strict=True):
         root_t = 1.5 * (1 + node) / (1 - node)  # puts half of the nodes below t = 2.25
         t, width = root_t**2, weight * 3 / (1 - node) ** 2
         a, b = 1 / (1 + 2 * t * variances)
