@@ -9,6 +9,7 @@ from circxr.analysis.results.labelling import DESCRIPTIONS, Result
 from circxr.analysis.running import design_warnings
 from circxr.core.failures import Failure
 from circxr.core.inference.hypotheses import HYPOTHESES
+from circxr.core.subjects.binned_ar1 import STRETCHES
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.subjects.pooling.table import pooling_of
 from circxr.core.subjects.spectral import LEAST_CYCLES, cycles_needed
@@ -23,7 +24,7 @@ COMMON_PEAK = {"method": "sts", "inference": "f", "variance": "between", "noise"
 _EXCLUSIONS = {
     Exclusion.TOO_FEW_SAMPLES: (
         "too few samples: a subject fitted alone needs repeated measures, at least {least} for "
-        "K = {K}{lower}"
+        "K = {K}{lower}{binned}"
     ),
     Exclusion.ALIASED_TIMES: (
         "aliased times: they cannot tell {K} harmonics of period {period:g} apart, which needs "
@@ -126,7 +127,13 @@ def _shortfall(where: str, reasons: Array, named: Named, result: Result) -> Advi
         "distinct": 2 * K + 1,
         "period": result.attrs.get("period", np.nan),
         "lower": ", or lower K" if K > 1 else "",
+        "binned": "",
     }
+    if result.attrs.get("noise") == "binned_ar1":
+        facts["binned"] = (
+            f"; the samples in each 1/{STRETCHES * K} of the cycle count as one, so the record "
+            "must span more of it"
+        )
     counts = {reason: (reasons == reason).any(axis=1).sum() for reason in _EXCLUSIONS}
     causes = "".join(
         f" ({count} left out for {_EXCLUSIONS[reason].format(**facts)})"
