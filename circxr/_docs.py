@@ -1,7 +1,8 @@
-"""One description of each argument, filled into the accessor's docstrings."""
+"""One description of each argument, filled into the docstrings of the calls and the figures."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -122,14 +123,19 @@ FIT = """xarray.Dataset
     curve ``cos(2πkt / period + phase)``. Lazy if the data are chunked."""
 
 
-def documented(function: Function) -> Function:
+def documented(function: Function, instead: Mapping[str, str] | None = None) -> Function:
     """Replace ``{parameters}`` and ``{fit}`` in the docstring.
 
     An argument that the docstring describes itself, as ``name : type``, is left out of the first.
     """
-    code = function.__code__
+    code, described = function.__code__, {**PARAMETERS, **(instead or {})}
     names = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
     text = inspect.cleandoc(function.__doc__ or "")
-    listed = "\n".join(f"{n} : {PARAMETERS[n]}" for n in names if f"\n{n} : " not in text)
+    listed = "\n".join(f"{n} : {described[n]}" for n in names if f"\n{n} : " not in text)
     function.__doc__ = text.replace("{parameters}", listed).replace("{fit}", FIT)
     return function
+
+
+def documented_with(**instead: str) -> Callable[[Function], Function]:
+    """`documented`, for calls in which these arguments have a meaning of their own."""
+    return partial(documented, instead=instead)

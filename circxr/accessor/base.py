@@ -1,18 +1,12 @@
 """What the parts of the accessor share."""
 
-from __future__ import annotations
+from typing import Any
 
-from collections.abc import Hashable, Sequence
-from typing import Any, Literal
-
+from circxr._arguments import Arguments, picked
 from circxr.analysis.results.labelling import as_made
 from circxr.analysis.study import likelihood
 from circxr.analysis.study.layout import Selection, Study, resolve
 from circxr.core.settings import Model
-
-Labels = Hashable | Sequence[Hashable] | None
-Names = str | Sequence[str] | None
-Cluster = str | Literal[False] | None
 
 
 class Accessor:
@@ -24,9 +18,13 @@ class Accessor:
         """Measurements as they are; a result with the attrs and the order of what it now holds."""
         return as_made(self._given)
 
-    def _prepare(self, selection: Selection, period: Any, **settings: Any) -> tuple[Study, Model]:
-        study = resolve(self._data, selection)
-        model = Model(period=study.clock.period(period), **settings)
+    def _study(self, arguments: Arguments) -> Study:
+        return resolve(self._data, picked(Selection, arguments))
+
+    def _study_and_model(self, arguments: Arguments, **fixed: Any) -> tuple[Study, Model]:
+        study = self._study(arguments)
+        period = study.clock.period(arguments["period"])
+        model = picked(Model, {**arguments, "period": period, **fixed})
         study.clock.check(model.period)
-        study = likelihood.with_exposure(study, self._data, selection.exposure, model)
+        study = likelihood.with_exposure(study, self._data, arguments.get("exposure"), model)
         return study, likelihood.settled(study, model)

@@ -6,16 +6,18 @@ from collections.abc import Hashable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 import xarray as xr
 
+from circxr._arguments import Labels
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Labels
+from circxr.accessor.base import Accessor
 from circxr.analysis.calls import curves, testing
 from circxr.analysis.results import provenance
 from circxr.analysis.study.layout import Selection
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from circxr.plot import Plotter
 
 
 class OnResults(Accessor):
@@ -88,3 +90,10 @@ class OnResults(Accessor):
         from circxr.text.export import write_table
 
         write_table(self._given, path, level=level)
+
+    @property
+    def plot(self) -> Plotter:
+        """Figures of measurements and of results, in matplotlib."""
+        from circxr.plot import Plotter
+
+        return Plotter(self._data)

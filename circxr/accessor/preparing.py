@@ -1,23 +1,22 @@
-"""Checks, reshaping and measures that need no fit."""
-
-from __future__ import annotations
+"""What comes before an analysis: checks of the data, and changes to them."""
 
 from collections.abc import Hashable
 from typing import Any
 
 import xarray as xr
 
+from circxr._arguments import Labels, Names, picked
 from circxr._docs import documented
-from circxr.accessor.base import Accessor, Cluster, Labels, Names
-from circxr.analysis.calls import rest_activity
+from circxr.accessor.base import Accessor
+from circxr.analysis.calls import events
 from circxr.analysis.checks import Problems, check_variables
 from circxr.analysis.study import cycles, sequencing, wear
-from circxr.analysis.study.layout import Selection, resolve
+from circxr.analysis.study.layout import Selection
 from circxr.analysis.study.variables import each_variable
 from circxr.core.settings import flag
 
 
-class Inspecting(Accessor):
+class Preparing(Accessor):
     @documented
     def check(
         self,
@@ -58,7 +57,7 @@ class Inspecting(Accessor):
         >>> [problem.kind for problem in ds.cosinor.check()]
         ['code']
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts)
+        selection = picked(Selection, locals())
         return check_variables(each_variable(self._data, selection), period, K)
 
     @documented
@@ -86,7 +85,7 @@ class Inspecting(Accessor):
             The data in the same shape, with NaN for features that have too few counts to test.
             Chunked data are read to find the depths, and the result is lazy.
         """
-        selection = Selection(var, subject, time, cohort, None, cohorts)
+        selection = picked(Selection, locals())
         return sequencing.normalised(self._data, selection, True, flag("log", log))[0]
 
     def keep_worn(
@@ -139,8 +138,7 @@ class Inspecting(Accessor):
         >>> int(worn.n_outside_wear.max())
         2
         """
-        limits = {"start": start, "end": end, "days": days}
-        selection = Selection(var, subject, time, cohort)
+        selection, limits = picked(Selection, locals()), {"start": start, "end": end, "days": days}
         return wear.keep_worn(self._data, selection, limits, table, max_zero_run)
 
     def by_cycle(
@@ -191,60 +189,32 @@ class Inspecting(Accessor):
         >>> ds.cosinor.by_cycle().cosinor.fit_rts().peak_time.cycle.values
         array([1, 2, 3])
         """
-        selection = Selection(var, subject, time, cohort, origin)
+        selection = picked(Selection, locals())
         return cycles.by_cycle(self._data, selection, period, start, align, min_coverage)
 
-    def rest_activity(
+    @documented
+    def event_counts(
         self,
         var: Hashable | None = None,
         *,
-        bin_width: Any = 1,
-        cohorts: Labels = None,
-        paired: bool | None = None,
-        covariates: Names = None,
-        cluster: Cluster = None,
-        confidence_level: float = 0.95,
+        period: Any = 24,
         subject: str | None = None,
         time: str | None = None,
-        cohort: Names = None,
+        cohort: str | None = None,
         origin: Any = None,
-    ) -> xr.Dataset:
-        """The non-parametric measures of actigraphy: IS, IV, RA, L5 and M10, for a 24-hour day.
+    ) -> xr.DataArray:
+        """Each subject's events in 24 bins of the cycle, to be fitted with ``family="count"``.
 
-        IS is the share of the variance of hourly means that the mean day explains, and IV their
-        mean squared change from hour to hour over that variance (Witting et al. 1990). L5 and M10
-        are the means of the least active 5 and the most active 10 hours of the mean day, and RA is
-        (M10 − L5) / (M10 + L5). Values are not binarised. Gaps are never filled: a bin needs half
-        its samples, and IV uses only neighbouring bins.
+        A lone subject's cycles stay apart. Chunked data are loaded.
 
         Parameters
         ----------
-        var : str, optional
-            The variable to analyse. It may be left out where only one fits.
-        bin_width : float or timedelta
-            The bins of IS and IV, in hours. It must divide the day.
-        paired : bool, optional
-            Whether a label in several cohorts is one subject. By default it is, if the cohorts
-            share most of their labels; ``n_paired`` shows it.
-        cohorts, covariates, cluster, confidence_level, subject, time, cohort, origin : optional
-            As in `fit_rts`.
+        {parameters}
 
         Returns
         -------
-        xarray.Dataset
-            ``subject_IS``, ``subject_IV``, ``subject_RA``, ``subject_L5``, ``subject_M10``,
-            ``subject_L5_onset`` and ``subject_M10_onset``; ``subject_days`` of valid bins; and
-            ``subject_limitation``, the reason for any NaN. By cohort, their means as ``IS`` and so
-            on, with ``_sd``, ``_se`` and ``_ci``; onsets are averaged round the clock. By pair,
-            ``IS_difference`` and so on, with ``_ci`` and ``_pvalue``, adjusted for the number of
-            pairs. Lazy if the data are chunked.
-
-        Examples
-        --------
-        >>> ds = circxr.simulate(n_subjects=8, times=range(168), midline=9, amplitude=5, rng=0)
-        >>> ds.cosinor.rest_activity().subject_IS.sizes["subject"]
-        8
+        xarray.DataArray
+            Counts by subject and time.
         """
-        selection = Selection(var, subject, time, cohort, origin, cohorts, covariates, cluster)
-        study = resolve(self._data, selection)
-        return rest_activity.rest_activity(study, bin_width, paired, confidence_level)
+        counts = events.event_counts(self._study(locals()), period, time or "time")
+        return counts.assign_attrs(events.study_attrs(self._data))
