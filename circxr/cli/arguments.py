@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from circxr import __version__
-from circxr.analysis.findings import DAY
 from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.core.population.methods import METHODS
+from circxr.core.settings import DAY
 from circxr.core.subjects.noise import NOISE_MODELS
 from circxr.core.subjects.pooling.table import POOLINGS
 from circxr.io.limits import MAX_SIZE
@@ -26,12 +26,8 @@ DESCRIBED = {
 }
 TABLES = (
     *("estimates", "tests", "differences", "subjects", "covariates", "findings"),
-    *(
-        "terms",
-        "contrasts",
-        *DESCRIBED,
-        *(f"subject_{name}" for name in DESCRIBED if name != "events"),
-    ),
+    *("terms", "contrasts", *DESCRIBED),
+    *(f"subject_{name}" for name in DESCRIBED if name != "events"),
 )
 _READER = (
     "subject time cohort values day feature layout pattern samples subjects time_unit dayfirst "
@@ -95,6 +91,11 @@ def make_parser() -> argparse.ArgumentParser:
     )
     either = argparse.BooleanOptionalAction
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
+    def repeated(*words: str) -> dict[str, Any]:
+        """For a flag that takes these words, and may be given again."""
+        return {"nargs": len(words), "action": "append", "metavar": words}
+
     add = parser.add_argument_group("what most people need").add_argument
     add(
         "files",
@@ -124,23 +125,11 @@ def make_parser() -> argparse.ArgumentParser:
     add("--day", metavar="COLUMN", help="dates or day numbers that go with times of day")
     add("--feature", metavar="COLUMN", help="which gene or analyte a row holds")
     add("--cluster", metavar="COLUMN", help="the cages or donors, whose subjects belong together")
-    add(
-        "--role",
-        dest="roles",
-        nargs=2,
-        action="append",
-        metavar=("COLUMN", "ROLE"),
-        help=", ".join(ROLES),
-    )
+    add("--role", dest="roles", help=", ".join(ROLES), **repeated("COLUMN", "ROLE"))
     add("--events", action="store_true", help="each row is an event, and has no value")
     for role in ("subject", "cohort", "day", "feature", "cluster"):
-        add(
-            f"--no-{role}",
-            dest=role,
-            action="store_const",
-            const=False,
-            help=f"use no {role} column",
-        )
+        words = f"use no {role} column"
+        add(f"--no-{role}", dest=role, action="store_const", const=False, help=words)
 
     add = parser.add_argument_group("reading").add_argument
     add("--layout", choices=[name for name in LAYOUTS if name != "subjects"])
@@ -158,18 +147,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("--start", metavar="START", help="the time or stamp of time 0, or a column of them")
     add("--epoch", metavar="LENGTH", help="the step between rows with no times, such as 30s")
     add("--bin-width", metavar="WIDTH", help="average in bins, such as 10min")
-    add("--where", nargs=2, action="append", metavar=("COLUMN", "VALUE"), help="keep these rows")
+    add("--where", help="keep these rows", **repeated("COLUMN", "VALUE"))
     add("--ignore", metavar="NAME", help="columns, subjects, sheets or files", **several)
     add("--fill-down", metavar="COLUMN", help="empty cells repeat the one above", **several)
     add("--missing", metavar="CELL", help="further cells that mean no value", **several)
-    add("--replace", nargs=2, action="append", metavar=("OLD", "NEW"), help="swap cells")
-    add(
-        "--replace-in",
-        nargs=3,
-        action="append",
-        metavar=("COLUMN", "OLD", "NEW"),
-        help="swap cells in one column",
-    )
+    add("--replace", help="swap cells", **repeated("OLD", "NEW"))
+    add("--replace-in", help="swap cells in one column", **repeated("COLUMN", "OLD", "NEW"))
     add(
         "--limit",
         nargs="+",
@@ -197,13 +180,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("-K", "--K", type=_order, default=1, help="harmonics, or auto to select (default: 1)")
     add("--shape", action=either, help="give the waveform's landmarks (default: if no cosine)")
     add("--level", type=float, metavar="VALUE", help="give the times at which values cross this")
-    add(
-        "--window",
-        nargs=3,
-        action="append",
-        metavar=("NAME", "START", "END"),
-        help="give the mean in this part of the cycle, such as dark 12 24",
-    )
+    window = repeated("NAME", "START", "END")
+    add("--window", help="give the mean in this part of the cycle, such as dark 12 24", **window)
     add("--family", choices=["normal", "count", "binary"], default="normal", help="of the values")
     add("--exposure", metavar="COLUMN", help="how long each count was watched")
     add("--censored", action=either, help="allow for detection limits (default)")

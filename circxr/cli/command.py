@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 import circxr
-from circxr._advice import Advice, AdviceError, AdviceWarning, Blank, Fix
+from circxr._advice import Advice, AdviceError, AdviceWarning, Blank, Fix, as_keyword
 from circxr._optional import require
 from circxr.analysis.study.wording import counted
 from circxr.cli import paper, terminal
@@ -38,9 +38,11 @@ from circxr.report.build import analyse_each
 from circxr.report.feature_tables import TABLE_ENDING
 from circxr.report.figures import further_figures
 from circxr.report.overview import Overview
+from circxr.report.script import READ_CALL
 from circxr.text import writing
 from circxr.text.summary import MOST_FEATURES
 
+_NO_MEMORY = "There is not enough memory. Try --bin-width or fewer --values."
 _NEEDS = {
     "differences": "two cohorts",
     "covariates": "--covariates",
@@ -68,10 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        message = (
-            in_lines(error) or "There is not enough memory. Try --bin-width or fewer --values."
-        )
-        show(f"circxr: error: {message}", sys.stderr)
+        show(f"circxr: error: {in_lines(error) or _NO_MEMORY}", sys.stderr)
         return 1
     except KeyboardInterrupt:
         show("circxr: interrupted", sys.stderr)
@@ -119,11 +118,11 @@ def _load(args: argparse.Namespace) -> tuple[xr.Dataset, str, str]:
         sources = [sys.stdin.buffer if name == "-" else name for name in args.files]
         ds = circxr.read_table(sources, **reader_options(args))
         description = _description(ds)
-        code = [_as_code("circxr.read_table", args.files, **reader_options(args))]
     else:
         ds = circxr.datasets.load_example()
         description = "This is a simulated example. For your own data, name a file: see --help."
-        code = [_as_code("circxr.datasets.load_example")]
+    call = ds.attrs.get(READ_CALL)  # standard input has none
+    code = [f"ds = {call}" if call else "# First load the data as ds."]
     if not ds.data_vars:
         raise AdviceError("The table has no times.", [Fix("Name them", {"time": Blank("COLUMN")})])
     if wear := wear_options(args):
@@ -133,7 +132,8 @@ def _load(args: argparse.Namespace) -> tuple[xr.Dataset, str, str]:
                 [Fix("Say which has the zeros of an unworn device", {"zeros_in": Blank("COLUMN")})],
             )
         ds = ds.cosinor.keep_worn(**wear)
-        code.append(_as_code("ds.cosinor.keep_worn", **wear))
+        keywords = ", ".join(as_keyword(name, value) for name, value in wear.items())
+        code.append(f"ds = ds.cosinor.keep_worn({keywords})")
     if len(ds) > MOST_FEATURES:  # ranked together, as features
         ds = ds.to_dataarray(name="value").to_dataset(promote_attrs=True)
         code.append("ds = ds.to_dataarray(name='value').to_dataset(promote_attrs=True)")
@@ -148,15 +148,9 @@ def _load(args: argparse.Namespace) -> tuple[xr.Dataset, str, str]:
     return ds, description, "\n".join(code)
 
 
-def _as_code(function: str, *arguments: object, **keywords: object) -> str:
-    passed = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in keywords.items())]
-    return f"ds = {function}({', '.join(passed)})"
-
-
 def _check_output(args: argparse.Namespace) -> None:
-    target = (check_destination if is_report(args.output) else writing.check_destination)(
-        args.output
-    )
+    check = check_destination if is_report(args.output) else writing.check_destination
+    target = check(args.output)
     given = (*args.files, args.samples, args.subjects, args.wear_table)
     paths = [name for name in given if name and name != "-"]
     inputs = [file.stat() for name in paths for file in list_files(name, Options(), Notes())]

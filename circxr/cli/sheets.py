@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr._arguments import picked
 from circxr.analysis.calls import testing
 from circxr.analysis.findings.choices import Choices, Request
 from circxr.analysis.findings.claims import Claims
@@ -125,8 +126,7 @@ def _along(found: xr.Dataset, dim: str, runs_along: bool = True) -> xr.Dataset:
 
 
 def _model(found: xr.Dataset) -> Model:
-    settings = {field.name: found.attrs[field.name] for field in fields(Model)}
-    return Model(**settings | {"K": found.attrs["fitted_K"]})
+    return picked(Model, found.attrs | {"K": found.attrs["fitted_K"]})
 
 
 def _tests_of(found: xr.Dataset, study: Study, leads: bool) -> Iterator[tuple[str, Test]]:

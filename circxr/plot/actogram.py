@@ -1,20 +1,18 @@
 """A double-plotted actogram: each row is a cycle followed by the next."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from circxr.core.free_run.traces import Trace
 from circxr.core.types import Array
-from circxr.plot import canvas, style
-from circxr.plot.inputs import BINS, Series
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot.drawing import canvas, labels, style
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs.records import Records
+from circxr.plot.inputs.series import BINS, Series
 
 MOST_ROWS = 1000
 MOST_PANELS = 12
@@ -25,18 +23,7 @@ USUAL, SPIKE = 0.95, 1.5
 _PEAKS: style.Look = {"color": style.INK, "linewidth": 1.2}
 
 
-class Group(NamedTuple):
-    """What one panel shows."""
-
-    title: str
-    color: Any
-    series: Sequence[Series]
-    """To be averaged."""
-    traces: Sequence[Trace]
-    """Whose peaks are joined by lines."""
-
-
-def default_bins(series: Sequence[Series], period: float) -> int:
+def _default_bins(series: Sequence[Series], period: float) -> int:
     """As many in a cycle as the sampling fills, up to `BINS`."""
     gaps = np.concatenate([np.diff(s.samples[0]) for s in series])
     if not gaps.any():  # one sample from each subject
@@ -100,11 +87,17 @@ def _join_peaks(ax: Axes, trace: Trace, period: float, first: int, rows: int, al
     ax.plot(x, row + 1, alpha=alpha, gid="peaks", **_PEAKS)
 
 
-def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str, ax: Any) -> Any:
+def actogram(records: Records, by_subject: bool, period: float, bins: int | None, ax: Any) -> Any:
+    """A panel for each series, or else for the mean of each cohort."""
+    groups: dict[Any, list[Series]] = {}
+    for series in records.series:
+        groups.setdefault(series if by_subject else series.cohort, []).append(series)
     if len(groups) > MOST_PANELS:
         raise ValueError(f"An actogram has at most {MOST_PANELS} panels; got {len(groups)}.")
-    period = cycle.period
-    ends = np.array([s.samples[0][[0, -1]] for group in groups for s in group.series])
+    bins = _default_bins(records.series, period) if bins is None else bins
+    cycle = Cycle.on(records.study.clock, period)
+    traces = {} if records.fit is None else records.traces
+    ends = np.array([series.samples[0][[0, -1]] for series in records.series])
     first, last = (int(np.floor(t / period + 1e-6 / bins)) for t in (ends.min(), ends.max()))
     rows = last - first + 1
     if rows > MOST_ROWS:
@@ -113,14 +106,17 @@ def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str
             "Check that period is in the unit of the times, or select a shorter stretch."
         )
     size = (max(4.2, 6.4 / len(groups)), float(np.clip(1.4 + 0.24 * rows, 2.8, 9)))
-    axes = canvas.panels(ax, len(groups), "one for each record", size=size, columns=3)
-    tables = [_table(group.series, period, bins, first, rows) for group in groups]
+    axes = canvas.panels(ax, len(groups), "one for each record", size, columns=3)
+    tables = [_table(group, period, bins, first, rows) for group in groups.values()]
     # A mean of the few subjects who remain is noisier, and must not set the scale for the rest.
     thin = [(counts > 0) & (counts < counts.max() / 2) for _, counts in tables]
     firm = [mean[~few] for (mean, _), few in zip(tables, thin, strict=True)]
     low, high, spiky = _scale(np.concatenate(firm))
     edges = np.linspace(0, 2 * period, 2 * bins + 1)
-    for i, (panel, (title, color, _, traces)) in enumerate(zip(axes, groups, strict=True)):
+    for i, (panel, group) in enumerate(zip(axes, groups.values(), strict=True)):
+        color, title = records.colors[group[0].cohort], labels.cohort_name(group[0].cohort)
+        if len(group) == 1:
+            title = records.title(group[0]) if traces else group[0].name
         (mean, counts), pale = tables[i], _doubled(thin[i]) == 1
         for day, row in enumerate(_doubled(mean)):
             heights = 0.92 * np.nan_to_num((row - low) / (high - low or 1)).clip(0, 1)
@@ -135,23 +131,21 @@ def actogram(groups: Sequence[Group], cycle: canvas.Cycle, bins: int, label: str
             title += f" (mean of {_span(counts, ' to ')})"
         if counts[counts > 0].min() < counts.max():
             _write_counts(panel, counts)
-        for trace in traces:
-            _join_peaks(panel, trace, period, first, rows, alpha=len(traces) ** -0.5)
+        fitted = [trace for series in group if (trace := traces.get(series)) is not None]
+        for trace in fitted:
+            _join_peaks(panel, trace, period, first, rows, alpha=len(fitted) ** -0.5)
         panel.hlines(np.arange(rows) + 1.5, 0, 2 * period, color=style.MUTED, linewidth=0.4)
         panel.axvline(period, **style.REFERENCE)
         panel.set(xlim=(0, 2 * period), ylim=(rows + 0.5, 0.5))
         panel.locator_params(axis="y", integer=True, min_n_ticks=1)
         cycle.set_ticks(panel.xaxis, 0, 2 * period, canvas.room_for_ticks(panel))
-        ylabel = "day" if cycle.is_day else "cycle"
-        xlabel = f"{cycle.label}, double-plotted"
-        first_in_row = style.starts_row(panel) or not i
-        style.dress(
-            panel, title=title, xlabel=xlabel, ylabel=ylabel if first_in_row else None, grid=None
-        )
+        style.set_title(panel, title)
+    ylabel = "day" if cycle.is_day else "cycle"
+    style.dress_all(axes, f"{cycle.label}, double-plotted", ylabel, grid=None)
+    label = labels.array_label(records.study.array)
     keys = {f"{label}: {low:.4g} to {high:.4g}{' or more' * spiky}": style.swatch(style.INK)}
-    if any(np.isfinite(trace.period) for group in groups for trace in group.traces):
+    if any(trace is not None and np.isfinite(trace.period) for trace in traces.values()):
         keys["fitted peaks"] = _PEAKS
     if np.any(thin):
         keys["pale: under half as many subjects"] = style.swatch(style.INK, style.FAINT)
-    style.legend_above(axes, keys | {"no data": style.swatch("#E6E6E6")})
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes, keys | {"no data": style.swatch("#E6E6E6")})

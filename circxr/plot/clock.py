@@ -1,22 +1,22 @@
 """The cycle as a dial: peak time is the angle, and amplitude the distance from the centre."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from circxr.analysis.study.wording import with_units
 from circxr.core.harmonics import TAU
-from circxr.core.settings import whole_number
 from circxr.core.types import Array
-from circxr.plot import canvas, style, support, text
-from circxr.plot.inputs import Scene, interval_words, method_words
+from circxr.plot.drawing import canvas, labels, style, text
+from circxr.plot.inputs import significance
+from circxr.plot.inputs.results import checked_harmonic
+from circxr.plot.inputs.scene import Scene
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+N_SPOKES = 8
 CROWD = 60
 """Subjects on a dial, beyond which their dots shrink and fade, and the farthest sit on the rim."""
 
@@ -50,44 +50,36 @@ def region(fit: xr.Dataset, c: int, k: int) -> tuple[Array, Array]:
     return -(phase + turn.clip(-np.pi, np.pi)), (amplitude + outward).clip(0)
 
 
-def clock(scene: Scene, colors: style.Colors, harmonic: int, ax: Any) -> Any:
-    K = min(int(fit.attrs["K"]) for fit in scene.fits.values())
-    k = whole_number(f"With K = {K}, harmonic", harmonic, K)
-    apart = canvas.spread(ax, len(scene.fits))
-    if apart:
-        n = len(scene.fits)
-        axes = canvas.panels(ax, n, "one for each method", size=(4.3, 4.8), polar=True)
+def clock(scene: Scene, harmonic: int, ax: Any) -> Any:
+    k, colors = checked_harmonic(harmonic, scene.fits.values()), scene.colors
+    if apart := canvas.can_separate(ax, len(scene.fits)):
+        axes = canvas.panels(ax, len(scene.fits), "one for each method", (4.3, 4.8), polar=True)
     else:
         axes = [canvas.one_axes(ax, (5.6, 5.2), polar=True)]
-    if ax is None:
-        # The usual engine misjudges the margins of round axes, and clips the words around them.
-        axes[0].figure.figure.set_layout_engine("compressed")
-    outer = _outermost(scene, k)
-    reach, faint = [outer], False
+    reach = [_outermost(scene, k)]
     for m, (name, fit) in enumerate(scene.fits.items()):
-        panel, evident = axes[m if apart else 0], support.evident_peaks(fit, k)
-        faint |= support.any_faint(fit, k)
+        panel, evident = axes[m if apart else 0], significance.evident_peaks(fit, k)
         for c, cohort in enumerate(scene.cohorts):
             reach.append(_estimate(panel, fit, c, k, name, colors[cohort], evident[c]))
     radius = 1.06 * (float(np.nanmax(reach)) or 1.0)
     beyond = False
     for panel, fit in zip(axes, scene.fits.values(), strict=False):
         if scene.has_own_curves:
-            beyond |= _subjects(panel, scene, fit, k, colors, radius)
-        title = method_words(fit) if apart or len(scene.fits) == 1 else ""
+            beyond |= _subjects(panel, scene, fit, k, radius)
+        title = labels.method_words(fit) if apart or len(scene.fits) == 1 else ""
         _dial(panel, scene, k, radius, title)
     keys = {scene.name(c): style.swatch(colors[c]) for c in scene.cohorts}
     if scene.has_own_curves:
         keys["subject"] = style.dot(style.MUTED, 4)
     if beyond:
-        keys["beyond the rim"] = style.dot(style.MUTED, 4) | {"marker": "x"}
+        keys["beyond the rim"] = style.dot(style.MUTED, 4, marker="x")
     if not apart and len(scene.fits) > 1:
-        keys |= {method_words(fit): style.marker(m, style.INK) for m, fit in scene.fits.items()}
-    keys[interval_words(scene.fit, "region")] = style.swatch(style.INK, 0.2)
-    if faint:
-        keys |= support.faint_key(scene.fit)
-    style.legend_above(axes, keys, lift=0.11 if axes[0].get_title("left") else 0.35)
-    return canvas.drawn_on(axes)
+        keys |= {
+            labels.method_words(fit): style.marker(m, style.INK) for m, fit in scene.fits.items()
+        }
+    keys[labels.interval_words(scene.fit, "region")] = style.swatch(style.INK, 0.2)
+    keys |= significance.faint_key(scene.fits.values(), k)
+    return canvas.finish(axes, keys, lift=0.11 if axes[0].get_title("left") else 0.35)
 
 
 def _outermost(scene: Scene, k: int) -> float:
@@ -100,16 +92,14 @@ def _outermost(scene: Scene, k: int) -> float:
     return float(np.quantile(amplitudes, 0.95 if amplitudes.size > CROWD else 1))
 
 
-def _subjects(
-    ax: Axes, scene: Scene, fit: xr.Dataset, k: int, colors: style.Colors, radius: float
-) -> bool:
+def _subjects(ax: Axes, scene: Scene, fit: xr.Dataset, k: int, radius: float) -> bool:
     """Draw a dot for each, and say whether any lies beyond ``radius``."""
     thinning = min(1.0, (CROWD / max(len(scene.terms), 1)) ** 0.3)
     look: style.Look = {"alpha": 0.55 * thinning, "rasterized": len(scene.terms) > 1000}
     beyond = False
     for c, cohort in enumerate(scene.cohorts):
         theta, r = -_read(fit, "subject_phase", c, k), _read(fit, "subject_amplitude", c, k)
-        dots: style.Look = style.dot(colors[cohort], max(4.5 * thinning, 1.5)) | look
+        dots = style.dot(scene.colors[cohort], max(4.5 * thinning, 1.5), **look)
         ax.plot(theta, r, gid="subjects", markeredgewidth=0, **dots)
         if (far := r > radius).any():
             crosses: style.Look = dots | {"marker": "x", "markersize": 4, "alpha": 0.7}
@@ -122,20 +112,14 @@ def _estimate(
     ax: Axes, fit: xr.Dataset, c: int, k: int, method: str, color: Any, evident: bool
 ) -> float:
     """Draw cohort ``c``'s hand and region above the subjects, and return how far they reach."""
-    from matplotlib.patheffects import withStroke
-
     opacity = 1.0 if evident else style.FAINT
     theta, r = region(fit, c, k)
     if len(r):
         ax.fill(theta, r, color=color, alpha=0.2 * opacity, linewidth=0, zorder=3)
-        edge: style.Look = {"linestyle": style.LINES[method], "linewidth": 1.1, "zorder": 3}
-        ax.plot(theta, r, color=color, alpha=opacity, gid="region", **edge)
+        edge = style.line(method, color, linewidth=1.1, alpha=opacity, zorder=3)
+        ax.plot(theta, r, gid="region", **edge)
     angle, amplitude = -float(_read(fit, "phase", c, k)), float(_read(fit, "amplitude", c, k))
-    hand: style.Look = style.marker(method, color) | {
-        "markevery": [1],
-        "linewidth": 2,
-        "markersize": 7,
-    }
+    hand = style.marker(method, color, markevery=[1], linewidth=2, markersize=7)
     if evident:
         hand["path_effects"] = [withStroke(linewidth=4, foreground="white")]
     label = text.literal(f"{fit['cohort'].values[c]}, {method}")
@@ -144,37 +128,17 @@ def _estimate(
 
 
 def _dial(ax: Any, scene: Scene, k: int, radius: float, title: str) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    from circxr.plot.fonts import avoid_type3
-
-    avoid_type3(ax)
-    cycle = scene.cycle
-    ax.set_theta_zero_location("N")
-    ax.set_theta_direction(-1)
-    marks = np.arange(8) / 8
-    ax.set_xticks(TAU * marks, [cycle.tick(mark * cycle.period / k) for mark in marks])
-    ax.set(xlim=(0, TAU), ylim=(0, radius))
+    canvas.dial(ax, scene.cycle, N_SPOKES, k)
+    ax.set_ylim(0, radius)
     ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
     # The amplitude scale goes between the two spokes that have the fewest subjects near them.
-    gaps = TAU * (marks + 1 / 16)
+    gaps = TAU * (np.arange(N_SPOKES) + 0.5) / N_SPOKES
     angles = -scene.fit.variables["subject_phase"].isel(harmonic=k - 1).values.ravel()
     crowd = np.nansum(np.exp(3 * np.cos(gaps[:, None] - angles)), axis=1)
     ax.set_rlabel_position(np.degrees(gaps[crowd.argmin()]))
-    ax.tick_params(axis="x", labelsize=style.SMALL, labelcolor=style.INK, pad=5)
-    ax.tick_params(axis="y", labelsize=style.SMALL - 1, labelcolor=style.MUTED)
-    ax.grid(color=style.GRID, linewidth=0.7)
-    ax.spines["polar"].set_color(style.MUTED)
-    ax.set_axisbelow(True)
-    _caption(ax, scene, k, title)
-
-
-def _caption(ax: Axes, scene: Scene, k: int, title: str) -> None:
-    angle = scene.cycle.peak_label(k, scene.fit.attrs["K"])
-    radius = with_units("amplitude", scene.fit.attrs["variable_units"])
-    words = f"angle: {angle}\nradius: {radius}"
-    room = style.inches(ax)[0] + 0.6
-    ax.set_xlabel(style.fitted(words, room, style.SMALL), fontsize=style.SMALL, color=style.INK)
+    peak = scene.cycle.peak_label(k, scene.fit.attrs["K"])
+    amplitude = with_units("amplitude", scene.fit.attrs["variable_units"])
+    style.dress_dial(ax, f"angle: {peak}\nradius: {amplitude}", style.SMALL)
     # In two lines, a method's name stays in the corner beside the dial.
     look: style.Look = {"fontsize": style.TITLE, "color": style.INK, "fontweight": "bold"}
     ax.set_title(title.replace(", ", ",\n"), loc="left", x=-0.1, y=1, **look)

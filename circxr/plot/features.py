@@ -1,138 +1,130 @@
-"""A fit of many features, with their names, their evidence and their measurements."""
+"""Many features at a glance: when the rhythmic ones peak, and the curves of a few."""
 
-from __future__ import annotations
-
-import re
-from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
+from matplotlib.ticker import MaxNLocator
 
-from circxr.analysis.calls import fit as fitting
-from circxr.analysis.calls import testing
-from circxr.analysis.results.labelling import feature_dims, with_cohorts
-from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
-from circxr.analysis.study.sequencing import normalised
-from circxr.core.inference.hypotheses import Test
+from circxr.core.harmonics import TAU
 from circxr.core.types import Array
-from circxr.plot import inputs, support
-from circxr.plot.inputs import FitOptions
+from circxr.plot import curves
+from circxr.plot.drawing import canvas, labels, style, text
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs import significance
+from circxr.plot.inputs.features import Features
+from circxr.plot.inputs.series import series_of
+from circxr.text.tables import with_p
 
-_NAMING = ("symbol", r"name$|label$")
-"""Coordinates that name features better than their IDs do, best first."""
-
-
-@dataclass(frozen=True, eq=False)
-class Features:
-    fit: xr.Dataset
-    """In memory, with the axes (cohort, feature, ...)."""
-    dim: Hashable
-    study: Study | None
-    """The measurements of the same features, if they are at hand."""
-    every_cohort: list[Any]
-    """Also those that were not chosen, so that colours stay the same."""
-
-    @property
-    def size(self) -> int:
-        return self.fit.sizes[self.dim]
-
-    @property
-    def n_tested(self) -> int:
-        """Without the features that have no values, as those with too few counts."""
-        return int((self.fit["n_subjects"] > 0).any("cohort").sum())
-
-    @cached_property
-    def cohorts(self) -> list[Any]:
-        return list(self.fit["cohort"].values.tolist())
-
-    @cached_property
-    def qvalues(self) -> Array:
-        """By (cohort, feature)."""
-        return support.rhythm_qvalues(self.fit)
-
-    @cached_property
-    def names(self) -> list[str]:
-        """Symbols where there are some. One that is missing or shared shows the ID."""
-        ids = [str(label) for label in self.fit[self.dim].values]
-        along = [str(n) for n, c in self.fit.coords.items() if c.dims == (self.dim,)]
-        naming = [n for rule in _NAMING for n in along if re.search(rule, n, re.IGNORECASE)]
-        if not naming or naming[0] == self.dim:
-            return ids
-        symbols = ["" if pd.isna(s) else str(s).strip() for s in self.fit[naming[0]].values]
-        uses = Counter(symbols)
-        return [
-            f"{symbol} ({own})" if symbol and uses[symbol] > 1 else symbol or own
-            for symbol, own in zip(symbols, ids, strict=True)
-        ]
-
-    def positions(self, wanted: Any) -> list[int]:
-        """Of the features with these labels or symbols. A shared symbol gives all that bear it."""
-        known: dict[Any, list[int]] = {}
-        for i, (label, name) in enumerate(zip(self.fit[self.dim].values, self.names, strict=True)):
-            for key in {label, name, name.removesuffix(f" ({label})")}:
-                known.setdefault(key, []).append(i)
-        wanted = [wanted] if np.ndim(wanted) == 0 else np.asarray(wanted, object).tolist()
-        if (unknown := [label for label in wanted if label not in known]) or not wanted:
-            raise ValueError(
-                f"There is no {self.dim} {listing(unknown)}. Choose from: {listing(self.names)}."
-            )
-        return list(dict.fromkeys(i for label in wanted for i in known[label]))
-
-    def ranked(self) -> Array:
-        """Positions, from the strongest evidence of a rhythm in any cohort."""
-        best = np.fmin.reduce(support.rhythm_pvalues(self.fit), axis=0)
-        return np.argsort(best, kind="stable")[: np.isfinite(best).sum()]
+N_BARS = 24
+"""In the histogram: one an hour on a 24-hour clock."""
 
 
-def _only_dim(dims: Sequence[Hashable], figure: str) -> Hashable:
-    if len(dims) != 1:
-        raise ValueError(
-            f"plot.{figure}() needs one dimension of features, such as genes; found: "
-            f"{listing(dims)}. Select along the others, or stack variables with "
-            "ds.to_dataarray('feature')."
-        )
-    return dims[0]
+def _peak_counts(features: Features, cohort: int, start: float) -> Array:
+    """In each of `N_BARS` parts of the cycle, of the features with a rhythm."""
+    peaks, period = features.fit["curve_peak_time"].values[cohort], features.fit.attrs["period"]
+    rhythmic = (features.qvalues[cohort] < significance.ALPHA) & np.isfinite(peaks)
+    return np.histogram((peaks[rhythmic] - start) % period, np.linspace(0, period, N_BARS + 1))[0]
 
 
-def gather_features(
-    data: Data, figure: str, selection: Selection, fit: xr.Dataset | None, settings: FitOptions
-) -> Features:
-    """For a figure called on measurements or on a result. Measurements are tested for rhythms."""
-    study: Study | None = None
-    is_result = "circxr_result" in data.attrs
-    if is_result:
-        inputs.refuse_settings(var=selection.var, fit=fit)
-    if is_result or fit is not None:
-        inputs.refuse_settings(**vars(settings))
-        result = inputs.as_kind(data if fit is None else fit, figure, "fit")
-        dim = _only_dim(feature_dims(result), figure)
-        if not is_result:
-            study = _study_of(data, selection, result, dim)
+def _counted(features: Features, cohort: Any, counts: Array) -> str:
+    return f"{labels.cohort_name(cohort)}: {counts.sum():,} of {features.n_tested:,}"
+
+
+def peak_clock(features: Features, ax: Any) -> Any:
+    """Rose diagrams. A wedge's area, not its length, is its count, so that none is exaggerated."""
+    n, cycle = len(features.cohorts), Cycle.of(features.fit)
+    axes = canvas.panels(ax, n, "one for each cohort", (3.3, 3.6), columns=3, polar=True)
+    counts = [_peak_counts(features, c, 0) for c in range(n)]
+    most = MaxNLocator(6, integer=True).tick_values(0, max(np.max(counts), 4))[-1]
+    rings = np.array([most // 4, most])  # halfway out, and at the rim
+    starts = TAU * np.arange(N_BARS) / N_BARS
+    emptiest = np.degrees(starts[np.sum(counts, axis=0).argmin()]) + 180 / N_BARS
+    for panel, cohort, own in zip(axes, features.cohorts, counts, strict=True):
+        look: style.Look = {"color": features.colors[cohort], "alpha": 0.7, "edgecolor": "white"}
+        panel.bar(starts, np.sqrt(own), TAU / N_BARS, align="edge", linewidth=0.5, **look)
+        canvas.dial(panel, cycle, 4)
+        panel.set_yticks(np.sqrt(rings), [f"{ring:,.0f}" for ring in rings])
+        panel.set(rlabel_position=emptiest)
+        style.dress_dial(panel, f"{_counted(features, cohort, own)}\n{cycle.peak_label()}")
+    return canvas.finish(axes)
+
+
+def peak_times(features: Features, start: float, ax: Any) -> Any:
+    n, cycle = len(features.cohorts), Cycle.of(features.fit)
+    if canvas.can_separate(ax, n):
+        size = (max(3.3, 7 / n), 3.0)
+        axes = canvas.panels(ax, n, "one for each cohort", size, columns=3, sharey=True)
     else:
-        study = resolve(normalised(data, selection, None)[0], selection)
-        dim = _only_dim(study.feature_dims, figure)
-        result = fitting.fit(study, settings.models(study)[-1])
-    result = with_cohorts(result)
-    if study is not None and "rhythm_pvalue" not in result:
-        model = inputs.model_of(result)
-        test = with_cohorts(testing.test(study, Test.of("rhythmic", model), False))
-        result = result.assign(rhythm_pvalue=test["pvalue"])
-    every = result["cohort"].values.tolist()
-    result = result.sel(cohort=inputs.choose(every, selection.cohorts, "cohort"))
+        axes = [canvas.one_axes(ax, (6.4, 3.4))]
+    edges = start + np.linspace(0, cycle.period, N_BARS + 1)
+    keys, tallest = {}, 1
+    for c, cohort in enumerate(features.cohorts):
+        panel, color = axes[c % len(axes)], features.colors[cohort]
+        counts = _peak_counts(features, c, start)
+        tallest = max(tallest, counts.max())
+        panel.stairs(counts, edges, fill=True, color=color, alpha=0.35, gid="counts")
+        panel.stairs(counts, edges, color=color, linewidth=1.3)
+        name = _counted(features, cohort, counts)
+        if len(axes) == n:
+            style.set_title(panel, name)
+            if not counts.any():
+                style.remark(panel, f"none has {significance.EVIDENCE}")
+        else:
+            keys[name] = style.swatch(color)
+    style.dress_all(axes, cycle.peak_label(), "number of features")
+    for panel in axes:
+        canvas.time_axis(panel, cycle, start)
+        panel.set_ylim(0, 1.05 * tallest)
+        panel.locator_params(axis="y", integer=True, nbins=5)
+    keys[f"only those with {significance.EVIDENCE}"] = style.swatch(style.INK, 0.35)
+    return canvas.finish(axes, keys)
+
+
+def grid(
+    features: Features, positions: list[int], start: float, columns: int | None, ax: Any
+) -> Any:
+    n, colors = len(positions), features.colors
+    curves.check_count(n, "features", "features=, or see the fit's `failure`")
+    columns = min(n, columns or (4 if n <= 24 else 6))
+    size = (max(2.3, 6 / columns), 1.9 if n > columns else 3.3)
+    axes = canvas.panels(ax, n, "one for each feature", size, columns=columns)
+    fit = features.fit.isel({features.dim: positions})
+    cycle, method = Cycle.of(fit), labels.method_of(fit)
+    times = curves.cycle_grid(fit, start)
+    bands = curves.with_band(fit, times)
+    evident = features.qvalues[:, positions] < significance.ALPHA
+    study = features.study
     if study is not None:
-        every = [*inputs.every_cohort(data, selection, study), *every]
-    return Features(result.transpose("cohort", dim, ...).compute(), dim, study, every)
-
-
-def _study_of(data: Data, selection: Selection, fit: xr.Dataset, dim: Hashable) -> Study:
-    if dim in data.indexes and not data.indexes[dim].equals(fit.indexes.get(dim)):
-        data = data.sel({dim: fit[dim].values})
-    study = inputs.study_of(data, selection, [fit])
-    if study.feature_shape != (fit.sizes[dim],):
-        raise ValueError(f"The fit and the data differ along {dim!r}. Select the same.")
-    return study
+        study = replace(study, values=np.asarray(study.values[positions]))
+    for i, (panel, position) in enumerate(zip(axes, positions, strict=True)):
+        series = [] if study is None else series_of(replace(study, values=study.values[i]))
+        for c, cohort in enumerate(features.cohorts):
+            color = colors[cohort]
+            if own := [s for s in series if s.cohort == cohort]:
+                points = curves.points_of(own, cycle.period, curves.is_dense(own))
+                curves.draw_points(panel, points, cycle.period, start, color)
+            opacity = 1.0 if evident[c, i] else style.FAINT
+            lower, upper, curve = bands[c, i]
+            panel.fill_between(times, lower, upper, color=color, alpha=0.2 * opacity, linewidth=0)
+            line = style.line(method, color, linewidth=1.8, alpha=opacity)
+            panel.plot(times, curve, gid="curve", **line)
+        best = np.fmin.reduce(features.qvalues[:, position])
+        evidence = with_p(best, letter="rhythm q") if np.isfinite(best) else "not fitted"
+        style.dress(panel, xlabel=None if ax is None else cycle.label)
+        name = features.names[position]
+        # A long ID fills its line, and a comma after it would start the next.
+        fills = text.width(text.printable(f"{name}, "), style.SMALL, True) > style.inches(panel)[0]
+        style.set_title(panel, name + ("\n" if fills else ", ") + evidence, style.SMALL)
+        canvas.time_axis(panel, cycle, start)
+        panel.locator_params(axis="y", nbins=4)
+    if ax is None:
+        style.label_grid(axes[0].figure, cycle.label, labels.data_label(fit))
+    else:
+        style.dress(axes[0], ylabel=labels.data_label(fit))
+    keys = {labels.cohort_name(c): style.swatch(colors[c]) for c in features.cohorts}
+    keys[labels.method_words(fit)] = style.line(method, style.INK)
+    keys[labels.interval_words(fit, "band")] = style.swatch(style.INK, 0.2)
+    if not evident.all():
+        keys["faint: no evident rhythm"] = {"color": style.INK, "alpha": style.FAINT}
+    return canvas.finish(axes, keys)

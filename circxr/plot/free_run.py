@@ -1,76 +1,52 @@
 """Free-running records with their fitted curves, and their periodograms."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MultipleLocator
 
-from circxr.analysis.study.layout import ONE_SERIES
+from circxr.analysis.study.clock import scale_label
 from circxr.analysis.study.wording import with_units
-from circxr.core.free_run.search import Band
 from circxr.core.free_run.traces import Trace
-from circxr.plot import canvas, curves, style
-from circxr.plot.inputs import Series, counted_name
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot import curves
+from circxr.plot.drawing import canvas, labels, style
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs.records import Records
+from circxr.plot.inputs.series import Series
 
 POINTS_A_CYCLE = 48
 N_PERIODS = 241
-Fits = Mapping[Series, Trace | None]
-"""None for a series that cannot be fitted."""
 _BASELINE: style.Look = {"color": style.MUTED, "linewidth": 1, "linestyle": (0, (4, 2))}
 _CURVE: style.Look = {"color": style.INK, "linewidth": 1.2}
 _CUT = "#E6E6E6"
 
 
-def titled(series: Series, trace: Trace | None, cycle: canvas.Cycle) -> str:
-    """A series' name, with its period or the reason that it has none."""
-    alone = series.subject == ONE_SERIES and series.cohort != "all"
-    name = str(series.cohort) if alone else curves.series_name(series)
-    if trace is None:
-        return f"{name}: not fitted"
-    return f"{name}: {'no period' if np.isnan(trace.period) else cycle.duration(trace.period)}"
-
-
-def traces(
-    fits: Fits,
-    colors: style.Colors,
-    cycle: canvas.Cycle,
-    labels: tuple[str, str],
-    columns: int | None,
-    ax: Any,
-) -> Any:
-    """A panel for each series. ``labels`` are those of time and of the values."""
-    if len(fits) > curves.MOST_PANELS:
-        raise ValueError(
-            f"There are {len(fits)} series, and this figure holds {curves.MOST_PANELS}. Choose "
-            "some with subjects= or cohorts=."
-        )
-    columns = columns or min(len(fits), max(2, math.ceil(math.sqrt(len(fits) / 2))))
-    size = (max(3.2, 6.4 / columns), max(1.5, 3.2 / math.ceil(len(fits) / columns)))
-    axes = canvas.panels(ax, len(fits), "one for each series", size=size, columns=columns)
-    for panel, (series, trace) in zip(axes, fits.items(), strict=True):
-        _trace(panel, series, trace, colors[series.cohort], cycle)
+def traces(records: Records, columns: int | None, ax: Any) -> Any:
+    """A panel for each series."""
+    n, cycle = len(records.series), records.cycle
+    curves.check_count(n, "series", "subjects= or cohorts=")
+    columns = columns or min(n, max(2, math.ceil(math.sqrt(n / 2))))
+    size = (max(3.2, 6.4 / columns), max(1.5, 3.2 / math.ceil(n / columns)))
+    axes = canvas.panels(ax, n, "one for each series", size, columns=columns)
+    for panel, (series, trace) in zip(axes, records.traces.items(), strict=True):
+        _trace(panel, series, trace, records.colors[series.cohort], cycle)
         style.dress(panel, grid=None)
-        style.set_title(panel, titled(series, trace, cycle), style.SMALL, bold=False)
+        style.set_title(panel, records.title(series), style.SMALL, bold=False)
+    xlabel = scale_label(cycle.unit, cycle.scale.replace("clock", ""))  # the ticks are plain hours
+    ylabel = labels.array_label(records.study.array)
     if ax is None:
-        style.label_grid(axes[0].figure, *labels)
+        style.label_grid(axes[0].figure, xlabel, ylabel)
     else:
-        style.dress(axes[0], xlabel=labels[0], ylabel=labels[1], grid=None)
+        style.dress(axes[0], xlabel=xlabel, ylabel=ylabel, grid=None)
     keys = {"fitted curve": _CURVE, "baseline": _BASELINE}
     if any(panel.patches for panel in axes):
         keys["cut"] = style.swatch(_CUT)
-    style.legend_above(axes, keys)
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes, keys)
 
 
-def _trace(ax: Axes, series: Series, trace: Trace | None, color: Any, cycle: canvas.Cycle) -> None:
-    from matplotlib.ticker import MultipleLocator
-
+def _trace(ax: Axes, series: Series, trace: Trace | None, color: Any, cycle: Cycle) -> None:
     times, values = series.samples
     ax.margins(x=0.01)
     step = cycle.period * math.ceil((np.ptp(times) or 1) / cycle.period / 6)
@@ -93,18 +69,17 @@ def _trace(ax: Axes, series: Series, trace: Trace | None, color: Any, cycle: can
         ax.plot(fine, trace.curve(fine), gid="curve", **_CURVE)
 
 
-def periodograms(
-    fits: Fits, colors: style.Colors, band: Band, unit: str, label: str, ax: Any
-) -> Any:
+def periodograms(records: Records, ax: Any) -> Any:
     """A panel for each cohort: its subjects' periodograms, and their mean."""
-    cohorts: dict[Any, list[Trace]] = {series.cohort: [] for series in fits}
-    for series, trace in fits.items():
+    cohorts: dict[Any, list[Trace]] = {series.cohort: [] for series in records.series}
+    for series, trace in records.traces.items():
         cohorts[series.cohort] += [] if trace is None else [trace]
     size = (max(3.0, 5.6 / len(cohorts)), 3.0 if len(cohorts) <= 3 else 2.4)
-    axes = canvas.panels(ax, len(cohorts), "one for each cohort", size=size, columns=3, sharey=True)
+    axes = canvas.panels(ax, len(cohorts), "one for each cohort", size, columns=3, sharey=True)
+    band = records.band
     periods = np.linspace(band.shortest, band.longest, N_PERIODS)
     for panel, (cohort, own) in zip(axes, cohorts.items(), strict=True):
-        color = colors[cohort]
+        color = records.colors[cohort]
         if own:
             heights = np.array([trace.amplitudes(periods) for trace in own])
             panel.plot(periods, heights.T, color=color, linewidth=0.6, alpha=style.FAINT)
@@ -119,9 +94,9 @@ def periodograms(
         panel.locator_params(axis="x", nbins=6, steps=[1, 2, 4, 5, 10])
         panel.margins(y=0.12)
         panel.update_datalim([(band.cycle, 0)])
-        ylabel = f"amplitude of {label}" if style.starts_row(panel) else None
-        title = counted_name(cohort, len(own))
-        style.dress(panel, title=title, xlabel=with_units("period", unit), ylabel=ylabel)
+        style.set_title(panel, labels.counted_name(cohort, len(own)))
+    ylabel = f"amplitude of {labels.array_label(records.study.array)}"
+    style.dress_all(axes, with_units("period", records.cycle.unit), ylabel)
     for panel in axes:
         panel.set_ylim(0, panel.get_ylim()[1])
     keys: dict[str, style.Look] = {
@@ -129,5 +104,4 @@ def periodograms(
         "a subject": {"color": style.MUTED, "linewidth": 0.6},
         "fitted periods": {"color": style.INK, "marker": "|", "linestyle": "none"},
     }
-    style.legend_above(axes, keys)
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes, keys)

@@ -1,7 +1,5 @@
 """A study of genes at a glance: how many fall in each class, and how deep each sample is."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,9 @@ import xarray as xr
 from circxr.analysis.findings.classes import CLASSES, FLAT, SAME, UNCLEAR
 from circxr.analysis.findings.tally import Tally
 from circxr.analysis.study.sequencing import recorded_depths
-from circxr.plot import canvas, inputs, style, text
+from circxr.plot.drawing import canvas, labels, style, text
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs.results import cohorts_of
 
 MOST_PAIRS = 6  # more panels do not fit on a page
 
@@ -24,7 +24,7 @@ def classes(findings: xr.Dataset, ax: Any) -> Any:
         )
     n, margin = len(tally.pairs), max(text.width(name, style.SMALL) for name in CLASSES)
     size = (max(2.6, 5 / n), 2.5)
-    axes = canvas.panels(ax, n, "one for each pair", size=size, columns=2, margins=(margin, 0))
+    axes = canvas.panels(ax, n, "one for each pair", size, columns=2, margins=(margin, 0))
     # Changes stand out, and the classes that claim nothing recede.
     colors = [
         "#BBBBBB" if name in (FLAT, UNCLEAR) else style.MUTED if name == SAME else style.INK
@@ -41,7 +41,7 @@ def classes(findings: xr.Dataset, ax: Any) -> Any:
         xlabel = f"features, at a false discovery rate of {100 * tally.rate:g}%"
         style.dress(panel, title=title, xlabel=xlabel, grid="x")
         panel.tick_params(axis="y", length=0, labelleft=style.starts_row(panel))
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes)
 
 
 def depths(findings: xr.Dataset, chosen_colors: style.Colors | None, ax: Any) -> Any:
@@ -50,8 +50,8 @@ def depths(findings: xr.Dataset, chosen_colors: style.Colors | None, ax: Any) ->
             "plot.depths() needs findings that normalised sequencing counts. If these are such "
             "counts, pass normalize=True to findings()."
         )
-    table, cycle = recorded_depths(findings.attrs), inputs.cycle_of(findings)
-    cohorts = np.atleast_1d(findings["cohort"]).tolist() if "cohort" in findings.coords else ["all"]
+    table, cycle = recorded_depths(findings.attrs), Cycle.of(findings)
+    cohorts = cohorts_of(findings) if "cohort" in findings.coords else ["all"]
     colors, panel = style.cohort_colors(cohorts, chosen_colors), canvas.one_axes(ax, (6.4, 3.2))
     # Cohorts stand side by side at each time, in a fortieth of the cycle each at most.
     offsets = (np.arange(len(cohorts)) - (len(cohorts) - 1) / 2) / max(40, 10 * len(cohorts))
@@ -63,7 +63,6 @@ def depths(findings: xr.Dataset, chosen_colors: style.Colors | None, ax: Any) ->
     style.dress(panel, xlabel=cycle.label, ylabel="reads (millions)")
     canvas.time_axis(panel, cycle)
     panel.set(xlim=(-0.06 * cycle.period, 1.02 * cycle.period), ylim=(0, None))
-    keys = {inputs.cohort_name(cohort): style.dot(colors[cohort], 4.5) for cohort in cohorts}
+    keys = {labels.cohort_name(cohort): style.dot(colors[cohort], 4.5) for cohort in cohorts}
     keys["correction for composition"] = {"color": style.MUTED, "linewidth": 0.8}
-    style.legend_above([panel], keys)
-    return canvas.drawn_on([panel])
+    return canvas.finish([panel], keys)

@@ -5,8 +5,6 @@ makes that band vivid. So only rows with evidence of a rhythm are sorted, all co
 in that order, and colour is in SDs of the samples, in which the means of noise are pale.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -15,9 +13,11 @@ import pandas as pd
 from circxr.analysis.calls import curves
 from circxr.analysis.study.layout import Study
 from circxr.core.types import Array, spans
-from circxr.plot import canvas, style, support, text
-from circxr.plot.features import Features
-from circxr.plot.inputs import cohort_labels, cohort_name, cycle_of
+from circxr.plot.drawing import canvas, labels, style, text
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs import significance
+from circxr.plot.inputs.features import Features
+from circxr.plot.inputs.series import cohort_labels
 
 MOST_COLUMNS = 48
 MOST_NAMED = 50
@@ -86,7 +86,7 @@ def _fitted(features: Features, rows: Array) -> tuple[Array, Array]:
 
 def _rows(features: Features, chosen: Any) -> tuple[Array, int]:
     """The features' positions from the top down, and how many at the top have a rhythm."""
-    rhythmic: Any = (features.qvalues < support.ALPHA).any(axis=0)
+    rhythmic: Any = (features.qvalues < significance.ALPHA).any(axis=0)
     if chosen is None and rhythmic.any():
         rows = np.flatnonzero(rhythmic)
     elif chosen is None or (isinstance(chosen, str) and chosen == "all"):
@@ -107,7 +107,7 @@ def _rows(features: Features, chosen: Any) -> tuple[Array, int]:
 
 def _explanation(features: Features, n_rows: int, n_rhythmic: int) -> str:
     several = len(features.cohorts) > 1
-    evidence = support.EVIDENCE + (" in any cohort" if several else "")
+    evidence = significance.EVIDENCE + (" in any cohort" if several else "")
     order = "by peak time" + (" over all cohorts" if several else "")
     if not n_rhythmic:
         return f"None of these {n_rows:,} has {evidence}, so they are not sorted."
@@ -119,7 +119,7 @@ def _explanation(features: Features, n_rows: int, n_rhythmic: int) -> str:
 
 def heatmap(features: Features, chosen: Any, ax: Any) -> Any:
     """Of the measurements if they are at hand, or else of the curves."""
-    cycle, study = cycle_of(features.fit), features.study
+    cycle, study = Cycle.of(features.fit), features.study
     rows, n_rhythmic = _rows(features, chosen)
     edges, values = _fitted(features, rows) if study is None else _measured(features, study, rows)
     n, names, height = len(features.cohorts), [], 5.0
@@ -128,7 +128,7 @@ def heatmap(features: Features, chosen: Any, ax: Any) -> Any:
         height = max(3.0, 1.5 + 0.16 * len(rows) * max(map(text.n_lines, names)))
     size = (max(1.7, 6 / n), height)
     margins = (max((text.width(name, style.SMALL) for name in names), default=0), 0.7)
-    axes = canvas.panels(ax, n, "one for each cohort", size=size, margins=margins)
+    axes = canvas.panels(ax, n, "one for each cohort", size, margins=margins)
     for c, (panel, cohort) in enumerate(zip(axes, features.cohorts, strict=True)):
         look: style.Look = {"cmap": "RdBu_r", "vmin": -REACH, "vmax": REACH, "rasterized": True}
         mesh = panel.pcolormesh(edges, np.arange(len(rows) + 1) + 0.5, values[c], **look)
@@ -136,18 +136,17 @@ def heatmap(features: Features, chosen: Any, ax: Any) -> Any:
         if 0 < n_rhythmic < len(rows):
             panel.axhline(n_rhythmic + 0.5, color="black", linewidth=1)
         cycle.set_ticks(panel.xaxis, edges[0], edges[-1], canvas.room_for_ticks(panel, 0.6))
-        style.dress(panel, title=cohort_name(cohort), xlabel=cycle.label, grid=None)
+        style.dress(panel, title=labels.cohort_name(cohort), xlabel=cycle.label, grid=None)
         if names:
             panel.set_yticks(np.arange(len(rows)) + 1, names)
         panel.tick_params(axis="y", labelleft=not c, left=not c)
-    count = f"{len(rows):,}" + (
-        f" of {features.n_tested:,}" if len(rows) < features.n_tested else ""
-    )
-    style.dress(axes[0], ylabel=f"{features.dim} ({count})", grid=None)
+    of_all = f" of {features.n_tested:,}" if len(rows) < features.n_tested else ""
+    style.dress(axes[0], ylabel=f"{features.dim} ({len(rows):,}{of_all})", grid=None)
     bar = axes[-1].figure.colorbar(mesh, cax=axes[-1].inset_axes((1.05, 0.1, 0.045, 0.8)))
     what = "curve" if study is None else "mean"
     bar.set_label(f"{what} − midline (SDs)", fontsize=style.SMALL, color=style.INK)
     bar.set_ticks([-1, 0, 1])
     bar.ax.tick_params(labelsize=style.SMALL, color=style.MUTED, labelcolor=style.INK)
-    style.note_above(axes, _explanation(features, len(rows), n_rhythmic))
-    return canvas.drawn_on(axes)
+    note = {_explanation(features, len(rows), n_rhythmic): {"linestyle": "none"}}
+    style.legend_above(axes, note, handlelength=0, handletextpad=0)
+    return canvas.finish(axes)

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.core.types import Array
-from circxr.plot import canvas, inputs, journal, style, text
-from circxr.plot.panels import Panel
-from circxr.plot.time_means import TimeMeans, time_means
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot.drawing import canvas, journal, labels, style, text
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs.panels import Panel
+from circxr.plot.inputs.time_means import TimeMeans, time_means
 
 DARK_STYLES = ("shading", "bars")
 CURVE_STEPS = 240  # in a cycle: six minutes of a day
@@ -111,12 +111,12 @@ def means(
         _darkness(own, nights[panel], options.dark_as, *ends[panel])
     drawn = list(plotted.values())
     journal.annotate(axes, _keys(drawn, looks), note(drawn, options), own=ax is None)
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes)
 
 
-def _time_axis(ax: Axes, cycle: canvas.Cycle, low: float, high: float) -> None:
+def _time_axis(ax: Axes, cycle: Cycle, low: float, high: float) -> None:
     """Where the label names the scale, ticks are bare numbers, which need less room."""
-    bare = canvas.Cycle(cycle.period, cycle.unit, cycle.scale if cycle.scale == "clock" else "bare")
+    bare = Cycle(cycle.period, cycle.unit, cycle.scale if cycle.scale == "clock" else "bare")
     most = canvas.room_for_ticks(ax, 0.4 if cycle.scale == "clock" else 0.28)
     bare.set_ticks(ax.xaxis, low, high, min(most, 7 if high - low <= cycle.period else 9))
     margin = 0.025 * (high - low)  # for the markers at the ends
@@ -152,8 +152,6 @@ def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
 
 def _log_axis(ax: Axes, transform: str) -> None:
     """Spaced as the analysis was, and marked at round values of the measurements."""
-    from matplotlib.ticker import MaxNLocator
-
     if transform == "log":
         ax.set_yscale("log")
     else:
@@ -226,8 +224,7 @@ def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
 
 def _point_words(plotted: Plotted, error: str) -> str:
     panel, means = plotted.panel, plotted.means
-    level = panel.fit.attrs["confidence_level"]
-    bars = f"and {100 * level:g}% CI" if error == "ci" else f"± {error.upper()}"
+    bars = f"and {labels.level(panel.fit)} CI" if error == "ci" else f"± {error.upper()}"
     words = f"Mean {bars} across {means.counted} (n)"
     if means.table["n"].max() == 1:
         words = "Means" if means.bin_width else "Measurements"
@@ -243,6 +240,6 @@ def _line_words(plotted: Plotted) -> str:
     model = "waveform" if panel.has_waveform else "cosinor"
     # Subjects who are out of step flatten the means, but not these curves.
     typical = panel.has_waveform or panel.fit.attrs["method"] == "rts"
-    if typical and inputs.pooling_of(panel.fit) != "complete":
+    if typical and labels.pooling_of(panel.fit) != "complete":
         return f"Line: {model} of the typical subject"
     return f"Line: fitted {model}"

@@ -1,66 +1,47 @@
 """Power over the numbers of subjects and samples."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from circxr.analysis.results.labelling import kind_of
 from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
-from circxr.plot import style
-from circxr.plot.canvas import drawn_on, panels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot.drawing import canvas, labels, style
 
 USUAL_TARGET = 0.8
 _AXES = {"n_subjects": "subjects in a cohort", "n_samples": "samples from a subject"}
-_NULL: dict[str, Any] = {"linewidth": 0.9, "alpha": 0.55}
+_NULL: style.Look = {"linewidth": 0.9, "alpha": 0.55}
 
 
-def power(result: xr.Dataset, *, ax: Any = None) -> Any:
-    """Draw power against cohort size, with a colour for each number of samples.
-
-    Bands are 95% Monte Carlo intervals. Thin lines give the rate of rejection without the effect,
-    which should stay near the significance level.
-
-    Parameters
-    ----------
-    result : xarray.Dataset
-        From `circxr.power`.
-    ax : matplotlib.axes.Axes or a sequence of them, optional
-        One for each cohort, if the result has several.
-
-    Returns
-    -------
-    matplotlib.axes.Axes, or an array of them
-    """
+def power(result: xr.Dataset, ax: Any) -> Any:
+    """Against cohort size, with a colour for each number of samples."""
     kind_of(result, "plot.power()", "power")
     result = result.expand_dims([dim for dim in ("estimator", *_AXES) if dim not in result.dims])
     cohorts = [result]
     if "cohort" in result.dims:
         cohorts = [result.isel(cohort=i) for i in range(result.sizes["cohort"])]
     size = (7.6, 4.0) if len(cohorts) == 1 else (4.8, 3.8)
-    axes = panels(ax, len(cohorts), "one for each cohort", size=size, sharey=True)
+    axes = canvas.panels(ax, len(cohorts), "one for each cohort", size, sharey=True)
     for own, cohort in zip(axes, cohorts, strict=True):
         keys = _draw(own, cohort)
     style.legend(axes[-1], keys, loc="upper left", bbox_to_anchor=(1, 1))
-    return drawn_on(axes)
+    return canvas.finish(axes)
 
 
-def _draw(ax: Axes, result: xr.Dataset) -> dict[str, Any]:
+def _draw(ax: Axes, result: xr.Dataset) -> style.Look:
     """Fill one panel, and return the keys of its legend."""
-    from matplotlib.ticker import MaxNLocator, PercentFormatter
-
     along, by = "n_subjects", "n_samples"
     if result.sizes[along] == 1 < result.sizes[by]:
         along, by = by, along
     x, colors = result[along].values, style.cohort_colors(result[by].values.tolist())
-    keys: dict[str, Any] = {
+    keys: style.Look = {
         f"{n} {by.removeprefix('n_')}": {"color": c, "linewidth": 3} for n, c in colors.items()
     }
-    for name, (method, look) in _methods(result).items():
+    for name, method in distinct_methods(result).items():
+        key = name if name in style.LINES else "RTS"
+        look: style.Look = {"linestyle": style.LINES[key], "marker": style.MARKERS[key], "ms": 4}
         keys[name] = {"color": style.INK, **look}
         for level, color in colors.items():
             line = result.sel({"estimator": method, by: level})
@@ -69,13 +50,8 @@ def _draw(ax: Axes, result: xr.Dataset) -> dict[str, Any]:
                 ax.fill_between(x, lower, upper, color=color, alpha=0.14, linewidth=0)
             else:
                 ax.vlines(x, lower, upper, color=color)
-            ax.plot(
-                x,
-                line["power"].values,
-                color=color,
-                label=f"{name}, {level} {by.removeprefix('n_')}",
-                **look,
-            )
+            label = f"{name}, {level} {by.removeprefix('n_')}"
+            ax.plot(x, line["power"].values, color=color, label=label, **look)
             if "false_positive_rate" in line:
                 rate = line["false_positive_rate"].values
                 marker = "_" if x.size == 1 else None
@@ -83,10 +59,9 @@ def _draw(ax: Axes, result: xr.Dataset) -> dict[str, Any]:
     if "false_positive_rate" in result:
         keys["without the effect"] = {"color": style.INK, **_NULL}
     alpha = result.attrs["alpha"]
-    reference: dict[str, Any] = style.REFERENCE
     for level in (alpha, USUAL_TARGET):
-        ax.axhline(level, **reference)
-    keys[f"{100 * alpha:g}% and {USUAL_TARGET:.0%}"] = reference
+        ax.axhline(level, **style.REFERENCE)
+    keys[f"{100 * alpha:g}% and {USUAL_TARGET:.0%}"] = style.REFERENCE
     ax.set_ylim(0, 1.03)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
@@ -94,18 +69,12 @@ def _draw(ax: Axes, result: xr.Dataset) -> dict[str, Any]:
     return keys
 
 
-def _methods(result: xr.Dataset) -> dict[str, tuple[str, dict[str, Any]]]:
-    """Each line's name, method and look. A test that is the same for both is drawn once."""
+def distinct_methods(result: xr.Dataset) -> dict[str, str]:
+    """Each estimator by its name. A test that is the same for both stands once."""
     methods = [str(method) for method in result["estimator"].values]
-    if result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS:
-        named = {"STS and RTS": (methods[0], "RTS")}
-    else:
-        names = {method: style.method_key(method, result.attrs["debias"]) for method in methods}
-        named = {name: (method, name) for method, name in names.items()}
-    return {
-        name: (method, {"linestyle": style.LINES[key], "marker": style.MARKERS[key], "ms": 4})
-        for name, (method, key) in named.items()
-    }
+    if len(methods) > 1 and result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS:
+        return {"STS and RTS": methods[0]}
+    return {style.method_key(method, result.attrs["debias"]): method for method in methods}
 
 
 def _title(result: xr.Dataset) -> str:
@@ -113,6 +82,6 @@ def _title(result: xr.Dataset) -> str:
     title = hypothesis.replace("_", " ").capitalize() + " test"
     if hypothesis != "rhythmic":
         title += f" ({ {'chi2': 'χ²', 'f': 'F'}.get(inference, inference) })"
-    if (pooling := result.attrs.get("pooling", "none")) != "none":
+    if (pooling := labels.pooling_of(result)) != "none":
         title += f", {pooling} pooling"
     return f"{title}: {result['cohort'].item()}" if "cohort" in result else title

@@ -4,8 +4,6 @@ The vector is the mean of exp(2πi t / period) over the subjects' peak times t. 
 from 0 to 1, and Rayleigh's test asks whether it is longer than evenly scattered peaks would give.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,8 +16,9 @@ from circxr.analysis.results.labelling import with_cohorts
 from circxr.core.distributions import rayleigh_tail
 from circxr.core.harmonics import TAU
 from circxr.core.settings import Model
-from circxr.plot import canvas, inputs, journal, style, text
-from circxr.plot.panels import Panel
+from circxr.plot.drawing import canvas, journal, labels, style, text
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs.panels import Panel
 from circxr.text.tables import with_p
 
 RING = 0.11  # between the cohorts' rings of markers, in radii of the dial
@@ -43,24 +42,17 @@ def own_peaks(panel: Panel) -> pd.DataFrame:
             f"{2 * attrs['K'] + 1} or more samples each, which {panel.name!r} does not have.",
             [Fix("Show the cohorts' peak times with plot.forest()")],
         )
-    if inputs.pooling_of(fit) != "none":
+    if labels.pooling_of(fit) != "none":
         model = Model(int(attrs["K"]), attrs["period"], "sts", trend=int(attrs["trend"]))
         fit = with_cohorts(fitting.fit(panel.study, model))
-    peaks = (
-        fit["subject_peak_time"]
-        .isel(harmonic=0)
-        .squeeze([dim for dim in panel.study.feature_dims if dim in fit.dims])
-    )
-    known = peaks.transpose("cohort", "subject").to_series()
+    peaks = fit["subject_peak_time"].isel(harmonic=0).transpose("cohort", "subject", ...)
+    known = peaks.squeeze(peaks.dims[2:]).to_series()
     rows = [(s.cohort, s.subject, known.get((s.cohort, s.subject), np.nan)) for s in panel.series]
     return pd.DataFrame(rows, columns=["cohort", "subject", "peak_time"])
 
 
 def mean_vectors(peaks: pd.DataFrame, period: float) -> pd.DataFrame:
-    """By cohort: n, the mean peak time, R, and Rayleigh's p-value.
-
-    The p-value is that of Rayleigh's test.
-    """
+    """By cohort: n, the mean peak time, R, and the p-value of Rayleigh's test."""
     peaks = peaks.dropna(subset="peak_time")
     groups = np.exp(1j * TAU * peaks["peak_time"] / period).groupby(peaks["cohort"], sort=False)
     n = groups.size()
@@ -98,18 +90,14 @@ def rayleigh(
         figure = axes[0].figure.figure
         n_rows = len({own.get_position().y1 for own in axes})
         figure.set_figheight(figure.get_figheight() + n_rows * (0.2 + 0.16 * most_lines))
-        # The usual engine misjudges the margins of round axes.
         figure.set_layout_engine("compressed", wspace=0.1, hspace=0.05)
         journal.annotate(axes, {}, f"Angle: {panels[0].cycle.peak_label()}. {NOTE}", own=True)
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes)
 
 
-def _dial(ax: Any, cycle: canvas.Cycle, nights: Sequence[Any], radius: float) -> None:
-    ax.set_theta_zero_location("N")
-    ax.set_theta_direction(-1)
-    marks = np.arange(4) / 4
-    ax.set_xticks(TAU * marks, [text.literal(cycle.tick(m * cycle.period)) for m in marks])
-    ax.set(xlim=(0, TAU), ylim=(0, radius), yticks=[])
+def _dial(ax: Any, cycle: Cycle, nights: Sequence[Any], radius: float) -> None:
+    canvas.dial(ax, cycle, 4)
+    ax.set(ylim=(0, radius), yticks=[])
     ax.tick_params(pad=1)
     ax.grid(False)
     ax.spines["polar"].set_visible(False)
@@ -129,7 +117,7 @@ def _draw(
     vectors = mean_vectors(peaks, panel.cycle.period)
     for c, cohort in enumerate(panel.cohorts):
         look: style.Look = looks[cohort] | {"linestyle": "none"}
-        name, own = inputs.cohort_name(cohort), peaks["peak_time"][peaks["cohort"] == cohort]
+        name, own = labels.cohort_name(cohort), peaks["peak_time"][peaks["cohort"] == cohort]
         if cohort not in vectors.index:
             keys[f"{name}: no subject has a peak of their own"] = look
             continue

@@ -1,21 +1,18 @@
 """What the subjects' curves leave unexplained."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from circxr.analysis.study.wording import with_units
 from circxr.core.types import Array
-from circxr.plot import canvas, style, text
 from circxr.plot.curves import MOST_POINTS, bin_words, draw_points, is_dense
-from circxr.plot.inputs import Scene, Series, bin_means, pooling_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot.drawing import canvas, labels, style, text
+from circxr.plot.inputs.scene import Scene
+from circxr.plot.inputs.series import Series, bin_means
 
 MOST_LAGS = 48
 MOST_QUANTILES = 1000
@@ -33,10 +30,10 @@ def n_panels(scene: Scene) -> int:
     return 3 if _usual_samples(scene) >= FEWEST_FOR_LAGS else 2
 
 
-def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
+def residuals(scene: Scene, start: float, ax: Any) -> Any:
     what = "against time, quantiles and autocorrelation"
     n = n_panels(scene) if ax is None or np.size(ax) == 2 else 3
-    axes = canvas.panels(ax, n, what, size=(3.3, 3.6))
+    axes = canvas.panels(ax, n, what, (3.3, 3.6))
     period = scene.cycle.period
     groups = {cohort: found for cohort in scene.cohorts if (found := scene.fitted(cohort))}
     everyone = [series for group in groups.values() for series in group]
@@ -44,14 +41,14 @@ def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
     n_samples = _usual_samples(scene)
     lags = _lags(n_samples)
     # A pooled subject may have too few samples to give an SD of their own.
-    pooled = pooling_of(scene.fit) != "none"
+    pooled = labels.pooling_of(scene.fit) != "none"
     for cohort, group in groups.items():
-        color, times = colors[cohort], [series.samples[0] for series in group]
+        color, times = scene.colors[cohort], [series.samples[0] for series in group]
         left = [_left_over(scene, series) for series in group]
         points = list(zip(times, left, strict=True))
         points = [bin_means(t, r, period) for t, r in points] if dense else points
         x, y = (np.concatenate(part) for part in zip(*points, strict=True))
-        draw_points(axes[0], x, y, period, start, color)
+        draw_points(axes[0], (x, y), period, start, color)
         x, y = bin_means(x - start, y, period, 24)
         axes[0].plot(x + start, y, color=color, linewidth=1.6, gid="mean")
         _quantiles(axes[1], [np.concatenate(left)] if pooled else left, color)
@@ -70,13 +67,12 @@ def residuals(scene: Scene, colors: style.Colors, start: float, ax: Any) -> Any:
     title = "QQ (normal is not expected)" if scene.is_discrete else "normal QQ"
     style.dress(axes[1], title=title, xlabel="normal quantile", ylabel=ylabel, grid="both")
     axes[0].axhline(0, **style.REFERENCE)
-    keys = {scene.name(cohort): style.swatch(colors[cohort]) for cohort in groups}
+    keys = {scene.name(cohort): style.swatch(scene.colors[cohort]) for cohort in groups}
     keys[bin_words(scene, everyone) if dense else "residuals"] = style.dot(style.MUTED)
     if scene.fit.attrs.get("censored"):
         keys["past a limit: drawn at random"] = style.dot(style.MUTED)
     keys["mean"] = {"color": style.INK}
-    style.legend_above(axes, keys)
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes, keys)
 
 
 def _dress_lags(ax: Axes, n_samples: int) -> None:
@@ -140,5 +136,5 @@ def _quantiles(ax: Axes, residuals: Sequence[Array], color: Any) -> None:
         # Evenly spaced on the normal scale, which keeps every point of the far tails.
         edge = ndtri(0.5 / n)
         ranks = np.unique((n * ndtr(np.linspace(edge, -edge, MOST_QUANTILES))).astype(int))
-    dots: style.Look = style.dot(color, 3) | {"markeredgewidth": 0, "alpha": 0.6}
+    dots = style.dot(color, 3, markeredgewidth=0, alpha=0.6)
     ax.plot(ndtri((ranks + 0.5) / n), scaled[ranks], gid="quantiles", **dots)

@@ -1,20 +1,18 @@
 """A dot for each subject, beside the cohort's mean and its interval."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from circxr.analysis.study.wording import with_units
 from circxr.core.types import Array
-from circxr.plot import canvas, forest, style, text
-from circxr.plot.inputs import cohort_name
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot import forest
+from circxr.plot.drawing import canvas, labels, style, text
+from circxr.plot.drawing.cycle import Cycle, mean_time, moved_intervals, nearest
+from circxr.plot.inputs.results import cohorts_of
 
 SWARM = 0.24
 """Half the height over which a cohort's dots are spread, in rows."""
@@ -29,70 +27,51 @@ def subject_values(
     titles: Mapping[str, str],
     colors: style.Colors,
     ax: Any = None,
-    cycles: Mapping[str, canvas.Cycle] | None = None,
+    times: Collection[str] = (),
 ) -> Any:
     """A panel for each variable in ``titles``, with a row for each cohort.
 
-    ``result`` is of one feature, as from `inputs.one_feature`, and holds ``subject_NAME``, ``NAME``
-    and ``NAME_ci`` with no further dimensions. ``cycles`` names the variables that are times
-    within a cycle; the others are plain numbers.
+    ``result`` is of `one_feature`, and holds ``subject_NAME``, ``NAME`` and ``NAME_ci`` with no
+    further dimensions. Variables that are named in ``times`` lie within its cycle.
     """
-    labels = result["cohort"].values.tolist()
-    names = [style.fitted(cohort_name(label), forest.LABEL_ROOM, style.SMALL) for label in labels]
+    cohorts = cohorts_of(result)
+    names = [style.fitted(labels.cohort_name(c), forest.LABEL_ROOM, style.SMALL) for c in cohorts]
     margins = (max(text.width(name, style.SMALL) for name in names), 0)
-    size = (max(3.0, 5.6 / len(titles)), 1.3 + 0.62 * len(labels))
+    size = (max(3.0, 5.6 / len(titles)), 1.3 + 0.62 * len(cohorts))
     what = ", ".join(titles.values())
-    axes = canvas.panels(ax, len(titles), what, size=size, columns=3, margins=margins)
+    axes = canvas.panels(ax, len(titles), what, size, columns=3, margins=margins)
     for i, (panel, (name, title)) in enumerate(zip(axes, titles.items(), strict=True)):
-        _panel(panel, result, name, title, colors, (cycles or {}).get(name))
-        panel.set_yticks(range(len(labels)), names)
-        panel.tick_params(axis="y", length=0, labelleft=style.starts_row(panel) or not i)
-    interval = f"mean and {100 * result.attrs['confidence_level']:g}% interval"
+        cycle = Cycle.of(result) if name in times else None
+        empty = _draw(panel, result, name, colors, cycle)
+        xlabel = title if cycle else with_units(title, result[name].attrs.get("units"))
+        forest.dress_rows(panel, names, empty, xlabel, cycle)
+        panel.set_ylim(len(cohorts) - 0.4, -0.45)
+        panel.tick_params(axis="y", labelleft=style.starts_row(panel) or not i)
+    interval = f"mean and {labels.level(result)} interval"
     keys = {"a subject": style.dot(style.MUTED, 4), interval: style.marker("RTS", style.INK)}
-    style.legend_above(axes, keys)
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes, keys)
 
 
-def _panel(
-    ax: Axes,
-    result: xr.Dataset,
-    name: str,
-    title: str,
-    colors: style.Colors,
-    cycle: canvas.Cycle | None,
-) -> None:
-    labels, mean = result["cohort"].values.tolist(), result[name].values
-    own = result[f"subject_{name}"].transpose("cohort", ...).values.reshape(len(labels), -1)
+def _draw(
+    ax: Axes, result: xr.Dataset, name: str, colors: style.Colors, cycle: Cycle | None
+) -> Array:
+    """Draw one variable, and return which cohorts have no values of it."""
+    cohorts, mean = cohorts_of(result), result[name].values
+    own = result[f"subject_{name}"].transpose("cohort", ...).values.reshape(len(cohorts), -1)
     bounds = result[f"{name}_ci"].transpose("cohort", "bound").values
     if cycle is not None:
-        own, mean, bounds = _unwrapped(own, mean, bounds, cycle.period)
+        centre = mean_time(own, cycle.period)
+        own, moved = (nearest(times, centre, cycle.period) for times in (own, mean))
+        mean, bounds = moved, moved_intervals(mean, bounds, moved, cycle.period)
     known = np.isfinite(own)
     gap = np.ptp(own[known]) / NEIGHBOURS if known.any() else 0.0
-    for row, label in enumerate(labels):
+    for row, cohort in enumerate(cohorts):
         values, y = np.sort(own[row, known[row]]), row + MEAN_BELOW
-        dots: style.Look = style.dot(colors[label], 4) | {"alpha": 0.7, "markeredgewidth": 0}
+        dots = style.dot(colors[cohort], 4, alpha=0.7, markeredgewidth=0)
         ax.plot(values, row + _swarm(values, gap), gid="subjects", **dots)
         ax.plot(bounds[row], [y, y], color=style.INK, linewidth=1.5, gid="interval")
         ax.plot(mean[row], y, gid="mean", **style.dot(style.INK, 5))
-        if not len(values):
-            where: style.Look = {"transform": ax.get_yaxis_transform(), "ha": "center"}
-            ax.text(0.5, row, "no estimate", size=style.SMALL, color=style.MUTED, **where)
-    ax.set_ylim(len(labels) - 0.4, -0.45)
-    units = result[name].attrs.get("units")
-    style.dress(ax, xlabel=with_units(title, units) if cycle is None else title, grid="x")
-    ax.spines["left"].set_visible(False)
-    if cycle is None:
-        ax.locator_params(axis="x", nbins=5)
-    else:
-        cycle.set_ticks(ax.xaxis, *ax.get_xlim(), canvas.room_for_ticks(ax))
-
-
-def _unwrapped(own: Array, mean: Array, bounds: Array, period: float) -> tuple[Array, Array, Array]:
-    """Times laid out round the circular mean of all subjects, so that midnight splits no cohort."""
-    turn = 2 * np.pi / period
-    start = np.angle(np.nansum(np.exp(1j * turn * own))) / turn % period - period / 2
-    own, moved = (start + (times - start) % period for times in (own, mean))
-    return own, moved, forest.around(mean, bounds, moved, period)
+    return ~known.any(axis=1)
 
 
 def _swarm(values: Array, gap: float) -> Array:

@@ -1,18 +1,16 @@
 """The typical subject's curve with its landmarks, over the shifted samples."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
-from circxr.plot import canvas, inputs, style
-from circxr.plot.inputs import Series
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot.drawing import canvas, labels, style
+from circxr.plot.drawing.cycle import Cycle, folded
+from circxr.plot.inputs.results import cohorts_of
+from circxr.plot.inputs.series import Series, bin_means
 
 MARKERS = {"onset": "^", "peak_time": "o", "second_peak_time": "o", "offset": "v"}
 DENSE_BINS = 48  # a subject with more samples than this is drawn as so many means
@@ -21,38 +19,36 @@ DENSE_BINS = 48  # a subject with more samples than this is drawn as so many mea
 def waveform(
     result: xr.Dataset, series: Sequence[Series], colors: style.Colors, start: float | None, ax: Any
 ) -> Any:
-    """``result`` is from `inputs.one_feature`. With samples, each cohort has a panel."""
-    labels, cycle = result["cohort"].values.tolist(), inputs.cycle_of(result)
+    """``result`` is from `one_feature`. With samples, each cohort has a panel."""
+    cohorts, cycle = cohorts_of(result), Cycle.of(result)
     start = _trough(result, cycle.period) if start is None else start
-    n = len(labels) if series and canvas.spread(ax, len(labels)) else 1
+    n = len(cohorts) if series and canvas.can_separate(ax, len(cohorts)) else 1
     size = (6.4, 4.0) if n == 1 else (3.8, 3.6)
-    axes = canvas.panels(ax, n, "one for each cohort", size=size, columns=3, sharey=True)
+    axes = canvas.panels(ax, n, "one for each cohort", size, columns=3, sharey=True)
     keys: dict[str, style.Look] = {}
-    for i, label in enumerate(labels):
+    for i, label in enumerate(cohorts):
         cohort, panel, color = result.isel(cohort=i), axes[i % n], colors[label]
         for one in (one for one in series if one.cohort == label):
             _samples(panel, one, cohort, start, color)
         _curve(panel, cohort, start, color)
-        name = inputs.counted_name(label, int(cohort["n_subjects"]))
+        name = labels.counted_name(label, int(cohort["n_subjects"]))
         name += ", mean curve" if cohort["waveform_mean_only"] else ""
         if n > 1:
             style.set_title(panel, name)
         else:
             keys[name] = {"color": color, "linewidth": 2}
+    style.dress_all(axes, cycle.label, labels.value_label(result))
     for panel in axes:
-        ylabel = inputs.value_label(result) if style.starts_row(panel) else None
-        style.dress(panel, xlabel=cycle.label, ylabel=ylabel)
         canvas.time_axis(panel, cycle, start)
         if "waveform_level" in result.attrs:
             panel.axhline(result.attrs["waveform_level"], **style.REFERENCE)
     for words, marker in (("onset", "^"), ("peak", "o"), ("offset", "v")):
-        keys[words] = style.dot(style.INK, 6) | {"marker": marker}
-    keys[f"{100 * result.attrs['confidence_level']:g}% intervals"] = style.swatch(style.MUTED, 0.3)
+        keys[words] = style.dot(style.INK, 6, marker=marker)
+    keys[f"{labels.level(result)} intervals"] = style.swatch(style.MUTED, 0.3)
     if series:
         aligned = result["subject_shift"].notnull().any()
         keys["samples, shifted" if aligned else "samples"] = style.dot(style.MUTED)
-    style.legend_above(axes, keys)
-    return canvas.drawn_on(axes)
+    return canvas.finish(axes, keys)
 
 
 def _trough(result: xr.Dataset, period: float) -> float:
@@ -68,10 +64,10 @@ def _trough(result: xr.Dataset, period: float) -> float:
 def _samples(ax: Axes, series: Series, cohort: xr.Dataset, start: float, color: Any) -> None:
     period, (times, values) = cohort.attrs["period"], series.samples
     if len(times) > DENSE_BINS:
-        times, values = inputs.bin_means(times, values, period, DENSE_BINS)
+        times, values = bin_means(times, values, period, DENSE_BINS)
     shift = np.nan_to_num(cohort["subject_shift"].sel(subject=series.subject).item())
-    look: style.Look = style.dot(color) | {"alpha": 0.3, "markeredgewidth": 0}
-    ax.plot(start + (times - shift - start) % period, values, gid="samples", **look)
+    look = style.dot(color, alpha=0.3, markeredgewidth=0)
+    ax.plot(folded(times - shift, start, period), values, gid="samples", **look)
 
 
 def _curve(ax: Axes, cohort: xr.Dataset, start: float, color: Any) -> None:
@@ -92,5 +88,4 @@ def _curve(ax: Axes, cohort: xr.Dataset, start: float, color: Any) -> None:
             height = cohort.attrs.get("waveform_level", height)
         ends = [at - (time - lower) % period, at + (upper - time) % period]
         ax.plot(ends, [height, height], color=style.INK, linewidth=1)
-        look: style.Look = style.dot(color, 7) | {"marker": marker, "markeredgecolor": style.INK}
-        ax.plot(at, height, gid=name, **look)
+        ax.plot(at, height, gid=name, **style.dot(color, 7, marker=marker, mec=style.INK))

@@ -23,8 +23,11 @@ from circxr._advice import AdviceError
 from circxr._files import replacing
 from circxr._optional import require
 from circxr.analysis.study.layout import Data, Selection
-from circxr.plot import inputs, means, rayleigh
-from circxr.plot.panels import MOST_PANELS, Panel, gather_panels
+from circxr.plot import means, rayleigh
+from circxr.plot.drawing.labels import cohort_name
+from circxr.plot.inputs.call import Call
+from circxr.plot.inputs.panels import MOST_PANELS, Panel, gather_panels
+from circxr.plot.inputs.results import Results, listed
 from circxr.text.writing import write_frames
 
 # For each format, what leaves the date out, so that the same data give the same file.
@@ -38,7 +41,7 @@ Drawing = Callable[[], Any]
 
 def write_figures(
     data: Data,
-    findings: inputs.Results,
+    findings: Results,
     folder: str | os.PathLike[str],
     *,
     features: Any = None,
@@ -71,8 +74,8 @@ def write_figures(
     selection = Selection(None, subject, time, cohort)
     panels = [
         panel
-        for found in inputs.listed(findings)
-        for panel in gather_panels(data, "means", selection, found, features)
+        for found in listed(findings)
+        for panel in gather_panels(Call("means", data, selection, found), features)
         if panel.series
     ]
     files, options = _Folder(folder), means.MeansOptions(dark=dark)
@@ -99,7 +102,7 @@ def write_figures(
     return files.written
 
 
-def zip_figures(data: Data, findings: inputs.Results, **options: Any) -> bytes:
+def zip_figures(data: Data, findings: Results, **options: Any) -> bytes:
     """The files of `write_figures`, as the content of a zip archive."""
     packed = io.BytesIO()
     with (
@@ -163,7 +166,7 @@ def _points_table(plotted: means.Plotted) -> pd.DataFrame:
     if panel.transform:
         parts = {"mean": "geometric mean", "upper": "upper limit", "lower": "lower limit"}
     columns = {
-        f"{inputs.cohort_name(cohort)} {words}": by_time[part][by_time["cohort"] == cohort]
+        f"{cohort_name(cohort)} {words}": by_time[part][by_time["cohort"] == cohort]
         for cohort in panel.cohorts
         for part, words in parts.items()
     }
@@ -173,7 +176,7 @@ def _points_table(plotted: means.Plotted) -> pd.DataFrame:
 def _curves_table(plotted: means.Plotted) -> pd.DataFrame:
     """An XY table: the time, then a column for each cohort."""
     panel = plotted.panel
-    names = [f"{inputs.cohort_name(cohort)} curve" for cohort in panel.cohorts]
+    names = [f"{cohort_name(cohort)} curve" for cohort in panel.cohorts]
     curves = pd.DataFrame(plotted.curves.T, plotted.times.round(9), names)
     return curves.rename_axis(panel.cycle.label).reset_index()
 
@@ -182,5 +185,5 @@ def _peaks_table(peaks: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """A column table: a row for each subject, and a column for each cohort."""
     wide = peaks.pivot(index="subject", columns="cohort", values="peak_time")
     wide = wide.reindex(index=peaks["subject"].unique(), columns=panel.cohorts)
-    wide.columns = [f"{inputs.cohort_name(c)} {panel.cycle.peak_label()}" for c in panel.cohorts]
+    wide.columns = [f"{cohort_name(c)} {panel.cycle.peak_label()}" for c in panel.cohorts]
     return wide.rename_axis("subject").reset_index()

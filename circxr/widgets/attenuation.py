@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import ipywidgets as w
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 
-from circxr.plot import canvas, style
+from circxr.plot.drawing import canvas, style
+from circxr.plot.drawing.cycle import Cycle
 from circxr.simulation.generate import simulate
 from circxr.simulation.spread import kappa_of, shrinkage
 from circxr.text.tables import method_name
 from circxr.widgets import elements
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.widgets.pictures import Picture, blank_figure, fit_margins
 
 SPREADS = np.arange(0, 6.01, 0.5)
 """Circular SDs of the subjects' peak times, in hours."""
@@ -43,8 +44,9 @@ def attenuation_explorer() -> AttenuationExplorer:
 
 
 class AttenuationExplorer(elements.Shown):
+    _name = "attenuation explorer"
+
     def __init__(self) -> None:
-        w = elements.ipywidgets()
         how = {"continuous_update": False, "layout": {"width": "152px"}}
         one = {"readout_format": ".1f", **how}
         self._sliders = {
@@ -58,26 +60,19 @@ class AttenuationExplorer(elements.Shown):
             slider.observe(lambda _: self._draw(), "value")
         self._presses = 0
         self._design: tuple[Any, ...] = ()
-        self._another = w.Button(description="Another study", icon="refresh")
-        self._another.on_click(self._next)
-        self._picture, self._numbers = elements.Picture(), w.HTML()
+        self._another = elements.button("Another study", self._next, icon="refresh")
+        self.picture, self._numbers = Picture(), w.HTML()
         names = ("spread", "amplitude", "noise", "subjects", "samples")
         pairs = zip(self._sliders.items(), names, strict=True)
         self.widget = elements.page(
             elements.row(*(elements.labelled(*item, name=name) for item, name in pairs)),
-            self._picture.widget,
+            self.picture.widget,
             elements.row(self._numbers, self._another),
             w.HTML(elements.paragraph(_LESSON)),
         )
         self._draw()
 
-    def __repr__(self) -> str:
-        return "<circxr attenuation explorer: run this cell in a notebook to use it>"
-
-    def _still(self) -> bytes:
-        return bytes(self._picture.widget.value)
-
-    def _next(self, _: Any) -> None:
+    def _next(self) -> None:
         self._presses += 1
         self._draw()
 
@@ -98,9 +93,8 @@ class AttenuationExplorer(elements.Shown):
         fits = [data.cosinor.fit_sts(), data.cosinor.fit_rts(), data.cosinor.fit_rts(debias=True)]
         # The first study on show is the one whose amplitudes are closest to the mean of all.
         amplitudes = np.array([fit["amplitude"].values.reshape(N_STUDIES, -1) for fit in fits])
-        self._typical = int(
-            ((amplitudes - amplitudes.mean(1, keepdims=True)) ** 2).sum((0, 2)).argmin()
-        )
+        distances = ((amplitudes - amplitudes.mean(1, keepdims=True)) ** 2).sum((0, 2))
+        self._typical = int(distances.argmin())
         self._fits: dict[str, xr.Dataset] = {method_name(fit): fit for fit in fits}
 
     def _draw(self) -> None:
@@ -115,15 +109,15 @@ class AttenuationExplorer(elements.Shown):
             own = fit["amplitude"].isel(cohort=at, harmonic=0).values
             rows[name] = own[self._study], own.mean()
         self.table = pd.DataFrame(rows, ["this study", f"mean of {N_STUDIES} studies"])
-        figure = elements.blank_figure(elements.WIDTH - 10, 350, layout=None)
+        figure = blank_figure(elements.WIDTH - 10, 350, layout=None)
         axes = figure.subplots(1, 2)
         self._one_study(axes[0], at, truth)
         self._all_spreads(axes[1], SPREADS[at], truth)
         keys = {"truth": _TRUTH, "Corollary 1": _COROLLARY | {"solid_capstyle": "butt"}}
-        keys |= {name: {"color": _COLOR, "linestyle": style.LINES[name]} for name in self._fits}
+        keys |= {name: style.line(name, _COLOR) for name in self._fits}
         style.legend_above(axes, keys | {"subjects": {"color": style.MUTED, "linewidth": 0.7}})
-        elements.fit_margins(figure, gap=76)
-        self._picture.show(figure)
+        fit_margins(figure, gap=76)
+        self.picture.show(figure)
         cells = self.table.map("{:.2f}".format).reset_index(names="amplitude")
         self._numbers.value = elements.table(cells)
 
@@ -136,21 +130,18 @@ class AttenuationExplorer(elements.Shown):
         ax.plot(times, wave * shrinkage(SPREADS[at]), **_COROLLARY)
         for name, fit in fits.items():
             curve = fit.cosinor.predict(times).values
-            ax.plot(times, curve, color=_COLOR, linestyle=style.LINES[name], linewidth=1.8)
+            ax.plot(times, curve, **style.line(name, _COLOR, linewidth=1.8))
         ax.plot(times, wave, **_TRUTH)
         title = "a typical study" if self._study == self._typical else "another study"
         style.dress(ax, title=title, xlabel="clock time", ylabel="value")
-        canvas.time_axis(ax, canvas.Cycle(24, "h"))
+        canvas.time_axis(ax, Cycle(24, "h"))
 
     def _all_spreads(self, ax: Axes, spread: float, truth: float) -> None:
         ax.axvline(spread, color=style.GRID, linewidth=8, zorder=0)
         ax.plot(SPREADS, truth * shrinkage(SPREADS), **_COROLLARY)
         for name, fit in self._fits.items():
             mean = fit["amplitude"].isel(harmonic=0).mean("trial").values
-            look: style.Look = style.marker(name, _COLOR) | {
-                "markevery": [int(2 * spread)],
-                "linewidth": 1.8,
-            }
+            look = style.marker(name, _COLOR, markevery=[int(2 * spread)], linewidth=1.8)
             ax.plot(SPREADS, mean, **look)
         ax.axhline(truth, **_TRUTH)
         ax.set_ylim(0, 1.08 * ax.get_ylim()[1])

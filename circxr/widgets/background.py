@@ -1,11 +1,11 @@
 """Work that must not hold up a redraw: behind a progress bar, or after a pause."""
 
-from __future__ import annotations
-
 import asyncio
 import threading
 from collections.abc import Callable
 from typing import Any
+
+import ipywidgets as w
 
 from circxr.widgets import elements
 
@@ -33,7 +33,6 @@ class Worker:
     """
 
     def __init__(self) -> None:
-        w = elements.ipywidgets()
         self.buttons: list[Any] = []
         self._stop = threading.Event()
         self.label = w.Label()

@@ -1,28 +1,18 @@
-"""What the explorers are built of: figures as images, text that stays text, and boxes."""
-
-from __future__ import annotations
+"""What the explorers are built of: text that stays text, controls, and boxes."""
 
 import base64
-import io
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
-import numpy as np
+import ipywidgets as w
 import pandas as pd
 
 from circxr._advice import Advice
-from circxr._optional import require
 from circxr.text.display import escape
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 WIDTH = 860
 """Of an explorer, in pixels: what JupyterLab leaves beside its file browser on a 1280 screen."""
-DPI = 90
-"""Pixels on the page for each inch of a figure."""
-SHARPNESS = 1.5
-"""Pixels drawn for each one on the page."""
 
 _STYLE = """<style>
 .circxr .widget-html-content {line-height: 1.4; min-width: 0}
@@ -62,61 +52,9 @@ _TONES = {
 }
 
 
-def ipywidgets() -> Any:
-    return require("ipywidgets", "widgets")
-
-
-def blank_figure(width: int, height: int, *, layout: str | None = "constrained") -> Figure:
-    """A figure of this many pixels on the page, unknown to pyplot."""
-    figure = require("matplotlib.figure", "widgets").Figure(
-        figsize=(width / DPI, height / DPI), dpi=DPI * SHARPNESS, layout=layout, facecolor="white"
-    )
-    require("matplotlib.backends.backend_agg", "widgets").FigureCanvasAgg(figure)
-    return figure
-
-
-def adopted(figure: Figure, zoom: float) -> Figure:
-    """A figure that pyplot made, as a `blank_figure` that is shown ``zoom`` times as large."""
-    require("matplotlib.backends.backend_agg", "widgets").FigureCanvasAgg(figure)
-    figure.set_dpi(DPI * SHARPNESS * zoom)
-    return figure
-
-
-def to_png(figure: Figure) -> bytes:
-    """Of a `blank_figure`. Quicker than savefig, which draws twice and compresses hard."""
-    from PIL import Image
-
-    canvas: Any = figure.canvas
-    canvas.draw()
-    buffer = io.BytesIO()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.save(buffer, "png", compress_level=1)
-    return buffer.getvalue()
-
-
-class Picture:
-    """An image widget that shows a figure, or takes no room."""
-
-    def __init__(self) -> None:
-        self.widget = ipywidgets().Image(format="png")
-        self.widget.layout = {
-            "max_width": "100%",
-            "display": "none",
-            "align_self": "flex-start",
-            "margin": "0",
-        }
-        self.figure: Figure | None = None
-
-    def show(self, figure: Figure | None) -> None:
-        self.widget.value = b"" if figure is None else to_png(figure)
-        self.widget.layout.display = "none" if figure is None else None
-        if figure is not None:
-            self.widget.layout.width = f"{figure.get_figwidth() * figure.dpi / SHARPNESS:.0f}px"
-        self.figure = figure
-
-
-def paragraph(text: str) -> str:
-    return f'<p class="{_NO_MATHS}" style="margin:4px 0;line-height:1.4">{escape(text)}</p>'
+def paragraph(*texts: str) -> str:
+    opening = f'<p class="{_NO_MATHS}" style="margin:4px 0;line-height:1.4">'
+    return "".join(f"{opening}{escape(text)}</p>" for text in texts)
 
 
 def code_block(code: str) -> str:
@@ -178,7 +116,7 @@ def caption(text: str) -> str:
 
 def button(words: str, pressed: Callable[[], object], **look: Any) -> Any:
     """As wide as its words, which wrap."""
-    widget = ipywidgets().Button(description=words, **look).add_class("circxr-wraps")
+    widget = w.Button(description=words, **look).add_class("circxr-wraps")
     widget.on_click(lambda _: pressed())
     return widget
 
@@ -186,7 +124,7 @@ def button(words: str, pressed: Callable[[], object], **look: Any) -> Any:
 def checkbox(words: str, value: bool = False) -> Any:
     """As wide as its words."""
     layout = {"width": "auto", "margin": "0 16px 0 2px"}
-    return ipywidgets().Checkbox(value, description=words, indent=False, layout=layout)
+    return w.Checkbox(value, description=words, indent=False, layout=layout)
 
 
 def replace_children(box: Any, children: Iterable[Any]) -> None:
@@ -211,7 +149,6 @@ def show_if(wanted: object, *widgets: Any) -> None:
 
 def labelled(label: str, *controls: Any, name: str = "") -> Any:
     """Controls in a row, under a small label. ``name`` gives them the CSS class circxr-NAME."""
-    w = ipywidgets()
     words = w.HTML(caption(label), layout={"height": "17px", "margin": "0 2px"})
     box = w.VBox([words, w.HBox(controls, layout={"flex_flow": "row wrap"})])
     box.layout.margin, box.layout.max_width = "0 12px 4px 0", "100%"
@@ -224,17 +161,15 @@ def beside(group: Any, widget: Any) -> None:
 
 
 def row(*widgets: Any) -> Any:
-    return ipywidgets().HBox(widgets, layout={"flex_flow": "row wrap", "align_items": "flex-end"})
+    return w.HBox(widgets, layout={"flex_flow": "row wrap", "align_items": "flex-end"})
 
 
 def folded(title: str, *widgets: Any) -> Any:
-    w = ipywidgets()
     return w.Accordion([w.VBox(widgets)], titles=[title], layout={"margin": "2px"})
 
 
 def page(*widgets: Any) -> Any:
     """The outermost box of an explorer."""
-    w = ipywidgets()
     layout = {"max_width": f"{WIDTH}px", "overflow": "hidden"}
     return w.VBox([w.HTML(_STYLE), *widgets], layout=layout).add_class("circxr")
 
@@ -242,47 +177,33 @@ def page(*widgets: Any) -> Any:
 class Shown:
     """An explorer: a widget in a notebook, and a still picture where there is no kernel."""
 
+    _name: str
     widget: Any
+    picture: Any = None
 
-    def _still(self) -> bytes:
-        return b""
+    def __repr__(self) -> str:
+        return f"<circxr {self._name}: run this cell in a notebook to use it>"
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
         bundle = self.widget._repr_mimebundle_() | {"text/plain": repr(self)}
-        if png := self._still():
-            bundle["image/png"] = base64.b64encode(png).decode()
+        if self.picture is not None and self.picture.figure is not None:
+            bundle["image/png"] = base64.b64encode(self.picture.widget.value).decode()
         return bundle
 
 
-def fit_margins(figure: Figure, *, bottom: int = 44, gap: int = 52, right: int = 24) -> None:
-    """Make room for the labels and the legend, in a tenth of the time of a layout engine."""
-    width, height = figure.get_size_inches() * DPI
-    axes, canvas = figure.axes, figure.canvas
-    renderer = canvas.get_renderer()  # type: ignore[attr-defined]
-    first, key = axes[0], axes[0].get_legend()
-    top = 26.0
-    if key is not None:
-        top = (key.get_window_extent(renderer).y1 - first.get_window_extent().y1) / SHARPNESS + 6
+class Watcher:
+    """Hears the user move its controls, but not what the program does to them `quietly`."""
 
-    def label_width(ax: Any) -> float:
-        texts = ax.yaxis.get_major_formatter().format_ticks(ax.yaxis.get_majorticklocs())
-        return 7.4 * max((len(line) for text in texts for line in text.split("\n")), default=0)
+    _quiet = False
 
-    left = min(label_width(first) + (32 if first.get_ylabel() else 12), width / 3)
-    rows, columns = first.get_subplotspec().get_geometry()[:2]  # type: ignore[union-attr]
-    if first.name == "polar":
-        left = 48
-    elif columns > 1 and axes[1].yaxis.get_tick_params().get("labelleft", True):
-        gap = int(max(gap, label_width(axes[1]) + gap - 22))
-    across = (width - left - right - gap * (columns - 1)) / columns
-    title_lines = max(ax.get_title("left").count("\n") for ax in axes)  # beyond the first
-    between = 72 + 15 * title_lines
-    down = (height - top - bottom - between * (rows - 1)) / rows
-    figure.subplots_adjust(
-        left / width,
-        bottom / height,
-        1 - right / width,
-        1 - top / height,
-        gap / across,
-        between / down,
-    )
+    def watch(self, changed: Callable[[], object], *controls: Any) -> None:
+        for control in controls:
+            control.observe(lambda _: self._quiet or changed(), "value")
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        before, self._quiet = self._quiet, True
+        try:
+            yield
+        finally:
+            self._quiet = before

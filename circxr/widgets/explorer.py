@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import ipywidgets as w
 import xarray as xr
+from matplotlib.figure import Figure
 
-from circxr.analysis.findings import DAY
 from circxr.analysis.study.layout import Data, Selection
-from circxr.core.settings import one_of
+from circxr.core.settings import DAY
 from circxr.widgets import elements, saving
 from circxr.widgets.study import outputs
 from circxr.widgets.study.catalogue import Catalogue
 from circxr.widgets.study.code_listing import Preamble
 from circxr.widgets.study.workbench import Workbench
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _VARIABLES, _FEATURES, _IN_VIEW = "of all variables", "of all features", "of the one in view"
 
@@ -60,11 +58,13 @@ class Explorer(elements.Shown):
     Where the settings are impossible, they raise the error that is on show.
     """
 
+    _name = "explorer"
+
     def __init__(
         self, catalogue: Catalogue, preamble: Preamble, K: int = 1, period: Any = DAY
     ) -> None:
         self._saver = self._make_saver(catalogue)
-        self._holder = elements.ipywidgets().VBox()
+        self._holder = w.VBox()
         self.widget = elements.page(self._holder, self._saver.widget)
         self._open(Workbench(catalogue, preamble, K, period))
 
@@ -81,9 +81,6 @@ class Explorer(elements.Shown):
         def figures(path: Path, scope: str) -> None:
             self.save_figures(path, **_scope(scope))
 
-        def table(path: Path, name: str) -> None:
-            self.save_table(path, table=name)
-
         needs = {"covariates": catalogue.covariates, "ranking": catalogue.feature_dims}
         tables = [name for name in outputs.TABLES if needs.get(name, True)]
         scopes = [_FEATURES] if catalogue.feature_dims else []
@@ -92,15 +89,13 @@ class Explorer(elements.Shown):
         saver = saving.Saver()
         saver.offer("Save report", "report.html", report, scopes, button_style="primary")
         saver.offer("Save for a paper", "figures.zip", figures, scopes)
-        saver.offer("Save table", "{}.csv", table, tables)
-        saver.offer("Save figure", "figure.{}", lambda to, _: self.save_figure(to), saving.FORMATS)
+        saver.offer_tables(self.save_table, tables)
+        saver.offer_figure(self.save_figure, "figure")
         return saver
 
-    def __repr__(self) -> str:
-        return "<circxr explorer: run this cell in a notebook to use it>"
-
-    def _still(self) -> bytes:
-        return bytes(self._bench.tab.picture.widget.value)
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
+        self.picture = self._bench.tab.picture
+        return super()._repr_mimebundle_(include, exclude)
 
     @property
     def data(self) -> xr.DataArray:
@@ -110,7 +105,7 @@ class Explorer(elements.Shown):
     @property
     def findings(self) -> xr.Dataset:
         """The findings of the chosen feature, whose words stand above the tabs."""
-        return self._results("findings")[0].copy(deep=True)
+        return self._bench.analysis(self._bench.findings).found.copy(deep=True)
 
     @property
     def fits(self) -> dict[str, xr.Dataset]:
@@ -140,32 +135,13 @@ class Explorer(elements.Shown):
         """Python that repeats the current analysis."""
         return self._bench.code()
 
-    def _results(self, table: str) -> list[xr.Dataset]:
-        bench, state = self._bench, self._bench.settled()
-        match one_of("table", table, outputs.TABLES):
-            case "differences":
-                return list(state.differences.values())
-            case "tests":
-                answers = bench.hypotheses.holding(state)
-                return [test for answer in answers for test in answer.tests.values()]
-            case "subjects":  # Their own estimates are the same for both methods.
-                return list(state.fits.values())[-1:]
-            case "findings":
-                return [bench.analysis(bench.findings).found]
-            case "ranking":
-                ranking = bench.ranking if state.settings.feature else None
-                return [bench.analysis(ranking).found] if ranking else []
-            case "covariates" if "covariate" not in state.scene.fit.dims:
-                return []
-        return list(state.fits.values())
-
     def save_table(self, path: str | PathLike[str], *, table: str = "estimates") -> None:
         """Write a table to a file, whose ending chooses CSV, TSV or xlsx.
 
         It is one of ``"estimates"``, ``"differences"``, ``"tests"``, ``"subjects"``,
         ``"findings"``, ``"covariates"`` and ``"ranking"``.
         """
-        outputs.save_table(self._bench.state, self._results(table), table, path)
+        outputs.save_table(self._bench, table, path)
 
     def save_figure(self, path: str | PathLike[str]) -> None:
         """Write the figure in view. The path's ending chooses PNG (300 dpi), PDF or SVG."""
@@ -178,15 +154,14 @@ class Explorer(elements.Shown):
     ) -> None:
         """Write the HTML report of the chosen variable, or of all, with the findings' settings."""
         with self._bench.lock:
-            material = outputs.material(self._bench, all_features, all_variables)
-            outputs.save_report(self._bench, material, path)
+            outputs.save_report(self._bench, path, all_features, all_variables)
 
     def save_figures(
         self, path: str | PathLike[str], *, all_features: bool = True, all_variables: bool = False
     ) -> None:
         """Write a zip archive of the figures for a paper, with their numbers as CSV."""
         with self._bench.lock:
-            outputs.save_figures(outputs.material(self._bench, all_features, all_variables), path)
+            outputs.save_figures(self._bench, path, all_features, all_variables)
 
 
 def _scope(words: str) -> dict[str, bool]:

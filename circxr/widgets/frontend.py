@@ -1,15 +1,11 @@
-"""The two widgets that ipywidgets lacks. Import it late: it needs the extra ``widgets``."""
-
-from __future__ import annotations
+"""The two widgets that ipywidgets lacks."""
 
 from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
-from circxr._optional import require
-
-anywidget: Any = require("anywidget", "widgets")
-traitlets: Any = require("traitlets", "widgets")
+import anywidget
+import traitlets
 
 
 def _script(name: str) -> str:

@@ -1,10 +1,9 @@
 """The planner's controls, and the arguments of `circxr.power` that they stand for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import ipywidgets as w
 import numpy as np
 import xarray as xr
 
@@ -39,10 +38,8 @@ _BOXES = (
 )
 
 
-class PlanControls:
+class PlanControls(elements.Watcher):
     def __init__(self, pilot: xr.Dataset | None, changed: Callable[[], None]) -> None:
-        w = elements.ipywidgets()
-        self._changed, self._filling = changed, False
         self.cohorts, starts, self._fixed = _start(pilot)
         wide = {"style": {"description_width": "100px"}, "layout": {"width": "355px"}}
         self.question = w.Dropdown(options=_QUESTIONS, description="Question", **wide)
@@ -71,10 +68,9 @@ class PlanControls:
         self.widget = w.HBox([left, grid], layout={"flex_flow": "row wrap", "grid_gap": "0 16px"})
 
         self._offer_tests()
-        for control in (self.question, self.pooling):
-            control.observe(self._new_question, "value")
-        for control in (*design, *(box for pair in self.boxes.values() for box in pair)):
-            control.observe(self._moved, "value")
+        self.watch(self._offer_tests, self.question, self.pooling)
+        boxes = [box for pair in self.boxes.values() for box in pair]
+        self.watch(changed, self.question, self.pooling, *design, *boxes)
 
     @property
     def compares(self) -> bool:
@@ -86,28 +82,16 @@ class PlanControls:
         names = sorted(hypothesis.inferences_for(model), key=lambda name: name not in CLOSED_FORMS)
         if hypothesis.name == "zero_amplitudes" and not model.pooled.borrows:
             names.remove("chi2")  # It is not valid for RTS, and F serves STS better.
-        self._filling = True
-        self.inference.options = [(CLOSED_FORMS.get(name, name), name) for name in names]
-        self.inference.value = names[0]
-        self._filling = False
+        with self.quietly():
+            self.inference.options = [(CLOSED_FORMS.get(name, name), name) for name in names]
+            self.inference.value = names[0]
         for second in (self.paired, *self._headings, *(pair[1] for pair in self.boxes.values())):
             second.layout.visibility = None if self.compares else "hidden"
-
-    def _moved(self, _: Any) -> None:
-        if not self._filling:
-            self._changed()
-
-    def _new_question(self, _: Any) -> None:
-        self._offer_tests()
-        self._changed()
 
     def _sample_counts(self) -> list[int]:
         words = self.samples.value.replace(",", " ").split()
         counts = sorted({int(word) if word.isdecimal() else 0 for word in words})
-        if (
-            not 0 < len(counts) <= MOST_SAMPLE_COUNTS
-            or not 0 < counts[0] <= counts[-1] <= MOST_SAMPLES
-        ):
+        if not 0 < len(counts) <= MOST_SAMPLE_COUNTS or counts[0] < 1 or counts[-1] > MOST_SAMPLES:
             raise ValueError(
                 f"Give up to {MOST_SAMPLE_COUNTS} numbers of samples, each from 1 to "
                 f"{MOST_SAMPLES}, such as 6, 12."

@@ -1,25 +1,25 @@
 """An explorer for the power of a planned study, and the number of subjects that it needs."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from os import PathLike
 from typing import Any
 
+import ipywidgets as w
 import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice, Fix
 from circxr.analysis.study.wording import counted
-from circxr.core.inference.hypotheses import SAME_FOR_BOTH_METHODS
 from circxr.core.settings import Model, one_of
+from circxr.plot.power import distinct_methods
 from circxr.plot.power import power as draw_power
 from circxr.simulation.planning import power, sample_size
 from circxr.simulation.rates import too_liberal
 from circxr.text.writing import write_frames
 from circxr.widgets import elements, saving
 from circxr.widgets.background import OnProgress, Worker, kernel_loop
+from circxr.widgets.pictures import Picture, blank_figure
 from circxr.widgets.plan_controls import CLOSED_FORMS, PlanControls
 from circxr.widgets.remedies import AdviceList
 
@@ -56,8 +56,9 @@ def planning_explorer(*, pilot: xr.Dataset | None = None) -> Any:
 
 
 class _Explorer(elements.Shown):
+    _name = "planning explorer"
+
     def __init__(self, pilot: xr.Dataset | None) -> None:
-        w = elements.ipywidgets()
         self._result: xr.Dataset | None = None
         self._needed: pd.DataFrame | None = None
         self._code: str | None = None
@@ -71,13 +72,9 @@ class _Explorer(elements.Shown):
         self._worker.buttons.append(self.run)
         self._answer, self.messages, self.details = w.HTML(), w.HTML(), w.HTML()
         self._fixes = AdviceList(self._take, lambda fix: set(fix.arguments) == {"pooling"})
-        self.picture, self._saver = elements.Picture(), saving.Saver()
-        self._saver.offer(
-            "Save table", "{}.csv", lambda path, name: self.save_table(path, table=name), _TABLES
-        )
-        self._saver.offer(
-            "Save figure", "power.{}", lambda path, _: self.save_figure(path), saving.FORMATS
-        )
+        self.picture, self._saver = Picture(), saving.Saver()
+        self._saver.offer_tables(self.save_table, _TABLES)
+        self._saver.offer_figure(self.save_figure, "power")
         self.widget = elements.page(
             controls.widget,
             w.HTML(elements.caption(_HELP)),
@@ -92,12 +89,6 @@ class _Explorer(elements.Shown):
         )
         self._changed()
         self._worker.wait()
-
-    def __repr__(self) -> str:
-        return "<circxr planning explorer>"
-
-    def _still(self) -> bytes:
-        return bytes(self.picture.widget.value)
 
     @property
     def result(self) -> xr.Dataset | None:
@@ -189,20 +180,12 @@ class _Explorer(elements.Shown):
                 "count as finding nothing: they had too few subjects or samples."
             )
         self.messages.value = "".join(elements.notice(d, "warning") for d in doubts if d)
-        figure = elements.blank_figure(elements.WIDTH - 20, 340)
-        draw_power(result, ax=figure.add_subplot())
+        figure = blank_figure(elements.WIDTH - 20, 340)
+        draw_power(result, figure.add_subplot())
         self.picture.show(figure)
         heading = f"Power, from {N_TRIALS} simulated studies each"
         self.details.value = elements.table(_powers(result), heading)
         self.details.value += elements.folded_text("The same in code", elements.code_block(code))
-
-
-def _methods(result: xr.Dataset) -> dict[str, str]:
-    """Those that differ, each with its name."""
-    methods = result["estimator"].values.tolist()
-    if len(methods) > 1 and result.attrs["hypothesis"] in SAME_FOR_BOTH_METHODS:
-        return {methods[0]: "STS and RTS"}
-    return {method: method.upper() for method in methods}
 
 
 def _subjects_needed(
@@ -219,7 +202,7 @@ def _subjects_needed(
     )["n_subjects"]
     rows = [
         (name, n, target, sizes.sel(estimator=method, n_samples=n).item())
-        for method, name in _methods(shown).items()
+        for name, method in distinct_methods(shown).items()
         for n in design["n_samples"]
     ]
     return pd.DataFrame(rows, columns=["method", "n_samples", "target", "n_subjects"])
@@ -258,7 +241,7 @@ def _power_rows(result: xr.Dataset) -> pd.DataFrame:
 def _powers(result: xr.Dataset) -> pd.DataFrame:
     rows = [
         [name, n, *(f"{p:.0%}" for p in result["power"].sel(estimator=method, n_samples=n).values)]
-        for method, name in _methods(result).items()
+        for name, method in distinct_methods(result).items()
         for n in result["n_samples"].values
     ]
     sizes = [f"{n} subjects" for n in result["n_subjects"].values]

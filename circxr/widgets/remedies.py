@@ -1,9 +1,9 @@
 """Errors, warnings and advice, with each fix as a button."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
+
+import ipywidgets as w
 
 from circxr._advice import Advice, Blank, Fix
 from circxr.widgets import elements
@@ -20,7 +20,7 @@ class AdviceList:
     ) -> None:
         self._take, self._can_take = take, can_take
         self._shown: list[tuple[str, str]] = []
-        self.widget = elements.ipywidgets().VBox().add_class("circxr-advice")
+        self.widget = w.VBox().add_class("circxr-advice")
 
     def show(self, notices: Sequence[Notice]) -> None:
         wanted = [(repr(advice), tone) for advice, tone in notices]
@@ -30,7 +30,6 @@ class AdviceList:
             self._shown = wanted
 
     def _parts(self, advice: Exception, tone: str) -> list[Any]:
-        w = elements.ipywidgets()
         if not isinstance(advice, Advice):
             return [w.HTML(elements.problem(advice, tone))] if tone else []
         offered = [fix for fix in advice.fixes if fix.arguments and self._can_take(fix)]
@@ -44,7 +43,6 @@ class AdviceList:
     def _control(self, fix: Fix) -> Any:
         if not fix.blanks:
             return elements.button(fix.words, lambda: self._take(fix, []))
-        w = elements.ipywidgets()
         fields = [_field(blank) for blank in fix.blanks]
         hint = w.HTML()
 
@@ -61,7 +59,7 @@ class AdviceList:
 
 
 def _field(blank: Blank) -> Any:
-    w, size = elements.ipywidgets(), {"width": "130px"}
+    size = {"width": "130px"}
     if blank.choices:
         return w.Dropdown(options=[(str(choice), choice) for choice in blank.choices], layout=size)
     return w.Text(placeholder=blank.name.lower(), layout=size)

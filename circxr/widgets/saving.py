@@ -1,21 +1,19 @@
 """Buttons that save beside the notebook, under a new name, and offer a download."""
 
-from __future__ import annotations
-
 import base64
 import itertools
 import os
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import ipywidgets as w
+from matplotlib.figure import Figure
 
 from circxr._files import check_writable, replacing
-from circxr.plot.text import literal
+from circxr.plot.drawing.text import literal
 from circxr.widgets import elements
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FORMATS = ("png", "pdf", "svg")
 MOST_LINKED = 30_000_000  # bytes; a link holds the whole file, and a longer one stalls the page
@@ -34,8 +32,8 @@ def save_figure(figure: Figure | None, path: str | os.PathLike[str], footnote: s
     check_writable(target)
     if figure is None:
         raise ValueError("There is no current figure in view to save.")
-    lines = literal(footnote)
-    note = figure.text(0.01, 0, textwrap.fill(lines, _FOOTNOTE_WIDTH), va="top", size="small")
+    lines = textwrap.fill(literal(footnote), _FOOTNOTE_WIDTH)
+    note = figure.text(0.01, 0, lines, va="top", size="small")
     try:
         with replacing(target) as file:
             figure.savefig(file, format=target.suffix.lower()[1:], dpi=300, bbox_inches="tight")
@@ -52,7 +50,6 @@ def _unused(name: str) -> Path:
 
 class Saver:
     def __init__(self) -> None:
-        w = elements.ipywidgets()
         self._row, self.message = elements.row(), w.HTML()
         self.widget = w.VBox([self._row, self.message]).add_class("circxr-save")
 
@@ -61,11 +58,10 @@ class Saver:
         words: str,
         name: str,
         write: Callable[[Path, str], None],
-        choices: Sequence[str] = ("",),
+        choices: Sequence[str],
         **look: Any,
     ) -> None:
         """Add a button, and a list if there are choices. The one chosen fills a {} in ``name``."""
-        w = elements.ipywidgets()
         choice = w.Dropdown(options=choices, layout={"width": "auto"})
         elements.show_if(len(choices) > 1, choice)
 
@@ -74,6 +70,12 @@ class Saver:
 
         parts = [elements.button(words, pressed, icon="download", **look), choice]
         self._row.children += (w.HBox(parts, layout={"margin": "2px 14px 2px 0"}),)
+
+    def offer_tables(self, save: Callable[..., None], tables: Sequence[str]) -> None:
+        self.offer("Save table", "{}.csv", lambda path, name: save(path, table=name), tables)
+
+    def offer_figure(self, save: Callable[[Path], None], stem: str) -> None:
+        self.offer("Save figure", stem + ".{}", lambda path, _: save(path), FORMATS)
 
     def _save(self, name: str, write: Callable[[Path], None]) -> None:
         self.message.value = "Saving…"

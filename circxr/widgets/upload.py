@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import ipywidgets as w
 import xarray as xr
 
 from circxr._advice import Fix
 from circxr.analysis.study.layout import Selection
 from circxr.io.dataset.record_roles import recorded
 from circxr.io.read import preview as first_rows
-from circxr.plot.style import shortened
+from circxr.io.read import read_table
+from circxr.plot.drawing.style import shortened
+from circxr.report.script import READ_CALL
 from circxr.simulation.generate import simulate
 from circxr.widgets import elements
 from circxr.widgets.explorer import Explorer
+from circxr.widgets.frontend import FileButton
 from circxr.widgets.intake import fix_buttons, preview
 from circxr.widgets.intake.form import COLUMNS, ReaderForm
-from circxr.widgets.intake.reading import read
 from circxr.widgets.intake.receiving import FOLDER, LIMIT_MB, Receiver, keep
 from circxr.widgets.intake.role_table import RoleTable
+from circxr.widgets.pictures import Picture
 from circxr.widgets.remedies import AdviceList, Notice
 from circxr.widgets.saving import in_app
 from circxr.widgets.study.catalogue import Catalogue
@@ -45,10 +50,9 @@ def upload_explorer() -> UploadExplorer:
 
 
 class UploadExplorer(elements.Shown):
-    def __init__(self) -> None:
-        w = elements.ipywidgets()
-        from circxr.widgets.frontend import FileButton
+    _name = "upload explorer"
 
+    def __init__(self) -> None:
         self.data: xr.Dataset | None = None
         self.explorer: Explorer | None = None
         self._paths: list[Path] = []
@@ -72,39 +76,28 @@ class UploadExplorer(elements.Shown):
         self._rows, self._as_read, self._said, self._found = w.HTML(), w.HTML(), w.HTML(), w.HTML()
         self._said.layout.flex = "1"
         self._roles = RoleTable(self._answer)
-        self._sketch = elements.Picture()
+        self._sketch = Picture()
         self._questions = AdviceList(self._take, lambda _: True)
         self._undo = elements.button("Undo the last", self._take_back, icon="undo")
         self._go = elements.button("Explore", self._explore, button_style="primary", icon="play")
-        self._checking = [
-            w.VBox([self._rows, self._form.widget, w.HBox([self._said, self._undo])]),
-            w.VBox(
-                [
-                    self._roles.widget,
-                    elements.row(self._as_read, self._sketch.widget),
-                    self._found,
-                    w.HBox([self._go]),
-                ]
-            ),
-        ]
+        above = w.VBox([self._rows, self._form.widget, w.HBox([self._said, self._undo])])
+        as_read = elements.row(self._as_read, self._sketch.widget)
+        below = w.VBox([self._roles.widget, as_read, self._found, w.HBox([self._go])])
+        self._checking = above, below
         self._holder = w.VBox()
         top = elements.row(
             self._choose, *self._sheets.values(), self._example, self._back, self._words
         )
         top.layout.align_items = "center"
-        above, below = self._checking
         self.widget = elements.page(top, above, self._questions.widget, below, self._holder)
         self._forget()
-
-    def __repr__(self) -> str:
-        return "<circxr upload explorer: run this cell in a notebook to use it>"
 
     @property
     def _given(self) -> dict[str, Any]:
         return self._answers[-1][1] if self._answers else {}
 
     @property
-    def _name(self) -> str:
+    def _files(self) -> str:
         return shortened(", ".join(path.name for path in self._paths), 80)
 
     def _step(self, *, checking: bool) -> None:
@@ -113,7 +106,7 @@ class UploadExplorer(elements.Shown):
         elements.show_if(not self._paths, self._example)
         elements.show_if(not checking, self._back, self._holder)
         kept = "" if in_app() else f" A copy is kept beside the notebook, in {FOLDER}."
-        self._words.value = elements.paragraph(self._name or _INVITATION + kept)
+        self._words.value = elements.paragraph(self._files or _INVITATION + kept)
 
     def _unread(self) -> None:
         """So that no earlier reading can be taken for the present one."""
@@ -175,14 +168,13 @@ class UploadExplorer(elements.Shown):
         self._show_rows()
         notices: list[Notice]
         try:
-            reading = read(self._paths, self._given)
-            self._show_data(reading.data)
+            data, issued = _read_files(self._paths, self._given)
+            self._show_data(data)
         except Exception as error:
             self._found.value, notices = "", [(error, "error")]
         else:
-            self._preamble = Preamble("ds", reading.code, reads_file=True)
-            notices = [(warning, "warning") for warning in reading.warnings]
-            notices += [(offer, "info") for offer in fix_buttons.other_cohorts(reading.data)]
+            notices = [(warning, "warning") for warning in issued]
+            notices += [(offer, "info") for offer in fix_buttons.other_cohorts(data)]
         facts = [] if self.data is None else fix_buttons.subject_facts(self.data)
         columns = list(dict.fromkeys([*facts, *self._columns]))
         self._form.fill(self._given, self.data, columns)
@@ -201,7 +193,7 @@ class UploadExplorer(elements.Shown):
         self._rows.value = preview.file_rows(head, self._paths[0].name)
 
     def _show_data(self, data: xr.Dataset) -> None:
-        named = data.assign_attrs({"source": self._name} | data.attrs)  # for the report
+        named = data.assign_attrs({"source": self._files} | data.attrs)  # for the report
         self._catalogue = Catalogue(named, Selection())
         feature = preview.first_feature(self._catalogue)
         self._sketch.show(preview.sketch(feature))
@@ -217,13 +209,23 @@ class UploadExplorer(elements.Shown):
     def _explore(self) -> None:
         if self.data is None:
             return
+        call = self.data.attrs.get(READ_CALL)
+        preamble = Preamble("ds", f"ds = {call}") if call else Preamble()
         try:
-            self.explorer = self.explorer or Explorer(self._catalogue, self._preamble)
+            self.explorer = self.explorer or Explorer(self._catalogue, preamble)
         except Exception as error:
             self._found.value = elements.problem(error)
             return
         self._holder.children = [self.explorer.widget]
         self._step(checking=False)
+
+
+def _read_files(paths: list[Path], given: dict[str, Any]) -> tuple[xr.Dataset, list[UserWarning]]:
+    names = [path.as_posix() for path in paths]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        data = read_table(names[0] if len(names) == 1 else names, **given)
+    return data, [each.message for each in caught if isinstance(each.message, UserWarning)]
 
 
 def _example() -> Path:

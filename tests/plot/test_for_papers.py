@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import circxr
-from circxr.plot import journal
+from circxr.plot.drawing import journal
 
 
 def measured(values, times, scale="ZT"):

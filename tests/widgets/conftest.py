@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import circxr
-from circxr.widgets import elements
+from circxr.widgets import pictures
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +21,7 @@ def pixels():
 @pytest.fixture(autouse=True)
 def _unrendered(request, monkeypatch):
     if "pixels" not in request.fixturenames:
-        monkeypatch.setattr(elements, "to_png", lambda figure: b"unrendered")
+        monkeypatch.setattr(pictures, "to_png", lambda figure: b"unrendered")
 
 
 @pytest.fixture

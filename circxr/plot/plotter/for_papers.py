@@ -1,44 +1,41 @@
 """Figures at the size and in the style of a journal."""
 
-from __future__ import annotations
-
 from typing import Any
 
-from circxr.analysis.study.layout import Selection
+from circxr._arguments import Labels
 from circxr.core.settings import flag, one_of, whole_number
 from circxr.plot import means, rayleigh
-from circxr.plot.inputs import Results
-from circxr.plot.journal import Dark
-from circxr.plot.panels import gather_panels
-from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
-from circxr.plot.plotter.parameters import documented_with
-from circxr.plot.style import Colors
-from circxr.plot.time_means import ERRORS
+from circxr.plot.drawing.journal import Dark
+from circxr.plot.drawing.style import Colors
+from circxr.plot.inputs.panels import gather_panels
+from circxr.plot.inputs.results import Results
+from circxr.plot.inputs.time_means import ERRORS
+from circxr.plot.plotter.arguments import Figures, checked_columns, checked_start, documented_with
 
-_ARGUMENTS = {
-    "var": """str or list of str, optional
+_documented = documented_with(
+    var="""str or list of str, optional
     The variables, each of which gets a panel. By default all, or those of ``fit``.""",
-    "fit": """xarray.Dataset or list of them, optional
+    fit="""xarray.Dataset or list of them, optional
     Findings or a fit, one for each variable, made with any options. By default ``findings()``.""",
-    "features": """label or sequence of labels, optional
+    features="""label or sequence of labels, optional
     The features to draw, by their labels or symbols. By default the 12 most rhythmic.""",
-    "error": """{"sem", "ci", "sd"}
+    error="""{"sem", "ci", "sd"}
     The error bars: the standard error, Student's interval at the fit's level, or the SD.""",
-    "bins": """int, optional
+    bins="""int, optional
     The number of bins in a cycle. By default only uneven or dense times are binned.""",
-    "dark": """(float, float) or False, optional
+    dark="""(float, float) or False, optional
     The times of lights off and on. By default (12, 24) in zeitgeber time, and otherwise none.""",
-    "dark_as": """{"shading", "bars"}
+    dark_as="""{"shading", "bars"}
     Darkness as grey behind the data, or as black and white bars beneath them.""",
-    "double": """bool
+    double="""bool
     Plot the cycle twice.""",
-    "width": """{"single", "onehalf", "double"} or float, optional
+    width="""{"single", "onehalf", "double"} or float, optional
     A journal's column of 89, 120 or 183 mm, or millimetres. By default single for one panel.""",
-}
+)
 
 
 class ForPapers(Figures):
-    @documented_with(_ARGUMENTS)
+    @_documented
     def means(
         self,
         var: Labels = None,
@@ -73,11 +70,10 @@ class ForPapers(Figures):
             flag("double", double),
             checked_start(start),
         )
-        selection = Selection(var, subject, time, cohort, None, cohorts)
-        panels = gather_panels(self._source("means(fit=fit)"), "means", selection, fit, features)
+        panels = gather_panels(self._call("means", locals()), features)
         return means.means(panels, options, colors, width, checked_columns(columns), ax)
 
-    @documented_with(_ARGUMENTS)
+    @_documented
     def rayleigh(
         self,
         var: Labels = None,
@@ -99,7 +95,5 @@ class ForPapers(Figures):
         The legend gives the vector's length R, and Rayleigh's test of evenly scattered peaks.
         Peaks are those of each subject's first harmonic, never pooled. ``ax`` must be polar.
         """
-        selection = Selection(var, subject, time, cohort, None, cohorts)
-        data = self._source("rayleigh(fit=fit)")
-        panels = gather_panels(data, "rayleigh", selection, fit, features)
+        panels = gather_panels(self._call("rayleigh", locals()), features)
         return rayleigh.rayleigh(panels, dark, colors, width, checked_columns(columns), ax)

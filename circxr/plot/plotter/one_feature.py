@@ -1,27 +1,21 @@
 """Figures of one feature: its estimates, and the measurements behind them."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import xarray as xr
 
+from circxr._arguments import Labels
 from circxr.analysis.calls import fit as fitting
-from circxr.analysis.study.layout import Selection, resolve
+from circxr.analysis.study.layout import resolve
 from circxr.core.settings import one_of
-from circxr.plot import (
-    clock,
-    curves,
-    cycles,
-    forest,
-    inputs,
-    residuals,
-)
-from circxr.plot.inputs import FitOptions, Results, choose, gather, listed, one_feature
-from circxr.plot.plotter.base import Figures, Labels, checked_columns, checked_start
-from circxr.plot.plotter.parameters import documented
-from circxr.plot.style import Colors, cohort_colors
+from circxr.plot import clock, curves, cycles, forest, residuals
+from circxr.plot.drawing.style import Colors
+from circxr.plot.inputs.call import refuse_settings
+from circxr.plot.inputs.results import Results, by_method, listed
+from circxr.plot.inputs.scene import gather_scene
+from circxr.plot.inputs.series import of_subjects
+from circxr.plot.plotter.arguments import Figures, checked_columns, checked_start, documented
 
 
 class OfOneFeature(Figures):
@@ -51,12 +45,8 @@ class OfOneFeature(Figures):
         """
         layers = [show] if isinstance(show, str) else show
         layers = [one_of("Each of show", layer, curves.LAYERS) for layer in layers]
-        selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = FitOptions(K, period, method, pooling)
-        scene, every = gather(self._source(), "curves", selection, fit, settings)
-        return curves.curves(
-            scene, cohort_colors(every, colors), layers, checked_start(start), overlay, ax
-        )
+        scene = gather_scene(self._call("curves", locals()))
+        return curves.curves(scene, layers, checked_start(start), overlay, ax)
 
     @documented
     def clock(
@@ -81,10 +71,7 @@ class OfOneFeature(Figures):
         Around each hand is the joint confidence region of its amplitude and peak time. There is a
         panel for each method; ``ax`` must be polar.
         """
-        selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = FitOptions(K, period, method, pooling)
-        scene, every = gather(self._source(), "clock", selection, fit, settings)
-        return clock.clock(scene, cohort_colors(every, colors), harmonic, ax)
+        return clock.clock(gather_scene(self._call("clock", locals())), harmonic, ax)
 
     @documented
     def forest(
@@ -111,27 +98,22 @@ class OfOneFeature(Figures):
         It has a row of three panels for each. It also draws a result of ``differences()`` alone.
         Peak times that the data do not support are faint.
         """
-        data, selection = self._source(), Selection(var, subject, time, cohort, None, cohorts)
-        settings = FitOptions(K, period, method, pooling)
+        call = self._call("forest", locals())
         changes = [] if isinstance(differences, bool) else listed(differences)
-        fits: dict[str, xr.Dataset] = {}
-        every: list[Any] = []
-        if data.attrs.get("circxr_result") == "differences":
-            inputs.refuse_settings(fit=fit, cohorts=cohorts, **vars(settings))
-            changes = [cast(xr.Dataset, data), *changes]
-        else:
-            scene, every = gather(data, "forest", selection, fit, settings)
-            fits = scene.fits
-        if fit is not None or "circxr_result" in data.attrs:
-            inputs.refuse_settings(paired=paired)
-            if differences is True:
-                changes += forest.own_differences(fits)
+        if call.results:
+            refuse_settings(paired=paired)
+        if self._data.attrs.get("circxr_result") == "differences":
+            refuse_settings(fit=fit, cohorts=cohorts)
+            compared = by_method([self._data, *changes], "forest", "differences")
+            return forest.forest({}, compared, {}, harmonic, ax)
+        scene = gather_scene(call)
+        if differences is True and call.results:
+            changes = forest.own_differences(scene.fits)
         elif differences is True and len(scene.cohorts) > 1:
-            study = resolve(data, selection)
-            changes = [fitting.differences(study, m, paired) for m in settings.models(study)]
-        changes = [one_feature(result, "forest", "differences") for result in changes]
-        compared = inputs.by_method(changes) if changes else {}
-        return forest.forest(fits, compared, cohort_colors(every, colors), harmonic, ax)
+            study = resolve(call.data, call.selection)
+            changes = [fitting.differences(study, model, paired) for model in call.models(study)]
+        compared = by_method(changes, "forest", "differences")
+        return forest.forest(scene.fits, compared, scene.colors, harmonic, ax)
 
     @documented
     def cycles(
@@ -156,10 +138,7 @@ class OfOneFeature(Figures):
         It draws a fit of ``by_cycle()``, or makes one from measurements. Peak times run on through
         midnight; those that the data do not support are faint, and are not joined.
         """
-        selection = Selection(var, subject, time, cohort, None, cohorts)
-        settings = FitOptions(K, period, method, pooling)
-        result, every = cycles.gather_cycles(self._source(), selection, fit, settings)
-        return cycles.cycles(result, cohort_colors(every, colors), harmonic, ax)
+        return cycles.cycles(*cycles.gather_cycles(self._call("cycles", locals())), harmonic, ax)
 
     @documented
     def subjects(
@@ -181,15 +160,11 @@ class OfOneFeature(Figures):
         cohort: str | None = None,
     ) -> Any:
         """A panel for each subject, up to 100: the data, their curve, and their cohort's curve."""
-        selection = Selection(var, subject, time, cohort, None, cohorts)
-        data, settings = self._source("subjects(fit=fit)"), FitOptions(K, period, None, pooling)
-        scene, every = gather(data, "subjects", selection, fit, settings, one_method=True)
+        scene = gather_scene(self._call("subjects", locals()), of_samples=True)
         known = set(scene.fit["subject"].values.tolist())
         series = [s for s in scene.series if s.cohort in scene.cohorts and s.subject in known]
-        series, shades = named_series(series, subjects), cohort_colors(every, colors)
-        return curves.subjects(
-            scene, series, shades, checked_start(start), checked_columns(columns), ax
-        )
+        series = of_subjects(series, subjects)
+        return curves.subjects(scene, series, checked_start(start), checked_columns(columns), ax)
 
     @documented
     def residuals(
@@ -213,14 +188,5 @@ class OfOneFeature(Figures):
         A wave against time calls for a higher K, and positive autocorrelation for another
         ``noise``. With few samples, fitting itself makes the autocorrelation negative.
         """
-        selection = Selection(var, subject, time, cohort, None, cohorts)
-        data, settings = self._source("residuals(fit=fit)"), FitOptions(K, period, None, pooling)
-        scene, every = gather(data, "residuals", selection, fit, settings, one_method=True)
-        return residuals.residuals(scene, cohort_colors(every, colors), checked_start(start), ax)
-
-
-def named_series(series: list[inputs.Series], subjects: Labels) -> list[inputs.Series]:
-    if subjects is None:
-        return series
-    chosen = choose(list(dict.fromkeys(s.subject for s in series)), subjects, "subject")
-    return [s for label in chosen for s in series if s.subject == label]
+        scene = gather_scene(self._call("residuals", locals()), of_samples=True)
+        return residuals.residuals(scene, checked_start(start), ax)

@@ -1,7 +1,5 @@
 """The reader's questions, made answerable with clicks wherever the likely answers are few."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -59,11 +57,8 @@ def other_cohorts(data: xr.Dataset) -> list[Advice]:
         for name, levels in subject_facts(data).items()
         if 1 < levels <= _MOST_LEVELS and levels < data.sizes["subject"]
     ]
-    return (
-        [Advice("Whatever is constant within each subject can be the cohort.", fixes)]
-        if fixes
-        else []
-    )
+    cause = "Whatever is constant within each subject can be the cohort."
+    return [Advice(cause, fixes)] if fixes else []
 
 
 def in_words(fix: Fix, answers: Sequence[Any]) -> str:

@@ -1,12 +1,12 @@
 """The arguments of read_table as controls, which show what was detected or has been chosen."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import ipywidgets as w
 import xarray as xr
 
 from circxr.io.options import EACH
@@ -63,14 +63,13 @@ _TITLES = COLUMNS | {name: title for name, (title, _) in (_CHOICES | _TEXTS).ite
 _LISTS = ("missing", "ignore", "sheet")
 
 
-class ReaderForm:
+class ReaderForm(elements.Watcher):
     """``chosen(name, value)`` hears each change. None leaves the argument to the reader."""
 
     def __init__(
         self, chosen: Callable[[str, Any], None], failed: Callable[[Exception], None]
     ) -> None:
-        w = elements.ipywidgets()
-        self._chosen, self._failed, self._filling = chosen, failed, False
+        self._chosen, self._failed = chosen, failed
         self._given: Mapping[str, Any] = {}
         self.inputs = {name: w.Dropdown(layout={"width": "118px"}) for name in COLUMNS | _CHOICES}
         self.inputs["layout"].layout.width = "170px"
@@ -78,15 +77,14 @@ class ReaderForm:
             size = {"width": "185px" if len(_TITLES[name]) > 15 else "115px"}
             self.inputs[name] = w.Text(placeholder=example, continuous_update=False, layout=size)
         for name, control in self.inputs.items():
-            control.observe(lambda change, name=name: self._changed(name, change["new"]), "value")
+            self.watch(partial(self._changed, name), control)
         boxes = {n: elements.labelled(_TITLES[n], c, name=n) for n, c in self.inputs.items()}
         in_view = elements.row(*map(boxes.pop, _IN_VIEW))
         folded = elements.folded("More options", elements.row(*boxes.values()))
         self.widget = w.VBox([in_view, folded])
 
-    def _changed(self, name: str, value: Any) -> None:
-        if self._filling:
-            return
+    def _changed(self, name: str) -> None:
+        value = self.inputs[name].value
         try:
             value = self._parsed(name, value.strip()) if name in _TEXTS else value
         except ValueError as error:
@@ -112,7 +110,7 @@ class ReaderForm:
         self, given: Mapping[str, Any], data: xr.Dataset | None, columns: Sequence[str]
     ) -> None:
         """Show what was detected wherever the user has not chosen."""
-        self._given, self._filling = given, True
+        self._given = given
         attrs = {} if data is None else data.attrs
         for name in COLUMNS:
             choices: dict[str, Any] = {column: column for column in columns[:MOST_COLUMNS]}
@@ -123,20 +121,20 @@ class ReaderForm:
                 found = "none"
             self._list(name, choices, found)
         for name, (_, choices) in _CHOICES.items():
-            self._list(
-                name, choices, next((k for k in choices if choices[k] == attrs.get(name)), "")
-            )
-        for name in _TEXTS:
-            self.inputs[name].value = _as_text(given.get(name, ""))
-        self._filling = False
+            detected = [label for label in choices if choices[label] == attrs.get(name)]
+            self._list(name, choices, detected[0] if detected else None)
+        with self.quietly():
+            for name in _TEXTS:
+                self.inputs[name].value = _as_text(given.get(name, ""))
 
     def _list(self, name: str, choices: dict[str, Any], found: str | None) -> None:
         value = self._given.get(name)
         options = [(f"✓ {found}" if found and value is None else "detect", None), *choices.items()]
         if value not in (known for _, known in options):  # An answer can go beyond the list.
             options.append((_as_text(value), value))
-        self.inputs[name].options = options
-        self.inputs[name].index = [known for _, known in options].index(value)
+        with self.quietly():
+            self.inputs[name].options = options
+            self.inputs[name].index = [known for _, known in options].index(value)
 
 
 def _items(text: str) -> list[str]:

@@ -1,22 +1,17 @@
 """The data as they were read, for the user to check before any analysis."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from circxr.analysis.study.clock import scale_label
-from circxr.analysis.study.wording import counted, with_units
-from circxr.plot import style
-from circxr.plot.inputs import cohort_name
+from circxr.analysis.study.wording import counted
+from circxr.plot.drawing import labels, style
 from circxr.widgets import elements
+from circxr.widgets.pictures import blank_figure
 from circxr.widgets.study.catalogue import Catalogue, LoadedFeature
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 N_ROWS = 6
 MOST_SHOWN = 10  # columns of a file
@@ -70,7 +65,7 @@ def rows_as_read(feature: LoadedFeature) -> str:
 
 def sketch(feature: LoadedFeature) -> Figure:
     """The samples against time, unfolded and unfitted, so that a misreading shows."""
-    figure = elements.blank_figure(430, 230)
+    figure = blank_figure(430, 230)
     ax, colors, series = figure.add_subplot(), style.cohort_colors(feature.cohorts), feature.series
     step = sum(len(one.samples[0]) for one in series) // MOST_DRAWN + 1
     for cohort, color in colors.items():
@@ -85,10 +80,10 @@ def sketch(feature: LoadedFeature) -> Figure:
             width = 0.5 if len(series) <= MOST_JOINED and step == 1 else 0
             look: style.Look = {"linewidth": width, "marker": "o", "markeredgewidth": 0}
             ax.plot(*np.hstack(pieces), color=color, alpha=0.5, markersize=2.5, **look)
-    clock, array = feature.study.clock, feature.array
-    name = with_units(array.attrs.get("long_name", array.name), array.attrs.get("units", ""))
+    clock, name = feature.study.clock, labels.array_label(feature.array)
     scale = "" if clock.scale == "clock" else clock.scale  # The ticks are plain hours.
     style.dress(ax, xlabel=scale_label(clock.unit, scale) if clock.unit else "time", ylabel=name)
     if 1 < len(colors) <= len(style.PALETTE):
-        style.legend_above([ax], {cohort_name(c): style.swatch(own) for c, own in colors.items()})
+        keys = {labels.cohort_name(cohort): style.swatch(own) for cohort, own in colors.items()}
+        style.legend_above([ax], keys)
     return figure

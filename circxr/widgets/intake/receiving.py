@@ -1,7 +1,5 @@
 """Files from the browser, put together from their pieces and kept beside the notebook."""
 
-from __future__ import annotations
-
 import filecmp
 import itertools
 import os

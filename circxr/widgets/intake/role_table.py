@@ -1,10 +1,11 @@
 """The role of each column as a drop-down, so that a wrong guess takes one click to mend."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
+
+import ipywidgets as w
 
 from circxr.io.dataset.record_roles import HEADINGS, MADE, Rows
 from circxr.io.options import ROLES, SOLE_ROLES, listed
@@ -19,31 +20,23 @@ class RoleTable:
     def __init__(self, chosen: Callable[[str, dict[str, Any]], None]) -> None:
         self._chosen = chosen
         self.inputs: dict[str, Any] = {}
-        self.widget = elements.ipywidgets().VBox()
+        self.widget = w.VBox()
 
     def fill(self, table: Rows, given: Mapping[str, Any]) -> None:
-        w = elements.ipywidgets()
-
         def text(markup: str, width: str) -> Any:
             return w.HTML(markup, layout={"width": width, "overflow": "hidden", "margin": "0 6px"})
 
-        def changed(name: str, role: str) -> None:
-            self._chosen(f"{name}: {role}", with_role(given, table, name, role))
+        def changed(name: str, change: dict[str, Any]) -> None:
+            self._chosen(f"{name}: {change['new']}", with_role(given, table, name, change["new"]))
 
         headings = [text(f"<b>{h}</b>", width) for h, width in zip(HEADINGS, _WIDTHS, strict=True)]
         rows, self.inputs = [w.HBox(headings)] if table else [], {}
         for name, role, cells in table:
-            choice = self.inputs[name] = w.Dropdown(
-                options=ROLES,
-                value=role,
-                disabled=name.endswith(MADE),
-                layout={"width": _WIDTHS[1]},
-            )
-            choice.observe(lambda change, name=name: changed(name, change["new"]), "value")
-            label, examples = (
-                text(html.escape(name), _WIDTHS[0]),
-                text(html.escape(cells), _WIDTHS[2]),
-            )
+            choice = w.Dropdown(options=ROLES, value=role, layout={"width": _WIDTHS[1]})
+            choice.disabled, self.inputs[name] = name.endswith(MADE), choice
+            choice.observe(partial(changed, name), "value")
+            label = text(html.escape(name), _WIDTHS[0])
+            examples = text(html.escape(cells), _WIDTHS[2])
             rows.append(w.HBox([label, choice, examples], layout={"align_items": "center"}))
         elements.replace_children(self.widget, rows)
 

@@ -1,12 +1,10 @@
 """What the controls say, and the calls of the accessor that it stands for."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import xarray as xr
 
@@ -75,13 +73,13 @@ class Settings:
     automatic: Mapping[str, Any] = field(compare=False)
     """What stands for the arguments that are not stated. It follows from the data and the rest."""
 
-    def following(self, found: xr.Dataset) -> Settings:
+    def following(self, found: xr.Dataset) -> Self:
         """With the choices of these findings."""
         chosen = {name: found.attrs[name] for name in _CHOSEN}
         chosen |= {"paired": bool(found.attrs["paired"])} if "pair" in found.dims else {}
         return replace(self, automatic={**self.automatic, **chosen})
 
-    def but_for(self, *arguments: str) -> Settings:
+    def but_for(self, *arguments: str) -> Self:
         """To compare with others, whatever these arguments are."""
         return replace(self, stated={n: v for n, v in self.stated.items() if n not in arguments})
 
@@ -124,11 +122,8 @@ class Settings:
             del given["variance"]  # pooling sets it
         wanted = names or [name for name in given if name != "method"]
         changed = {n: given[n] for n in wanted if n in given and given[n] != _DEFAULTS[n]}
-        design = {
-            name: self.stated[name]
-            for name in ("cluster", *["exposure"] * (not names))
-            if name in self.stated
-        }
+        of_design = ("cluster",) if names else ("cluster", "exposure")
+        design = {name: self.stated[name] for name in of_design if name in self.stated}
         return changed | design | dict(self.selection)
 
     def _adjusted(self) -> dict[str, Any]:

@@ -21,7 +21,8 @@ from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.analysis.study.wear import DROPPED
 from circxr.core.settings import MAX_ORDER
 from circxr.core.types import Array
-from circxr.plot.inputs import Series, cohort_labels, in_memory, series_of
+from circxr.plot.drawing.style import Colors, cohort_colors
+from circxr.plot.inputs.series import Series, cohort_labels, in_memory, series_of
 
 Entry = tuple[Any, Any]
 """A cohort's label and a subject's."""
@@ -80,6 +81,10 @@ class Catalogue:
         designed = self.by_subject or len(selection.cohort_names) > 1
         wanted_attrs = _DESIGN_ATTRS if isinstance(data, xr.Dataset) and designed else ()
         self.design_attrs = {name: data.attrs[name] for name in wanted_attrs if name in data.attrs}
+
+    @cached_property
+    def colors(self) -> Colors:
+        return cohort_colors(cohort_labels(self.outlines[self.first]))
 
     @property
     def covariates(self) -> list[str]:

@@ -1,11 +1,9 @@
 """The Python that repeats what the explorer shows."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -15,11 +13,7 @@ from circxr.widgets.study.calls import AccessorCall
 from circxr.widgets.study.edits import Edits
 from circxr.widgets.study.state import State
 
-_OWN_NAMES = (
-    "chosen",
-    "every",
-    "logs",
-)  # The script assigns to these, so they cannot be its input.
+_OWN_NAMES = ("chosen", "every", "logs")  # which the script assigns to, and so cannot start from
 
 
 @dataclass(frozen=True)
@@ -28,10 +22,9 @@ class Preamble:
 
     name: str = "ds"
     line: str = "# ds holds the measurements that explore() was called on."
-    reads_file: bool = False
 
     @classmethod
-    def of(cls, data: Any) -> Preamble:
+    def of(cls, data: Any) -> Self:
         """With what the user calls this object in the notebook, if anything."""
         shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
         for name, value in list(shell.user_ns.items()) if shell else ():
@@ -67,10 +60,8 @@ def choosing(state: State, preamble: Preamble) -> list[str]:
         return [*every(state, preamble), *state.prepared.code]
     picks = "".join(_pick(catalogue.data, dim, position) for dim, position in settings.feature)
     loading = ".compute()" if catalogue.array(settings.var).chunks else ""
-    return [
-        f"chosen = {_variable(state, preamble, state.settings.var)}{picks}{loading}",
-        *state.prepared.code,
-    ]
+    chosen = f"chosen = {_variable(state, preamble, settings.var)}{picks}{loading}"
+    return [chosen, *state.prepared.code]
 
 
 def every(state: State, preamble: Preamble) -> list[str]:

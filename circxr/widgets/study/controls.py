@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import ipywidgets as w
 import numpy as np
+from traitlets import TraitError
 
 from circxr._advice import Advice, Fix
-from circxr.analysis.findings import DAY
-from circxr.core.settings import Model
+from circxr.analysis.study.wording import with_units
+from circxr.core.settings import DAY, Model
 from circxr.core.subjects.pooling.table import POOLINGS
-from circxr.plot.inputs import cohort_labels
-from circxr.plot.style import cohort_colors
 from circxr.text.sentences import joined
 from circxr.widgets import elements
 from circxr.widgets.study.calls import Settings, plain
@@ -31,23 +31,23 @@ _DEFAULTS = (("trend", 0), ("family", "normal"), ("censored", True))
 _PERIODS = AUTOMATIC, FIXED, FREE = "automatic", "fixed at", "free-running"
 
 
-class Controls:
+class Controls(elements.Watcher):
     def __init__(
         self, catalogue: Catalogue, K: int, period: Any, changed: Callable[[], None]
     ) -> None:
-        w = elements.ipywidgets()
-        self._catalogue, self._changed, self._quiet = catalogue, changed, False
+        self._catalogue = catalogue
         self._names, outline = list(catalogue.outlines), catalogue.outlines[catalogue.first]
         model = Model(K, outline.clock.period(DAY if isinstance(period, str) else period))
-        first = self._names.index(catalogue.first)
         headings = [catalogue.heading(name) for name in self._names]
-        self.variable = Picker("Variable", headings, first, "variable")
+        self.variable = Picker("Variable", headings, "variable", changed)
+        self.variable.choose(self._names.index(catalogue.first))
         self.features = {
-            dim: Picker(str(dim).capitalize(), catalogue.labels(dim), 0, "feature")
+            dim: Picker(str(dim).capitalize(), catalogue.labels(dim), "feature", changed)
             for dim in catalogue.feature_dims
         }
-        self.colors = cohort_colors(cohort_labels(outline))
-        self.cohorts = {label: _cohort_button(label, color) for label, color in self.colors.items()}
+        self.cohorts = {
+            label: _cohort_button(label, own) for label, own in catalogue.colors.items()
+        }
         self.factors = {
             name: elements.checkbox(name, name in catalogue.factors)
             for name in catalogue.uncrossed.further_factors
@@ -69,19 +69,17 @@ class Controls:
         self.period = w.FloatText(model.period, layout={"width": "70px"})
         self._day = model.period if kind != FIXED else outline.clock.period(DAY)
         self.period.observe(lambda _: self._fix_period(), "value")
-        self.options = FoldedOptions(catalogue, model.period, self._notify)
+        self.options = FoldedOptions(catalogue, model.period)
         self.excluded: dict[Entry, str] = {}
         """With the user's reason for each."""
 
         own = {"K": self.K, "method": self.method, "period": self.period, "paired": self.paired}
         self.by_argument = own | self.options.by_argument
-        for control in (*self.cohorts.values(), *own.values(), self.paper, self.period_kind):
-            control.observe(lambda _: self._notify(), "value")
-        pickers = (self.variable, *self.features.values())
-        for picker in pickers:
-            picker.changed = self._notify
+        self.watch(
+            changed, *self._kept(), *self.cohorts.values(), *self.options.covariates.values()
+        )
 
-        unit = outline.clock.unit
+        period_title = with_units("Period", outline.clock.unit)
         self.ordering = elements.labelled("Harmonics (K)", self.K, name="order")
         cohorts = elements.labelled("Cohorts", *self.cohorts.values())
         self._pairing = elements.labelled("Shared labels are", self.paired, name="paired")
@@ -94,31 +92,14 @@ class Controls:
         in_view = elements.row(
             self.ordering,
             elements.labelled("Method", self.method),
-            elements.labelled(
-                f"Period ({unit})" if unit else "Period",
-                self.period_kind,
-                self.period,
-                name="period",
-            ),
+            elements.labelled(period_title, self.period_kind, self.period, name="period"),
             elements.labelled("Analysis in the tabs", self.paper, name="analysis"),
-            *(picker.widget for picker in pickers),
+            *(picker.widget for picker in (self.variable, *self.features.values())),
             cohorts,
             crossing,
             self._pairing,
         )
         self.widget = w.VBox([in_view, self.options.widget])
-
-    def _notify(self) -> None:
-        if not self._quiet:
-            self._changed()
-
-    @contextmanager
-    def quietly(self) -> Iterator[None]:
-        before, self._quiet = self._quiet, True
-        try:
-            yield
-        finally:
-            self._quiet = before
 
     def _fix_period(self) -> None:
         """Findings keep a period that is given, so it is given only once the user has set it."""
@@ -139,8 +120,6 @@ class Controls:
 
     def resume(self, earlier: Controls) -> None:
         """Take over the settings of the controls that these replace."""
-        from traitlets import TraitError
-
         var, position = earlier.choice()
         with self.quietly():
             self.variable.choose(self._names.index(var))
@@ -148,14 +127,12 @@ class Controls:
                 self.features[dim].choose(at)
             self.options.turn_to(var)
             for new, old in zip(self._kept(), earlier._kept(), strict=True):
-                with suppress(
-                    TraitError
-                ):  # A cluster that has become a factor is no longer offered.
+                # A cluster that has become a factor is no longer offered.
+                with suppress(TraitError):
                     new.value = old.value
-            for name, box in self.options.covariates.items():
-                box.value = (
-                    name in earlier.options.covariates and earlier.options.covariates[name].value
-                )
+            self.options.adjust_for(
+                [n for n, box in earlier.options.covariates.items() if box.value]
+            )
         reasons = {subject: reason for (_, subject), reason in earlier.excluded.items()}
         self.excluded = {
             (s.cohort, s.subject): reasons[s.subject]
@@ -234,13 +211,12 @@ class Controls:
             automatic["paired"] = False  # The cohorts are separate series of one subject.
         others = [*stated.get("covariates", ()), stated.get("exposure", "")]
         some = {} if list(cohorts) == feature.cohorts else {"cohorts": list(cohorts)}
+        beside = tuple(name for name in others if name in self._catalogue.outlines)
         settings = Settings(
             var,
             position,
             cohorts,
-            replace(
-                self.edits_of(var), beside=tuple(n for n in others if n in self._catalogue.outlines)
-            ),
+            self.edits_of(var, beside),
             stated={"K": self.K.value} | stated,
             shown=_METHODS[self.method.value],
             paper=self.paper.value,
@@ -250,8 +226,8 @@ class Controls:
         note = f"K was lowered from {asked} to {self.K.value}, the most that these data support."
         return settings, note if asked > self.K.value else ""
 
-    def edits_of(self, var: Hashable) -> Edits:
-        return Edits(tuple(self.excluded.items()), *self.options.labels(var))
+    def edits_of(self, var: Hashable, beside: tuple[str, ...]) -> Edits:
+        return Edits(tuple(self.excluded.items()), *self.options.labels(var), beside)
 
     def reflect(self, settings: Settings) -> None:
         """Disable what has no meaning under the pooling in use."""
@@ -279,13 +255,5 @@ def _step(name: str, value: Any) -> str:
 
 
 def _cohort_button(label: Any, color: str) -> Any:
-    return (
-        elements.ipywidgets()
-        .ToggleButton(
-            True,
-            description=str(label),
-            tooltip=f"Show or hide {label}",
-            layout={"border_left": f"8px solid {color}"},
-        )
-        .add_class("circxr-wraps")
-    )
+    look = {"tooltip": f"Show or hide {label}", "layout": {"border_left": f"8px solid {color}"}}
+    return w.ToggleButton(True, description=str(label), **look).add_class("circxr-wraps")

@@ -1,7 +1,5 @@
 """What the user changes about the data themselves, and the code that does the same."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,9 +1,9 @@
 """The rarer controls, which are folded away."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
+
+import ipywidgets as w
 
 from circxr.analysis.study.transforms import TRANSFORMS
 from circxr.core.settings import MAX_TREND
@@ -50,8 +50,7 @@ _LISTS: dict[str, tuple[str, dict[str, Any]]] = {
 class FoldedOptions:
     """``by_argument`` holds the controls that stand for one argument of findings each."""
 
-    def __init__(self, catalogue: Catalogue, period: float, changed: Callable[[], None]) -> None:
-        w = elements.ipywidgets()
+    def __init__(self, catalogue: Catalogue, period: float) -> None:
         self._catalogue = catalogue
         names: dict[str, list[Any]] = {
             "cluster": list(catalogue.by_subject),
@@ -76,19 +75,13 @@ class FoldedOptions:
         self._labelled: Hashable = catalogue.first
         self._labels: dict[Hashable, tuple[str, str]] = {}
 
-        labels = (self.long_name, self.units, self.time_scale, self.time_zero)
-        for control in (*self.by_argument.values(), *self.covariates.values(), *labels):
-            control.observe(lambda _: changed(), "value")
         model = [
             elements.labelled(_LISTS[name][0], control, name=name)
             for name, control in self.by_argument.items()
         ]
         limits = [name for name in catalogue.data.coords if str(name).endswith("_censored")]
-        needs = (
-            names
-            | {"censored": limits}
-            | dict.fromkeys(("normalize", "moderate"), catalogue.feature_dims)
-        )
+        needs = names | dict.fromkeys(("normalize", "moderate"), catalogue.feature_dims)
+        needs["censored"] = limits
         for name, group in zip(_LISTS, model, strict=True):
             elements.show_if(needs.get(name, True), group)
         adjusting = elements.labelled("Adjust for", *self.covariates.values(), name="covariates")

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import ipywidgets as w
 import numpy as np
 
 from circxr.analysis.results.labelling import feature_dims
@@ -18,6 +19,7 @@ from circxr.text import findings as wording
 from circxr.text.ranking import ranked_table
 from circxr.widgets import elements
 from circxr.widgets.background import AfterPause, OnProgress, Worker
+from circxr.widgets.frontend import PickableTable
 from circxr.widgets.remedies import AdviceList
 from circxr.widgets.study.calls import silence_advice
 from circxr.widgets.study.catalogue import Position
@@ -37,7 +39,6 @@ class Headline:
     """The findings of some of the data, greyed out while they are behind the controls."""
 
     def __init__(self, worker: Worker, lock: Any, words: str, label: str, body: Any) -> None:
-        w = elements.ipywidgets()
         self._lock, self._pause = lock, AfterPause()
         self._state: State | None = None
         self._key: object = None
@@ -105,7 +106,6 @@ class FindingsPanel(Headline):
     def __init__(
         self, worker: Worker, lock: Any, advice: AdviceList, ranking: RankingPanel | None
     ) -> None:
-        w = elements.ipywidgets()
         self.text, self._methods, self.cautions = w.HTML(), w.HTML(), advice
         self._ranking = ranking
         body = w.VBox([self.text, self.cautions.widget, self._methods])
@@ -116,13 +116,8 @@ class FindingsPanel(Headline):
         return known if isinstance(known, Analysis) else None
 
     def key_of(self, state: State) -> object:
-        settings = state.settings
-        return (
-            state.feature,
-            settings.edits,
-            settings.findings_call(True),
-            self.ranked(state) is None,
-        )
+        call, alone = state.settings.findings_call(True), self.ranked(state) is None
+        return state.feature, state.settings.edits, call, alone
 
     def analysis_of(self, state: State, progress: OnProgress | bool) -> Analysis:
         data = state.prepared.measured
@@ -146,7 +141,7 @@ class FindingsPanel(Headline):
             self.cautions.show([(outcome, "error")])
             return
         found, (first, *rest) = outcome.found, wording.in_words(outcome.found)
-        details = _paragraphs(rest)
+        details = elements.paragraph(*rest)
         # With features, the figure must stay within sight of the ranking that picks it.
         if rest and (state.settings.feature or len(" ".join(rest)) > MOST_UNFOLDED):
             details = elements.folded_text("Amplitudes, peak times and differences", details)
@@ -159,7 +154,7 @@ class FindingsPanel(Headline):
         reasons = [f"{heading}: {value}. {why}" for heading, value, why in wording.choices(found)]
         title = "Found with {pooling} pooling and {noise} noise".format(**found.attrs)
         title = title.replace("none pooling", "no pooling")
-        folded = elements.folded_text(title, _paragraphs(reasons))
+        folded = elements.folded_text(title, elements.paragraph(*reasons))
         self._methods.value = folded if outcome.has_cosinor else ""
 
 
@@ -167,9 +162,6 @@ class RankingPanel(Headline):
     """Of all features. A click on a row calls ``pick``."""
 
     def __init__(self, worker: Worker, lock: Any, pick: Callable[[Position], None]) -> None:
-        from circxr.widgets.frontend import PickableTable
-
-        w = elements.ipywidgets()
         self.text, self.table = w.HTML(), PickableTable()
         self._rows: list[Position] = []
         self.table.picked = lambda row: pick(self._rows[row])
@@ -211,7 +203,3 @@ class RankingPanel(Headline):
         self.text.value = elements.paragraph(" ".join(wording.in_words(found)))
         self.text.value += elements.caption(words)
         self.table.html = elements.table(table)
-
-
-def _paragraphs(sentences: list[str]) -> str:
-    return "".join(map(elements.paragraph, sentences))

@@ -1,11 +1,7 @@
 """The explorer's tables and report. Each records whom the user excluded."""
 
-from __future__ import annotations
-
 import json
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,84 +32,89 @@ _MISSING = {
 }
 
 
-def _exclusions(state: State) -> dict[str, str]:
-    record = state.settings.edits.record(state.catalogue, state.settings.var)
-    return {EXCLUDED: json.dumps(record)} if record else {}
-
-
 def exclusions_in_words(state: State) -> str:
     record = state.settings.edits.record(state.catalogue, state.settings.var)
     return "; ".join(f"{label}, {why}" if why else label for label, why in record.items())
 
 
-def save_table(
-    state: State, results: Sequence[xr.Dataset], table: str, path: str | os.PathLike[str]
-) -> None:
+def _results(bench: Workbench, table: str) -> list[xr.Dataset]:
+    state = bench.settled()
+    match table:
+        case "differences":
+            return list(state.differences.values())
+        case "tests":
+            answers = bench.hypotheses.holding(state)
+            return [test for answer in answers for test in answer.tests.values()]
+        case "subjects":  # Their own estimates are the same for both methods.
+            return list(state.fits.values())[-1:]
+        case "findings":
+            return [bench.analysis(bench.findings).found]
+        case "ranking":
+            ranking = bench.ranking if state.settings.feature else None
+            return [bench.analysis(ranking).found] if ranking else []
+        case "covariates":
+            return [fit for fit in state.fits.values() if "covariate" in fit.dims]
+    return [fit.drop_dims("pair", errors="ignore") for fit in state.fits.values()]
+
+
+def save_table(bench: Workbench, table: str, path: str | os.PathLike[str]) -> None:
     level = _LEVELS.get(one_of("table", table, TABLES), "population")
-    if not results:
+    if not (results := _results(bench, table)):
         raise ValueError(_MISSING[table])
     if results[0].attrs["circxr_result"] == "findings" and table == "differences":
         level = "pair"
-    elif table == "estimates":  # Findings hold the differences too.
-        results = [result.drop_dims("pair", errors="ignore") for result in results]
     frame = pd.concat([to_frame(result, level=level) for result in results], ignore_index=True)
-    if excluded := exclusions_in_words(state):
+    if excluded := exclusions_in_words(bench.state):
         frame[EXCLUDED] = excluded
     write_frames({table: frame}, path)
 
 
-@dataclass(frozen=True)
-class Material:
-    """The measurements of a report or of its figures, and the Python that makes them as ``ds``."""
-
-    data: Data
-    loading: str
-    options: dict[str, Any]
-
-
-def material(bench: Workbench, all_features: bool, all_variables: bool) -> Material:
+def _material(
+    bench: Workbench, all_features: bool, all_variables: bool
+) -> tuple[Data, str, dict[str, Any]]:
+    """A report's measurements, the Python that makes them as ``ds``, and the report's options."""
     state, preamble = bench.state, bench.preamble
     catalogue = state.catalogue
     data: Data = state.prepared.measured
     lines = [*code_listing.choosing(state, preamble), "ds = chosen"]
     if all_variables and len(catalogue.outlines) > 1:
         beside = state.settings.edits.beside
-        edits = {
-            var: replace(bench.controls.edits_of(var), beside=beside)
-            for var in catalogue.outlines
-            if var not in beside
-        }
+        analysed = [var for var in catalogue.outlines if var not in beside]
+        edits = {var: bench.controls.edits_of(var, beside) for var in analysed}
         data, lines = code_listing.all_variables(state, preamble, edits)
         if len(edits) > MOST_UNNAMED_VARIABLES:  # They are better ranked, as features.
-            data = data.to_dataarray(name="value").assign_attrs(_exclusions(state))
+            record = state.settings.edits.record(catalogue, state.settings.var)
+            data = data.to_dataarray(name="value")
+            data = data.assign_attrs({EXCLUDED: json.dumps(record)} if record else {})
             lines.append("ds = ds.to_dataarray(name='value')")
     elif all_features and state.settings.feature:
         data, lines = state.all_features()[0], [*code_listing.every(state, preamble), "ds = every"]
-    whole, opening = catalogue.data.attrs, preamble.line  # `whole` says how the file was read
-    if not preamble.reads_file:
-        opening = f"# First load the data as {preamble.name}, as was done for this report."
-        if READ_CALL in whole:
-            opening = f"{preamble.name} = {whole[READ_CALL]}\n# Repeat any later change here."
+    whole = catalogue.data.attrs  # which say how the file was read
+    opening = f"# First load the data as {preamble.name}, as was done for this report."
+    if READ_CALL in whole:
+        opening = f"{preamble.name} = {whole[READ_CALL]}\n# Repeat any later change here."
     of_features = bool(state.settings.feature) and (all_features or all_variables)
     options = state.settings.findings_call(of_features).keywords
     options |= {} if of_features or "variable" in data.dims else bench.figures.asked()
-    return Material(data.assign_attrs(whole | data.attrs), "\n".join([opening, *lines]), options)
+    return data.assign_attrs(whole | data.attrs), "\n".join([opening, *lines]), options
 
 
-def save_report(bench: Workbench, of: Material, path: str | os.PathLike[str]) -> None:
+def save_report(bench: Workbench, path: str | os.PathLike[str], *scope: bool) -> None:
     target = check_destination(path)
+    data, loading, options = _material(bench, *scope)
     how: dict[str, Any] = {"word": bench.controls.worded, "searches": bench.searches()}
-    make_report(of.data, options=of.options, loading=of.loading, **how).save(target)
+    make_report(data, options=options, loading=loading, **how).save(target)
 
 
-def save_figures(of: Material, path: str | os.PathLike[str]) -> None:
+def save_figures(bench: Workbench, path: str | os.PathLike[str], *scope: bool) -> None:
     """Those for a paper with their numbers, and the report's own."""
     if (target := Path(path).expanduser()).suffix.lower() != ".zip":
         raise ValueError(f"The name {os.fspath(path)!r} must end in .zip.")
     check_writable(target)
-    named, _ = analyse_each(of.data, None, of.options)
+    data, _, options = _material(bench, *scope)
+    named, _ = analyse_each(data, None, options)
     roles = next(iter(named.values())).roles
     found = [analysis.found for analysis in named.values() if analysis.has_cosinor]
-    packed = zip_figures(of.data, found, others=further_figures(named), **roles)
+    packed = zip_figures(data, found, others=further_figures(named), **roles)
     with replacing(target) as file:
         file.write(packed)

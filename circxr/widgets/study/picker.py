@@ -1,39 +1,36 @@
 """A choice among a few variables, or among tens of thousands of genes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import Any
+
+import ipywidgets as w
 
 from circxr.widgets import elements
 
 MOST_LISTED = 50
 
 
-class Picker:
+class Picker(elements.Watcher):
     """A drop-down list. If it would be long, a search box fills it with the best matches."""
 
-    def __init__(self, title: str, labels: Sequence[str], first: int, name: str) -> None:
-        w = elements.ipywidgets()
+    def __init__(
+        self, title: str, labels: Sequence[str], name: str, changed: Callable[[], None]
+    ) -> None:
         self.title, self._labels = title, labels
         self._folded = [label.casefold() for label in labels]
         self.search = w.Text(placeholder=f"search {len(labels):,}", layout={"width": "130px"})
         self.list = w.Dropdown(layout={"width": "220px" if len(labels) > MOST_LISTED else "170px"})
-        self.changed: Callable[[], None] = lambda: None
-        self._filling = False
-        self._fill(sorted({first, *range(min(len(labels), MOST_LISTED))}), first)
-        self.search.observe(self._searched, "value")
-        self.list.observe(lambda _: self._filling or self.changed(), "value")
+        self._fill(range(min(len(labels), MOST_LISTED)), 0)
+        self.watch(self._searched, self.search)
+        self.watch(changed, self.search, self.list)
         parts = [self.search, self.list] if len(labels) > MOST_LISTED else [self.list]
         self.widget = elements.labelled(title, *parts, name=name)
 
     def _fill(self, positions: Sequence[int], chosen: int | None) -> None:
-        self._filling = True
-        self.list.options = [(self._labels[i], i) for i in positions]
-        self.list.value = chosen
-        self._filling = False
+        with self.quietly():
+            self.list.options = [(self._labels[i], i) for i in positions]
+            self.list.value = chosen
 
-    def _searched(self, _: Any) -> None:
+    def _searched(self) -> None:
         query = self.search.value.strip().casefold()
 
         def rank(i: int) -> tuple[bool, bool]:
@@ -46,7 +43,6 @@ class Picker:
             self._fill(sorted({before, *found}), before)
         else:
             self._fill(found, found[0] if found else None)
-        self.changed()
 
     def choose(self, position: int) -> None:
         """Without a call of ``changed``."""

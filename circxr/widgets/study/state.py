@@ -15,7 +15,10 @@ from circxr.analysis.calls.advice import suggestions
 from circxr.analysis.study import likelihood, transforms
 from circxr.analysis.study.layout import resolve
 from circxr.analysis.study.wording import counted
-from circxr.plot.inputs import Scene, by_method, in_memory, one_feature, series_of, study_of
+from circxr.plot.inputs.call import study_of
+from circxr.plot.inputs.results import by_method
+from circxr.plot.inputs.scene import Scene
+from circxr.plot.inputs.series import in_memory, series_of
 from circxr.report.analysis import Analysis
 from circxr.widgets.background import OnProgress
 from circxr.widgets.remedies import Notice
@@ -58,9 +61,7 @@ class Prepared:
         if settings.transform:
             data = xr.DataArray(transforms.transformed(data, data, settings.transform))
         self.data = data
-        design: dict[str, Any] = {
-            name: settings.stated.get(name) for name in ("covariates", "cluster")
-        }
+        design: Any = {name: settings.stated.get(name) for name in ("covariates", "cluster")}
         design["cohorts"] = list(settings.cohorts) if feature.study.grouped else None
         self.study = resolve(data, replace(catalogue.selection, **design))
         self.memo: fit.Memo = {}
@@ -151,9 +152,7 @@ class State:
     @cached_property
     def fits(self) -> dict[str, xr.Dataset]:
         if found := self.findings:
-            return {
-                method: found[method] for method in self.settings.methods if method in found
-            } or found
+            return {m: found[m] for m in self.settings.methods if m in found} or found
         return {method: self._run(method, False) for method in self.settings.methods}
 
     @cached_property
@@ -164,14 +163,14 @@ class State:
 
     @cached_property
     def scene(self) -> Scene:
-        fits = [one_feature(result, "curves", "fit") for result in self.fits.values()]
-        if not (
-            self.prepared.counts or fits[0].attrs.get("events") or fits[0].attrs.get("exposure")
-        ):
-            return Scene(by_method(fits), self.feature.series_on(self.settings.transform))
-        data = self.analysis.data if self.analysis and self.findings else self.prepared.data
-        study = in_memory(study_of(data, self.catalogue.selection, fits))  # on the fits' scale
-        return Scene(by_method(fits), series_of(study))
+        fits = by_method(self.fits.values(), "curves", "fit")
+        first = next(iter(fits.values()))
+        if self.prepared.counts or first.attrs.get("events") or first.attrs.get("exposure"):
+            data = self.analysis.data if self.analysis and self.findings else self.prepared.data
+            series = series_of(in_memory(study_of(data, self.catalogue.selection, [first])))
+        else:  # The samples are drawn as they are, and were sorted when they were loaded.
+            series = self.feature.series_on(self.settings.transform)
+        return Scene(fits, self.catalogue.colors, series)
 
     @cached_property
     def with_everyone(self) -> State:
@@ -192,21 +191,15 @@ class State:
         progress(1, 1)  # A test with nothing to resample has had no chance to hear Cancel.
         return tests
 
-    @property
-    def n_unfitted(self) -> int:
-        """The series that have data but could not be fitted."""
-        reasons = self.scene.fit.variables["subject_exclusion"].values
-        return int((~np.isin(reasons, ("", "no data"))).sum())
-
     def notices(self) -> list[Notice]:
         """What the fit leaves out, and what it suggests."""
         result = self.scene.fit
         failures = zip(self.scene.cohorts, result.variables["failure"].values, strict=True)
         told = [f"{cohort} could not be fitted: {why}." for cohort, why in failures if why]
-        if n := self.n_unfitted:
+        reasons = result.variables["subject_exclusion"].values
+        if n := int((~np.isin(reasons, ("", "no data"))).sum()):
             told.append(f"{counted(n, 'subject')} could not be fitted: see Diagnostics.")
         notices: list[Notice] = [(Advice(words), "warning") for words in told]
-        # The findings have cautions of their own.
-        return notices + (
-            [(one, "info") for one in suggestions(result)] if self.settings.paper else []
-        )
+        if self.settings.paper:  # The findings have cautions of their own.
+            notices += [(one, "info") for one in suggestions(result)]
+        return notices

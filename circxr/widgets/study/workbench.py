@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import ipywidgets as w
 import numpy as np
 import xarray as xr
 
@@ -45,7 +46,6 @@ class Workbench:
         period: Any,
         earlier: Workbench | None = None,
     ) -> None:
-        w = elements.ipywidgets()
         self._catalogue, self.preamble = catalogue, preamble
         self.lock = threading.RLock()  # The worker's thread draws too.
         self.changed: Callable[[], None] = lambda: None
@@ -105,19 +105,14 @@ class Workbench:
         elements.beside(self.controls.options.scanning, scan)
 
     def _add_tabs(self) -> None:
-        how = (self.controls.colors, self._draw)
         run = self.worker.button("Run test", "Testing", self._run_test, button_style="primary")
-        self.hypotheses, subjects = HypothesesTab(*how, run), SubjectsTab(*how)
-        self._diagnostics, code, self._periods = (
-            DiagnosticsTab(*how),
-            CodeTab(*how),
-            PeriodsTab(*how),
-        )
-        subjects.exclude, code.code, self._periods.take = self._exclude, self.code, self.take
-        self.figures = FiguresTab(*how, self.controls.worded)
-        self.tabs: list[Tab] = [CurvesTab(*how), self.figures, ClockTab(*how), EstimatesTab(*how)]
-        self.tabs += [self.hypotheses, subjects, self._diagnostics, code]
-        self.book = elements.ipywidgets().Tab()
+        self.figures = FiguresTab(self._draw, self.controls.worded)
+        self.hypotheses = HypothesesTab(self._draw, run)
+        self._diagnostics, self._periods = DiagnosticsTab(), PeriodsTab(self.take)
+        self.tabs: list[Tab] = [CurvesTab(self._draw), self.figures, ClockTab(self._draw)]
+        self.tabs += [EstimatesTab(self._draw), self.hypotheses]
+        self.tabs += [SubjectsTab(self._draw, self._exclude), self._diagnostics, CodeTab(self.code)]
+        self.book = w.Tab()
         self._bind_tabs()
         self.book.observe(lambda _: self._draw(), "selected_index")
 

@@ -1,20 +1,18 @@
 """The tab with the report's figures, and with its measures of shape, period and activity."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from typing import Any
 
+import ipywidgets as w
 import pandas as pd
 
 from circxr._advice import Advice
-from circxr.plot.style import Colors
 from circxr.report import descriptions, figures
 from circxr.report.analysis import Analysis
 from circxr.report.parts import PageTable
 from circxr.widgets import elements
-from circxr.widgets.panels import WIDTH
+from circxr.widgets.pictures import DPI, WIDTH, adopted
 from circxr.widgets.remedies import typed_number
 from circxr.widgets.study.state import State
 from circxr.widgets.study.tabs.tab import Tab
@@ -28,25 +26,21 @@ NARROWEST = 540  # pixels: a figure for one column of a journal is small on a sc
 class FiguresTab(Tab):
     title = "Figures"
 
-    def __init__(
-        self, colors: Colors, redraw: Callable[[], None], word: Callable[[Advice], str]
-    ) -> None:
+    def __init__(self, redraw: Callable[[], None], word: Callable[[Advice], str]) -> None:
+        super().__init__()
         self._word = word
         self._kept: tuple[Analysis, dict[str, Any], Analysis] | None = None
-        super().__init__(colors, redraw)
-
-    def arrange(self, w: Any) -> list[Any]:
         self.choice = w.Dropdown(layout={"width": "220px"})
         self.level = w.Text(continuous_update=False, layout={"width": "100px"})
         self.windows = w.Text(placeholder=_EXAMPLE, continuous_update=False)
         self.windows.layout.width = "240px"
-        self.watch(self.choice, self.level, self.windows)
+        self.watch(redraw, self.choice, self.level, self.windows)
         controls = elements.row(
             elements.labelled("Figure", self.choice),
             elements.labelled("Onset at the level", self.level, name="level"),
             elements.labelled("Means in windows of the cycle", self.windows, name="windows"),
         )
-        return [controls, self.message, self.output]
+        self.widget.children = [controls, self.message, self.output]
 
     def asked(self) -> dict[str, Any]:
         """The options of a report that are typed here."""
@@ -72,16 +66,16 @@ class FiguresTab(Tab):
         with self.quietly():
             chosen, self.choice.options = self.choice.value, list(offered)
             self.choice.value = chosen if chosen in offered else next(iter(offered), None)
-        text = "".join(map(elements.paragraph, descriptions.sentences(analysis)))
+        text = elements.paragraph(*descriptions.sentences(analysis))
         text += "".join(map(_table, descriptions.tables(analysis, self._word)))
         if not offered:
             self.show(text=text)
             return
         one = offered[self.choice.value]
         with figures.drawing(one) as figure:
-            width = figure.get_figwidth() * elements.DPI
+            width = figure.get_figwidth() * DPI
         zoom = min(max(width, NARROWEST), WIDTH) / width
-        self.show(elements.adopted(figure, zoom), elements.caption(one.caption) + text)
+        self.show(adopted(figure, zoom), elements.caption(one.caption) + text)
 
 
 def _window(text: str) -> tuple[str, tuple[float, float]]:

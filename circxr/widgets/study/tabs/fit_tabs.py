@@ -1,55 +1,52 @@
 """The tabs that show the fits."""
 
-from __future__ import annotations
+from collections.abc import Callable, Iterator
 
-from typing import Any
+import ipywidgets as w
+import xarray as xr
 
 from circxr._advice import Advice
 from circxr.plot import clock, curves, forest
-from circxr.plot.inputs import by_method, one_feature
+from circxr.plot.inputs.results import by_method
 from circxr.text import effects, tables
 from circxr.widgets import elements
+from circxr.widgets.pictures import DPI, fit_margins
 from circxr.widgets.study.state import PAIRING, State
 from circxr.widgets.study.tabs.tab import Tab
 
+_LAYERS = {"data": "data", "subjects": "subjects' curves", "band": "confidence band"}
 _FIXED = "These curves assume one fixed period, which does not hold. Figures has the free run."
 
 
 class CurvesTab(Tab):
     title = "Curves"
 
-    def arrange(self, w: Any) -> list[Any]:
-        self.boxes = {
-            name: elements.checkbox(words, name != "overlay")
-            for name, words in (
-                ("data", "data"),
-                ("subjects", "subjects' curves"),
-                ("band", "confidence band"),
-                ("overlay", "cohorts in one panel"),
-            )
-        }
-        self.watch(*self.boxes.values())
-        return [self.message, self.output, elements.row(*self.boxes.values())]
+    def __init__(self, redraw: Callable[[], None]) -> None:
+        super().__init__()
+        self.boxes = {name: elements.checkbox(words, True) for name, words in _LAYERS.items()}
+        self.boxes["overlay"] = elements.checkbox("cohorts in one panel")
+        self.watch(redraw, *self.boxes.values())
+        self.widget.children += (elements.row(*self.boxes.values()),)
 
     def draw(self, state: State) -> None:
         scene, overlay = state.scene, self.boxes["overlay"].value
         elements.show_if(len(scene.cohorts) > 1, self.boxes["overlay"])
         elements.show_if(scene.has_own_curves, self.boxes["subjects"])
         figure, axes = self.panels.grid(1 if overlay else len(scene.cohorts), 340)
-        layers = [name for name in curves.LAYERS if self.boxes[name].value]
-        curves.curves(scene, self.colors, layers, 0, overlay, axes)
-        elements.fit_margins(figure)
+        layers = [name for name in _LAYERS if self.boxes[name].value]
+        curves.curves(scene, layers, 0, overlay, axes)
+        fit_margins(figure)
         free = state.findings and state.analysis and state.analysis.runs_free
         self.show(figure, message=elements.notice(_FIXED, "warning") if free else "")
 
 
 class OfOneHarmonic(Tab):
-    def arrange(self, w: Any) -> list[Any]:
-        self.harmonic = w.BoundedIntText(
-            1, min=1, description="Harmonic", layout={"width": "150px"}
-        )
-        self.watch(self.harmonic)
-        return [self.message, self.harmonic, self.output]
+    def __init__(self, redraw: Callable[[], None]) -> None:
+        super().__init__()
+        self.harmonic = w.BoundedIntText(1, min=1, description="Harmonic")
+        self.harmonic.layout.width = "150px"
+        self.watch(redraw, self.harmonic)
+        self.widget.children = [self.message, self.harmonic, self.output]
 
     def chosen(self, state: State) -> int:
         with self.quietly():
@@ -63,8 +60,8 @@ class ClockTab(OfOneHarmonic):
 
     def draw(self, state: State) -> None:
         figure, axes = self.panels.grid(len(state.scene.fits), 400, polar=True)
-        clock.clock(state.scene, self.colors, self.chosen(state), axes)
-        elements.fit_margins(figure, bottom=66, gap=90, right=48)
+        clock.clock(state.scene, self.chosen(state), axes)
+        fit_margins(figure, bottom=66, gap=90, right=48)
         words = (
             "Each dot is a subject, and each hand a cohort. Where the dots fan out, the STS hand "
             "is shorter than a typical subject's amplitude."
@@ -83,31 +80,26 @@ class EstimatesTab(OfOneHarmonic):
         except ValueError as error:
             cause = error.problem if isinstance(error, Advice) else error
             message = elements.notice(f"The cohorts were not compared. {cause}", "warning")
-        results = [one_feature(result, "forest", "differences") for result in changes]
-        compared = by_method(results) if results else {}
+        compared = by_method(changes, "forest", "differences")
         heights = forest.row_heights(fits, compared)
-        height = int(0.8 * elements.DPI * sum(heights)) + 72 * len(heights) + 24
+        height = int(0.8 * DPI * sum(heights)) + 72 * len(heights) + 24
         figure, axes = self.panels.rows(3 * len(heights), heights, height)
         k = self.chosen(state)
-        forest.forest(fits, compared, self.colors, k, axes)
-        elements.fit_margins(figure, gap=30)
-        shown = [fit.isel(harmonic=[k - 1]) for fit in fits.values()]
-        text = elements.table(
-            tables.estimates(shown), "Estimates, with 95% intervals", grouped=True
-        )
-        if changes:
-            frame = tables.changes(
-                [c.isel(harmonic=[k - 1]) for c in changes], "pair", "_difference"
-            )
-            adjusted = ", adjusted for the number of pairs" * (
-                changes[0].attrs.get("n_pairs", 1) > 1
-            )
-            text += elements.table(
-                frame, f"Differences, with 95% intervals{adjusted}", grouped=True
-            )
-        for heading, frame in effects.tables_of(changes[-1]).items() if changes else ():
-            text += elements.table(frame, heading)
-        if "covariate" in shown[0].dims:
-            frame = tables.changes(shown, "covariate", "_effect")
-            text += elements.table(frame, "Effect of one unit of each covariate", grouped=True)
-        self.show(figure, text, message)
+        forest.forest(fits, compared, state.scene.colors, k, axes)
+        fit_margins(figure, gap=30)
+        self.show(figure, "".join(_tables(list(fits.values()), changes, k)), message)
+
+
+def _tables(fits: list[xr.Dataset], changes: list[xr.Dataset], k: int) -> Iterator[str]:
+    """Of harmonic ``k``."""
+    fits, pairs = ([one.isel(harmonic=[k - 1]) for one in some] for some in (fits, changes))
+    yield elements.table(tables.estimates(fits), "Estimates, with 95% intervals", grouped=True)
+    if changes:
+        heading = "Differences, with 95% intervals"
+        heading += ", adjusted for the number of pairs" * (changes[0].attrs.get("n_pairs", 1) > 1)
+        yield elements.table(tables.changes(pairs, "pair", "_difference"), heading, grouped=True)
+        for heading, frame in effects.tables_of(changes[-1]).items():
+            yield elements.table(frame, heading)
+    if "covariate" in fits[0].dims:
+        frame = tables.changes(fits, "covariate", "_effect")
+        yield elements.table(frame, "Effect of one unit of each covariate", grouped=True)

@@ -1,32 +1,30 @@
 """The tab of tests, whose results gather in a table and outlive the settings that gave them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import ipywidgets as w
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
 from circxr.analysis.findings.claims import Claims
 from circxr.analysis.running.diagnosis import NOTABLE_FLOOR
 from circxr.analysis.study.wording import counted
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS
-from circxr.plot import evidence
-from circxr.plot.inputs import by_method, one_feature
+from circxr.plot import searches
+from circxr.plot.drawing.style import Colors
+from circxr.plot.inputs.results import by_method
 from circxr.text import tables
 from circxr.text.sentences import with_evidence
 from circxr.widgets import elements
-from circxr.widgets.panels import Panels
+from circxr.widgets.pictures import Panels, fit_margins
 from circxr.widgets.study.calls import RESAMPLING, AccessorCall, Question, Settings
 from circxr.widgets.study.folded_options import unusual
 from circxr.widgets.study.state import State
 from circxr.widgets.study.tabs.tab import Tab
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 QUESTIONS = {
     "zero_amplitudes": "Is each cohort rhythmic?",
@@ -53,13 +51,9 @@ class Answer:
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        shared = (
-            self.question.hypothesis in SAME_FOR_BOTH_METHODS and len(self.settings.methods) > 1
-        )
+        same = self.question.hypothesis in SAME_FOR_BOTH_METHODS and len(self.settings.methods) > 1
         frames = [
-            tables.one_test(test).assign(
-                method="STS and RTS" if shared else tables.method_name(test)
-            )
+            tables.one_test(test).assign(method="STS and RTS" if same else tables.method_name(test))
             for test in self.tests.values()
         ]
         frame = pd.concat(frames).sort_index(kind="stable")
@@ -82,14 +76,12 @@ class Answer:
 class HypothesesTab(Tab):
     title = "Tests"
 
-    def __init__(self, colors: Any, redraw: Callable[[], None], run: Any) -> None:
+    def __init__(self, redraw: Callable[[], None], run: Any) -> None:
+        super().__init__()
         self.answers: list[Answer] = []
         self.run = run
         self._drawn: Answer | None = None
         self._defaults: dict[Any, str] = {}
-        super().__init__(colors, redraw)
-
-    def arrange(self, w: Any) -> list[Any]:
         self.hypothesis = w.Dropdown(layout={"width": "300px"})
         self.inference = w.Dropdown(layout={"width": "110px"})
         self.n_resamples = w.Dropdown(
@@ -97,7 +89,9 @@ class HypothesesTab(Tab):
         )
         self.rng = w.BoundedIntText(0, min=0, max=2**31, layout={"width": "55px"})
         self.pairwise = w.Checkbox(description="each pair", indent=False, layout={"width": "90px"})
-        self.watch(self.hypothesis, self.inference, self.n_resamples, self.rng, self.pairwise)
+        self.watch(
+            redraw, self.hypothesis, self.inference, self.n_resamples, self.rng, self.pairwise
+        )
         self._inference = elements.labelled("Inference", self.inference)
         self._resampling = [
             elements.labelled("Resamples", self.n_resamples),
@@ -110,7 +104,7 @@ class HypothesesTab(Tab):
         self.output.children = [self.text, self.picture.widget]
         self.history = w.HTML().add_class("circxr-history")
         self.of_findings = w.HTML()
-        return [self.of_findings, controls, self.message, self.output, self.history]
+        self.widget.children = [self.of_findings, controls, self.message, self.output, self.history]
 
     def _offer(self, control: Any, options: Sequence[tuple[str, str]], wanted: str | None) -> None:
         """The first is the default. Another choice is kept where it is still on offer."""
@@ -125,7 +119,7 @@ class HypothesesTab(Tab):
         self, state: State, hypothesis: str | None = None, inference: str | None = None
     ) -> Question:
         """What the controls say, once they offer only what the settings allow."""
-        settings, several = state.settings, len(self.colors) > 1
+        settings, several = state.settings, len(state.catalogue.colors) > 1
         offered = [h for h in QUESTIONS if several or not HYPOTHESES[h].compares]
         if settings.automatic.get("rhythm_test") == "rhythmic":
             offered.sort(key=lambda name: name != "rhythmic")
@@ -191,18 +185,18 @@ class HypothesesTab(Tab):
             return
         elements.grey_if(not fresh, self.output)
         if self._drawn is not (answer := fresh or self.answers[-1]):
-            self._draw_answer(answer)
+            self._draw_answer(answer, state.catalogue.colors)
         self.message.value = "" if fresh else elements.notice(STALE, "warning")
         self.history.value = _history(self.answers)
 
-    def _draw_answer(self, answer: Answer) -> None:
-        tests = by_method([one_feature(test, "null", "test") for test in answer.tests.values()])
+    def _draw_answer(self, answer: Answer, colors: Colors) -> None:
+        tests = by_method(answer.tests.values(), "null", "test")
         last, figure = list(tests.values())[-1], None
         words = "A small p-value speaks against the null hypothesis."
         if answer.question.inference in RESAMPLING:
-            figure, axes = Panels().grid(len(evidence.questions(last)), 270)
-            evidence.null(tests, self.colors, axes)
-            elements.fit_margins(figure)
+            figure, axes = Panels().grid(len(searches.questions(last)), 270)
+            searches.null(tests, colors, axes)
+            fit_margins(figure)
             n_resamples = answer.question.n_resamples
             words += f" With {n_resamples:,} resamples none is below 1/{n_resamples + 1:,}."
         if last.attrs["paired"]:
@@ -236,10 +230,8 @@ def _doubts(test: xr.Dataset) -> list[str]:
             "The residuals hold more slow variation than the Noise under More options allows, so "
             "this test can find rhythms that are not there."
         )
-    if (
-        "n_singular" in test
-        and test["n_singular"].max() > NOTABLE_FLOOR * test.attrs["n_resamples"]
-    ):
+    notable = NOTABLE_FLOOR * test.attrs.get("n_resamples", 0)
+    if "n_singular" in test and test["n_singular"].max() > notable:
         doubts.append(
             "Some resamples had too few subjects for a statistic and count as extreme, so the "
             "p-value cannot be small however large the effect. Lower K, or adjust for less."

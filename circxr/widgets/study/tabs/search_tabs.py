@@ -1,29 +1,26 @@
 """The tabs that question the model: its residuals, its order and its period."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from circxr._advice import Advice, Fix
-from circxr.plot import evidence, residuals
-from circxr.plot.inputs import cohort_name, one_feature
+from circxr.plot import residuals, searches
+from circxr.plot.drawing import labels
+from circxr.plot.inputs.results import one_feature
 from circxr.text import tables
 from circxr.widgets import elements
-from circxr.widgets.panels import WIDTH
+from circxr.widgets.pictures import WIDTH, Picture, blank_figure, fit_margins
 from circxr.widgets.remedies import AdviceList
 from circxr.widgets.study.calls import AccessorCall, Settings
 from circxr.widgets.study.state import State
 from circxr.widgets.study.tabs.tab import Tab
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_SCAN_DOUBTS = ("record_too_short", "at_edge", "noise_misfit")
+_FROM_DATA = "A period that is taken from these data makes the p-values of a rhythm too small."
 _LEVEL = 0.05  # of a period that is worth offering
 
 
@@ -45,9 +42,10 @@ class DiagnosticsTab(Tab):
     title = "Diagnostics"
     search: Search | None = None
 
-    def arrange(self, w: Any) -> list[Any]:
-        self.steps = elements.Picture()
-        return [self.message, self.output, self.steps.widget]
+    def __init__(self) -> None:
+        super().__init__()
+        self.steps = Picture()
+        self.widget.children += (self.steps.widget,)
 
     def show(self, figure: Figure | None = None, text: str = "", message: str = "") -> None:
         super().show(figure, text, message)
@@ -55,8 +53,8 @@ class DiagnosticsTab(Tab):
 
     def draw(self, state: State) -> None:
         figure, axes = self.panels.grid(residuals.n_panels(state.scene), 310)
-        residuals.residuals(state.scene, self.colors, 0, axes)
-        elements.fit_margins(figure, gap=72)
+        residuals.residuals(state.scene, 0, axes)
+        fit_margins(figure, gap=72)
         text = elements.caption(
             "A wave in the mean calls for a higher K, and points far off the QQ line for a log "
             "Scale or a look at Subjects. Positive autocorrelation calls for another Noise, under "
@@ -67,9 +65,9 @@ class DiagnosticsTab(Tab):
             text += elements.table(frame, "Subjects that are left out")
         self.show(figure, text)
         if self.search and self.search.holds(state.settings):
-            figure = elements.blank_figure(WIDTH - 160, 280)
+            figure = blank_figure(WIDTH - 160, 280)
             order = one_feature(self.search.result, "order", "order")
-            evidence.order(order, self.colors, figure.add_subplot())
+            searches.order(order, state.catalogue.colors, figure.add_subplot())
             self.steps.show(figure)
 
 
@@ -89,12 +87,11 @@ class PeriodsTab(Tab):
 
     title = "Periods"
     search: Search | None = None
-    take: Callable[[Fix, list[Any]], None]
 
-    def arrange(self, w: Any) -> list[Any]:
-        self._offers = AdviceList(lambda fix, answers: self.take(fix, answers), lambda _: True)
+    def __init__(self, take: Callable[[Fix, list[Any]], None]) -> None:
+        super().__init__()
+        self._offers = AdviceList(take, lambda _: True)
         self.output.children += (self._offers.widget,)
-        return [self.message, self.output]
 
     def show(self, figure: Figure | None = None, text: str = "", message: str = "") -> None:
         super().show(figure, text, message)
@@ -106,24 +103,22 @@ class PeriodsTab(Tab):
     def draw(self, state: State) -> None:
         assert self.search is not None
         scan = one_feature(self.search.result, "periods", "period_scan")
-        figure = elements.blank_figure(WIDTH, 340 + 20 * scan.sizes["cohort"])
-        evidence.periods(scan, self.colors, figure.add_subplot())
+        figure = blank_figure(WIDTH, 340 + 20 * scan.sizes["cohort"])
+        searches.periods(scan, state.catalogue.colors, figure.add_subplot())
         stale = not self.search.holds(state.settings)
         words = "Out of date: a setting has changed. Press Scan, under More options, to update it."
         message = elements.notice(words, "warning") if stale else ""
         elements.grey_if(stale, self.output)
         self.show(figure, elements.table(tables.periods(scan)), message)
         if not stale and (fixes := _periods_to_offer(scan)):
-            cause = (
-                "A period that is taken from these data makes the p-values of a rhythm too small."
-            )
-            self._offers.show([(Advice(cause, fixes), "info")])
+            self._offers.show([(Advice(_FROM_DATA, fixes), "info")])
 
 
 def _periods_to_offer(scan: xr.Dataset) -> list[Fix]:
-    doubted = np.any([scan[name].values for name in _SCAN_DOUBTS if name in scan], axis=0)
+    doubted = np.any([scan[name].values for name in searches.SCAN_DOUBTS if name in scan], axis=0)
     sound = scan.isel(cohort=~doubted & (scan["pvalue"].values < _LEVEL))
+    periods = [float(f"{period:.4g}") for period in sound["best_period"].values]
     return [
-        Fix(f"Use {best:.4g}, the best for {cohort_name(cohort)}", {"period": float(f"{best:.4g}")})
-        for cohort, best in zip(sound["cohort"].values, sound["best_period"].values, strict=True)
+        Fix(f"Use {period:g}, the best for {labels.cohort_name(cohort)}", {"period": period})
+        for cohort, period in zip(sound["cohort"].values, periods, strict=True)
     ]

@@ -1,16 +1,14 @@
 """The tab that shows one subject at a time, and leaves subjects out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any
 
+import ipywidgets as w
 import pandas as pd
 
 from circxr.plot import curves
-from circxr.plot.inputs import Scene
+from circxr.plot.inputs.scene import Scene
 from circxr.widgets import elements
-from circxr.widgets.panels import WIDTH
+from circxr.widgets.pictures import WIDTH, fit_margins
 from circxr.widgets.study.catalogue import Entry
 from circxr.widgets.study.state import State
 from circxr.widgets.study.tabs.tab import Tab
@@ -20,31 +18,34 @@ _SIDE = 200  # pixels
 
 class SubjectsTab(Tab):
     title = "Subjects"
-    exclude: Callable[[Entry, str | None], None]
-    """Takes the reason, or None to include the subject again."""
 
-    def arrange(self, w: Any) -> list[Any]:
+    def __init__(
+        self, redraw: Callable[[], None], exclude: Callable[[Entry, str | None], None]
+    ) -> None:
+        """``exclude`` takes the reason, or None to include the subject again."""
+        super().__init__()
+        self._exclude = exclude
         self.list = w.Select(rows=14)
         self.box = w.Checkbox(description="Exclude this subject", indent=False)
         self.reason = w.Text(placeholder="why, for the record", continuous_update=False)
         for control in (self.list, self.box, self.reason):
             control.layout.width = f"{_SIDE}px"
-        self.watch(self.list)
-        self.watch(self.box, self.reason, then=self._toggled)
+        self.watch(redraw, self.list)
+        self.watch(self._toggled, self.box, self.reason)
         side = w.VBox([self.list, self.box, self.reason], layout={"flex": f"0 0 {_SIDE + 12}px"})
         main = w.VBox([self.message, self.output], layout={"flex": "1", "min_width": "0"})
-        return [w.HBox([side, main])]
+        self.widget.children = [w.HBox([side, main])]
 
     def _toggled(self) -> None:
         if self.list.value is not None:
-            self.exclude(self.list.value, self.reason.value.strip() if self.box.value else None)
+            self._exclude(self.list.value, self.reason.value.strip() if self.box.value else None)
 
     def draw(self, state: State) -> None:
         settings, left_out = state.settings, state.settings.edits.left_out
         series = {
             (s.cohort, s.subject): s for s in state.scene.series if s.cohort in settings.cohorts
         }
-        names = {entry: curves.series_name(one) for entry, one in series.items()}
+        names = {entry: one.name for entry, one in series.items()}
         names |= {entry: f"{names[entry]} (excluded)" for entry in left_out if entry in names}
         entry = self.list.value if self.list.value in series else next(iter(series))
         with self.quietly():
@@ -55,8 +56,8 @@ class SubjectsTab(Tab):
         elements.show_if(self.box.value, self.reason)
         own = state.with_everyone.scene if self.box.value else state.scene
         figure, axes = self.panels.grid(1, 300, WIDTH - _SIDE - 20)
-        curves.subjects(state.scene, [series[entry]], self.colors, 0, None, axes, own=own)
-        elements.fit_margins(figure)
+        curves.subjects(state.scene, [series[entry]], 0, None, axes, own)
+        fit_margins(figure)
         self.show(figure, elements.table(_facts(own, entry)))
 
 

@@ -1,12 +1,20 @@
-"""One description of each argument of the figures, filled into their docstrings."""
+"""The arguments that figures share: their descriptions, and their checks."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
-from circxr._docs import PARAMETERS, Function
+from circxr import _docs
+from circxr._arguments import Arguments, picked
+from circxr._docs import Function
+from circxr.analysis.study.layout import Data, Selection
+from circxr.core.settings import is_number, whole_number
+from circxr.plot.curves import MOST_PANELS
+from circxr.plot.inputs.call import Call
 
-_OWN = PARAMETERS | {
+_DESCRIBED = {
     "fit": """xarray.Dataset or list of them, optional
     Fits or findings to draw, one for each method, made with any options. Without it, measurements
     are fitted with the settings given here.""",
@@ -45,20 +53,43 @@ _OWN = PARAMETERS | {
     "ax": """matplotlib Axes or an array of them, optional
     Where to draw, with one Axes for each panel. By default a new figure.""",
 }
-_RETURNS = """matplotlib Axes, or an array of them if there are several panels
+_SECTIONS = """
+
+Parameters
+----------
+{parameters}
+
+Returns
+-------
+matplotlib Axes, or an array of them if there are several panels
     What was drawn on. Save it through its ``figure``."""
 
 
-def documented(function: Function, instead: Mapping[str, str] | None = None) -> Function:
+def documented(function: Function, **instead: str) -> Function:
     """Append the sections Parameters and Returns to the docstring."""
-    names = list(inspect.signature(function).parameters)[1:]
-    described = {**_OWN, **(instead or {})}
-    listed = "\n".join(f"{name} : {described[name]}" for name in names)
-    text = inspect.cleandoc(function.__doc__ or "")
-    function.__doc__ = f"{text}\n\nParameters\n----------\n{listed}\n\nReturns\n-------\n{_RETURNS}"
-    return function
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "") + _SECTIONS
+    return _docs.documented(function, _DESCRIBED | instead)
 
 
-def documented_with(instead: Mapping[str, str]) -> Callable[[Function], Function]:
-    """`documented`, for figures that describe some arguments in their own way."""
-    return partial(documented, instead=instead)
+def documented_with(**instead: str) -> Callable[[Function], Function]:
+    """`documented`, for figures in which these arguments have a meaning of their own."""
+    return partial(documented, **instead)
+
+
+class Figures:
+    def __init__(self, data: Data) -> None:
+        self._data = data
+
+    def _call(self, figure: str, arguments: Arguments) -> Call:
+        own = {"figure": figure, "data": self._data, "selection": picked(Selection, arguments)}
+        return picked(Call, {**arguments, **own})
+
+
+def checked_start(start: Any) -> float:
+    if not (is_number(start) and math.isfinite(start)):
+        raise ValueError(f"start must be a number, such as 12 for noon; got {start!r}.")
+    return float(start)
+
+
+def checked_columns(columns: int | None) -> int | None:
+    return None if columns is None else whole_number("columns", columns, MOST_PANELS)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import circxr
-from circxr.plot import support
+from circxr.plot.inputs import significance
 
 
 @pytest.fixture(scope="module")
@@ -27,8 +27,10 @@ def test_noise_is_drawn_firmly_one_time_in_twenty(n_subjects):
     n = 2000
     data = circxr.simulate(n_subjects=n_subjects, amplitude=0, n_trials=n, rng=0).compute()
     fit, error = data.cosinor.fit_rts(), np.sqrt(0.05 * 0.95 / n)
-    assert support.evident_peaks(fit, 1).mean() == pytest.approx(0.05, abs=3 * error)
-    assert_allclose(support.rhythm_pvalues(fit), data.cosinor.test("rhythmic").pvalue, rtol=1e-6)
+    assert significance.evident_peaks(fit, 1).mean() == pytest.approx(0.05, abs=3 * error)
+    assert_allclose(
+        significance.rhythm_pvalues(fit), data.cosinor.test("rhythmic").pvalue, rtol=1e-6
+    )
 
 
 def test_a_peak_time_without_a_rhythm_is_faint(two, drawn):

@@ -4,8 +4,6 @@ A subject's samples at one time of the cycle are averaged first, so that n count
 many days were recorded. One series has no subjects to count, and there n counts its cycles.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +14,7 @@ import pandas as pd
 from circxr.core.distributions import critical_value
 from circxr.core.harmonics import TAU
 from circxr.core.records.cycles import COARSE_TICKS
-from circxr.plot.inputs import Series
+from circxr.plot.inputs.series import Series
 
 ERRORS = ("sem", "ci", "sd")
 FEW_TIMES = 12  # in a cycle: so few are a schedule, and are never binned

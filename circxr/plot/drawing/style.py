@@ -1,17 +1,16 @@
 """What every figure shares: a colour for each cohort, a line for each method, and plain labels."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox, ScaledTranslation
 
-from circxr.plot import text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.legend import Legend
+from circxr.plot.drawing import text
+from circxr.plot.drawing.fonts import avoid_type3
 
 # Okabe and Ito's colours, which stay apart under the common colour-vision deficiencies, then Tol's.
 PALETTE = (
@@ -32,6 +31,8 @@ GRID = "#E4E4E4"
 
 Look = dict[str, Any]
 """Properties of a line or a marker."""
+Keys = Mapping[str, Look]
+"""The entries of a legend, by their labels."""
 
 TITLE, LABEL, SMALL = 11, 10, 9
 """Font sizes, in points."""
@@ -104,8 +105,6 @@ def dress(
     grid: str | None = "y",
 ) -> None:
     """Give axes the house style, without touching rcParams. ``grid`` is "x", "y" or "both"."""
-    from circxr.plot.fonts import avoid_type3
-
     avoid_type3(ax)
     width, height = inches(ax)
     ax.spines[["top", "right"]].set_visible(False)
@@ -120,6 +119,24 @@ def dress(
         ax.set_xlabel(fitted(xlabel, width + 0.3), fontsize=LABEL, color=INK)
     if ylabel is not None:
         ax.set_ylabel(fitted(ylabel, height), fontsize=LABEL, color=INK)
+
+
+def dress_all(axes: Sequence[Axes], xlabel: str, ylabel: str, grid: str | None = "y") -> None:
+    """Panels with the same labels, of which y's stands only at the start of each row."""
+    for ax in axes:
+        starts = ax is axes[0] or starts_row(ax)
+        dress(ax, xlabel=xlabel, ylabel=ylabel if starts else None, grid=grid)
+
+
+def dress_dial(ax: Any, caption: str, size: float = LABEL) -> None:
+    """The house style for polar axes, with words beneath them."""
+    avoid_type3(ax)
+    ax.tick_params(axis="x", labelsize=SMALL, labelcolor=INK, pad=5)
+    ax.tick_params(axis="y", labelsize=SMALL - 1, labelcolor=MUTED)
+    ax.grid(color=GRID, linewidth=0.7)
+    ax.spines["polar"].set_color(MUTED)
+    ax.set_axisbelow(True)
+    ax.set_xlabel(fitted(caption, inches(ax)[0] + 0.6, size), fontsize=size, color=INK)
 
 
 def label_grid(figure: Any, xlabel: str, ylabel: str) -> None:
@@ -137,36 +154,34 @@ def starts_row(ax: Axes) -> bool:
 def remark(ax: Axes, words: str) -> None:
     """Say in the middle of a panel why something is missing from it."""
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-    centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
+    centred: Look = {"ha": "center", "va": "center", "transform": ax.transAxes}
     words = fitted(words, inches(ax)[0], SMALL)
     ax.text(0.5, 0.5, words, fontsize=SMALL, color=INK, bbox=box, **centred)
 
 
-def swatch(color: Any, alpha: float = 1.0) -> dict[str, Any]:
+def swatch(color: Any, alpha: float = 1.0) -> Look:
     return {"color": color, "alpha": alpha, "linewidth": 7, "solid_capstyle": "butt"}
 
 
-def dot(color: Any, size: float = 3) -> dict[str, Any]:
-    return {"color": color, "linestyle": "none", "marker": "o", "markersize": size}
+def dot(color: Any, size: float = 3, **more: Any) -> Look:
+    return {"color": color, "linestyle": "none", "marker": "o", "markersize": size, **more}
 
 
-def marker(method: str, color: Any) -> dict[str, Any]:
+def line(method: str, color: Any, **more: Any) -> Look:
+    return {"color": color, "linestyle": LINES[method], **more}
+
+
+def marker(method: str, color: Any, **more: Any) -> Look:
     """An estimate: hollow for STS, and filled for RTS."""
     fill = "white" if method == "STS" else color
     shape = {"marker": MARKERS[method], "markersize": 6, "markerfacecolor": fill}
-    return {"color": color, "linestyle": LINES[method], **shape}
+    return line(method, color, **shape | more)
 
 
 def legend(
-    ax: Axes,
-    entries: Mapping[str, Mapping[str, Any]],
-    room: float = 2.2,
-    size: float = SMALL,
-    **placement: Any,
+    ax: Axes, entries: Keys, room: float = 2.2, size: float = SMALL, **placement: Any
 ) -> Legend:
     """A legend from labels, wrapped to ``room`` inches, and the properties of their keys."""
-    from matplotlib.lines import Line2D
-
     handles = [Line2D([], [], **properties) for properties in entries.values()]
     options: Look = {"frameon": False, "fontsize": size, "labelcolor": INK, "handlelength": 2.2}
     drawn = ax.legend(handles, ["key"] * len(handles), **(options | placement))
@@ -177,16 +192,9 @@ def legend(
 
 
 def legend_above(
-    axes: Sequence[Axes],
-    entries: Mapping[str, Mapping[str, Any]],
-    *,
-    lift: float = 0.0,
-    size: float = SMALL,
-    **options: Any,
+    axes: Sequence[Axes], entries: Keys, *, lift: float = 0.0, size: float = SMALL, **options: Any
 ) -> None:
     """One legend for a row of panels, ``lift`` inches above the titles, where it hides no data."""
-    from matplotlib.transforms import Bbox, ScaledTranslation
-
     ax, figure = axes[0], axes[0].figure
     right = max(a.get_position().x1 for a in axes)
     room = (right - ax.get_position().x0) * figure.bbox.width / figure.dpi
@@ -221,8 +229,3 @@ def legend_above(
 
     if len(axes) > 1:
         drawn.get_tightbbox = height_only  # type: ignore[method-assign]
-
-
-def note_above(axes: Sequence[Axes], words: str) -> None:
-    """A sentence where the legend would be."""
-    legend_above(axes, {words: {"linestyle": "none"}}, handlelength=0, handletextpad=0)

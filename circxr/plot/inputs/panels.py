@@ -1,7 +1,5 @@
 """The variables or features of a figure for a paper, each with its measurements and its fit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,15 +11,17 @@ import xarray as xr
 from circxr.analysis.calls.curves import predict
 from circxr.analysis.findings import Request, findings
 from circxr.analysis.results.labelling import feature_dims
-from circxr.analysis.study.layout import Data, Selection, Study, listing, resolve
+from circxr.analysis.study.layout import Study, listing
 from circxr.analysis.study.variables import each_variable
-from circxr.analysis.study.wording import with_units
 from circxr.core.harmonics import TAU
 from circxr.core.types import Array
-from circxr.plot import inputs, support
-from circxr.plot.canvas import Cycle
-from circxr.plot.features import gather_features
-from circxr.plot.overview import N_TOP
+from circxr.plot.drawing import labels
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.inputs import significance
+from circxr.plot.inputs.call import Call, study_of
+from circxr.plot.inputs.features import N_TOP, gather_features
+from circxr.plot.inputs.results import cohorts_of, on_data_scale, one_feature
+from circxr.plot.inputs.series import Series, in_memory, series_of
 
 MOST_PANELS = 24  # which fill a journal's page
 
@@ -40,11 +40,11 @@ class Panel:
 
     @property
     def cohorts(self) -> list[Any]:
-        return list(self.fit["cohort"].values.tolist())
+        return cohorts_of(self.fit)
 
     @property
     def cycle(self) -> Cycle:
-        return inputs.cycle_of(self.fit)
+        return Cycle.of(self.fit)
 
     @property
     def transform(self) -> str:
@@ -53,16 +53,13 @@ class Panel:
     @property
     def label(self) -> str:
         """Of the values that are drawn, which a transform's inverse has brought back."""
-        if not self.transform:
-            return inputs.data_label(self.fit)
-        array = self.study.array
-        name = array.attrs.get("long_name", array.name or "value")
-        return with_units(name, array.attrs.get("units"))
+        return (
+            labels.array_label(self.study.array) if self.transform else labels.data_label(self.fit)
+        )
 
     @cached_property
-    def series(self) -> list[inputs.Series]:
-        found = [s for s in inputs.series_of(self.study) if s.cohort in self.cohorts]
-        return [s for s in found if len(s.samples[0])]
+    def series(self) -> list[Series]:
+        return [s for s in series_of(self.study) if s.cohort in self.cohorts and len(s.samples[0])]
 
     @cached_property
     def evident(self) -> Array:
@@ -80,7 +77,9 @@ class Panel:
             return np.zeros(len(self.cohorts), bool)
         harmonic = self.cycle.period / self.fit["ultradian_period"].values
         test = "ultradian_qvalue" if "ultradian_qvalue" in self.fit else "ultradian_pvalue"
-        return (harmonic > self.fit.attrs["K"] + 0.5) & (self.fit[test].values <= support.ALPHA)
+        return (harmonic > self.fit.attrs["K"] + 0.5) & (
+            self.fit[test].values <= significance.ALPHA
+        )
 
     @property
     def has_waveform(self) -> bool:
@@ -101,14 +100,12 @@ class Panel:
             for c, shape in enumerate(fit["waveform"].transpose("cohort", "cycle_time").values):
                 if np.isfinite(shape).any():  # its gaps, where nothing was sampled, stay gaps
                     curves[c] = np.interp(times, fit["cycle_time"].values, shape, period=period)
-        return inputs.on_data_scale(fit, curves)
+        return on_data_scale(fit, curves)
 
 
-def gather_panels(
-    data: Data, figure: str, selection: Selection, fit: inputs.Results, features: Any = None
-) -> list[Panel]:
-    """One for each variable or chosen feature. Without ``fit``, each gets its ``findings()``."""
-    fits = inputs.listed(fit)
+def gather_panels(call: Call, features: Any = None) -> list[Panel]:
+    """One for each variable or chosen feature. Without a fit, each gets its ``findings()``."""
+    data, selection, fits = call.measurements, call.selection, call.results
     if isinstance(selection.var, list | tuple):
         names = list(dict.fromkeys(selection.var))
     elif selection.var is None and fits and isinstance(data, xr.Dataset):
@@ -120,10 +117,9 @@ def gather_panels(
     for name in names:
         own = replace(selection, var=name)
         result = _fit_of(name, fits) if fits else findings(data, own, Request(), True)
-        if features is not None or any(result.sizes[dim] > 1 for dim in feature_dims(result)):
-            panels += _of_features(data, figure, own, result, features)
-        else:
-            panels.append(_of_variable(data, figure, own, result))
+        several = features is not None or any(result.sizes[dim] > 1 for dim in feature_dims(result))
+        one = replace(call, selection=own, fit=result)
+        panels += _of_features(one, features) if several else [_of_variable(one)]
     _check_count([panel.name for panel in panels], "features")
     if not any(panel.series for panel in panels):
         raise ValueError("There is nothing to draw: the fit's cohorts have no measurements here.")
@@ -146,37 +142,35 @@ def _fit_of(name: Any, fits: Sequence[xr.Dataset]) -> xr.Dataset:
     return own[0]
 
 
-def _of_variable(data: Data, figure: str, selection: Selection, result: xr.Dataset) -> Panel:
-    fit = inputs.one_feature(result, figure, "fit")
-    fit = fit.sel(cohort=inputs.choose(fit["cohort"].values.tolist(), selection.cohorts, "cohort"))
-    study = inputs.in_memory(inputs.study_of(data, selection, [fit]))
-    every = inputs.cohort_labels(resolve(data, replace(selection, cohorts=None)))
+def _of_variable(call: Call) -> Panel:
+    data, result = call.data, one_feature(call.result, call.figure, "fit")
+    study = in_memory(study_of(data, call.selection, [result]))
+    fit, every = call.chosen(result), call.every_cohort(result, study)
     # A feature that was selected from many leaves its labels behind, as coordinates of one value.
     left = [c for n, c in study.array.coords.items() if c.size == 1 and n in fit.coords]
-    labels = [str(c.item()) for c in left if not fit[c.name].ndim and isinstance(c.item(), str)]
-    if labels and (isinstance(data, xr.DataArray) or len(data.data_vars) == 1):
-        return Panel(", ".join(dict.fromkeys(labels)), study, fit, every, is_feature=True)
+    names = [str(c.item()) for c in left if not fit[c.name].ndim and isinstance(c.item(), str)]
+    if names and (isinstance(data, xr.DataArray) or len(data.data_vars) == 1):
+        return Panel(", ".join(dict.fromkeys(names)), study, fit, every, is_feature=True)
     return Panel(str(study.array.name or "value"), study, fit, every)
 
 
-def _of_features(
-    data: Data, figure: str, selection: Selection, result: xr.Dataset, wanted: Any
-) -> list[Panel]:
+def _of_features(call: Call, wanted: Any) -> list[Panel]:
     """Those ``wanted``; or all in their order if they are few, or else the most rhythmic."""
-    found = gather_features(data, figure, selection, result, inputs.FitOptions())
+    found = gather_features(call)
     if wanted is not None:
         positions = found.positions(wanted)
     else:
-        positions = list(range(found.size) if found.size <= N_TOP else found.ranked()[:N_TOP])
+        positions = list(range(found.size)) if found.size <= N_TOP else found.strongest()
     _check_count([found.names[i] for i in positions], "features")
     study = found.study
     assert study is not None
+    every = call.every_cohort(found.fit, study)
     return [
         Panel(
             found.names[i],
             replace(study, values=values, array=study.array.isel({found.dim: i}), feature_dims=()),
             found.fit.isel({found.dim: i}),
-            found.every_cohort,
+            every,
             is_feature=True,
         )
         for i, values in zip(positions, np.asarray(study.values[positions]), strict=True)

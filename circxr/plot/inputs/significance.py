@@ -3,7 +3,7 @@
 A fit gives a peak time for pure noise too. Figures draw those faintly, or leave them out.
 """
 
-from __future__ import annotations
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.core.inference.rhythmic import split_squares
 from circxr.core.subjects.pooling.table import pooling_of
 from circxr.core.types import Array
-from circxr.plot import style
+from circxr.plot.drawing import style
 
 ALPHA = 0.05
 EVIDENCE = f"evidence of a rhythm (q < {ALPHA:g})"
@@ -66,14 +66,13 @@ def evident_peaks(fit: xr.Dataset, k: int) -> Array:
     return own
 
 
-def any_faint(fit: xr.Dataset, k: int) -> bool:
-    estimated = np.isfinite(fit.variables["midline"].values)
-    return bool((estimated & ~evident_peaks(fit, k)).any())
-
-
-def faint_key(fit: xr.Dataset) -> dict[str, style.Look]:
-    lacking = "rhythm" if "rhythm_pvalue" in fit else "peak time"
-    return {f"faint: no evident {lacking}": {"color": style.INK, "alpha": style.FAINT, "lw": 2}}
+def faint_key(fits: Iterable[xr.Dataset], k: int) -> dict[str, style.Look]:
+    """For a legend, if any of these fits has a peak time that is not evident."""
+    for fit in fits:
+        if (np.isfinite(fit.variables["midline"].values) & ~evident_peaks(fit, k)).any():
+            words = f"faint: no evident {'rhythm' if 'rhythm_pvalue' in fit else 'peak time'}"
+            return {words: {"color": style.INK, "alpha": style.FAINT, "lw": 2}}
+    return {}
 
 
 def rhythm_pvalues(fit: xr.Dataset) -> Array:

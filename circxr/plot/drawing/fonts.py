@@ -5,8 +5,6 @@ for its own duration. That cannot serve `PdfPages`, which writes its fonts when 
 call on the canvas; there the text is drawn as outlines, which need no font.
 """
 
-from __future__ import annotations
-
 import sys
 from functools import partial
 from typing import Any
@@ -32,27 +30,18 @@ class _Outlines(Artist):
             inner.draw_text = partial(RendererBase.draw_text, inner)
 
 
-def _savefig(figure: Any, fname: Any, **options: Any) -> None:
+def _savefig(figure: Any, settings: Any, fname: Any, **options: Any) -> None:
     one_page_of_many = hasattr(fname, "get_pagecount")
-    with mpl.rc_context({} if one_page_of_many else dict.fromkeys(_SETTINGS.values(), TRUETYPE)):
+    truetype = {} if one_page_of_many else dict.fromkeys(_SETTINGS.values(), TRUETYPE)
+    with mpl.rc_context(settings | truetype):
         type(figure).savefig(figure, fname, **options)
 
 
-def avoid_type3(ax: Any) -> None:
-    """In the figure that holds ``ax``."""
+def avoid_type3(ax: Any, editable_svg: bool = False) -> None:
+    """In the figure that holds ``ax``. An editable SVG has its words as text, not as outlines."""
     figure = ax.figure.figure  # the whole figure, also from within a subfigure
     if not any(isinstance(artist, _Outlines) for artist in figure.artists):
         figure.add_artist(_Outlines()).set_in_layout(False)
-        figure.savefig = partial(_savefig, figure)
-
-
-def _savefig_with_text(figure: Any, fname: Any, **options: Any) -> None:
-    with mpl.rc_context({"svg.fonttype": "none"}):
-        _savefig(figure, fname, **options)
-
-
-def keep_text(ax: Any) -> None:
-    """Also write the words of an SVG as text, which can be edited, and not as outlines."""
-    avoid_type3(ax)
-    figure = ax.figure.figure
-    figure.savefig = partial(_savefig_with_text, figure)
+        figure.savefig = partial(_savefig, figure, {})
+    if editable_svg:
+        figure.savefig = partial(_savefig, figure, {"svg.fonttype": "none"})

@@ -1,10 +1,10 @@
 """Users' words as matplotlib text: never a formula, safe in any format, and wrapped to fit."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 from typing import Any
+
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 MOST_LINES = 6
 """Of a wrapped label. Any name in earnest fits; a pasted paragraph must not fill the figure."""
@@ -29,8 +29,6 @@ def literal(text: Any) -> str:
 @lru_cache(maxsize=4096)
 def _advance(letter: str, bold: bool) -> float:
     """The width of a letter in ems. Laying out whole strings would slow every redraw."""
-    from matplotlib.font_manager import FontProperties, findfont, get_font
-
     font = get_font(findfont(FontProperties(weight="bold" if bold else "normal")))
     if not font.get_char_index(ord(letter)):
         return 1.0

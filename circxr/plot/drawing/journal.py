@@ -1,18 +1,16 @@
 """The style of figures for print: column widths, type sizes, markers and darkness."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from circxr.core.settings import is_number
-from circxr.plot import canvas, style, text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from circxr.plot.drawing import canvas, style, text
+from circxr.plot.drawing.cycle import Cycle
+from circxr.plot.drawing.fonts import avoid_type3
 
 WIDTHS = {"single": 89, "onehalf": 120, "double": 183}
 """Of columns, in millimetres. These are Nature's; most journals' are within 5%."""
@@ -63,7 +61,7 @@ def panels(
     columns = min(columns or math.ceil(n / math.ceil(n / most)), n)
     each = millimetres / MM_PER_INCH / columns
     size = (each, min(each, 2.8) if polar else min(0.55 * each + 0.5, 2.6))
-    axes = canvas.panels(ax, n, "one for each variable", size=size, columns=columns, polar=polar)
+    axes = canvas.panels(ax, n, "one for each variable", size, columns=columns, polar=polar)
     if ax is None:
         axes[0].figure.set_dpi(SCREEN_DPI)
     return axes
@@ -71,9 +69,7 @@ def panels(
 
 def dress(ax: Axes, title: str = "", xlabel: str = "", ylabel: str = "") -> None:
     """Thin black axes with no grid, and text that stays text in SVG and PDF."""
-    from circxr.plot.fonts import keep_text
-
-    keep_text(ax)
+    avoid_type3(ax, editable_svg=True)
     width, height = style.inches(ax)
     for side, spine in ax.spines.items():
         spine.set(color=INK, linewidth=0.6, visible=side in ("left", "bottom", "polar"))
@@ -86,7 +82,7 @@ def dress(ax: Axes, title: str = "", xlabel: str = "", ylabel: str = "") -> None
     ax.set_title(title, fontsize=LABEL, fontweight="bold", loc="left", y=1, pad=gap)
 
 
-def annotate(axes: Sequence[Axes], keys: Mapping[str, style.Look], note: str, own: bool) -> None:
+def annotate(axes: Sequence[Axes], keys: style.Keys, note: str, own: bool) -> None:
     """The legend above, and a ``note`` at the foot of our ``own`` figure, or else in the legend."""
     figure = axes[0].figure.figure
     options: style.Look = {"labelcolor": INK, "handlelength": 1.8}
@@ -103,7 +99,7 @@ def annotate(axes: Sequence[Axes], keys: Mapping[str, style.Look], note: str, ow
         figure.set_figheight(figure.get_figheight() + extra)
 
 
-def dark_spans(dark: Dark, cycle: canvas.Cycle, low: float, high: float) -> list[Any]:
+def dark_spans(dark: Dark, cycle: Cycle, low: float, high: float) -> list[Any]:
     """The (start, end) of each stretch of darkness between the times ``low`` and ``high``.
 
     Zeitgeber time starts at lights on, and most rooms are lit for 12 hours. No other scale tells.

@@ -1,0 +1,1 @@
+"""What the figures draw with: axes, styles, labels and fonts."""

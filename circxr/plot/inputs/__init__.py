@@ -1,0 +1,1 @@
+"""Measurements and results, in the forms that the figures draw from."""
