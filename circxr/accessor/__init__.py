@@ -1,4 +1,7 @@
-"""``.cosinor`` on Dataset and DataArray. It keeps no state: it resolves arguments and delegates."""
+"""``.cosinor`` on Dataset and DataArray. It keeps no state: it resolves arguments and delegates.
+
+A call imports whatever a plain fit does not need, so that ``import circxr`` stays quick.
+"""
 
 import xarray as xr
 

@@ -12,12 +12,10 @@ import xarray as xr
 from circxr._arguments import Cluster, Labels, Names, picked
 from circxr._docs import documented
 from circxr.accessor.base import Accessor
-from circxr.analysis.calls.side_by_side import SideBySide
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Selection
 from circxr.core.settings import DAY, seed_from
 
-# These layers are slow to load, or need an extra, so each call imports its own.
 if TYPE_CHECKING:
     from circxr.report import Report
     from circxr.text.display import Summary
@@ -238,6 +236,7 @@ class Answering(Accessor):
             Prints as text and shows as HTML. It has ``tables``, ``notes`` and ``advice``.
         """
         arguments = locals()
+        from circxr.analysis.calls.side_by_side import SideBySide
         from circxr.text import summary
 
         if "circxr_result" in self._data.attrs:

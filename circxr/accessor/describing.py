@@ -8,8 +8,6 @@ import xarray as xr
 from circxr._arguments import Cluster, Labels, Names, picked
 from circxr._docs import documented_with
 from circxr.accessor.base import Accessor
-from circxr.analysis.calls import events, free_run, rest_activity, waveform
-from circxr.analysis.calls.windows import windows as window_means
 from circxr.analysis.study.layout import Selection
 
 _documented = documented_with(
@@ -73,6 +71,8 @@ class Describing(Accessor):
         >>> round(ds.cosinor.waveform().waveform_peak_time.item())
         3
         """
+        from circxr.analysis.calls import waveform
+
         study = self._study(locals())
         settings = waveform.checked(study, K, level, period, paired, confidence_level)
         return waveform.waveform(study, settings)
@@ -124,6 +124,8 @@ class Describing(Accessor):
         >>> ds.cosinor.windows({"light": (0, 12), "dark": (12, 24)}).window_ratio.item() > 1
         True
         """
+        from circxr.analysis.calls.windows import windows as window_means
+
         selection = picked(Selection, locals())
         return window_means(self._data, selection, windows, period, paired, confidence_level)
 
@@ -181,6 +183,8 @@ class Describing(Accessor):
         >>> ds.cosinor.free_run().free_period.round().item()
         22.0
         """
+        from circxr.analysis.calls import free_run
+
         study = self._study(locals())
         settings = free_run.checked_settings(study, min_period, max_period, at)
         result = free_run.free_run(study, settings, paired, confidence_level)
@@ -233,6 +237,8 @@ class Describing(Accessor):
         >>> ds.cosinor.rest_activity().subject_IS.sizes["subject"]
         8
         """
+        from circxr.analysis.calls import rest_activity
+
         return rest_activity.rest_activity(
             self._study(locals()), bin_width, paired, confidence_level
         )
@@ -276,4 +282,6 @@ class Describing(Accessor):
         >>> round(onsets.cosinor.events().mean_time.item(), 6)
         1.0
         """
+        from circxr.analysis.calls import events
+
         return events.events(self._study(locals()), period, paired, confidence_level)

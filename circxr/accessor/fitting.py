@@ -8,7 +8,7 @@ import xarray as xr
 from circxr._arguments import Cluster, Labels, Names
 from circxr._docs import documented
 from circxr.accessor.base import Accessor
-from circxr.analysis.calls import fit, search, testing
+from circxr.analysis.calls import fit
 from circxr.analysis.running.runner import Progress
 from circxr.core.inference.hypotheses import Test
 
@@ -167,6 +167,8 @@ class Fitting(Accessor):
         >>> ds.cosinor.test(lambda beta: beta[1] / beta[0] - 0.5, inference="chi2").pvalue.dims
         ('cohort',)
         """
+        from circxr.analysis.calls import testing
+
         study, model = self._study_and_model(locals())
         settings = Test.of(
             hypothesis,
@@ -274,6 +276,8 @@ class Fitting(Accessor):
         >>> circxr.datasets.load_example().cosinor.select_order(rng=0).order.dims
         ('cohort', 'estimator')
         """
+        from circxr.analysis.calls import search
+
         study, model = self._study_and_model(locals(), method="rts")  # the search sets each method
         return search.select_order(
             study,
@@ -324,6 +328,8 @@ class Fitting(Accessor):
             residuals contradict ``noise``. With one feature in memory, a cohort's flag also warns.
             An interval that reaches the end of the range may go on beyond it.
         """
+        from circxr.analysis.calls import search
+
         return search.scan_period(
             self._study(locals()),
             min_period=min_period,

@@ -1,19 +1,21 @@
 """What comes before an analysis: checks of the data, and changes to them."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from circxr._arguments import Labels, Names, picked
 from circxr._docs import documented
 from circxr.accessor.base import Accessor
-from circxr.analysis.calls import events
-from circxr.analysis.checks import Problems, check_variables
-from circxr.analysis.study import cycles, sequencing, wear
+from circxr.analysis.study import cycles, sequencing
 from circxr.analysis.study.layout import Selection
-from circxr.analysis.study.variables import each_variable
 from circxr.core.settings import flag
+
+if TYPE_CHECKING:
+    from circxr.analysis.checks import Problems
 
 
 class Preparing(Accessor):
@@ -57,6 +59,9 @@ class Preparing(Accessor):
         >>> [problem.kind for problem in ds.cosinor.check()]
         ['code']
         """
+        from circxr.analysis.checks import check_variables
+        from circxr.analysis.study.variables import each_variable
+
         selection = picked(Selection, locals())
         return check_variables(each_variable(self._data, selection), period, K)
 
@@ -138,6 +143,8 @@ class Preparing(Accessor):
         >>> int(worn.n_outside_wear.max())
         2
         """
+        from circxr.analysis.study import wear
+
         selection, limits = picked(Selection, locals()), {"start": start, "end": end, "days": days}
         return wear.keep_worn(self._data, selection, limits, table, max_zero_run)
 
@@ -216,5 +223,7 @@ class Preparing(Accessor):
         xarray.DataArray
             Counts by subject and time.
         """
+        from circxr.analysis.calls import events
+
         counts = events.event_counts(self._study(locals()), period, time or "time")
         return counts.assign_attrs(events.study_attrs(self._data))

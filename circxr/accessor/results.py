@@ -12,7 +12,7 @@ import xarray as xr
 from circxr._arguments import Labels
 from circxr._docs import documented
 from circxr.accessor.base import Accessor
-from circxr.analysis.calls import curves, testing
+from circxr.analysis.calls import curves
 from circxr.analysis.results import provenance
 from circxr.analysis.study.layout import Selection
 
@@ -69,6 +69,8 @@ class OnResults(Accessor):
         NaN p-values are not counted. It warns if ``n_resamples`` is too small for a lone feature to
         reach ``alpha``. Tests that were joined and differ in settings need ``dim``.
         """
+        from circxr.analysis.calls import testing
+
         result = self._data
         if dim is None or not isinstance(result, xr.Dataset):
             return testing.fdr(result, dim, alpha)

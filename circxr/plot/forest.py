@@ -98,7 +98,7 @@ def forest(
     return canvas.finish(axes).reshape(len(groups), 3).squeeze()
 
 
-def dress_rows(ax: Axes, names: list[str], empty: Array, xlabel: str, cycle: Cycle | None) -> None:
+def dress_rows(ax: Axes, names: list[str], empty: Any, xlabel: str, cycle: Cycle | None) -> None:
     """Name the rows, and mark the ``empty`` ones. With a ``cycle``, x holds times within it."""
     where: style.Look = {"transform": ax.get_yaxis_transform(), "ha": "center", "va": "center"}
     for row in np.flatnonzero(empty).tolist():

@@ -198,12 +198,14 @@ def test_the_bar_shows_in_terminals_only(ds, monkeypatch, capsys, terminal, prog
 def test_import_loads_nothing_heavy():
     code = (
         "import sys, xarray; before = set(sys.modules); import circxr; "
-        "print(*{name.partition('.')[0] for name in set(sys.modules) - before})"
+        "print(*set(sys.modules) - before)"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert not {"matplotlib", "ipywidgets", "scipy", "dask", "pooch"} & set(loaded.stdout.split())
+    heavy = {"matplotlib", "ipywidgets", "scipy", "dask", "pooch"}
+    rooms = "core.free_run core.shapes analysis.checks analysis.findings analysis.calls.search text"
+    assert not (heavy | {f"circxr.{room}" for room in rooms.split()}) & set(loaded.stdout.split())
 
 
 @pytest.mark.parametrize("small", [False, True])

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -65,15 +65,15 @@ matplotlib Axes, or an array of them if there are several panels
     What was drawn on. Save it through its ``figure``."""
 
 
-def documented(function: Function, **instead: str) -> Function:
+def documented(function: Function, instead: Mapping[str, str] | None = None) -> Function:
     """Append the sections Parameters and Returns to the docstring."""
     function.__doc__ = inspect.cleandoc(function.__doc__ or "") + _SECTIONS
-    return _docs.documented(function, _DESCRIBED | instead)
+    return _docs.documented(function, {**_DESCRIBED, **(instead or {})})
 
 
 def documented_with(**instead: str) -> Callable[[Function], Function]:
     """`documented`, for figures in which these arguments have a meaning of their own."""
-    return partial(documented, **instead)
+    return partial(documented, instead=instead)
 
 
 class Figures:
