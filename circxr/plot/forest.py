@@ -33,7 +33,8 @@ def own_differences(fits: ByMethod) -> list[xr.Dataset]:
             cohorts = set(cohorts_of(fit))
             kept = [i for i, pair in enumerate(_pairs(fit)) if cohorts.issuperset(pair)]
             if kept:
-                found.append(fit.isel(pair=kept, missing_dims="ignore"))
+                pairs = fit.isel(pair=kept, missing_dims="ignore")
+                found.append(pairs.assign_attrs(circxr_result="differences"))
     return found
 
 
