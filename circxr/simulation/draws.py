@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circxr.core.harmonics import wrap
+from circxr.core.harmonics import peak_time, wrap
 from circxr.simulation.design import Cohort, step_of
 from circxr.simulation.shapes import at_angles
 
@@ -82,6 +82,11 @@ def phases(cohort: Cohort, seeds: Seeds, n_trials: int) -> np.ndarray:
     for k, kappa in enumerate(cohort.kappa):
         draws[..., k] = 0 if np.isinf(kappa) else _von_mises_quantile(draws[..., k], kappa)
     return wrap(cohort.phase + draws)
+
+
+def peak_times(cohort: Cohort, seeds: Seeds, n_trials: int, period: float) -> np.ndarray:
+    """Of those `phases`."""
+    return peak_time(phases(cohort, seeds, n_trials).T, period).T
 
 
 def measurements(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from circxr.core.harmonics import peak_time
 from circxr.simulation import draws
 from circxr.simulation.design import Cohort
 
@@ -74,12 +75,10 @@ def to_dataset(study: SimulatedStudy, n_trials: int | None) -> xr.Dataset:
         "subject_phase": per_subject(draws.phases, harmonics=True),
         "subject_noise_sd": per_subject(draws.noise_sds, harmonics=False),
     }
-    cycle = xr.Variable("harmonic", study.period / np.arange(1, K + 1))
+    truth["peak_time"] = truth["phase"].copy(data=peak_time(truth["phase"].data.T, study.period).T)
+    truth["subject_peak_time"] = per_subject(partial(draws.peak_times, period=study.period), True)
     for level in ("", "subject_"):
-        # The second modulo maps a value that rounded up to a whole cycle back to 0.
-        peak = (-truth[f"{level}phase"] / (2 * np.pi) * cycle) % cycle % cycle
-        peak.attrs["units"] = "h"
-        truth[f"{level}peak_time"] = peak
+        truth[f"{level}peak_time"].attrs["units"] = "h"
         truth[f"{level}phase"].attrs["units"] = "rad"
     for name, variable in truth.items():
         variable.attrs["long_name"] = "true " + name.replace("_", " ")

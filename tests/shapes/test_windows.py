@@ -64,7 +64,8 @@ def test_one_series_takes_its_interval_from_its_days():
 def test_chunks_and_storage_change_nothing(tmp_path):
     data = circxr.simulate(midline={"a": 9, "b": 8}, missing=0.2, n_trials=3, rng=0).value
     found = data.compute().cosinor.windows(HALVES)
-    xr.testing.assert_allclose(data.chunk(trial=1, subject=7).cosinor.windows(HALVES), found)
+    lazy = data.chunk(trial=1, subject=7).cosinor.windows(HALVES)
+    xr.testing.assert_allclose(lazy.compute(), found)
     found.to_netcdf(tmp_path / "w.nc")
     stored = xr.load_dataset(tmp_path / "w.nc")
     assert str(stored.cosinor.summary()) == str(found.cosinor.summary())

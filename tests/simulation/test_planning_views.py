@@ -15,9 +15,14 @@ def curves(ax):
 
 
 @pytest.fixture
-def explorer(monkeypatch):
+def small_search(monkeypatch):
     monkeypatch.setattr(planning, "N_TRIALS", 20)
     monkeypatch.setattr(planning, "N_SIZES", 2)
+    monkeypatch.setattr(planning, "MOST_SUBJECTS", 4)
+
+
+@pytest.fixture
+def explorer(small_search):
     return planning._Explorer(None)
 
 
@@ -66,7 +71,7 @@ def test_the_explorer_shows_an_error_in_place_and_recovers(explorer):
     assert explorer.result.n_samples.values.tolist() == [8]
 
 
-def test_the_explorer_starts_from_a_pilot(explorer):
+def test_the_explorer_starts_from_a_pilot(small_search):
     study = circxr.datasets.load_example()
     started = circxr.widgets.planning_explorer(pilot=study.cosinor.fit_rts())
     assert (started.result.power == 1).all()

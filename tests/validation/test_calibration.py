@@ -84,9 +84,9 @@ def test_the_manual_has_every_row():
 
 def test_the_command_replaces_a_marked_table(tmp_path):
     page = tmp_path / "page.md"
-    page.write_text("before\n<!-- debias -->\nstale\n<!-- end -->\nafter\n", encoding="utf-8")
-    main(["--only", "debias", "--trials", "250", "--update", str(page)])
+    page.write_text("before\n<!-- partial-rich -->\nstale\n<!-- end -->\nafter\n", encoding="utf-8")
+    main(["--only", "partial-rich", "--trials", "250", "--update", str(page)])
     assert re.fullmatch(
-        r"before\n<!-- debias -->\n(\|.*\|\n)+<!-- end -->\nafter\n",
+        r"before\n<!-- partial-rich -->\n(\|.*\|\n)+<!-- end -->\nafter\n",
         page.read_text(encoding="utf-8"),
     )
