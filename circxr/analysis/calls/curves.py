@@ -107,13 +107,16 @@ def _with_harmonics(fit: xr.Dataset, call: str, whole: bool) -> xr.Dataset:
 def _curve(
     midline: xr.DataArray, amplitude: xr.DataArray, phase: xr.DataArray, cycles: xr.DataArray
 ) -> xr.DataArray:
-    phase = phase.where(amplitude != 0, 0.0)
-    for k in amplitude["harmonic"].values:
-        own = {"harmonic": k}
-        midline = midline + amplitude.sel(own, drop=True) * np.cos(
-            phase.sel(own, drop=True) + TAU * k * cycles
-        )
-    return midline
+    harmonics = amplitude["harmonic"].values
+
+    def summed(curve: Array, amplitude: Array, phase: Array, cycles: Array) -> Array:
+        phase = np.where(amplitude != 0, phase, 0.0)
+        for i, k in enumerate(harmonics):
+            curve = curve + amplitude[..., i] * np.cos(phase[..., i] + TAU * k * cycles)
+        return curve
+
+    arrays, core_dims = (midline, amplitude, phase, cycles), [[], ["harmonic"], ["harmonic"], []]
+    return xr.apply_ufunc(summed, *arrays, input_core_dims=core_dims, join="inner", dask="allowed")
 
 
 def _subject_terms(fit: xr.Dataset) -> list[str]:

@@ -84,12 +84,12 @@ def checked_settings(
         raise AdviceError(error.cause, map(_for_band, error.fixes)) from None
     if at is None:
         return Settings(band, float(np.fmin.reduce(study.times, None, initial=np.inf)))
-    if not (is_number(moment := clock.period(at)) and np.isfinite(moment)):
+    if not (is_number(time := clock.period(at)) and np.isfinite(time)):
         raise ValueError(
             f"at must be a number in the unit of the times, or a timedelta; got {at!r}. For dates, "
             "it counts from origin."
         )
-    return Settings(band, float(moment), follows_start=False)
+    return Settings(band, float(time), follows_start=False)
 
 
 def _for_band(fix: Fix) -> Fix:

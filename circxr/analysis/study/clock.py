@@ -24,8 +24,8 @@ from circxr.analysis.study.time_values import (
     TimeValues,
     clock_hours,
     in_unit,
-    read_moment,
     read_times,
+    read_timestamp,
     zone_error,
 )
 from circxr.analysis.study.wording import NO_UNIT, listing
@@ -87,7 +87,7 @@ class Clock:
             )
         midnight = first.astype("M8[D]")
         if origin is not None:
-            start = _moment(origin, midnight, zone)
+            start = _origin_timestamp(origin, midnight, zone)
         else:
             start = midnight if found.dated else first
         if found.dated:
@@ -208,15 +208,15 @@ def _reference(found: TimeValues, time: xr.Variable) -> TimeValues | None:
     ordinary = time.attrs.get("calendar", "standard").endswith(("standard", "gregorian"))
     if not (ordinary and found.unit in HOURS_IN and _DATE_TEXT.match(found.since)):
         return None
-    return read_moment(found.since)
+    return read_timestamp(found.since)
 
 
-def _moment(origin: Any, midnight: Array, zone: str) -> Array:
+def _origin_timestamp(origin: Any, midnight: Array, zone: str) -> Array:
     """``origin`` on the wall clock of ``zone``. A time of day counts from ``midnight``."""
     if (hours := clock_hours(origin)) is not None:
         return midnight + pd.Timedelta(hours=hours).to_timedelta64()
     try:
-        found = read_moment(origin, zone)
+        found = read_timestamp(origin, zone)
         single = np.size(origin) == 1 and not isinstance(origin, numbers.Number)
         if not (single and found.dated) or np.isnat(found.values):
             raise ValueError(origin)
@@ -242,7 +242,7 @@ def on_result_clock(
     reference = _reference(found, time)
     dated_zeros = zeros is not None and zeros.dtype.kind == "M"
     if reference is not None and (dated_zeros or origin_date(attrs) is not None):
-        reference = read_moment(found.since, zone)
+        reference = read_timestamp(found.since, zone)
         hours = np.ravel(in_unit(found.values, found.unit, "h", name))
         elapsed = pd.to_timedelta(hours, unit="h").to_numpy().reshape(time.shape)
         found = TimeValues(np.asarray(reference.values + elapsed), zone=reference.zone)

@@ -73,23 +73,23 @@ def read_times(time: xr.Variable, name: str, zone: str = "") -> TimeValues:
     return _from_array(values, name, str(time.attrs.get("units", "")))
 
 
-def read_moment(moment: Any, zone: str = "") -> TimeValues:
+def read_timestamp(value: Any, zone: str = "") -> TimeValues:
     """One date and time, in any form that pandas knows."""
-    single = moment.variable if isinstance(moment, xr.DataArray) else one_date(moment)
+    single = value.variable if isinstance(value, xr.DataArray) else one_date(value)
     found = read_times(single, "origin", zone)
     return TimeValues(found.values.ravel()[0], zone=found.zone)
 
 
-def one_date(moment: Any) -> xr.Variable:
+def one_date(value: Any) -> xr.Variable:
     """Held as an object, which keeps its time zone, or that it has none."""
-    return xr.Variable((), np.array(pd.Timestamp(moment), object), fastpath=True)
+    return xr.Variable((), np.array(pd.Timestamp(value), object), fastpath=True)
 
 
-def clock_hours(moment: Any) -> float | None:
+def clock_hours(value: Any) -> float | None:
     """Hours from midnight of a `datetime.time`, or of text such as "22:30" or "7 pm"."""
-    if isinstance(moment, datetime.time):
-        return moment.hour + moment.minute / 60 + (moment.second + moment.microsecond / 1e6) / 3600
-    match = _CLOCK_TEXT.fullmatch(moment.strip().lower()) if isinstance(moment, str) else None
+    if isinstance(value, datetime.time):
+        return value.hour + value.minute / 60 + (value.second + value.microsecond / 1e6) / 3600
+    match = _CLOCK_TEXT.fullmatch(value.strip().lower()) if isinstance(value, str) else None
     if match is None or not (match[2] or match[4]):
         return None
     hour = int(match[1])

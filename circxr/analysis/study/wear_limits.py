@@ -16,7 +16,7 @@ from circxr._optional import require
 from circxr.analysis.study.labels import as_text
 from circxr.analysis.study.layout import Data, Study
 from circxr.analysis.study.roles import names_subjects, variables_of
-from circxr.analysis.study.time_values import read_moment
+from circxr.analysis.study.time_values import read_timestamp
 from circxr.analysis.study.wording import listing
 from circxr.core.settings import is_number
 
@@ -205,7 +205,7 @@ class _Reader:
                         f"{argument} is a date, {cell}, but the times have none. Give it as a "
                         "number in the unit of the times."
                     )
-                cell = pd.Timestamp(read_moment(cell, zone).values[()]) - pd.Timestamp(zero)
+                cell = pd.Timestamp(read_timestamp(cell, zone).values[()]) - pd.Timestamp(zero)
             times.append(self._number(argument, clock.period(cell)))
         return np.array(times)
 

@@ -108,8 +108,8 @@ class Problem:
         """The series (series, bin) less their baseline, with noise of this spectrum made white."""
         weights = spectrum**-0.5
         columns, data = self.baseline * weights[:, None], self.data * weights
-        coef, _ = _solve(columns @ columns.swapaxes(1, 2), _times(columns, data), np.ones((1, 4)))
-        return noise.restore(data - _times(columns.swapaxes(1, 2), coef))
+        coef, _ = _solve(columns @ columns.swapaxes(1, 2), _product(columns, data), np.ones((1, 4)))
+        return noise.restore(data - _product(columns.swapaxes(1, 2), coef))
 
 
 def fit(batch: Record, band: Band) -> Fit:
@@ -124,11 +124,11 @@ def fit(batch: Record, band: Band) -> Fit:
     usual = 1 + cycles**-4  # a smooth baseline, in white noise
     usual *= np.mean(problem.data**2 / usual, axis=1, keepdims=True)
     frequency, rate = highest_peak(batch, problem.whitened(usual), band, problem.nyquist)
-    found = _settle(problem, TAU * frequency, rate, usual, band)
+    found = _iterate(problem, TAU * frequency, rate, usual, band)
 
     def attempt(tried: Array, omega: Array, rate: Array, handicap: Array) -> None:
         if (rows := np.flatnonzero(tried)).size:
-            other = _settle(problem[rows], omega[rows], rate[rows], usual[rows], band)
+            other = _iterate(problem[rows], omega[rows], rate[rows], usual[rows], band)
             better = other.deviance + handicap[rows] < found[rows].deviance
             # A shorter period can fit as well by reaching finer detail, yet miss a plain cycle.
             better |= (handicap[rows] > 0) & (other.chi2[:, 0] > PLAIN_CYCLE)
@@ -149,7 +149,7 @@ def fit(batch: Record, band: Band) -> Fit:
     return found
 
 
-def _settle(problem: Problem, omega: Array, rate: Array, spectrum: Array, band: Band) -> Fit:
+def _iterate(problem: Problem, omega: Array, rate: Array, spectrum: Array, band: Band) -> Fit:
     """Each series takes the steps that it needs, whatever others are in the batch."""
     first = _step(problem, omega, rate, spectrum, band, first=True)
     omega, rate, spectrum = first.omega, first.rate, first.spectrum
@@ -208,7 +208,7 @@ def _step(
     seen = (seen & (2 * order + 4 <= data.shape[1] / 2)) | (order == 1)
     used = np.ones((len(data), len(KEPT) + 1), bool)  # by pair of columns
     used[:, 1], used[:, 2:-1] = data.shape[1] >= LEAST_FOR_DECAY, seen
-    gram, scores = linear @ linear.swapaxes(1, 2), _times(linear, data)
+    gram, scores = linear @ linear.swapaxes(1, 2), _product(linear, data)
     coef, covariance = _solve(gram, scores, used[:, :-1].repeat(2, axis=1))
     chi2 = _pair_statistics(coef, covariance)
     clear = used[:, :-1] & (chi2 > KEPT)
@@ -219,9 +219,9 @@ def _step(
     kept = phasors(coef) * clear[:, 2:]
     slopes = (np.stack([1j * order * kept, -kept], axis=1) @ own).real * problem.times[:, None]
     columns[:, OMEGA:] = noise.transform(slopes) * weights[:, None]
-    gram, scores = columns @ columns.swapaxes(1, 2), _times(columns, data)
+    gram, scores = columns @ columns.swapaxes(1, 2), _product(columns, data)
     coef, covariance = _solve(gram, scores, used.repeat(2, axis=1))
-    residuals = (data - _times(columns.swapaxes(1, 2), coef)) / weights
+    residuals = (data - _product(columns.swapaxes(1, 2), coef)) / weights
     leverage = np.einsum("scn,scn->sn", covariance @ columns, columns)
     spectrum = noise.Posterior(residuals, leverage).spectrum()
 
@@ -241,7 +241,7 @@ def rate_limits(omega: Array, span: Array) -> tuple[Array, Array]:
     return -growth, fading
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
+def _product(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
@@ -254,7 +254,7 @@ def _solve(gram: Array, scores: Array, used: Array) -> tuple[Array, Array]:
     scales = scale[:, :, None] * scale[:, None]
     ridge = np.eye(gram.shape[1]) * np.where(used, 1e-11, 1.0)[:, None]
     covariance = np.linalg.inv(gram * scales + ridge) * scales
-    return _times(covariance, scores), covariance
+    return _product(covariance, scores), covariance
 
 
 def _pair_statistics(coef: Array, covariance: Array) -> Array:

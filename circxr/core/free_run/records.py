@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from circxr.core.records.rest_activity import typical_step
+from circxr.core.records.rest_activity import sliding_sums, typical_step
 from circxr.core.samples import Samples
 from circxr.core.types import Array, spans
 
@@ -95,18 +95,18 @@ def moving_stretch(batch: Record, cycle: float) -> tuple[Array, Array]:
     windows = np.maximum(np.round(cycle / batch.step), 4).astype(int)
     for window in np.unique(windows[windows < n]):
         rows = windows == window
-        stop[rows] = _falls_still(batch.values[rows], window)
-        first[rows] = n - _falls_still(batch.values[rows, ::-1], window)
+        stop[rows] = _first_still_bin(batch.values[rows], window)
+        first[rows] = n - _first_still_bin(batch.values[rows, ::-1], window)
     return np.where(first < stop, first, 0), stop
 
 
-def _falls_still(values: Array, window: int) -> Array:
+def _first_still_bin(values: Array, window: int) -> Array:
     """The first bin from which every cycle is flat, or nearly so beside the two before it.
 
     That is a death, or a recorder taken off. A rhythm that fades is never so abrupt.
     """
     deviations = values - values[:, -1:]
-    mean, square = (_sliding_sums(deviations**power, window) / window for power in (1, 2))
+    mean, square = (sliding_sums(deviations**power, window) / window for power in (1, 2))
     variance = square - mean**2  # of the cycle that starts at each bin
     later = np.maximum.accumulate(variance[:, ::-1], axis=1)[:, ::-1]
     earlier = np.pad(variance, [(0, 0), (2 * window, 0)])
@@ -123,11 +123,6 @@ def starts_steeply(batch: Record, cycle: float) -> Array:
     for window in np.unique(windows[6 * windows < batch.values.shape[1]]):
         rows = windows == window
         for order in (1, 2):
-            sums = _sliding_sums(np.diff(batch.values[rows], order) ** 2, window)
+            sums = sliding_sums(np.diff(batch.values[rows], order) ** 2, window)
             found[rows] |= sums[:, 0] > TRANSIENT * sums[:, 2 * window :].max(axis=1)
     return found
-
-
-def _sliding_sums(values: Array, window: int) -> Array:
-    running = np.concatenate([np.zeros_like(values[:, :1]), values.cumsum(axis=1)], axis=1)
-    return running[:, window:] - running[:, :-window]

@@ -101,7 +101,7 @@ def _tested_gaps(both: Estimates, phase_rows: list[int], amplitude_rows: list[in
     first, second = (linalg.diagonal(both.covariance[s, s])[phase_rows] for s in (0, 1))
     gap[phase_rows] = phases.linear_gap(gap[phase_rows], first, second, se[phase_rows] ** 2)
     if amplitude_rows:
-        straight, error, _ = contrast(amplitudes.straightened(both, amplitude_rows))
+        straight, error, _ = contrast(amplitudes.on_test_scale(both, amplitude_rows))
         gap[amplitude_rows] = (straight / error * se)[amplitude_rows]
     return gap
 

@@ -104,14 +104,14 @@ class Scan:
         for rows, times, values in self.samples.series(entry, features):
             values -= self.fits.coef[0, entry, features[rows], None]
             whiten = partial(self.fits.noise.whiten, entry, features[rows], times)
-            fixed = waves.extended([], list(map(whiten, waves.baseline(times, self.trend))))
-            values = waves.unit(waves.less(whiten(values[:, None]), fixed))
+            fixed = waves.orthonormal([], list(map(whiten, waves.baseline(times, self.trend))))
+            values = waves.normalised(waves.net_of(whiten(values[:, None]), fixed))
             values = self._shuffled(entry, values[:, 0], resamples)
             if self.trend:  # a shuffle has a drift of its own
-                values = waves.unit(waves.less(values, fixed))
+                values = waves.normalised(waves.net_of(values, fixed))
             for part in spans(len(self.periods), BUDGET / LIVE_ARRAYS / fixed[0].size):
                 pair = list(map(whiten, waves.wave_pair(times, self.periods[part])))
-                for wave in waves.extended(fixed, pair)[-2:]:
+                for wave in waves.orthonormal(fixed, pair)[-2:]:
                     explained[:, part, rows] += np.moveaxis(
                         (values @ wave.swapaxes(1, 2)) ** 2, 0, -1
                     )
@@ -125,9 +125,9 @@ class Scan:
             for own_times, own in zip(
                 times, np.split(np.arange(len(rows)), len(times)), strict=True
             ):
-                at, means = waves.thinned(own_times, values[own], self.periods[0])
-                fixed = waves.extended([], waves.baseline(at[None], self.trend))
-                series = self._shuffled(entry, waves.less(means[None], fixed)[0], resamples)
+                at, means = waves.bin_means(own_times, values[own], self.periods[0])
+                fixed = waves.orthonormal([], waves.baseline(at[None], self.trend))
+                series = self._shuffled(entry, waves.net_of(means[None], fixed)[0], resamples)
                 found, own_df = waves.local_ratios(
                     at, series.reshape(-1, len(at)), self.periods, self.trend
                 )

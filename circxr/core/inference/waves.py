@@ -11,7 +11,7 @@ from circxr.core.subjects.least_squares import FULL_RANK
 from circxr.core.types import Array, ratio, spans
 
 # Bins in the shortest period. Their means keep 98% of a wave's power, for far less work.
-THINNED = 12
+BINS = 12
 
 
 def baseline(times: Array, trend: int) -> list[Array]:
@@ -26,30 +26,30 @@ def wave_pair(times: Array, periods: Array) -> list[Array]:
     return [np.sin(turns), np.cos(turns)]
 
 
-def extended(basis: list[Array], columns: list[Array]) -> list[Array]:
+def orthonormal(basis: list[Array], columns: list[Array]) -> list[Array]:
     """Add ``columns`` to an orthonormal basis. One that the sampling aliases becomes zero."""
     basis = list(basis)
     for column in columns:
-        basis.append(unit(less(column, basis), least=FULL_RANK * np.sqrt(column.shape[-1])))
+        basis.append(normalised(net_of(column, basis), least=FULL_RANK * np.sqrt(column.shape[-1])))
     return basis
 
 
-def less(rows: Array, basis: list[Array]) -> Array:
+def net_of(rows: Array, basis: list[Array]) -> Array:
     """What is left of ``rows`` beside an orthonormal basis."""
     for column in basis:
         rows = rows - column * (rows * column).sum(axis=-1, keepdims=True)
     return rows
 
 
-def unit(rows: Array, least: float = 0.0) -> Array:
+def normalised(rows: Array, least: float = 0.0) -> Array:
     length = np.sqrt((rows**2).sum(axis=-1, keepdims=True))
     return rows / np.where(length > least, length, np.inf)
 
 
-def thinned(times: Array, values: Array, shortest: float) -> tuple[Array, Array]:
+def bin_means(times: Array, values: Array, shortest: float) -> tuple[Array, Array]:
     """Means over bins of ``times`` (sample,) and of ``values`` (feature, sample)."""
     # Regular samples fall on the edges, where rounding must not choose their bin.
-    index = np.floor((times - times[0]) * (THINNED / shortest) + 1e-6)
+    index = np.floor((times - times[0]) * (BINS / shortest) + 1e-6)
     _, starts, count = np.unique(index, return_index=True, return_counts=True)
     return np.add.reduceat(times, starts) / count, np.add.reduceat(values, starts, axis=1) / count
 
@@ -59,16 +59,16 @@ def local_ratios(times: Array, values: Array, periods: Array, trend: int) -> tup
 
     ``times`` is (sample,) and ``values`` (series, sample). See `circxr.core.subjects.spectral`.
     """
-    fixed = extended([], baseline(times[None], trend))
+    fixed = orthonormal([], baseline(times[None], trend))
     ratios, df = np.zeros((len(values), len(periods))), np.zeros(len(periods))
     each = 4 * spectral.MOST_NEIGHBOURS * max(len(times), len(values))
     for part in spans(len(periods), BUDGET / each):
-        basis = [row[0] for row in extended(fixed, wave_pair(times[None], periods[part]))]
+        basis = [row[0] for row in orthonormal(fixed, wave_pair(times[None], periods[part]))]
         sine, cosine = basis[-2:]
         repeated = np.broadcast_to(times, sine.shape)
         waves = spectral.side_waves(*elapsed_cycles(repeated, None, periods[part, None]))
         probes = spectral.tilted(*waves, 1) * (cosine + 1j * sine)[:, None]
-        probes = less(probes, [row[:, None] for row in basis])  # (period, neighbour, sample)
+        probes = net_of(probes, [row[:, None] for row in basis])  # (period, neighbour, sample)
         expected, df[part] = spectral.power_moments(
             probes @ probes.conj().swapaxes(1, 2), probes @ probes.swapaxes(1, 2)
         )

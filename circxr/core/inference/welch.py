@@ -33,13 +33,13 @@ def compare(estimates: Estimates, estimator: Estimator) -> FTest:
     if estimator.g is not None:
         return are_equal(estimates)
     if estimator.reading is COHERENCE:
-        return are_equal(_with_tails(estimates))
+        return are_equal(_with_shrunken_variances(estimates))
     if estimator.typical:
-        estimates = amplitudes.straightened(estimates, estimator.amplitude_rows)
+        estimates = amplitudes.on_test_scale(estimates, estimator.amplitude_rows)
     return are_equal(estimates, estimator.phase_rows)
 
 
-def _with_tails(estimates: Estimates) -> Estimates:
+def _with_shrunken_variances(estimates: Estimates) -> Estimates:
     """Shrink a small cohort's between-subject variance towards the pooled variance.
 
     Coherence is skewed. A small cohort often has no outlying subject, and then overstates its
@@ -57,7 +57,7 @@ def _with_tails(estimates: Estimates) -> Estimates:
 
 def are_equal(estimates: Estimates, phase_rows: Sequence[int] = ()) -> FTest:
     """Of two or more cohorts' values, of which some rows may be phases."""
-    estimates = _linearised(estimates, phase_rows)
+    estimates = _with_linear_phases(estimates, phase_rows)
     q, others = len(estimates.value[0]), len(estimates.value) - 1
     if estimates.linked is not None:
         against_first = np.column_stack([-np.ones(others), np.eye(others)])
@@ -122,7 +122,7 @@ def _as_f(statistic: Array, size: int, wishart: Array, scalar: Array, of: Estima
     return f, size, np.where(of.one_variance, scalar, wishart - size + 1)
 
 
-def _linearised(estimates: Estimates, phase_rows: Sequence[int]) -> Estimates:
+def _with_linear_phases(estimates: Estimates, phase_rows: Sequence[int]) -> Estimates:
     """Replace phases by their `linear_gap` from the cohort whose phase is best known."""
     values, cohorts = np.array(estimates.value), range(len(estimates.value))
     for row in phase_rows:

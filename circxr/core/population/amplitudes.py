@@ -26,7 +26,7 @@ def _bend(estimates: Estimates, rows: Sequence[int]) -> Array:
     return BEND * np.sqrt(np.max(variances, axis=0).clip(min=0))
 
 
-def straightened(estimates: Estimates, rows: Sequence[int]) -> Estimates:
+def on_test_scale(estimates: Estimates, rows: Sequence[int]) -> Estimates:
     """With some rows on that scale, and the covariance to match."""
     values, slopes, bend = [], [], _bend(estimates, rows)
     for value in estimates.value:
@@ -43,8 +43,8 @@ def straightened(estimates: Estimates, rows: Sequence[int]) -> Estimates:
     return replace(estimates, value=values, covariance=covariance)
 
 
-def stretch(both: Estimates, rows: Sequence[int]) -> Array:
-    """The difference of two amplitudes, over that of their `straightened` values."""
+def scale_factor(both: Estimates, rows: Sequence[int]) -> Array:
+    """The difference of two amplitudes, over that of their `on_test_scale` values."""
     first, second = (value[rows] for value in both.value)
     bend = _bend(both, rows)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -54,9 +54,11 @@ def of_two(both: Estimates, estimator: Estimator, for_weak_rhythms: bool) -> Arr
         pvalue[rows] = intervals.pvalue(model, gap, se[rows], df[rows])
     if for_weak_rhythms and estimator.typical:
         rows = estimator.amplitude_rows
-        gap, error, own_df = (part[rows] for part in contrast(amplitudes.straightened(both, rows)))
+        gap, error, own_df = (part[rows] for part in contrast(amplitudes.on_test_scale(both, rows)))
         with np.errstate(invalid="ignore"):  # two amplitudes of exactly zero
-            if_equal = intervals.multiplier(model, own_df) * error * amplitudes.stretch(both, rows)
+            if_equal = (
+                intervals.multiplier(model, own_df) * error * amplitudes.scale_factor(both, rows)
+            )
         margins[:, rows] = amplitudes.margins(difference[rows], (t * se)[rows], if_equal)
         pvalue[rows] = intervals.pvalue(model, gap, error, own_df)
     return np.array([difference, se, pvalue, *margins])

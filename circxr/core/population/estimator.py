@@ -71,7 +71,7 @@ class Estimator:
             found = clustered(found, self._members(fits, modelled, fits.roster.cluster))
         df = [own * fits.df_share(c) for own, c in zip(found.df, modelled, strict=True)]
         found = replace(found, df=df).of_cohorts([modelled.index(c) for c in cohorts])
-        found = self._floored(found, fits, cohorts)
+        found = self._with_least_variances(found, fits, cohorts)
         if self.g is None and len(cohorts) < len(modelled):
             self._align_phases(found.value, None)
         mixed = 0 in self.parameters and len(self.parameters) > 1 and self.g is None
@@ -102,7 +102,9 @@ class Estimator:
             self._align_phases(found.value, None)
         return found
 
-    def _floored(self, found: Estimates, fits: Pooled, cohorts: Sequence[int]) -> Estimates:
+    def _with_least_variances(
+        self, found: Estimates, fits: Pooled, cohorts: Sequence[int]
+    ) -> Estimates:
         if self.g is not None or self.reading is not None:
             return found
         covariance = dict(found.covariance)

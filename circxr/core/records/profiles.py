@@ -107,10 +107,10 @@ def _ties(packed: _Packed, tied: Array) -> Named:
     opens = np.ones(len(packed.values), bool)
     opens[tied] = False
     involved = np.union1d(tied, tied - 1)
-    moment = np.cumsum(opens[involved])
+    group = np.cumsum(opens[involved])
     values = packed.values[involved]
-    values = values[np.lexsort((values, moment))]
-    copied = (values[1:] == values[:-1]) & (moment[1:] == moment[:-1])
+    values = values[np.lexsort((values, group))]
+    copied = (values[1:] == values[:-1]) & (group[1:] == group[:-1])
     return {"ties": packed.total(tied), "copies": packed.total(involved[1:][copied])}
 
 

@@ -117,17 +117,19 @@ def _windows(times: Array, values: Array, epoch: float) -> dict[str, float]:
     found = {}
     for name, hours, sign in (("L5", 5, -1), ("M10", 10, 1)):
         width = hours * 60 // minutes
-        seen = _sliding_sums(counts > 0, width)
-        means = _sliding_sums(mean_day, width) / np.where(seen > 0, seen, np.nan)
+        around = np.arange(size + width - 1) % size
+        seen, sums = sliding_sums(np.array([counts > 0, mean_day])[:, around], width)
+        means = sums / blank_where(seen == 0, seen)
         tie = 1e-10 * np.abs(mean_day).max()
         first = np.argmax(sign * means >= np.nanmax(sign * means) - tie)
         found[name], found[f"{name}_onset"] = means[first], first * step + offset
     return found
 
 
-def _sliding_sums(day: Array, width: int) -> Array:
-    running = np.concatenate([[0.0], day, day[: width - 1]]).cumsum()
-    return running[width:] - running[:-width]
+def sliding_sums(values: Array, window: int) -> Array:
+    """Of each ``window`` neighbours along the last axis."""
+    running = np.insert(values.cumsum(axis=-1), 0, 0, axis=-1)
+    return running[..., window:] - running[..., :-window]
 
 
 def of_cohorts(own: Named, roster: Roster, paired: bool | None, level: float) -> Named:

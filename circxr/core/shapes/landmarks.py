@@ -50,7 +50,7 @@ def highest(curves: Array) -> Array:
     return np.where(np.isnan(curves), -np.inf, curves).argmax(axis=-1)
 
 
-def onward(curves: Array, at: Array) -> Array:
+def rolled_to(curves: Array, at: Array) -> Array:
     """The curves from grid point ``at``, once round the cycle."""
     points = curves.shape[-1]
     twice = np.concatenate([curves, curves], axis=-1).reshape(-1, 2 * points)
@@ -58,8 +58,8 @@ def onward(curves: Array, at: Array) -> Array:
     return windows[np.arange(len(twice)), at.ravel()].reshape(curves.shape)
 
 
-def fall(path: Array, level: Array, direction: int) -> Array:
-    """The signed angle from the start of an `onward` path to where it first falls below ``level``.
+def angle_to_fall(path: Array, level: Array, direction: int) -> Array:
+    """The signed angle from the start of a `rolled_to` path to its first fall below ``level``.
 
     It is NaN if the path never does, or first meets a NaN.
     """
@@ -74,7 +74,9 @@ def fall(path: Array, level: Array, direction: int) -> Array:
 
 def crossings(path: Array, level: Array) -> Array:
     """(2, ...): the angles from a peak back to the rise through ``level``, and on to the fall."""
-    return blank_where(path[..., 0] < level, np.array([fall(path, level, way) for way in (-1, 1)]))
+    return blank_where(
+        path[..., 0] < level, np.array([angle_to_fall(path, level, way) for way in (-1, 1)])
+    )
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,8 @@ class _Curve:
         gradient = sign * self.slope_at(np.where(np.isnan(time), GRID[at], time))
         slopes = sign * on_grid(1j * np.arange(1, self.K + 1) * self.fit.coef, POINTS)
         margin = np.maximum(SECANT * self.se(gradient), 1e-6 * slopes.max(axis=-1))
-        path = onward(slopes, at)
-        width = np.fmin(fall(path, -margin, 1) - fall(-path, -margin, -1), np.pi)
+        path = rolled_to(slopes, at)
+        width = np.fmin(angle_to_fall(path, -margin, 1) - angle_to_fall(-path, -margin, -1), np.pi)
         return Landmark(time, gradient * ratio(np.abs(width), 2 * margin)[:, None])
 
     def extreme(self, at: Array, sign: int, allowed: Array | bool = True) -> Extreme:
@@ -131,7 +133,7 @@ class _Curve:
             return allowed & (values >= (top - depth)[:, None])
 
         def reach_of(part: Array) -> Array:
-            near = onward(part, opposite)
+            near = rolled_to(part, opposite)
             first, last = near.argmax(axis=-1), POINTS - 1 - near[:, ::-1].argmax(axis=-1)
             place = (at - opposite) % POINTS
             return np.array([place - first, last - place]) * TAU / POINTS
@@ -168,14 +170,14 @@ class _Curve:
 
     def crossings(self, at: Array, level: Landmark) -> list[Landmark]:
         """The onset and the offset about the peak at grid point ``at``."""
-        path, found = onward(self.values, at), []
+        path, found = rolled_to(self.values, at), []
         size = np.fmax.reduce(path, axis=-1) - np.fmin.reduce(path, axis=-1)
         for way, angle in zip((-1, 1), crossings(path, level.value), strict=True):
             time = GRID[at] + angle
             gradient = way * (self.height_at(np.nan_to_num(time)) - level.gradient)
             margin = np.maximum(SECANT * self.se(gradient), 1e-6 * size)
-            upper = fall(path, np.minimum(level.value + margin, path[:, 0]), way)
-            lower = fall(path, level.value - margin, way)
+            upper = angle_to_fall(path, np.minimum(level.value + margin, path[:, 0]), way)
+            lower = angle_to_fall(path, level.value - margin, way)
             width = np.abs(np.where(np.isnan(lower), 2 * (angle - upper), lower - upper))
             found.append(Landmark(time, gradient * ratio(width, 2 * margin)[:, None]))
         return found
@@ -187,7 +189,7 @@ class _Curve:
         name the same one.
         """
         first = highest(self.values)
-        path = onward(self.values, first)
+        path = rolled_to(self.values, first)
         back = np.fmin.accumulate(path[:, ::-1], axis=-1)[:, ::-1]
         standing = path - np.maximum(np.fmin.accumulate(path, axis=-1), back)
         step, rows = highest(standing), np.arange(len(first))
@@ -271,7 +273,7 @@ def of_subjects(fit: Fit, cohort: Landmarks) -> Named:
     lowest = (curves + np.where(sampled, 0, np.inf)).argmin(axis=-1)
     curves += blank_where(~sampled, 0.0)
     (peak, top), (trough, depth) = vertex(curves, at), vertex(-curves, lowest)
-    onset, offset = GRID[2 * at] + crossings(onward(curves, at), (top - depth) / 2)
+    onset, offset = GRID[2 * at] + crossings(rolled_to(curves, at), (top - depth) / 2)
     times = {"peak_time": peak, "trough_time": trough, "onset": onset, "offset": offset}
     found = {name: time + fit.shift for name, time in times.items()}
     return found | {"duration": offset - onset, "range": top + depth}

@@ -13,7 +13,7 @@ from circxr.core import linalg
 from circxr.core.distributions import chi2_tail, f_tail
 from circxr.core.harmonics import TAU, design
 from circxr.core.samples import Roster, Samples
-from circxr.core.shapes.records import Records, groups
+from circxr.core.shapes.records import Records, features_by_label
 from circxr.core.types import Array, ratio, spans
 
 MOST_HARMONICS = 12  # which resolve an hour of a day
@@ -86,7 +86,7 @@ def _pvalues(records: Records) -> Array:
     several = records.by_feature(records.well_sampled.sum(axis=-1) >= LEAST_SUBJECTS)
     kinds = np.select([dense & several, dense & records.is_long(), dense], [0, 1, 2], 3)
     pvalues = np.full((MOST_HARMONICS, len(kinds)), np.nan)
-    for kind, features in groups(kinds):
+    for kind, features in features_by_label(kinds):
         own = records.of_features(features)
         if kind < 2:
             found = _by_agreement(own.in_cycles() if kind else own)

@@ -93,7 +93,7 @@ class Records:
     @cached_property
     def steps(self) -> Array:
         """From each sample's place in the cycle to the next one's, by row."""
-        return steps_round(self.angles, self.seen)[1]
+        return steps_around_cycle(self.angles, self.seen)[1]
 
     @cached_property
     def n_times(self) -> Array:
@@ -112,15 +112,15 @@ class Records:
 
     @cached_property
     def pooled_steps(self) -> tuple[Array, Array]:
-        """`steps_round` of all rows together."""
-        return steps_round(*(x.reshape(len(x), -1) for x in (self.angles, self.seen)))
+        """`steps_around_cycle` of all rows together."""
+        return steps_around_cycle(*(x.reshape(len(x), -1) for x in (self.angles, self.seen)))
 
     def sampled(self, angles: Array) -> Array:
-        """Whether each of ``angles`` (feature or 1, point) is outside every `blind` stretch."""
+        """Whether each of ``angles`` (feature or 1, point) is outside every `are_holes` stretch."""
         places, steps = self.pooled_steps
         widest = np.argsort(steps, axis=-1)[:, None, -2:]  # no more than two can be blind
         start, length = (
-            np.take_along_axis(x[:, None], widest, -1) for x in (places, steps * blind(steps))
+            np.take_along_axis(x[:, None], widest, -1) for x in (places, steps * are_holes(steps))
         )
         into = (angles[..., None] - start) % TAU
         return ~((into > ROUNDING) & (into < length - ROUNDING)).any(axis=-1)
@@ -177,7 +177,7 @@ class Records:
         return (1 - rho**2) / (1 - 2 * rho * np.cos(harmonic * step) + rho**2)
 
 
-def steps_round(angles: Array, seen: Array) -> tuple[Array, Array]:
+def steps_around_cycle(angles: Array, seen: Array) -> tuple[Array, Array]:
     """Places in the cycle, sorted along the last axis, and the step from each to the next."""
     beyond = 3 * TAU  # sorts the padding last, and gives it steps of 0
     places = np.sort(np.where(seen, angles % TAU, beyond), axis=-1)
@@ -185,7 +185,7 @@ def steps_round(angles: Array, seen: Array) -> tuple[Array, Array]:
     return places, np.maximum(np.minimum(following, places[..., :1] + TAU) - places, 0.0)
 
 
-def blind(steps: Array) -> Array:
+def are_holes(steps: Array) -> Array:
     """Which steps are holes in the sampling, across which nothing is inferred.
 
     They are those over a third of the cycle, and one over a sixth that is half as long again as
@@ -195,7 +195,7 @@ def blind(steps: Array) -> Array:
     return steps > np.clip(1.5 * second, TAU / 6, TAU / 3) + ROUNDING
 
 
-def groups(labels: Array) -> Iterator[tuple[int, Array]]:
+def features_by_label(labels: Array) -> Iterator[tuple[int, Array]]:
     """Each distinct label of the features, with their positions."""
     for label in np.unique(labels):
         yield int(label), np.flatnonzero(labels == label)

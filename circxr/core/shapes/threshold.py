@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from circxr.core.harmonics import TAU
-from circxr.core.shapes.records import ROUNDING, Records, blind
+from circxr.core.shapes.records import ROUNDING, Records, are_holes
 from circxr.core.types import Array, Named
 
 LEAST_TIMES = 3  # with fewer for the usual subject, the level is read off the cohort's curve
@@ -56,7 +56,7 @@ def _folded(angles: Array, values: Array) -> tuple[Array, Array]:
     width = TAU / BINS if np.ptp(angles) > TAU else ROUNDING
     _, slot, count = np.unique(places // width, return_inverse=True, return_counts=True)
     places, values = np.bincount(slot, places) / count - ROUNDING, np.bincount(slot, values) / count
-    holes = np.flatnonzero(blind(np.diff(places, append=places[0] + TAU))) + 1
+    holes = np.flatnonzero(are_holes(np.diff(places, append=places[0] + TAU))) + 1
     return np.insert(places, holes, np.nan), np.insert(values, holes, np.nan)
 
 

@@ -16,7 +16,7 @@ from circxr.core.shapes import landmarks, threshold
 from circxr.core.shapes.alignment import Fit, aligned_curve, grid_design, mean_curve, on_grid
 from circxr.core.shapes.landmarks import GRID, POINTS
 from circxr.core.shapes.order import MOST_HARMONICS, TILE, cohort_records, supported_order
-from circxr.core.shapes.records import LEAST_TIMES, ROUNDING, Records, groups
+from circxr.core.shapes.records import LEAST_TIMES, ROUNDING, Records, features_by_label
 from circxr.core.shapes.spread import net_spread
 from circxr.core.subjects.fits import Exclusion
 from circxr.core.types import Array, Named, Runner, blank_where, joined, ratio, spans
@@ -65,8 +65,8 @@ class _Part:
         return self.left_out is not None
 
 
-class _Tally:
-    """A quantity, as it is gathered from the parts. NaN marks what no part has."""
+class _Column:
+    """One quantity's estimates and influences, filled part by part. NaN marks what no part has."""
 
     def __init__(self, roster: Roster, *shape: int) -> None:
         self.estimate = np.full((roster.n_cohorts, *shape), np.nan)
@@ -121,7 +121,8 @@ def waveform(samples: Samples, roster: Roster, settings: Settings, runner: Runne
 
 def _of_tile(samples: Samples, roster: Roster, settings: Settings) -> Named:
     values, n_features = samples.values, len(samples.values)
-    exclusion = unusable(np.isnan(values).all(-1).T, np.isinf(values).any(-1).T, roster)
+    empty, infinite = np.array([np.isnan(values).all(-1).T, np.isinf(values).any(-1).T])
+    exclusion = unusable(empty, infinite, roster)
     if roster.lacks_covariate.any():
         samples = replace(samples, values=blank_where(roster.lacks_covariate[:, None], values))
     cohorts = cohort_records(samples, roster, settings.period, BINS)
@@ -134,11 +135,11 @@ def _of_tile(samples: Samples, roster: Roster, settings: Settings) -> Named:
         order = sizes = np.full(n_features, settings.K)
     parts = [
         part
-        for K, features in groups(sizes)
+        for K, features in features_by_label(sizes)
         for cohort, (entries, records) in enumerate(cohorts)
         for part in _parts(cohort, entries, features, records.of_features(features), K)
     ]
-    found = _Gathered(roster, settings, exclusion, sizes.max())
+    found = _Results(roster, settings, exclusion, sizes.max())
     together = np.zeros((n_features, POINTS))
     for part in parts:
         together[part.features] += on_grid(part.fit.coef, POINTS)
@@ -178,11 +179,11 @@ def _parts(
             yield _Part(cohort, entries, features[at], fit.of_features(kept), why[at])
 
     single = present.sum(axis=-1) == 1
-    for own, at in groups(np.where(waiting & ~single, own_midlines, -1)):
+    for own, at in features_by_label(np.where(waiting & ~single, own_midlines, -1)):
         if own >= 0:
             fit = mean_curve(records.of_features(at), K, bool(own))
             yield _Part(cohort, entries, features[at], fit)
-    for code, at in groups(
+    for code, at in features_by_label(
         np.where(waiting & single, 2 * present.argmax(-1) + records.is_long(), -1)
     ):
         if code >= 0:
@@ -204,7 +205,7 @@ def _of_series(series: Records, K: int, long: bool) -> Fit:
     return replace(fit, influences=fit.influences * (np.sqrt(slow) / left)[:, None, None])
 
 
-class _Gathered:
+class _Results:
     """The arrays of a result, filled part by part. Until `finished`, times are angles."""
 
     def __init__(self, roster: Roster, settings: Settings, exclusion: Array, K: int) -> None:
@@ -212,10 +213,10 @@ class _Gathered:
         n_features = exclusion.shape[1]
         by_cohort = roster.n_cohorts, n_features
         # The band's variance has 2K harmonics, so 4K + 1 points fix it everywhere.
-        self.curve = _Tally(roster, n_features, 4 * K + 1)
+        self.curve = _Column(roster, n_features, 4 * K + 1)
         self.curve_bias = np.zeros(self.curve.estimate.shape)
         self.holes = np.zeros((*by_cohort, POINTS), bool)
-        self.tallies = {name: _Tally(roster, n_features) for name in SCALES}
+        self.columns = {name: _Column(roster, n_features) for name in SCALES}
         self.own = {name: np.full(exclusion.shape, np.nan) for name in (*OWN, "shift", "shift_se")}
         self.crossing = threshold.Crossing.NO_DATA * (exclusion != Exclusion.NONE)
         self.reach = {name: np.full((2, *by_cohort), np.nan) for name in SCALES}
@@ -247,7 +248,7 @@ class _Gathered:
             )
             self.smoothing[name][:, *here] = shared, marks.rounded[name]
             influences = influences * stretch[:, None] + timing * (SCALES[name] is Scale.CIRCULAR)
-            self.tallies[name].add(part, value, influences)
+            self.columns[name].add(part, value, influences)
         margin = critical_value(level, _df(part)) * np.sqrt((timing**2).sum(-1) / (n * (n - 1)))
         for name, end in marks.extremes.items():
             self.reach[name][:, *here], self.flat[name][here] = (
@@ -293,15 +294,15 @@ class _Gathered:
         single = (n_times > 0).sum(axis=0) == 1
         self.by_samples[cohort, features], self.crossing[at] = True, found["crossing"].T
         for name in AT_LEVEL:
-            values, tally = found[name].T, self.tallies[name]
+            values, column = found[name].T, self.columns[name]
             known = np.isfinite(values)
             mean, influences = linearised(
                 Quantity(values, SCALES[name], TAU), 0, slice(None), known
             )
             influences = blank_where(~known, influences)
-            self.own[name][at], tally.influences[at] = values, influences
-            tally.estimate[cohort, features], self.smoothing[name][:, cohort, features] = mean, 0.0
-            variance, df = tally.own_variances()
+            self.own[name][at], column.influences[at] = values, influences
+            column.estimate[cohort, features], self.smoothing[name][:, cohort, features] = mean, 0.0
+            variance, df = column.own_variances()
             variance[at] = blank_where(~single, found[f"{name}_variance"].T)
             # A median of overlapping differences is worth about a third as many squares.
             df[at] = np.maximum((n_times - 2) / 3, 1.0)
@@ -309,18 +310,18 @@ class _Gathered:
     def finished(self) -> Named:
         roster, settings, hours = self.roster, self.settings, self.settings.period / TAU
         quantities, vague = {}, {}
-        for name, tally in self.tallies.items():
+        for name, column in self.columns.items():
             # The times of a curve that may be flat are not compared.
             vague[name] = self.fitted & ~self.evident & ~(self.by_samples & (name in AT_LEVEL))
             if name != "range":
-                tally.influences[vague[name][roster.cohort]] = np.nan
-            quantities[f"waveform_{name}"] = tally.quantity(SCALES[name], self._unit(name))
+                column.influences[vague[name][roster.cohort]] = np.nan
+            quantities[f"waveform_{name}"] = column.quantity(SCALES[name], self._unit(name))
         present = self.exclusion == Exclusion.NONE
         named = second_stage(
             quantities, roster, present, settings.paired, settings.confidence_level
         )
         for name in SCALES:
-            named |= self._amended(name, named, vague[name])
+            named |= self._with_wider_interval(name, named, vague[name])
         for name, values in self.own.items():
             values = values * self._unit(name)
             if SCALES.get(name) is Scale.CIRCULAR:
@@ -348,10 +349,10 @@ class _Gathered:
     def _unit(self, name: str) -> float:
         return 1.0 if name == "range" else self.settings.period / TAU
 
-    def _amended(self, name: str, named: Named, vague: Array) -> Named:
+    def _with_wider_interval(self, name: str, named: Named, vague: Array) -> Named:
         """With intervals that allow for smoothing, broad tops and doubtful rhythms."""
         key, unit, period = f"waveform_{name}", self._unit(name), self.settings.period
-        value = np.where(np.isnan(named[key]), self.tallies[name].estimate * unit, named[key])
+        value = np.where(np.isnan(named[key]), self.columns[name].estimate * unit, named[key])
         lower, upper = named[f"{key}_ci"].swapaxes(0, 1)
         sides, circular = np.array([value - lower, upper - value]), SCALES[name] is Scale.CIRCULAR
         shared, rounded = self.smoothing[name] * unit

@@ -77,7 +77,8 @@ def row(setting: str, design: Any, trials: int = Case.trials) -> Row:
     """Makes the cases of one setting, each from a quantity, its measure and any target."""
 
     def case(quantity: str, measure: Measure, *target: Any, **more: Any) -> Case:
-        return Case(setting, quantity, design, measure, *target, **{"trials": trials} | more)
+        more.setdefault("trials", trials)
+        return Case(setting, quantity, design, measure, *target, **more)
 
     return case
 
