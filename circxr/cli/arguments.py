@@ -25,8 +25,8 @@ DESCRIBED = {
     "events": "events",
 }
 TABLES = (
-    *("estimates", "tests", "differences", "subjects", "covariates", "findings"),
-    *("terms", "contrasts", *DESCRIBED),
+    *("estimates", "summary", "terms", "contrasts", "tests", "differences", "subjects"),
+    *("covariates", "findings", *DESCRIBED),
     *(f"subject_{name}" for name in DESCRIBED if name != "events"),
 )
 _READER = (
@@ -68,11 +68,17 @@ def _period(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"must be a number or free, not {text!r}") from None
 
 
-def _moment(text: str) -> float | str:
+def _number_or_text(text: str) -> float | str:
     try:
         return int(text) if text.isdecimal() else float(text)
     except ValueError:
         return text
+
+
+def _hour(text: str) -> float:
+    if not (found := re.fullmatch(r"(-?\d+(?:\.\d+)?)(?::([0-5]\d))?", text)):
+        raise argparse.ArgumentTypeError(f"must be a time, such as 19 or 19:30, not {text!r}")
+    return float(found[1]) + int(found[2] or 0) / 60
 
 
 def _seed(text: str) -> int:
@@ -206,11 +212,24 @@ def make_parser() -> argparse.ArgumentParser:
     add("--n-resamples", type=int, default=1000, metavar="N", help="default: 1000")
     add("--seed", type=_seed, default=0, help="of the resampling (default: 0)")
 
+    add = parser.add_argument_group("the means in --figures").add_argument
+    add("--error", choices=["sem", "ci", "sd"], help="the error bars (default: sem)")
+    add("--dark", nargs=2, type=_hour, metavar=("OFF", "ON"), help="of lights (default: ZT 12 24)")
+    add("--no-dark", dest="dark", action="store_const", const=False, help="show no darkness")
+    add("--dark-as", choices=["shading", "bars"], help="default: shading")
+    add("--double", action="store_const", const=True, help="plot the cycle twice")
+    add("--axis-start", type=_hour, metavar="TIME", help="the time at the left edge")
+    add("--width", type=_number_or_text, help="single, onehalf or double column, or millimetres")
+
     add = parser.add_argument_group("other").add_argument
     add("--table", choices=TABLES, metavar="NAME", help=f"what to write: {', '.join(TABLES)}")
     add("--version", action="version", version=f"circxr {__version__}")
     add("-h", "--help", action="help", help="show this")
     return parser
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -230,26 +249,36 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
         options.setdefault("replace", {})[old] = new
     for column, old, new in args.replace_in or ():
         options.setdefault("replace", {}).setdefault(column, {})[old] = new
-    return {name: value for name, value in options.items() if value is not None}
+    return _given(options)
 
 
 def wear_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `keep_worn` that were given."""
     options = {name: getattr(args, f"wear_{name}") for name in ("start", "end", "days", "table")}
     options |= {"max_zero_run": args.max_zero_run, "var": args.zeros_in}
-    return {name: value for name, value in options.items() if value is not None}
+    return _given(options)
+
+
+def figure_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `write_figures` that were given."""
+    options = {
+        name: getattr(args, name) for name in ("error", "dark", "dark_as", "double", "width")
+    }
+    return _given(options | {"start": args.axis_start})
 
 
 def findings_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options of `make_report` that were given."""
     options = {name: getattr(args, name) for name in _FINDINGS.split()} | {"rng": args.seed}
     if args.window:
-        options["windows"] = {name: tuple(map(_moment, limits)) for name, *limits in args.window}
+        options["windows"] = {
+            name: tuple(map(_number_or_text, limits)) for name, *limits in args.window
+        }
     if args.pooling is None and (_only_unpooled(args) or args.inference == "bootstrap"):
         options["pooling"] = "none"
     elif args.pooling != "none" and args.inference == "bootstrap":
         options["inference"] = None  # as in a summary, it stands for the pooling's own default
-    return {name: value for name, value in options.items() if value is not None}
+    return _given(options)
 
 
 def _only_unpooled(args: argparse.Namespace) -> list[str]:
@@ -287,6 +316,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--table needs --output with a .csv, .tsv or .xlsx file")
     if args.output and not args.output.lower().endswith(_OUTPUTS):
         parser.error(f"--output must end in .html, .csv, .tsv or .xlsx, but is {args.output!r}")
+    if figure_options(args) and not args.figures:
+        parser.error("the options of figures need --figures FOLDER")
     if args.zeros_in and args.max_zero_run is None:
         parser.error("--zeros-in needs --max-zero-run")
     if args.paired and args.covariates:

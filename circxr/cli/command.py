@@ -20,6 +20,7 @@ from circxr.cli import paper, terminal
 from circxr.cli.app import run_app
 from circxr.cli.arguments import (
     TABLES,
+    figure_options,
     findings_options,
     is_report,
     parse,
@@ -52,6 +53,7 @@ _NEEDS = {
     "windows": "--window",
     "free_runs": "--period free",
     "events": "--events",
+    "summary": "the findings, and not --paper",
 }
 
 
@@ -99,7 +101,7 @@ def _run(args: argparse.Namespace) -> str:
         sheets = papers = _by_the_paper(named, args)
         blocks += [str(own.summary().worded(worded)) for own in papers]
     if args.figures:
-        blocks.append(f"Wrote {_write_figures(ds, named, args.figures)} to {args.figures}.")
+        blocks.append(f"Wrote {_write_figures(ds, named, args)} to {args.figures}.")
     if is_report(args.output):
         report = make_report(ds, loading=code, word=worded, analysed=analysed)
         path = report.save(args.output)
@@ -197,11 +199,12 @@ def _warn(consequence: str, error: ValueError) -> None:
     warnings.warn(AdviceWarning(f"{consequence} {reason.problem}", reason.fixes), stacklevel=1)
 
 
-def _write_figures(ds: xr.Dataset, named: Mapping[str, Analysis], folder: str) -> str:
+def _write_figures(ds: xr.Dataset, named: Mapping[str, Analysis], args: argparse.Namespace) -> str:
     from circxr.report.figure_files import write_figures  # it loads matplotlib
 
-    found = [analysis.found for analysis in named.values() if analysis.has_cosinor]
-    paths = write_figures(ds, found, folder, others=further_figures(named))
+    found = [one.found for one in named.values() if one.has_cosinor or one.runs_free]
+    others = further_figures(named)
+    paths = write_figures(ds, found, args.figures, others=others, **figure_options(args))
     n_figures = sum(path.suffix == ".svg" for path in paths)
     return f"{counted(n_figures, 'figure')}, as SVG, PDF and PNG,"
 

@@ -76,7 +76,7 @@ class PaperSheets(Sheets):
         told = summary.of_study(both, every_cohort=self.selection.cohorts is None, checked=False)
         return replace(told, lead=[" ".join(lead)])
 
-    def frames(self, table: str) -> list[pd.DataFrame]:
+    def _frames(self, table: str) -> list[pd.DataFrame]:
         fits = self.both.fits
         if table == "estimates":
             return [to_frame(fit) for fit in fits]
@@ -84,9 +84,11 @@ class PaperSheets(Sheets):
             return [to_frame(fits[0], level="subject").drop(columns="method")]
         if table == "covariates":
             return [to_frame(fit, level="covariate") for fit in fits if "covariate" in fit.dims]
+        if table == "summary":  # which is of the findings
+            return []
         if table == "differences":
             return [to_frame(result) for result in self.both.differences]
-        return super().frames(table)
+        return super()._frames(table)
 
     def tests(self) -> list[pd.DataFrame]:
         frames = [_with_qvalues(test) for test in self.both.rhythm_tests]

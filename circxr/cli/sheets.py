@@ -21,10 +21,19 @@ from circxr.analysis.study.likelihood import with_exposure
 from circxr.analysis.study.sequencing import normalised
 from circxr.analysis.study.transforms import transformed
 from circxr.cli.arguments import DESCRIBED
+from circxr.cli.wording import worded
 from circxr.core.inference.hypotheses import Test
 from circxr.core.settings import Model
 from circxr.report.analysis import Analysis
 from circxr.text.export import to_frame
+from circxr.text.findings import in_words
+
+_FIXED_PERIOD = "assumes one fixed period, which does not hold: see free_runs"
+_FREE_RUN = "Their numbers are in free_runs. The cosinors in the other sheets do not apply."
+_FACTORS = (
+    "Their numbers are in terms and contrasts. The sheets differences and findings compare every "
+    "pair of cells, and allow for that many pairs, so their intervals are wider."
+)
 
 
 @dataclass
@@ -35,7 +44,15 @@ class Sheets:
 
     def frames(self, table: str) -> list[pd.DataFrame]:
         """The parts of one of the `TABLES`, for every feature; none if it does not apply."""
+        frames = self._frames(table)
+        if self.analysis.runs_free and table not in ("summary", "free_runs", "subject_free_runs"):
+            return [frame.assign(caveat=_FIXED_PERIOD) for frame in frames]
+        return frames
+
+    def _frames(self, table: str) -> list[pd.DataFrame]:
         found, both = self.analysis.found, self.analysis.side_by_side
+        if table == "summary":
+            return [self._summary()]
         if table == "findings":
             return [to_frame(found)]
         if table == "estimates":
@@ -47,6 +64,8 @@ class Sheets:
         if table == "differences":
             pairs = [to_frame(_along(own, "pair")) for own in both if "pair" in own.dims]
             pairs = [own.rename(columns={"difference_failure": "failure"}) for own in pairs]
+            if (n_pairs := found.sizes.get("pair", 1)) > 1:
+                pairs = [own.assign(adjusted_for_pairs=n_pairs) for own in pairs]
             if found.attrs["pooling"] != "complete":
                 return pairs
             # Single series are compared against their noise, and so share a misfit of its model.
@@ -65,6 +84,20 @@ class Sheets:
         if (result := described.result if described else part(found, kind)) is None:
             return []
         return [to_frame(result, level="subject" if table.startswith("subject_") else "population")]
+
+    def _summary(self) -> pd.DataFrame:
+        """The findings in words, their cautions, and which sheets have their numbers."""
+        analysis, method = self.analysis, self.analysis.found.attrs["method"]
+        rows = [("finding", words) for words in in_words(analysis.found)]
+        rows += [("caution", worded(caution)) for caution in analysis.cautions]
+        if len(analysis.results) > 1:
+            rows.append(("sheets", f"These words are of the method {method.upper()}."))
+        if analysis.runs_free:
+            rows.append(("sheets", _FREE_RUN))
+        elif "term" in analysis.found.dims:
+            rows.append(("sheets", _FACTORS))
+        name = analysis.found.attrs["variable"]
+        return pd.DataFrame([(name, *row) for row in rows], columns=["variable", "kind", "words"])
 
     def tests(self) -> list[pd.DataFrame]:
         """Findings keep p-values alone, so their tests are run again for the statistics."""

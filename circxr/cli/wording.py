@@ -32,6 +32,8 @@ def as_flag(name: str, value: Any) -> str:
         return f"--{flag}"
     if value is False:
         return f"--no-{flag}"
+    if isinstance(value, float):
+        return f"--{flag} {value:.12g}"
     if not isinstance(value, Mapping):
         return _words(f"--{flag}", *(value if isinstance(value, list) else [value]))
     flags = []

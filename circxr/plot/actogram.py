@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from circxr.core.free_run.traces import Trace
 from circxr.core.types import Array
-from circxr.plot.drawing import canvas, labels, style
+from circxr.plot.drawing import canvas, journal, labels, style
 from circxr.plot.drawing.cycle import Cycle
 from circxr.plot.inputs.records import Records
 from circxr.plot.inputs.series import BINS, Series
@@ -17,7 +19,8 @@ from circxr.plot.inputs.series import BINS, Series
 MOST_ROWS = 1000
 MOST_PANELS = 12
 MOST_COUNTS = 40
-"""Rows beside which the number of subjects is written; with more, it is every few rows."""
+"""Rows beside which the number of subjects may be written; with more, it is every few rows."""
+LIGHT_BAR = 0.02  # its height, as a share of the rows
 # The scale ends at this quantile of the bars above the lowest, if the tallest is SPIKE times it.
 USUAL, SPIKE = 0.95, 1.5
 _PEAKS: style.Look = {"color": style.INK, "linewidth": 1.2}
@@ -58,12 +61,13 @@ def _span(counts: Array, between: str) -> str:
 
 
 def _write_counts(ax: Axes, counts: Array) -> None:
-    """Beside each row, the subjects in the cycle that it starts with."""
+    """Beside a row, the subjects in its first cycle, if their number has changed."""
     look: style.Look = {"size": style.SMALL - 2, "color": style.MUTED, "va": "center"}
+    last = ""
     for row in range(0, len(counts), math.ceil(len(counts) / MOST_COUNTS)):
-        if counts[row].any():
-            words = f"n = {_span(counts[row], '–')}"
+        if counts[row].any() and (words := f"n = {_span(counts[row], '–')}") != last:
             ax.text(1.01, row + 1, words, transform=ax.get_yaxis_transform(), gid="count", **look)
+            last = words
 
 
 def _scale(means: Array) -> tuple[float, float, bool]:
@@ -112,7 +116,10 @@ def actogram(records: Records, by_subject: bool, period: float, bins: int | None
     thin = [(counts > 0) & (counts < counts.max() / 2) for _, counts in tables]
     firm = [mean[~few] for (mean, _), few in zip(tables, thin, strict=True)]
     low, high, spiky = _scale(np.concatenate(firm))
+    # A record that runs free was not kept in light and dark.
+    nights = [] if traces else journal.dark_spans(None, cycle, 0, 2 * period)
     edges = np.linspace(0, 2 * period, 2 * bins + 1)
+    table = {"bin start": (first + np.arange(rows * bins) / bins) * period}
     for i, (panel, group) in enumerate(zip(axes, groups.values(), strict=True)):
         color, title = records.colors[group[0].cohort], labels.cohort_name(group[0].cohort)
         if len(group) == 1:
@@ -136,16 +143,20 @@ def actogram(records: Records, by_subject: bool, period: float, bins: int | None
             _join_peaks(panel, trace, period, first, rows, alpha=len(fitted) ** -0.5)
         panel.hlines(np.arange(rows) + 1.5, 0, 2 * period, color=style.MUTED, linewidth=0.4)
         panel.axvline(period, **style.REFERENCE)
-        panel.set(xlim=(0, 2 * period), ylim=(rows + 0.5, 0.5))
+        top = 0.5 - 1.5 * LIGHT_BAR * rows if nights else 0.5
+        panel.set(xlim=(0, 2 * period), ylim=(rows + 0.5, top))
+        journal.light_bars(panel, nights, (0, 2 * period), (1 - LIGHT_BAR, 1))
         panel.locator_params(axis="y", integer=True, min_n_ticks=1)
         cycle.set_ticks(panel.xaxis, 0, 2 * period, canvas.room_for_ticks(panel))
         style.set_title(panel, title)
+        table[title] = mean.ravel()
     ylabel = "day" if cycle.is_day else "cycle"
     style.dress_all(axes, f"{cycle.label}, double-plotted", ylabel, grid=None)
-    label = labels.array_label(records.study.array)
-    keys = {f"{label}: {low:.4g} to {high:.4g}{' or more' * spiky}": style.swatch(style.INK)}
+    label, cut = labels.array_label(records.study.array), "; taller ones are cut" * spiky
+    keys = {f"bars: {label} from {low:.4g} to {high:.4g}{cut}": style.swatch(style.MUTED)}
     if any(trace is not None and np.isfinite(trace.period) for trace in traces.values()):
         keys["fitted peaks"] = _PEAKS
     if np.any(thin):
-        keys["pale: under half as many subjects"] = style.swatch(style.INK, style.FAINT)
-    return canvas.finish(axes, keys | {"no data": style.swatch("#E6E6E6")})
+        keys["pale: under half as many subjects"] = style.swatch(style.MUTED, style.FAINT)
+    keys["no data"] = style.swatch("#E6E6E6")
+    return canvas.finish(axes, keys, numbers=partial(pd.DataFrame, table))

@@ -13,7 +13,7 @@ from circxr.core.harmonics import TAU
 from circxr.core.types import Array
 from circxr.plot.drawing import canvas, labels, style, text
 from circxr.plot.inputs import significance
-from circxr.plot.inputs.results import checked_harmonic
+from circxr.plot.inputs.results import as_table, checked_harmonic
 from circxr.plot.inputs.scene import Scene
 
 N_SPOKES = 8
@@ -79,7 +79,9 @@ def clock(scene: Scene, harmonic: int, ax: Any) -> Any:
         }
     keys[labels.interval_words(scene.fit, "region")] = style.swatch(style.INK, 0.2)
     keys |= significance.faint_key(scene.fits.values(), k)
-    return canvas.finish(axes, keys, lift=0.11 if axes[0].get_title("left") else 0.35)
+    lift = 0.11 if axes[0].get_title("left") else 0.35
+    shown = ("subject_peak_time", "subject_amplitude", "peak_time", "amplitude")
+    return canvas.finish(axes, keys, lift, lambda: as_table(scene.fit.sel(harmonic=k), shown))
 
 
 def _outermost(scene: Scene, k: int) -> float:

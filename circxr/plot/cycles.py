@@ -1,6 +1,7 @@
 """Amplitude and peak time from one cycle to the next."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,13 @@ from circxr.plot.drawing import canvas, labels, style, text
 from circxr.plot.drawing.cycle import Cycle, moved_intervals, nearest
 from circxr.plot.inputs import significance
 from circxr.plot.inputs.call import Call
-from circxr.plot.inputs.results import as_kind, checked_harmonic, cohorts_of, refuse_features
+from circxr.plot.inputs.results import (
+    as_kind,
+    as_table,
+    checked_harmonic,
+    cohorts_of,
+    refuse_features,
+)
 
 
 def gather_cycles(call: Call) -> tuple[xr.Dataset, style.Colors]:
@@ -101,7 +108,9 @@ def cycles(fit: xr.Dataset, colors: style.Colors, harmonic: int, ax: Any) -> Any
         panel.locator_params(axis="x", integer=True, min_n_ticks=1)
     words = f"{labels.method_words(fit)}, {labels.interval_words(fit, 'interval')}"
     keys[words] = style.marker(method, style.INK)
-    return canvas.finish(axes, keys | significance.faint_key([fit], k))
+    keys |= significance.faint_key([fit], k)
+    drawn = ("amplitude", "amplitude_ci", "peak_time", "peak_time_ci")
+    return canvas.finish(axes, keys, numbers=partial(as_table, own, drawn))
 
 
 def _name(cohort: Any, counts: Array) -> str:

@@ -1,15 +1,17 @@
 """Many features at a glance: when the rhythmic ones peak, and the curves of a few."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from circxr.core.harmonics import TAU
 from circxr.core.types import Array
 from circxr.plot import curves
-from circxr.plot.drawing import canvas, labels, style, text
+from circxr.plot.drawing import canvas, labels, style
 from circxr.plot.drawing.cycle import Cycle
 from circxr.plot.inputs import significance
 from circxr.plot.inputs.features import Features
@@ -28,7 +30,7 @@ def _peak_counts(features: Features, cohort: int, start: float) -> Array:
 
 
 def _counted(features: Features, cohort: Any, counts: Array) -> str:
-    return f"{labels.cohort_name(cohort)}: {counts.sum():,} of {features.n_tested:,}"
+    return f"{labels.group_name(cohort, features.fit)}: {counts.sum():,} of {features.n_tested:,}"
 
 
 def peak_clock(features: Features, ax: Any) -> Any:
@@ -47,7 +49,8 @@ def peak_clock(features: Features, ax: Any) -> Any:
         panel.set_yticks(np.sqrt(rings), [f"{ring:,.0f}" for ring in rings])
         panel.set(rlabel_position=emptiest)
         style.dress_dial(panel, f"{_counted(features, cohort, own)}\n{cycle.peak_label()}")
-    return canvas.finish(axes)
+    table = {"from": starts / TAU * cycle.period} | dict(zip(features.cohorts, counts, strict=True))
+    return canvas.finish(axes, numbers=partial(pd.DataFrame, table))
 
 
 def peak_times(features: Features, start: float, ax: Any) -> Any:
@@ -112,17 +115,14 @@ def grid(
         best = np.fmin.reduce(features.qvalues[:, position])
         evidence = with_p(best, letter="rhythm q") if np.isfinite(best) else "not fitted"
         style.dress(panel, xlabel=None if ax is None else cycle.label)
-        name = features.names[position]
-        # A long ID fills its line, and a comma after it would start the next.
-        fills = text.width(text.printable(f"{name}, "), style.SMALL, True) > style.inches(panel)[0]
-        style.set_title(panel, name + ("\n" if fills else ", ") + evidence, style.SMALL)
+        style.set_title(panel, f"{features.names[position]}\n{evidence}", style.SMALL)
         canvas.time_axis(panel, cycle, start)
         panel.locator_params(axis="y", nbins=4)
     if ax is None:
         style.label_grid(axes[0].figure, cycle.label, labels.data_label(fit))
     else:
         style.dress(axes[0], ylabel=labels.data_label(fit))
-    keys = {labels.cohort_name(c): style.swatch(colors[c]) for c in features.cohorts}
+    keys = {labels.group_name(c, fit): style.swatch(colors[c]) for c in features.cohorts}
     keys[labels.method_words(fit)] = style.line(method, style.INK)
     keys[labels.interval_words(fit, "band")] = style.swatch(style.INK, 0.2)
     if not evident.all():

@@ -1,13 +1,14 @@
 """Free-running records with their fitted curves, and their periodograms."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
 
-from circxr.analysis.study.clock import scale_label
 from circxr.analysis.study.wording import with_units
 from circxr.core.free_run.traces import Trace
 from circxr.plot import curves
@@ -34,8 +35,7 @@ def traces(records: Records, columns: int | None, ax: Any) -> Any:
         _trace(panel, series, trace, records.colors[series.cohort], cycle)
         style.dress(panel, grid=None)
         style.set_title(panel, records.title(series), style.SMALL, bold=False)
-    xlabel = scale_label(cycle.unit, cycle.scale.replace("clock", ""))  # the ticks are plain hours
-    ylabel = labels.array_label(records.study.array)
+    xlabel, ylabel = cycle.elapsed_label, labels.array_label(records.study.array)
     if ax is None:
         style.label_grid(axes[0].figure, xlabel, ylabel)
     else:
@@ -43,7 +43,18 @@ def traces(records: Records, columns: int | None, ax: Any) -> Any:
     keys = {"fitted curve": _CURVE, "baseline": _BASELINE}
     if any(panel.patches for panel in axes):
         keys["cut"] = style.swatch(_CUT)
-    return canvas.finish(axes, keys)
+    return canvas.finish(axes, keys, numbers=partial(_fitted_values, records))
+
+
+def _fitted_values(records: Records) -> pd.DataFrame:
+    tables = [
+        pd.DataFrame(
+            {"series": series.name, "time": own.record.times, "value": own.record.values}
+        ).assign(baseline=own.baseline, curve=own.curve(own.record.times))
+        for series, own in records.traces.items()
+        if own is not None
+    ]
+    return pd.concat(tables) if tables else pd.DataFrame()
 
 
 def _trace(ax: Axes, series: Series, trace: Trace | None, color: Any, cycle: Cycle) -> None:
@@ -78,12 +89,14 @@ def periodograms(records: Records, ax: Any) -> Any:
     axes = canvas.panels(ax, len(cohorts), "one for each cohort", size, columns=3, sharey=True)
     band = records.band
     periods = np.linspace(band.shortest, band.longest, N_PERIODS)
+    table = {"period": periods}
     for panel, (cohort, own) in zip(axes, cohorts.items(), strict=True):
         color = records.colors[cohort]
         if own:
             heights = np.array([trace.amplitudes(periods) for trace in own])
             panel.plot(periods, heights.T, color=color, linewidth=0.6, alpha=style.FAINT)
             panel.plot(periods, heights.mean(axis=0), color=color, linewidth=2, gid="mean")
+            table[f"{cohort} mean amplitude"] = heights.mean(axis=0)
             found = [trace.period for trace in own]
             marks: style.Look = {"transform": panel.get_xaxis_transform(), "gid": "periods"}
             panel.plot(found, [0.97] * len(found), "|", color=style.INK, markersize=7, **marks)
@@ -104,4 +117,4 @@ def periodograms(records: Records, ax: Any) -> Any:
         "a subject": {"color": style.MUTED, "linewidth": 0.6},
         "fitted periods": {"color": style.INK, "marker": "|", "linestyle": "none"},
     }
-    return canvas.finish(axes, keys)
+    return canvas.finish(axes, keys, numbers=partial(pd.DataFrame, table))

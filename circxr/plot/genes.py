@@ -1,18 +1,21 @@
 """A study of genes at a glance: how many fall in each class, and how deep each sample is."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.classes import CLASSES, FLAT, SAME, UNCLEAR
-from circxr.analysis.findings.tally import Tally
+from circxr.analysis.findings.classes import CLASSES, FLAT, GAINED, LOST, SAME, UNCLEAR
+from circxr.analysis.findings.tally import PairTally, Tally
 from circxr.analysis.study.sequencing import recorded_depths
 from circxr.plot.drawing import canvas, labels, style, text
 from circxr.plot.drawing.cycle import Cycle
 from circxr.plot.inputs.results import cohorts_of
 
 MOST_PAIRS = 6  # more panels do not fit on a page
+NAME_ROOM = 1.6  # inches
 
 
 def classes(findings: xr.Dataset, ax: Any) -> Any:
@@ -22,26 +25,34 @@ def classes(findings: xr.Dataset, ax: Any) -> Any:
             f"plot.classes() needs the findings of many features, with 1 to {MOST_PAIRS} pairs of "
             "cohorts. Choose among more with findings(cohorts=[...])."
         )
-    n, margin = len(tally.pairs), max(text.width(name, style.SMALL) for name in CLASSES)
-    size = (max(2.6, 5 / n), 2.5)
-    axes = canvas.panels(ax, n, "one for each pair", size, columns=2, margins=(margin, 0))
+    n, names = len(tally.pairs), [_class_names(pair) for pair in tally.pairs]
+    margin = max(text.width(name, style.SMALL) for own in names for name in own)
+    size = (max(2.6, 5 / n) + margin, 2.5)
+    axes = canvas.panels(ax, n, "one for each pair", size, columns=2)
     # Changes stand out, and the classes that claim nothing recede.
     colors = [
         "#BBBBBB" if name in (FLAT, UNCLEAR) else style.MUTED if name == SAME else style.INK
         for name in CLASSES
     ]
     most = max(max(pair.classes.values()) for pair in tally.pairs)
-    for panel, pair in zip(axes, tally.pairs, strict=True):
+    for panel, pair, own in zip(axes, tally.pairs, names, strict=True):
         counts = list(pair.classes.values())
-        bars = panel.barh(CLASSES, counts, height=0.7, color=colors)
+        bars = panel.barh(range(len(own)), counts, height=0.7, color=colors, tick_label=own)
         panel.bar_label(bars, [f"{c:,}" for c in counts], padding=3, fontsize=style.SMALL)
         panel.set(xlim=(0, 1.2 * max(most, 1)), ylim=(len(CLASSES) - 0.4, -0.6))
         panel.locator_params(axis="x", integer=True, nbins=4)
         title = f"{pair.compared} against {pair.reference}"
         xlabel = f"features, at a false discovery rate of {100 * tally.rate:g}%"
         style.dress(panel, title=title, xlabel=xlabel, grid="x")
-        panel.tick_params(axis="y", length=0, labelleft=style.starts_row(panel))
-    return canvas.finish(axes)
+        panel.tick_params(axis="y", length=0)
+    rows = [{"compared": p.compared, "reference": p.reference} | p.classes for p in tally.pairs]
+    return canvas.finish(axes, numbers=partial(pd.DataFrame, rows))
+
+
+def _class_names(pair: PairTally) -> list[str]:
+    """Nothing says which cohort is the control, so a rhythm is not called gained or lost."""
+    own = {GAINED: f"only in {pair.compared}", LOST: f"only in {pair.reference}"}
+    return [style.fitted(own.get(name, name), NAME_ROOM, style.SMALL) for name in CLASSES]
 
 
 def depths(findings: xr.Dataset, chosen_colors: style.Colors | None, ax: Any) -> Any:
@@ -65,4 +76,4 @@ def depths(findings: xr.Dataset, chosen_colors: style.Colors | None, ax: Any) ->
     panel.set(xlim=(-0.06 * cycle.period, 1.02 * cycle.period), ylim=(0, None))
     keys = {labels.cohort_name(cohort): style.dot(colors[cohort], 4.5) for cohort in cohorts}
     keys["correction for composition"] = {"color": style.MUTED, "linewidth": 0.8}
-    return canvas.finish([panel], keys)
+    return canvas.finish([panel], keys, numbers=table.copy)

@@ -136,7 +136,9 @@ def heatmap(features: Features, chosen: Any, ax: Any) -> Any:
         if 0 < n_rhythmic < len(rows):
             panel.axhline(n_rhythmic + 0.5, color="black", linewidth=1)
         cycle.set_ticks(panel.xaxis, edges[0], edges[-1], canvas.room_for_ticks(panel, 0.6))
-        style.dress(panel, title=labels.cohort_name(cohort), xlabel=cycle.label, grid=None)
+        style.dress(
+            panel, title=labels.group_name(cohort, features.fit), xlabel=cycle.label, grid=None
+        )
         if names:
             panel.set_yticks(np.arange(len(rows)) + 1, names)
         panel.tick_params(axis="y", labelleft=not c, left=not c)
@@ -149,4 +151,11 @@ def heatmap(features: Features, chosen: Any, ax: Any) -> Any:
     bar.ax.tick_params(labelsize=style.SMALL, color=style.MUTED, labelcolor=style.INK)
     note = {_explanation(features, len(rows), n_rhythmic): {"linestyle": "none"}}
     style.legend_above(axes, note, handlelength=0, handletextpad=0)
-    return canvas.finish(axes)
+
+    def numbers() -> pd.DataFrame:
+        index = [features.cohorts, [features.names[row] for row in rows]]
+        rows_of_cohorts = pd.MultiIndex.from_product(index, names=["cohort", features.dim])
+        times = [f"{time:g}" for time in (edges[1:] + edges[:-1]) / 2]
+        return pd.DataFrame(np.concatenate(values), rows_of_cohorts, times).reset_index()
+
+    return canvas.finish(axes, numbers=numbers)

@@ -1,10 +1,8 @@
 """The figure for a paper: each cohort's mean and error at each time, with its fitted curve."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,24 +16,12 @@ from circxr.plot.drawing.cycle import Cycle
 from circxr.plot.inputs.panels import Panel
 from circxr.plot.inputs.time_means import TimeMeans, time_means
 
-DARK_STYLES = ("shading", "bars")
 CURVE_STEPS = 240  # in a cycle: six minutes of a day
 LONG_GAP = 0.35  # of a cycle: over the 8 hours between three even samples a day
+BINS_A_CYCLE = 24  # of a record that is not folded
 CROWDED = 0.1  # inches between points, under which markers shrink and error bars lose their caps
 BAR_HEIGHT = 0.04  # of the light and dark bars, as a share of the panel
 _INVERSES: dict[str, Any] = {"log": np.exp, "log1p": np.expm1}
-
-
-@dataclass(frozen=True)
-class MeansOptions:
-    """As the arguments of ``plot.means()``."""
-
-    error: str = "sem"
-    bins: int | None = None
-    dark: journal.Dark = None
-    dark_as: str = "shading"
-    double: bool = False
-    start: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +33,22 @@ class Plotted:
     points: pd.DataFrame
     """The table of `means` at its places on the axis, with the bars' ends: lower and upper."""
     times: Array
+    """From one end of the axis to the other."""
     curves: Array
-    """By (cohort, time)."""
+    """By (cohort, time). A free run has none."""
 
     @classmethod
-    def of(cls, panel: Panel, options: MeansOptions) -> Plotted:
-        period, start, n_cycles = panel.cycle.period, options.start, 1 + options.double
-        means = time_means(panel.series, period, options.bins)
-        back = _INVERSES.get(panel.transform, np.asarray)
+    def of(cls, panel: Panel, options: journal.Options) -> Self:
+        period, back = panel.cycle.period, _INVERSES.get(panel.transform, np.asarray)
+        start, n_cycles = _start(panel) if options.start is None else options.start, 1
+        if panel.runs_free:  # Its whole length is taken for one cycle.
+            first, last = np.nanmin(panel.study.times), np.nanmax(panel.study.times)
+            start, n_bins = first // period * period, options.bins or BINS_A_CYCLE
+            length = (last - start) // period + 2
+            means = time_means(panel.series, length * period, int(length * n_bins))
+            period *= length
+        else:
+            means, n_cycles = time_means(panel.series, period, options.bins), 1 + options.double
         centre = means.table["mean"]
         margin = means.margins(options.error, panel.fit.attrs["confidence_level"])
         once = means.table.assign(
@@ -62,8 +56,10 @@ class Plotted:
         )
         places = start + (once["time"] - start) % period
         points = pd.concat([once.assign(time=places + i * period) for i in range(n_cycles)])
-        times = start + np.linspace(0, n_cycles * period, n_cycles * CURVE_STEPS + 1)
         points = points.sort_values("time", kind="stable")
+        if panel.runs_free:
+            return cls(panel, means, points, np.array([start, last]), np.empty((0, 2)))
+        times = start + np.linspace(0, n_cycles * period, n_cycles * CURVE_STEPS + 1)
         return cls(panel, means, points, times, back(panel.curves(times)))
 
     @property
@@ -71,28 +67,36 @@ class Plotted:
         """By time, whether the curve crosses a long gap in the samples of all cohorts."""
         period, sampled = self.panel.cycle.period, np.unique(self.means.table["time"])
         gaps = np.diff(sampled, prepend=sampled[-1] - period, append=sampled[0] + period)
+        if self.panel.runs_free:
+            return np.zeros(len(self.times), bool)
         long = gaps[np.searchsorted(sampled, self.times % period)] > LONG_GAP * period
         # A waveform is left blank there, but for a step or two at each end.
         return long & (not self.panel.has_waveform or np.isfinite(self.curves).all())
 
 
-def means(
-    panels: Sequence[Panel],
-    options: MeansOptions,
-    colors: style.Colors | None,
-    width: str | float | None,
-    columns: int | None,
-    ax: Any,
-) -> Any:
+def _start(panel: Panel) -> float:
+    """Noon, if the rhythm is high at midnight and would be cut in two; or else time 0."""
+    if not (panel.cycle.is_day and panel.cycle.scale == "clock"):
+        return 0.0
+    midnight, *rest = np.nan_to_num(panel.curves(np.arange(0.0, 24)))[panel.evident].sum(axis=0)
+    return 12.0 if midnight > max(np.mean(rest), rest[11]) else 0.0
+
+
+def means(panels: Sequence[Panel], options: journal.Options, ax: Any = None) -> Any:
     plotted = {panel: Plotted.of(panel, options) for panel in panels if panel.series}
-    ends = {p: options.start + np.array([0, 1 + options.double]) * p.cycle.period for p in panels}
-    nights = {
-        panel: journal.dark_spans(options.dark, panel.cycle, *ends[panel]) for panel in panels
-    }
-    looks = journal.looks([c for panel in panels for c in panel.every_cohort], colors)
-    axes = journal.panels(ax, len(panels), width, columns)
+    drawn = list(plotted.values())
+    ends = [tuple(plotted.get(panel, drawn[0]).times[[0, -1]]) for panel in panels]
+    nights = [
+        # A record that runs free was not kept in light and dark.
+        journal.dark_spans(
+            False if p.runs_free and options.dark is None else options.dark, p.cycle, *own
+        )
+        for p, own in zip(panels, ends, strict=True)
+    ]
+    looks = journal.looks([c for panel in panels for c in panel.every_cohort], options.colors)
+    axes = journal.panels(ax, len(panels), options)
     n_columns = sum(np.isclose(a.get_position().y1, axes[0].get_position().y1) for a in axes)
-    one_time_axis = len({panel.cycle for panel in panels}) == 1
+    one_time_axis = len({panel.cycle for panel in panels}) == len(set(ends)) == 1
     for i, (panel, own) in enumerate(zip(panels, axes, strict=True)):
         lowest = ax is not None or i + n_columns >= len(axes) or not one_time_axis
         as_before = i and panel.is_feature and panel.label == panels[i - 1].label
@@ -100,25 +104,30 @@ def means(
         journal.dress(
             own,
             title=panel.name if panel.is_feature else "",
-            xlabel=panel.cycle.label if lowest else "",
+            xlabel=panel.time_label if lowest else "",
             ylabel="" if as_before else panel.label,
         )
-        _time_axis(own, panel.cycle, *ends[panel])
+        _time_axis(own, panel, *ends[i])
         if panel in plotted:
-            _draw(own, plotted[panel], looks)
+            (_draw_record if panel.runs_free else _draw)(own, plotted[panel], looks)
+            _value_axis(own, panel.transform)
         else:
             style.remark(own, "no measurements")
-        _darkness(own, nights[panel], options.dark_as, *ends[panel])
-    drawn = list(plotted.values())
-    journal.annotate(axes, _keys(drawn, looks), note(drawn, options), own=ax is None)
+        _darkness(own, nights[i], options.dark_as, *ends[i])
+    words = note(drawn, options) if options.has_note else ""
+    journal.annotate(axes, _keys(drawn, looks), words, own=ax is None)
     return canvas.finish(axes)
 
 
-def _time_axis(ax: Axes, cycle: Cycle, low: float, high: float) -> None:
+def _time_axis(ax: Axes, panel: Panel, low: float, high: float) -> None:
     """Where the label names the scale, ticks are bare numbers, which need less room."""
+    cycle = panel.cycle
     bare = Cycle(cycle.period, cycle.unit, cycle.scale if cycle.scale == "clock" else "bare")
     most = canvas.room_for_ticks(ax, 0.4 if cycle.scale == "clock" else 0.28)
-    bare.set_ticks(ax.xaxis, low, high, min(most, 7 if high - low <= cycle.period else 9))
+    if panel.runs_free:
+        ax.set_xticks(np.arange(low, high, cycle.period * np.ceil((high - low) / cycle.period / 7)))
+    else:
+        bare.set_ticks(ax.xaxis, low, high, min(most, 7 if high - low <= cycle.period else 9))
     margin = 0.025 * (high - low)  # for the markers at the ends
     ax.set_xlim(low - margin, high + margin)
 
@@ -145,13 +154,22 @@ def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
             zorder=3,
             **markers,
         )
-    ax.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10], min_n_ticks=3)
-    if panel.transform in _INVERSES:
-        _log_axis(ax, panel.transform)
 
 
-def _log_axis(ax: Axes, transform: str) -> None:
+def _draw_record(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
+    """A line through the means, in a band of their errors. Markers would hide each other."""
+    for cohort, own in plotted.points.groupby("cohort", sort=False):
+        look: style.Look = looks[cohort] | {"markevery": 0.2, "linewidth": 0.9}
+        band: style.Look = {"color": look["color"], "alpha": 0.25, "linewidth": 0}
+        ax.fill_between(own["time"], own["lower"], own["upper"], gid="band", **band)
+        ax.plot(own["time"], own["mean"], label=text.literal(cohort), **look)
+
+
+def _value_axis(ax: Axes, transform: str) -> None:
     """Spaced as the analysis was, and marked at round values of the measurements."""
+    ax.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10], min_n_ticks=3)
+    if transform not in _INVERSES:
+        return
     if transform == "log":
         ax.set_yscale("log")
     else:
@@ -177,10 +195,7 @@ def _darkness(ax: Axes, nights: Sequence[Any], how: str, low: float, high: float
         scale = ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array(ax.get_ylim()))
         ax.set_ylim(*scale.inverted().transform([bottom - BAR_HEIGHT * (top - bottom), top]))
-        bar: style.Look = {"ymax": BAR_HEIGHT, "edgecolor": journal.INK, "linewidth": 0.6}
-        ax.axvspan(low, high, facecolor="white", **bar)
-        for night in nights:
-            ax.axvspan(*night, facecolor=journal.INK, gid="dark", **bar)
+        journal.light_bars(ax, nights, (low, high), (0, BAR_HEIGHT))
 
 
 def _keys(plotted: Sequence[Plotted], looks: dict[Any, style.Look]) -> dict[str, style.Look]:
@@ -192,11 +207,13 @@ def _keys(plotted: Sequence[Plotted], looks: dict[Any, style.Look]) -> dict[str,
         if cohort not in most.index or (cohort == "all" and most[cohort] == 1):
             continue
         n = "n = " + "–".join(f"{n:,}" for n in dict.fromkeys([least[cohort], most[cohort]]))
+        sizes = [sum(s.cohort == cohort for s in one.panel.series) for one in plotted]
+        n += " at each time" if max(sizes) > most[cohort] else ""
         keys[n if cohort == "all" else f"{cohort} ({n})"] = looks[cohort] | {"linewidth": 1.2}
     return keys
 
 
-def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
+def note(plotted: Sequence[Plotted], options: journal.Options) -> str:
     """What the points, bars and lines are. Where panels differ, it names them."""
     sentences = []
     for said in ([_point_words(p, options.error) for p in plotted], map(_line_words, plotted)):
@@ -205,19 +222,16 @@ def note(plotted: Sequence[Plotted], options: MeansOptions) -> str:
             whose.setdefault(words, []).append(one.panel.name)
         for words, names in whose.items():
             sentences.append(words if len(whose) == 1 else f"{words} ({', '.join(names)})")
-    if lacking := [one.panel.cycle for one in plotted if not one.panel.evident.all()]:
+    if lacking := [
+        one.panel.cycle for one in plotted if len(one.curves) and not one.panel.evident.all()
+    ]:
         periods = " or ".join(dict.fromkeys(cycle.duration(cycle.period) for cycle in lacking))
-        sentences.append(f"Thin line: no evidence of a rhythm of {periods}")
+        sentences.append(f"Thin line: a cosinor, with no evidence of a rhythm of {periods}")
     if any(one.unsampled.any() for one in plotted):
         sentences.append("Dotted: no samples")
-    if running := [one.panel.name for one in plotted if "free_period" in one.panel.fit]:
-        sentences.append(
-            f"Subjects keep periods of their own in {', '.join(running)}, so folding them onto one "
-            "cycle may flatten the rhythm"
-        )
     if any(own.marks.any() for one in plotted for own in one.panel.series):
         sentences.append("In the means, values past a detection limit count as that limit")
-    if options.double:
+    if options.double and not all(one.panel.runs_free for one in plotted):
         sentences.append("The cycle is plotted twice")
     return ". ".join(sentences) + "."
 
@@ -237,7 +251,9 @@ def _point_words(plotted: Plotted, error: str) -> str:
 
 def _line_words(plotted: Plotted) -> str:
     panel = plotted.panel
-    model = "waveform" if panel.has_waveform else "cosinor"
+    if panel.runs_free:
+        return "Subjects keep periods of their own, so their mean may fade as they drift apart"
+    model = "waveform" if panel.has_waveform and panel.evident.any() else "cosinor"
     # Subjects who are out of step flatten the means, but not these curves.
     typical = panel.has_waveform or panel.fit.attrs["method"] == "rts"
     if typical and labels.pooling_of(panel.fit) != "complete":

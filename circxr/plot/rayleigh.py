@@ -23,10 +23,6 @@ from circxr.text.tables import with_p
 
 RING = 0.11  # between the cohorts' rings of markers, in radii of the dial
 CROWD = 40  # subjects on a ring, beyond which their markers shrink
-NOTE = (
-    "Markers: each subject's own. Arrow: their mean vector, of length R, which is 1 at "
-    "the circle. p: Rayleigh's test."
-)
 
 
 def own_peaks(panel: Panel) -> pd.DataFrame:
@@ -35,6 +31,12 @@ def own_peaks(panel: Panel) -> pd.DataFrame:
     Subjects are fitted alone. Pooling draws their peaks together, which would inflate R.
     """
     fit, attrs = panel.fit, panel.fit.attrs
+    if panel.runs_free:
+        raise AdviceError(
+            f"Subjects keep periods of their own in {panel.name!r}, so their peaks on one dial "
+            "would show the periods as much as the timing.",
+            [Fix("Show the periods with plot.free_periods()")],
+        )
     most_samples = max((len(s.samples[0]) for s in panel.series), default=0)
     if most_samples <= 2 * attrs["K"] or len(panel.series) <= len(panel.cohorts):
         raise AdviceError(
@@ -63,18 +65,11 @@ def mean_vectors(peaks: pd.DataFrame, period: float) -> pd.DataFrame:
     return pd.DataFrame({"n": n, "mean_peak_time": time, "R": length, "pvalue": pvalue})
 
 
-def rayleigh(
-    panels: Sequence[Panel],
-    dark: journal.Dark,
-    colors: style.Colors | None,
-    width: str | float | None,
-    columns: int | None,
-    ax: Any,
-) -> Any:
+def rayleigh(panels: Sequence[Panel], options: journal.Options, ax: Any = None) -> Any:
     peaks = [own_peaks(panel) for panel in panels]
-    nights = [journal.dark_spans(dark, p.cycle, 0, p.cycle.period) for p in panels]
-    looks = journal.looks([c for panel in panels for c in panel.every_cohort], colors)
-    axes = journal.panels(ax, len(panels), width, columns, polar=True)
+    nights = [journal.dark_spans(options.dark, p.cycle, 0, p.cycle.period) for p in panels]
+    looks = journal.looks([c for panel in panels for c in panel.every_cohort], options.colors)
+    axes = journal.panels(ax, len(panels), options, polar=True)
     most_lines = 0  # in a legend
     for own, panel, table, spans in zip(axes, panels, peaks, nights, strict=True):
         journal.dress(own, title=panel.name if panel.is_feature else panel.label)
@@ -91,8 +86,15 @@ def rayleigh(
         n_rows = len({own.get_position().y1 for own in axes})
         figure.set_figheight(figure.get_figheight() + n_rows * (0.2 + 0.16 * most_lines))
         figure.set_layout_engine("compressed", wspace=0.1, hspace=0.05)
-        journal.annotate(axes, {}, f"Angle: {panels[0].cycle.peak_label()}. {NOTE}", own=True)
+        journal.annotate(axes, {}, note(panels[0]) if options.has_note else "", own=True)
     return canvas.finish(axes)
+
+
+def note(panel: Panel) -> str:
+    return (
+        f"Angle: {panel.cycle.peak_label()}. Markers: each subject's own. Arrow: their mean "
+        "vector, of length R, which is 1 at the circle. p: Rayleigh's test."
+    )
 
 
 def _dial(ax: Any, cycle: Cycle, nights: Sequence[Any], radius: float) -> None:

@@ -1,9 +1,11 @@
 """The times of events round the cycle, as a rose diagram."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from circxr.analysis.calls.events import BINS
@@ -47,7 +49,9 @@ def rose(series: Sequence[Series], result: xr.Dataset, colors: style.Colors, ax:
         panel.set(ylim=(0, rim), yticks=[])
         n = counted(int(sum(own.samples[1].sum() for own in groups[c])), "event")
         style.dress_dial(panel, f"{labels.cohort_name(cohort)}: {n}")
-    return canvas.finish(axes, keys, lift=0.35)
+    table = {"time": np.arange(BINS) * cycle.period / BINS}
+    table |= {f"{cohort} share": own**2 for cohort, own in zip(cohorts, radii, strict=True)}
+    return canvas.finish(axes, keys, 0.35, partial(pd.DataFrame, table))
 
 
 def _mean_time(ax: Any, cohort: xr.Dataset, rim: float) -> bool:

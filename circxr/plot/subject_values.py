@@ -1,6 +1,7 @@
 """A dot for each subject, beside the cohort's mean and its interval."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from circxr.core.types import Array
 from circxr.plot import forest
 from circxr.plot.drawing import canvas, labels, style, text
 from circxr.plot.drawing.cycle import Cycle, mean_time, moved_intervals, nearest
-from circxr.plot.inputs.results import cohorts_of
+from circxr.plot.inputs.results import as_table, cohorts_of
 
 SWARM = 0.24
 """Half the height over which a cohort's dots are spread, in rows."""
@@ -35,7 +36,9 @@ def subject_values(
     further dimensions. Variables that are named in ``times`` lie within its cycle.
     """
     cohorts = cohorts_of(result)
-    names = [style.fitted(labels.cohort_name(c), forest.LABEL_ROOM, style.SMALL) for c in cohorts]
+    names = [
+        style.fitted(labels.group_name(c, result), forest.LABEL_ROOM, style.SMALL) for c in cohorts
+    ]
     margins = (max(text.width(name, style.SMALL) for name in names), 0)
     size = (max(3.0, 5.6 / len(titles)), 1.3 + 0.62 * len(cohorts))
     what = ", ".join(titles.values())
@@ -45,11 +48,14 @@ def subject_values(
         empty = _draw(panel, result, name, colors, cycle)
         xlabel = title if cycle else with_units(title, result[name].attrs.get("units"))
         forest.dress_rows(panel, names, empty, xlabel, cycle)
+        if cycle is None:
+            panel.locator_params(axis="x", nbins=5)
         panel.set_ylim(len(cohorts) - 0.4, -0.45)
         panel.tick_params(axis="y", labelleft=style.starts_row(panel) or not i)
     interval = f"mean and {labels.level(result)} interval"
     keys = {"a subject": style.dot(style.MUTED, 4), interval: style.marker("RTS", style.INK)}
-    return canvas.finish(axes, keys)
+    shown = [pattern.format(name) for name in titles for pattern in ("subject_{}", "{}", "{}_ci")]
+    return canvas.finish(axes, keys, numbers=partial(as_table, result, shown))
 
 
 def _draw(

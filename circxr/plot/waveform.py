@@ -1,15 +1,17 @@
 """The typical subject's curve with its landmarks, over the shifted samples."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from circxr.plot.curves import FEW_POINTS
 from circxr.plot.drawing import canvas, labels, style
 from circxr.plot.drawing.cycle import Cycle, folded
-from circxr.plot.inputs.results import cohorts_of
+from circxr.plot.inputs.results import as_table, cohorts_of
 from circxr.plot.inputs.series import Series, bin_means
 
 MARKERS = {"onset": "^", "peak_time": "o", "second_peak_time": "o", "offset": "v"}
@@ -23,13 +25,14 @@ def waveform(
     cohorts, cycle = cohorts_of(result), Cycle.of(result)
     start = _trough(result, cycle.period) if start is None else start
     n = len(cohorts) if series and canvas.can_separate(ax, len(cohorts)) else 1
-    size = (6.4, 4.0) if n == 1 else (3.8, 3.6)
+    size = (5.2, 3.4) if n == 1 else (3.8, 3.6)
     axes = canvas.panels(ax, n, "one for each cohort", size, columns=3, sharey=True)
     keys: dict[str, style.Look] = {}
+    values: list[float] = []
     for i, label in enumerate(cohorts):
         cohort, panel, color = result.isel(cohort=i), axes[i % n], colors[label]
         for one in (one for one in series if one.cohort == label):
-            _samples(panel, one, cohort, start, color)
+            values += _samples(panel, one, cohort, start, color)
         _curve(panel, cohort, start, color)
         name = labels.counted_name(label, int(cohort["n_subjects"]))
         name += ", mean curve" if cohort["waveform_mean_only"] else ""
@@ -38,7 +41,12 @@ def waveform(
         else:
             keys[name] = {"color": color, "linewidth": 2}
     style.dress_all(axes, cycle.label, labels.value_label(result))
+    # Among many samples a few are always far out, and would flatten the curve.
+    spread = np.quantile(values, [0.02, 0.98]) if len(values) > FEW_POINTS else values
+    curves = [result[name].values.ravel() for name in ("waveform", "waveform_ci")]
+    level = [result.attrs.get("waveform_level", np.nan)]
     for panel in axes:
+        canvas.set_range(panel, np.concatenate([spread, *curves, level]))
         canvas.time_axis(panel, cycle, start)
         if "waveform_level" in result.attrs:
             panel.axhline(result.attrs["waveform_level"], **style.REFERENCE)
@@ -48,7 +56,7 @@ def waveform(
     if series:
         aligned = result["subject_shift"].notnull().any()
         keys["samples, shifted" if aligned else "samples"] = style.dot(style.MUTED)
-    return canvas.finish(axes, keys)
+    return canvas.finish(axes, keys, numbers=partial(as_table, result, ["waveform", "waveform_ci"]))
 
 
 def _trough(result: xr.Dataset, period: float) -> float:
@@ -61,13 +69,15 @@ def _trough(result: xr.Dataset, period: float) -> float:
     return float(round(4 * opposite) % 4 * period / 4)
 
 
-def _samples(ax: Axes, series: Series, cohort: xr.Dataset, start: float, color: Any) -> None:
+def _samples(ax: Axes, series: Series, cohort: xr.Dataset, start: float, color: Any) -> list[float]:
+    """Draw one subject's, and return their values."""
     period, (times, values) = cohort.attrs["period"], series.samples
     if len(times) > DENSE_BINS:
         times, values = bin_means(times, values, period, DENSE_BINS)
     shift = np.nan_to_num(cohort["subject_shift"].sel(subject=series.subject).item())
     look = style.dot(color, alpha=0.3, markeredgewidth=0)
     ax.plot(folded(times - shift, start, period), values, gid="samples", **look)
+    return list(values)
 
 
 def _curve(ax: Axes, cohort: xr.Dataset, start: float, color: Any) -> None:

@@ -10,8 +10,9 @@ import tempfile
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,12 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError
+from circxr._arguments import picked
 from circxr._files import replacing
 from circxr._optional import require
 from circxr.analysis.study.layout import Data, Selection
 from circxr.plot import means, rayleigh
+from circxr.plot.drawing import canvas, journal
 from circxr.plot.drawing.labels import cohort_name
 from circxr.plot.inputs.call import Call
 from circxr.plot.inputs.panels import MOST_PANELS, Panel, gather_panels
@@ -45,7 +48,12 @@ def write_figures(
     folder: str | os.PathLike[str],
     *,
     features: Any = None,
-    dark: Sequence[float] | bool | None = None,
+    error: str = "sem",
+    dark: journal.Dark = None,
+    dark_as: str = "shading",
+    double: bool = False,
+    start: float | None = None,
+    width: str | float | None = None,
     others: Mapping[str, Drawing] | None = None,
     subject: str | None = None,
     time: str | None = None,
@@ -54,7 +62,8 @@ def write_figures(
     """Write each figure as SVG, PDF and PNG, and its numbers as CSV. Returns the files' paths.
 
     Each variable or feature gets ``NAME-means``, and ``NAME-rayleigh`` if its subjects have peaks
-    of their own. Several also get one figure, ``all-means``. Files of these names are replaced.
+    of their own. Several also get one figure, ``all-means``. What each shows is in
+    ``captions.txt``. Files of these names are replaced.
 
     Parameters
     ----------
@@ -64,13 +73,13 @@ def write_figures(
         One for each variable to draw.
     folder : path
         It is made if it does not exist.
-    features, dark, subject, time, cohort : optional
+    features, error, dark, dark_as, double, start, width, subject, time, cohort : optional
         As for ``plot.means()``.
     others : dict, optional
         Further figures, such as the report's: for each name, a function that draws one and returns
         its Axes. One that raises ValueError is left out, with a warning.
     """
-    require("matplotlib", "plot")
+    options = replace(picked(journal.Options, locals()), has_note=False)
     selection = Selection(None, subject, time, cohort)
     panels = [
         panel
@@ -78,22 +87,27 @@ def write_figures(
         for panel in gather_panels(Call("means", data, selection, found), features)
         if panel.series
     ]
-    files, options = _Folder(folder), means.MeansOptions(dark=dark)
-    plain: dict[str, Any] = {"colors": None, "width": None, "columns": None, "ax": None}
+    files, captions = _Folder(folder), {}
     for panel in panels:
         name, plotted = files.unused(panel.name), means.Plotted.of(panel, options)
-        files.figure(f"{name}-means", partial(means.means, [panel], options, **plain))
-        files.table(f"{name}-means", _points_table(plotted))
-        files.table(f"{name}-curves", _curves_table(plotted))
+        files.figure(f"{name}-means", partial(means.means, [panel], options))
+        files.table(f"{name}-means", _points_table(plotted, error))
+        captions[f"{name}-means"] = means.note([plotted], options)
+        if not panel.runs_free:
+            files.table(f"{name}-curves", _curves_table(plotted))
         with suppress(AdviceError):  # the design has no such figure
             peaks = rayleigh.own_peaks(panel)
-            files.figure(f"{name}-rayleigh", partial(rayleigh.rayleigh, [panel], dark, **plain))
+            files.figure(f"{name}-rayleigh", partial(rayleigh.rayleigh, [panel], options))
             files.table(f"{name}-rayleigh", _peaks_table(peaks, panel))
             vectors = rayleigh.mean_vectors(peaks, panel.cycle.period)
             files.table(f"{name}-rayleigh-vectors", vectors.reset_index())
+            captions[f"{name}-rayleigh"] = rayleigh.note(panel)
     for first in range(0, len(panels), MOST_PANELS) if len(panels) > 1 else ():
-        page = panels[first : first + MOST_PANELS]
-        files.figure(f"{files.unused('all')}-means", partial(means.means, page, options, **plain))
+        name, page = f"{files.unused('all')}-means", panels[first : first + MOST_PANELS]
+        files.figure(name, partial(means.means, page, options))
+        captions[name] = means.note([means.Plotted.of(panel, options) for panel in page], options)
+    if captions:
+        files.text("captions.txt", "".join(f"{name}: {own}\n" for name, own in captions.items()))
     for label, draw in (others or {}).items():
         try:
             files.figure(files.unused(label), draw)
@@ -147,30 +161,38 @@ class _Folder:
                         figure.savefig(file, format=ending, dpi=DPI, metadata=metadata)
                     self.written.append(path)
                     figure.set_layout_engine("none")  # the other formats keep this layout
+                if (numbers := canvas.numbers_of(figure)) is not None:
+                    self.table(name, numbers)
         finally:
             for number in set(pyplot.get_fignums()) - users_own:
                 pyplot.close(number)
+
+    def text(self, name: str, content: str) -> None:
+        with replacing(path := self.path / name) as file:
+            file.write(content.encode())
+        self.written.append(path)
 
     def table(self, name: str, frame: pd.DataFrame) -> None:
         write_frames({name: frame}, path := self.path / f"{name}.csv")
         self.written.append(path)
 
 
-def _points_table(plotted: means.Plotted) -> pd.DataFrame:
+def _points_table(plotted: means.Plotted, error: str) -> pd.DataFrame:
     """Prism's XY table of "Mean, SEM, N": the time, then three columns for each cohort.
 
-    On a log scale the bars are uneven, so it is Prism's "Mean with upper and lower limits".
+    For an interval, and on a log scale, it is Prism's "Mean with upper and lower limits".
     """
     panel, by_time = plotted.panel, plotted.points.set_index("time")
-    parts = {"mean": "mean", "sem": "SEM", "n": "N"}
-    if panel.transform:
-        parts = {"mean": "geometric mean", "upper": "upper limit", "lower": "lower limit"}
+    parts = {"mean": "mean", error: error.upper(), "n": "N"}
+    if panel.transform or error == "ci":
+        mean = "geometric mean" if panel.transform else "mean"
+        parts = {"mean": mean, "upper": "upper limit", "lower": "lower limit"}
     columns = {
         f"{cohort_name(cohort)} {words}": by_time[part][by_time["cohort"] == cohort]
         for cohort in panel.cohorts
         for part, words in parts.items()
     }
-    return pd.DataFrame(columns).sort_index().rename_axis(panel.cycle.label).reset_index()
+    return pd.DataFrame(columns).sort_index().rename_axis(panel.time_label).reset_index()
 
 
 def _curves_table(plotted: means.Plotted) -> pd.DataFrame:

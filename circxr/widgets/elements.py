@@ -9,6 +9,7 @@ import ipywidgets as w
 import pandas as pd
 
 from circxr._advice import Advice
+from circxr.report.parts import PageTable
 from circxr.text.display import escape
 
 WIDTH = 860
@@ -99,6 +100,17 @@ def table(frame: pd.DataFrame, heading: str = "", *, grouped: bool = False) -> s
         f'{title}<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
         f"<thead>{line(frame.columns, 'th')}</thead><tbody>{body}</tbody></table></div>"
     )
+
+
+def page_table(own: PageTable) -> str:
+    """A table of the report."""
+    headed = any(group.heading for group in own.groups)
+    rows = [[group.heading] * headed + row for group in own.groups for row in group.rows]
+    frame = pd.DataFrame(rows, columns=[""] * headed + own.columns)
+    title, notes = own.caption.removesuffix("."), "".join(map(caption, own.notes))
+    if own.folded:
+        return folded_text(title, table(frame, grouped=headed) + notes)
+    return table(frame, title, grouped=headed) + notes
 
 
 def problem(error: Exception, tone: str = "error") -> str:

@@ -81,7 +81,12 @@ class Explorer(elements.Shown):
         def figures(path: Path, scope: str) -> None:
             self.save_figures(path, **_scope(scope))
 
-        needs = {"covariates": catalogue.covariates, "ranking": catalogue.feature_dims}
+        needs: dict[str, Any] = {
+            "covariates": catalogue.covariates,
+            "ranking": catalogue.feature_dims,
+        }
+        could_cross = len(catalogue.factors) + len(catalogue.further_factors) > 1
+        needs |= dict.fromkeys(("terms", "contrasts"), could_cross)
         tables = [name for name in outputs.TABLES if needs.get(name, True)]
         scopes = [_FEATURES] if catalogue.feature_dims else []
         scopes += [_VARIABLES] if len(catalogue.outlines) > 1 else []
@@ -139,7 +144,7 @@ class Explorer(elements.Shown):
         """Write a table to a file, whose ending chooses CSV, TSV or xlsx.
 
         It is one of ``"estimates"``, ``"differences"``, ``"tests"``, ``"subjects"``,
-        ``"findings"``, ``"covariates"`` and ``"ranking"``.
+        ``"findings"``, ``"terms"``, ``"contrasts"``, ``"covariates"`` and ``"ranking"``.
         """
         outputs.save_table(self._bench, table, path)
 

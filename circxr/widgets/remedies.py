@@ -13,12 +13,18 @@ Notice = tuple[Exception, str]
 
 
 class AdviceList:
-    """``take(fix, answers)`` applies a fix. One that ``can_take`` refuses is given in words."""
+    """``take(fix, answers)`` applies a fix. One that ``can_take`` refuses is given in words.
+
+    ``explain`` says what a fix does, since its own words may only say when to take it.
+    """
 
     def __init__(
-        self, take: Callable[[Fix, list[Any]], None], can_take: Callable[[Fix], bool]
+        self,
+        take: Callable[[Fix, list[Any]], None],
+        can_take: Callable[[Fix], bool],
+        explain: Callable[[Fix], str] | None = None,
     ) -> None:
-        self._take, self._can_take = take, can_take
+        self._take, self._can_take, self._explain = take, can_take, explain
         self._shown: list[tuple[str, str]] = []
         self.widget = w.VBox().add_class("circxr-advice")
 
@@ -42,7 +48,8 @@ class AdviceList:
 
     def _control(self, fix: Fix) -> Any:
         if not fix.blanks:
-            return elements.button(fix.words, lambda: self._take(fix, []))
+            words = f"{fix.words}: {self._explain(fix)}" if self._explain else fix.words
+            return elements.button(words, lambda: self._take(fix, []))
         fields = [_field(blank) for blank in fix.blanks]
         hint = w.HTML()
 

@@ -74,7 +74,7 @@ def test_move_K_switch_method_test_and_save(show, page):
     tab = open_tab(explorer, "Estimates")
     expect(tab.locator("table").first).to_be_visible()
     assert_amplitudes(tab, data.cosinor.findings())
-    button(explorer, "The paper's defaults").click()
+    button(explorer, "Defaults of Gorczyca et al.").click()
     expect(tab.locator("th", has_text="partially pooled")).to_have_count(0)
     assert_amplitudes(tab, data.cosinor.fit_rts())
 
@@ -117,8 +117,8 @@ def test_cancel_a_long_test(show):
     explorer = show(
         "import circxr\ncircxr.simulate(n_subjects=300, n_samples=90).cosinor.explore()"
     )
-    button(explorer, "The paper's defaults").click()
-    expect(explorer).to_contain_text("The tabs show the paper's defaults")
+    button(explorer, "Defaults of Gorczyca et al.").click()
+    expect(explorer).to_contain_text("The tabs show the defaults")
     tab = open_tab(explorer, "Tests")
     tab.locator(".circxr-resamples select").select_option("100,000")
     button(explorer, "Run test").click()

@@ -1,6 +1,12 @@
 import pytest
 
 from circxr.cli.command import main
+from circxr.report import figure_files
+
+
+@pytest.fixture(autouse=True)
+def _small_pictures(monkeypatch):
+    monkeypatch.setattr(figure_files, "DPI", 50)
 
 
 @pytest.fixture

@@ -136,6 +136,8 @@ def test_the_way_out_that_an_error_names_works(run, samples, tmp_path):
         ("long.csv --figures wide.csv", "Name a folder"),
         ("long.csv --exposure age", "pass --family count"),
         ("matrix.csv --samples matrix_samples.csv --level 3", "--role COLUMN variable"),
+        ("long.csv --double", "--figures FOLDER"),
+        ("long.csv --figures out --dark dusk 7", "19:30"),
         ("long.csv --app", "goes alone"),
     ],
 )

@@ -150,7 +150,7 @@ def test_a_crossover_has_one_paired_answer_everywhere(run, saved, tmp_path):
 def test_the_default_workbook_has_all_the_columns_of_the_papers(run, samples, tmp_path):
     options = [samples / "long.csv", "--covariates", "age", *QUICK]
     ours, papers = (book_of(run, tmp_path, *options, *more)[0] for more in ([], ["--paper"]))
-    assert list(ours) == list(papers)
+    assert list(ours) == ["estimates", "summary", *list(papers)[1:]]
     assert not any(set(papers[name]) - set(ours[name]) - {"caveat"} for name in papers)
 
 
@@ -181,12 +181,19 @@ def test_landmarks_windows_and_terms_have_sheets(run, saved, tmp_path):
     ):
         written = book[sheet][name].dropna()[-result[name].size :]  # RTS is last
         np.testing.assert_allclose(np.sort(written), np.sort(result[name].values, None))
+    assert list(book)[2:4] == ["terms", "contrasts"]
+    assert "terms and contrasts" in book["summary"]["words"].iloc[-1]
+    assert set(book["differences"]["adjusted_for_pairs"]) == {6}
     assert book["subject_landmarks"]["waveform_onset"].count() == 16
 
 
 def test_a_free_run_leads_the_workbook(run, saved, tmp_path):
     path = saved(simulated(times=range(0, 144, 2), period=22, amplitude=5, n_subjects=4))
-    book, _ = book_of(run, tmp_path, path, "--period", "free")
+    book, _ = book_of(run, tmp_path, path, "--period", "free", "--figures", tmp_path)
+    assert all("does not hold" in book[name]["caveat"][0] for name in ("estimates", "tests"))
+    periods = pd.read_csv(tmp_path / "level_Periods.csv")["subject_free_period"]
+    np.testing.assert_allclose(periods, book["subject_free_runs"]["free_period"])
+    assert len(pd.read_csv(tmp_path / "level-means.csv")) == 72
     assert next(iter(book.values()))["free_period"].item() == pytest.approx(22, abs=0.2)
 
 
@@ -214,7 +221,10 @@ def test_genes_get_a_report_with_the_full_table_and_flags_in_its_cautions(run, t
 
 def test_figures_are_written_with_their_numbers(run, saved, tmp_path):
     values = simulated(times=np.repeat(np.arange(0, 24, 4), 3)[:, None])
-    assert run(saved(values), "--figures", tmp_path / "figures")[0] == 0
+    style = "--error sd --dark 19:30 7 --dark-as bars --width 100 --axis-start 0"
+    assert run(saved(values), "--figures", tmp_path / "figures", *style.split())[0] == 0
+    assert f'width="{100 / 25.4 * 72:.2f}' in (tmp_path / "figures" / "level-means.svg").read_text()
     assert (tmp_path / "figures" / "level-means.pdf").exists()
-    means = pd.read_csv(tmp_path / "figures" / "level-means.csv").filter(like="mean").squeeze()
-    np.testing.assert_allclose(means, values.values.reshape(6, 3).mean(axis=1))
+    table, each = pd.read_csv(tmp_path / "figures" / "level-means.csv"), values.values.reshape(6, 3)
+    np.testing.assert_allclose(table.filter(like="mean").squeeze(), each.mean(axis=1))
+    np.testing.assert_allclose(table.filter(like="SD").squeeze(), each.std(axis=1, ddof=1))

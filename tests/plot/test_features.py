@@ -78,7 +78,7 @@ def test_symbols_name_and_choose_features():
     data = data.assign_coords(Symbol=("gene", np.array(["PER1", np.nan, "X", "X"], object)))
     assert names(data.cosinor.plot.heatmap()) == ["PER1", "id1", "X (id2)", "X (id3)"]
     axes = data.cosinor.plot.features(features=["X", "id0"])
-    assert [ax.get_title("left").split(",")[0] for ax in axes] == ["X (id2)", "X (id3)", "PER1"]
+    assert [ax.get_title("left").split("\n")[0] for ax in axes] == ["X (id2)", "X (id3)", "PER1"]
 
 
 def test_the_qvalues_of_findings_choose_the_features(drawn):
@@ -89,7 +89,7 @@ def test_the_qvalues_of_findings_choose_the_features(drawn):
     counts = [drawn(ax, "counts")[0].get_data().values for ax in found.cosinor.plot.peak_times()]
     assert [np.flatnonzero(count).tolist() for count in counts] == [[2, 20], [20]]
     top = found.cosinor.plot.features()[0]
-    assert top.get_title("left") == "id2, rhythm q = 0.001"
+    assert top.get_title("left") == "id2\nrhythm q = 0.001"
 
 
 def test_the_grid_draws_the_strongest_features_over_their_data(drawn):

@@ -148,7 +148,7 @@ def test_one_sample_an_animal():
     data = measured(values[:, None], times[:, None])
     ax = data.cosinor.plot.means()
     assert_allclose(points(ax)[3] - points(ax)[1], stats.sem(values.reshape(6, 3), axis=1))
-    assert legend(ax) == ["n = 3"]
+    assert legend(ax) == ["n = 3 at each time"]
     with pytest.raises(ValueError, match="peak of their own"):
         data.cosinor.plot.rayleigh()
 
@@ -179,6 +179,31 @@ def test_darkness(days, drawn, scale, options, expected):
     data = measured(days.y.values, days.time, scale)
     ax = data.cosinor.plot.means(fit=data.cosinor.fit_rts(), **options)
     assert spans(ax, drawn) == expected
+
+
+@pytest.mark.parametrize(("scale", "first"), [("clock", 12), ("ZT", 0)])
+def test_a_peak_in_the_night_is_not_cut_at_midnight(days, scale, first):
+    data = measured(-days.y.values, days.time, scale)  # which peaks at 3
+    assert points(data.cosinor.plot.means(fit=data.cosinor.fit_rts()))[0][0] == first
+
+
+def test_a_cohort_without_a_rhythm_gets_no_waveform(days, fit, drawn):
+    shaped = fit.assign(waveform=("cycle_time", [1.0, 1, 5, 1]), rhythm_pvalue=0.5)
+    ax = days.cosinor.plot.means(fit=shaped.assign_coords(cycle_time=[0.0, 6, 12, 18]))
+    times, values = drawn(ax, "curve")[0].get_data()
+    assert_allclose(values, fit.cosinor.predict(times))
+
+
+def test_a_free_run_is_not_folded(drawn):
+    data = circxr.simulate(n_subjects=4, times=range(120), period=21, amplitude=5, rng=0)
+    ax = data.cosinor.plot.means()
+    times, means = drawn(ax, "all")[0].get_data()
+    assert_allclose([times, means], [data.time, data.value.mean("subject")])
+    edges = drawn(ax, "band")[0].get_paths()[0].vertices[:, 1]
+    assert edges.max() == pytest.approx(np.max(means + stats.sem(data.value)))
+    assert not drawn(ax, "curve")
+    with pytest.raises(ValueError, match="periods of their own"):
+        data.cosinor.plot.rayleigh()
 
 
 def test_a_double_plot_repeats_the_points(days, fit):

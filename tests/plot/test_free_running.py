@@ -35,7 +35,7 @@ def test_a_spike_does_not_flatten_the_actogram(data, drawn):
     ax = data.where(data.time != 50, 500).cosinor.plot.actogram(subjects=0)
     first = drawn(ax, "bars")[0].get_data()
     assert np.mean(first.baseline - first.values) > 0.4
-    assert "or more" in ax.get_legend().get_texts()[0].get_text()
+    assert "are cut" in ax.get_legend().get_texts()[0].get_text()
 
 
 def test_traces_show_the_curve_and_the_cut(data, clean, drawn):

@@ -204,13 +204,20 @@ def test_actogram_repeats_each_day_beside_the_one_before(drawn):
     assert starts == [[5, 31], [7, 33], [9]]
 
 
+def test_an_actogram_in_zeitgeber_time_has_bars_for_darkness(drawn):
+    data = circxr.simulate(n_subjects=2, times=np.arange(48.0), rng=0)
+    assert not drawn(data.cosinor.plot.actogram(), "dark")
+    data.time.attrs["time_scale"] = "ZT"
+    assert [bar.get_x() for bar in drawn(data.cosinor.plot.actogram(), "dark")] == [12, 36]
+
+
 def test_actogram_says_where_few_subjects_remain(drawn):
     data = circxr.simulate(n_subjects=11, times=np.arange(96.0), rng=0).value
     data[1:, 48:] = np.nan
     data[0, 60] = 100
     ax = data.cosinor.plot.actogram()
     assert ax.get_title("left") == "all subjects (mean of 1 to 11)"
-    assert [t.get_text() for t in drawn(ax, "count")] == ["n = 11", "n = 11", "n = 1", "n = 1"]
+    assert [t.get_text() for t in drawn(ax, "count")] == ["n = 11", "n = 1"]
     assert all(
         (bar.get_data().values == bar.get_data().baseline).all() for bar in drawn(ax, "bars")[2:]
     )

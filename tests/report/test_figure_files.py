@@ -30,8 +30,14 @@ def test_each_figure_in_three_formats_with_its_numbers(tmp_path):
         written = write_figures(data, found, folder, others=others)
     figures = ["value-means", "value-rayleigh", "Data_fit"]
     tables = ["value-means", "value-curves", "value-rayleigh", "value-rayleigh-vectors"]
+    tables.append("Data_fit")
     expected = {f"{name}.{ending}" for name in figures for ending in ("svg", "pdf", "png")}
-    assert {path.name for path in written} == expected | {f"{name}.csv" for name in tables}
+    expected |= {f"{name}.csv" for name in tables}
+    assert {path.name for path in written} == expected | {"captions.txt"}
+    assert "value-means: Mean ± SEM" in (folder / "captions.txt").read_text("utf-8")
+    assert "SEM" not in (folder / "value-means.svg").read_text("utf-8")
+    dots = pd.read_csv(folder / "Data_fit.csv").query("cohort == 'WT'")["subject_amplitude"]
+    assert_allclose(dots, found.subject_amplitude.sel(cohort="WT", harmonic=1).dropna("subject"))
     assert set(folder.iterdir()) == set(written)
     assert not pyplot.get_fignums()
     assert "<text" in (folder / "Data_fit.svg").read_text()

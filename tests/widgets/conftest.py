@@ -1,3 +1,4 @@
+import ipywidgets
 import matplotlib.pyplot as plt
 import pytest
 
@@ -11,6 +12,7 @@ def _no_windows_and_no_litter(tmp_path, monkeypatch):
     plt.switch_backend("agg")
     yield
     plt.close("all")
+    ipywidgets.Widget.close_all()  # or all are kept, and the garbage collector slows every test
 
 
 @pytest.fixture

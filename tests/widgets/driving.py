@@ -60,7 +60,7 @@ def move(explorer, **values):
 def as_the_paper(data, *var, **options):
     """An explorer, switched to the paper's defaults."""
     explorer = data.cosinor.explore(*var, **options)
-    explorer._bench.controls.paper.label = "The paper's defaults"
+    explorer._bench.controls.paper.label = "Defaults of Gorczyca et al."
     return explorer
 
 

@@ -35,11 +35,17 @@ def test_cautions_are_buttons_that_cross_a_factor_and_take_logs(mice):
     explorer = mice.cosinor.explore()
     assert "cohort=" not in text(explorer)
     press(explorer, "Take logs")
-    press(explorer, "To compare those groups too")
+    press(explorer, "To compare those groups too: cross the cohorts with diet")
     expected = mice.cosinor.findings("Per2", cohort=["genotype", "diet"], transform="log")
     xr.testing.assert_equal(explorer.findings, expected)
     assert "depends on diet" in text(explorer)
-    assert "Main effects and interactions" in text(go(explorer, "Estimates").widget)
+    shown = text(go(explorer, "Estimates").widget)
+    assert shown.index("Main effects and interactions") < shown.index("Every pair of cells")
+    assert len(explorer.figure.axes) == 3  # without the pairs, whose intervals the words do not use
+    assert "Do these interact? genotype × diet" in text(go(explorer, "Tests").widget)
+    explorer.save_table("contrasts.csv", table="contrasts")
+    saved = pd.read_csv("contrasts.csv")["contrast_pvalue"]
+    np.testing.assert_allclose(saved, expected.contrast_pvalue)
     go(explorer, "Subjects").box.value = True
     assert explorer.findings.n_subjects.values.tolist() == [17, 18, 18, 18]
     rerun(explorer, mice)
@@ -70,6 +76,13 @@ def test_the_period_is_given_only_once_it_is_set():
     assert explorer._bench.tab.title == "Figures"
     assert "Actograms" in explorer._bench.tab.choice.options
     assert explorer.figure is not None
+    for title in ("Estimates", "Tests"):
+        shown = text(go(explorer, title).widget)
+        assert "Free-running rhythms" in shown
+        assert "STS" not in shown
+    assert "one fixed period, which does not suit" in text(explorer)
+    explorer.save_table("estimates.csv")
+    assert pd.read_csv("estimates.csv")["amplitude"].item() == pytest.approx(5, abs=0.3)
     explorer._bench.controls.period_kind.value = "fixed at"
     assert "free_period" not in explorer.findings
     assert "The data show another period" in text(explorer)
@@ -108,6 +121,10 @@ def test_a_report_of_all_variables_names_controls_and_what_was_taken_from_the_da
 
 def test_the_figures_for_a_paper_come_with_their_numbers(mice):
     explorer = mice.cosinor.explore("Dbp")
+    tab = go(explorer, "Figures")
+    tab.error.label, tab.dark.value = "SD", "18:00-6"
+    assert "Mean ± SD" in explorer.figure.get_supxlabel()
+    assert len(explorer.figure.axes[0].patches) == 2
     beside(explorer, "Save for a paper").value = "of the one in view"
     press(explorer, "Save for a paper")
     with zipfile.ZipFile("circxr-figures.zip") as archive:
@@ -115,6 +132,14 @@ def test_the_figures_for_a_paper_come_with_their_numbers(mice):
         table = pd.read_csv(archive.open("Dbp-means.csv"))
     means = mice.Dbp.where(mice.cohort == "WT").groupby("time").mean()
     np.testing.assert_allclose(table["WT mean"], means)
+    assert "WT SD" in table
+
+
+def test_all_variables_are_summarised_with_q_values(mice):
+    explorer = mice.cosinor.explore()
+    press(explorer, "Summarise all the variables")
+    assert "Rhythm q Difference q Per2" in text(explorer)
+    assert "across the 2 variables" in text(explorer)
 
 
 def test_a_gene_of_sequencing_counts_is_shown_corrected_for_depth(mice):

@@ -30,10 +30,10 @@ def test_the_tabs_show_the_findings_and_the_papers_defaults_are_one_switch_away(
     press(explorer, "Run test")
     np.testing.assert_allclose(explorer.tests["rts"].pvalue, found.rhythm_pvalue)
     rerun(explorer, study)
-    assert "The tabs show the paper's defaults" not in text(explorer)
+    assert "The tabs show the defaults" not in text(explorer)
 
-    bench.controls.paper.label = "The paper's defaults"
-    assert "The tabs show the paper's defaults" in text(explorer)
+    bench.controls.paper.label = "Defaults of Gorczyca et al."
+    assert "The tabs show the defaults" in text(explorer)
     xr.testing.assert_equal(explorer.fits["rts"], study.cosinor.fit_rts())
     assert says(explorer, found)
 

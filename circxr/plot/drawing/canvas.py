@@ -2,9 +2,11 @@
 
 import math
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubplotParams
@@ -15,6 +17,9 @@ from circxr.plot.drawing.cycle import Cycle
 
 _unfinished: weakref.WeakSet[Any] = weakref.WeakSet()
 """Figures made here, whose size is still ours to change."""
+Numbers = Callable[[], pd.DataFrame]
+"""Gives what a figure shows as a table, which only a file of it needs."""
+_numbers: weakref.WeakKeyDictionary[Any, Numbers] = weakref.WeakKeyDictionary()
 
 
 def new_figure(size: tuple[float, float], margins: tuple[float, float] = (0, 0)) -> Figure:
@@ -79,14 +84,25 @@ def _checked(ax: Any, n: int, what: str, polar: bool) -> list[Axes]:
     return axes[:n]
 
 
-def finish(axes: list[Axes], keys: style.Keys | None = None, lift: float = 0.0) -> Any:
+def finish(
+    axes: list[Axes],
+    keys: style.Keys | None = None,
+    lift: float = 0.0,
+    numbers: Numbers | None = None,
+) -> Any:
     """Put any legend above the panels. Returns one Axes as it is, or several as an array."""
+    if numbers is not None:
+        _numbers[axes[0].figure] = numbers
     if keys:
         style.legend_above(axes, keys, lift=lift)
     if (figure := axes[0].figure) in _unfinished:
         _unfinished.remove(figure)
         _grow_for_text(figure, axes)
     return axes[0] if len(axes) == 1 else np.array(axes, object)
+
+
+def numbers_of(figure: Figure) -> pd.DataFrame | None:
+    return _numbers[figure]() if figure in _numbers else None
 
 
 def _grow_for_text(figure: Any, axes: list[Axes]) -> None:

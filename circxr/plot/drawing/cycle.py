@@ -50,6 +50,11 @@ class Cycle:
         unit = self.unit.replace(NO_UNIT, "units")
         return f"{scale_label(unit, self.scale)}, in a cycle of {self.period:g}"
 
+    @property
+    def elapsed_label(self) -> str:
+        """For times that run on past the cycle's end, which no clock shows."""
+        return scale_label(self.unit, "" if self.scale == "clock" else self.scale)
+
     def peak_label(self, k: int = 1, K: int = 1) -> str:
         """For the peak time of harmonic ``k`` of ``K``."""
         name = f"peak time of harmonic {k}" if K > 1 else "peak time"

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from circxr.core.settings import is_number
+from circxr.core.settings import flag, is_number, one_of
 from circxr.plot.drawing import canvas, style, text
 from circxr.plot.drawing.cycle import Cycle
 from circxr.plot.drawing.fonts import avoid_type3
@@ -25,7 +26,31 @@ PALETTE = ("#004C7A", "#E8762B", "#00805E", "#DD9CC2", *style.PALETTE[4:])
 MARKERS = "os^Dv<>ph"
 SCREEN_DPI = 150  # so that 7 points can be read in a notebook
 
+ERRORS, DARK_STYLES = ("sem", "ci", "sd"), ("shading", "bars")
+
 Dark = bool | Sequence[float] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """As the arguments of ``plot.means()``, of which ``plot.rayleigh()`` has some."""
+
+    error: str = "sem"
+    bins: int | None = None
+    dark: Dark = None
+    dark_as: str = "shading"
+    double: bool = False
+    start: float | None = None
+    width: str | float | None = None
+    columns: int | None = None
+    colors: style.Colors | None = None
+    has_note: bool = True
+    """Whether the figure itself says what it shows. A journal wants that in the caption."""
+
+    def __post_init__(self) -> None:
+        one_of("error", self.error, ERRORS)
+        one_of("dark_as", self.dark_as, DARK_STYLES)
+        flag("double", self.double)
 
 
 def looks(cohorts: Sequence[Any], colors: style.Colors | None) -> dict[Any, style.Look]:
@@ -43,14 +68,11 @@ def looks(cohorts: Sequence[Any], colors: style.Colors | None) -> dict[Any, styl
     }
 
 
-def panels(
-    ax: Any, n: int, width: str | float | None, columns: int | None, polar: bool = False
-) -> list[Axes]:
-    """``n`` axes: the user's, or those of a new figure that is exactly ``width`` wide."""
-    if ax is not None and width is not None:
+def panels(ax: Any, n: int, options: Options, polar: bool = False) -> list[Axes]:
+    """``n`` axes: the user's, or those of a new figure that has exactly the width asked for."""
+    if ax is not None and options.width is not None:
         raise ValueError("Your own axes keep their size: leave out width, or ax.")
-    if width is None:
-        width = "single" if n == 1 else "double"
+    width = ("single" if n == 1 else "double") if options.width is None else options.width
     millimetres: Any = WIDTHS.get(width) if isinstance(width, str) else width
     if not (is_number(millimetres) and NARROWEST <= millimetres <= WIDEST):
         raise ValueError(
@@ -58,7 +80,7 @@ def panels(
             f"got {width!r}."
         )
     most = max(int(millimetres // (NARROWEST_DIAL if polar else NARROWEST)), 1)
-    columns = min(columns or math.ceil(n / math.ceil(n / most)), n)
+    columns = min(options.columns or math.ceil(n / math.ceil(n / most)), n)
     each = millimetres / MM_PER_INCH / columns
     size = (each, min(each, 2.8) if polar else min(0.55 * each + 0.5, 2.6))
     axes = canvas.panels(ax, n, "one for each variable", size, columns=columns, polar=polar)
@@ -92,11 +114,23 @@ def annotate(axes: Sequence[Axes], keys: style.Keys, note: str, own: bool) -> No
         options |= {"title": title, "title_fontsize": SMALL, "alignment": "left"}
     if keys or not own:
         style.legend_above(axes, keys or {"": {"linestyle": "none"}}, size=SMALL, **options)
-    if own:
-        words = style.fitted(note, figure.get_figwidth() - 0.15, SMALL - 1)
+    extra = 0.2 if keys else 0
+    if own and note:
+        # At a low resolution, small letters are set up to a tenth wider.
+        words = style.fitted(note, 0.9 * figure.get_figwidth(), SMALL - 1)
         figure.supxlabel(words, x=0.01, ha="left", fontsize=SMALL - 1, color=INK, gid="note")
-        extra = text.n_lines(words) * SMALL * text.LINE_HEIGHT + (0.2 if keys else 0)
+        extra += text.n_lines(words) * SMALL * text.LINE_HEIGHT
+    if own:
         figure.set_figheight(figure.get_figheight() + extra)
+
+
+def light_bars(ax: Axes, nights: Sequence[Any], ends: Any, heights: tuple[float, float]) -> None:
+    """A white bar between the ``ends``, black at night. ``heights`` are shares of the panel."""
+    bar: style.Look = {"ymin": heights[0], "ymax": heights[1], "edgecolor": INK, "linewidth": 0.6}
+    if nights:
+        ax.axvspan(*ends, facecolor="white", **bar)
+    for night in nights:
+        ax.axvspan(*night, facecolor=INK, gid="dark", **bar)
 
 
 def dark_spans(dark: Dark, cycle: Cycle, low: float, high: float) -> list[Any]:

@@ -16,6 +16,13 @@ def cohort_name(label: Any) -> str:
     return "all subjects" if label == "all" else str(label)
 
 
+def group_name(cohort: Any, result: xr.Dataset) -> str:
+    """As `cohort_name`, but a lone series is not "all subjects"."""
+    return (
+        "one series" if cohort == "all" and result["n_subjects"].max() == 1 else cohort_name(cohort)
+    )
+
+
 def counted_name(cohort: Any, n_subjects: int) -> str:
     if cohort == "all" and n_subjects == 1:
         return "one series"

@@ -10,6 +10,7 @@ import xarray as xr
 
 from circxr.analysis.calls.curves import predict
 from circxr.analysis.findings import Request, findings
+from circxr.analysis.findings.claims import free_run_in
 from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.study.layout import Study, listing
 from circxr.analysis.study.variables import each_variable
@@ -57,6 +58,10 @@ class Panel:
             labels.array_label(self.study.array) if self.transform else labels.data_label(self.fit)
         )
 
+    @property
+    def time_label(self) -> str:
+        return self.cycle.elapsed_label if self.runs_free else self.cycle.label
+
     @cached_property
     def series(self) -> list[Series]:
         return [s for s in series_of(self.study) if s.cohort in self.cohorts and len(s.samples[0])]
@@ -81,6 +86,11 @@ class Panel:
             self.fit[test].values <= significance.ALPHA
         )
 
+    @cached_property
+    def runs_free(self) -> bool:
+        """Whether subjects keep periods of their own, so that no cycle is common to them."""
+        return "free_period" in self.fit and free_run_in(self.fit) is not None
+
     @property
     def has_waveform(self) -> bool:
         """Findings of many features may hold one for only some of them."""
@@ -89,7 +99,7 @@ class Panel:
         return "waveform" in self.fit and bool(self.fit["waveform"].notnull().any())
 
     def curves(self, times: Array) -> Array:
-        """The fitted rhythm, by (cohort, time): the waveform where the fit holds one."""
+        """The fitted rhythm, by (cohort, time): the waveform, if the fit holds an evident one."""
         fit, period = self.fit, self.cycle.period
         curves = np.array(predict(fit, times, "population").transpose("cohort", "time"))
         for c in np.flatnonzero(self._ultradian).tolist():
@@ -98,7 +108,8 @@ class Panel:
             curves[c] += own["ultradian_amplitude"].item() * np.cos(TAU * turns)
         if self.has_waveform:
             for c, shape in enumerate(fit["waveform"].transpose("cohort", "cycle_time").values):
-                if np.isfinite(shape).any():  # its gaps, where nothing was sampled, stay gaps
+                # Its gaps, where nothing was sampled, stay gaps.
+                if self.evident[c] and np.isfinite(shape).any():
                     curves[c] = np.interp(times, fit["cycle_time"].values, shape, period=period)
         return on_data_scale(fit, curves)
 

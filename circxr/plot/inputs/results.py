@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
@@ -75,6 +76,22 @@ def choose(known: Collection[Any], wanted: Any, what: Hashable) -> list[Any]:
 
 def cohorts_of(result: xr.Dataset) -> list[Any]:
     return list(np.atleast_1d(result["cohort"].values).tolist())
+
+
+def as_table(result: xr.Dataset, names: Iterable[str]) -> pd.DataFrame:
+    """These variables as columns, and an interval as two. Subjects with no values are left out."""
+    columns = {}
+    for name in names:
+        if "bound" in result[name].dims:
+            columns[f"{name}_lower"], columns[f"{name}_upper"] = result[name].transpose(
+                "bound", ...
+            )
+        else:
+            columns[name] = result[name]
+    table = xr.Dataset({name: own.reset_coords(drop=True) for name, own in columns.items()})
+    frame = table.to_dataframe(sorted(table.dims, key=lambda dim: dim != "cohort"))
+    of_subjects = [name for name in frame if name.startswith("subject_")]
+    return frame.dropna(how="all", subset=of_subjects or None).reset_index()
 
 
 def checked_harmonic(harmonic: int, results: Iterable[xr.Dataset]) -> int:

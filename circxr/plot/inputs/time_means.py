@@ -16,7 +16,6 @@ from circxr.core.harmonics import TAU
 from circxr.core.records.cycles import COARSE_TICKS
 from circxr.plot.inputs.series import Series
 
-ERRORS = ("sem", "ci", "sd")
 FEW_TIMES = 12  # in a cycle: so few are a schedule, and are never binned
 MOST_TIMES = 48  # in a cycle: more markers would touch in one column of a journal
 BIN_COUNTS = (24, 12, 8, 6)  # from 1 to 4 hours of a day

@@ -1,15 +1,15 @@
 """Figures at the size and in the style of a journal."""
 
+from dataclasses import replace
 from typing import Any
 
-from circxr._arguments import Labels
-from circxr.core.settings import flag, one_of, whole_number
+from circxr._arguments import Arguments, Labels, picked
+from circxr.core.settings import whole_number
 from circxr.plot import means, rayleigh
-from circxr.plot.drawing.journal import Dark
+from circxr.plot.drawing.journal import Dark, Options
 from circxr.plot.drawing.style import Colors
 from circxr.plot.inputs.panels import gather_panels
 from circxr.plot.inputs.results import Results
-from circxr.plot.inputs.time_means import ERRORS
 from circxr.plot.plotter.arguments import Figures, checked_columns, checked_start, documented_with
 
 _documented = documented_with(
@@ -27,6 +27,8 @@ _documented = documented_with(
     The times of lights off and on. By default (12, 24) in zeitgeber time, and otherwise none.""",
     dark_as="""{"shading", "bars"}
     Darkness as grey behind the data, or as black and white bars beneath them.""",
+    start="""float, optional
+    The time at the left edge. By default 0, or noon for a rhythm that is high at midnight.""",
     double="""bool
     Plot the cycle twice.""",
     width="""{"single", "onehalf", "double"} or float, optional
@@ -48,7 +50,7 @@ class ForPapers(Figures):
         dark: Dark = None,
         dark_as: str = "shading",
         double: bool = False,
-        start: float = 0,
+        start: float | None = None,
         width: str | float | None = None,
         columns: int | None = None,
         colors: Colors | None = None,
@@ -60,18 +62,11 @@ class ForPapers(Figures):
         """For a paper: each cohort's mean ± SEM at each time of the cycle, with its fitted curve.
 
         Each subject's samples at a time are averaged first, so n counts subjects and not days. A
-        fit on a log scale gives geometric means on a log axis. A note says what is drawn.
+        fit on a log scale gives geometric means on a log axis. A note says what is drawn. If
+        subjects keep periods of their own, the means are of the whole record, with no curve.
         """
-        options = means.MeansOptions(
-            one_of("error", error, ERRORS),
-            None if bins is None else whole_number("bins", bins, 1440, 2),
-            dark,
-            one_of("dark_as", dark_as, means.DARK_STYLES),
-            flag("double", double),
-            checked_start(start),
-        )
-        panels = gather_panels(self._call("means", locals()), features)
-        return means.means(panels, options, colors, width, checked_columns(columns), ax)
+        options, call = _options(locals()), self._call("means", locals())
+        return means.means(gather_panels(call, features), options, ax)
 
     @_documented
     def rayleigh(
@@ -95,5 +90,12 @@ class ForPapers(Figures):
         The legend gives the vector's length R, and Rayleigh's test of evenly scattered peaks.
         Peaks are those of each subject's first harmonic, never pooled. ``ax`` must be polar.
         """
-        panels = gather_panels(self._call("rayleigh", locals()), features)
-        return rayleigh.rayleigh(panels, dark, colors, width, checked_columns(columns), ax)
+        options, call = _options(locals()), self._call("rayleigh", locals())
+        return rayleigh.rayleigh(gather_panels(call, features), options, ax)
+
+
+def _options(arguments: Arguments) -> Options:
+    given = picked(Options, arguments)
+    bins = None if given.bins is None else whole_number("bins", given.bins, 1440, 2)
+    start = None if given.start is None else checked_start(given.start)
+    return replace(given, bins=bins, start=start, columns=checked_columns(given.columns))

@@ -26,7 +26,7 @@ from circxr.widgets.study.picker import Picker
 
 MOST_HARMONICS = 20
 _METHODS = {"STS": ("sts",), "RTS": ("rts",), "Both": ("sts", "rts")}
-_ANALYSES = {"Chosen for these data": False, "The paper's defaults": True}
+_ANALYSES = {"Chosen for these data": False, "Defaults of Gorczyca et al.": True}
 _DEFAULTS = (("trend", 0), ("family", "normal"), ("censored", True))
 _PERIODS = AUTOMATIC, FIXED, FREE = "automatic", "fixed at", "free-running"
 
@@ -170,8 +170,10 @@ class Controls(elements.Watcher):
         def as_steps(fix: Fix) -> Fix:
             if not self.can_take(fix):
                 return replace(fix, words=f"{fix.words} (in Python)")
-            steps = [_step(name, value) for name, value in fix.arguments.items()]
-            return Fix(f"{fix.words}: in the explorer, {joined(steps)}") if steps else fix
+            if not fix.arguments:
+                return fix
+            folded = ", under More options" * (fix.arguments.keys() <= self.options.arguments)
+            return Fix(f"{fix.words}: in the explorer, {in_steps(fix)}{folded}")
 
         return str(Advice(advice.cause, map(as_steps, advice.fixes), advice.place))
 
@@ -237,21 +239,30 @@ class Controls(elements.Watcher):
         self.by_argument["debias"].disabled = pooled.borrows or "rts" not in settings.methods
 
 
+def in_steps(fix: Fix) -> str:
+    """What a fix does to the controls."""
+    return joined([_step(name, value) for name, value in fix.arguments.items()])
+
+
 def _step(name: str, value: Any) -> str:
     """What to do with an argument's control."""
     if name == "level":
         return "type the level under Figures"
     if name == "K":
-        return "press Select K" if value == "auto" else f"set Harmonics to {value}"
+        return "select K" if value == "auto" else f"set Harmonics to {value}"
     if name == "period":
         return f"set Period to {FREE if value == 'free' else f'{value:g}' if value else AUTOMATIC}"
     if name == "paired":
         return f"set Shared labels to {'the same' if value else 'different'} people"
     if name == "cohort":
-        return f"tick {np.ravel(value)[-1]} above the findings"
+        return f"cross the cohorts with {np.ravel(value)[-1]}"
+    if name == "covariates":
+        return f"adjust for {joined(np.ravel(value or 'nothing').tolist())}"
+    if name == "inference":
+        return "turn to Tests"
     if name == "method":
         return f"set Method to {str(value or 'Both').upper()}"
-    return "set {} to {}, under More options".format(*in_words(name, value))
+    return "set {} to {}".format(*in_words(name, value))
 
 
 def _cohort_button(label: Any, color: str) -> Any:

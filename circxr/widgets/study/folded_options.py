@@ -63,6 +63,7 @@ class FoldedOptions:
             for name, (_, values) in _LISTS.items()
         }
         self.covariates = {name: elements.checkbox(name) for name in catalogue.covariates}
+        self.arguments = {*self.by_argument, "covariates"}
         typed = {"continuous_update": False, "layout": {"width": "150px"}}
         self.long_name, self.units = w.Text(**typed), w.Text(**typed)
         self.time_scale = w.Dropdown(options=_TIME_SCALES, layout={"width": "135px"})

@@ -1,6 +1,6 @@
-"""What stands above the tabs: the findings in words, and the ranking of many features.
+"""What stands above the tabs: the findings in words, and those of all variables or features.
 
-Both take longer than a redraw, so they can follow it: after a pause if the data are small, and
+All take longer than a redraw, so they can follow it: after a pause if the data are small, and
 otherwise at the press of a button.
 """
 
@@ -13,8 +13,10 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
+from circxr._advice import Advice
 from circxr.analysis.results.labelling import feature_dims
 from circxr.report.analysis import Analysis, analyse
+from circxr.report.overview import Overview
 from circxr.text import findings as wording
 from circxr.text.ranking import ranked_table
 from circxr.widgets import elements
@@ -42,7 +44,7 @@ class Headline:
         self._lock, self._pause = lock, AfterPause()
         self._state: State | None = None
         self._key: object = None
-        self._outcome: Analysis | Exception | None = None
+        self._outcome: Any = None
         self.arrived: Callable[[], None] = lambda: None
         """Called when they have caught up by themselves, or by their button."""
         self.update = worker.button(words, label, self._catch_up, icon="refresh")
@@ -53,13 +55,13 @@ class Headline:
         """All that the result depends on."""
         raise NotImplementedError
 
-    def analysis_of(self, state: State, progress: OnProgress | bool) -> Analysis:
+    def analysis_of(self, state: State, progress: OnProgress | bool) -> Any:
         raise NotImplementedError
 
     def is_quick(self, state: State) -> bool:
         raise NotImplementedError
 
-    def render(self, state: State, outcome: Analysis | Exception) -> None:
+    def render(self, state: State, outcome: Any) -> None:
         raise NotImplementedError
 
     def follow(self, state: State | None) -> None:
@@ -78,12 +80,12 @@ class Headline:
             self.refresh(self._state, progress)
             self.arrived()
 
-    def outcome(self, state: State) -> Analysis | Exception | None:
+    def outcome(self, state: State) -> Any:
         """None unless it is known for this state."""
         return self._outcome if self.key_of(state) == self._key else None
 
-    def refresh(self, state: State, progress: OnProgress | bool = False) -> Analysis | Exception:
-        """The outcome, computed now if need be."""
+    def refresh(self, state: State, progress: OnProgress | bool = False) -> Any:
+        """The result of `analysis_of` or its error, computed now if need be."""
         if (outcome := self.outcome(state)) is not None:
             return outcome
         key = self.key_of(state)
@@ -203,3 +205,46 @@ class RankingPanel(Headline):
         self.text.value = elements.paragraph(" ".join(wording.in_words(found)))
         self.text.value += elements.caption(words)
         self.table.html = elements.table(table)
+
+
+class OverviewPanel(Headline):
+    """Of all variables, with q-values across them. It takes as long as all their findings."""
+
+    def __init__(self, worker: Worker, lock: Any) -> None:
+        super().__init__(worker, lock, "Summarise all the variables", "Summarising", w.HTML())
+
+    def key_of(self, state: State) -> object:
+        shared = replace(state.settings.edits, long_name="", units="")
+        return shared, state.settings.findings_call()
+
+    def analysis_of(self, state: State, progress: OnProgress | bool) -> Overview:
+        catalogue, edits = state.catalogue, replace(state.settings.edits, long_name="", units="")
+        variables, named = [var for var in catalogue.outlines if var not in edits.beside], {}
+        for done, var in enumerate(variables):
+            if callable(progress):
+                progress(done, len(variables))
+            data = edits.apply(catalogue, var, catalogue.array(var))[0]
+            options, name = state.settings.findings_call().keywords, catalogue.heading(var)
+            try:
+                named[name] = analyse(data, None, options, False)
+            except ValueError as error:
+                cause = error.problem if isinstance(error, Advice) else error
+                raise ValueError(
+                    f"{name} cannot be analysed with these settings. {cause}"
+                ) from error
+        if (overview := Overview.of(named)) is None:
+            raise ValueError("A summary needs several variables with rhythms of a fixed period.")
+        return overview
+
+    def is_quick(self, state: State) -> bool:
+        return False
+
+    def render(self, state: State, outcome: Overview | Exception) -> None:
+        if isinstance(outcome, Exception):
+            self.body.value = elements.problem(outcome)
+            return
+        self.body.value = elements.paragraph(*outcome.sentences())
+        self.body.value += "".join(map(elements.page_table, outcome.tables()))
+        self.body.value += "".join(
+            elements.notice(c.problem, "warning") for c in outcome.cautions()
+        )

@@ -22,12 +22,22 @@ from circxr.widgets.study import code_listing
 from circxr.widgets.study.state import State
 from circxr.widgets.study.workbench import Workbench
 
-TABLES = ("estimates", "differences", "tests", "subjects", "findings", "covariates", "ranking")
-_LEVELS = {"subjects": "subject", "covariates": "covariate"}
+TABLES = (
+    *("estimates", "terms", "contrasts", "differences", "tests"),
+    *("subjects", "findings", "covariates", "ranking"),
+)
+_LEVELS = {
+    "subjects": "subject",
+    "covariates": "covariate",
+    "terms": "term",
+    "contrasts": "contrast",
+}
 _MISSING = {
     "differences": "There are no differences: choose two cohorts, and say if they are paired.",
     "tests": "There is no test of the current settings. Run one under Tests.",
     "covariates": "There are no covariates. Choose some under More options.",
+    "terms": "There are no main effects or interactions, which need crossed factors.",
+    "contrasts": "There are no contrasts, which need crossed factors.",
     "ranking": "There is no ranking, which needs data with several features.",
 }
 
@@ -39,7 +49,11 @@ def exclusions_in_words(state: State) -> str:
 
 def _results(bench: Workbench, table: str) -> list[xr.Dataset]:
     state = bench.settled()
+    if state.description is not None and table in ("estimates", "differences", "subjects"):
+        return [one.result for one in state.description.descriptions.values()]
     match table:
+        case "terms" | "contrasts":
+            return [result for result in state.differences.values() if "term" in result.dims]
         case "differences":
             return list(state.differences.values())
         case "tests":
@@ -54,7 +68,9 @@ def _results(bench: Workbench, table: str) -> list[xr.Dataset]:
             return [bench.analysis(ranking).found] if ranking else []
         case "covariates":
             return [fit for fit in state.fits.values() if "covariate" in fit.dims]
-    return [fit.drop_dims("pair", errors="ignore") for fit in state.fits.values()]
+    return [
+        fit.drop_dims(["pair", "term", "contrast"], errors="ignore") for fit in state.fits.values()
+    ]
 
 
 def save_table(bench: Workbench, table: str, path: str | os.PathLike[str]) -> None:
@@ -114,7 +130,11 @@ def save_figures(bench: Workbench, path: str | os.PathLike[str], *scope: bool) -
     data, _, options = _material(bench, *scope)
     named, _ = analyse_each(data, None, options)
     roles = next(iter(named.values())).roles
-    found = [analysis.found for analysis in named.values() if analysis.has_cosinor]
-    packed = zip_figures(data, found, others=further_figures(named), **roles)
+    found = [
+        analysis.found for analysis in named.values() if analysis.has_cosinor or analysis.runs_free
+    ]
+    packed = zip_figures(
+        data, found, others=further_figures(named), **roles, **bench.figures.style()
+    )
     with replacing(target) as file:
         file.write(packed)

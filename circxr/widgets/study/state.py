@@ -19,6 +19,7 @@ from circxr.plot.inputs.call import study_of
 from circxr.plot.inputs.results import by_method
 from circxr.plot.inputs.scene import Scene
 from circxr.plot.inputs.series import in_memory, series_of
+from circxr.report import descriptions
 from circxr.report.analysis import Analysis
 from circxr.widgets.background import OnProgress
 from circxr.widgets.remedies import Notice
@@ -115,6 +116,13 @@ class State:
     def findings(self) -> dict[str, xr.Dataset]:
         """By method, if the tabs show them. Until they are known, plain fits stand in."""
         return {} if self.analysis is None or self.settings.paper else self.analysis.results
+
+    @cached_property
+    def description(self) -> Analysis | None:
+        """The findings with their free run or their events, if those answer and no cosinor does."""
+        if not self.findings or self.analysis is None or self.analysis.has_cosinor:
+            return None
+        return descriptions.described(self.analysis, {})
 
     def all_features(self) -> tuple[xr.DataArray, list[str]]:
         """The variable with the same edits, and the code that makes them."""

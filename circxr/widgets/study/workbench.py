@@ -19,8 +19,8 @@ from circxr.widgets.background import OnProgress, Worker
 from circxr.widgets.remedies import AdviceList, Notice
 from circxr.widgets.study import code_listing
 from circxr.widgets.study.catalogue import Catalogue, Entry, LoadedFeature, Position
-from circxr.widgets.study.controls import Controls
-from circxr.widgets.study.headlines import FindingsPanel, Headline, RankingPanel
+from circxr.widgets.study.controls import Controls, in_steps
+from circxr.widgets.study.headlines import FindingsPanel, Headline, OverviewPanel, RankingPanel
 from circxr.widgets.study.state import PAIRING, State
 from circxr.widgets.study.tabs.figures_tab import FiguresTab
 from circxr.widgets.study.tabs.fit_tabs import ClockTab, CurvesTab, EstimatesTab
@@ -31,10 +31,21 @@ from circxr.widgets.study.tabs.tab import CodeTab, Tab
 
 SAME_VALUE = 0.03  # relative: a period that is this near the best of a scan was rounded from it
 _PAPERS = (
-    "The tabs show the paper's defaults (Gorczyca et al. 2025): each subject is fitted alone, in "
+    "The tabs show the defaults of Gorczyca et al. (2025): each subject is fitted alone, in "
     "independent noise. Their numbers can differ from the findings above."
 )
+_NO_COSINOR = (
+    "Figures and Estimates show these findings. Curves, Clock, Subjects, Diagnostics and the tests "
+    "that you run assume a cosine of one fixed period, which does not suit these data."
+)
 _DRAFT = "The tabs show a first fit with this K, until the findings are updated."
+
+
+def _what_tabs_show(state: State) -> str:
+    """Wherever that is not the analysis of the findings above them."""
+    if not state.findings:
+        return elements.notice(_PAPERS if state.settings.paper else _DRAFT)
+    return "" if state.description is None else elements.notice(_NO_COSINOR, "warning")
 
 
 class Workbench:
@@ -70,14 +81,16 @@ class Workbench:
         self.ranking = None
         if catalogue.feature_dims:
             self.ranking = RankingPanel(self.worker, self.lock, self._pick)
-        cautions = AdviceList(self.take, self.controls.can_take)
+        cautions = AdviceList(self.take, self.controls.can_take, in_steps)
         self.findings = FindingsPanel(self.worker, self.lock, cautions, self.ranking)
-        self._headlines: list[Headline] = [*filter(None, [self.ranking]), self.findings]
+        several = len(catalogue.outlines) > 1 and not catalogue.feature_dims
+        above = OverviewPanel(self.worker, self.lock) if several else self.ranking
+        self._headlines: list[Headline] = [*filter(None, [above]), self.findings]
         for headline in self._headlines:
             headline.arrived = self._show
         self._whose = w.HTML()
-        self.advice = AdviceList(self.take, self._can_take)
-        self._mending = AdviceList(self.take, self._can_take)
+        self.advice = AdviceList(self.take, self._can_take, in_steps)
+        self._mending = AdviceList(self.take, self._can_take, in_steps)
         self.worker.failed = lambda error: self._mending.show([(error, "error")])
         self._left_out = w.HTML(layout={"flex": "1"})
         restore = elements.button("Include all", self._include_all)
@@ -185,8 +198,7 @@ class Workbench:
             except Exception as error:
                 self._error = error
             state = None if self._error else self._state
-            words = _PAPERS if self.controls.paper.value else _DRAFT
-            self._whose.value = elements.notice(words) if state and not state.findings else ""
+            self._whose.value = _what_tabs_show(state) if state else ""
             for tab in self.tabs:
                 if tab is not self.tab:
                     tab.show()

@@ -12,10 +12,10 @@ from circxr.text import effects, tables
 from circxr.widgets import elements
 from circxr.widgets.pictures import DPI, fit_margins
 from circxr.widgets.study.state import PAIRING, State
-from circxr.widgets.study.tabs.tab import Tab
+from circxr.widgets.study.tabs.tab import Tab, description_tables
 
 _LAYERS = {"data": "data", "subjects": "subjects' curves", "band": "confidence band"}
-_FIXED = "These curves assume one fixed period, which does not hold. Figures has the free run."
+_ALL_PAIRS = "Every pair of cells, with intervals that allow for all the pairs and so are wider"
 
 
 class CurvesTab(Tab):
@@ -36,8 +36,7 @@ class CurvesTab(Tab):
         layers = [name for name in _LAYERS if self.boxes[name].value]
         curves.curves(scene, layers, 0, overlay, axes)
         fit_margins(figure)
-        free = state.findings and state.analysis and state.analysis.runs_free
-        self.show(figure, message=elements.notice(_FIXED, "warning") if free else "")
+        self.show(figure)
 
 
 class OfOneHarmonic(Tab):
@@ -73,6 +72,10 @@ class EstimatesTab(OfOneHarmonic):
     title = "Estimates"
 
     def draw(self, state: State) -> None:
+        if state.description is not None:
+            elements.show_if(False, self.harmonic)
+            self.show(text=description_tables(state.description))
+            return
         fits, changes = state.scene.fits, []
         message = elements.notice(PAIRING, "warning") if state.needs_pairing else ""
         try:
@@ -80,7 +83,9 @@ class EstimatesTab(OfOneHarmonic):
         except ValueError as error:
             cause = error.problem if isinstance(error, Advice) else error
             message = elements.notice(f"The cohorts were not compared. {cause}", "warning")
-        compared = by_method(changes, "forest", "differences")
+        # The findings of crossed factors speak of contrasts, whose intervals are narrower.
+        pairs = [result for result in changes if "term" not in result.dims]
+        compared = by_method(pairs, "forest", "differences")
         heights = forest.row_heights(fits, compared)
         height = int(0.8 * DPI * sum(heights)) + 72 * len(heights) + 24
         figure, axes = self.panels.rows(3 * len(heights), heights, height)
@@ -94,12 +99,15 @@ def _tables(fits: list[xr.Dataset], changes: list[xr.Dataset], k: int) -> Iterat
     """Of harmonic ``k``."""
     fits, pairs = ([one.isel(harmonic=[k - 1]) for one in some] for some in (fits, changes))
     yield elements.table(tables.estimates(fits), "Estimates, with 95% intervals", grouped=True)
-    if changes:
+    if changes and "term" in changes[-1].dims:
+        for heading, frame in effects.tables_of(changes[-1]).items():
+            yield elements.table(frame, heading)
+        frame = tables.changes(pairs, "pair", "_difference")
+        yield elements.folded_text(_ALL_PAIRS, elements.table(frame, grouped=True))
+    elif changes:
         heading = "Differences, with 95% intervals"
         heading += ", adjusted for the number of pairs" * (changes[0].attrs.get("n_pairs", 1) > 1)
         yield elements.table(tables.changes(pairs, "pair", "_difference"), heading, grouped=True)
-        for heading, frame in effects.tables_of(changes[-1]).items():
-            yield elements.table(frame, heading)
     if "covariate" in fits[0].dims:
         frame = tables.changes(fits, "covariate", "_effect")
         yield elements.table(frame, "Effect of one unit of each covariate", grouped=True)

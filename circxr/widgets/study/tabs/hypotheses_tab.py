@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from circxr.analysis.findings.claims import Claims
+from circxr.analysis.findings.effects import Effects
 from circxr.analysis.running.diagnosis import NOTABLE_FLOOR
 from circxr.analysis.study.wording import counted
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS
@@ -24,7 +25,7 @@ from circxr.widgets.pictures import Panels, fit_margins
 from circxr.widgets.study.calls import RESAMPLING, AccessorCall, Question, Settings
 from circxr.widgets.study.folded_options import unusual
 from circxr.widgets.study.state import State
-from circxr.widgets.study.tabs.tab import Tab
+from circxr.widgets.study.tabs.tab import Tab, description_tables
 
 QUESTIONS = {
     "zero_amplitudes": "Is each cohort rhythmic?",
@@ -67,7 +68,7 @@ class Answer:
             inference += f" ({question.n_resamples:,}, seed {question.rng})"
         words = [self.subject_matter, f"K = {settings.model.K}"]
         words += [f"period {settings.model.period:g}", *unusual(settings.stated), inference]
-        words += ["the paper's defaults"] if settings.paper else []
+        words += ["Gorczyca's defaults"] if settings.paper else []
         words += ["paired"] if settings.paired and HYPOTHESES[question.hypothesis].compares else []
         words += [f"without {subject}" for _, subject in settings.edits.left_out]
         return ", ".join(filter(None, words))
@@ -175,7 +176,9 @@ class HypothesesTab(Tab):
 
     def draw(self, state: State) -> None:
         self._draw_own(state)
-        if state.findings and state.analysis and state.analysis.has_cosinor:
+        if state.description is not None:
+            self.of_findings.value = description_tables(state.description)
+        elif state.findings:
             self.of_findings.value = elements.table(_of_findings(state.fits), "The findings' tests")
 
     def _draw_own(self, state: State) -> None:
@@ -217,10 +220,14 @@ def _of_findings(findings: dict[str, xr.Dataset]) -> pd.DataFrame:
             ("Is there a rhythm?", str(one.cohort)): with_evidence(one.evidence)
             for one in claims.rhythms
         }
-        if claims.overall is not None:
+        if (effects := Effects.of(found)) is not None:
+            for term, own in effects.of_rhythm.items():
+                words = "Do these interact?" if ":" in term else "Does the rhythm differ with it?"
+                cells[words, term.replace(":", " × ")] = with_evidence(own)
+        elif claims.overall is not None:
             cells[QUESTIONS["equal_rhythms"], "all"] = with_evidence(claims.overall, n_resamples)
         columns[tables.method_name(found)] = cells
-    return tables.side_by_side(columns, ["question", "cohorts"])
+    return tables.side_by_side(columns, ["question", "of"])
 
 
 def _doubts(test: xr.Dataset) -> list[str]:

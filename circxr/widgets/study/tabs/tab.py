@@ -1,10 +1,13 @@
 """What all tabs have."""
 
 from collections.abc import Callable
+from operator import attrgetter
 
 import ipywidgets as w
 from matplotlib.figure import Figure
 
+from circxr.report import descriptions
+from circxr.report.analysis import Analysis
 from circxr.widgets import elements
 from circxr.widgets.pictures import Panels, Picture
 from circxr.widgets.study.state import State
@@ -32,6 +35,11 @@ class Tab(elements.Watcher):
 
     def current_figure(self, state: State) -> Figure | None:
         return self.picture.figure
+
+
+def description_tables(analysis: Analysis) -> str:
+    """The tables of a `State.description`."""
+    return "".join(map(elements.page_table, descriptions.tables(analysis, attrgetter("problem"))))
 
 
 class CodeTab(Tab):
