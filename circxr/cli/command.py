@@ -37,7 +37,6 @@ from circxr.report import check_destination, make_report
 from circxr.report.analysis import Analysis
 from circxr.report.build import analyse_each
 from circxr.report.feature_tables import TABLE_ENDING
-from circxr.report.figures import further_figures
 from circxr.report.overview import Overview
 from circxr.report.script import READ_CALL
 from circxr.text import writing
@@ -200,11 +199,11 @@ def _warn(consequence: str, error: ValueError) -> None:
 
 
 def _write_figures(ds: xr.Dataset, named: Mapping[str, Analysis], args: argparse.Namespace) -> str:
-    from circxr.report.figure_files import write_figures  # it loads matplotlib
+    from circxr.report.figure_files import of_analyses, write_figures  # it loads matplotlib
 
-    found = [one.found for one in named.values() if one.has_cosinor or one.runs_free]
-    others = further_figures(named)
-    paths = write_figures(ds, found, args.figures, others=others, **figure_options(args))
+    paths = write_figures(
+        ds, folder=args.figures, **of_analyses(named.values()), **figure_options(args)
+    )
     n_figures = sum(path.suffix == ".svg" for path in paths)
     return f"{counted(n_figures, 'figure')}, as SVG, PDF and PNG,"
 

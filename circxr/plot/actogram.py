@@ -20,6 +20,7 @@ MOST_ROWS = 1000
 MOST_PANELS = 12
 MOST_COUNTS = 40
 """Rows beside which the number of subjects may be written; with more, it is every few rows."""
+SLACK = 0.04  # of a bin, so that a time that a file has rounded, such as 0.33 h, is in its own
 LIGHT_BAR = 0.02  # its height, as a share of the rows
 # The scale ends at this quantile of the bars above the lowest, if the tallest is SPIKE times it.
 USUAL, SPIKE = 0.95, 1.5
@@ -42,7 +43,7 @@ def _table(
     total, subjects = np.zeros(rows * bins), np.zeros(rows * bins)
     for series in group:
         times, values = series.samples
-        index = np.floor(times / period * bins + 1e-6).astype(int) - first * bins
+        index = np.floor(times / period * bins + SLACK).astype(int) - first * bins
         count = np.bincount(index, minlength=rows * bins)
         total += np.bincount(index, values, rows * bins) / np.maximum(count, 1)
         subjects += count > 0
@@ -91,7 +92,9 @@ def _join_peaks(ax: Axes, trace: Trace, period: float, first: int, rows: int, al
     ax.plot(x, row + 1, alpha=alpha, gid="peaks", **_PEAKS)
 
 
-def actogram(records: Records, by_subject: bool, period: float, bins: int | None, ax: Any) -> Any:
+def actogram(
+    records: Records, by_subject: bool, period: float, bins: int | None, dark: journal.Dark, ax: Any
+) -> Any:
     """A panel for each series, or else for the mean of each cohort."""
     groups: dict[Any, list[Series]] = {}
     for series in records.series:
@@ -102,7 +105,7 @@ def actogram(records: Records, by_subject: bool, period: float, bins: int | None
     cycle = Cycle.on(records.study.clock, period)
     traces = {} if records.fit is None else records.traces
     ends = np.array([series.samples[0][[0, -1]] for series in records.series])
-    first, last = (int(np.floor(t / period + 1e-6 / bins)) for t in (ends.min(), ends.max()))
+    first, last = (int(np.floor(t / period + SLACK / bins)) for t in (ends.min(), ends.max()))
     rows = last - first + 1
     if rows > MOST_ROWS:
         raise ValueError(
@@ -117,7 +120,7 @@ def actogram(records: Records, by_subject: bool, period: float, bins: int | None
     firm = [mean[~few] for (mean, _), few in zip(tables, thin, strict=True)]
     low, high, spiky = _scale(np.concatenate(firm))
     # A record that runs free was not kept in light and dark.
-    nights = [] if traces else journal.dark_spans(None, cycle, 0, 2 * period)
+    nights = journal.dark_spans(False if traces and dark is None else dark, cycle, 0, 2 * period)
     edges = np.linspace(0, 2 * period, 2 * bins + 1)
     table = {"bin start": (first + np.arange(rows * bins) / bins) * period}
     for i, (panel, group) in enumerate(zip(axes, groups.values(), strict=True)):

@@ -159,10 +159,9 @@ def _draw(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
 def _draw_record(ax: Axes, plotted: Plotted, looks: dict[Any, style.Look]) -> None:
     """A line through the means, in a band of their errors. Markers would hide each other."""
     for cohort, own in plotted.points.groupby("cohort", sort=False):
-        look: style.Look = looks[cohort] | {"markevery": 0.2, "linewidth": 0.9}
-        band: style.Look = {"color": look["color"], "alpha": 0.25, "linewidth": 0}
-        ax.fill_between(own["time"], own["lower"], own["upper"], gid="band", **band)
-        ax.plot(own["time"], own["mean"], label=text.literal(cohort), **look)
+        time, color = own["time"], looks[cohort]["color"]
+        ax.fill_between(time, own["lower"], own["upper"], color=color, alpha=0.25, lw=0, gid="band")
+        ax.plot(time, own["mean"], color=color, linewidth=0.9, label=text.literal(cohort))
 
 
 def _value_axis(ax: Axes, transform: str) -> None:
@@ -202,6 +201,9 @@ def _keys(plotted: Sequence[Plotted], looks: dict[Any, style.Look]) -> dict[str,
     """Each cohort, with the range of n over its points."""
     counts = pd.concat([one.points for one in plotted]).groupby("cohort")["n"]
     least, most = counts.min(), counts.max()
+    line: style.Look = {"linewidth": 1.2}
+    if all(one.panel.runs_free for one in plotted):
+        line["marker"] = ""
     keys = {}
     for cohort in dict.fromkeys(c for one in plotted for c in one.panel.cohorts):
         if cohort not in most.index or (cohort == "all" and most[cohort] == 1):
@@ -209,7 +211,7 @@ def _keys(plotted: Sequence[Plotted], looks: dict[Any, style.Look]) -> dict[str,
         n = "n = " + "–".join(f"{n:,}" for n in dict.fromkeys([least[cohort], most[cohort]]))
         sizes = [sum(s.cohort == cohort for s in one.panel.series) for one in plotted]
         n += " at each time" if max(sizes) > most[cohort] else ""
-        keys[n if cohort == "all" else f"{cohort} ({n})"] = looks[cohort] | {"linewidth": 1.2}
+        keys[n if cohort == "all" else f"{cohort} ({n})"] = looks[cohort] | line
     return keys
 
 

@@ -10,7 +10,7 @@ import tempfile
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -31,6 +31,8 @@ from circxr.plot.drawing.labels import cohort_name
 from circxr.plot.inputs.call import Call
 from circxr.plot.inputs.panels import MOST_PANELS, Panel, gather_panels
 from circxr.plot.inputs.results import Results, listed
+from circxr.report.analysis import Analysis
+from circxr.report.figures import wanted
 from circxr.text.writing import write_frames
 
 # For each format, what leaves the date out, so that the same data give the same file.
@@ -54,7 +56,7 @@ def write_figures(
     double: bool = False,
     start: float | None = None,
     width: str | float | None = None,
-    others: Mapping[str, Drawing] | None = None,
+    others: Mapping[Any, Drawing] | None = None,
     subject: str | None = None,
     time: str | None = None,
     cohort: Any = None,
@@ -76,8 +78,8 @@ def write_figures(
     features, error, dark, dark_as, double, start, width, subject, time, cohort : optional
         As for ``plot.means()``.
     others : dict, optional
-        Further figures, such as the report's: for each name, a function that draws one and returns
-        its Axes. One that raises ValueError is left out, with a warning.
+        Further figures, such as the report's: for each name, or (variable, name), a function that
+        draws one and returns its Axes. One that raises ValueError is left out, with a warning.
     """
     options = replace(picked(journal.Options, locals()), has_note=False)
     selection = Selection(None, subject, time, cohort)
@@ -87,9 +89,10 @@ def write_figures(
         for panel in gather_panels(Call("means", data, selection, found), features)
         if panel.series
     ]
-    files, captions = _Folder(folder), {}
+    files, captions, stems = _Folder(folder), {}, {}
     for panel in panels:
         name, plotted = files.unused(panel.name), means.Plotted.of(panel, options)
+        stems[panel.name] = name
         files.figure(f"{name}-means", partial(means.means, [panel], options))
         files.table(f"{name}-means", _points_table(plotted, error))
         captions[f"{name}-means"] = means.note([plotted], options)
@@ -109,8 +112,13 @@ def write_figures(
     if captions:
         files.text("captions.txt", "".join(f"{name}: {own}\n" for name, own in captions.items()))
     for label, draw in (others or {}).items():
+        if isinstance(label, tuple):
+            stem = stems.get(label[0]) or stems.setdefault(label[0], files.unused(label[0]))
+            name, label = f"{stem}-{_plain(label[1]).lower()}", " ".join(label)
+        else:
+            name = files.unused(label)
         try:
-            files.figure(files.unused(label), draw)
+            files.figure(name, draw)
         except ValueError as error:
             warnings.warn(f"The figure {label!r} is left out. {error}", stacklevel=2)
     return files.written
@@ -128,6 +136,24 @@ def zip_figures(data: Data, findings: Results, **options: Any) -> bytes:
     return packed.getvalue()
 
 
+def of_analyses(analyses: Iterable[Analysis]) -> dict[str, Any]:
+    """The arguments of `write_figures` for a report's findings, with its main figures."""
+    arguments: dict[str, Any] = {"findings": [], "others": {}}
+    for analysis in analyses:
+        arguments |= analysis.roles
+        if analysis.has_cosinor or analysis.runs_free:
+            arguments["findings"].append(analysis.found)
+        for one in wanted(analysis):
+            if not one.folded and one.call != "means":
+                arguments["others"][analysis.found.attrs["variable"], one.title] = one.plot
+    return arguments
+
+
+def _plain(label: str) -> str:
+    """With no "-" of its own, it cannot meet another name that has an ending such as "-means"."""
+    return re.sub(r"\W+", "_", unicodedata.normalize("NFKC", label))[:LONGEST_NAME].strip("_")
+
+
 class _Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
@@ -139,9 +165,7 @@ class _Folder:
 
     def unused(self, label: str) -> str:
         """A name that any file system takes, and tells from the others even if it ignores case."""
-        # With no "-" of its own, it cannot meet another name that has an ending such as "-means".
-        words = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", label))
-        stem = words[:LONGEST_NAME].strip("_") or "value"
+        stem = _plain(label) or "value"
         if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem, re.IGNORECASE):  # Windows' devices
             stem += "_"
         numbered: Iterator[str] = (f"{stem}_{n}" for n in itertools.count(2))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -58,16 +58,6 @@ def wanted(analysis: Analysis) -> list[Wanted]:
     """In the order of the page."""
     figures = _of_features(analysis) if analysis.has_features else _of_one_feature(analysis)
     return [_of_data(one, analysis) if one.data is None else one for one in figures]
-
-
-def further_figures(named: Mapping[str, Analysis]) -> dict[str, Callable[[], Any]]:
-    """The report's main figures, as ``others`` for `figure_files.write_figures`."""
-    return {
-        f"{name} {one.title}": one.plot
-        for name, analysis in named.items()
-        for one in wanted(analysis)
-        if not one.folded and one.call != "means"
-    }
 
 
 def of_variables(analyses: Sequence[Analysis]) -> Wanted:

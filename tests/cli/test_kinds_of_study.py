@@ -191,7 +191,7 @@ def test_a_free_run_leads_the_workbook(run, saved, tmp_path):
     path = saved(simulated(times=range(0, 144, 2), period=22, amplitude=5, n_subjects=4))
     book, _ = book_of(run, tmp_path, path, "--period", "free", "--figures", tmp_path)
     assert all("does not hold" in book[name]["caveat"][0] for name in ("estimates", "tests"))
-    periods = pd.read_csv(tmp_path / "level_Periods.csv")["subject_free_period"]
+    periods = pd.read_csv(tmp_path / "level-periods.csv")["subject_free_period"]
     np.testing.assert_allclose(periods, book["subject_free_runs"]["free_period"])
     assert len(pd.read_csv(tmp_path / "level-means.csv")) == 72
     assert next(iter(book.values()))["free_period"].item() == pytest.approx(22, abs=0.2)

@@ -204,6 +204,13 @@ def test_actogram_repeats_each_day_beside_the_one_before(drawn):
     assert starts == [[5, 31], [7, 33], [9]]
 
 
+def test_rounded_times_leave_no_bin_of_the_actogram_empty(drawn):
+    data = xr.DataArray(np.arange(288.0), {"time": np.round(np.arange(288) / 6, 2)})
+    assert (
+        np.diff(drawn(data.cosinor.plot.actogram(bins=144), "bars")[0].get_data().values[:200]) < 0
+    ).all()
+
+
 def test_an_actogram_in_zeitgeber_time_has_bars_for_darkness(drawn):
     data = circxr.simulate(n_subjects=2, times=np.arange(48.0), rng=0)
     assert not drawn(data.cosinor.plot.actogram(), "dark")

@@ -46,6 +46,8 @@ _DESCRIBED = {
     The number of panels in a row.""",
     "bins": """int, optional
     The number of bars in a cycle. By default as many as the sampling fills, up to 144.""",
+    "dark": """(float, float) or False, optional
+    The times of lights off and on. By default (12, 24) in zeitgeber time, and otherwise none.""",
     "other": """xarray.Dataset or list of them, optional
     The same test by other methods, to draw in the same panels.""",
     "colors": """dict, optional

@@ -23,8 +23,6 @@ _documented = documented_with(
     The error bars: the standard error, Student's interval at the fit's level, or the SD.""",
     bins="""int, optional
     The number of bins in a cycle. By default only uneven or dense times are binned.""",
-    dark="""(float, float) or False, optional
-    The times of lights off and on. By default (12, 24) in zeitgeber time, and otherwise none.""",
     dark_as="""{"shading", "bars"}
     Darkness as grey behind the data, or as black and white bars beneath them.""",
     start="""float, optional

@@ -13,6 +13,7 @@ from circxr.analysis.results.labelling import Result, with_cohorts
 from circxr.analysis.study.layout import resolve
 from circxr.core.settings import whole_number
 from circxr.plot.actogram import actogram
+from circxr.plot.drawing.journal import Dark
 from circxr.plot.drawing.style import Colors
 from circxr.plot.free_run import periodograms, traces
 from circxr.plot.inputs.records import gather_records
@@ -39,6 +40,7 @@ class OfRecords(Figures):
         cohorts: Labels = None,
         period: Any = None,
         bins: int | None = None,
+        dark: Dark = None,
         colors: Colors | None = None,
         ax: Any = None,
         subject: str | None = None,
@@ -54,7 +56,7 @@ class OfRecords(Figures):
         of_fit = fit is not None and period is None
         period = records.band.cycle if of_fit else call.period_of(records.study)
         bins = None if bins is None else whole_number("bins", bins, 1440, 2)
-        return actogram(records, subjects is not None, period, bins, ax)
+        return actogram(records, subjects is not None, period, bins, dark, ax)
 
     @_documented
     def traces(

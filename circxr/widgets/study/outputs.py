@@ -13,8 +13,7 @@ from circxr.analysis.study.layout import EXCLUDED, Data
 from circxr.core.settings import one_of
 from circxr.report import check_destination, make_report
 from circxr.report.build import MOST_UNNAMED_VARIABLES, analyse_each
-from circxr.report.figure_files import zip_figures
-from circxr.report.figures import further_figures
+from circxr.report.figure_files import of_analyses, zip_figures
 from circxr.report.script import READ_CALL
 from circxr.text.export import to_frame
 from circxr.text.writing import write_frames
@@ -129,12 +128,6 @@ def save_figures(bench: Workbench, path: str | os.PathLike[str], *scope: bool) -
     check_writable(target)
     data, _, options = _material(bench, *scope)
     named, _ = analyse_each(data, None, options)
-    roles = next(iter(named.values())).roles
-    found = [
-        analysis.found for analysis in named.values() if analysis.has_cosinor or analysis.runs_free
-    ]
-    packed = zip_figures(
-        data, found, others=further_figures(named), **roles, **bench.figures.style()
-    )
+    packed = zip_figures(data, **of_analyses(named.values()), **bench.figures.style())
     with replacing(target) as file:
         file.write(packed)
