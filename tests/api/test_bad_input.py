@@ -9,6 +9,7 @@ from tests.studies import labelled, ragged, study
 DS = study()
 CROSSOVER = study(paired=True)
 AGED = DS.assign_coords(age=("subject", np.arange(13.0)), arm=("subject", [0] * 6 + [1] * 7))
+MINUTES = xr.Variable("time", np.arange(100) / 60, {"units": "h"})
 
 
 def at(times):
@@ -20,7 +21,7 @@ def at(times):
     [
         (DS, {"K": 7}, "too few samples.*at least 16.*lower K"),
         (study(n=6), {"K": 3}, "too few samples"),
-        (at(np.arange(100) / 60), {"noise": "binned_ar1"}, "count as one.*must span more"),
+        (at(MINUTES), {"noise": "binned_ar1"}, "count as one.*must span more"),
         (at(np.arange(12) * 4.0), {"K": 3}, "aliased times.*lower K"),
         (DS.sel(cohort="a", subject=["s00"]), {}, "only one usable subject"),
         (DS.sel(cohort="a", subject="s00"), {}, "at least two subjects"),
