@@ -36,7 +36,7 @@ MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
 # The share of the information on the shape, in any direction, that must be left beside subjects'
 # own shifts. Subjects of one shape leave 0.2 or more, and 33 people's daily steps none.
 LEAST_LEFT = 0.1
-JUMP = 0.3  # of the range; a `jump` is under 0.25 in a surge with a corner, and over 1 in a square
+JUMP = 0.2  # of the range; a `jump` is about 0.1 in a surge with a corner, and up to 1 in a square
 LEAST_NORM = 1e-300  # serves an empty row of a feature without noise
 
 

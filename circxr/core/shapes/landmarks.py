@@ -28,6 +28,8 @@ DISTINCT = 3.0  # standard errors, for a difference of heights that was picked a
 ROUNDED = 1.5  # times the first-order bias, which is itself estimated from a smoothed curve
 CORNER = 4.0  # the same for the range: a peak with a corner loses far more than a round one
 LEAN = 0.15  # of a peak's distance from the middle of its high stretch, toward its steep side
+EITHER_SIDE = 0.6  # of Wahba's squared bias; `Landmarks.rounded` allows for the rest on one side
+N_EDGES = {"onset": 1, "offset": 1, "duration": 2}
 
 
 class Landmark(NamedTuple):
@@ -221,6 +223,8 @@ class Landmarks:
     """Under the names of their times."""
     rounded: Named
     """(feature,): how much higher or later each landmark may be in the unsmoothed curve."""
+    shared: Named
+    """(feature,): the SD of each landmark's error that like cohorts share, on either side."""
     main: Array
     """(feature, point): the part of the cycle that is nearer the main peak than any second one."""
 
@@ -262,7 +266,13 @@ def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
     extremes = {"peak_time": peak, "trough_time": trough}
     for (name, end), centre in zip(extremes.items(), (middle, middle + np.pi), strict=True):
         rounded[name] = LEAN * np.nan_to_num(wrap(end.time.value - centre)) * (curve.K > 1)
-    return Landmarks(curve.values, found, extremes, rounded, main)
+    # A jump may lie anywhere between two sampling times, which is a variance of step² / 12.
+    of_jump = (jump(fit.coef) > 0) * (TAU / fit.records.n_pooled_times) ** 2 / 12
+    shared = {}
+    for name, (_, gradient) in found.items():
+        bias = quadratic(EITHER_SIDE * fit.bias - fit.unshared, gradient)
+        shared[name] = np.sqrt(bias + N_EDGES.get(name, 0) * of_jump)
+    return Landmarks(curve.values, found, extremes, rounded, shared, main)
 
 
 def of_subjects(fit: Fit, cohort: Landmarks) -> Named:

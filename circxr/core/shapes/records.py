@@ -115,6 +115,11 @@ class Records:
         """`steps_around_cycle` of all rows together."""
         return steps_around_cycle(*(x.reshape(len(x), -1) for x in (self.angles, self.seen)))
 
+    @cached_property
+    def n_pooled_times(self) -> Array:
+        """(feature or 1,): distinct times of the cycle, in all rows together."""
+        return (self.pooled_steps[1] > ROUNDING).sum(axis=-1)
+
     def sampled(self, angles: Array) -> Array:
         """Whether each of ``angles`` (feature or 1, point) is outside every `are_holes` stretch."""
         places, steps = self.pooled_steps

@@ -25,7 +25,6 @@ BINS = 96  # in a cycle, for dense records: they keep 97% of the twelfth harmoni
 # Radians², an SD of 2.3 h in a day. Shifts that are fitted to pure noise have twice as much.
 MOST_SHIFT_VARIANCE = 0.35
 RHYTHM_LEVEL = 0.05
-EITHER_SIDE = 0.6  # of Wahba's squared bias; `Landmarks.rounded` allows for the rest on one side
 SCALES = {
     **dict.fromkeys(("peak_time", "trough_time", "onset", "offset"), Scale.CIRCULAR),
     "duration": Scale.LINEAR,
@@ -157,11 +156,10 @@ def _parts(
     """Aligned where subjects' shifts can be told, and else the mean curve. None without a curve."""
     present = records.by_feature(records.count > 0)
     varies = (np.where(records.seen, records.values - records.values[..., :1], 0) != 0).any(axis=-1)
-    n_times = (records.pooled_steps[1] > ROUNDING).sum(axis=-1)
     own_midlines = records.usually(records.n_times >= LEAST_TIMES)
     spread = np.abs(records.centred(records.values, by_row=False)).max(axis=(1, 2))
     differ = spread > 1e-12 * np.abs(records.values).max(axis=(1, 2))
-    waiting = (n_times >= 3) & (records.count.sum(axis=-1) > 3)
+    waiting = (records.n_pooled_times >= 3) & (records.count.sum(axis=-1) > 3)
     waiting = waiting & np.where(own_midlines, varies.any(axis=-1), differ)
 
     alignable = records.well_sampled & varies
@@ -243,10 +241,7 @@ class _Results:
             variance = (influences**2).sum(axis=-1) / (n * (n - 1))
             unshared = landmarks.quadratic(fit.unshared, gradient)
             stretch = np.sqrt(1 + ratio(unshared, variance))
-            shared = np.sqrt(
-                np.maximum(EITHER_SIDE * landmarks.quadratic(fit.bias, gradient) - unshared, 0.0)
-            )
-            self.smoothing[name][:, *here] = shared, marks.rounded[name]
+            self.smoothing[name][:, *here] = marks.shared[name], marks.rounded[name]
             influences = influences * stretch[:, None] + timing * (SCALES[name] is Scale.CIRCULAR)
             self.columns[name].add(part, value, influences)
         margin = critical_value(level, _df(part)) * np.sqrt((timing**2).sum(-1) / (n * (n - 1)))
