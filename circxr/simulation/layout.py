@@ -15,6 +15,8 @@ from circxr.simulation.design import Cohort
 MAX_BLOCK_TRIALS = 250
 MAX_BLOCK_VALUES = 2**23
 
+Draw = Callable[..., np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class SimulatedStudy:
@@ -56,7 +58,7 @@ def to_dataset(study: SimulatedStudy, n_trials: int | None) -> xr.Dataset:
     lead = ("cohort", "subject") if n_trials is None else ("trial", "cohort", "subject")
     K = study.cohorts[0].amplitude.size
 
-    def per_subject(draw: Callable[..., np.ndarray], harmonics: bool) -> xr.Variable:
+    def per_subject(draw: Draw, harmonics: bool) -> xr.Variable:
         size = (*grid, K) if harmonics else grid
         data = _trials(partial(_subject_block, study, draw, size), size, n_trials, block)
         return xr.Variable((*lead, "harmonic") if harmonics else lead, data)
@@ -112,9 +114,7 @@ def _time_axis(
     return "sample", time, [np.arange(own.shape[1]) for own in times]
 
 
-def _trials(
-    draw: Callable[[int, int], np.ndarray], shape: tuple[int, ...], n_trials: int | None, block: int
-) -> Any:
+def _trials(draw: Draw, shape: tuple[int, ...], n_trials: int | None, block: int) -> Any:
     """One trial as a NumPy array, or many as a dask array with a chunk for each block."""
     if n_trials is None:
         return draw(0, 1)[0]
@@ -129,18 +129,12 @@ def _trials(
     )
 
 
-def _draw_chunk(
-    draw: Callable[[int, int], np.ndarray], block: int, trial: np.ndarray
-) -> np.ndarray:
+def _draw_chunk(draw: Draw, block: int, trial: np.ndarray) -> np.ndarray:
     return draw(int(trial[0]) // block, trial.size)
 
 
 def _subject_block(
-    study: SimulatedStudy,
-    draw: Callable[..., np.ndarray],
-    shape: tuple[int, ...],
-    block: int,
-    n: int,
+    study: SimulatedStudy, draw: Draw, shape: tuple[int, ...], block: int, n: int
 ) -> np.ndarray:
     out = np.full((n, *shape), np.nan)
     for index, cohort in enumerate(study.cohorts):

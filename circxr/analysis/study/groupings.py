@@ -13,7 +13,6 @@ from circxr.analysis.study.layout import Data, Selection, Study
 from circxr.analysis.study.roles import MOST_FACTORS, variables_of
 from circxr.analysis.study.wear import DROPPED
 from circxr.core.settings import is_number
-from circxr.core.types import Array
 
 MOST_LEVELS = 6  # of a factor; a grouping with more is taken for clusters, such as cages
 LEAST_LABELLED = 0.8  # the share of the subjects that a grouping must cover
@@ -29,13 +28,10 @@ class Grouping:
     """The keywords that take it into account."""
 
 
-def other_groupings(
-    data: Data, selection: Selection, study: Study, present: Array | None = None
-) -> list[Grouping]:
-    """``present`` marks the roster's entries that have data; without it, the values are read."""
-    if present is None:
-        seen = ~np.isnan(study.values).all(axis=-1)
-        present = np.asarray(seen.any(axis=tuple(range(seen.ndim - 1))))
+def other_groupings(data: Data, selection: Selection, study: Study) -> list[Grouping]:
+    """Among the subjects that have data in ``study``."""
+    seen = ~np.isnan(study.values).all(axis=-1)
+    present = np.asarray(seen.any(axis=tuple(range(seen.ndim - 1))))
     roster = study.roster
     factors = list(roster.factors.names) if roster.factors else selection.cohort_names
     factors = factors if roster.n_cohorts > 1 else []

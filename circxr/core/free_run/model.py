@@ -169,12 +169,12 @@ def _iterate(problem: Problem, omega: Array, rate: Array, spectrum: Array, band:
     return found
 
 
-def waves(times: Array, omega: Array, rate: Array, harmonics: int = HARMONICS) -> Array:
+def waves(times: Array, omega: Array, rate: Array) -> Array:
     """exp(−rate t + i k ω t), as (series, harmonic, bin)."""
     turn = np.exp(1j * omega[:, None] * times)
-    found = np.empty((len(times), harmonics, times.shape[1]), complex)
+    found = np.empty((len(times), HARMONICS, times.shape[1]), complex)
     found[:, 0] = turn * np.exp(-rate[:, None] * times)
-    for k in range(1, harmonics):
+    for k in range(1, HARMONICS):
         np.multiply(found[:, k - 1], turn, out=found[:, k])
     return found
 

@@ -72,8 +72,8 @@ class Estimator:
         df = [own * fits.df_share(c) for own, c in zip(found.df, modelled, strict=True)]
         found = replace(found, df=df).of_cohorts([modelled.index(c) for c in cohorts])
         found = self._with_least_variances(found, fits, cohorts)
-        if self.g is None and len(cohorts) < len(modelled):
-            self._align_phases(found.value, None)
+        if len(cohorts) < len(modelled):
+            found = self.aligned(found)
         mixed = 0 in self.parameters and len(self.parameters) > 1 and self.g is None
         if mixed and self.n_covariates and fits.borrows:
             # Subjects weigh differently in the midline, so it has a regression of its own.

@@ -44,9 +44,9 @@ def summarise(results: Mapping[Setting, Trials]) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(rows) for name, rows in tables.items() if rows}
 
 
-def dkw_margin(n_trials: int, confidence_level: float = 0.95) -> float:
-    """Half-width of the Dvoretzky-Kiefer-Wolfowitz band about an empirical curve."""
-    return float(np.sqrt(np.log(2 / (1 - confidence_level)) / (2 * n_trials)))
+def dkw_margin(n_trials: int) -> float:
+    """Half-width of the 95% Dvoretzky-Kiefer-Wolfowitz band about an empirical curve."""
+    return float(np.sqrt(np.log(2 / 0.05) / (2 * n_trials)))
 
 
 def curves_with_bands(curves: pd.DataFrame) -> pd.DataFrame:
