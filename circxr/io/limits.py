@@ -42,13 +42,6 @@ def check_line(length: int, place: str) -> None:
         raise AdviceError(cause, [_BREAK_LINES], place)
 
 
-def check_cells(count: float, max_size: float, origin: str) -> None:
-    """Refuse a packed file whose cells would pass the limit as numbers of eight bytes."""
-    if 8 * count > max_size:
-        cause = f"It unpacks to more cells than fit in the limit of {size_text(max_size)}."
-        raise AdviceError(cause, [RAISE_LIMIT], origin)
-
-
 def check_padding(rows: int, columns: int, size: int, place: str) -> None:
     """Refuse one long row that would make all the others as long, in ``size`` bytes of text."""
     if rows * columns > HARMLESS_GRID + 10 * size:
@@ -56,10 +49,13 @@ def check_padding(rows: int, columns: int, size: int, place: str) -> None:
         raise AdviceError(cause, [Fix("Delete the cells that do not belong")], place)
 
 
-def check_unpacked(size: float, max_size: float, origin: str) -> None:
-    if size > max_size:
-        cause = f"It unpacks to more than the limit of {size_text(max_size)}."
+def check_unpacked(size: float, cells: float, max_size: float, origin: str) -> None:
+    """Refuse a packed file past a limit: in bytes, or in cells as numbers of eight bytes."""
+    if max(size, 8 * cells) > max_size:
+        what = "than" if size > max_size else "cells than fit in"
+        cause = f"It unpacks to more {what} the limit of {size_text(max_size)}."
         raise AdviceError(cause, [RAISE_LIMIT], origin)
+    check_memory(max(size, 4 * cells), origin)
 
 
 def check_memory(size: float, origin: str) -> None:

@@ -198,3 +198,32 @@ def test_the_table_of_roles_has_no_idle_parts_and_cuts_no_label():
     table = json.loads(from_dataframe(crossed(id=labels, hour=HOURS), cohort=False).roles)
     assert [name for name, _, _ in table] == ["id", "hour", "y"]
     assert table[0][2] == "participant_x_1, participant_x_2, ..."
+
+
+@pytest.mark.parametrize("groups", [("WT", "KO"), ("Sommer", "Winter")])
+def test_names_that_repeat_their_banner_make_one_factor(read, groups):
+    names = [f"{group}_{n}" for group in groups for n in (1, 2, 3)]
+    rows = "".join(
+        f"{h},{','.join(map(str, y))}\n" for h, y in zip(HOURS, noise(6, 6), strict=True)
+    )
+    ds = read(f",{groups[0]},,,{groups[1]},,\ntime,{','.join(names)}\n{rows}")
+    assert (tuple(ds.cohort.values), ds.subject.values.tolist()) == (groups, names)
+
+
+def test_files_named_after_a_group_and_a_person(tmp_path):
+    for n, name in enumerate(["control_Ann", "control_Bob", "patient_Cy", "patient_Di"]):
+        (tmp_path / f"{name}.csv").write_text(f"hour,y\n0,{n}.5\n8,{n + 2}\n16,{3 * n}.25\n")
+    assert outcome(read_table(tmp_path)).startswith("4 subjects, 3 samples each, in 2 cohorts")
+
+
+def test_letters_that_lead_the_names_are_not_pooled_in_silence():
+    with pytest.warns(UserWarning, match="sorts the subjects into 'A', 'B'"):
+        from_dataframe(recording([f"{letter}_{n}" for letter in "AB" for n in (1, 2, 3)]))
+    plate = from_dataframe(recording([f"{row}{n}" for row in "ABCDEFGH" for n in (1, 2)]))
+    assert "sorts the subjects into 'A', 'B'" in plate.notes
+
+
+def test_a_sex_that_goes_with_the_replicate_is_no_factor():
+    frame = crossed(group=["WT", "KO"], replicate=[1, 2, 3, 4], hour=range(30))
+    ds = from_dataframe(frame.assign(sex=np.where(frame.replicate % 2, "F", "M")))
+    assert outcome(ds).startswith("8 subjects, 30 samples each, in 2 cohorts")

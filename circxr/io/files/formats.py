@@ -100,8 +100,7 @@ def _read_archive(
         members = [name for name in members if not name.startswith("__MACOSX")]
     elif not (members := choose_members(members, origin, options, notes)):
         raise AdviceError("It holds no table that can be read.", [Fix("Save it as CSV")], origin)
-    limits.check_unpacked(size := sum(sizes[name] for name in members), options.max_size, origin)
-    limits.check_memory(size, origin)
+    limits.check_unpacked(sum(sizes[name] for name in members), 0, options.max_size, origin)
     tables = []
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in members:
@@ -124,10 +123,8 @@ def _unpack(opener: Callable[[], IO[bytes]], origin: str, options: Options) -> b
                 unpacked.write(block)
                 cells += int(density * len(block))
                 line = 0 if b"\n" in block or b"\r" in block else line + len(block)
-                limits.check_unpacked(unpacked.tell(), options.max_size, origin)
-                limits.check_cells(cells, options.max_size, origin)
+                limits.check_unpacked(unpacked.tell(), cells, options.max_size, origin)
                 limits.check_line(line if is_text else 0, origin)
-                limits.check_memory(max(unpacked.tell(), 4 * cells), origin)
     except _DAMAGE as error:
         raise AdviceError(
             f"It cannot be unpacked ({error}).", [Fix("Save it again")], origin

@@ -85,8 +85,7 @@ def _native(cells: pd.Series) -> pd.Series:
 
 def _check_size(rows: int, columns: int, origin: str, options: Options) -> None:
     limits.check_columns(columns, origin)
-    limits.check_cells(rows * columns, options.max_size, origin)
-    limits.check_memory(4 * rows * columns, origin)
+    limits.check_unpacked(0, rows * columns, options.max_size, origin)
 
 
 def read_parquet(data: bytes, origin: str, options: Options, notes: Notes) -> list[Table]:

@@ -17,6 +17,9 @@ from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeate
 from circxr.io.tables.time_text import middles_of_spans
 
 SAMPLE_SHEET = Fix("A sample sheet describes the columns", {"samples": Blank("FILE", "file")})
+BY_PATTERN = Fix(
+    "The names hold the times, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}
+)
 
 
 def read_long(table: Table, options: Options, notes: Notes) -> Long:
@@ -37,7 +40,7 @@ def no_time(table: Table) -> NotAStudy:
         *middles_of_spans("time", [column.name for column in table.columns]),
         Fix("One column holds the times", {"time": table.any_column}),
         SAMPLE_SHEET,
-        Fix("The names hold them, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}),
+        BY_PATTERN,
         Fix(
             "The rows are equal steps, such as 1min, from a start such as 08:30",
             {"epoch": Blank("LENGTH"), "start": Blank("START")},

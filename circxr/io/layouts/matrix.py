@@ -6,24 +6,18 @@ from collections import Counter
 
 import numpy as np
 
-from circxr._advice import AdviceError, Blank, Fix
+from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts import headings, name_parts, summaries
+from circxr.io.layouts.long import BY_PATTERN, SAMPLE_SHEET
 from circxr.io.layouts.long_table import Long, header_field, matching
 from circxr.io.layouts.named_columns import holds_times
-from circxr.io.notes import PATTERN, NotAStudy, Notes, quoted
+from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import MISSING, holds_numbers, parse_numbers, replace_cells, to_labels
 from circxr.io.tables.table import Column, Places, Table, as_text, is_unnamed
 from circxr.io.tables.tidy import replacements
-
-_DESCRIBE = [
-    Fix(
-        "A sample sheet describes the columns", {"samples": Blank("FILE", "file"), "pattern": None}
-    ),
-    Fix("Their names do, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}),
-]
 
 
 def has_row_of_times(table: Table) -> bool:
@@ -75,7 +69,8 @@ def _from_header(table: Table, options: Options) -> tuple[Table, list[Column]]:
             fields.append(header_field(label, [c.tags.get(label, "") for c in data], "header"))
     if not data:
         cause = "No name fits the pattern." if options.pattern else "Nothing describes its columns."
-        raise NotAStudy(f"{cause} {table.listing}", _DESCRIBE, table.origin)
+        fixes = [BY_PATTERN] if options.pattern else [SAMPLE_SHEET, BY_PATTERN]
+        raise NotAStudy(f"{cause} {table.listing}", fixes, table.origin)
     index = np.arange(len(data))
     origins = (table.origin, *(f"{table.origin}, the name {column.name!r}" for column in data))
     places = Places(index + 1, origins, index + 1, numbered=False)

@@ -96,8 +96,11 @@ def by_structure(long: Long, options: Options) -> None:
 
 def _is_designed(long: Long, column: Column) -> bool:
     """Whether a grouping is named like sex or tissue, or has replicates numbered within it."""
-    numbered = long.one("replicate") and not _is_incidental(column)
-    return bool(numbered) or names.has_word(column.name, names.TRAITS)
+    trait = names.has_word(column.name, names.TRAITS)
+    if (replicate := long.one("replicate")) is None:
+        return trait
+    numbered = groupings.is_crossed(codes(column), codes(replicate))
+    return numbered and (trait or not _is_incidental(column))
 
 
 def sorts_subjects(long: Long, column: Column) -> bool:
@@ -159,6 +162,21 @@ def _is_balanced(long: Long, column: Column) -> bool:
     return groupings.is_crossed(cohorts, own) and bool(sizes.min() == sizes.max() > 1)
 
 
+def _only_counts(column: Column) -> bool:
+    """True of rep1 and rep2, and of A and B unless they lead the names, as groups do."""
+    texts = levels(column)
+    leading = column.name.endswith("part 1") and texts[0].isalpha()
+    stems = {text.rstrip("0123456789") for text in texts}
+    return len(stems) == 1 or (all(map(names.is_replicate_name, texts)) and not leading)
+
+
+def _are_rows_of_plate(long: Long, column: Column) -> bool:
+    """True of the letters in A1 to B6, whereas those in A_1 to B_3 may well be groups."""
+    wells = levels(long.having("subject")[0])
+    lettered = column.source == "part" and "".join(levels(column)) in "ABCDEFGHIJKLMNOP"
+    return lettered and len(wells) > MOST_GROUPS and all(map(str.isalnum, wells))
+
+
 def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
     """Name each grouping of the subjects that is no factor.
 
@@ -169,13 +187,11 @@ def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
     others = groupings.label_columns(long, MOST_GROUPS, roles=("", "covariate"))
     for column in others if options.cohort is None and len(factors) < MOST_FACTORS else ():
         texts = levels(column)
-        stems = {text.rstrip("0123456789") for text in texts}
         if column.name in options.roles or (column.is_numeric and len(texts) > _MOST_CODES):
             continue
         if not column.is_named and column.source != "table":
-            counts = len(stems) == 1 or all(map(names.is_replicate_name, texts))
             spare_part = factors and column.source == "part"
-            if counts or spare_part or column.source in ("name", "count"):
+            if spare_part or column.source in ("name", "count") or _only_counts(column):
                 continue
         if sorts_subjects(long, column) and not is_nested(by_roles(long, "factor"), codes(column)):
             kept = "covariate" if column.is_named else "ignored"
@@ -185,7 +201,8 @@ def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:
                 Fix("That is right", {"roles": {column.name: kept}}),
             ]
             planned = names.suggests_factor(column.name, texts) or _is_balanced(long, column)
-            if column.is_named and (_is_incidental(column) or (factors and not planned)):
+            minor = column.is_named and (_is_incidental(column) or (factors and not planned))
+            if minor or _are_rows_of_plate(long, column):
                 notes.add(f"{cause} As a factor, it would be compared.")
             else:
                 notes.warn(cause, fixes, long.table.origin)

@@ -128,10 +128,12 @@ def tell_of_alike_values(long: Long, options: Options, notes: Notes) -> None:
 def _may_be_subjects(values: list[Column], options: Options) -> bool:
     """True of "Tank 1" to "Tank 4", and of "Anna" and "Ben" if their values are on one scale."""
     titles = [column.name for column in values]
-    n_stems = len({re.sub(r"\d+", "", title) for title in titles})
-    if sum(map(has_digit, titles)) >= max(_FEWEST_NUMBERED, 2 * n_stems):
+    stems = {re.sub(r"\d+", "", title) for title in titles}
+    if sum(map(has_digit, titles)) >= max(_FEWEST_NUMBERED, 2 * len(stems)):
         return True
-    if n_stems < 2 or names.share_measured(titles) or all(len(title) == 1 for title in titles):
+    if names.share_measured(titles) or max(map(len, stems)) < 3:
+        return False
+    if len(stems) == 1 and names.is_measurement(*stems):
         return False
     sizes = [pd.Series(parse_numbers(column, options).values).abs().mean() for column in values]
     return bool(

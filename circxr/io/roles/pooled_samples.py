@@ -99,6 +99,8 @@ def check_splits(
         # Subjects leave no time to repeat, whereas groups of animals do.
         if unowned and count(at_times(series, hours), column.distinct[0]) > len(hours) / 2:
             fixes.insert(0, offer(long, column, "subject"))
+        elif options.subject is None and subject.implied and not names.is_role(subject.name):
+            fixes.insert(len(texts) <= len(levels(subject)), offer(long, column, "subject"))
         decided = options.cohort is not None or column.source in ("file", "sheet", "table")
         if (unowned and column.is_named and split is not _Split.IN_TURN) or (
             not decided and (session or numeric or split is not _Split.IN_TURN)

@@ -4,17 +4,8 @@ import re
 
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.checks.labels import has_digit
-from circxr.io.layouts import headings
-from circxr.io.layouts.groupings import (
-    by_roles,
-    codes,
-    count,
-    is_crossed,
-    is_nested,
-    joined,
-    joint,
-    levels,
-)
+from circxr.io.layouts import groupings, headings
+from circxr.io.layouts.groupings import by_roles, codes, is_nested, levels
 from circxr.io.layouts.long_table import Long
 from circxr.io.notes import Notes, quoted
 from circxr.io.options import EACH, MOST_FACTORS, Options
@@ -23,7 +14,7 @@ from circxr.io.tables import names
 from circxr.io.tables.table import Column
 
 _ANIMAL = re.compile(r"(m|n|mouse|rat|animal)[ _]?\d+", re.IGNORECASE)
-_PROCESSING = re.compile(r"raw|normali[sz]|detrend|smooth|corrected|clean|roh|brut", re.IGNORECASE)
+_PROCESSING = re.compile(r"(?i)\b(raw|roh|brut|normali[sz]|detrend|smooth|corrected|clean)")
 
 
 def of_titles(long: Long, options: Options, notes: Notes) -> None:
@@ -34,6 +25,8 @@ def of_titles(long: Long, options: Options, notes: Notes) -> None:
             titles = levels(column)
             groups = names.suggests_factor("", titles) and not any(map(has_digit, titles))
             owned = long.one("subject") or options.subject == EACH or long.matrix is not None
+            if source == "file" and not owned and long.parts_of(column):
+                groups = False  # in control_Anna, only a part is the group
             of_files = any(other.source == "file" for other in long.columns)
             if source != "file" and all(map(names.names_a_day, titles)):
                 column.role = "ignored" if long.one("day") or options.day is False else "day"
@@ -156,9 +149,9 @@ def _is_bare(long: Long, whole: Column) -> bool:
 def _follows_one(long: Long, part: Column, words: list[Column], time: Column) -> bool:
     """Whether a part names subjects who are sampled again, rather than counting each time's."""
     own, texts = codes(part), levels(part)
-    if count(own, codes(time)) < 2 * len(texts):
+    if groupings.count(own, codes(time)) < 2 * len(texts):
         return False
-    restarts = bool(words) and all(is_crossed(own, codes(word)) for word in words)
+    restarts = bool(words) and all(groupings.is_crossed(own, codes(word)) for word in words)
     if all(map(names.is_replicate_name, texts)):
         return texts[0].isdecimal() and any(is_nested(own, codes(word)) for word in words)
     after_time = long.columns.index(part) > long.columns.index(time)
@@ -183,13 +176,15 @@ def of_subject_names(long: Long, options: Options) -> None:
     if is_numbered(whole):
         return
     words, coded, numbers = _parts(long, whole)
-    words = [word for word in words if word.role or max(map(len, levels(word))) > 1]
+    words = [word for word in words if word.role or _may_be_group(word, whole)]
     parts = long.parts_of(whole)
     # S1 in S1_pre is a subject, whereas 1 in WT_1 only counts within its group.
     who = parts[0] if coded and parts[0] is coded[0] and not parts[0].texts[0].isdecimal() else None
     for word in words:
         rest = [codes(part) for part in parts if part is not word]
-        if not rest or is_nested(joint(*rest), codes(word)):
+        # A word says nothing new if the other parts, or the factors so far, tell it.
+        repeats = not word.role and is_nested(by_roles(long, "factor"), codes(word))
+        if repeats or not rest or is_nested(groupings.joint(*rest), codes(word)):
             continue
         if not word.role and options.subject is None and names_measurements(long, word):
             word.role = "variable"
@@ -206,6 +201,11 @@ def of_subject_names(long: Long, options: Options) -> None:
             raise _unclear_word(long, whole, parts[-1], who, options)
         if options.cluster is None and numbers and whole.source == "name":
             who.role = "cluster"  # S1_1 and S1_2 are dishes of one donor, or mice of one cage
+
+
+def _may_be_group(word: Column, whole: Column) -> bool:
+    """False of a single letter, and of a word that is one subject's own."""
+    return max(map(len, levels(word))) > 1 and len(levels(word)) < len(levels(whole))
 
 
 def _unclear_word(
@@ -227,4 +227,4 @@ def _shorten(long: Long, whole: Column) -> None:
     rest = [part for part in parts if part.role not in ("variable", "feature", "day", "replicate")]
     if whole.role == "subject" and 0 < len(rest) < len(parts):
         whole.role = "ignored"
-        long.add(joined("subject", rest, "_", "subject"))
+        long.add(groupings.joined("subject", rest, "_", "subject"))

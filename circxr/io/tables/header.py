@@ -271,7 +271,8 @@ def _header_rows_below(titles: Sequence[str], rows: Rows) -> int:
     if begin >= min(len(rows), _MOST_HEADER_ROWS) or not all(map(is_datum, labels[begin:][:3])):
         begin = 0
     # Only if the columns are samples or subjects can a row of numbers describe them.
-    sideways = not any(map(names.is_role, titles[first + 1 :][:CELLS_JUDGED]))
+    judged = titles[first + 1 :][:CELLS_JUDGED]
+    sideways = not any(names.is_role(title) and judged.count(title) == 1 for title in judged)
     for count, (label, row) in enumerate(zip(labels[:-1], rows, strict=False)):
         if not has_data(row):
             known = _starts_units(label, ()) or names.is_role(label)

@@ -68,7 +68,8 @@ MONTH = (word_set("month monat mois mes mês mese maand månad 月"),)
 GROUP_LABELS = word_set(
     "wt ko wildtype knockout mutant control controls ctrl ctl kontrolle controle témoin vehicle "
     "controllo kontrola контроль 对照 对照组 対照 対照群 대조군 "
-    "veh dmso saline sham placebo treated untreated healthy normal chow hfd baseline pre post"
+    "veh dmso saline sham placebo treated untreated healthy normal chow hfd baseline pre post "
+    "young old aged"
 )
 _GROUPINGS = word_set(
     "diet strain intervention diagnosis drug photoperiod lighting regimen phenotype disease shift "
@@ -79,6 +80,7 @@ _SEX = word_set("sex gender geschlecht sexe sexo sesso geslacht kön płeć по
 TRAITS = _SEX | word_set("age alter edad tissue organ region season saison estación species")
 _MEASUREMENTS = word_set(
     "temp temperature temperatur température temperatura tb cbt skin core ambient humidity "
+    "axis acc channel sensor "
     "activity act aktivität activité actividad counts steps wheel distance enmo light lux lum "
     "hr bpm pulse puls heart hrv rmssd spo2 sbp dbp sys dia systolic diastolic sysbp diabp mmhg "
     "vo2 vco2 rer rq ee heat food feed water drink glucose insulin leptin ghrelin cortisol "
