@@ -227,3 +227,26 @@ def test_a_sex_that_goes_with_the_replicate_is_no_factor():
     frame = crossed(group=["WT", "KO"], replicate=[1, 2, 3, 4], hour=range(30))
     ds = from_dataframe(frame.assign(sex=np.where(frame.replicate % 2, "F", "M")))
     assert outcome(ds).startswith("8 subjects, 30 samples each, in 2 cohorts")
+
+
+def test_words_that_may_be_tissues_or_treatments_make_no_variables(read, workbook):
+    rows = [["id", "hour", "y"], *crossed(id=["a", "b"], hour=HOURS).to_numpy().tolist()]
+    ds = read(workbook(Melatonin=rows, Cortisol=[rows[0], *([*r[:2], r[2] + 1] for r in rows[1:])]))
+    assert (list(ds), ds.sizes["cohort"]) == (["y"], 2)
+    with pytest.raises(AdviceError, match="differ in 'tissue'"):
+        from_dataframe(crossed(id=["a", "b"], tissue=["skin", "heart"], hour=HOURS))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hour,B1,B2,B6,B12\n0,1,2,3,4\n8,5,6,7,8\n16,2,1,4,3\n",
+        "hour,WT,Per1,Per2\n0,1,2,3\n8,5,6,7\n16,2,1,4\n",
+        "hour,y\n0,1.5\n0,1.6\n8,3.5\n8,3.4\n16,2.5\n16,2.4\n",
+        "id,hour,y\na,0,1.5\na,,2\na,,3\na,12,2.5\na,,4\na,,5\n",
+    ],
+    ids=["vitamins", "mutants", "duplicates", "some times typed"],
+)
+def test_tables_that_leave_a_doubt_still_ask(read, text):
+    with pytest.raises(AdviceError):
+        read(text)

@@ -394,3 +394,6 @@ def test_the_cohort_may_be_in_the_table_of_subjects():
     ]
     own = from_dataframe(rows.assign(diet=list("xxyy")), subjects=sheet, cohort="diet")
     assert own.cohort.values.tolist() == ["x", "y"]
+    with pytest.warns(UserWarning, match="no row for the subjects 'a'"):
+        some = from_dataframe(rows, subjects=sheet[:1], cohort="diet")
+    assert (some.cohort.values.tolist(), some.y.count()) == (["", "fat"], 4)

@@ -100,9 +100,9 @@ def _check_alike(
     if ours and theirs and options.tables != "variable":
         cause = f"{one} has {quoted(ours, 5)} where {other} has {quoted(theirs, 5)}."
         variables = Fix("They hold different variables", {"tables": "variable"})
-        # "temp" and "temperature" are more likely one variable under two names.
-        apart = ours[0][:3].casefold() != theirs[0][:3].casefold()
-        if apart and not options.tables and names.share_measured([*ours, *theirs]) == 1:
+        own = [set(keyed["\0subject"].texts[:-1]) for keyed in (a, b) if "\0subject" in keyed]
+        shared = len(own) == 2 and own[0] == own[1]
+        if shared and not options.tables and names.share_measured([*ours, *theirs]) == 1:
             raise Evident(cause, [variables])
         subjects = Fix("Each column is a subject", {"layout": "subject_columns"})
         sideways = {first.layout, part.layout} == {"long", "subject_columns"}

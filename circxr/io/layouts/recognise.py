@@ -227,13 +227,21 @@ def _are_subjects(rest: list[Column]) -> bool:
     summaries = summaries_among(column.name for column in rest)
     titles = [column.name for column in rest if column.name not in summaries]
     coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
-    coded = coded or (len(titles) > 3 and all(map(_LETTER_AND_NUMBER.fullmatch, titles)))
+    coded = coded or _are_lettered(titles)
     if headings.are_groups(above := headings.banners(rest)):
         coded = coded or all(map(names.is_replicate_name, titles))
         # Under "WT" and "KO", names that all differ are those of their members.
         members = names.suggests_factor("", above.values()) and len(set(titles)) == len(titles)
         coded = coded or ((members or names.are_codes(titles)) and not names.share_measured(titles))
     return coded or _are_numbered(titles) or len(headings.spanning_names(rest)) == len(rest) > 2
+
+
+def _are_lettered(titles: list[str]) -> bool:
+    """True of the wells A1 to B3 and the subjects K1 to K4, not of the vitamins B1, B6 and B12."""
+    if len(titles) < 4 or not all(map(_LETTER_AND_NUMBER.fullmatch, titles)):
+        return False
+    numbers = {int(title[1:]) for title in titles}
+    return len(numbers) > 0.75 * (max(numbers) - min(numbers) + 1)
 
 
 def _are_numbered(titles: list[str]) -> bool:

@@ -174,7 +174,8 @@ def _are_rows_of_plate(long: Long, column: Column) -> bool:
     """True of the letters in A1 to B6, whereas those in A_1 to B_3 may well be groups."""
     wells = levels(long.having("subject")[0])
     lettered = column.source == "part" and "".join(levels(column)) in "ABCDEFGHIJKLMNOP"
-    return lettered and len(wells) > MOST_GROUPS and all(map(str.isalnum, wells))
+    many = len(wells) > MOST_GROUPS or len(levels(column)) > 2
+    return lettered and many and all(map(str.isalnum, wells))
 
 
 def tell_of_other_groupings(long: Long, options: Options, notes: Notes) -> None:

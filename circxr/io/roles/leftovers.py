@@ -131,7 +131,7 @@ def _may_be_subjects(values: list[Column], options: Options) -> bool:
     stems = {re.sub(r"\d+", "", title) for title in titles}
     if sum(map(has_digit, titles)) >= max(_FEWEST_NUMBERED, 2 * len(stems)):
         return True
-    if names.share_measured(titles) or max(map(len, stems)) < 3:
+    if names.share_measured(titles, names.CHANNELS) or max(map(len, stems)) < 3:
         return False
     if len(stems) == 1 and names.is_measurement(*stems):
         return False

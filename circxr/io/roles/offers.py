@@ -40,7 +40,9 @@ def offers(long: Long, column: Column, options: Options) -> list[Fix]:
     """A fix for each role that the column's labels allow, likeliest first."""
     texts, roles = levels(column), ["factor"]
     if _may_be_variable(long, column):
-        likelier = names.share_measured(texts) or _scales_differ(long, column, options)
+        likelier = names.share_measured(texts, names.CHANNELS) or _scales_differ(
+            long, column, options
+        )
         roles.insert(0 if likelier else 1, "variable")
     if not long.one("day") and all(text.isdecimal() or is_day(text) for text in texts):
         roles.append("day")
@@ -50,8 +52,11 @@ def offers(long: Long, column: Column, options: Options) -> list[Fix]:
 def names_measurements(long: Long, column: Column) -> bool:
     """Whether labels such as "VO2" and "RER" leave nothing to ask."""
     texts = levels(column)
-    measured = _may_be_variable(long, column) and names.share_measured(texts) > 0.5
-    return measured and not names.suggests_factor(column.name, texts)
+    # In a long table the values have a name of their own, and a title says whose they are.
+    if not _may_be_variable(long, column) or (long.layout == "long" and not column.is_named):
+        return False
+    grouping = names.suggests_factor(column.name, []) or names.has_word(column.name, names.TRAITS)
+    return names.share_measured(texts) > 0.5 and not grouping
 
 
 def _may_be_variable(long: Long, column: Column) -> bool:

@@ -203,7 +203,8 @@ def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Op
     if not few and (np.diff(hours) > 0).mean() > 0.9:
         fixes.reverse()
     # Rows that are listed time by time follow nobody, though their columns may.
-    by_time = (pd.Series(hours).groupby(series).diff() == 0).mean() > 0.4
+    repeats = (pd.Series(hours).groupby(series).diff() == 0).mean()
+    by_time = repeats > (0.4 if long.one("factor") else 0.6)  # mere pairs may be assayed twice
     titles = [column.name for column in long.having("value")]
     if few and by_time and (not titles[1:] or long.one("factor") or names.share_measured(titles)):
         cause = "It lists several rows for each of a few times, and names no subjects."

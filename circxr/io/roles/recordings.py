@@ -73,7 +73,9 @@ def read_labels(long: Long, cohort: Column | None, notes: Notes) -> dict[str, La
     for role, column in (("cohort", cohort), ("subject", long.one("subject")), ("feature", what)):
         if column is None:
             continue
-        found[role] = labels = to_labels(column)
+        # A subject whom the subjects' table lacks keeps its samples, under the cohort "".
+        labels = to_labels(column, ()) if column.source == "listed" else to_labels(column)
+        found[role] = labels
         if role != "feature":  # genes that differ only in case are different genes
             check_lookalikes(column, labels.names, notes)
         if "NA" in labels.names:
@@ -172,7 +174,7 @@ def _heads_even_blocks(column: Column, empty: np.ndarray) -> bool:
     blocks = np.diff(tops, append=len(empty))
     if empty[0] or len(tops) < 2 or empty.mean() < 0.5:
         return False
-    return bool(empty[tops + blocks - 1].all() and blocks.max() <= 1.5 * blocks.min())
+    return bool(empty[tops + blocks - 1].all() and 2 < blocks.min() >= blocks.max() / 1.5)
 
 
 def _tell_of_lost_samples(
@@ -198,7 +200,10 @@ def _tell_of_lost_samples(
     if habit and not empty[:row].all() and column.source == "column":
         filled = [*options.fill_down, column.name]
         fixes.insert(0, Fix("An empty cell means the same as the one above", {"fill_down": filled}))
-        if column.name not in options.fill_down and _heads_even_blocks(column, empty):
+        # Within one subject's rows, a time that is not typed may as well lie between the others.
+        subjects = long.having("subject")[0].distinct[0]
+        sure = column.role != "time" or subjects[0] != subjects[1]
+        if sure and column.name not in options.fill_down and _heads_even_blocks(column, empty):
             cause = "It is filled in only at the top of each block of rows."
             raise Evident(cause, fixes, f"{long.table.origin}, column {column.name!r}")
     if role == "cohort" and absent[role].all():

@@ -75,10 +75,14 @@ def _tell_of_shared_subjects(long: Long, sheet: Column, groups: bool, notes: Not
     titles = levels(sheet)
     cause = f"The sheets {quoted(titles, 5)} share subjects, and are taken as conditions."
     fixes = [Fix("That is right", {"tables": "cohort"})]
+    # The columns of a long table name what was measured, unless the name says nothing.
+    own_name = long.layout == "long" and not (
+        long.table.search("value") and names.share_measured(titles)
+    )
     if any(_PROCESSING.search(title) for title in titles):
         fixes[:0] = [Fix(f"Only {title!r} is to be analysed", {"sheet": title}) for title in titles]
-    elif long.layout in ("long", "matrix") or long.one("feature") or any(map(has_digit, titles)):
-        notes.add(cause)  # and no more, as their columns name what was measured
+    elif long.matrix or long.one("feature") or any(map(has_digit, titles)) or own_name:
+        notes.add(cause)
         return
     else:
         fixes.insert(0, Fix("They are different variables", {"tables": "variable"}))

@@ -20,7 +20,7 @@ _WHO = word_set(
 _WHO_RARELY = word_set(
     "teilnehmer versuchsperson maus ratte souris paciente participante sujeito ratón rato rata "
     "soggetto paziente proefpersoon deelnemer ppnr pacjent denek испытуемый пациент мышь крыса "
-    "животное 被験者 個体番号 受试者 被试 피험자 hamster bird fish plant seedling cow sheep"
+    "животное 被験者 個体番号 受试者 被试 피험자 hamster"
 )
 _TAGS = ("", "id", "no", "nr", "num", "number", "code", "name", "label")
 HOURS = word_set(
@@ -79,12 +79,15 @@ _SEX = word_set("sex gender geschlecht sexe sexo sesso geslacht kön płeć по
 # What a design may cross with its treatments, though other studies have it by the way.
 TRAITS = _SEX | word_set("age alter edad tissue organ region season saison estación species")
 _MEASUREMENTS = word_set(
-    "temp temperature temperatur température temperatura tb cbt skin core ambient humidity "
-    "axis acc channel sensor "
-    "activity act aktivität activité actividad counts steps wheel distance enmo light lux lum "
-    "hr bpm pulse puls heart hrv rmssd spo2 sbp dbp sys dia systolic diastolic sysbp diabp mmhg "
-    "vo2 vco2 rer rq ee heat food feed water drink glucose insulin leptin ghrelin cortisol "
-    "melatonin corticosterone testosterone amylase triglycerides 体温 活動量 心率 체온 пульс"
+    "temp temperature temperatur température temperatura tb cbt humidity activity act aktivität "
+    "activité actividad counts steps distance enmo lux lum hr bpm pulse puls rate hrv rmssd spo2 "
+    "sbp dbp sys dia systolic diastolic sysbp diabp mmhg vo2 vco2 rer rq ee glucose insulin "
+    "leptin ghrelin cortisol melatonin corticosterone testosterone amylase triglycerides "
+    "体温 活動量 心率 체온 пульс"
+)
+# A recorder's channels may also bear words that elsewhere name tissues or conditions.
+CHANNELS = _MEASUREMENTS | word_set(
+    "axis acc channel sensor skin core ambient heart light heat wheel food feed water drink sleep"
 )
 REMARKS = word_set("note notes comment comments remark remarks")
 CLUSTERS = word_set("cage litter dam donor family household twin tank käfig jaula gabbia")
@@ -154,6 +157,7 @@ _SUBJECT_STEMS = (
     _WHO
     | _WHO_RARELY
     | word_set("s p pt id m f c ctl ctrl control case wt ko rep replicate well cage")
+    | word_set("bird fish plant seedling cow sheep")
 )
 
 
@@ -199,10 +203,10 @@ def suggests_factor(name: str, levels: Iterable[str]) -> bool:
 
 def is_measurement(name: str) -> bool:
     """True of ``skin temp``, ``VO2`` and ``T°``."""
-    return has_word(name, _MEASUREMENTS) or "°" in name
+    return has_word(name, CHANNELS) or "°" in name
 
 
-def share_measured(titles: Collection[str]) -> float:
+def share_measured(titles: Collection[str], measured: frozenset[str] = _MEASUREMENTS) -> float:
     """The share of names that say what was measured, by a word or a unit that not all have.
 
     It is 0 if one is like "control", beside which even "Per2" and "melatonin" are groups.
@@ -212,7 +216,7 @@ def share_measured(titles: Collection[str]) -> float:
     if not GROUP_LABELS.isdisjoint(set.union(*words) - common):
         return 0
     return sum(
-        bool((own - common) & _MEASUREMENTS or ACCESSION.search(title))
+        bool((own - common) & measured or ACCESSION.search(title))
         or bool(len(units) > 1 and re.search("[/%°]", bracketed_unit(title)))
         for title, own in zip(titles, words, strict=True)
     ) / len(titles)
