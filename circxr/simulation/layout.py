@@ -119,18 +119,12 @@ def _trials(draw: Draw, shape: tuple[int, ...], n_trials: int | None, block: int
     if n_trials is None:
         return draw(0, 1)[0]
     import dask.array as da
+    from dask.base import tokenize
 
-    trial = da.arange(n_trials, chunks=block)
-    return trial.map_blocks(
-        partial(_draw_chunk, draw, block),
-        new_axis=list(range(1, len(shape) + 1)),
-        chunks=(trial.chunks[0], *shape),
-        meta=np.empty((0,) * (len(shape) + 1)),
-    )
-
-
-def _draw_chunk(draw: Draw, block: int, trial: np.ndarray) -> np.ndarray:
-    return draw(int(trial[0]) // block, trial.size)
+    sizes = tuple(min(block, n_trials - first) for first in range(0, n_trials, block))
+    name, others = f"simulate-{tokenize(draw, sizes)}", [0] * len(shape)
+    tasks: Any = {(name, i, *others): (draw, i, n) for i, n in enumerate(sizes)}
+    return da.Array(tasks, name, (sizes, *((size,) for size in shape)), dtype=float)
 
 
 def _subject_block(
