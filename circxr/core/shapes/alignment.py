@@ -14,11 +14,11 @@ Coefficients are complex (feature, harmonic), or their real view (feature, 2 × 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from circxr.core.harmonics import TAU, wrap
+from circxr.core.harmonics import wrap
+from circxr.core.shapes.grid import grid_design, jump, on_grid, vertex, waves
 from circxr.core.shapes.records import Records
 from circxr.core.types import Array, ratio
 
@@ -36,59 +36,7 @@ MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
 # The share of the information on the shape, in any direction, that must be left beside subjects'
 # own shifts. Subjects of one shape leave 0.2 or more, and 33 people's daily steps none.
 LEAST_LEFT = 0.1
-JUMP = 0.2  # of the range; a `jump` is about 0.1 in a surge with a corner, and up to 1 in a square
 LEAST_NORM = 1e-300  # serves an empty row of a feature without noise
-
-
-def waves(angles: Array, K: int) -> Array:
-    """e^(−ikθ) for k = 1 to K, on a new last axis. Its real view is the design of g."""
-    powers = np.empty((*angles.shape, K), complex)
-    first = powers[..., 0] = np.exp(-1j * angles)
-    for k in range(1, K):
-        np.multiply(powers[..., k - 1], first, out=powers[..., k])
-    return powers
-
-
-@cache
-def grid_design(points: int, K: int) -> Array:
-    """(point, 2K), at even angles from 0."""
-    return waves(np.arange(points) * TAU / points, K).view(float)
-
-
-def on_grid(coef: Array, points: int) -> Array:
-    """The curves of complex ``coef`` (..., harmonic), as (..., point)."""
-    flat = np.ascontiguousarray(coef).view(float).reshape(-1, 2 * coef.shape[-1])
-    return (flat @ grid_design(points, coef.shape[-1]).T).reshape(*coef.shape[:-1], points)
-
-
-def jump(coef: Array) -> Array:
-    """The height of a step that is too abrupt for the curve, about which it rings; 0 if none.
-
-    Harmonic k of a square wave of height J has the mean amplitude J / πk. Those of a smooth shape
-    fall far faster.
-    """
-    K = coef.shape[-1]
-    if K < 12:  # lower harmonics make the shape itself
-        return np.zeros(len(coef))
-    height = np.pi * (np.abs(coef) * np.arange(1, K + 1))[:, -4:].mean(axis=1)
-    size = np.ptp(on_grid(coef, 4 * K), axis=1)
-    return np.minimum(height, size) * (height > JUMP * size)
-
-
-def at_points(curves: Array, at: Array) -> Array:
-    """Each curve's value at its own grid point."""
-    return curves.take(at + np.arange(0, curves.size, curves.shape[-1]).reshape(at.shape))
-
-
-def vertex(curves: Array, at: Array) -> tuple[Array, Array]:
-    """The angle and height of the top of a parabola through grid point ``at`` and its neighbours.
-
-    Beside a NaN, the angle is NaN and the height is that of the point.
-    """
-    points = curves.shape[-1]
-    before, here, after = (at_points(curves, (at + step) % points) for step in (-1, 0, 1))
-    offset = np.clip(ratio(after - before, 4 * here - 2 * (before + after)), -0.5, 0.5)
-    return (at + offset) * TAU / points, np.fmax(here + offset * (after - before) / 4, here)
 
 
 @dataclass(frozen=True)

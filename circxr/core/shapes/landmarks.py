@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from circxr.core.harmonics import TAU, wrap
-from circxr.core.shapes.alignment import Fit, at_points, grid_design, jump, on_grid, vertex, waves
+from circxr.core.shapes import grid
+from circxr.core.shapes.alignment import Fit
+from circxr.core.shapes.grid import angle_to_fall, grid_design, on_grid, rolled_to, vertex, waves
 from circxr.core.types import Array, Named, blank_where, ratio
 
 POINTS = 144  # of the curve: every ten minutes of a day
@@ -47,40 +49,6 @@ class Extreme(NamedTuple):
     flat: Array
 
 
-def highest(curves: Array) -> Array:
-    """The grid point of each curve's maximum."""
-    return np.where(np.isnan(curves), -np.inf, curves).argmax(axis=-1)
-
-
-def rolled_to(curves: Array, at: Array) -> Array:
-    """The curves from grid point ``at``, once round the cycle."""
-    points = curves.shape[-1]
-    twice = np.concatenate([curves, curves], axis=-1).reshape(-1, 2 * points)
-    windows = np.lib.stride_tricks.sliding_window_view(twice, points, axis=-1)
-    return windows[np.arange(len(twice)), at.ravel()].reshape(curves.shape)
-
-
-def angle_to_fall(path: Array, level: Array, direction: int) -> Array:
-    """The signed angle from the start of a `rolled_to` path to its first fall below ``level``.
-
-    It is NaN if the path never does, or first meets a NaN.
-    """
-    points = path.shape[-1]
-    below = ~(path >= level[..., None])
-    step = below.argmax(axis=-1) if direction > 0 else below[..., ::-1].argmax(axis=-1) + 1
-    step = np.where(below[..., 0], 0, step)
-    above, under = (at_points(path, direction * end % points) for end in (step - 1, step))
-    distance = step - ratio(level - under, above - under)
-    return blank_where(under >= level, direction * distance * TAU / points)
-
-
-def crossings(path: Array, level: Array) -> Array:
-    """(2, ...): the angles from a peak back to the rise through ``level``, and on to the fall."""
-    return blank_where(
-        path[..., 0] < level, np.array([angle_to_fall(path, level, way) for way in (-1, 1)])
-    )
-
-
 @dataclass(frozen=True)
 class _Curve:
     fit: Fit
@@ -88,6 +56,7 @@ class _Curve:
     """(feature, point), NaN where the cycle was not sampled."""
     covariance: Array
     """Of the parameters, without their bias."""
+    jump: Array
 
     @property
     def K(self) -> int:
@@ -126,9 +95,9 @@ class _Curve:
     def extreme(self, at: Array, sign: int, allowed: Array | bool = True) -> Extreme:
         """A flat top has the mean height of its ripples, and its time is anywhere on it."""
         values, time = sign * self.values, self.turning(at, sign)
-        top, opposite = vertex(values, at)[1], highest(-values)
+        top, opposite = vertex(values, at)[1], grid.highest(-values)
         size, ripple = top - np.fmin.reduce(values, axis=-1), RIPPLE * self.ripple(GRID[at])
-        ripple += RINGING * jump(self.fit.coef)
+        ripple += RINGING * self.jump
         depth = np.clip(ratio(ripple, size), NEAR_TOP, 0.5)
 
         def within(depth: Array) -> Array:
@@ -174,7 +143,7 @@ class _Curve:
         """The onset and the offset about the peak at grid point ``at``."""
         path, found = rolled_to(self.values, at), []
         size = np.fmax.reduce(path, axis=-1) - np.fmin.reduce(path, axis=-1)
-        for way, angle in zip((-1, 1), crossings(path, level.value), strict=True):
+        for way, angle in zip((-1, 1), grid.crossings(path, level.value), strict=True):
             time = GRID[at] + angle
             gradient = way * (self.height_at(np.nan_to_num(time)) - level.gradient)
             margin = np.maximum(SECANT * self.se(gradient), 1e-6 * size)
@@ -190,16 +159,16 @@ class _Curve:
         Of two that are equally high, the main one is that nearer ``anchor``, so that all cohorts
         name the same one.
         """
-        first = highest(self.values)
+        first = grid.highest(self.values)
         path = rolled_to(self.values, first)
         back = np.fmin.accumulate(path[:, ::-1], axis=-1)[:, ::-1]
         standing = path - np.maximum(np.fmin.accumulate(path, axis=-1), back)
-        step, rows = highest(standing), np.arange(len(first))
+        step, rows = grid.highest(standing), np.arange(len(first))
         second, prominence = (first + step) % POINTS, standing[rows, step]
         noise = DISTINCT * np.sqrt(2) * self.ripple(GRID[second])
         size = path[:, 0] - back[:, 0]
         # No ringing dips by half of the range.
-        ringing = np.minimum(noise + RINGING * jump(self.fit.coef), size / 2)
+        ringing = np.minimum(noise + RINGING * self.jump, size / 2)
         two = prominence > np.max([PROMINENCE * size, noise, ringing], axis=0)
         lead = self.se(self.height_at(GRID[first]) - self.height_at(GRID[second]))
         tied = path[:, 0] - path[rows, step] <= DISTINCT * lead + NEAR_TOP * prominence
@@ -234,10 +203,11 @@ def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
     values = fit.midline[:, None] + on_grid(fit.coef, POINTS)
     n = fit.used.sum(axis=-1)[:, None, None]
     covariance = ratio(fit.influences.swapaxes(1, 2) @ fit.influences, n * (n - 1))
-    curve = _Curve(fit, blank_where(~fit.records.sampled(GRID[None]), values), covariance)
+    values = blank_where(~fit.records.sampled(GRID[None]), values)
+    curve = _Curve(fit, values, covariance, grid.jump(fit.coef))
     at, other, two = curve.two_peaks(anchor)
     main = ~two[:, None] | (np.cos(GRID - GRID[at, None]) > np.cos(GRID - GRID[other, None]))
-    peak, trough = curve.extreme(at, 1, main), curve.extreme(highest(-curve.values), -1)
+    peak, trough = curve.extreme(at, 1, main), curve.extreme(grid.highest(-curve.values), -1)
     ends = list(zip(peak.height, trough.height, strict=True))
     half = Landmark(*((top + bottom) / 2 for top, bottom in ends))
     # Half of the range is unknown if the curve is still rising or falling where sampling stops.
@@ -267,7 +237,7 @@ def of_cohort(fit: Fit, anchor: Array, level: float | None) -> Landmarks:
     for (name, end), centre in zip(extremes.items(), (middle, middle + np.pi), strict=True):
         rounded[name] = LEAN * np.nan_to_num(wrap(end.time.value - centre)) * (curve.K > 1)
     # A jump may lie anywhere between two sampling times, which is a variance of step² / 12.
-    of_jump = (jump(fit.coef) > 0) * (TAU / fit.records.n_pooled_times) ** 2 / 12
+    of_jump = (curve.jump > 0) * (TAU / fit.records.n_pooled_times) ** 2 / 12
     shared = {}
     for name, (_, gradient) in found.items():
         bias = quadratic(EITHER_SIDE * fit.bias - fit.unshared, gradient)
@@ -283,7 +253,7 @@ def of_subjects(fit: Fit, cohort: Landmarks) -> Named:
     lowest = (curves + np.where(sampled, 0, np.inf)).argmin(axis=-1)
     curves += blank_where(~sampled, 0.0)
     (peak, top), (trough, depth) = vertex(curves, at), vertex(-curves, lowest)
-    onset, offset = GRID[2 * at] + crossings(rolled_to(curves, at), (top - depth) / 2)
+    onset, offset = GRID[2 * at] + grid.crossings(rolled_to(curves, at), (top - depth) / 2)
     times = {"peak_time": peak, "trough_time": trough, "onset": onset, "offset": offset}
     found = {name: time + fit.shift for name, time in times.items()}
     return found | {"duration": offset - onset, "range": top + depth}

@@ -13,7 +13,8 @@ from circxr.core.population.outcomes import count_subjects, unusable
 from circxr.core.population.quantities import Quantity, Scale, estimates, linearised
 from circxr.core.samples import Roster, Samples
 from circxr.core.shapes import landmarks, threshold
-from circxr.core.shapes.alignment import Fit, aligned_curve, grid_design, mean_curve, on_grid
+from circxr.core.shapes.alignment import Fit, aligned_curve, mean_curve
+from circxr.core.shapes.grid import grid_design, on_grid
 from circxr.core.shapes.landmarks import GRID, POINTS
 from circxr.core.shapes.order import MOST_HARMONICS, TILE, cohort_records, supported_order
 from circxr.core.shapes.records import LEAST_TIMES, ROUNDING, Records, features_by_label
