@@ -40,7 +40,7 @@ from circxr.report.feature_tables import TABLE_ENDING
 from circxr.report.overview import Overview
 from circxr.report.script import READ_CALL
 from circxr.text import writing
-from circxr.text.summary import MOST_FEATURES
+from circxr.text.sections import MOST_FEATURES
 
 _NO_MEMORY = "There is not enough memory. Try --bin-width or fewer --values."
 _NEEDS = {

@@ -16,7 +16,7 @@ from circxr.plot.drawing.cycle import Cycle
 from circxr.plot.inputs import significance
 from circxr.plot.inputs.features import Features
 from circxr.plot.inputs.series import series_of
-from circxr.text.tables import with_p
+from circxr.text.phrases import with_p
 
 N_BARS = 24
 """In the histogram: one an hour on a 24-hour clock."""

@@ -19,7 +19,7 @@ from circxr.core.settings import Model
 from circxr.plot.drawing import canvas, journal, labels, style, text
 from circxr.plot.drawing.cycle import Cycle
 from circxr.plot.inputs.panels import Panel
-from circxr.text.tables import with_p
+from circxr.text.phrases import with_p
 
 RING = 0.11  # between the cohorts' rings of markers, in radii of the dial
 CROWD = 40  # subjects on a ring, beyond which their markers shrink

@@ -13,7 +13,7 @@ from circxr.core.types import Array
 from circxr.plot.curves import MOST_CURVES, draw_subjects
 from circxr.plot.drawing import canvas, labels, style, text
 from circxr.plot.inputs.results import cohorts_of
-from circxr.text.tables import with_p
+from circxr.text.phrases import with_p
 
 SCAN_DOUBTS = {
     "record_too_short": "the records are too short to show a period",

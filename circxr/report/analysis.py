@@ -17,9 +17,8 @@ from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.running.runner import Progress
 from circxr.analysis.study.layout import Data
 from circxr.analysis.study.wording import counted
+from circxr.text import phrases, ranking, remarks
 from circxr.text.cautions import cautions
-from circxr.text.display import Summary
-from circxr.text.rates import of_limits
 
 _OTHER_METHOD = {"rts": "sts", "sts": "rts"}
 
@@ -37,10 +36,6 @@ class Description:
     def is_further(self) -> bool:
         """Whether it is on show, and more than the findings say."""
         return self.options is not None and not self.folded
-
-    @cached_property
-    def summary(self) -> Summary:
-        return self.result.cosinor.summary()
 
 
 @dataclass(frozen=True)
@@ -92,7 +87,7 @@ class Analysis:
 
     @property
     def is_by_cycle(self) -> bool:
-        return list(feature_dims(self.found)) == ["cycle"]
+        return ranking.is_by_cycle(self.found)
 
     @property
     def n_features(self) -> int:
@@ -102,7 +97,7 @@ class Analysis:
     def has_features(self) -> bool:
         return bool(feature_dims(self.found))
 
-    @property
+    @cached_property
     def runs_free(self) -> bool:
         """Whether the answer is each subject's own period."""
         return not self.has_features and free_run_in(self.found) is not None
@@ -112,20 +107,9 @@ class Analysis:
         """Whether a curve of one period is the answer, and not a free run or a mean time."""
         return not self.runs_free and self.found.attrs.get("events") != "few"
 
-    @property
-    def is_plain(self) -> bool:
-        return self.has_cosinor and not self.has_features
-
-    @property
+    @cached_property
     def cautions(self) -> list[Advice]:
-        """Those of the findings, for a reader who does not see the Dataset's variables."""
-        found = [*cautions(self.found), *of_limits(self.found)]
-        return [
-            Advice("No common period is assumed.", [replace(one.fixes[0], words="To assume one")])
-            if self.runs_free and any("period" in fix.arguments for fix in one.fixes)
-            else one
-            for one in found
-        ]
+        return [*cautions(self.found), *remarks.of_limits(self.found)]
 
     @property
     def shows_days(self) -> bool:
@@ -139,11 +123,7 @@ class Analysis:
 
     @property
     def level(self) -> str:
-        return f"{100 * self.found.attrs['confidence_level']:g}%"
-
-    @property
-    def alpha(self) -> float:
-        return 1 - float(self.found.attrs["confidence_level"])
+        return phrases.level(self.found.attrs)
 
 
 def analyse(
@@ -155,10 +135,11 @@ def analyse(
     found = findings(options)
     method = found.attrs["method"]
     results, asked = {method: found}, {method: dict(options)}
+    analysis = Analysis(data, var, results, asked)
     if found.attrs["pooling"] == "complete":
-        return Analysis(data, var, results, asked, _why_one_curve(found))
-    if Analysis(data, var, results, asked).runs_free:
-        return Analysis(data, var, results, asked, "Subjects have periods of their own.")
+        return replace(analysis, no_other_method=_why_one_curve(found))
+    if analysis.runs_free:
+        return replace(analysis, no_other_method="Subjects have periods of their own.")
     other = _OTHER_METHOD[method]
     again = {**options, "K": int(found.attrs["K"]), "method": other, "debias": None}
     if other == "rts" and found.attrs["pooling"] == "none" and found.attrs["inference"] == "f":
@@ -168,7 +149,7 @@ def analyse(
             warnings.simplefilter("ignore")  # the first call has given the same ones
             results[other], asked[other] = findings(again), again
     except ValueError as error:
-        return Analysis(data, var, results, asked, f"There is no {other.upper()} estimate. {error}")
+        return replace(analysis, no_other_method=f"There is no {other.upper()} estimate. {error}")
     return Analysis(data, var, results, asked)
 
 

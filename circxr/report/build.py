@@ -27,11 +27,10 @@ from circxr.report import (
 from circxr.report.analysis import Analysis, analyse
 from circxr.report.overview import Overview
 from circxr.report.page import Report, render
-from circxr.report.parts import Chapter, PageTable, Usage
-from circxr.report.references import References
+from circxr.report.parts import Chapter, PageTable
 from circxr.report.script import script
 from circxr.text.findings import in_words
-from circxr.text.sentences import joined
+from circxr.text.phrases import joined
 
 # Each takes some seconds. More are better ranked, as features.
 MOST_UNNAMED_VARIABLES = 12
@@ -86,32 +85,29 @@ def make_report(
     """
     named, errors = analysed or analyse_each(data, variables, options, progress)
     named = {name: replace(analysis, searches=searches) for name, analysis in named.items()}
-    analyses, references = list(named.values()), References()
-    overview = Overview.of(named)
+    analyses, overview = list(named.values()), Overview.of(named)
     several = len(analyses) + len(errors) > 1
-    chapters = [_chapter(name, analysis, word, overview) for name, analysis in named.items()]
+    chapters = [_chapter(name, one, word, overview, several) for name, one in named.items()]
+    summary = _summary(chapters, named, overview, list(errors), word) if several else None
     for name, reason in errors.items():
         why = word(reason) if isinstance(reason, Advice) else reason
         chapters.append(Chapter(name, [f"It could not be analysed. {why}"]))
-    usage = {name: [_usage(a)] for name, a in named.items()}
-    code = script(analyses, loading)
+    usage = {name: [(record.samples(one), record.left_out(one))] for name, one in named.items()}
+    paragraphs, code = methods.paragraphs(named, overview is not None), script(analyses, loading)
     seeds = [r.attrs["rng"] for a in analyses for r in a.results.values() if "rng" in r.attrs]
     page = render(
         title=title or data.attrs.get("title") or _title(chapters),
         date=datetime.date.today().isoformat(),
-        summary=_summary(named, overview, list(errors), word) if several else None,
+        summary=summary,
         chapters=chapters,
         source=record.source(data),
-        roles=record.roles(data),
-        reading_notes=record.reading_notes(data),
-        wear=record.wear(analyses[0]),
+        how_read=record.how_read(analyses[0]),
+        reading_notes=record.reading_notes(analyses[0]),
         usage=sharing.merged(usage),
-        any_problem=any(analysis.found.attrs["checks"] != "[]" for analysis in analyses),
-        is_checked=not analyses[0].found.attrs.get("events"),
-        checked=record.extent_of_check(analyses[0]),
-        methods=methods.paragraphs(named, overview is not None, references),
+        checked=record.of_check(analyses),
+        methods=paragraphs,
         choices=methods.choices_table(named),
-        references=references.cited(),
+        references=methods.references(paragraphs),
         versions=record.versions(),
         seed=seeds[0] if seeds else None,
         code=code,
@@ -161,12 +157,6 @@ def _chosen(data: Data, variables: Any, options: Mapping[str, Any]) -> list[Hash
     return [None] if isinstance(data, xr.DataArray) else list(dict.fromkeys(names))
 
 
-def _usage(analysis: Analysis) -> Usage:
-    """The samples of events are the bins that they were counted in, which tell a reader nothing."""
-    samples = None if analysis.found.attrs.get("events") else record.samples(analysis)
-    return Usage(samples, record.left_out(analysis))
-
-
 def _title(chapters: Sequence[Chapter]) -> str:
     if len(chapters) > MOST_VARIABLES_IN_TITLE:
         return f"Rhythms in {len(chapters)} variables"
@@ -176,45 +166,50 @@ def _title(chapters: Sequence[Chapter]) -> str:
 def tables(analysis: Analysis, word: Word = str) -> list[PageTable]:
     """The answer's come first. Those of a cosinor that is no answer would only mislead."""
     if analysis.has_features:
-        ranked, *details = feature_tables.tables(analysis)
-        return [ranked, *(replace(one, folded=True) for one in details)]
+        return feature_tables.tables(analysis)
     own = list(descriptions.tables(analysis, word))
     cosinor = result_tables.tables(analysis) if analysis.has_cosinor else []
     moves = "step_day" in analysis.found
     return [*own, *(replace(one, folded=one.folded or moves) for one in cosinor)]
 
 
-def _chapter(name: str, analysis: Analysis, word: Word, overview: Overview | None) -> Chapter:
+def _chapter(
+    name: str, analysis: Analysis, word: Word, overview: Overview | None, several: bool
+) -> Chapter:
     told = [*in_words(analysis.found), *descriptions.sentences(analysis)]
     wanted, tabled = figures.wanted(analysis), tables(analysis, word)
-    if (
-        overview is not None and name in overview.named
-    ):  # It stands for its cosinor and its waveform.
+    if overview is not None and name in overview.named:
+        # The overview stands for the cosinor and the waveform.
         kinds = [kind for kind, one in analysis.descriptions.items() if one.is_further]
         kept = list(descriptions.tables(analysis, word, kinds))
         tabled = [one if one in kept else replace(one, folded=True) for one in tabled]
         calls = {*kinds, "landmarks", "cycles", "actogram" if "rest_activity" in kinds else ""}
-        wanted = [
-            one if one.call in calls else replace(one, folded=True)
-            for one in wanted
-            if one.call != "means"
-        ]
-    worded = list(map(word, analysis.cautions))
-    return Chapter(name, told, worded, *figures.draw(wanted), tabled)
+        wanted = [one for one in wanted if one.call != "means"]
+        wanted = [one if one.call in calls else replace(one, folded=True) for one in wanted]
+    elif several and analysis.runs_free:
+        wanted = [replace(one, folded=one.folded or one.call == "periodograms") for one in wanted]
+    return Chapter(name, told, list(map(word, analysis.cautions)), *figures.draw(wanted), tabled)
 
 
 def _summary(
-    named: Mapping[str, Analysis], overview: Overview | None, failed: list[str], word: Word
+    chapters: list[Chapter],
+    named: Mapping[str, Analysis],
+    overview: Overview | None,
+    failed: list[str],
+    word: Word,
 ) -> Chapter:
     doubts = sharing.cautions({name: one.cautions for name, one in named.items()})
-    covered = [] if overview is None else overview.named.keys()
-    told = [] if overview is None else overview.sentences()
-    told += [
-        f"{name}: {in_words(one.found)[0]}" for name, one in named.items() if name not in covered
+    covered = overview.named if overview else {}
+    headlines = [
+        f"{one.name}: {one.findings[0]}" if named[one.name].has_features else one.findings[0]
+        for one in chapters
+        if one.name not in covered
     ]
+    told = [" ".join(headlines), *(overview.sentences() if overview else ())]
     told += [f"{joined(failed)} could not be analysed: see below."] if failed else []
+    told = list(filter(None, told))
     if overview is None:
         return Chapter("Summary", told, list(map(word, doubts)))
     worded = list(map(word, [*overview.cautions(), *doubts]))
-    panel = figures.of_variables(list(overview.named.values()))
+    panel = figures.of_variables(list(covered.values()))
     return Chapter("Summary", told, worded, *figures.draw([panel]), overview.tables())

@@ -4,69 +4,51 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-import xarray as xr
+import pandas as pd
 
-from circxr.analysis.results.labelling import with_cohorts
+from circxr.analysis.findings.claims import Estimate
 from circxr.analysis.study.clock import NO_UNIT, scale_label
 from circxr.analysis.study.likelihood import SCALES
 from circxr.report.analysis import Analysis
-from circxr.report.parts import Group
-from circxr.text.tables import format_pvalue, interval_numbers, moment, number
+from circxr.report.parts import Group, PageTable
+from circxr.text.phrases import PLAIN_SCALES, Attrs, Phrases, interval_cell, time_cell
 
-BLANK = "–"
 DOUBT = " †"
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+MOST_ACROSS = 4  # cohorts that each get a column
+# The columns of a summary's tables that hold no numbers.
+_LABELS = {"cohort", "pair", "subject", "measure", "term", "contrast", "parameter"}
 
 
-def signed(text: str) -> str:
-    """With a true minus sign, which a value that rounds to zero does without."""
-    if not text.startswith("-"):
-        return text
-    return f"−{text[1:]}" if float(text) else text[1:]
+def _in_parentheses(text: str) -> str:
+    """A summary's "[1, 2]" as a paper's "(1 to 2)"."""
+    return re.sub(r"\[([^\]]*)\]", lambda bounds: f"({bounds[1].replace(', ', ' to ')})", text)
 
 
-def with_powers(text: str) -> str:
-    """2.0e-10 as 2.0 × 10⁻¹⁰."""
-    return re.sub(r"e-0*(\d+)$", lambda match: f" × 10⁻{match[1].translate(_RAISED)}", text)
+def cell(estimate: Estimate) -> str:
+    return _in_parentheses(interval_cell(estimate))
 
 
-def interval_cell(row: xr.Dataset, name: str) -> str:
-    value, (low, high) = row[name].item(), row[f"{name}_ci"].values
-    if name == "peak_time_spread" and value == 0 < high < np.inf:
-        return f"up to {number(high, 3 * high)}"  # noise may hide any smaller scatter
-    return interval_text(value, low, high)
+def peak_cell(peak: Estimate, attrs: Attrs, cycle: float | None = None) -> str:
+    return _in_parentheses(time_cell(peak, attrs, cycle))
 
 
-def interval_text(value: float, low: float, high: float) -> str:
-    if not np.isfinite(value):
-        return BLANK
-    if np.isinf(high) and low == 0:
-        return f"{number(value, 3 * value)} (any value)"
-    if np.isinf(high):
-        return f"{number(value, 3 * value)} ({number(low, 3 * value)} upwards)"
-    return "{} ({} to {})".format(
-        *map(signed, interval_numbers((value, low, high), 3 * (high - low)))
-    )
-
-
-def peak_cell(row: xr.Dataset, k: int) -> str:
-    low, high = row["peak_time_ci"].values
-    return peak_text(row["peak_time"].item(), low, high, row.attrs["period"] / k, row)
-
-
-def peak_text(value: float, low: float, high: float, cycle: float, result: xr.Dataset) -> str:
-    if not np.isfinite(value):
-        return BLANK
-    if low == 0 and np.isclose(high, cycle):
-        return f"{moment(value, cycle, result)} (any time)"
-    return "{} ({} to {})".format(*(moment(x, cycle, result) for x in (value, low, high)))
-
-
-def p_cell(row: xr.Dataset, name: str) -> str:
-    return with_powers(format_pvalue(row[name].item()))
+def page_table(caption: str, frame: pd.DataFrame) -> PageTable:
+    """A summary's table, in the report's notation. Rows of one cohort or pair share a heading."""
+    if list(frame)[:2] == ["cohort", "measure"] and frame["cohort"].nunique() <= MOST_ACROSS:
+        caption = f"{caption.removesuffix('.')}, as {frame.columns[2]}."
+        cohorts = frame.groupby("cohort", sort=False)
+        columns = {label: own.iloc[:, 2].tolist() for label, own in cohorts}
+        frame = pd.DataFrame({"measure": frame["measure"].unique()} | columns)
+    heads = [name.capitalize() if name in _LABELS else _in_parentheses(name) for name in frame]
+    n_labels = max(sum(name in _LABELS for name in frame), 1)
+    grouped = int(n_labels > 1 and frame.iloc[:, 0].duplicated().any())
+    rows: dict[str, list[list[str]]] = {}
+    for row in frame.astype(str).to_numpy().tolist():
+        cells = [*row[:n_labels], *map(_in_parentheses, row[n_labels:])]
+        rows.setdefault(cells[0] if grouped else "", []).append(cells[grouped:])
+    groups = [Group(*group) for group in rows.items()]
+    return PageTable(_in_parentheses(caption), heads[grouped:], groups, [], n_labels - grouped)
 
 
 def row_name(name: str, unit: str, k: int = 1, K: int = 1) -> str:
@@ -74,24 +56,16 @@ def row_name(name: str, unit: str, k: int = 1, K: int = 1) -> str:
     return f"{name} ({unit})" if unit and unit != NO_UNIT else name
 
 
-def value_unit(result: xr.Dataset) -> str:
-    if scale := SCALES.get(result.attrs.get("family", "")):
-        return scale
-    if result.attrs.get("normalize") and not result.attrs["transform"]:
-        return "log2 units"
-    return "log units" if result.attrs["transform"] else str(result.attrs["variable_units"])
+def value_unit(attrs: Attrs) -> str:
+    return SCALES.get(attrs.get("family", "")) or Phrases(attrs).units.strip()
 
 
-def moment_unit(result: xr.Dataset) -> str:
+def moment_unit(attrs: Attrs) -> str:
     """Nothing where a time shows its own scale, as 08:00 and ZT8.0 do."""
-    unit, scale = result.attrs["time_units"], result.attrs["time_scale"]
-    if scale in ("", "clock", "ZT", "CT"):
+    unit, scale = attrs["time_units"], attrs["time_scale"]
+    if scale in PLAIN_SCALES:
         return "" if unit == "h" else str(unit)
     return scale_label(unit, scale)
-
-
-def each_method(analysis: Analysis, **place: Any) -> list[xr.Dataset]:
-    return [with_cohorts(result).isel(place) for result in analysis.side_by_side]
 
 
 def method_notes(analysis: Analysis) -> list[str]:
@@ -105,12 +79,14 @@ def method_notes(analysis: Analysis) -> list[str]:
 
 
 def doubt_note(groups: Sequence[Group], words: str) -> list[str]:
-    marked = any(cell.endswith(DOUBT) for group in groups for row in group.rows for cell in row)
+    marked = any(text.endswith(DOUBT) for group in groups for row in group.rows for text in row)
     return [f"† {words}"] if marked else []
 
 
-def method_label(result: xr.Dataset) -> str:
-    if result.attrs["pooling"] == "complete":
-        return "Single cosinor"
-    name = str(result.attrs["method"]).upper()
-    return f"{name}, debiased" if result.attrs["debias"] else name
+def method_labels(analysis: Analysis) -> list[str]:
+    if analysis.found.attrs["pooling"] == "complete":
+        return ["Single cosinor"]
+    return [
+        result.attrs["method"].upper() + (", debiased" if result.attrs["debias"] else "")
+        for result in analysis.side_by_side
+    ]

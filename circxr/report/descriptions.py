@@ -5,52 +5,34 @@ Each has its own summary, whose words and tables serve here too.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from circxr._advice import Advice
 from circxr.analysis.findings.parts import part
-from circxr.analysis.results.labelling import with_cohorts
 from circxr.report.analysis import Analysis, Description
-from circxr.report.cells import BLANK, with_powers
-from circxr.report.parts import Group, PageTable
+from circxr.report.cells import page_table
+from circxr.report.parts import PageTable
 from circxr.report.record import whole_study
-from circxr.text.findings import summarise
+from circxr.text import remarks
+from circxr.text.findings import day_by_day
+from circxr.text.phrases import BLANK
+from circxr.text.summary import DESCRIPTIONS
 
 ASKED = ("level", "windows")
 """The options of a report that are no arguments of ``findings()``."""
-MOST_ACROSS = 4  # cohorts that each get a column
-MOST_UNFOLDED = 21  # rows of differences: those of three pairs
-LEAST_CYCLES = 3  # of a long record
+MOST_UNFOLDED = 12  # rows of differences: those of one pair
+LEAST_CYCLES = 3  # of a long record; counts of activity need one fewer
+LEAST_ZEROS = 0.05  # the share of samples that marks counts of activity
 LEAST_SAMPLES = 12  # in each of its cycles; fewer leave an actogram more gaps than bars
 # Relative amplitudes of activity are above 0.5, those of heart rate or temperature under 0.2.
 LEAST_ACTIVE = 0.3
 _SHARED = ("cohorts", "paired", "covariates", "cluster", "confidence_level", "origin")
 _BOOKKEEPING = ("n_subjects", "failure", "subject_exclusion")
-_TITLES = {
-    "free_run": "Free-running rhythms",
-    "waveform": "Waveform",
-    "windows": "Windows",
-    "events": "Events",
-    "rest_activity": "Rest-activity measures",
-}
-_LABELS = {
-    "cohort",
-    "pair",
-    "subject",
-    "measure",
-    "window",
-    "windows",
-    "term",
-    "contrast",
-    "parameter",
-}
 
 
 def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
@@ -88,6 +70,12 @@ def described(analysis: Analysis, asked: Mapping[str, Any]) -> Analysis:
     return replace(analysis, descriptions=found)
 
 
+def is_activity(analysis: Analysis) -> bool:
+    """Whether the values are spiky counts, and no smooth signal such as luminescence."""
+    values = analysis.measurements
+    return bool((values == 0).sum() > LEAST_ZEROS * values.count())
+
+
 def is_long_record(analysis: Analysis) -> bool:
     """Whether a usual subject has several well-filled cycles."""
     if analysis.found.attrs.get("events"):
@@ -97,14 +85,14 @@ def is_long_record(analysis: Analysis) -> bool:
         return False
     times = whole_study(analysis).times
     cycles = (np.nanmax(times) - np.nanmin(times)) / analysis.found.attrs["period"]
-    return bool(round(cycles) >= LEAST_CYCLES)
+    return bool(round(cycles) >= LEAST_CYCLES - is_activity(analysis))
 
 
 def sentences(analysis: Analysis) -> Iterator[str]:
     """Of those that the findings have not already put in words."""
-    for one in analysis.descriptions.values():
+    for kind, one in analysis.descriptions.items():
         if one.is_further:
-            yield from one.summary.lead
+            yield from DESCRIPTIONS[kind][1](one.result).lead
 
 
 def tables(
@@ -112,66 +100,23 @@ def tables(
 ) -> Iterator[PageTable]:
     """Of these ``kinds``, or all. ``word`` puts the notes in the terms of the front end."""
     for kind in analysis.descriptions if kinds is None else kinds:
-        one = analysis.descriptions[kind]
-        summary = one.summary.worded(word)
-        notes = [*summary.notes, *(summary.advice if one.options is not None else [])]
-        notes = [note for note in notes if ".cosinor." not in note]  # the report's code has those
-        notes = _once(notes, with_cohorts(one.result)["cohort"].values)
-        for heading, frame in summary.tables.items():
-            title, own = _TITLES[kind], heading.removeprefix("Cohorts: ")
+        one, (title, describe) = analysis.descriptions[kind], DESCRIPTIONS[kind]
+        section = describe(one.result)
+        if one.options is not None:  # or else these are among the findings' cautions
+            section.notes += [*remarks.of_limits(one.result), *section.advice]
+        # The report's code has what a note on .cosinor points to.
+        notes = [word(note) for note in section.notes if ".cosinor." not in note.cause]
+        for heading, frame in section.tables.items():
+            if "reason" in frame:  # who was left out is told with the data
+                continue
+            own = heading.removeprefix("Cohorts: ")
             caption = own if title.lower() in own.lower() else f"{title}: {own[0].lower()}{own[1:]}"
             frame = frame[frame["p"] != BLANK] if "p" in frame else frame
-            long = "pair" in frame and len(frame) > MOST_UNFOLDED
-            folded = one.folded or long or heading.startswith("Subjects")
+            folded = (
+                one.folded or "subject" in frame or ("p" in frame and len(frame) > MOST_UNFOLDED)
+            )
             yield replace(page_table(f"{caption}.", frame), notes=notes, folded=folded)
             notes = []
     if analysis.shows_days:
-        days = summarise(analysis.found, brief=True).tables["Day by day"]
-        yield page_table("Each day by itself: the mean amplitude and peak time.", days)
-
-
-def _once(notes: list[str], cohorts: Iterable[Any]) -> list[str]:
-    """A note that several cohorts have, each after its own name, stands once."""
-    whose: dict[str, list[str]] = {}
-    for note in notes:
-        owner = next((str(label) for label in cohorts if note.startswith(f"{label}: ")), "")
-        whose.setdefault(note.removeprefix(f"{owner}: "), []).append(owner)
-    return [f"{'; '.join(names)}: {note}" if any(names) else note for note, names in whose.items()]
-
-
-def page_table(caption: str, frame: pd.DataFrame) -> PageTable:
-    """A summary's table, in the report's notation. Rows of one cohort or pair share a heading."""
-    if (
-        len(frame.columns) == 3
-        and list(frame)[:2] == ["cohort", "measure"]
-        and frame["cohort"].nunique() <= MOST_ACROSS
-    ):
-        caption = f"{caption.removesuffix('.')}, as {frame.columns[2]}."
-        by_cohort = {
-            label: own.iloc[:, 2].tolist() for label, own in frame.groupby("cohort", sort=False)
-        }
-        frame = pd.DataFrame({"measure": frame["measure"].unique()} | by_cohort)
-    columns = [
-        _in_parentheses(name.capitalize() if name in _LABELS else name) for name in map(str, frame)
-    ]
-    n_labels = max(sum(name in _LABELS for name in frame), 1)
-    groups: dict[str, list[list[str]]] = {}
-    grouped = int(n_labels > 1 and frame.iloc[:, 0].duplicated().any())
-    for row in frame.astype(str).to_numpy().tolist():
-        cells = [*row[:n_labels], *map(_notation, row[n_labels:])]
-        groups.setdefault(cells[0] if grouped else "", []).append(cells[grouped:])
-    return PageTable(
-        _in_parentheses(caption),
-        columns[grouped:],
-        [Group(*group) for group in groups.items()],
-        n_text_columns=n_labels - grouped,
-    )
-
-
-def _in_parentheses(text: str) -> str:
-    return re.sub(r"\[([\d.]+% CI)\]", r"(\1)", text)
-
-
-def _notation(cell: str) -> str:
-    cell = re.sub(r"\[([^\]]*)\]", lambda bounds: f"({bounds[1].replace(', ', ' to ')})", cell)
-    return re.sub(r"(?<![\w])-(?=\d)", "−", with_powers(cell))
+        caption = "Each day by itself: the mean amplitude and peak time."
+        yield page_table(caption, day_by_day(analysis.found))

@@ -8,26 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.findings.claims import Estimate, Evidence, rows
 from circxr.analysis.findings.tally import flattened
-from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.study.wording import counted
+from circxr.report import cells
 from circxr.report.analysis import Analysis
-from circxr.report.cells import (
-    DOUBT,
-    doubt_note,
-    each_method,
-    interval_cell,
-    method_label,
-    method_notes,
-    moment_unit,
-    p_cell,
-    peak_cell,
-    row_name,
-    value_unit,
-    with_powers,
-)
 from circxr.report.parts import Group, PageTable
 from circxr.text import ranking
+from circxr.text.phrases import alpha, format_pvalue
 
 MOST_RANKED = 25  # a printed page
 N_TOP = 12  # features with full estimates and a curve: a grid of three by four
@@ -68,8 +57,8 @@ def _full_table(found: xr.Dataset) -> pd.DataFrame:
                 labels = [str(found[dim].values[i]) for dim, i in zip(more, at, strict=True)]
                 columns[" ".join([name, *labels])] = values[:, *at]
     labels_of = found["failure"].isel(cohort=0, missing_dims="ignore", drop=True).transpose(*dims)
-    rows = labels_of.to_dataframe().drop(columns="failure").reset_index()
-    return pd.concat([rows, pd.DataFrame(columns)], axis=1).iloc[ranking.rank(found)]
+    labelled = labels_of.to_dataframe().drop(columns="failure").reset_index()
+    return pd.concat([labelled, pd.DataFrame(columns)], axis=1).iloc[ranking.rank(found)]
 
 
 def _is_tabled(name: Hashable, variable: xr.DataArray, dims: list[Hashable]) -> bool:
@@ -81,7 +70,13 @@ def _is_tabled(name: Hashable, variable: xr.DataArray, dims: list[Hashable]) -> 
 
 
 def tables(analysis: Analysis) -> list[PageTable]:
-    return [_ranked(analysis), _top_estimates(analysis)]
+    """The ranking, and folded away the first features' estimates by both methods."""
+    found, key = _with_short_labels(analysis.found)
+    frame = ranking.ranked_table(found, MOST_RANKED)
+    return [
+        _ranked(analysis, found, frame, key),
+        _top_estimates(analysis, found, frame[:N_TOP], key),
+    ]
 
 
 def _with_short_labels(found: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
@@ -92,64 +87,73 @@ def _with_short_labels(found: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     short = {label: f"C{number}" for number, label in enumerate(labels, 1)}
     found = found.assign_coords(cohort=list(short.values()))
     if "pair" in found.dims:
-        pairs = zip(found["compared"].values, found["reference"].values, strict=True)
-        found = found.assign_coords(pair=[f"{short[a]} against {short[b]}" for a, b in pairs])
+        a, b = ([short[label] for label in found[n].values] for n in ("compared", "reference"))
+        pairs = list(map("{} against {}".format, a, b))
+        found = found.assign_coords(pair=pairs, compared=("pair", a), reference=("pair", b))
     return found, ["; ".join(f"{key} is {label}" for label, key in short.items()) + "."]
 
 
-def _ranked(analysis: Analysis) -> PageTable:
-    found, notes = _with_short_labels(analysis.found)
-    frame = ranking.ranked_table(found, MOST_RANKED)
+def _ranked(
+    analysis: Analysis, found: xr.Dataset, frame: pd.DataFrame, key: list[str]
+) -> PageTable:
+    notes = list(key)
     labels = [f"{label} " for label in found["cohort"].values] if "cohort" in found.dims else [""]
     size = ranking.size_column(found)[1]
     by_cohort = [label + name for label in labels for name in ("q", size, "peak")]
-    n_names = list(frame).index(by_cohort[0])
+    n_names = sum(name in found.coords for name in frame)
     if len(labels) > MOST_COHORTS_ACROSS and "pair" in found.dims:
-        frame = frame.drop(columns=by_cohort)
+        frame = frame.drop(columns=by_cohort, errors="ignore")
     else:
+        whose = "a typical subject's" if found.attrs["method"] == "rts" else "the mean curve's"
         notes.append(
-            f"Amplitudes and peak times ({method_label(found)}) are given only where a cohort's q "
-            f"for a rhythm is at most {analysis.alpha:.3g}."
+            f"Amplitudes and peak times are {whose}, and are given only where the q for a rhythm "
+            f"is at most {alpha(found.attrs):.3g}."
         )
         notes += ["Fold is the curve's peak over its trough."] * (size == "fold")
     order = "by their strongest evidence of a rhythm"
     if "pair" in found.dims:
         order = f"with those that differ between cohorts first, and the others {order}"
-    caption = f"{counted(analysis.n_features, 'feature')}, ranked {order}."
-    if len(frame) < analysis.n_features:
-        caption = f"The first {len(frame)} of {caption}"
+    first = "The first " if len(frame) < analysis.n_features else ""
+    caption = f"{first}{counted(len(frame), 'feature')}, ranked {order}."
     notes.append("q is the p-value adjusted for the false discovery rate.")
     if not analysis.is_by_cycle:
         notes.append(f"Every feature is in the file beside this one that ends in {TABLE_ENDING}.")
     if "change" in frame and not frame["change"].any():
         frame = frame.drop(columns="change")
-    rows = [[*row[:n_names], *map(with_powers, row[n_names:])] for row in frame.to_numpy()]
-    return PageTable(caption, list(frame), [Group("", rows)], notes, n_names)
+    body = frame.to_numpy().tolist()
+    return PageTable.plain(caption, list(frame), body, notes=notes, n_text_columns=n_names)
 
 
-def _top_estimates(analysis: Analysis) -> PageTable:
-    (found, key), dims = _with_short_labels(analysis.found), feature_dims(analysis.found)
-    frame, groups = ranking.ranked_table(found, N_TOP), []
-    names = frame[[name for name in frame if name in found.coords]]
-    for position, name in zip(frame.index, names.to_numpy(), strict=True):
+def _top_estimates(
+    analysis: Analysis, found: xr.Dataset, frame: pd.DataFrame, key: list[str]
+) -> PageTable:
+    dims, groups = feature_dims(found), []
+    names = frame[[name for name in frame if name in found.coords]].to_numpy()
+    for position, name in zip(frame.index, names, strict=True):
         index = np.unravel_index(position, [found.sizes[dim] for dim in dims])
-        place, rows = {str(dim): i for dim, i in zip(dims, index, strict=True)}, []
-        for c, label in enumerate(with_cohorts(found)["cohort"].values):
-            each = each_method(analysis, **place, cohort=c, harmonic=0)
-            doubt = "" if each[0]["rhythm_qvalue"] <= analysis.alpha else DOUBT
-            row = [str(label), p_cell(each[0], "rhythm_qvalue") + doubt]
-            row += [interval_cell(own, "amplitude") for own in each]
-            rows.append(row + [peak_cell(own, 1) for own in each])
+        place, body = dict(zip(dims, index, strict=True)), []
+        by_method = (rows(result.isel(place)) for result in analysis.side_by_side)
+        for label, *each in zip(np.ravel(found.get("cohort", "all")), *by_method, strict=True):
+            doubt = "" if Evidence.of(each[0], "rhythm").detected else cells.DOUBT
+            row = [str(label), format_pvalue(each[0]["rhythm_qvalue"]) + doubt]
+            row += [cells.cell(Estimate.of(own, "amplitude")) for own in each]
+            body.append(row + [cells.peak_cell(Estimate.of(own, "peak_time"), own) for own in each])
         lead = "Cycle " if analysis.is_by_cycle else ""
-        groups.append(Group(lead + ", ".join(filter(None, name)), rows))
-    methods = [method_label(result) for result in analysis.side_by_side]
-    columns = ["Cohort", "q"]
-    columns += [row_name(f"{method} amplitude", value_unit(found)) for method in methods]
-    columns += [row_name(f"{method} peak time", moment_unit(found)) for method in methods]
+        groups.append(Group(lead + ", ".join(filter(None, name)), body))
+    units = {
+        "amplitude": cells.value_unit(found.attrs),
+        "peak time": cells.moment_unit(found.attrs),
+    }
+    columns = [
+        cells.row_name(f"{method} {what}", unit)
+        for what, unit in units.items()
+        for method in cells.method_labels(analysis)
+    ]
     which = " of the first harmonic" if found.attrs["K"] > 1 else ""
     caption = (
         f"Amplitude and peak time{which} in the first {counted(len(groups), 'feature')}, with "
         f"{analysis.level} confidence intervals that are not adjusted for their selection."
     )
-    notes = doubt_note(groups, "No clear evidence of a rhythm: this row may describe noise.")
-    return PageTable(caption, columns, groups, [*key, *method_notes(analysis), *notes])
+    doubts = cells.doubt_note(groups, "No clear evidence of a rhythm: this row may describe noise.")
+    notes = [*key, *cells.method_notes(analysis), *doubts]
+    return PageTable(caption, ["Cohort", "q", *columns], groups, notes, folded=True)

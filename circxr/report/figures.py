@@ -15,7 +15,7 @@ import numpy as np
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.study.transforms import transformed
 from circxr.report.analysis import Analysis
-from circxr.report.descriptions import is_long_record
+from circxr.report.descriptions import is_activity, is_long_record
 from circxr.report.feature_tables import N_TOP
 from circxr.report.parts import Figure
 from circxr.text import ranking
@@ -24,7 +24,6 @@ DPI = 200  # of what is drawn as pixels: sharp in print at the width of a page
 MOST_PAIRS = 6  # whose differences are drawn: more do not fit on a page
 MOST_PANELS = 12  # cohorts that each get a panel: more would be too small to read on a page
 MOST_ACTOGRAMS = 6  # of single subjects: two rows of three
-LEAST_ZEROS = 0.05  # the share of samples that marks counts of activity
 NARROWEST = 4.2  # inches. A figure for one column of a journal is enlarged to this.
 NO_MATPLOTLIB = (
     "This report has no figures, because matplotlib is not installed. The extra circxr[plot] adds "
@@ -146,11 +145,14 @@ def _of_shapes(analysis: Analysis) -> Iterator[Wanted]:
 
 def _of_free_run(analysis: Analysis) -> Iterator[Wanted]:
     run = analysis.descriptions["free_run"].result
-    caption = f"Each subject's own, and each cohort's mean with its {analysis.level} interval."
-    yield Wanted("free_periods", {"fit": run}, "Periods", caption)
+    if run["n_subjects"].sum() > 1:
+        caption = f"Each subject's own, and each cohort's mean with its {analysis.level} interval."
+        yield Wanted("free_periods", {"fit": run}, "Periods", caption)
     chosen = {"fit": run, "cohorts": analysis.given.get("cohorts")}
-    # Spiky counts read best as actograms, and smooth signals such as luminescence as traces.
-    spiky = bool((analysis.measurements == 0).sum() > LEAST_ZEROS * analysis.measurements.count())
+    spiky = is_activity(analysis)  # which reads best as actograms, and a smooth signal as traces
+    if not analysis.is_one_series and analysis.found.attrs["n_cohorts"] <= MOST_PANELS:
+        caption = "Each cohort's mean through the recording."
+        yield Wanted("means", {"fit": analysis.found}, "Mean records", caption, folded=True)
     some, which = _some_subjects(analysis, MOST_ACTOGRAMS)
     caption = f"{which} {_DOUBLE_PLOT} The line follows the fitted peaks."
     yield Wanted("actogram", chosen | some, "Actograms", caption, folded=not spiky)
@@ -215,7 +217,8 @@ def _actograms(analysis: Analysis) -> Iterator[Wanted]:
     attrs = analysis.found.attrs
     keywords = {"period": attrs["period"], "cohorts": analysis.given.get("cohorts")}
     rows = _DOUBLE_PLOT + " The values are as measured, not logarithms." * bool(attrs["transform"])
-    whose = "The measurements" if analysis.is_one_series else "Each cohort's mean"
+    whose = "Each cohort's mean" if attrs["n_cohorts"] > 1 else "The subjects' mean"
+    whose = "The measurements" if analysis.is_one_series else whose
     yield Wanted("actogram", keywords, "Actogram", f"{whose} through the recording. {rows}")
     if not analysis.is_one_series:
         some, which = _some_subjects(analysis, MOST_ACTOGRAMS)
@@ -234,6 +237,7 @@ def _some_subjects(analysis: Analysis, most: int) -> tuple[dict[str, Any], str]:
     which = (
         "Each subject." if each >= present.sum(axis=1).max() else "Each cohort's first subjects."
     )
+    which = which if present.sum() > 1 else "The measurements."
     which += f" Only the first {MOST_PANELS} cohorts are shown." * (len(present) > MOST_PANELS)
     return {"subjects": first, "cohorts": cohorts}, which
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,16 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _typeset(text: str) -> str:
+    """-2.0e-10 as −2.0 × 10⁻¹⁰."""
+    text = re.sub(r"(?<=\d)e-0*(\d+)\b", lambda power: f" × 10⁻{power[1].translate(_RAISED)}", text)
+    return re.sub(r"(?<![^\s(])-(?=\d)", "−", text)
+
+
+_TEMPLATES.filters["typeset"] = _typeset
 
 
 def render(**content: Any) -> str:

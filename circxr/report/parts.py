@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,9 @@ class PageTable:
 
     @classmethod
     def plain(
-        cls, caption: str, columns: list[str], rows: list[list[str]], n_text_columns: int = 1
+        cls, caption: str, columns: list[str], rows: list[list[str]], **rest: Any
     ) -> PageTable:
-        return cls(caption, columns, [Group("", rows)], [], n_text_columns)
+        return cls(caption, columns, [Group("", rows)], **rest)
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,3 @@ class Chapter:
     missing_figures: list[str] = field(default_factory=list)
     """Why each is missing."""
     tables: list[PageTable] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Usage:
-    """Which data were analysed. Variables that agree in this share one."""
-
-    samples: PageTable | None
-    left_out: PageTable | None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import platform
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import metadata
 
 import numpy as np
@@ -20,7 +20,9 @@ from circxr.io.dataset.record_roles import HEADINGS, recorded
 from circxr.report.analysis import Analysis
 from circxr.report.parts import PageTable
 from circxr.report.script import READ_CALL
-from circxr.text.sentences import joined
+from circxr.text import remarks
+from circxr.text.phrases import BLANK, joined
+from circxr.text.quantities import subject_rows
 
 _SOURCE = {
     "source": "Source",
@@ -32,7 +34,7 @@ _SOURCE = {
 }
 _LAYOUTS = {
     "long": "a row for each sample",
-    "wide": "a row for each subject, and a column for each time",
+    "wide": "a row for each subject or feature, and a column for each time",
     "subject_columns": "a column for each subject",
     "matrix": "a row for each feature, and a column for each sample",
     "stacked": "times and values, with a new subject wherever time restarts",
@@ -51,15 +53,23 @@ def source(data: Data) -> list[tuple[str, str]]:
     return facts + [(name.replace("_", " ").capitalize(), attrs[name]) for name in columns]
 
 
-def reading_notes(data: Data) -> list[str]:
-    return recorded(data.attrs)[1]
+def _as_analysed(analysis: Analysis) -> tuple[list[list[str]], list[str]]:
+    """The reader's roles and notes, but for the columns that the analysis made its cohorts of."""
+    rows, notes = recorded(analysis.data.attrs)
+    factors = np.atleast_1d(analysis.given.get("cohort") or []).tolist()
+    rows = [[name, "factor" if name in factors else role, *rest] for name, role, *rest in rows]
+    return rows, [note for note in notes if not note.startswith(tuple(map(repr, factors)))]
 
 
-def roles(data: Data) -> PageTable | None:
-    rows, _ = recorded(data.attrs)
-    return (
-        PageTable.plain("The role that each column was given.", HEADINGS, rows, 3) if rows else None
-    )
+def reading_notes(analysis: Analysis) -> list[str]:
+    return [*_as_analysed(analysis)[1], *map(str, remarks.of_wear(analysis.found))]
+
+
+def how_read(analysis: Analysis) -> list[PageTable]:
+    """Details: the role of each column, and each series' time not worn."""
+    rows, caption = _as_analysed(analysis)[0], "The role that each column was given."
+    roles = PageTable.plain(caption, HEADINGS, rows, n_text_columns=3, folded=True)
+    return [table for table in (roles, _wear(analysis)) if table and table.groups[0].rows]
 
 
 def versions() -> list[str]:
@@ -74,12 +84,15 @@ def _by_subject(found: xr.Dataset, name: str) -> Array:
     return array.values.reshape(*array.shape[:2], -1)
 
 
-def samples(analysis: Analysis) -> PageTable:
+def samples(analysis: Analysis) -> PageTable | None:
+    """Those of events are the bins that they were counted in, which tell a reader nothing."""
     found, rows = analysis.found, []
+    if found.attrs.get("events"):
+        return None
     included = _by_subject(found, "subject_exclusion") == ""
     counts = np.where(included, _by_subject(found, "subject_n_samples"), 0).max(axis=2)
     for label, own in zip(with_cohorts(found)["cohort"].values, counts, strict=True):
-        own, each = own[own > 0], "–"
+        own, each = own[own > 0], BLANK
         if len(own):
             each = f"{np.median(own):,g}"
         if len(own) and own.min() < own.max():
@@ -92,22 +105,30 @@ def samples(analysis: Analysis) -> PageTable:
     return PageTable.plain(caption, columns, rows)
 
 
-def extent_of_check(analysis: Analysis) -> str:
-    n_checked = analysis.found.attrs["n_features_checked"]
-    if n_checked >= analysis.n_features:
+def of_check(analyses: Sequence[Analysis]) -> str:
+    if analyses[0].found.attrs.get("events"):
         return ""
-    return f"It looked at {n_checked} of the {analysis.n_features:,} features."
+    outcome = "found nothing"
+    if any(analysis.found.attrs["checks"] != "[]" for analysis in analyses):
+        outcome = "changed nothing; what it found is among the cautions"
+    words = (
+        "The check for missing-value codes, stuck values, duplicates, odd times and overly "
+        f"influential values {outcome}."
+    )
+    return " ".join([words, *remarks.extent_of_check(analyses[0].found)])
 
 
 def left_out(analysis: Analysis) -> PageTable | None:
     """Everyone, however many. Those with the same cohort and reason share a row."""
     rows: dict[tuple[str, str], list[str]] = {}
-    for cohort, reason, subject in (*_by_the_user(analysis), *_by_the_analysis(analysis)):
+    causes = (_by_the_user, _by_the_analysis, _from_descriptions)
+    for cohort, reason, subject in (one for cause in causes for one in cause(analysis)):
         rows.setdefault((cohort, reason), []).append(subject)
     if not rows:
         return None
     body = [[cohort, ", ".join(subjects), reason] for (cohort, reason), subjects in rows.items()]
-    return PageTable.plain("Who was left out, and why.", ["Cohort", "Subjects", "Reason"], body, 3)
+    columns = ["Cohort", "Subjects", "Reason"]
+    return PageTable.plain("Who was left out, and why.", columns, body, n_text_columns=3)
 
 
 def _removed(analysis: Analysis) -> dict[str, str]:
@@ -126,7 +147,7 @@ def whole_study(analysis: Analysis) -> Study:
 
 def _by_the_user(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
     for label, reason in _removed(analysis).items():
-        yield "–", f"removed by the analyst: {reason}".removesuffix(": "), label
+        yield BLANK, f"removed by the analyst: {reason}".removesuffix(": "), label
     if analysis.given.get("cohorts") is not None:
         chosen = analysis.found["cohort"].values.tolist()
         for label in whole_study(analysis).roster.cohort_labels.tolist():
@@ -151,7 +172,7 @@ def _by_the_analysis(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
     if analysis.given.get("cohorts") is None and not one_of_several:
         for s in np.flatnonzero(~has_data.any(axis=0)):
             if subjects[s] not in removed:
-                yield "–", "no data", subjects[s]
+                yield BLANK, "no data", subjects[s]
     if found.attrs["paired"] and "pair" in found.dims:
         for s in np.flatnonzero(used.any(axis=0)):
             if lacks := [cohorts[c] for c in np.flatnonzero(~used[:, s] & used.any(axis=1))]:
@@ -161,7 +182,19 @@ def _by_the_analysis(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
                 yield joined([cohorts[c] for c in np.flatnonzero(used[:, s])]), reason, subjects[s]
 
 
-def wear(analysis: Analysis) -> PageTable | None:
+def _from_descriptions(analysis: Analysis) -> Iterator[tuple[str, str, str]]:
+    """Those whom the cosinor could use."""
+    if not analysis.descriptions:
+        return
+    used = {(s["cohort"], s["subject"]) for s in subject_rows(analysis.found) if not s["exclusion"]}
+    for kind, one in analysis.descriptions.items():
+        for own in subject_rows(one.result):
+            if own["exclusion"] and (own["cohort"], own["subject"]) in used:
+                reason = f"{own['exclusion']}, for the {kind.replace('_', ' ')} only"
+                yield str(own["cohort"]), reason, str(own["subject"])
+
+
+def _wear(analysis: Analysis) -> PageTable | None:
     """The samples that ``keep_worn`` dropped, for each series that lost some."""
     array = analysis.measurements
     if not all(name in array.coords for name in DROPPED):
@@ -176,4 +209,4 @@ def wear(analysis: Analysis) -> PageTable | None:
     ]
     columns = [*map(str.capitalize, labels), "Outside the time of wear", "In long runs of zeros"]
     caption = "Samples that were dropped as time when the device was not worn."
-    return PageTable.plain(caption, columns, rows, len(labels)) if rows else None
+    return PageTable.plain(caption, columns, rows, n_text_columns=len(labels), folded=True)

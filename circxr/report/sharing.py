@@ -9,7 +9,7 @@ from operator import itemgetter
 from typing import TypeVar
 
 from circxr._advice import Advice
-from circxr.text.sentences import joined
+from circxr.text.phrases import joined
 
 Item = TypeVar("Item")
 

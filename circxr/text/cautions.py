@@ -3,27 +3,35 @@
 from __future__ import annotations
 
 import json
-import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Set
+from typing import Any
 
 import xarray as xr
 
 from circxr._advice import Advice, Blank, Fix
-from circxr.analysis.findings.claims import Claims, free_run_in, was_given
-from circxr.analysis.findings.feature_sample import MOST_FEATURES
+from circxr.analysis.findings.claims import faster_period, free_run_in, rows, was_given
 from circxr.analysis.findings.parts import part
 from circxr.analysis.findings.steadiness import FADING, OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.running.design_warnings import CAVEATS, weak_separation
 from circxr.analysis.study.wording import after_number, counted, listing
 from circxr.text import counts, free_run, rates, tables
-from circxr.text.sentences import joined
+from circxr.text.phrases import alpha, joined, with_p
+from circxr.text.quantities import subject_rows
 
 _ONE_PERIOD = Fix(
     "Fit each cohort at its own period",
     {"cohorts": [Blank("COHORT")], "period": Blank("PERIOD", "number")},
 )
+_FEWEST_DENSE = 100  # samples of one series; fewer may be of an animal each
+# By the kind of problem that the check finds.
+_MENDED_BY = {
+    "code": Fix("To do so, name each as you read the file", {"missing": [Blank("CELL")]}),
+    "flat_run": Fix(
+        "Runs of zeros can be dropped first, as time not worn (keep_worn)",
+        {"max_zero_run": Blank("HOURS", "number")},
+    ),
+}
 _TAKEN_UP = {
     "cohort": "To compare those groups too",
     "covariates": "To adjust for them",
@@ -33,51 +41,64 @@ _TAKEN_UP = {
 
 def cautions(findings: xr.Dataset) -> list[Advice]:
     """For findings in memory."""
+    grave, mild = _of_groupings(findings)
     if not feature_dims(findings) and (run := free_run_in(findings)) is not None:
-        own = Advice(
-            "The variables free_period, free_amplitude, free_peak_time and half_life hold these "
-            "answers. Those without the prefix assume one fixed period.",
-            [Fix("To have that analysis in words", {"period": float(findings.attrs["period"])})],
-        )
-        others = [*_of_groupings(findings), *_of_groupings(findings, matter=False)]
-        return [*map(Advice, free_run.cautions(run)), *others, *_of_data(findings), own]
+        cut = {own["subject"] for own in subject_rows(run) if own["end_cut"] == "still"}
+        of_data = _of_data(findings, cut)
+        return [*free_run.cautions(run), *grave, *mild, *of_data, *_of_switch(findings)]
     if findings.attrs.get("events") == "few":
         return [*rates.cautions(findings), *_of_subjects(findings)]
-    kinds = (
-        _of_steadiness,
-        counts.cautions,
-        _of_groupings,
-        rates.cautions,
-        _of_scale,
-        _of_period,
-        _of_design,
-        _of_noise,
-        _of_subjects,
-        _of_data,
-    )
-    found = [caution for kind in kinds for caution in kind(findings)]
-    return [*found, *_of_groupings(findings, matter=False)]
+    return [
+        *_of_steadiness(findings),
+        *counts.cautions(findings),
+        *grave,
+        *rates.cautions(findings),
+        *_of_scale(findings),
+        *_of_period(findings),
+        *_of_design(findings),
+        *_of_noise(findings),
+        *_of_subjects(findings),
+        *_of_data(findings),
+        *mild,
+    ]
 
 
 def _limits(findings: xr.Dataset) -> list[str]:
     return json.loads(findings.attrs["limits"])
 
 
+def _in_any_cohort(flags: xr.DataArray) -> xr.DataArray:
+    return flags.any("cohort") if "cohort" in flags.dims else flags
+
+
+def _of_switch(findings: xr.Dataset) -> Iterator[Advice]:
+    if not was_given(findings, "free_period"):
+        period, unit = float(findings.attrs["period"]), after_number(findings.attrs["time_units"])
+        yield Advice(
+            f"The rhythm does not keep to {period:g}{unit}, so each subject's own period was "
+            "estimated.",
+            [
+                Fix(
+                    "Only if it is known to be entrained, fit that period instead",
+                    {"period": period},
+                )
+            ],
+        )
+
+
 def _of_steadiness(findings: xr.Dataset) -> Iterator[Advice]:
-    limits, free = _limits(findings), Fix("To estimate each subject's own", {"period": "free"})
-    unit = after_number(findings.attrs["time_units"])
+    limits, unit = _limits(findings), after_number(findings.attrs["time_units"])
 
     def each(name: str) -> str:
-        if name not in findings:
-            return ""
-        values = with_cohorts(findings)[name].dropna("cohort")
-        places = [f" in {c}" * ("cohort" in findings.dims) for c in values["cohort"].values]
         parts = [
-            f"{round(v, 1):g}{unit}{place}" for v, place in zip(values.values, places, strict=True)
+            f"{round(row[name], 1):g}{unit}" + f" in {row['cohort']}" * ("cohort" in findings.dims)
+            for row in (rows(findings) if name in findings else ())
+            if row[name] > 0
         ]
-        return f" ({joined(parts)})"
+        return f" ({joined(parts)})" if parts else ""
 
     if OTHER_PERIOD in limits and part(findings, "free_run") is None:
+        free = Fix("To estimate each subject's own", {"period": "free"})
         yield Advice(
             f"The data show another period{each('noticed_period')} than the "
             f"{findings.attrs['period']:g}{unit} that is fitted. That shrinks the amplitude and "
@@ -94,61 +115,62 @@ def _of_steadiness(findings: xr.Dataset) -> Iterator[Advice]:
         yield Advice(
             f"The amplitude fades, with a short half-life{each('noticed_half_life')}, so the "
             "amplitude that is given is a mean over the record.",
-            [replace(free, words="To estimate it at the start, with the half-life")],
+            [Fix("To estimate it at the start, with the half-life", {"period": "free"})],
         )
 
 
-def _of_groupings(findings: xr.Dataset, matter: bool = True) -> Iterator[Advice]:
-    """Those that are shown to change something, or else the others."""
-    alpha = 1 - findings.attrs["confidence_level"]
+def _of_groupings(findings: xr.Dataset) -> tuple[list[Advice], list[Advice]]:
+    """Those that are shown to change something, and the others."""
+    grave, mild = [], []
     for grouping in json.loads(findings.attrs.get("groupings", "[]")):
         name, arguments = grouping["name"], grouping["arguments"]
-        changed = next((what for what in ("rhythm", "midline") if grouping[what] <= alpha), None)
-        if bool(changed) != matter:
-            continue
+        changed = [
+            what for what in ("rhythm", "midline") if grouping[what] <= alpha(findings.attrs)
+        ]
         cause = f"The subjects also fall into groups by {name!r} ({listing(grouping['levels'], 4)})"
         fixes = [Fix(_TAKEN_UP[next(iter(arguments))], arguments)]
         if changed:
-            evidence = tables.with_p(
-                grouping[changed], letter="q" if feature_dims(findings) else "p"
-            )
-            cause += f", and that changes the {changed} ({evidence}). The results here pool them."
+            test = with_p(grouping[changed[0]], letter="q" if feature_dims(findings) else "p")
+            cause += f", and that changes the {changed[0]} ({test}). The results here pool them."
             fixes.append(Fix("Or, if it is a batch, adjust for it", {"covariates": name}))
+            grave.append(Advice(cause, fixes))
         else:
-            cause += ", which this analysis pools."
-        yield Advice(cause, fixes)
+            mild.append(Advice(f"{cause}, which this analysis pools.", fixes))
+    return grave, mild
 
 
 def _of_scale(findings: xr.Dataset) -> Iterator[Advice]:
     transform = findings.attrs.get("possible_transform")
-    below_zero = (findings["curve_trough"] < 0).any([d for d in ["cohort"] if d in findings.dims])
-    signs = {
-        "The values are skewed, or their noise grows with their level.": findings.attrs.get(
-            "skewed"
-        ),
-        "The fitted cosine goes below 0, which no value does.": below_zero.mean() > 0.5,
-    }
-    if transform and any(signs.values()):
-        cause = " ".join(sign for sign, seen in signs.items() if seen)
+    signs = []
+    if findings.attrs.get("skewed"):
+        signs.append("The values are skewed, or their noise grows with their level.")
+    if _in_any_cohort(findings["curve_trough"] < 0).mean() > 0.5:
+        signs.append("The fitted cosine goes below 0, which no value does.")
+    if findings.attrs["transform"] and "waveform_onset" in findings:
+        yield Advice(
+            "Onset, offset and duration are where the logarithms cross half of their range. That "
+            "is a lower level than half of the values' own range, so the high phase is longer.",
+            [Fix("For landmarks on the scale of the values", {"transform": None})],
+        )
+    if transform and signs:
         words = "Take logs, which gives effects as ratios and often shows them more clearly"
-        yield Advice(cause, [Fix(words, {"transform": transform})])
+        yield Advice(" ".join(signs), [Fix(words, {"transform": transform})])
 
 
 def _of_period(findings: xr.Dataset) -> Iterator[Advice]:
     if feature_dims(findings):
         if "ultradian_qvalue" in findings:
-            alpha = 1 - findings.attrs["confidence_level"]
-            periods = findings["ultradian_period"].where(findings["ultradian_qvalue"] <= alpha)
+            detected = findings["ultradian_qvalue"] <= alpha(findings.attrs)
+            periods = findings["ultradian_period"].where(detected)
             periods = periods.min([dim for dim in ["cohort"] if dim in periods.dims]).to_series()
             for period, count in periods.value_counts().items():
                 which = counted(count, "feature")
                 cause = f"A faster rhythm alone, with a period of {period:g}, is found in {which}."
                 yield Advice(cause, [Fix("To test and compare those", {"period": float(period)})])
         return
-    faster = {
-        own.period for own in Claims.of(findings).rhythms if own.harmonic > findings.attrs["K"]
-    }
-    for period in sorted(faster):
+    for period in sorted(set(filter(None, map(faster_period, rows(findings))))):
+        if round(findings.attrs["period"] / period) <= findings.attrs["K"]:
+            continue
         yield Advice(
             f"The tables and the comparisons of amplitude and peak time are for a period of "
             f"{findings.attrs['period']:g}, but a rhythm here repeats every {period:g}.",
@@ -160,25 +182,19 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
     attrs, limits = findings.attrs, _limits(findings)
     several = findings["n_subjects"].max() > 1
     if "replicates" in limits:
+        words = "If they are repeated measures of subjects, name those as you read the file"
         yield Advice(
             "Rows that share a time and have no subject were taken as independent replicates, such "
             "as one animal each.",
-            [
-                Fix(
-                    "If they are repeated measures of subjects, name those as you read the file",
-                    {"subject": Blank("COLUMN")},
-                )
-            ],
+            [Fix(words, {"subject": Blank("COLUMN")})],
         )
     elif attrs["pooling"] == "complete" and several:
-        each = (
-            "Each subject has one sample, so this"
-            if findings["subject_n_samples"].max() == 1
-            else "This"
-        )
+        single = findings["subject_n_samples"].max() == 1
+        each = "Each subject has one sample, so this" if single else "This"
         yield Advice(
             f"{each} is the cohort's mean curve. A typical subject's amplitude is larger if peak "
-            "times scatter."
+            "times scatter.",
+            [Fix("Report it as the amplitude of the mean curve")],
         )
     elif "pair" in findings.dims and findings["n_subjects"].max() == 1:
         yield Advice("Each cohort is one series, so differences are between these series alone.")
@@ -187,11 +203,8 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
     if "covariate_inflation" in findings:
         inflation = with_cohorts(findings)["covariate_inflation"].transpose("cohort", ...).values
         yield from weak_separation(inflation.reshape(len(inflation), -1), attrs)
-    for caveat, advice in CAVEATS.items():
-        if (
-            "caveat" in findings
-            and (findings["caveat"] == caveat.name.lower().replace("_", " ")).any()
-        ):
+    for caveat, advice in CAVEATS.items() if "caveat" in findings else ():
+        if (findings["caveat"] == caveat.name.lower().replace("_", " ")).any():
             yield advice
     if "drift" in limits:
         yield Advice(
@@ -201,7 +214,8 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
     if "part cycle" in limits:
         yield Advice(
             "The samples cover only part of the cycle, so midline, amplitude and peak time assume "
-            "that the curve goes on as a cosine through the rest."
+            "that the curve goes on as a cosine through the rest.",
+            [Fix("Report them as describing the sampled times only")],
         )
     if "missing harmonic" in limits and "waveform" not in findings:
         yield Advice(
@@ -212,22 +226,25 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
 
 
 def _of_noise(findings: xr.Dataset) -> Iterator[Advice]:
-    if "noise_misfit" in findings:
-        misfit = findings["noise_misfit"].any([dim for dim in ["cohort"] if dim in findings.dims])
-        if count := int(misfit.sum()):
-            which = counted(count, "feature") if feature_dims(findings) else "this feature"
-            yield Advice(
-                f"The residuals of {which} are autocorrelated (see noise_misfit), unlike most. "
-                "There the test is only of a peak time that subjects share: that holds in any "
-                "noise."
-            )
+    if "noise_misfit" in findings and (
+        count := int(_in_any_cohort(findings["noise_misfit"]).sum())
+    ):
+        which = counted(count, "feature") if feature_dims(findings) else "this feature"
+        yield Advice(
+            f"The residuals of {which} are autocorrelated (see noise_misfit), unlike most. There "
+            "the test is only of a peak time that subjects share: that holds in any noise."
+        )
     if "slow noise" not in _limits(findings):
         return
     if findings["n_subjects"].max() == 1:
+        fixes = [Fix("Confirm it with four or more cycles")]
+        if findings["subject_n_samples"].max() < _FEWEST_DENSE:
+            words = "Or, if each sample is of another animal, say so as you read the file"
+            fixes.append(Fix(words, {"subject": "each"}))
         yield Advice(
             "One short record can hardly tell a rhythm from slow noise. The p-value holds only if "
             "the noise is as modelled.",
-            [Fix("Confirm it with four or more cycles")],
+            fixes,
         )
     elif findings.attrs["method"] == "rts":
         yield Advice(
@@ -250,12 +267,20 @@ def _of_subjects(findings: xr.Dataset) -> Iterator[Advice]:
         yield Advice(f"Left out{place} ({reason}): {subjects}.")
     compared = findings.get("n_compared", findings["n_subjects"])
     if lone := int((findings["n_subjects"] - compared).sum()):
-        yield Advice(f"The comparisons leave out {lone} series with no partner in another cohort.")
+        yield Advice(
+            f"The comparisons leave out {lone} series with no partner in another cohort, so a "
+            "difference need not equal that of the cohorts' own estimates."
+        )
 
 
-def _of_data(findings: xr.Dataset) -> Iterator[Advice]:
+def _of_data(findings: xr.Dataset, cut: Set[Any] = frozenset()) -> Iterator[Advice]:
+    """What the check found. ``cut`` holds the subjects whose still end a free run has cut off."""
     for problem in json.loads(findings.attrs["checks"]):
-        yield Advice(f"{problem['message']} {problem['advice']}")
-    n_features = math.prod(findings.sizes[dim] for dim in feature_dims(findings))
-    if MOST_FEATURES <= (n_checked := findings.attrs["n_features_checked"]) < n_features:
-        yield Advice(f"The check of the data looked at {n_checked} of the features.")
+        kind, advice = problem["kind"], problem["advice"]
+        if kind == "flat_run" and cut >= set(problem["subjects"]):
+            continue
+        if kind == "coverage" and findings.attrs["pooling"] == "partial":
+            advice = "They were kept, as the mixed model gives them little weight."
+        yield Advice(
+            f"{problem['message']} {advice}", [_MENDED_BY[kind]] if kind in _MENDED_BY else []
+        )

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from circxr.analysis.findings.claims import Aspect, Comparison, Difference, Landmark
 from circxr.analysis.study.wording import counted
-from circxr.text.sentences import Words, joined, rounded, with_evidence
-from circxr.text.tables import with_p
+from circxr.text.phrases import joined, rounded, with_evidence, with_p
+from circxr.text.sentences import Words
 
 MOST_PAIRS = 3  # beyond this, pairs with nothing to report share one sentence
 MOST_TOLD = 10  # pairs that differ; more would hide the answer, so the table has the rest
@@ -21,7 +21,6 @@ _RATIOS = {
 # What the compared cohort does, for a positive difference and for a negative one.
 _LANDMARKS: dict[Aspect | Landmark, tuple[str, str, str]] = {
     Landmark.ONSET: ("rises", "later", "earlier"),
-    Landmark.PEAK_TIME: ("peaks", "later", "earlier"),
     Landmark.OFFSET: ("falls", "later", "earlier"),
     Landmark.DURATION: ("stays high", "longer", "less"),
     Landmark.RANGE: ("spans", "more from trough to peak", "less from trough to peak"),
@@ -42,6 +41,11 @@ def comparisons(words: Words) -> Iterator[str]:
         others = "other " if told else ""
         of = "" if all(own.steady for own in words.claims.rhythms) else " of midlines"
         yield f"No difference{of} is detected in the {others}{counted(n_quiet, 'pair')}."
+    if any(pair.detected != words.claims.established(pair) for pair in told):
+        yield (
+            "As the overall test does not bear it out, a difference in the cosine's amplitude or "
+            "peak time is a lead only, unless the first paragraph names it."
+        )
     if pairs and words.attrs["K"] > 1:
         yield "These differences are of the rhythm's main harmonic; the table has the others."
     if pairs and (n_pairs := words.attrs["n_pairs"]) > 1:
@@ -63,25 +67,18 @@ def _pair(words: Words, pair: Comparison, brief: bool) -> str:
     parts = [shape] if shape else []
     parts += [f"{opening} {joined(found)}."] if found else []
     if unseen and not brief:
-        lead = (
-            "Its"
-            if found
-            else "The cosine's"
-            if shape
-            else f"Between {reference} and {compared}, the"
-        )
+        lead = "The cosine's" if shape else f"Between {reference} and {compared}, the"
+        lead = "Its" if found else lead
         verb = "is" if len(unseen) == 1 else "are"
         parts.append(f"{lead} {joined(unseen)} {verb} not detectably different.")
-    if pair.compared.detected != pair.reference.detected and not brief:
-        parts.append("Peak times cannot be compared without a rhythm in both.")
-    of_rhythm = any(one.aspect in (Aspect.PEAK_TIME, Aspect.AMPLITUDE) for one in pair.detected)
-    overall = words.claims.overall
-    if of_rhythm and overall is not None and overall.tested and not overall.detected:
-        parts.append("By the overall test, a difference in amplitude or timing is a lead only.")
+    if (pair.loss or pair.compared.detected != pair.reference.detected) and not brief:
+        parts.append("Peak times cannot be compared without a clear rhythm in both.")
     return " ".join(parts)
 
 
 def _landmark(words: Words, difference: Difference) -> str:
+    if difference.aspect is Landmark.PEAK_TIME:
+        return in_words(words, difference)
     verb, more, less = _LANDMARKS[difference.aspect]
     unit = words.units if difference.aspect is Landmark.RANGE else words.hours
     way = more if difference.estimate.value > 0 else less
@@ -96,15 +93,12 @@ def in_words(words: Words, difference: Difference) -> str:
         how = "is more synchronous" if value > 0 else "is less synchronous"
         how = "differs in synchrony" if math.isnan(value) else how
         return f"{how} ({with_evidence(difference.evidence)})"
-    if aspect is Aspect.PEAK_TIME:
-        way = "later" if value > 0 else "earlier"
-        return f"peaks {words.estimate(size, f'{words.hours} {way}')}"
+    if aspect in (Aspect.PEAK_TIME, Landmark.PEAK_TIME):
+        shift = words.estimate(size, f"{words.hours} {'later' if value > 0 else 'earlier'}")
+        return f"peaks in antiphase, {shift}" if difference.antiphase else f"peaks {shift}"
     if difference.ratio is not None:
-        of_midline = aspect is Aspect.MIDLINE
-        what, way = (
-            _RATIOS.get(words.family, _RATIOS[""])[not of_midline],
-            "high" if of_midline else "large",
-        )
+        level, swing = _RATIOS[words.family]
+        what, way = (level, "high") if aspect is Aspect.MIDLINE else (swing, "large")
         ratio = words.estimate(difference.ratio, f" times as {way}{words.plus_one}")
         return f"has a {what} {ratio}"
     by = words.estimate(size, words.units)
@@ -116,8 +110,9 @@ def in_words(words: Words, difference: Difference) -> str:
 def _undetected(words: Words, difference: Difference) -> str:
     """With the interval, which shows how large a difference could have been missed."""
     noun, estimate = difference.aspect.value.replace("_", " "), difference.estimate
-    width, is_time = estimate.high - estimate.low, difference.aspect is Aspect.PEAK_TIME
-    if not math.isfinite(width) or (is_time and width >= 0.999 * words.attrs["period"]):
+    is_time = difference.aspect is Aspect.PEAK_TIME
+    unbounded = not math.isfinite(estimate.high - estimate.low)
+    if unbounded or (is_time and estimate.spans(words.attrs["period"])):
         return f"{noun} (any shift fits the data)" if is_time else noun
     size, least, most = rounded(estimate)
     facts = f"difference {size}{words.hours if is_time else words.units}"

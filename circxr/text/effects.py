@@ -8,13 +8,12 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.claims import Estimate, Evidence, named, rows
-from circxr.analysis.findings.effects import Effect, Effects
-from circxr.analysis.results.labelling import with_cohorts
-from circxr.analysis.study.wording import counted
+from circxr.analysis.findings.claims import Estimate, named, rows
+from circxr.analysis.findings.effects import Effect, Effects, terms, worth_telling
 from circxr.text import tables
 from circxr.text.comparisons import in_words
-from circxr.text.sentences import Words, joined, with_evidence
+from circxr.text.phrases import format_pvalue, joined, level, with_evidence
+from circxr.text.sentences import Words
 
 _LANDMARKS = {
     "waveform_onset": "time of the rise",
@@ -23,33 +22,31 @@ _LANDMARKS = {
 }
 
 
+def term_name(term: str) -> str:
+    return f"interaction of {joined(term.split(':'))}" if ":" in term else f"effect of {term}"
+
+
+def of_term(term: str, noun: str) -> str:
+    """That it changes what ``noun`` names, with no stop."""
+    first, *others = term.split(":")
+    if others:
+        return f"The effect of {first} on the {noun} depends on {joined(others)}"
+    return f"The {noun} differs with {first}"
+
+
 def headline(words: Words, effects: Effects) -> str:
-    """Interactions first, since a main effect means little beside one."""
-    terms = sorted(effects.of_rhythm.items(), key=lambda item: -item[0].count(":"))
-    told, undetected = [], []
-    explained: set[str] = set()
-    for term, evidence in terms:
-        first, *others = factors = term.split(":")
+    told, undetected, noun = [], [], f"rhythm of {words.name}"
+    for term, evidence in worth_telling(effects.of_rhythm).items():
         facts = with_evidence(evidence)
-        if not evidence.tested or set(factors) <= explained:
-            continue
-        if evidence.detected and others:
-            explained |= set(factors)
-            told.append(
-                f"The effect of {first} on the rhythm of {words.name} depends on "
-                f"{joined(others)} (interaction, {facts})."
-            )
-        elif evidence.detected:
-            told.append(f"The rhythm of {words.name} differs with {first} ({facts}).")
-        elif others:
-            undetected.append(f"interaction of {joined(factors)} ({facts})")
+        if evidence.detected:
+            told.append(f"{of_term(term, noun)} ({'interaction, ' * (':' in term)}{facts}).")
         else:
-            undetected.insert(0, f"effect of {first} ({facts})")
+            undetected.append(f"{term_name(term)} ({facts})")
     if undetected:
-        told.append(f"No {joined(undetected, 'or')} is detected in the rhythm of {words.name}.")
+        told.append(f"No {joined(undetected[::-1], 'or')} is detected in the {noun}.")
     told += of_quantity(words.found, "midline", "midline")
     if sum(own.has_landmarks for own in words.claims.rhythms) > 1:
-        told.append("Its shape is no cosine, so the landmarks were tested too.")
+        told.append("Its shape is not a cosine.")
         for name, noun in _LANDMARKS.items():
             told += of_quantity(words.found, name, noun, one_of_several=True)
     if not any(evidence.tested for evidence in effects.of_rhythm.values()):
@@ -63,8 +60,7 @@ def paragraphs(words: Words, effects: Effects) -> Iterator[str]:
         own = (_effect(words, one) for one in effects.effects if one.factor == factor)
         if text := " ".join(filter(None, own)):
             yield text
-    if how := words.design():
-        yield f"Throughout: {'; '.join(how)}."
+    yield from words.throughout()
 
 
 def _effect(words: Words, effect: Effect) -> str:
@@ -72,12 +68,9 @@ def _effect(words: Words, effect: Effect) -> str:
     compared, reference = (
         named(level, effect.factor) for level in (effect.compared, effect.reference)
     )
-    held = zip(effect.within.split(", "), others, strict=False)
-    within = (
-        ", ".join(named(*level) for level in held)
-        if effect.within.count(", ") < len(others)
-        else effect.within
-    )
+    within = effect.within
+    if within.count(", ") < len(others):  # or else a label holds a comma itself
+        within = ", ".join(map(named, within.split(", "), others))
     place = f"In {within}" if effect.within else f"Averaged over {joined(others)}"
     pair, facts = f"{compared} and {reference}", with_evidence(effect.evidence)
     changes = [in_words(words, difference) for difference in effect.differences]
@@ -95,40 +88,24 @@ def _effect(words: Words, effect: Effect) -> str:
 def of_quantity(
     result: xr.Dataset, name: str, noun: str, one_of_several: bool = False
 ) -> list[str]:
-    """The terms that are detected in one quantity, less main effects within an interaction."""
-    told = []
-    explained: set[str] = set()
-    for row in sorted(rows(result, "term"), key=lambda row: -row["term"].count(":")):
-        (first, *others), evidence = row["term"].split(":"), Evidence.of(row, f"{name}_term")
-        detected = evidence.stands_out if one_of_several else evidence.detected
-        if detected and not {first, *others} <= explained:
-            explained |= {first, *others}
-            what = f"The {noun} differs with {first}"
-            if others:
-                what = f"The effect of {first} on the {noun} depends on {joined(others)}"
-            told.append(f"{what} ({with_evidence(evidence)}).")
-    return told
-
-
-def of_features(findings: xr.Dataset) -> Iterator[str]:
-    if "term_qvalue" not in findings or "term" not in findings.dims:
-        return
-    detected = findings["term_qvalue"] <= 1 - findings.attrs["confidence_level"]
-    parts = []
-    for term, own in sorted(tables.each(detected, "term"), key=lambda own: -own[0].count(":")):
-        how = f"the interaction of {joined(term.split(':'))}" if ":" in term else term
-        parts.append(f"with {how} in {counted(int(own.sum()), 'feature')}")
-    yield f"The rhythm differs {joined(parts)}."
+    """The terms that are detected in one quantity."""
+    tests = terms(result, f"{name}_term")
+    tests = {term: test for term, test in tests.items() if test.stands_out or not one_of_several}
+    return [
+        f"{of_term(term, noun)} ({with_evidence(test)})."
+        for term, test in worth_telling(tests).items()
+        if test.detected
+    ]
 
 
 def of_sample_covariates(words: Words) -> Iterator[str]:
     if "sample_covariate" not in words.found.dims:
         return
-    for name, own in tables.each(with_cohorts(words.found), "sample_covariate"):
+    for name, own in tables.each(words.found, "sample_covariate"):
         parts = [
             words.estimate(Estimate.of(row, "sample_effect"), words.units)
             + f" in {row['cohort']}" * ("cohort" in words.found.dims)
-            for row in rows(own, "cohort")
+            for row in rows(own)
             if not row["failure"]
         ]
         what = name if "[" in name else f"each unit of {name}"
@@ -140,16 +117,13 @@ def tables_of(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     if "term" not in result.dims:
         return {}
     columns = {"": "rhythm", "midline_": "midline", "amplitude_": "amplitude", "peak_time_": "peak"}
-    terms = [
-        {"term": row["term"]}
-        | {
-            f"p, {head}": tables.format_pvalue(row[f"{stem}term_pvalue"])
-            for stem, head in columns.items()
-        }
-        for row in rows(result, "term")
-    ]
-    level = f"{100 * result.attrs['confidence_level']:g}% intervals"
+    tests = rows(result, "term")
+    pvalues = {
+        f"p, {heading}": [format_pvalue(row[f"{stem}term_pvalue"]) for row in tests]
+        for stem, heading in columns.items()
+    }
+    contrasts = tables.changes([result], "contrast", "_contrast")
     return {
-        "Main effects and interactions": pd.DataFrame(terms),
-        f"Contrasts, with {level}, not adjusted": tables.changes([result], "contrast", "_contrast"),
+        "Main effects and interactions": pd.DataFrame({"term": result["term"].values} | pvalues),
+        f"Contrasts, with {level(result.attrs)} intervals, not adjusted": contrasts,
     }

@@ -9,16 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.findings.choices import GIVEN
-from circxr.analysis.findings.claims import Evidence, free_run_in, rows, was_given
+from circxr.analysis.findings.claims import free_run_in, rows, was_given
 from circxr.analysis.findings.effects import Effects
 from circxr.analysis.findings.parts import part
-from circxr.analysis.results.labelling import as_made, feature_dims, kind_of, with_cohorts
-from circxr.analysis.study.wording import after_number, counted
-from circxr.text import effects, free_run, ranking, rates, remarks, tables, waveform
+from circxr.analysis.results.labelling import as_made, feature_dims, kind_of
+from circxr.text import effects, events, free_run, headlines, ranking, remarks, tables, waveform
 from circxr.text.cautions import cautions
 from circxr.text.comparisons import comparisons
 from circxr.text.display import Summary
-from circxr.text.sentences import Words, in_hours, joined, with_evidence
+from circxr.text.phrases import moment, number
+from circxr.text.sentences import Words, in_hours, of_cohorts
 
 MOST_RANKED = 15
 # The choices that a reader should know of, each with its heading.
@@ -49,9 +49,7 @@ class Findings(xr.Dataset):
         if any(variable.chunks for variable in self.variables.values()):
             return Summary("Findings, not yet computed: .compute() gives them in words.", {})
         try:
-            return summarise(as_made(self), brief=True).extended(
-                notes=[*remarks.of_wear(self), *rates.of_limits(self)]
-            )
+            return summarise(as_made(self), brief=True)
         except (KeyError, ValueError, TypeError):
             return None
 
@@ -81,92 +79,37 @@ def in_words(findings: xr.Dataset) -> list[str]:
             "cohorts in words, call findings(cohorts=[...]); to_frame() takes any selection."
         )
     if feature_dims(findings):
-        return [
-            *_free_features(findings),
-            *ranking.sentences(findings),
-        ]
-    if (run := free_run_in(findings)) is not None:
-        return _of_free_run(findings, run)
+        return ranking.sentences(findings)
     if findings.attrs.get("events") == "few":
-        return rates.event_sentences(findings)
+        return events.section(findings).lead
     words = Words.of(findings)
-    cohorts = [*map(words.cohort, words.claims.rhythms), *effects.of_sample_covariates(words)]
+    if (run := free_run_in(findings)) is not None:
+        return [headlines.of_free_run(words.name, run), *free_run.answers(run), *words.throughout()]
+    cohorts = [*of_cohorts(words), *effects.of_sample_covariates(words)]
     if (terms := Effects.of(words.found)) is None:
-        return [words.headline(), *cohorts, *comparisons(words)]
-    shown_to_differ = any(evidence.detected for evidence in terms.of_rhythm.values())
-    lead = f"{effects.headline(words, terms)} {words.who_has_a_rhythm(shown_to_differ)}"
+        return [headlines.headline(words), *cohorts, *comparisons(words)]
+    differ = any(evidence.detected for evidence in terms.of_rhythm.values())
+    lead = f"{effects.headline(words, terms)} {headlines.who_has_a_rhythm(words, differ)}"
     return [lead.strip(), *effects.paragraphs(words, terms), *cohorts]
 
 
-def _of_free_run(findings: xr.Dataset, run: xr.Dataset) -> list[str]:
-    words, told = Words.of(findings), []
-    if not was_given(findings, "free_period"):
-        told.append(
-            f"The rhythm of {words.name} does not keep to {words.attrs['period']:g}{words.hours}, "
-            "so each subject's own period was estimated."
-        )
-    if "free_period_term_pvalue" in run:
-        told += effects.of_quantity(run, "free_period", "period")
-    elif "free_period_overall_pvalue" in run:
-        evidence = Evidence.of(rows(run, "cohort")[0], "free_period_overall")
-        if evidence.detected:
-            told.append(f"The period differs between the cohorts ({with_evidence(evidence)}).")
-    how = [f"Throughout: {'; '.join(words.design())}."] * bool(words.design())
-    return list(filter(None, [" ".join(told), *free_run.answers(run), *how]))
-
-
-def _free_features(findings: xr.Dataset) -> list[str]:
-    if (run := part(findings, "free_run")) is None:
-        return []
-    periods = with_cohorts(run)["free_period"].transpose("cohort", ...)
-    unit = after_number(run.attrs["time_units"])
-    medians = [
-        f"{np.nanmedian(own):.3g}{unit}"
-        + (f" in {own['cohort'].item()}" if "cohort" in run.dims else "")
-        for own in periods
-        if own.notnull().any()
-    ]
-    differ = ""
-    if "free_period_overall_qvalue" in findings:
-        n = int((findings["free_period_overall_qvalue"] <= 1 - run.attrs["confidence_level"]).sum())
-        differ = f"The period differs between the cohorts in {counted(n, 'feature')}. "
-    return [
-        f"{differ}Each subject's own period was estimated (free_period), and its median over the "
-        f"features is {joined(medians)}. The counts that follow are for a period of "
-        f"{findings.attrs['period']:g}{unit}."
-    ] * bool(medians)
-
-
-def _tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
+def _cosinor_tables(findings: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Of one feature."""
-    if (run := free_run_in(findings)) is not None:
-        return free_run.tables_of(run)
-    if findings.attrs.get("events") == "few":
-        return rates.event_tables(findings)
-    shown: dict[str, pd.DataFrame] = {}
-    level = f"{100 * findings.attrs['confidence_level']:g}% intervals"
-    shown[f"Estimates, with {level}"] = tables.estimates([findings])
+    shown = tables.of_fits([findings])
     if (shape := part(findings, "waveform")) is not None:
-        shown |= waveform.summarise(shape).tables
-    shown |= effects.tables_of(findings)
-    if "pair" in findings.dims and "term" not in findings.dims:
-        shown[f"Differences, with {level}"] = tables.changes([findings], "pair", "_difference")
-    if "covariate" in findings.dims:
-        shown["Effect of one unit of each covariate"] = tables.changes(
-            [findings], "covariate", "_effect"
-        )
-    return shown
+        shown |= waveform.section(shape).tables
+    if "term" in findings.dims:
+        return shown | effects.tables_of(findings)
+    return shown | tables.of_differences([findings]) if "pair" in findings.dims else shown
 
 
-def _days(findings: xr.Dataset) -> pd.DataFrame:
+def day_by_day(findings: xr.Dataset) -> pd.DataFrame:
     columns = {"day": [str(day) for day in findings["day"].values]}
-    for label, cohort in tables.each(with_cohorts(findings), "cohort"):
-        lead, sizes = f"{label} " * ("cohort" in findings.dims), cohort["daily_amplitude"].values
-        columns[f"{lead}amplitude"] = [tables.number(size, np.nanmax(sizes)) for size in sizes]
-        columns[f"{lead}peak"] = [
-            tables.moment(time, findings.attrs["period"], findings)
-            for time in cohort["daily_peak_time"].values
-        ]
+    for cohort in rows(in_hours(findings)):
+        lead = f"{cohort['cohort']} " if "cohort" in findings.dims else ""
+        sizes = cohort["daily_amplitude"]
+        columns[f"{lead}amplitude"] = [number(size, np.nanmax(sizes)) for size in sizes]
+        columns[f"{lead}peak"] = [moment(time, cohort) for time in cohort["daily_peak_time"]]
     return pd.DataFrame(columns)
 
 
@@ -193,14 +136,23 @@ def summarise(findings: xr.Dataset, brief: bool = False) -> Summary:
     """``brief`` leaves out the tables of one feature, and the reasons for the choices."""
     kind_of(findings, "summary()", "findings")
     findings = findings.compute()
-    lead, shown = in_words(findings), {}
+    lead, shown, notes = in_words(findings), {}, []
     if feature_dims(findings):
         shown[ranking.heading(findings)] = ranking.ranked_table(findings, MOST_RANKED)
-    elif not brief:
-        shown = _tables(findings)
-    if "daily_amplitude" in findings and free_run_in(findings) is None:
-        shown["Day by day"] = _days(in_hours(findings))
-    notes = (
-        [] if brief else [f"{heading}: {value}. {why}" for heading, value, why in choices(findings)]
-    )
-    return Summary("", shown, notes, lead=lead).extended(advice=cautions(findings))
+    elif (run := free_run_in(findings)) is not None:
+        shown = {} if brief else free_run.section(run).tables
+        notes.append(
+            "The variables free_period, free_amplitude, free_peak_time and half_life hold these "
+            "answers. Those without the prefix assume one fixed period."
+        )
+    else:
+        if not brief:
+            few_events = findings.attrs.get("events") == "few"
+            shown = events.section(findings).tables if few_events else _cosinor_tables(findings)
+        if "daily_amplitude" in findings:
+            shown["Day by day"] = day_by_day(findings)
+    if not brief:
+        notes += [f"{heading}: {value}. {why}" for heading, value, why in choices(findings)]
+        notes += remarks.extent_of_check(findings)
+    summary = Summary("", shown, notes, lead=lead)
+    return summary.extended(remarks.of_samples(findings), cautions(findings))

@@ -1,24 +1,29 @@
-"""A result of ``free_run()`` in words and tables."""
+"""A free run in words and tables. The result is of one feature, in memory."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.claims import is_control
-from circxr.analysis.results.labelling import feature_dims, kind_of, with_cohorts
-from circxr.analysis.study.wording import after_number, with_units
-from circxr.text import quantities, tables
-from circxr.text.display import Summary
+from circxr._advice import Advice
+from circxr.analysis.findings.claims import Estimate, Evidence, Row, is_control, rows
+from circxr.analysis.study.wording import with_units
+from circxr.text import quantities
+from circxr.text.phrases import (
+    BLANK,
+    Phrases,
+    interval_cell,
+    joined,
+    number,
+    rounded,
+    with_evidence,
+)
+from circxr.text.sections import Section
 
-MOST_FEATURES = 10
 MOST_NAMED = 6  # subjects or cohorts in one sentence
 MOST_WORDED = 8  # cohorts that get sentences of their own; the tables have all
 _HEADINGS = {
@@ -27,7 +32,6 @@ _HEADINGS = {
     "amplitude": "amplitude",
     "peak_time": "first peak",
     "half_life": "half-life",
-    "share_rhythmic": "share rhythmic",
 }
 # What is said of a clear difference that is negative, and of one that is positive.
 _CONTRASTS = {
@@ -39,226 +43,153 @@ _CONTRASTS = {
 }
 
 
-def summarise(result: xr.Dataset) -> Summary:
-    """A lazy result is computed, as far as it is shown."""
-    kind_of(result, "summary()", "free_run")
-    dims, attrs = feature_dims(result), result.attrs
-    shape = [result.sizes[dim] for dim in dims]
-    shown = result.isel(dict.fromkeys(dims, slice(MOST_FEATURES))).compute()
-    found, lead, advice = defaultdict(list), [], []
-    for index in islice(np.ndindex(*shape), MOST_FEATURES):
-        feature = shown.isel(dict(zip(dims, index, strict=True)))
-        labels = [str(shown[dim].values[i]) for dim, i in zip(dims, index, strict=True)]
-        for heading, table in tables_of(feature).items():
-            for place, dim in enumerate(dims):
-                table.insert(place, str(dim), labels[place])
-            found[heading].append(table)
-        prefix = f"{', '.join(labels)}: " if dims else ""
-        lead += [prefix + " ".join(answers(feature))] if dims else answers(feature)
-        advice += [prefix + sentence for sentence in cautions(feature)]
-    remarks = notes(shown)
-    if math.prod(shape) > MOST_FEATURES:
-        remarks.append(f"Only {MOST_FEATURES} features are shown: .cosinor.to_frame() has all.")
-    name = with_units(attrs["variable_long_name"], attrs["variable_units"])
-    joined = {heading: pd.concat(parts, ignore_index=True) for heading, parts in found.items()}
-    return Summary(f"Free-running rhythms of {name}", joined, remarks, advice, lead)
+def section(result: xr.Dataset) -> Section:
+    say = Phrases(result.attrs)
+    notes = [
+        f"Periods {_band(say)} were searched. Means are of the rhythmic subjects. The amplitude is "
+        f"the first harmonic's at {say.attrs['reference_time']:.4g}{say.hours}, and the first peak "
+        "is its next after that."
+    ]
+    if result.attrs["covariates"] != "[]":
+        notes.append("The share that is rhythmic is not adjusted for covariates.")
+    remarks = [*map(Advice, notes), *quantities.comparison_notes(result)]
+    return Section(answers(result), _tables(result), remarks, cautions(result))
 
 
-def tables_of(result: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """By heading. This and the functions below take a result of one feature, in memory."""
-    rows = []
-    for label, cohort in tables.each(with_cohorts(result), "cohort"):
-        row = {"cohort": str(label), "rhythmic": _counts(cohort)}
-        for name, heading in list(_HEADINGS.items())[:-1]:
-            units = cohort[name].attrs.get("units") if name != "amplitude" else ""
-            row[with_units(heading, units)] = _cell(cohort, name)
-        rows.append(row)
-    level = f"{100 * result.attrs['confidence_level']:g}% CI"
-    found = {f"Cohorts: mean [{level}]": pd.DataFrame(rows)}
+def _tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
+    say, cohorts = Phrases(result.attrs), rows(result)
+    columns = {
+        "cohort": [str(cohort["cohort"]) for cohort in cohorts],
+        "rhythmic": list(map(_n_rhythmic, cohorts)),
+    }
+    for name, heading in _HEADINGS.items():
+        units = result[name].attrs.get("units") if name != "amplitude" else ""
+        columns[with_units(heading, units)] = [_cell(cohort, name) for cohort in cohorts]
+    tables = {f"Cohorts: mean [{say.interval}]": pd.DataFrame(columns)}
     if "free_period_difference" in result:
-        names = dict(_HEADINGS)
-        if result["n_subjects"].max() < 2:
-            del names["share_rhythmic"]
-        table = quantities.differences(result, names)
-        found["Differences between cohorts"] = table[table.iloc[:, 2] != "–"]
-    found["Subjects left out"] = tables.excluded([result], every_cohort=False)
-    return {heading: table for heading, table in found.items() if len(table)}
+        shares = {"share_rhythmic": "share rhythmic"} if result["n_subjects"].max() > 1 else {}
+        table = quantities.differences(result, _HEADINGS | shares)
+        if len(table := table[table.iloc[:, 2] != BLANK]):
+            tables["Differences between cohorts"] = table
+    return tables | quantities.left_out(result, "Subjects left out")
 
 
-def _counts(cohort: xr.Dataset) -> str:
-    return f"{int(cohort['n_rhythmic'])} of {int(cohort['n_subjects'])}"
+def _n_rhythmic(cohort: Row) -> str:
+    return f"{cohort['n_rhythmic']:.0f} of {cohort['n_subjects']:.0f}"
 
 
-def _cell(cohort: xr.Dataset, name: str) -> str:
-    value, bounds = cohort[name].item(), cohort[f"{name}_ci"].values
-    if name == "half_life" and np.isinf(bounds[1]):
-        return "grows" if np.isinf(bounds[0]) else f"over {tables.number(bounds[0])}"
-    return tables.number(value) if np.isnan(bounds).any() else tables.with_interval(value, bounds)
+def _cell(cohort: Row, name: str) -> str:
+    estimate = Estimate.of(cohort, name)
+    if name == "half_life" and math.isinf(estimate.high):
+        return "grows" if math.isinf(estimate.low) else f"over {number(estimate.low, estimate.low)}"
+    return interval_cell(estimate)
+
+
+def with_periods(result: xr.Dataset) -> list[Row]:
+    """The cohorts that have one. The first is that which the others are worded against: a
+    control by name, or else the most ordinary.
+    """
+    timed = [cohort for cohort in rows(result) if math.isfinite(cohort["free_period"])]
+    usual = math.sqrt(result.attrs["min_period"] * result.attrs["max_period"])
+    controls = [cohort for cohort in timed if is_control(cohort["cohort"])]
+    first = min(controls or timed, key=lambda own: abs(own["free_period"] - usual), default=None)
+    return sorted(timed, key=lambda cohort: cohort is not first)
 
 
 def answers(result: xr.Dataset) -> list[str]:
-    """A paragraph for each cohort, the reference first: its period, and how it differs."""
-    cohorts = dict(tables.each(with_cohorts(result), "cohort"))
-    cohorts = {label: cohort for label, cohort in cohorts.items() if cohort["n_subjects"] > 0}
-    timed = [label for label, cohort in cohorts.items() if cohort["free_period"].notnull()]
-    paragraphs = []
-    if timed:
-        reference = _reference(timed, cohorts, result)
-        for label in [reference, *(label for label in timed if label != reference)][:MOST_WORDED]:
-            paragraphs.append(_of_cohort(result, cohorts[label], label, reference))
+    """A paragraph for each cohort: its period, and how it differs from the reference."""
+    timed, band = with_periods(result), _band(Phrases(result.attrs))
+    pairs = rows(result, "pair") if "free_period_difference" in result else []
+    length = float((result["subject_end"] - result["subject_start"]).max())
+    told = [" ".join(_of_cohort(own, timed[0], pairs, length)) for own in timed[:MOST_WORDED]]
     if len(timed) > MOST_WORDED:
-        paragraphs.append(f"The table has the other {len(timed) - MOST_WORDED} cohorts.")
-    if none := [label for label, cohort in cohorts.items() if not cohort["n_rhythmic"]]:
-        where = "" if none == ["all"] else f" in {_some(none)}"
-        paragraphs.append(f"No clear rhythm with a period {_band(result)} was found{where}.")
-    return paragraphs
+        told.append(f"The table has the other {len(timed) - MOST_WORDED} cohorts.")
+    if none := [c["cohort"] for c in rows(result) if c["n_subjects"] and not c["n_rhythmic"]]:
+        where = "" if none == ["all"] else f" in {joined(none, most=MOST_NAMED)}"
+        told.append(f"No clear rhythm with a period {band} was found{where}.")
+    return told
 
 
-def _reference(labels: list[Any], cohorts: dict[Any, xr.Dataset], result: xr.Dataset) -> Any:
-    """The cohort that the others are worded against: a control by name, or the most ordinary."""
-    usual = math.sqrt(result.attrs["min_period"] * result.attrs["max_period"])
-    named = [label for label in labels if is_control(label)]
-    return min(named or labels, key=lambda label: abs(cohorts[label]["free_period"] - usual))
-
-
-def _of_cohort(result: xr.Dataset, cohort: xr.Dataset, label: Any, reference: Any) -> str:
-    unit, alpha = _unit(result), 1 - result.attrs["confidence_level"]
-    value, bounds = cohort["free_period"].item(), cohort["free_period_ci"].values
+def _of_cohort(cohort: Row, reference: Row, pairs: list[Row], length: float) -> Iterator[str]:
+    """``length`` is that of the longest record."""
+    say, label = Phrases(cohort), cohort["cohort"]
+    period, both = Estimate.of(cohort, "free_period"), {label, reference["cohort"]}
     opening = f"{'The rhythm' if label == 'all' else label} has a period of"
-    pair, sign = _pair(result, label, reference)
-    gap = np.nan if pair is None else pair["free_period_difference_pvalue"].item()
-    if pair is None or np.isnan(gap):
-        sentences = [f"{opening} {_estimate(value, bounds, result)}."]
+    pair = next((own for own in pairs if {own["compared"], own["reference"]} == both), None)
+    if pair is not None and Evidence.of(pair, "free_period_difference").tested:
+        change, test = _difference(pair, "free_period", label)
+        gap = f"not detectably different from {reference['cohort']}: the difference is "
+        gap += say.estimate(change, say.hours, test)
+        if test.detected:
+            than = f" {'shorter' if change.value < 0 else 'longer'} than {reference['cohort']}"
+            gap = say.estimate(change.size, say.hours + than, test)
+        yield f"{opening} {rounded(period)[0]}{say.hours}, {gap}."
+        yield from _contrasts(pair, cohort, reference)
     else:
-        change = sign * pair["free_period_difference"].item()
-        ends = np.sort(sign * pair["free_period_difference_ci"].values)
-        if gap <= alpha:
-            size = _estimate(abs(change), np.sort(np.abs(ends)), result, gap)
-            size = size.replace(
-                " (", f" {'shorter' if change < 0 else 'longer'} than {reference} ("
-            )
-        else:
-            size = f"not detectably different from {reference}: the difference is "
-            size += _estimate(change, ends, result, gap)
-        sentences = [f"{opening} {_rounded(value, bounds)}{unit}, {size}."]
-        lives = result["half_life_ci"].sel(cohort=[label, reference])
-        either_fades = (lives < np.inf).all("bound").any()
-        for name, words in _CONTRASTS.items():
-            pvalue = pair[f"{name}_difference_pvalue"].item()
-            if name == "damping_rate" and not either_fades:
-                continue
-            if pvalue <= alpha:
-                change = sign * pair[f"{name}_difference"].item()
-                size = f"({tables.with_p(pvalue)})"
-                if name in ("amplitude", "peak_time"):
-                    ends = np.sort(np.abs(pair[f"{name}_difference_ci"].values))
-                    size = f"by {_estimate(abs(change), ends, result, pvalue, name == 'amplitude')}"
-                sentences.append(f"{words[change > 0]} {size}.")
-            elif name == "amplitude" and np.isfinite(pvalue):
-                sentences.append("Its amplitude is not detectably different.")
-    if label == reference:
-        amplitude = cohort["amplitude"].item(), cohort["amplitude_ci"].values
-        sentences.append(
-            f"Its amplitude at the start is {_estimate(*amplitude, result, of_values=True)}."
-        )
-    life, length = cohort["half_life_ci"].values, cohort["subject_end"] - cohort["subject_start"]
-    if np.isfinite(life).all() and cohort["half_life"] < length.max():
-        sentences.append(
-            f"Its amplitude halves in {_estimate(cohort['half_life'].item(), life, result)}."
-        )
+        alone = " (no interval, as only one subject has a period)" * math.isnan(period.low)
+        yield f"{opening} {say.estimate(period, say.hours)}{alone}."
+    if cohort is reference:
+        amplitude = say.estimate(Estimate.of(cohort, "amplitude"), say.units)
+        yield f"Its amplitude at the start is {amplitude}."
+    if _fades(cohort) and cohort["half_life"] < length:
+        life = say.estimate(Estimate.of(cohort, "half_life"), say.hours)
+        yield f"Its amplitude halves in {life}."
     if cohort["n_rhythmic"] < cohort["n_subjects"]:
-        sentences.append(f"That is from the rhythmic subjects: {_counts(cohort)}.")
-    return " ".join(sentences)
+        yield f"That is from the rhythmic subjects: {_n_rhythmic(cohort)}."
 
 
-def _pair(result: xr.Dataset, label: Any, reference: Any) -> tuple[xr.Dataset | None, int]:
-    """The comparison of two cohorts, and the sign that makes it ``label`` less ``reference``."""
-    if "free_period_difference" in result:
-        for _, pair in tables.each(result, "pair"):
-            ends = (pair["compared"].item(), pair["reference"].item())
-            if ends in ((label, reference), (reference, label)):
-                return pair, 1 if ends[0] == label else -1
-    return None, 0
+def _contrasts(pair: Row, cohort: Row, reference: Row) -> Iterator[str]:
+    say, moot = Phrases(pair), set()
+    if Evidence.of(pair, "free_period_difference").detected:
+        moot.add("peak_time")  # the gap then grows by the day, and depends on when it is taken
+    if not (_fades(cohort) or _fades(reference)):
+        moot.add("damping_rate")
+    units = {"amplitude": say.units, "peak_time": say.hours}
+    for name in (name for name in _CONTRASTS if name not in moot):
+        change, test = _difference(pair, name, cohort["cohort"])
+        words = _CONTRASTS[name][change.value > 0]
+        if test.detected and name in units:
+            yield f"{words} by {say.estimate(change.size, units[name], test)}."
+        elif test.detected:
+            yield f"{words} ({with_evidence(test)})."
+        elif test.tested and name == "amplitude":
+            yield "Its amplitude is not detectably different."
 
 
-def _unit(result: xr.Dataset) -> str:
-    return after_number(result.attrs["time_units"])
+def _difference(pair: Row, name: str, label: str) -> tuple[Estimate, Evidence]:
+    """Of the cohort ``label`` less the other."""
+    change = Estimate.of(pair, f"{name}_difference")
+    test = Evidence.of(pair, f"{name}_difference")
+    return change if pair["compared"] == label else change.negated, test
 
 
-def _band(result: xr.Dataset) -> str:
-    return (
-        f"from {result.attrs['min_period']:.4g} to {result.attrs['max_period']:.4g}{_unit(result)}"
-    )
+def _fades(cohort: Row) -> bool:
+    return all(map(math.isfinite, cohort["half_life_ci"]))
 
 
-def _rounded(value: float, bounds: np.ndarray) -> str:
-    """To the first digit of the margin of error, and to one decimal at least below 100."""
-    margin = np.nan_to_num(bounds[1] - bounds[0]) / 2 or abs(value) / 100 or 1.0
-    decimals = max(-math.floor(math.log10(2 * margin)), int(abs(value) < 100))
-    decimals = min(decimals, 4)
-    return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
+def _band(say: Phrases) -> str:
+    return f"from {say.attrs['min_period']:.4g} to {say.attrs['max_period']:.4g}{say.hours}"
 
 
-def _estimate(
-    value: float,
-    bounds: np.ndarray,
-    result: xr.Dataset,
-    pvalue: float = np.nan,
-    of_values: bool = False,
-) -> str:
-    unit = f" {result.attrs['variable_units']}".rstrip() if of_values else _unit(result)
-    text = _rounded(value, bounds) + unit
-    if np.isnan(bounds).any():
-        return f"{text} (no interval, as only one subject has a period)"
-    low, high = (_rounded(end, bounds) for end in bounds)
-    if float(low) == 0 < bounds[0]:  # rounding must not make a clear difference touch 0
-        low = tables.number(bounds[0], 30 * bounds[0])
-    test = "" if np.isnan(pvalue) else f", {tables.with_p(pvalue)}"
-    return f"{text} ({100 * result.attrs['confidence_level']:g}% CI {low} to {high}{test})"
-
-
-def _some(names: list[Any]) -> str:
-    shown = [str(name) for name in names[:MOST_NAMED]]
-    if len(names) > MOST_NAMED:
-        shown.append(f"{len(names) - MOST_NAMED} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
-
-
-def _subjects(result: xr.Dataset) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The name of each series that has data, and its variables without their prefix."""
-    result = with_cohorts(result)
-    cohorts, subjects = result["cohort"].values, np.atleast_1d(result["subject"].values)
-    own = {
-        str(name).removeprefix("subject_"): array.transpose("cohort", ...).values.reshape(
-            len(cohorts), -1
-        )
-        for name, array in result.data_vars.items()
-        if str(name).startswith("subject_")
-    }
-    for c, s in zip(*np.nonzero(own["exclusion"] != "no data"), strict=True):
-        if len(subjects) == 1:
-            name = "the series" if cohorts[c] == "all" else str(cohorts[c])
-        else:
-            name = str(subjects[s]) + ("" if cohorts[c] == "all" else f" ({cohorts[c]})")
-        yield name, {variable: array[c, s] for variable, array in own.items()}
-
-
-def cautions(result: xr.Dataset) -> list[str]:
+def cautions(result: xr.Dataset) -> list[Advice]:
     """What was cut, who has no period, and what the intervals are of."""
-    unit, cases = _unit(result), defaultdict(list)
-    for name, own in _subjects(result):
+    say, series = Phrases(result.attrs), list(quantities.subject_rows(result))
+    several, cases = result.sizes.get("subject", 1) > 1, defaultdict(list)
+    for own in series:
+        name = "the series" if own["cohort"] == "all" else str(own["cohort"])
+        if several:
+            name = str(own["subject"]) + ("" if own["cohort"] == "all" else f" ({name})")
         if own["end_cut"] == "still":
-            cases["The record falls still, as after a death, and is cut there for {}."].append(
-                f"{name} at {own['end']:.4g}{unit}"
-            )
+            words = "The record falls still, as after a death, and is cut there for {}."
+            cases[words].append(f"{name} at {own['end']:.4g}{say.hours}")
         if own["start_cut"]:
             why = "A transient at the start" if own["start_cut"] == "transient" else "A still start"
-            cases[f"{why} is cut, up to {own['start']:.3g}{unit}, for {{}}."].append(name)
-        if own["verdict"] == "not rhythmic" and result.sizes.get("subject", 1) > 1:
+            cases[f"{why} of {{}} is cut, up to {own['start']:.3g}{say.hours}."].append(name)
+        if own["verdict"] == "not rhythmic" and several:
             cases["No clear rhythm was found in {}, and so no period is given."].append(name)
         if own["verdict"] == "period out of range":
             cases[
-                f"The rhythm of {{}} has no period {_band(result)} that the record is long enough "
+                f"The rhythm of {{}} has no period {_band(say)} that the record is long enough "
                 "to show. It counts as rhythmic but is in no mean. Widen the range to measure it."
             ].append(name)
         if own["equal_bouts"] == 1:
@@ -266,32 +197,12 @@ def cautions(result: xr.Dataset) -> list[str]:
                 "The two halves of the cycle are alike in {}: either two equal bouts, or a rhythm "
                 "of half the period given. The first harmonic's amplitude and peak mean little."
             ].append(name)
-    sentences = [words.format(_some(names)) for words, names in cases.items()]
-    cohorts = tables.each(with_cohorts(result), "cohort")
-    alone = [
-        label
-        for label, cohort in cohorts
-        if (cohort["subject_exclusion"] != "no data").sum() == 1 and cohort["free_period"].notnull()
-    ]
-    if alone:
-        who = (
-            "There is one series" if alone == ["all"] else f"There is one series of {_some(alone)}"
+    told = [words.format(joined(names, most=MOST_NAMED)) for words, names in cases.items()]
+    labels = [own["cohort"] for own in series]
+    if alone := [own["cohort"] for own in with_periods(result) if labels.count(own["cohort"]) == 1]:
+        of = "" if alone == ["all"] else f" of {joined(alone, most=MOST_NAMED)}"
+        told.append(
+            f"There is one series{of}, so intervals and p-values are of the series at hand. They "
+            "say nothing of how another animal or dish would differ."
         )
-        sentences.append(
-            f"{who}, so intervals and p-values are of the series at hand. They say nothing of how "
-            "another animal or dish would differ."
-        )
-    return sentences
-
-
-def notes(result: xr.Dataset) -> list[str]:
-    """How to read the tables."""
-    moment = f"{result.attrs['reference_time']:.4g}{_unit(result)}"
-    found = [
-        f"Periods {_band(result)} were searched. Means are of the rhythmic subjects. The amplitude "
-        f"is the first harmonic's at {moment}, and the first peak is its next after that.",
-        *quantities.comparison_notes(result),
-    ]
-    if result.attrs["covariates"] != "[]":
-        found.append("The share that is rhythmic is not adjusted for covariates.")
-    return found
+    return list(map(Advice, told))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,33 +13,36 @@ from circxr.analysis.findings import classes
 from circxr.analysis.findings.steadiness import is_steady
 from circxr.analysis.findings.tally import PairTally, Tally, flattened
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
-from circxr.analysis.study.clock import NO_UNIT
-from circxr.analysis.study.wording import counted
+from circxr.analysis.study.wording import after_number, counted
 from circxr.core.types import Array
-from circxr.text import effects
 from circxr.text.counts import what_was_done
-from circxr.text.sentences import joined
-from circxr.text.tables import format_pvalue, moment, number
+from circxr.text.effects import term_name
+from circxr.text.phrases import alpha, format_pvalue, joined, moment, number
 
-_CHANGES = {
-    classes.GAINED: "a rhythm is gained",
-    classes.LOST: "a rhythm is lost",
+# "Gained" and "lost" would mislead where the knockout is the reference, so cohorts are named.
+_CLAUSES = {
+    classes.GAINED: "{reference} lacks a rhythm that {compared} has",
+    classes.LOST: "{compared} lacks a rhythm that {reference} has",
     classes.RESIZED: "the amplitude changes",
     classes.SHIFTED: "the peak is shifted",
 }
+_CELLS = {
+    classes.GAINED: "only in {compared}",
+    classes.LOST: "only in {reference}",
+    classes.RESIZED: classes.RESIZED,
+    classes.SHIFTED: classes.SHIFTED,
+}
 MOST_PAIRS_IN_FULL = 3  # beyond this, the words give only what changes
 
-
-def _rate(findings: xr.Dataset) -> float:
-    return 1 - float(findings.attrs["confidence_level"])
+Columns = Iterator[tuple[str, list[str]]]
 
 
-def _by_day(findings: xr.Dataset) -> bool:
+def is_by_cycle(findings: xr.Dataset) -> bool:
     return feature_dims(findings) == ["cycle"]
 
 
 def heading(findings: xr.Dataset) -> str:
-    if _by_day(findings):
+    if is_by_cycle(findings):
         return "The first cycles"
     order = "by difference and then by rhythm" if "pair" in findings.dims else "by rhythm"
     return f"The first features, {order}"
@@ -47,7 +53,7 @@ def rank(findings: xr.Dataset) -> Array:
 
     Rhythm is ranked by the best of the cohorts, so that none is favoured.
     """
-    if _by_day(findings):
+    if is_by_cycle(findings):
         return np.arange(findings.sizes["cycle"])
     findings = with_cohorts(findings)
     rhythm = np.nan_to_num(flattened(findings, "rhythm_pvalue", "cohort"), nan=2.0).min(axis=1)
@@ -56,7 +62,7 @@ def rank(findings: xr.Dataset) -> Array:
     keys = [rhythm]  # the last decides first
     for name in ("mean_curve_difference", "difference", "free_period_overall"):
         if f"{name}_qvalue" in findings:
-            differs = flattened(findings, f"{name}_qvalue") <= _rate(findings)
+            differs = flattened(findings, f"{name}_qvalue") <= alpha(findings.attrs)
             keys.append(np.where(differs, flattened(findings, f"{name}_pvalue"), 2.0))
     return np.lexsort(keys)
 
@@ -80,126 +86,164 @@ def ranked_table(findings: xr.Dataset, most: int) -> pd.DataFrame:
         for name in [dim, *text[:1]]:
             columns[str(name)] = [str(label) for label in findings[name].values[at]]
     if "free_period" in findings:
-        return pd.DataFrame(columns | _period_columns(findings, top, grouped), index=top)
-    period, (size, size_heading) = findings.attrs["period"], size_column(findings)
-    own = [
-        flattened(findings, name, "cohort")[top] for name in ("rhythm_qvalue", size, "peak_time")
-    ]
-    for c, label in enumerate(findings["cohort"].values):
+        return pd.DataFrame(columns | dict(_period_columns(findings, top, grouped)), index=top)
+    columns |= _cohort_columns(findings, top, grouped)
+    return pd.DataFrame(columns | dict(_difference_columns(findings, top)), index=top)
+
+
+def _qvalues(findings: xr.Dataset, name: str, top: Array) -> list[str]:
+    return list(map(format_pvalue, flattened(findings, f"{name}_qvalue")[top]))
+
+
+def _cohort_columns(findings: xr.Dataset, top: Array, grouped: bool) -> Columns:
+    size, size_heading = size_column(findings)
+    own = [flattened(findings, n, "cohort")[top].T for n in ("rhythm_qvalue", size, "peak_time")]
+    for label, qvalues, sizes, peaks in zip(findings["cohort"].values, *own, strict=True):
         lead = f"{label} " if grouped else ""
-        qvalue, amplitude, peak = (values[:, c] for values in own)
-        evident = (qvalue <= _rate(findings)) & is_steady(findings)
+        evident = (qvalues <= alpha(findings.attrs)) & is_steady(findings)
+        sizes, peaks = np.where(evident, [sizes, peaks], np.nan)
         if "term" not in findings.dims:  # with many cells, a dash must stand for no rhythm
-            columns[f"{lead}q"] = [format_pvalue(q) for q in qvalue]
-        columns[lead + size_heading] = [number(a) for a in np.where(evident, amplitude, np.nan)]
-        columns[f"{lead}peak"] = [
-            moment(t, period, findings) for t in np.where(evident, peak, np.nan)
-        ]
+            yield f"{lead}q", list(map(format_pvalue, qvalues))
+        yield lead + size_heading, [number(x, x / 3) for x in sizes]
+        yield f"{lead}peak", [moment(time, findings.attrs) for time in peaks]
+
+
+def _difference_columns(findings: xr.Dataset, top: Array) -> Columns:
     if "term" in findings.dims:
         of_terms = flattened(findings, "term_qvalue", "term")[top].T
         for term, qvalues in zip(findings["term"].values, of_terms, strict=True):
-            columns[f"{term} q"] = [format_pvalue(q) for q in qvalues]
+            yield f"{term} q", list(map(format_pvalue, qvalues))
     elif "pair" in findings.dims:
-        columns["difference q"] = [
-            format_pvalue(q) for q in flattened(findings, "difference_qvalue")[top]
-        ]
+        yield "difference q", _qvalues(findings, "difference", top)
         if "mean_curve_difference_qvalue" in findings:
-            qvalues = flattened(findings, "mean_curve_difference_qvalue")[top]
-            columns["mean curves q"] = [format_pvalue(q) for q in qvalues]
-        pairs = (
-            [f"{pair}: " for pair in findings["pair"].values]
-            if findings.sizes["pair"] > 1
-            else [""]
+            yield "mean curves q", _qvalues(findings, "mean_curve_difference", top)
+        pairs = list(
+            zip(*(findings[n].values for n in ("pair", "compared", "reference")), strict=True)
         )
-        columns["change"] = [
-            "; ".join(
-                pair + word for pair, word in zip(pairs, row, strict=True) if word in _CHANGES
-            )
-            for row in flattened(findings, "rhythm_class", "pair")[top]
-        ]
-    return pd.DataFrame(columns, index=top)
+        cells = []
+        for names in flattened(findings, "rhythm_class", "pair")[top]:
+            told = [
+                (f"{pair}: " if len(pairs) > 1 else "")
+                + _CELLS[name].format(compared=a, reference=b)
+                for (pair, a, b), name in zip(pairs, names, strict=True)
+                if name in _CELLS
+            ]
+            cells.append("; ".join(told))
+        yield "change", cells
 
 
-def _period_columns(findings: xr.Dataset, top: Array, grouped: bool) -> dict[str, list[str]]:
-    columns = {}
+def _period_columns(findings: xr.Dataset, top: Array, grouped: bool) -> Columns:
     for name, heading in (("free_period", "period"), ("free_amplitude", "amplitude")):
         values = flattened(findings, name, "cohort")[top].T
         for label, own in zip(findings["cohort"].values, values, strict=True):
-            columns[f"{label} " * grouped + heading] = [number(x, x / 3) for x in own]
+            yield f"{label} " * grouped + heading, [number(x, x / 3) for x in own]
     if "free_period_overall_qvalue" in findings:
-        qvalues = flattened(findings, "free_period_overall_qvalue")[top]
-        columns["periods differ, q"] = [format_pvalue(q) for q in qvalues]
-    return columns
+        yield "periods differ, q", _qvalues(findings, "free_period_overall", top)
 
 
 def sentences(findings: xr.Dataset) -> list[str]:
-    tally, noun = Tally.of(findings), "cycle" if _by_day(findings) else "feature"
+    """The comparison leads, as counts of rhythms by cohort are easily taken for one."""
+    tally, noun = Tally.of(findings), "cycle" if is_by_cycle(findings) else "feature"
+    compared, details = "", []
+    if "term" in findings.dims and is_steady(findings):
+        compared = _of_terms(findings)
+    elif tally.n_different is not None and is_steady(findings):
+        compared = f"Compared directly, no {noun}'s rhythm is detectably different between cohorts."
+        if tally.n_different:
+            which = counted(tally.n_different, noun)
+            compared = f"Compared directly, the rhythm differs between cohorts in {which}."
+        details = list(_of_pairs(tally, noun, findings))
+    if tally.n_untested:
+        where = " in every cohort" if "cohort" in findings.dims else ""
+        details.append(f"{counted(tally.n_untested, noun)} could not be tested{where}.")
     return [
-        *(effects.of_features(findings) if is_steady(findings) else ()),
-        *_of_rhythms(tally, noun, findings),
-        *_of_comparisons(tally, noun, findings),
+        *_of_periods(findings),
+        f"{compared} {_of_rhythms(tally, noun, findings)}".strip(),
+        *details,
         *what_was_done(findings, tally.n_set_aside),
     ]
 
 
-def _of_comparisons(tally: Tally, noun: str, findings: xr.Dataset) -> list[str]:
-    if tally.n_different is None or "term" in findings.dims or not is_steady(findings):
-        return []
-    outcome = f"no {noun}'s rhythm is detectably different between cohorts"
-    if tally.n_different:
-        outcome = f"the rhythm differs between cohorts in {counted(tally.n_different, noun)}"
-    told = [f"Compared directly, {outcome}."]
-    if (tally.n_different_means or 0) > tally.n_different:
-        told[-1] += (
-            " That is of a typical subject's rhythm. The cohorts' mean curves differ in "
-            f"{counted(tally.n_different_means or 0, noun)}, which can also come from peak times "
-            "that scatter more in one cohort."
+def _n_detected(findings: xr.Dataset, name: str, **place: Any) -> str:
+    qvalues = findings[f"{name}_qvalue"].sel(place)
+    return counted(int((qvalues <= alpha(findings.attrs)).sum()), "feature")
+
+
+def _of_terms(findings: xr.Dataset) -> str:
+    parts = [
+        f"with {f'the {term_name(term)}' if ':' in term else term} in "
+        + _n_detected(findings, "term", term=term)
+        for term in sorted(findings["term"].values, key=lambda term: -term.count(":"))
+    ]
+    return f"The rhythm differs {joined(parts)}."
+
+
+def _of_periods(findings: xr.Dataset) -> Iterator[str]:
+    if "free_period" not in findings:
+        return
+    unit, grouped = after_number(findings.attrs["time_units"]), "cohort" in findings.dims
+    medians = [
+        f"{np.nanmedian(own):.3g}{unit}" + (f" in {own['cohort'].item()}" if grouped else "")
+        for own in with_cohorts(findings)["free_period"].transpose("cohort", ...)
+        if own.notnull().any()
+    ]
+    differ = ""
+    if "free_period_overall_qvalue" in findings:
+        which = _n_detected(findings, "free_period_overall")
+        differ = f"The period differs between the cohorts in {which}. "
+    if medians:
+        yield (
+            f"{differ}Each subject's own period was estimated (free_period), and its median over "
+            f"the features is {joined(medians)}. The counts that follow are for a period of "
+            f"{findings.attrs['period']:g}{unit}."
         )
-    for pair in tally.pairs:
-        rest = _of_the_rest(pair, findings) if len(tally.pairs) <= MOST_PAIRS_IN_FULL else []
-        if parts := _of_changes(pair) + rest:
-            told.append(f"In {pair.compared} against {pair.reference}, {' '.join(parts)}")
-    return [*told, "A rhythm that is found in only one cohort is not thereby a difference."]
 
 
-def _of_rhythms(tally: Tally, noun: str, findings: xr.Dataset) -> list[str]:
+def _of_rhythms(tally: Tally, noun: str, findings: xr.Dataset) -> str:
     grouped = "cohort" in findings.dims
     places = {label: f" in {label}" if grouped else "" for label in tally.n_rhythmic}
     (first, count), *others = tally.n_rhythmic.items()
     verb = "has" if count == 1 else "have"
     parts = [f"{count:,} of {counted(tally.n_features, noun)} {verb} a rhythm{places[first]}"]
     parts += [f"{count:,}{places[label]}" for label, count in others]
-    told = [f"At a false discovery rate of {100 * tally.rate:g}%, {joined(parts)}."]
+    text = f"At a false discovery rate of {100 * alpha(findings.attrs):g}%, {joined(parts)}."
     if tally.n_large is not None:
         parts = [f"{count:,}{places[label]}" for label, count in tally.n_large.items()]
         least = findings.attrs["least_amplitude"]
-        told[0] += f" The amplitude is shown to be over {least:g} for {joined(parts)}."
-    if tally.n_untested:
-        where = " in every cohort" if grouped else ""
-        told.append(f"{counted(tally.n_untested, noun)} could not be tested{where}.")
-    return told
+        text += f" The amplitude is shown to be over {least:g} for {joined(parts)}."
+    return text
 
 
-def _of_changes(pair: PairTally) -> list[str]:
-    kinds = {words: pair.classes[name] for name, words in _CHANGES.items()}
-    kinds["the midline differs"] = pair.n_other_midline
-    seen = [f"{words} in {count:,}" for words, count in kinds.items() if count]
-    return [f"{joined(seen)}."] if seen else []
+def _of_pairs(tally: Tally, noun: str, findings: xr.Dataset) -> Iterator[str]:
+    if (n_means := tally.n_different_means or 0) > (tally.n_different or 0):
+        yield (
+            "That comparison is of a typical subject's rhythm. The cohorts' mean curves differ in "
+            f"{counted(n_means, noun)}, which can also come from peak times that scatter more in "
+            "one cohort."
+        )
+    for pair in tally.pairs:
+        changes = {
+            words.format(compared=pair.compared, reference=pair.reference): pair.classes[name]
+            for name, words in _CLAUSES.items()
+        }
+        changes["the midline differs"] = pair.n_other_midline
+        seen = [f"{words} in {count:,}" for words, count in changes.items() if count]
+        rest = _the_rest(pair, findings) if len(tally.pairs) <= MOST_PAIRS_IN_FULL else []
+        if parts := [joined(clauses) for clauses in (seen, rest) if clauses]:
+            yield f"In {pair.compared} against {pair.reference}, {'. Of the rest, '.join(parts)}."
+    yield "A rhythm that is detected in only one cohort is not thereby a difference."
 
 
-def _of_the_rest(pair: PairTally, findings: xr.Dataset) -> list[str]:
+def _the_rest(pair: PairTally, findings: xr.Dataset) -> list[str]:
     same, flat, unclear = (pair.classes[n] for n in (classes.SAME, classes.FLAT, classes.UNCLEAR))
-    if not same + unclear:
-        return []
-    shift = f"{classes.SAME_SHIFT * findings.attrs['period']:.3g} {findings.attrs['time_units']}"
+    shift = classes.SAME_SHIFT * findings.attrs["period"]
     margins = (
         f"to within a factor of {classes.SAME_FACTOR:g} in amplitude and "
-        f"{shift.removesuffix(f' {NO_UNIT}')} in peak time"
+        f"{shift:.3g}{after_number(findings.attrs['time_units'])} in peak time"
     )
     clauses = {
         f"the rhythm is the same in {same:,} ({margins})": same,
-        f"neither cohort shows one in {flat:,}": flat,
-        f"it is unclear in {unclear:,}": unclear,
+        f"neither cohort shows a rhythm in {flat:,}": flat,
+        f"the data cannot tell whether it differs in {unclear:,}": unclear,
     }
-    text = joined([clause for clause, count in clauses.items() if count])
-    return [f"Of the rest, {text}." if _of_changes(pair) else f"{text}."]
+    return [clause for clause, count in clauses.items() if count] if same + unclear else []

@@ -1,6 +1,7 @@
 """The title and the notes of a summary, for in-memory results of one feature."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,37 +9,25 @@ import xarray as xr
 
 from circxr._advice import Advice, Fix
 from circxr.analysis.calls.search import scan_doubts
-from circxr.analysis.results.labelling import with_cohorts
-from circxr.analysis.running.diagnosis import COMMON_PEAK
-from circxr.analysis.study.clock import NO_UNIT
-from circxr.analysis.study.wording import with_units
-from circxr.core.subjects.spectral import LEAST_CYCLES
-from circxr.text import pvalues, tables
+from circxr.analysis.results.labelling import feature_dims, with_cohorts
+from circxr.analysis.study.likelihood import AT_LIMITS, MODELLED, unused_limits
+from circxr.analysis.study.wording import after_number, counted, with_units
 
-_NOISES = {"ar1": "AR(1) noise", "binned_ar1": "AR(1) noise in bins", "spectral": "spectral noise"}
+NOISES = {"ar1": "AR(1) noise", "binned_ar1": "AR(1) noise in bins", "spectral": "spectral noise"}
 _CLOSED_FORMS = {"chi2": "chi-square test", "f": "F test"}
-_STAND_INS = {
-    pvalues.SPECTRAL: "The test with spectral noise, which holds in any noise, is shown instead.",
-    pvalues.SHARED_PEAK: (
-        "The records are too short for spectral noise, so the test of a common peak time is shown "
-        "instead. It holds in any noise, but misses rhythms whose peaks are scattered."
-    ),
-    None: f"No test is valid for so short a record: it needs {LEAST_CYCLES:g} or more cycles.",
-}
 
 
 def title(result: xr.Dataset, what: str) -> str:
     attrs = result.attrs
     facts = [f"K = {attrs['K']}"] if "K" in attrs else []
     if "period" in attrs:
-        period = f"period {attrs['period']:g} {attrs['time_units']}"
-        facts.append(period.removesuffix(f" {NO_UNIT}"))
+        facts.append(f"period {attrs['period']:g}{after_number(attrs['time_units'])}")
     if attrs.get("pooling", "none") != "none":
         facts.append(f"{attrs['pooling']} pooling")
     elif attrs.get("variance") == "between":
         facts.append("between-subject variance")
-    if attrs.get("noise") in _NOISES:
-        facts.append(_NOISES[attrs["noise"]])
+    if attrs.get("noise") in NOISES:
+        facts.append(NOISES[attrs["noise"]])
     if attrs.get("trend"):
         facts.append(f"drift of degree {attrs['trend']}")
     if covariates := json.loads(attrs.get("covariates", "[]")):
@@ -77,42 +66,12 @@ def of_tests(tests: Sequence[xr.Dataset]) -> Iterator[Advice]:
                 f"{(most + 1) / (total + 1):.3f}, however large the effect."
             )
         if attrs["hypothesis"] == "equal_coherence" and attrs.get("pooling", "none") == "none":
+            undone = {"debias": None} if attrs["debias"] else {}
             yield Advice(
                 "Noise scatters peak times too, so a weaker rhythm can pass for a less synchronous "
                 "one.",
-                [Fix("To allow for that", {"pooling": "partial", **_undo_debias(test)})],
+                [Fix("To allow for that", {"pooling": "partial", **undone})],
             )
-
-
-def _undo_debias(result: xr.Dataset) -> dict[str, None]:
-    return {"debias": None} if result.attrs["debias"] else {}
-
-
-def _contradiction(test: xr.Dataset, cohorts: Sequence[str]) -> str:
-    where = f" of {', '.join(cohorts)}" if "cohort" in test.coords else ""
-    noise = _NOISES.get(test.attrs["noise"], "independent noise")
-    return f"The residuals{where} contradict {noise}, so tests that assume it are not valid."
-
-
-def of_misfit(test: xr.Dataset) -> list[Advice]:
-    """For a test that is shown by itself."""
-    cohorts = [label for label, row in tables.rows_of(test) if pvalues.contradicted(row)]
-    fixes = [Fix(f"With {LEAST_CYCLES:g} or more cycles, allow any noise", {"noise": "spectral"})]
-    if test["n_subjects"].min() > 1:
-        fixes.append(Fix("With fewer, test 'zero_amplitudes' for a common peak time", COMMON_PEAK))
-    return [Advice(_contradiction(test, cohorts), fixes)] if cohorts else []
-
-
-def of_stand_ins(test: xr.Dataset, stand_ins: Sequence[xr.Dataset]) -> Iterator[Advice]:
-    """Which test is shown in place of ``test``, where that is not valid."""
-    cohorts: dict[str | None, list[str]] = {}
-    for label, row in tables.rows_of(test):
-        if pvalues.contradicted(row):
-            cohorts.setdefault(pvalues.stand_in(label, row, stand_ins)[0], []).append(label)
-    for name, labels in cohorts.items():
-        yield Advice(f"{_contradiction(test, labels)} {_STAND_INS[name]}")
-    if cohorts and test.attrs.get("pooling") == "complete":
-        yield Advice("The intervals assume that noise too, and are too narrow.")
 
 
 def of_orders(result: xr.Dataset) -> Iterator[Advice]:
@@ -136,6 +95,33 @@ def of_scan(scan: xr.Dataset) -> Iterator[Advice]:
     ends = [scan.attrs["min_period"], scan.attrs["max_period"]]
     if "at_edge" not in scan and scan["best_period"].isin(ends).any():  # stored by circxr 0.1
         yield Advice("A best period lies on the edge of the range: widen the range.")
+
+
+def extent_of_check(findings: xr.Dataset) -> list[str]:
+    """A sentence, unless it saw every feature."""
+    n_checked = findings.attrs["n_features_checked"]
+    n_features = math.prod(findings.sizes[dim] for dim in feature_dims(findings))
+    words = f"The check of the data looked at {n_checked} of the {n_features:,} features."
+    return [words] if n_checked < n_features else []
+
+
+def of_samples(result: xr.Dataset) -> list[Advice]:
+    """Those that were dropped, and those past a detection limit."""
+    return [*of_wear(result), *of_limits(result)]
+
+
+def of_limits(result: xr.Dataset) -> list[Advice]:
+    """What was done with the values past a detection limit."""
+    done = result.attrs.get("censored_values")
+    if done == AT_LIMITS:
+        return [Advice((unused := unused_limits()).cause, unused.fixes)]
+    if done != MODELLED:
+        return []
+    n = counted(int(result["n_censored"].sum()), "value") if "n_censored" in result else "values"
+    told = f"The fit allows for {n} past a detection limit, as censored (Tobit regression)."
+    if "waveform" in result or "free_period" in result:
+        told += " The waveform and the free run take them to equal their limits."
+    return [Advice(told)]
 
 
 def of_wear(result: xr.Dataset) -> list[Advice]:

@@ -1,7 +1,6 @@
-"""The rows of each summary table, for in-memory results of one feature."""
+"""The tables of fits, differences, tests and searches, for in-memory results of one feature."""
 
 import json
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,38 +8,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from circxr.analysis.findings.claims import Estimate
 from circxr.analysis.results.labelling import with_cohorts
-from circxr.analysis.study.clock import format_moment, format_time, scale_label
+from circxr.analysis.study.clock import format_time, scale_label
 from circxr.analysis.study.layout import EXCLUDED
-from circxr.core.types import Array
+from circxr.text.phrases import (
+    BLANK,
+    format_pvalue,
+    interval_numbers,
+    level,
+    moment,
+    number,
+    time_cell,
+    with_p,
+)
 
 MOST_EXCLUDED = 20  # labels in one cell
-# Below this, a p-value says more about the tails of an approximation than about the data.
-SMALLEST_PVALUE = 1e-15
-MOST_EXTRA_DIGITS = 6  # a bound that is still closer to 0 is 0 for any purpose
 NOT_VALID = "not valid"
 """Of a p-value that rests on a noise model which the residuals contradict."""
-
-
-def format_pvalue(p: float, n_resamples: int | None = None) -> str:
-    """At the least that ``n_resamples`` allow, a p-value is only an upper bound."""
-    if not np.isfinite(p):
-        return "–"
-    if n_resamples is not None and np.isclose(p * (n_resamples + 1), 1):
-        # Rounded up, to two digits, so that the bound holds.
-        decimals = 1 - math.floor(math.log10(p))
-        return (
-            f"≤ {np.format_float_positional(math.ceil(round(p * 10**decimals, 6)) / 10**decimals)}"
-        )
-    if p < SMALLEST_PVALUE:
-        return f"< {SMALLEST_PVALUE:.0e}"
-    return f"{p:.3f}" if p >= 0.00095 else f"{p:.1e}"
-
-
-def with_p(p: float, n_resamples: int | None = None, letter: str = "p") -> str:
-    """As in "p = 0.02" or "p ≤ 0.001"."""
-    text = format_pvalue(p, n_resamples)
-    return f"{letter} {text}" if text[0] in "<≤" else f"{letter} = {text}"
 
 
 def pvalue_cell(row: xr.Dataset, name: str = "pvalue") -> str:
@@ -54,74 +39,25 @@ def pvalue_cell(row: xr.Dataset, name: str = "pvalue") -> str:
     return f"{text} ({NOT_VALID})" if "noise_misfit" in row and row["noise_misfit"] == 1 else text
 
 
-def number(value: float, margin: float = np.nan) -> str:
-    """With three significant digits, or more if the margin of error earns them."""
-    if not np.isfinite(value):
-        return "–"
-    scale = margin if 0 < margin < np.inf else abs(value) / 10 or 0.1
-    decimals = 2 - math.floor(math.log10(max(scale, abs(value) * 1e-12) * 3))
-    if decimals >= 8:
-        return f"{value:.3e}"
-    decimals = max(decimals, 0)
-    return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
-
-
-def interval_numbers(estimate: Sequence[float], margin: float) -> list[str]:
-    """A value and its bounds. A bound that excludes 0 or 1 gets the digits to show that.
-
-    Those are the values of no difference and of no ratio.
-    """
-    value, low, high = estimate
-    texts = [number(value, margin)]
-    for bound in (low, high):
-        own = margin
-        for _ in range(MOST_EXTRA_DIGITS if np.isfinite([bound, margin]).all() else 0):
-            shown = float(number(bound, own))
-            if shown == bound or shown not in (0, 1) or low <= shown <= high:
-                break
-            own /= 10
-        texts.append(number(bound, own))
-    return texts
-
-
-def with_interval(value: float, bounds: Array) -> str:
-    margin = (bounds[1] - bounds[0]) / 2
-    if not np.isfinite(value):
-        return "–"
-    return "{} [{}, {}]".format(*interval_numbers((value, *bounds), margin))
-
-
-def moment(value: float, cycle: float, result: xr.Dataset) -> str:
-    """A time that rounds up to the end of its cycle reads as the start."""
-    unit, scale = result.attrs["time_units"], result.attrs.get("time_scale", "")
-    text = format_moment(value, unit, scale)
-    at_end = unit == "h" and text == format_moment(cycle, unit, scale)
-    return format_moment(0.0, unit, scale) if at_end else text
-
-
-def time_with_interval(value: float, bounds: Array, cycle: float, result: xr.Dataset) -> str:
-    if not np.isfinite(value):
-        return "–"
-    whole = bounds[0] == 0 and np.isclose(bounds[1], cycle)
-    interval = "any time" if whole else ", ".join(moment(end, cycle, result) for end in bounds)
-    return f"{moment(value, cycle, result)} [{interval}]"
-
-
-def _shift(value: float, bounds: Array, result: xr.Dataset) -> str:
-    """A length of time, which must not read as a time of day."""
-    if not np.isfinite(value):
-        return "–"
-    unit = result.attrs["time_units"]
-    if unit == "h":
-        return with_interval(value, bounds).replace(" [", " h [")
-    return "{} [{}, {}]".format(*(format_time(x, unit) for x in (value, *bounds)))
-
-
-def _bounds(row: xr.Dataset, name: str) -> Array:
+def _estimate(row: xr.Dataset, name: str) -> Estimate:
     bounds = row[f"{name}_ci"].values
     if bounds.shape != (2,):
         raise ValueError("A summary needs both ends of each interval: do not select a bound.")
-    return bounds
+    return Estimate(row[name].item(), *bounds)
+
+
+def _cell(estimate: Estimate) -> str:
+    """With a digit more than a paper would give."""
+    if not np.isfinite(estimate.value):
+        return BLANK
+    return "{} [{}, {}]".format(*interval_numbers(estimate, (estimate.high - estimate.low) / 2))
+
+
+def _shift(shift: Estimate, unit: str) -> str:
+    """A length of time, which must not read as a time of day."""
+    if unit == "h" or not np.isfinite(shift.value):
+        return _cell(shift).replace(" [", " h [")
+    return "{} [{}, {}]".format(*(format_time(x, unit) for x in shift))
 
 
 def _counted_from(result: xr.Dataset) -> str:
@@ -151,57 +87,65 @@ def method_name(result: xr.Dataset) -> str:
     return f"{name}, debiased" if result.attrs["debias"] else name
 
 
-def _has_spread(cohort: xr.Dataset) -> bool:
-    """Only a pooled fit's is free of noise. Fits stored by circxr 0.1 have none."""
-    return cohort.attrs.get("pooling") == "partial" and cohort.attrs["method"] == "rts"
-
-
-def _spread(row: xr.Dataset, fit: xr.Dataset) -> str:
-    value, bounds = row["peak_time_spread"].item(), _bounds(row, "peak_time_spread")
-    margin = max(value, np.nan_to_num(bounds[1], posinf=0.0) / 3)
-    if value == 0 and 0 < bounds[1] < np.inf:  # the noise may hide any smaller scatter
-        return f"up to {number(bounds[1], margin)} {fit.attrs['time_units']}"
-    texts = ("any" if np.isinf(x) else number(x, margin) for x in (value, *bounds))
-    return "{} [{}, {}]".format(*texts).replace(" [", f" {fit.attrs['time_units']} [", 1)
+def _spread(spread: Estimate, unit: str) -> str:
+    margin = max(spread.value, np.nan_to_num(spread.high, posinf=0.0) / 3)
+    if spread.value == 0 and 0 < spread.high < np.inf:  # the noise may hide any smaller scatter
+        return f"up to {number(spread.high, margin)} {unit}"
+    value, low, high = ("any" if np.isinf(x) else number(x, margin) for x in spread)
+    return f"{value} {unit} [{low}, {high}]"
 
 
 def estimates(fits: Sequence[xr.Dataset]) -> pd.DataFrame:
     """A column for each fit."""
-    columns = {}
-    for fit in fits:
-        period, counted_from, cells = fit.attrs["period"], _counted_from(fit), {}
-        for label, cohort in each(with_cohorts(fit), "cohort"):
-            if cohort["n_subjects"].isnull():  # a gap that a join has left
-                continue
-            name = f"{label} (n = {int(cohort['n_subjects'])})"
-            if cohort["failure"].item():
-                cells[name, "not fitted"] = cohort["failure"].item()
-                continue
-            cells[name, "midline"] = with_interval(
-                cohort["midline"].item(), _bounds(cohort, "midline")
-            )
-            for k, suffix, part in _harmonics(cohort):
-                amplitude, peak = part["amplitude"].item(), part["peak_time"].item()
-                cells[name, "amplitude" + suffix] = with_interval(
-                    amplitude, _bounds(part, "amplitude")
-                )
-                cells[name, f"peak time{suffix}{counted_from}"] = time_with_interval(
-                    peak, _bounds(part, "peak_time"), period / k, fit
-                )
-                if k == 1 and _has_spread(cohort):
-                    cells[name, f"SD of peak times{suffix}"] = _spread(part, fit)
-            for end in ("peak", "trough") if fit.attrs["K"] > 1 else ():
-                height = number(cohort[f"curve_{end}"].item(), 2 * cohort["midline_se"].item())
-                cells[name, f"curve {end}"] = (
-                    f"{height} at {moment(cohort[f'curve_{end}_time'].item(), period, fit)}"
-                )
-        columns[method_name(fit)] = cells
+    columns = {
+        method_name(fit): {
+            (f"{label} (n = {int(cohort['n_subjects'])})", name): cell
+            for label, cohort in each(with_cohorts(fit), "cohort")
+            if cohort["n_subjects"].notnull()  # elsewhere, a join has left a gap
+            for name, cell in _parameters(cohort)
+        }
+        for fit in fits
+    }
     return side_by_side(columns, ["cohort", "parameter"])
+
+
+def _parameters(cohort: xr.Dataset) -> Iterator[tuple[str, str]]:
+    attrs = cohort.attrs
+    if failure := cohort["failure"].item():
+        yield "not fitted", failure
+        return
+    yield "midline", _cell(_estimate(cohort, "midline"))
+    for k, suffix, part in _harmonics(cohort):
+        yield f"amplitude{suffix}", _cell(_estimate(part, "amplitude"))
+        peak = time_cell(_estimate(part, "peak_time"), attrs, attrs["period"] / k)
+        yield f"peak time{suffix}{_counted_from(cohort)}", peak
+        # Only a pooled fit's is free of noise. Fits stored by circxr 0.1 have none.
+        if k == 1 and attrs.get("pooling") == "partial" and attrs["method"] == "rts":
+            spread = _estimate(part, "peak_time_spread")
+            yield f"SD of peak times{suffix}", _spread(spread, attrs["time_units"])
+    for end in ("peak", "trough") if attrs["K"] > 1 else ():
+        height = number(cohort[f"curve_{end}"].item(), 2 * cohort["midline_se"].item())
+        yield f"curve {end}", f"{height} at {moment(cohort[f'curve_{end}_time'].item(), attrs)}"
+
+
+def of_fits(fits: Sequence[xr.Dataset]) -> dict[str, pd.DataFrame]:
+    """By heading: the estimates, and the effects of any covariates."""
+    attrs = fits[0].attrs
+    shown = {f"Estimates, with {level(attrs)} intervals": estimates(fits)}
+    if "covariate" in fits[0].coords:
+        heading = f"Effect of one unit of each covariate (peak time in {attrs['time_units']})"
+        shown[heading] = changes(fits, "covariate", "_effect")
+    return shown
+
+
+def of_differences(results: Sequence[xr.Dataset]) -> dict[str, pd.DataFrame]:
+    heading = f"Differences, with {level(results[0].attrs)} intervals"
+    return {heading: changes(results, "pair", "_difference")}
 
 
 def side_by_side(columns: dict[str, dict[Any, str]], keys: list[str]) -> pd.DataFrame:
     rows = dict.fromkeys(key for cells in columns.values() for key in cells)
-    body = [[*key, *(cells.get(key, "–") for cells in columns.values())] for key in rows]
+    body = [[*key, *(cells.get(key, BLANK) for cells in columns.values())] for key in rows]
     return pd.DataFrame(body, columns=[*keys, *columns])
 
 
@@ -216,10 +160,10 @@ def changes(results: Sequence[xr.Dataset], dim: str, suffix: str) -> pd.DataFram
                 (n, s, part) for _, s, part in _harmonics(row) for n in ("amplitude", "peak_time")
             ]
             for name, order, part in parts:
-                value, bounds = part[name + suffix].item(), _bounds(part, name + suffix)
+                change = _estimate(part, name + suffix)
                 # An effect per year of age is often a few seconds: too little for HH:MM.
                 clock = name == "peak_time" and dim != "covariate"
-                text = _shift(value, bounds, result) if clock else with_interval(value, bounds)
+                text = _shift(change, result.attrs["time_units"]) if clock else _cell(change)
                 if dim != "pair" or result.attrs["circxr_result"] == "findings":
                     text += f", {with_p(part[f'{name}{suffix}_pvalue'].item())}"
                 cells[str(label), name.replace("_", " ") + order] = text
@@ -258,7 +202,7 @@ def orders(result: xr.Dataset) -> pd.DataFrame:
         {
             "cohort": str(cohort),
             "method": str(method).upper(),
-            "order": f"{row['order'].item():.0f}".replace("nan", "–"),
+            "order": f"{row['order'].item():.0f}".replace("nan", BLANK),
             "stopped by": row["stop_reason"].item(),
             "p of each step": ", ".join(
                 format_pvalue(p, result.attrs.get("n_resamples"))
@@ -275,11 +219,11 @@ def orders(result: xr.Dataset) -> pd.DataFrame:
 def _best_period(row: xr.Dataset) -> str:
     best = row["best_period"].item()
     if not np.isfinite(best):
-        return "–"
+        return BLANK
     text = f"{best:.2f} {row.attrs['time_units']}"
     if "best_period_ci" not in row:  # stored by circxr 0.1
         return text
-    return "{} [{:.2f}, {:.2f}]".format(text, *_bounds(row, "best_period"))
+    return "{} [{:.2f}, {:.2f}]".format(text, *row["best_period_ci"].values)
 
 
 def periods(scan: xr.Dataset) -> pd.DataFrame:
@@ -308,12 +252,14 @@ def excluded(results: Sequence[xr.Dataset], every_cohort: bool) -> pd.DataFrame:
         for c, s in zip(*np.nonzero((text != "") & (text != "no data")), strict=True):
             rows.setdefault((str(cohorts[c]), str(text[c, s])), {})[str(subjects[s])] = None
         for label in subjects[(text == "no data").all(axis=0) & every_cohort]:
-            rows.setdefault(("–", "no data"), {})[str(label)] = None
+            rows.setdefault((BLANK, "no data"), {})[str(label)] = None
         for label, reason in json.loads(result.attrs.get(EXCLUDED, "{}")).items():
             why = f"removed: {reason}" if reason else "removed"
-            rows.setdefault(("–", why), {})[label] = None
-    body = []
-    for key, found in rows.items():
-        more = f" and {len(found) - MOST_EXCLUDED} more" if len(found) > MOST_EXCLUDED else ""
-        body.append([*key, ", ".join(list(found)[:MOST_EXCLUDED]) + more])
+            rows.setdefault((BLANK, why), {})[label] = None
+    body = [[*key, _some(list(labels))] for key, labels in rows.items()]
     return pd.DataFrame(body, columns=["cohort", "reason", "subjects"])
+
+
+def _some(labels: list[str]) -> str:
+    more = f" and {len(labels) - MOST_EXCLUDED} more" if len(labels) > MOST_EXCLUDED else ""
+    return ", ".join(labels[:MOST_EXCLUDED]) + more

@@ -1,18 +1,19 @@
-"""A waveform in words and tables."""
+"""A waveform in words and tables. The result is of one feature, in memory."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from circxr._advice import Advice, Blank, Fix
-from circxr.analysis.results.labelling import with_cohorts
-from circxr.analysis.study.wording import NO_UNIT
-from circxr.text import quantities, tables
-from circxr.text.display import Summary
-from circxr.text.shapes import Section, by_feature
+from circxr.analysis.findings.claims import Estimate, Row, rows
+from circxr.analysis.study.wording import with_units
+from circxr.text import quantities
+from circxr.text.phrases import Phrases, moment
+from circxr.text.sections import Section, attributed
 
 HEADINGS = {
     "waveform_onset": "onset",
@@ -26,45 +27,34 @@ HEADINGS = {
 TIMES = tuple(HEADINGS)[:5]
 
 
-def landmarks(cohort: xr.Dataset, intervals: bool = True) -> str:
-    """As in "rises at 22:10, peaks at 03:05, and stays high for 7.4 h", with no subject or stop.
-
-    ``cohort`` is one cohort and one feature of a result that holds the waveform's variables.
-    """
-    period, level = cohort.attrs["period"], cohort.attrs.get("waveform_level")
-
-    def anywhere(name: str) -> bool:
-        return np.array_equal(cohort[f"waveform_{name}_ci"].values, [0, period])
+def landmarks(cohort: Row) -> str:
+    """As in "rises at 22:10, peaks at 03:05, and stays high for 7.4 h", with no subject or stop."""
+    say, level = Phrases(cohort), cohort.get("waveform_level")
+    own = {heading: Estimate.of(cohort, name) for name, heading in HEADINGS.items()}
+    through = "" if level is None else f" through {level:g}"
 
     def known(name: str) -> bool:
-        seen = level is not None and name in ("onset", "offset")  # a crossing needs no rhythm
-        return bool(np.isfinite(cohort[f"waveform_{name}"])) and (seen or not anywhere(name))
-
-    def time(name: str) -> str:
-        text = tables.moment(cohort[f"waveform_{name}"].item(), period, cohort)
-        bounds = cohort[f"waveform_{name}_ci"].values
-        if not intervals or np.isnan(bounds).any():
-            return text
-        return f"{text} ({'very uncertain' if anywhere(name) else _between(bounds, cohort)})"
+        crossing = level is not None and name in ("onset", "offset")  # which needs no rhythm
+        return np.isfinite(own[name].value) and (crossing or not own[name].spans(cohort["period"]))
 
     clauses = []
     if known("onset"):
-        clauses.append(f"rises{'' if level is None else f' through {level:g}'} at {time('onset')}")
-    if known("peak_time") and cohort["waveform_flat_peak"]:
-        top = _between(cohort["waveform_peak_time_ci"].values, cohort)
-        clauses.append(f"has a flat top with its peak anywhere from {top}")
-    elif known("peak_time"):
-        clauses.append(f"peaks at {time('peak_time')}")
-    if known("second_peak_time"):
-        clauses.append(f"has a second peak at {time('second_peak_time')}")
+        clauses.append(f"rises{through} at {say.time(own['onset'])}")
+    if known("peak") and cohort["waveform_flat_peak"]:
+        first, last = (moment(end, cohort) for end in own["peak"][1:])
+        clauses.append(f"has a flat top with its peak anywhere from {first} to {last}")
+    elif known("peak"):
+        clauses.append(f"peaks at {say.time(own['peak'])}")
+    if known("second peak"):
+        clauses.append(f"has a second peak at {say.time(own['second peak'])}")
     # A cosine is high for half of the cycle, whatever the data say.
     measured = cohort["waveform_K"] > 1 or level is not None
     if measured and known("onset") and known("duration"):
         high = "high" if level is None else "above that level"
-        high += " about the main peak" if known("second_peak_time") else ""
-        clauses.append(f"stays {high} for {_length(cohort, 'waveform_duration', intervals)}")
+        high += " about the main peak" if known("second peak") else ""
+        clauses.append(f"stays {high} for {say.estimate(own['duration'], say.hours)}")
     elif known("offset"):
-        clauses.append(f"falls{'' if level is None else f' through {level:g}'} at {time('offset')}")
+        clauses.append(f"falls{through} at {say.time(own['offset'])}")
     if level is not None and not (known("onset") or known("offset")):
         clauses.append(f"does not cross {level:g}")
     if not clauses:
@@ -75,90 +65,86 @@ def landmarks(cohort: xr.Dataset, intervals: bool = True) -> str:
     return f"{', '.join(clauses[:-1])}, and {clauses[-1]}"
 
 
-def _between(bounds: np.ndarray, cohort: xr.Dataset) -> str:
-    return " to ".join(tables.moment(end, cohort.attrs["period"], cohort) for end in bounds)
-
-
-def _length(cohort: xr.Dataset, name: str, interval: bool = True) -> str:
-    unit, bounds = cohort.attrs["time_units"], cohort[f"{name}_ci"].values
-    value, lower, upper = (
-        f"{x:.1f}" if unit == "h" else f"{x:.3g}" for x in (cohort[name].item(), *bounds)
-    )
-    text = f"{value} {unit}".removesuffix(f" {NO_UNIT}")
-    return f"{text} ({lower} to {upper})" if interval and np.isfinite(bounds).all() else text
-
-
-def summarise(result: xr.Dataset) -> Summary:
-    """The landmarks in words, and then in tables."""
-    return by_feature(result, "waveform", "Waveform", _of_feature)
-
-
-def _of_feature(result: xr.Dataset) -> Section:
-    cohorts = list(tables.each(with_cohorts(result), "cohort"))
+def section(result: xr.Dataset) -> Section:
+    cohorts, series = rows(result), list(quantities.subject_rows(result))
     shown = {name: words for name, words in HEADINGS.items() if result[name].notnull().any()}
-    section = Section([_sentence(cohort, label, len(cohorts) > 1) for label, cohort in cohorts])
-    section.tables["Landmarks"] = quantities.means(result, shown, TIMES)
+    units = {name: result[name].attrs.get("units") for name in shown if name not in TIMES}
+    headings = {name: with_units(words, units.get(name)) for name, words in shown.items()}
+    tables = {"Landmarks": quantities.means(_without_noise(result), headings, TIMES)}
     if "pair" in result.coords:
-        section.tables["Differences between cohorts"] = quantities.differences(result, shown)
-    level, K = result.attrs.get("waveform_level"), int(result["waveform_K"])
+        tables["Differences between cohorts"] = quantities.differences(result, shown, TIMES)
+    lead, limits = [], []
+    for cohort in cohorts:
+        subjects = [own for own in series if own["cohort"] == cohort["cohort"]]
+        lead.append(_sentence(cohort, subjects, named=len(cohorts) > 1))
+        limits.append((str(cohort["cohort"]), list(_limits(cohort, subjects))))
+    notes = [*_notes(result), *attributed(limits), *quantities.comparison_notes(result)]
+    return Section(lead, tables | quantities.left_out(result), notes)
+
+
+def _without_noise(result: xr.Dataset) -> xr.Dataset:
+    """A curve that may be flat has no times, unless they are those of crossing a given level."""
+    if "waveform_level" in result.attrs:
+        return result
+    names = [*TIMES, "waveform_duration"]
+    return result.assign({name: result[name].where(result["waveform_evident"]) for name in names})
+
+
+def _notes(result: xr.Dataset) -> Iterator[Advice]:
+    level = result.attrs.get("waveform_level")
     where = "half of its range" if level is None else f"{level:g}"
-    notes = [f"Onset and offset are where the rhythm crosses {where}."]
-    if K == 1 and result.attrs["waveform_order"] == "auto" and result["waveform"].notnull().all():
-        notes.append(
+    yield Advice(f"Onset and offset are where the rhythm crosses {where}.")
+    is_cosine = result["waveform_K"] == 1 and result.attrs["waveform_order"] == "auto"
+    if is_cosine and result["waveform"].notnull().all():
+        yield Advice(
             "The data show no other shape than a cosine, so the curve is one, and the intervals "
             "assume it. Few or noisy samples can hide a lopsided peak: K=12 allows for one."
         )
+    if "pair" in result.coords:
+        yield Advice("The p-values of differences do not allow for the number of landmarks.")
     if "pair" in result.coords and len(np.unique(result["waveform_mean_only"])) > 1:
-        notes.append(
+        yield Advice(
             "Some cohorts are aligned and some are not. A mean curve is flatter and wider than its "
             "subjects' own, so part of a difference in range or duration may come from that."
         )
-    section.notes += map(Advice, notes)
-    for label, cohort in cohorts:
-        place = str(label) if len(cohorts) > 1 else ""
-        section.notes += [Advice(n.cause, n.fixes, place) for n in _limits(cohort)]
-    return section
 
 
-def _sentence(cohort: xr.Dataset, label: object, named: bool) -> str:
-    where = f"In {label}, the" if named else "The"
-    if failure := cohort["failure"].item():
-        return f"{where} curve is unknown: {failure}."
-    own_crossings = "waveform_level" in cohort.attrs and cohort["subject_waveform_onset"].count()
-    who = "series" if cohort["n_subjects"] == 1 else "typical subject"
-    who = "mean curve" if cohort["waveform_mean_only"] and not own_crossings else who
-    if own_crossings and own_crossings < cohort["n_subjects"]:
-        who += f", of the {int(own_crossings)} in {int(cohort['n_subjects'])} seen to rise,"
+def _sentence(cohort: Row, subjects: list[Row], named: bool) -> str:
+    where, n = f"In {cohort['cohort']}, the" if named else "The", int(cohort["n_subjects"])
+    if cohort["failure"]:
+        return f"{where} curve is unknown: {cohort['failure']}."
+    n_crossing = 0
+    if "waveform_level" in cohort:
+        n_crossing = sum(np.isfinite(own["waveform_onset"]) for own in subjects)
+    who = "series" if n == 1 else "typical subject"
+    who = "mean curve" if cohort["waveform_mean_only"] and not n_crossing else who
+    if 0 < n_crossing < n:
+        who += f", of the {n_crossing} in {n} seen to rise,"
     text = f"{where} {who} {landmarks(cohort)}."
-    if cohort["waveform_shift_spread"] == 0:
+    say, spread = Phrases(cohort), Estimate.of(cohort, "waveform_shift_spread")
+    if spread.value == 0:
         text += " Subjects' timing differs by no more than noise would make it."
-    elif np.isfinite(cohort["waveform_shift_spread"]):
-        text += f" Subjects' timing has an SD of {_length(cohort, 'waveform_shift_spread')}."
+    elif np.isfinite(spread.value):
+        text += f" Subjects' timing has an SD of {say.estimate(spread, say.hours)}."
     return text
 
 
-def _limits(cohort: xr.Dataset) -> list[Advice]:
+def _limits(cohort: Row, subjects: list[Row]) -> Iterator[Advice]:
     """What one cohort's data could not show."""
-    found = []
     if cohort["waveform_mean_only"]:
-        words = (
+        yield Advice(
             "Subjects have too few samples, or too faint or unlike a rhythm, to be aligned. So the "
             "curve is their mean, which is flatter and wider than their own if they peak apart."
         )
-        found.append(Advice(words))
-    if 0 < cohort["waveform"].count() < cohort["waveform"].size:
-        words = (
+    if 0 < np.isnan(cohort["waveform"]).mean() < 1:
+        level = Blank("LEVEL", "number")
+        fix = Fix("For the time at which a fixed level is crossed", {"level": level})
+        yield Advice(
             "Part of the cycle was not sampled. Landmarks that depend on it are missing, and the "
-            "range is that of the part that was."
+            "range is that of the part that was.",
+            [] if "waveform_level" in cohort else [fix],
         )
-        fix = Fix(
-            "For the time at which a fixed level is crossed", {"level": Blank("LEVEL", "number")}
-        )
-        found.append(Advice(words, [] if "waveform_level" in cohort.attrs else [fix]))
-    if "subject_waveform_crossing" in cohort:
-        reasons = Counter(np.atleast_1d(cohort["subject_waveform_crossing"].values).tolist())
-        counts = [f"{n} {why}" for why, n in reasons.items() if why and why != "no data"]
-        if counts:
-            words = "Subjects who lack a crossing are left out of its mean, which can bias it"
-            found.append(Advice(f"{words}: {', '.join(counts)}."))
-    return found
+    reasons = Counter(own.get("waveform_crossing") for own in subjects)
+    if counts := [f"{n} {why}" for why, n in reasons.items() if why and why != "no data"]:
+        words = "Subjects who lack a crossing are left out of its mean, which can bias it"
+        yield Advice(f"{words}: {', '.join(counts)}.")

@@ -1,91 +1,79 @@
-"""Means in windows, in words and tables."""
+"""Means in windows, in words and tables. The result is of one feature, in memory."""
 
 from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice
+from circxr.analysis.findings.claims import Estimate, Evidence, Row, rows
 from circxr.analysis.results.labelling import with_cohorts
-from circxr.text import quantities, tables
-from circxr.text.display import Summary
-from circxr.text.shapes import Section, by_feature
+from circxr.text import quantities
+from circxr.text.phrases import Phrases
+from circxr.text.sections import Section, attributed
+from circxr.text.tables import each
 
 _NO_LOSS = ("", "no data", "one sample")
 
 
-def summarise(result: xr.Dataset) -> Summary:
-    """How the windows differ in words, and then tables."""
-    return by_feature(result, "windows", "Windows", _of_feature)
-
-
-def _of_feature(result: xr.Dataset) -> Section:
-    cohorts = list(tables.each(with_cohorts(result), "cohort"))
-    section = Section([])
-    for label, cohort in cohorts:
-        where = f"In {label}, the" if len(cohorts) > 1 else "The"
-        pairs = tables.each(cohort, "window_pair") if "window_pair" in cohort.coords else []
-        for name, pair in pairs:
-            if np.isfinite(pair["window_contrast"]):
-                section.lead.append(f"{where} means of {name} {_compared(pair)}.")
-        section.notes += _missing(cohort, str(label) if len(cohorts) > 1 else "")
+def section(result: xr.Dataset) -> Section:
+    cohorts, lead = list(each(with_cohorts(result), "cohort")), []
     parts = [
         (part, {"window_mean": f"{name}: mean", "window_area": f"{name}: area"})
-        for name, part in tables.each(result, "window")
+        for name, part in each(result, "window")
     ]
-    if "window_pair" in result.coords:
-        parts += [
-            (part, {"window_contrast": f"{name}: difference", "window_ratio": f"{name}: ratio"})
-            for name, part in tables.each(result, "window_pair")
-        ]
-    means = pd.concat([quantities.means(*part) for part in parts])
-    section.tables["Windows"] = _grouped(means)
+    for name, part in each(result, "window_pair") if "window_pair" in result.coords else ():
+        headings = {"window_contrast": f"{name}: difference", "window_ratio": f"{name}: ratio"}
+        parts.append((part, headings))
+        known = [row for row in rows(part) if np.isfinite(row["window_contrast"])]
+        lead += [_compared(row, len(cohorts) > 1) for row in known]
+    tables = {"Windows": _grouped([quantities.means(*part) for part in parts])}
     if "pair" in result.coords:
-        differences = pd.concat([quantities.differences(*part) for part in parts])
-        section.tables["Differences between cohorts"] = _grouped(differences)
+        differences = [quantities.differences(*part) for part in parts]
+        tables["Differences between cohorts"] = _grouped(differences)
     limits = [f"{n} is {a} to {b}" for n, (a, b) in json.loads(result.attrs["windows"]).items()]
-    words = (
-        "Means are weighted by time, and a cohort's ratio is the geometric mean of subjects' own"
-    )
-    section.notes.append(Advice(f"{words}. Of the windows, {'; '.join(limits)}."))
-    return section
+    notes = [
+        *attributed([(str(label), list(_missing(cohort))) for label, cohort in cohorts]),
+        Advice(
+            "Means are weighted by time, and a cohort's ratio is the geometric mean of subjects' "
+            f"own. Of the windows, {'; '.join(limits)}."
+        ),
+        *quantities.comparison_notes(result),
+    ]
+    return Section(lead, tables | quantities.left_out(result), notes)
 
 
-def _grouped(table: pd.DataFrame) -> pd.DataFrame:
+def _grouped(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """With the rows of each cohort, or pair, together."""
-    return table.iloc[pd.factorize(table.iloc[:, 0])[0].argsort(kind="stable")].reset_index(
-        drop=True
-    )
+    table = pd.concat(parts)
+    order = pd.factorize(table.iloc[:, 0])[0].argsort(kind="stable")
+    return table.iloc[order].reset_index(drop=True)
 
 
-def _compared(pair: xr.Dataset) -> str:
-    def estimate(name: str) -> str:
-        text = tables.with_interval(pair[name].item(), pair[f"{name}_ci"].values)
-        return text.removesuffix(" [–, –]")
-
-    text = f"differ by {estimate('window_contrast')}"
-    if np.isfinite(pair["window_ratio"]):
-        text += f", a ratio of {estimate('window_ratio')}"
-    pvalue = pair["window_contrast_pvalue"].item()
-    return f"{text} ({tables.with_p(pvalue)})" if np.isfinite(pvalue) else text
+def _compared(row: Row, named: bool) -> str:
+    say, test = Phrases(row), Evidence.of(row, "window_contrast")
+    gap, ratio = Estimate.of(row, "window_contrast"), Estimate.of(row, "window_ratio")
+    where = f"In {row['cohort']}, the" if named else "The"
+    text = f"{where} means of {row['window_pair']} differ by "
+    text += say.estimate(gap, say.units, test if test.tested else None)
+    return f"{text}, a ratio of {say.estimate(ratio)}." if np.isfinite(ratio.value) else f"{text}."
 
 
-def _missing(cohort: xr.Dataset, place: str) -> list[Advice]:
-    notes = []
-    for name, window in tables.each(cohort, "window"):
+def _missing(cohort: xr.Dataset) -> Iterator[Advice]:
+    for name, window in each(cohort, "window"):
         reasons = Counter(np.ravel(window["subject_window_limitation"].values).tolist())
         if counts := [f"{n} ({why})" for why, n in reasons.items() if why not in _NO_LOSS]:
-            notes.append(
-                Advice(f"Subjects without a mean in {name}: {', '.join(counts)}.", (), place)
-            )
+            yield Advice(f"Subjects without a mean in {name}: {', '.join(counts)}.")
     if (cohort["subject_window_limitation"] == "one sample").any():
-        words = "Subjects with one sample have no mean of their own. A cohort of only such subjects"
-        notes.append(Advice(f"{words} has lines through its means at each time.", (), place))
+        yield Advice(
+            "Subjects with one sample have no mean of their own. A cohort of only such subjects "
+            "has lines through its means at each time."
+        )
     means, ratios = cohort["subject_window_mean"], cohort.get("subject_window_ratio")
     if ratios is not None and (means <= 0).any() and (ratios > 0).any():
-        notes.append(Advice("Ratios leave out subjects with a mean of 0 or less.", (), place))
-    return notes
+        yield Advice("Ratios leave out subjects with a mean of 0 or less.")

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import circxr
-from circxr.text.tables import format_pvalue
+from circxr.text.phrases import format_pvalue
 
 QUICK = {"n_resamples": 99, "rng": 0}
 TWO = {"amplitude": 2, "kappa": {"a": 20, "b": 1}, "n_subjects": 12, "rng": 0}

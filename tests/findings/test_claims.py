@@ -8,7 +8,7 @@ import xarray as xr
 
 import circxr
 from circxr.analysis.findings.claims import Aspect, Claims
-from circxr.text.tables import interval_numbers
+from circxr.text.phrases import interval_numbers
 from tests.findings.test_findings import simulated
 
 TIMES = np.arange(0, 24, 2.0)

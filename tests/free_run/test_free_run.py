@@ -116,7 +116,8 @@ def test_cohorts_are_means_of_the_rhythmic(result):
 
 def test_the_summary_leads_with_words(result):
     summary = result.cosinor.summary()
-    assert summary.lead[0].startswith("wt has a period of 24.0 h")
+    assert summary.lead[0].startswith("wt has a period of ")
+    assert float(summary.lead[0].split()[5]) == pytest.approx(24, abs=0.05)
     assert "h shorter than wt (95% CI" in summary.lead[1]
     assert "Its amplitude is not detectably different." in summary.lead[1]
     assert "No clear rhythm was found in 4 (short)" in summary.advice[0]

@@ -57,13 +57,14 @@ def test_the_tally_counts_what_was_planted(planted):
 
 def test_the_sentences_give_the_tally(planted):
     assert ranking.sentences(planted)[:4] == [
-        "At a false discovery rate of 5%, 23 of 40 features have a rhythm in a and 19 in b.",
+        "Compared directly, the rhythm differs between cohorts in 18 features. At a false "
+        "discovery rate of 5%, 23 of 40 features have a rhythm in a and 19 in b.",
+        "In b against a, a lacks a rhythm that b has in 1, b lacks a rhythm that a has in 5, the "
+        "amplitude changes in 3, the peak is shifted in 9 and the midline differs in 4. Of the "
+        "rest, the rhythm is the same in 6 (to within a factor of 2 in amplitude and 3 h in peak "
+        "time) and neither cohort shows a rhythm in 15.",
+        "A rhythm that is detected in only one cohort is not thereby a difference.",
         "1 feature could not be tested in every cohort.",
-        "Compared directly, the rhythm differs between cohorts in 18 features.",
-        "In b against a, a rhythm is gained in 1, a rhythm is lost in 5, the amplitude changes in "
-        "3, the peak is shifted in 9 and the midline differs in 4. Of the rest, the rhythm is the "
-        "same in 6 (to within a factor of 2 in amplitude and 3 h in peak time) and neither cohort "
-        "shows one in 15.",
     ]
 
 
@@ -72,7 +73,7 @@ def test_counts_are_of_qvalues_and_not_of_pvalues():
     assert (found.midline_difference_pvalue <= 0.05).sum() > 30
     assert Tally.of(found).pairs[0].n_other_midline == 0
     assert Tally.of(found).n_rhythmic == {"a": 0, "b": 0}
-    assert "no feature's rhythm is detectably different" in ranking.sentences(found)[1]
+    assert "no feature's rhythm is detectably different" in ranking.sentences(found)[0]
 
 
 def test_a_lost_rhythm_is_not_called_shifted():

@@ -8,7 +8,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import circxr  # noqa: F401  (registers the accessor)
-from circxr.text.rest_activity import summarise
 
 NAMES = ["IS", "IV", "RA", "L5", "M10", "L5_onset", "M10_onset"]
 
@@ -86,7 +85,7 @@ def test_what_a_record_cannot_give_is_nan_with_the_reason():
     ]
     assert known[:4] == [NAMES[1:], ["IV"], ["RA", "L5", "M10"], []]
     assert set(NAMES) - set(known[4]) == {"RA"}
-    assert "under two days" in repr(summarise(result))
+    assert "under two days" in repr(result.cosinor.summary())
 
 
 def test_lazy_cohorts_features_and_storage(tmp_path):
@@ -109,7 +108,7 @@ def test_lazy_cohorts_features_and_storage(tmp_path):
     assert_allclose(written, result.subject_IS.sel(feature="q", cohort="y", subject="b"))
     assert_allclose(result.cosinor.to_frame()["RA"], result.RA.values.ravel())
     result.to_netcdf(tmp_path / "measures.nc", engine="h5netcdf")
-    tables = summarise(xr.load_dataset(tmp_path / "measures.nc")).tables
+    tables = xr.load_dataset(tmp_path / "measures.nc").cosinor.summary().tables
     assert [len(table) for table in tables.values()] == [4, 8, 14]
 
 

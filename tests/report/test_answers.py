@@ -87,8 +87,8 @@ def test_sentences_of_only_some_variables_name_them():
 def test_crossed_factors_lead_with_their_terms():
     data = mice(Per2=[1, 1, 1, 0], Dbp=[1, 1, 0, 0])
     page = page_of(data, cohort=["cohort", "diet"], transform="log").printed
-    lead = "In Per2, the effect of cohort depends on diet. The rhythm differs with cohort in Dbp."
-    assert lead in page.text
+    lead = "Summary The effect of cohort on the rhythm of Per2 depends on diet. The rhythm of Dbp"
+    assert f"{lead} differs with cohort." in page.text
     assert page.tables[0][0] == ["Variable", "cohort q", "diet q", "cohort:diet q"]
     assert "Johansen S (1980)" in page.text
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from circxr.text.tables import format_pvalue
+from circxr.text.phrases import format_pvalue
 from tests.studies import study
 
 

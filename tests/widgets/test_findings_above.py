@@ -9,7 +9,7 @@ import xarray as xr
 
 import circxr
 from circxr.text.findings import in_words
-from circxr.text.tables import with_p
+from circxr.text.phrases import with_p
 from circxr.widgets import background
 from tests.widgets.driving import beside, buttons, go, move, press, rerun, run_test, text, visible
 

@@ -250,5 +250,5 @@ def _repeated_subjects(profile: Named, context: Context) -> list[Flag]:
     return flag_where(
         REPEATED_SUBJECT,
         (twin >= 0) & rare & ~shared,
-        lambda f, e: f"repeats all {count[f, e]:,} of {entry_name(context.roster, twin[f, e])}",
+        lambda f, e: f"has all {count[f, e]:,} values of {entry_name(context.roster, twin[f, e])}",
     )

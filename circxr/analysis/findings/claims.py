@@ -19,7 +19,6 @@ import xarray as xr
 from circxr.analysis.findings.choices import GIVEN
 from circxr.analysis.findings.harmonics import SEARCH
 from circxr.analysis.findings.parts import part
-from circxr.analysis.results.labelling import with_cohorts
 
 # A rhythm is called lost only if it cannot be more than this share of the other cohort's.
 LOST_SHARE = 0.5
@@ -30,23 +29,34 @@ _CONTROL = re.compile(
     re.IGNORECASE,
 )
 
-Row = dict[str, Any]
+Row = dict[Any, Any]
 """The values of one cohort or pair by name, with the result's attrs. See `rows`."""
 
 
-def rows(result: xr.Dataset, dim: str, k: int = 1) -> list[Row]:
-    """Along ``dim``, for harmonic ``k``. Selecting each from the Dataset would take far longer."""
-    columns = {
-        str(name): variable.isel(harmonic=k - 1, missing_dims="ignore").transpose(dim, ...).values
-        for name, variable in result.variables.items()
-        if dim in variable.dims and "subject" not in variable.dims
-    }
-    shared = {str(name): value for name, value in result.attrs.items()}
-    shared |= {str(n): v.values for n, v in result.variables.items() if not v.dims}
+def rows(result: xr.Dataset, dim: str = "cohort", k: int = 1) -> list[Row]:
+    """Along ``dim``, for harmonic ``k``. Selecting each from the Dataset would take far longer.
+
+    Without that dimension there is one row. Subjects' own variables are left out.
+    """
+    shared, columns = {"cohort": "all"} | result.attrs, {}
+    for name, variable in result.variables.items():
+        if "subject" in variable.dims or (name in result.attrs and name in result.coords):
+            continue
+        if "harmonic" in variable.dims:
+            variable = variable.isel(harmonic=k - 1)
+        if dim in variable.dims:
+            columns[name] = variable.transpose(dim, ...).values
+        else:
+            shared[name] = variable.values[()]
     return [
         shared | {name: column[i] for name, column in columns.items()}
-        for i in range(result.sizes[dim])
+        for i in range(result.sizes.get(dim, 1))
     ]
+
+
+def by_harmonic(result: xr.Dataset, dim: str) -> list[Sequence[Row]]:
+    """Along ``dim``, a row for each harmonic."""
+    return list(zip(*(rows(result, dim, k + 1) for k in range(result.attrs["K"])), strict=True))
 
 
 class Estimate(NamedTuple):
@@ -61,9 +71,17 @@ class Estimate(NamedTuple):
         return cls(float(row[name]), *row[f"{name}_ci"].tolist())
 
     @property
+    def negated(self) -> Estimate:
+        return Estimate(-self.value, -self.high, -self.low)
+
+    @property
     def size(self) -> Estimate:
         """Without its sign."""
-        return self if self.value > 0 else Estimate(-self.value, -self.high, -self.low)
+        return self if self.value > 0 else self.negated
+
+    def spans(self, cycle: float) -> bool:
+        """Whether the interval of a time, or of a shift, excludes nothing."""
+        return self.high - self.low >= 0.999 * cycle
 
 
 @dataclass(frozen=True)
@@ -129,13 +147,13 @@ class Rhythm:
     curve_peak_time: float | None
     """Of the sum of the harmonics, if several are reported."""
     peak_trough_ratio: Estimate | None
-    """Of the whole curve, on a log scale. With several harmonics it has no interval."""
+    """Of the whole curve, on a log scale. Without landmarks, several harmonics give no interval."""
     scatter: Estimate | None
     """The SD of subjects' peak times, if subjects have their own."""
     scatter_may_be_noise: bool
     """Whether that is the SD of their own estimates, as slow noise could account for all of it."""
     has_landmarks: bool
-    """Whether the findings hold its waveform, and that is clearly not flat."""
+    """Whether the findings hold its waveform, and that rises or peaks at a time that is known."""
     aligned: bool
     """Whether that waveform is a typical subject's, and not the mean curve."""
     separated: bool
@@ -143,15 +161,23 @@ class Rhythm:
     step: Step | None
     other_period: float | None
     """The period that the data show, if they contradict the one that was given."""
+    half_life: float | None
+    """Of an amplitude that is shown to fade. That shows a rhythm, even where a cosine does not."""
 
     @property
     def detected(self) -> bool:
-        return (self.evidence.detected or not self.steady) and not self.failure
+        otherwise = not self.steady or self.half_life is not None
+        return (self.evidence.detected or otherwise) and not self.failure
 
     @property
     def steady(self) -> bool:
         """If not, one cosine gives an amplitude and a peak that it never had."""
         return self.step is None and self.other_period is None
+
+    def is_trace_of(self, other: Rhythm) -> bool:
+        """Whether it is barely detected and far smaller, so that its peak may well be noise."""
+        marginal = self.evidence.detected and not self.evidence.stands_out
+        return marginal and self.amplitude.high <= LOST_SHARE * other.amplitude.value
 
     @property
     def name(self) -> str:
@@ -188,6 +214,13 @@ class Difference:
     evidence: Evidence
     ratio: Estimate | None = None
     """The same on the scale of the measurements, if their logarithms were analysed."""
+    antiphase: bool = False
+    """Whether a shift may be half a cycle, so that neither cohort can be called the later."""
+
+    @property
+    def of_rhythm(self) -> bool:
+        """Whether it is among what the overall test is of."""
+        return self.aspect in (Aspect.PEAK_TIME, Aspect.AMPLITUDE)
 
 
 @dataclass(frozen=True)
@@ -209,14 +242,13 @@ class Comparison:
     @property
     def loss(self) -> Loss | None:
         """Only a direct test shows it, never a rhythm that is found in one cohort alone."""
-        weak, strong = sorted((self.compared, self.reference), key=lambda own: own.detected)
+        weak, strong = sorted((self.compared, self.reference), key=lambda own: own.amplitude.value)
         smaller = any(one.aspect is Aspect.AMPLITUDE for one in self.detected)
-        if weak.detected or not (strong.detected and smaller and self.evidence.detected):
+        if weak.detected and not weak.is_trace_of(strong):
             return None
-        if not weak.amplitude.value < strong.amplitude.value:
+        if not (strong.detected and smaller and self.evidence.detected):
             return None
-        whole = weak.amplitude.high <= LOST_SHARE * strong.amplitude.value
-        return Loss(weak, strong, whole, is_control(weak.cohort))
+        return Loss(weak, strong, whole=weak.amplitude.high <= LOST_SHARE * strong.amplitude.value)
 
 
 class Loss(NamedTuple):
@@ -226,7 +258,6 @@ class Loss(NamedTuple):
     strong: Rhythm
     whole: bool
     """Whether what may be left is small."""
-    weak_is_control: bool
 
 
 @dataclass(frozen=True)
@@ -239,20 +270,37 @@ class Claims:
     """That their mean curves differ, where `overall` is of typical subjects."""
 
     @classmethod
-    def of(cls, findings: xr.Dataset) -> Claims:
+    def of(cls, found: xr.Dataset) -> Claims:
         """Of findings in memory, with no dimension of features."""
-        found = with_cohorts(findings)
-        cohorts = rows(found, "cohort")
+        cohorts = rows(found)
         rhythms = tuple(map(_rhythm, cohorts))
         if "pair" not in found.dims:
             return cls(rhythms, None, ())
         by_label = {str(rhythm.cohort): rhythm for rhythm in rhythms}
-        pairs = zip(*(rows(found, "pair", k + 1) for k in range(found.attrs["K"])), strict=True)
+        pairs = by_harmonic(found, "pair")
         comparisons = [_comparison(p, by_label) for p in pairs if not p[0]["difference_failure"]]
         overall, curves = (
             Evidence.of(cohorts[0], n) for n in ("difference", "mean_curve_difference")
         )
         return cls(rhythms, overall, tuple(comparisons), curves if curves.tested else None)
+
+    def established(self, pair: Comparison) -> list[Difference]:
+        """Amplitude and peak time need the overall test behind them, or else must stand out."""
+        backed = self.overall is not None and self.overall.detected
+        return [d for d in pair.detected if backed or not d.of_rhythm or d.evidence.stands_out]
+
+    @property
+    def differ(self) -> bool:
+        """Whether the rhythms are shown to: as a whole, in a landmark, or in an aspect."""
+        return (self.overall is not None and self.overall.detected) or any(
+            pair.landmarks or any(one.of_rhythm for one in self.established(pair))
+            for pair in self.comparisons
+        )
+
+    @property
+    def loss(self) -> Loss | None:
+        """Of a study with just two cohorts."""
+        return self.comparisons[0].loss if len(self.rhythms) == 2 and self.comparisons else None
 
 
 def free_run_in(findings: xr.Dataset) -> xr.Dataset | None:
@@ -261,11 +309,8 @@ def free_run_in(findings: xr.Dataset) -> xr.Dataset | None:
     if run is None or was_given(findings, "free_period") or "noticed_period" in findings:
         return run
     low, high = run["free_period_ci"].transpose("bound", ...).values
-    return (
-        run
-        if ((low > findings.attrs["period"]) | (high < findings.attrs["period"])).any()
-        else None
-    )
+    period = findings.attrs["period"]
+    return run if ((low > period) | (high < period)).any() else None
 
 
 def was_given(findings: xr.Dataset, choice: str) -> bool:
@@ -275,16 +320,22 @@ def was_given(findings: xr.Dataset, choice: str) -> bool:
     return bool(findings.attrs.get(f"{choice}_reason") == GIVEN)
 
 
+def faster_period(cohort: Row) -> float | None:
+    """That of a 12 h or 8 h rhythm which is found alone."""
+    period = _optional(cohort, "ultradian_period")
+    return period if period and Evidence.of(cohort, "ultradian").detected else None
+
+
+def _optional(row: Row, name: str) -> float | None:
+    value = float(row.get(name, math.nan))
+    return value if math.isfinite(value) else None
+
+
 def _rhythm(cohort: Row) -> Rhythm:
-    period = float(cohort.get("ultradian_period", math.nan))
-    shorter = math.isfinite(period) and Evidence.of(cohort, "ultradian").detected
-    stem, several = "ultradian_" * shorter, cohort["K"] > 1
-    amplitude, ratio = Estimate.of(cohort, f"{stem}amplitude"), None
-    if (to_ln := _log_scale(cohort)) and several:
-        height = float(cohort["curve_peak"] - cohort["curve_trough"])
-        ratio = Estimate(_exp(to_ln * height), math.nan, math.nan)
-    elif to_ln:
-        ratio = Estimate(*(_exp(2 * to_ln * logs) for logs in amplitude))
+    period = faster_period(cohort) or float(cohort["period"])
+    shorter = period != cohort["period"]
+    stem, several = "ultradian_" if shorter else "", cohort["K"] > 1
+    amplitude = Estimate.of(cohort, f"{stem}amplitude")
     replicates = "replicates" in json.loads(cohort["limits"])
     separated = bool(cohort.get("separation", False))
     own_peaks = cohort["method"] == "rts" and cohort["n_subjects"] > 1 and not shorter
@@ -292,46 +343,58 @@ def _rhythm(cohort: Row) -> Rhythm:
     # Findings stored by 0.2, which record no fitted_K, hold the mixed model's scatter throughout.
     slow = cohort["noise"] != "independent" and "fitted_K" in cohort
     evidence, step = Evidence.of(cohort, "ultradian" if shorter else "rhythm"), None
-    if math.isfinite(day := float(cohort.get("step_day", math.nan))):
+    if (day := _optional(cohort, "step_day")) is not None:
         peaks, sizes = (
             (float(cohort[f"{name}_before"]), float(cohort[f"{name}_after"]))
             for name in ("peak_time", "amplitude")
         )
         step = Step(int(day), peaks, sizes)
-    other = float(cohort.get("noticed_period", math.nan))
     # A shape was found in the cohorts together, which shows no rhythm in one of several.
     shaped = evidence.detected or cohort["n_cohorts"] == 1
+    has_landmarks = _has_landmarks(cohort) and shaped and not shorter
+    height = Estimate(*(2 * x for x in amplitude))  # from the trough to the peak
+    if has_landmarks and cohort.get("family", "normal") == "normal":
+        height = Estimate.of(cohort, "waveform_range")
+    elif several:
+        height = Estimate(float(cohort["curve_peak"] - cohort["curve_trough"]), math.nan, math.nan)
     return Rhythm(
         cohort=cohort["cohort"],
         n_subjects=int(cohort["n_subjects"]),
         replicates=replicates,
         failure=str(cohort["failure"]),
         evidence=evidence,
-        period=period if shorter else float(cohort["period"]),
-        harmonic=round(cohort["period"] / period) if shorter else 1,
+        period=period,
+        harmonic=round(cohort["period"] / period),
         amplitude=amplitude,
         peak_time=Estimate.of(cohort, f"{stem}peak_time"),
         curve_peak_time=float(cohort["curve_peak_time"]) if several and not shorter else None,
-        peak_trough_ratio=ratio,
+        peak_trough_ratio=_as_ratio(height, cohort),
         scatter=scatter if own_peaks and not separated else None,
         scatter_may_be_noise=slow and scatter.low == 0 < scatter.value < math.inf,
-        has_landmarks=bool(cohort.get("waveform_evident", False)) and shaped and not shorter,
+        has_landmarks=has_landmarks,
         aligned=not cohort.get("waveform_mean_only", True),
         separated=separated,
         step=step,
-        other_period=other if math.isfinite(other) else None,
+        other_period=_optional(cohort, "noticed_period"),
+        half_life=_optional(cohort, "noticed_half_life"),
     )
 
 
-def _log_scale(row: Row) -> float:
-    """What brings the values to natural logarithms; 0 if they are no logarithms."""
-    if row["transform"] or row.get("family", "normal") != "normal":
-        return 1.0
-    return math.log(2) * row.get("normalize", 0)
+def _has_landmarks(cohort: Row) -> bool:
+    if not cohort.get("waveform_evident", False):
+        return False
+    times = (Estimate.of(cohort, f"waveform_{name}") for name in ("onset", "peak_time", "offset"))
+    return any(math.isfinite(time.value) and not time.spans(cohort["period"]) for time in times)
 
 
-def _exp(logarithm: float) -> float:
-    return math.exp(min(logarithm, 700))  # an interval of two subjects can be too wide for a float
+def _as_ratio(logs: Estimate, row: Row) -> Estimate | None:
+    """A difference as a ratio of the measurements; None unless their logarithms were analysed."""
+    natural = row["transform"] or row.get("family", "normal") != "normal"
+    if not (natural or row.get("normalize")):
+        return None
+    to_ln = 1 if natural else math.log(2)
+    # An interval of two subjects can be too wide for a float.
+    return Estimate(*(math.exp(min(to_ln * x, 700)) for x in logs))
 
 
 def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
@@ -345,25 +408,22 @@ def _comparison(pair: Sequence[Row], rhythms: dict[str, Rhythm]) -> Comparison:
     rhythmic = [own.detected and own.harmonic == k and reported and steady for own in both]
     row = pair[k - 1 if reported else 0]
     finite = not any(own.separated for own in both)
+    traces = compared.is_trace_of(reference) or reference.is_trace_of(compared)
+    timed = all(rhythmic) and not traces
+    has_synchrony = k == 1 and "coherence_difference_pvalue" in row
     wanted = {
-        Aspect.PEAK_TIME: all(rhythmic),
+        Aspect.PEAK_TIME: timed,
         Aspect.AMPLITUDE: any(rhythmic) and finite,
-        Aspect.MIDLINE: finite
-        and not row.get("events"),  # how long they were watched for is unknown
-        Aspect.SYNCHRONY: all(rhythmic)
-        and finite
-        and k == 1
-        and "coherence_difference_pvalue" in row,
+        Aspect.MIDLINE: finite and not row.get("events"),  # the time watched is unknown
+        Aspect.SYNCHRONY: timed and finite and has_synchrony,
     }
     differences = tuple(difference(row, aspect) for aspect in Aspect if wanted[aspect])
     evidence = Evidence.of(row, "pair_difference")
     # A mean curve is flatter and wider than an aligned one, whatever the cohorts do.
-    if (
-        not (compared.has_landmarks and reference.has_landmarks)
-        or compared.aligned != reference.aligned
-    ):
-        return Comparison(compared, reference, evidence, differences)
-    return Comparison(compared, reference, evidence, differences, _landmarks(row, evidence))
+    alike = compared.has_landmarks and reference.has_landmarks and not traces
+    alike = alike and compared.aligned == reference.aligned
+    landmarks = _landmarks(row, evidence) if alike else ()
+    return Comparison(compared, reference, evidence, differences, landmarks)
 
 
 def _landmarks(row: Row, of_cosines: Evidence) -> tuple[Difference, ...]:
@@ -382,7 +442,10 @@ def difference(row: Row, aspect: Aspect | Landmark, kind: str = "difference") ->
         estimate = Estimate(float(row.get(name, math.nan)), math.nan, math.nan)
         return Difference(aspect, estimate, evidence)
     estimate, ratio = Estimate.of(row, name), None
-    if _log_scale(row) and aspect in (Aspect.MIDLINE, Aspect.AMPLITUDE):
+    if aspect in (Aspect.MIDLINE, Aspect.AMPLITUDE):
         span = 2 if aspect is Aspect.AMPLITUDE else 1  # from trough to peak is two amplitudes
-        ratio = Estimate(*(_exp(span * _log_scale(row) * logs) for logs in estimate))
-    return Difference(aspect, estimate, evidence, ratio)
+        ratio = _as_ratio(Estimate(*(span * x for x in estimate)), row)
+    cycle = row["period"] / row.get("harmonic", 1)
+    antiphase = aspect in (Aspect.PEAK_TIME, Landmark.PEAK_TIME)
+    antiphase = antiphase and cycle / 4 < estimate.size.low < cycle / 2 < estimate.size.high
+    return Difference(aspect, estimate, evidence, ratio, antiphase)

@@ -7,15 +7,8 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from circxr.analysis.findings.claims import (
-    Aspect,
-    Claims,
-    Difference,
-    Evidence,
-    Row,
-    difference,
-    rows,
-)
+from circxr.analysis.findings.claims import Aspect, Difference, Evidence, Row, difference, rows
+from circxr.analysis.findings.steadiness import is_steady
 
 
 @dataclass(frozen=True)
@@ -37,21 +30,15 @@ class Effect:
 class Effects:
     of_rhythm: dict[str, Evidence]
     """By term."""
-    of_midline: dict[str, Evidence]
     effects: tuple[Effect, ...]
     """A factor's simple effects if it interacts with another, and otherwise its main effects."""
 
     @classmethod
     def of(cls, findings: xr.Dataset) -> Effects | None:
         """None unless the findings hold terms, of rhythms that are steady."""
-        if "term" not in findings.dims or "contrast" not in findings.dims:
+        if "term" not in findings.dims or not is_steady(findings):
             return None
-        if not all(rhythm.steady for rhythm in Claims.of(findings).rhythms):
-            return None
-        of_rhythm, of_midline = (
-            {row["term"]: Evidence.of(row, name) for row in rows(findings, "term")}
-            for name in ("term", "midline_term")
-        )
+        of_rhythm, of_midline = terms(findings, "term"), terms(findings, "midline_term")
         interacting = {
             factor
             for term in of_rhythm
@@ -67,7 +54,22 @@ class Effects:
             by_level = factor in interacting or not of_midline[factor].tested
             for i, row in enumerate(simple if by_level else main):
                 effects.append(_effect(row, factor, others[i % len(others)], first))
-        return cls(of_rhythm, of_midline, tuple(one for one in effects if one.evidence.tested))
+        return cls(of_rhythm, tuple(one for one in effects if one.evidence.tested))
+
+
+def terms(result: xr.Dataset, name: str) -> dict[str, Evidence]:
+    """By term, the test that ``name`` is the stem of."""
+    return {row["term"]: Evidence.of(row, name) for row in rows(result, "term")}
+
+
+def worth_telling(tests: dict[str, Evidence]) -> dict[str, Evidence]:
+    """Interactions first. A term within a detected interaction means little, and is left out."""
+    detected = [set(term.split(":")) for term in tests if tests[term].detected]
+    return {
+        term: tests[term]
+        for term in sorted(tests, key=lambda term: -term.count(":"))
+        if tests[term].tested and not any(set(term.split(":")) < other for other in detected)
+    }
 
 
 def _effect(row: Row, factor: str, compared: str, reference: str) -> Effect:

@@ -16,7 +16,7 @@ from circxr._advice import Advice, Fix
 from circxr.analysis.study.wording import with_units
 from circxr.core.settings import DAY, Model
 from circxr.core.subjects.pooling.table import POOLINGS
-from circxr.text.sentences import joined
+from circxr.text.phrases import joined
 from circxr.widgets import elements
 from circxr.widgets.study.calls import Settings, plain
 from circxr.widgets.study.catalogue import Catalogue, Entry, LoadedFeature, Position

@@ -19,7 +19,7 @@ from circxr.plot import searches
 from circxr.plot.drawing.style import Colors
 from circxr.plot.inputs.results import by_method
 from circxr.text import tables
-from circxr.text.sentences import with_evidence
+from circxr.text.phrases import with_evidence
 from circxr.widgets import elements
 from circxr.widgets.pictures import Panels, fit_margins
 from circxr.widgets.study.calls import RESAMPLING, AccessorCall, Question, Settings
