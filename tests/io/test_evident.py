@@ -187,6 +187,7 @@ def test_a_heading_may_say_that_stamps_are_in_utc(read):
         ("id,time,y\na,8.50,1\na,12.00,2\na,20.50,4\n", "8.5 is 08:30 and not 08:50"),
         ("id,hour,y,SEM\na,0,5.5,0.2\na,8,7.1,0.4\n", "'SEM' are variables of their own"),
         ("time,y\n20:00,1\n22:00,2\n00:00,4\n02:00,3\n04:00,5\n", "kept on one day"),
+        ("rat,ZT,y\n1,0,5.5\n2,0,6\n1,8,7.5\n2,8,9\n1,16,2\n2,16,4\n", "one animal throughout"),
     ],
 )
 def test_what_no_cell_shows_gets_a_note(read, text, words):

@@ -103,6 +103,8 @@ def settle(long: Long, options: Options, notes: Notes) -> None:
     if subject is not None:
         if long.layout == "subject_columns" and subject.source == "name":
             _label_columns(long, subject, options, notes)
+        elif options.subject is None and _may_count_animals(long, subject):
+            notes.add(f"Each number in {subject.name!r} is taken as one animal throughout.")
     elif long.one_series:
         _one_series(long)
         notes.add("The replicates name no subjects, and are kept as one series.")
@@ -119,6 +121,15 @@ def settle(long: Long, options: Options, notes: Notes) -> None:
         notes.add("There is no subject column, so all rows are taken as one subject.")
     if long.one_animal_each and options.subject is None:
         notes.add("Each sample is taken as that of another animal.")
+
+
+def _may_count_animals(long: Long, subject: Column) -> bool:
+    """Whether the same few numbers recur, as they would if they started again at each time."""
+    numbers = levels(subject) if names.has_word(subject.name, names.ANIMALS) else []
+    counted = 1 < len(numbers) <= groupings.MOST_GROUPS and all(
+        map(names.is_replicate_name, numbers)
+    )
+    return counted and len(long) >= _FEWEST_TIMES * len(numbers)
 
 
 def _is_technical(replicate: Column) -> bool:

@@ -102,6 +102,7 @@ NUISANCES = (
         "ethnicity"
     )
 )
+ANIMALS = word_set("animal mouse rat fly fish maus souris ratón rato")
 EVENTS = word_set("event onset attack seizure death birth admission arrival")
 # Ensembl, RefSeq, Illumina, Agilent, Affymetrix, FlyBase, TAIR, HMDB, methylation, clock genes.
 ACCESSION = re.compile(
