@@ -17,7 +17,7 @@ from circxr.analysis.study.layout import resolve
 from circxr.cli.sheets import Sheets, as_analysed, test_frame
 from circxr.core.settings import Model
 from circxr.report.analysis import Analysis
-from circxr.text import ranking, summary
+from circxr.text import ranking, sections, summary
 from circxr.text.display import Summary
 from circxr.text.export import to_frame
 
@@ -67,7 +67,7 @@ class PaperSheets(Sheets):
 
     def summary(self) -> Summary:
         both, lead, study = self.both, self.lead, self.both.study
-        if (total := math.prod(study.feature_shape)) > summary.MOST_FEATURES:
+        if (total := math.prod(study.feature_shape)) > sections.MOST_FEATURES:
             most = MOST_TABLED if len(study.feature_dims) == 1 else 1
             top = np.unravel_index(ranking.rank(self.analysis.found)[:most], study.feature_shape)
             array = study.array.isel(dict(zip(study.feature_dims, top, strict=True)))
