@@ -87,6 +87,21 @@ def test_skewed_values_are_advised_to_be_logged_and_others_are_not():
     assert not [one for one in cautions(simulated().cosinor.findings()) if "logs" in str(one)]
 
 
+@pytest.mark.parametrize(("swing", "advised"), [(0.25, 0), (1.0, 1)])
+def test_logs_are_not_advised_over_a_narrow_range(swing, advised):
+    time, rng = np.arange(48.0), np.random.default_rng(0)
+    logs = swing * (np.cos(time * np.pi / 12) + rng.normal(0, 0.3, (20, 48)))
+    data = xr.DataArray(70 * np.exp(logs), {"time": time}, ("subject", "time"))
+    assert data.cosinor.findings(shape=False).attrs["skewed"] == advised
+
+
+@pytest.mark.parametrize("name", ["melatonin", "melatonin (pg/mL)"])
+def test_a_logarithm_names_its_unit_once(name):
+    data = np.exp(simulated().value).assign_attrs(long_name=name, units="pg/mL")
+    label = data.cosinor.findings(transform="log").attrs["variable_long_name"]
+    assert label.count("pg/mL") == 1
+
+
 def test_rows_without_a_subject_that_share_a_time_are_replicates():
     data = read("animals_without_labels", subject=False)
     found = data.cosinor.findings(shape=False)

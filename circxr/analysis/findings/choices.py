@@ -129,7 +129,7 @@ def choose(seen: Outline, model: Model, request: Request, n_covariates: int) -> 
         fitted = K = max(min(fitted, _most_tested(seen, rhythm_test)), 1)
         reasons["K"] = "As many as the shape needs, and the samples and subjects can support."
     elif fitted > K:
-        reasons["K"] = f"{fitted} are fitted, so that the rhythm's shape is not taken for noise."
+        reasons["K"] = f"The fit has {fitted}, so that the rhythm's shape is not taken for noise."
     limits = _limits(seen, slow and noise != "spectral", K)
     model = replace(model, K=fitted)
     return Choices(

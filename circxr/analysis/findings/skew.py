@@ -17,6 +17,9 @@ MATERIAL = 0.15
 # With few samples the likelihoods say little, and the values' own skewness decides. That of a
 # cosine is 0, and this is the usual bound of "highly skewed".
 SKEWED = 1.0
+# The 95th percentile over the 5th. Over a narrower range, such as a heart rate's, a logarithm is
+# nearly a straight line.
+WIDE = 2.5
 
 
 def better_transform(study: Study, curve: Curve) -> tuple[str, bool]:
@@ -39,7 +42,12 @@ def better_transform(study: Study, curve: Curve) -> tuple[str, bool]:
     fits_better = (gain > STRONG) & (gain > MATERIAL * df)
     skewness = _skewness(values)
     skewed = (skewness > SKEWED) & (np.abs(_skewness(logs)) < skewness / 2) & (gain > 0)
-    return name, bool(np.mean(fits_better | skewed) > 0.5)
+    wide = np.array([_is_wide(own[np.isfinite(own)]) for own in shifted])
+    return name, bool(np.mean((fits_better | skewed) & wide) > 0.5)
+
+
+def _is_wide(values: Array) -> bool:
+    return bool(values.size and np.quantile(values, 0.95) > WIDE * np.quantile(values, 0.05))
 
 
 def _gain(values: Array, logs: Array, times: Array, curve: Curve) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from circxr._advice import AdviceError, Fix
 from circxr.analysis.study.layout import Data
+from circxr.analysis.study.wording import with_units
 from circxr.core.settings import one_of
 from circxr.core.types import Array
 
@@ -32,8 +33,8 @@ def transformed(data: Data, array: xr.DataArray, transform: str) -> Data:
             [*fixes, Fix("Or analyse the values as they are", {"transform": None})],
         )
     result = function(array.where(~(array <= floor))).where(~(array <= floor), -np.inf)
-    unit = f" in {array.attrs['units']}" if array.attrs.get("units") else ""
-    long_name = words.format(f"{array.attrs.get('long_name', name)}{unit}")
+    label, units = str(array.attrs.get("long_name", name)), array.attrs.get("units")
+    long_name = words.format(label if with_units(label, units) == label else f"{label} in {units}")
     result.attrs = array.attrs | {"long_name": long_name, "units": ""}
     return result if isinstance(data, xr.DataArray) else data.assign({name: result})
 
