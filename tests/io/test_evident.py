@@ -251,3 +251,35 @@ def test_words_that_may_be_tissues_or_treatments_make_no_variables(read, workboo
 def test_tables_that_leave_a_doubt_still_ask(read, text):
     with pytest.raises(AdviceError):
         read(text)
+
+
+def test_a_number_after_a_dot_counts_replicates(read):
+    names = [f"CT{hour}.{n}" for hour in HOURS for n in (1, 2)]
+    ds = read(f"probe,{','.join(names)}\nPer2,{','.join(map(str, noise(12)))}\n")
+    assert_array_equal(ds.time.values.ravel(), np.repeat(HOURS, 2))
+    assert read("id,ZT8.1,ZT12.2,ZT16.1\na,1,2,3\n").time.values.tolist() == [8.1, 12.2, 16.1]
+
+
+def test_many_genes_under_no_heading_are_features():
+    genes = ["Per2", *(f"{a}{b}x" for a in "ABCDEF" for b in "klmnop")]
+    frame = pd.DataFrame(noise(37, 6), genes, [f"ZT{hour}" for hour in HOURS])
+    assert_array_equal(from_dataframe(frame).value.isel(subject=0).T, frame)
+
+
+def test_conditions_in_the_names_of_a_wide_table_warn(read):
+    text = "Pt,placebo_0,placebo_8,placebo_16,drug_0,drug_8,drug_16\nP1,1,2,3,4,5,6\n"
+    with pytest.warns(UserWarning, match="cohort='header'"):
+        read(text)
+    assert read(text, cohort="header").value.sel(cohort="drug", time=8) == 5
+
+
+def test_samples_in_no_order_are_not_one_subjects_in_silence():
+    hours = np.random.default_rng(0).uniform(0, 24, 40).round(2)
+    with pytest.warns(UserWarning, match="no order of time.*subject='each'"):
+        from_dataframe(pd.DataFrame({"hour": hours, "y": noise(40)}))
+    assert from_dataframe(pd.DataFrame({"hour": -np.sort(-hours), "y": noise(40)})).y.count() == 40
+
+
+def test_lettered_subjects_and_the_start_of_an_interval(read):
+    ds = read("start,end,Patient A,Patient B\n08:00,12:00,1,2\n20:00,24:00,3,4\n")
+    assert (ds.time.values.tolist(), ds.value.values.tolist()) == ([8, 20], [[1, 3], [2, 4]])

@@ -55,7 +55,6 @@ def test_an_ordinary_file_is_right_at_once_or_with_the_first_offer(name, tmp_pat
         "labels_as_times.csv",
         "merged_two_factors.xlsx",
         "prism_grouped.xlsx",
-        "survey_export.csv",
         "tube_numbers_as_hours.csv",
         "western_two_factors.xlsx",
     ],

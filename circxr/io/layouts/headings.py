@@ -51,6 +51,10 @@ def time_headings(table: Table, options: Options) -> dict[Column, Heading]:
         for column, title in titles.items()
         if (match := _TIME_AND_REPLICATE.fullmatch(title)) and is_time(match[1])
     }
+    # In ZT4.1 and ZT4.2 a replicate follows the time, unless there is a ZT4 too.
+    dotted = [title.partition(".") for title in plain.values()]
+    if {"1", "2"} <= {ending for _, _, ending in dotted} <= set("123456"):
+        replicated = dict(zip(plain, (time for time, _, _ in dotted), strict=True))
     if len(replicated) > len(set(replicated.values())) > 2:
         plain = {c: (plain | replicated)[c] for c in free if c in plain or c in replicated}
     if len(plain) > 1:

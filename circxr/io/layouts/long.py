@@ -16,6 +16,7 @@ from circxr.io.tables.measurements import split_pressure
 from circxr.io.tables.table import Column, Table, as_series, is_unnamed, repeated
 from circxr.io.tables.time_text import middles_of_spans
 
+_ROWS_JUDGED = 100_000
 SAMPLE_SHEET = Fix("A sample sheet describes the columns", {"samples": Blank("FILE", "file")})
 BY_PATTERN = Fix(
     "The names hold the times, as in '{subject}_{cohort}_{time}'", {"pattern": PATTERN}
@@ -52,9 +53,10 @@ def no_time(table: Table) -> NotAStudy:
 
 def _is_schedule(column: Column) -> bool:
     """Whether a column repeats a few numbers that start on the first day and span half of one."""
-    if not column.is_numeric or not 3 < column.cells.nunique() <= len(column.cells) / 2:
+    numbers = pd.to_numeric(column.cells.iloc[:_ROWS_JUDGED].astype(object), errors="coerce")
+    if not 3 < numbers.nunique() <= len(numbers) / 2:
         return False
-    return bool(0 <= column.cells.min() <= min(24, column.cells.max() - 12))
+    return bool(0 <= numbers.min() <= min(24, numbers.max() - 12))
 
 
 def read_stacked(table: Table, options: Options, notes: Notes) -> Long:

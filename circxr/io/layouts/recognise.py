@@ -153,6 +153,7 @@ def _with_times_across(
     first = table.columns[0]
     if any(heading.variable for heading in found.values()):
         under_times = all(heading.variable in ("", c.name) for c, heading in found.items())
+        subject = subject or (first if names.are_codes(set(first.sample())) else None)
         is_wide = under_times or (subject and _stems_have_times(table, found, subject, options))
         return "wide" if time is None and is_wide else None
     other_role = (
@@ -263,7 +264,7 @@ def _without_subject(table: Table, time: Column, options: Options, alone: bool) 
     if any(map(table.search, valued)):
         return "long"
     numeric = [c for c in rest if holds_numbers(c) and not names.suggests_session(c.name)]
-    if _are_subjects(rest) or (len(numeric) > 2 and _are_subjects(numeric)):
+    if _are_subjects(rest) or _are_subjects(numeric):
         return "subject_columns"
     fixes = [
         Fix("Each column is a subject", {"layout": "subject_columns"}),

@@ -11,12 +11,13 @@ from circxr.io.layouts import groupings, headings, summaries
 from circxr.io.layouts.long import SAMPLE_SHEET
 from circxr.io.layouts.long_table import Long, header_field, matching, unpivot, value_name
 from circxr.io.layouts.named_columns import find_day, find_factors, find_feature, find_subject
-from circxr.io.notes import HOUR, PATTERN, NotAStudy, Notes, quoted
+from circxr.io.notes import HOUR, PATTERN, Evident, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers, replace_cells
 from circxr.io.tables.table import Column, Table, repeated
 from circxr.io.tables.tidy import replacements
+from circxr.io.tables.time_text import is_day
 
 _LEVELS_OF_ONE_THING = 20  # subjects' mean levels seldom differ by a greater factor
 _SHUFFLED = 0.3  # of the steps between numbers in no order, about half go down
@@ -71,6 +72,7 @@ def _header_fields(
         fields = [header_field("time", times, "name", "time")]
         if any(stems := [heading.variable for heading in found.values()]):
             fields.append(header_field("header", stems, "name", "variable"))
+            _check_stems(list(dict.fromkeys(stems)), table.origin, options, notes)
         # Times that come round again, rather than side by side, may be those of another day.
         numbered = any(h.numbered for h in found.values()) or any(
             a == b for a, b in pairwise(times)
@@ -95,6 +97,19 @@ def _header_fields(
     if numbered and "2" in counts:
         fields.append(header_field("replicate", counts, "count", "replicate"))
     return data, fields
+
+
+def _check_stems(stems: list[str], origin: str, options: Options, notes: Notes) -> None:
+    """In cort_8 and mel_8 the stems are variables, but hardly in placebo_8 or D1_ZT8."""
+    daily = all(is_day(stem.partition("_")[0]) for stem in stems)
+    told = options.values or "header" in options.named
+    if stems[1:] and not told and (daily or names.suggests_factor("", stems)):
+        fixes = [
+            Fix("They are conditions", {"cohort": "header"}),
+            Fix("They are days, in names like 'D{day}_ZT{time}'", {"pattern": PATTERN}),
+            Fix("That is right", {"values": stems}),
+        ]
+        notes.warn(f"{quoted(stems, 4)} are taken as different variables.", fixes, origin)
 
 
 def _check_times(table: Table, times: list[str], options: Options, notes: Notes) -> None:
@@ -195,10 +210,14 @@ def _check_rows_are_subjects(label: Column, cells: list[Column], options: Option
             Fix("Each row is a feature, to be fitted apart", {"feature": label.name}),
             Fix("Each row is a subject", {"subject": label.name}),
         ]
+        place = f"{label.places.origins[0]}, column {label.name!r}"
+        # A few rows may be mutants that are named after their genes.
+        if len(texts) > _MOST_CODED and any(map(names.ACCESSION.search, texts)):
+            raise Evident(f"It lists genes ({quoted(texts, 3)}).", fixes, place)
         group = Fix("Each row is a group, with its replicates", {"cohort": label.name})
         fixes.insert(0 if names.suggests_factor("", texts) else 2, group)
         cause = f"The rows ({quoted(texts, 3)}) may be subjects, groups, or features such as genes."
-        raise AdviceError(cause, fixes, f"{label.places.origins[0]}, column {label.name!r}")
+        raise AdviceError(cause, fixes, place)
 
 
 def _levels_differ(label: Column, cells: list[Column], summed: set[str], options: Options) -> bool:

@@ -190,7 +190,7 @@ def _check_the_rest(samples: Samples, options: Options, notes: Notes) -> None:
         return
     pooled_samples.check_time_varies(long, profiles, hours, options)
     pooled_samples.check_splits(long, profiles, hours, options, notes)
-    pooled_samples.check_repeats(long, profiles, hours, options)
+    pooled_samples.check_repeats(long, profiles, hours, options, notes)
     leftovers.tell_of_alike_values(long, options, notes)
     factors.tell_of_other_groupings(long, options, notes)
     find_sample_covariates(long, hours, options)

@@ -171,7 +171,9 @@ def _count_runs(rows: pd.DataFrame) -> int:
     return int((rows.groupby("series")["level"].diff() != 0).sum())
 
 
-def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Options) -> None:
+def check_repeats(
+    long: Long, series: np.ndarray, hours: np.ndarray, options: Options, notes: Notes
+) -> None:
     """With no subjects, rows that share a time may be animals, or one subject's days or wells."""
     if options.subject is not None or long.layout == "wide" or long.one("replicate"):
         return
@@ -190,14 +192,17 @@ def check_repeats(long: Long, series: np.ndarray, hours: np.ndarray, options: Op
         )
     if not long.one_series:
         return
-    n_samples = count(at_times(series, hours))
-    # The hour that comes twice in autumn repeats a few times in any long recording.
-    if n_samples > 0.9 * len(hours):
-        return
     fixes = [
         Fix("Each row is another animal", {"subject": EACH}),
         Fix("All rows are of one subject", {"subject": False}),
     ]
+    # The hour that comes twice in autumn repeats a few times in any long recording.
+    if count(at_times(series, hours)) > 0.9 * len(hours):
+        # A recording is kept in order of time, forwards or backwards.
+        if len(hours) > _MOST_LEVELS and 0.35 < np.mean(np.diff(hours) < 0) < 0.65:
+            cause = "Its rows are in no order of time, but are taken as one subject's."
+            notes.warn(cause, fixes, long.table.origin)
+        return
     # A recorder goes round the clock in many steps, whereas animals are collected at a few times.
     few = count(hours) < _MOST_LEVELS
     if not few and (np.diff(hours) > 0).mean() > 0.9:

@@ -155,11 +155,12 @@ def _follows_one(long: Long, part: Column, words: list[Column], time: Column) ->
     own, texts = codes(part), levels(part)
     if groupings.count(own, codes(time)) < 2 * len(texts):
         return False
-    restarts = bool(words) and all(groupings.is_crossed(own, codes(word)) for word in words)
+    restarts = all(groupings.is_crossed(own, codes(word)) for word in words)
     if all(map(names.is_replicate_name, texts)):
         return texts[0].isdecimal() and any(is_nested(own, codes(word)) for word in words)
     after_time = long.columns.index(part) > long.columns.index(time)
-    return not (restarts and (after_time or all(map(_ANIMAL.fullmatch, texts))))
+    animals = all(map(_ANIMAL.fullmatch, texts))
+    return not (restarts and ((after_time or animals) if words else (after_time and animals)))
 
 
 def _ask_if_groups(word: Column, whole: Column) -> None:

@@ -158,7 +158,7 @@ _SUBJECT_STEMS = (
     _WHO
     | _WHO_RARELY
     | word_set("s p pt id m f c ctl ctrl control case wt ko rep replicate well cage")
-    | word_set("bird fish plant seedling cow sheep")
+    | word_set("bird fish plant seedling cow sheep dish wheel")
 )
 
 
@@ -278,7 +278,9 @@ def unit_in_name(name: str) -> str | None:
 
 
 def looks_like_subject(name: str) -> bool:
-    """True of ``101``, ``S01`` and ``mouse 3``."""
+    """True of ``101``, ``S01``, ``mouse 3`` and ``Patient A``."""
+    if (lettered := re.fullmatch(r"(\w+)[ _][A-Z]", name)) and lettered[1].casefold() in _WHO:
+        return True
     match = re.fullmatch(r"([^\W\d]*)\d+[a-z]?", name_key(name))
     return bool(match and (not match[1] or match[1] in _SUBJECT_STEMS))
 
