@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
@@ -117,7 +118,8 @@ def _estimate(
     opacity = 1.0 if evident else style.FAINT
     theta, r = region(fit, c, k)
     if len(r):
-        ax.fill(theta, r, color=color, alpha=0.2 * opacity, linewidth=0, zorder=3)
+        look: style.Look = {"color": color, "alpha": 0.2 * opacity, "linewidth": 0, "zorder": 3}
+        ax.add_artist(Polygon(np.column_stack([theta, r]), **look))  # fill() is slow to scale axes
         edge = style.line(method, color, linewidth=1.1, alpha=opacity, zorder=3)
         ax.plot(theta, r, gid="region", **edge)
     angle, amplitude = -float(_read(fit, "phase", c, k)), float(_read(fit, "amplitude", c, k))

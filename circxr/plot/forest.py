@@ -89,7 +89,7 @@ def forest(
             if not row:
                 number = f" {k}" if results[0].attrs["K"] > 1 and column else ""
                 style.set_title(panel, parameter.replace("_", " ") + number)
-            panel.tick_params(axis="y", labelleft=not column)
+            style.restyle(panel.yaxis, labelleft=not column)
     interval = labels.interval_words(results[0], "interval")
     keys = {
         f"{labels.method_words(result)}, {interval}": style.marker(method, style.INK)
@@ -106,7 +106,7 @@ def dress_rows(ax: Axes, names: list[str], empty: Any, xlabel: str, cycle: Cycle
         ax.text(0.5, row, "no estimate", size=style.SMALL, color=style.MUTED, **where)
     ax.set_yticks(range(len(names)), names)
     style.dress(ax, xlabel=xlabel, grid="x")
-    ax.tick_params(axis="y", length=0)
+    style.restyle(ax.yaxis, left=False, pad=0.5)
     ax.spines["left"].set_visible(False)
     if cycle is None:
         ax.locator_params(axis="x", nbins=4)

@@ -1,7 +1,8 @@
 """Figures as images on the page, which are quick to draw again."""
 
-import io
 import math
+import struct
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +10,9 @@ import ipywidgets as w
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from matplotlib.transforms import offset_copy
 
+from circxr.plot.drawing import style, text
 from circxr.widgets import elements
 
 WIDTH = elements.WIDTH - 30
@@ -19,6 +21,7 @@ DPI = 90
 """Pixels on the page for each inch of a figure."""
 SHARPNESS = 1.5
 """Pixels drawn for each one on the page."""
+_LABEL_GAP = 0.13  # inches between an axis and its label, beside the tick labels
 
 
 def blank_figure(width: int, height: int, layout: Any = "constrained") -> Figure:
@@ -34,13 +37,17 @@ def adopted(figure: Figure, zoom: float = 1) -> Figure:
 
 
 def to_png(figure: Figure) -> bytes:
-    """Quicker than savefig, which draws twice and compresses hard."""
+    """Savefig draws twice, and Pillow's choice of filters takes twice as long as compressing."""
     canvas: Any = figure.canvas
     canvas.draw()
-    buffer = io.BytesIO()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.save(buffer, "png", compress_level=1)
-    return buffer.getvalue()
+    pixels = np.asarray(canvas.buffer_rgba())
+    height, width, _ = pixels.shape
+    rows = np.pad(pixels.reshape(height, -1), [(0, 0), (1, 0)])  # A leading 0 means "no filter".
+    png = b"\x89PNG\r\n\x1a\n"
+    header = struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0)  # 8 bits each of RGBA
+    for chunk in (b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"):
+        png += struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    return png
 
 
 class Picture:
@@ -113,10 +120,18 @@ def fit_margins(figure: Figure, *, bottom: int = 44, gap: int = 52, right: int =
         top = (key.get_window_extent(renderer).y1 - first.get_window_extent().y1) / SHARPNESS + 6
 
     def label_width(ax: Any) -> float:
+        """Of the widest of y's tick labels, in pixels."""
         texts = ax.yaxis.get_major_formatter().format_ticks(ax.yaxis.get_majorticklocs())
-        return 7.4 * max((len(line) for text in texts for line in text.split("\n")), default=0)
+        return DPI * max((text.width(label, style.SMALL) for label in texts), default=0)
 
-    left = min(label_width(first) + (32 if first.get_ylabel() else 12), width / 3)
+    # Labels that are placed spare matplotlib from measuring every tick's a second time.
+    for ax in axes:
+        below = _LABEL_GAP + style.SMALL * text.LINE_HEIGHT * (1.6 if ax.name == "polar" else 1)
+        ax.xaxis.set_label_coords(0.5, 0, offset_copy(ax.transAxes, figure, y=-below))
+        beside = label_width(ax) / DPI + _LABEL_GAP if ax.get_ylabel() else 0
+        ax.yaxis.set_label_coords(0, 0.5, offset_copy(ax.transAxes, figure, x=-beside))
+    widest = max(label_width(ax) for ax in axes if style.starts_row(ax))
+    left = min(widest + (32 if first.get_ylabel() else 12), width / 3)
     rows, columns = first.get_subplotspec().get_geometry()[:2]  # type: ignore[union-attr]
     if first.name == "polar":
         left = 48

@@ -1,5 +1,7 @@
 """The study explorer, driven through its controls without a browser."""
 
+import base64
+import io
 import threading
 
 import dask.array as da
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from PIL import Image
 
 import circxr
 from circxr.core.subjects.noise import NOISE_MODELS
@@ -418,7 +421,9 @@ def test_an_excluded_subject_is_in_every_output(study, tmp_path):
 
 @pytest.mark.usefixtures("pixels")
 def test_without_a_kernel_it_shows_a_picture(study):
-    assert study.cosinor.explore()._repr_mimebundle_()["image/png"].startswith("iVBOR")
+    explorer = study.cosinor.explore()
+    png = base64.b64decode(explorer._repr_mimebundle_()["image/png"])
+    np.testing.assert_array_equal(Image.open(io.BytesIO(png)), explorer.figure.canvas.buffer_rgba())
 
 
 def test_what_cannot_be_explored_raises(study):

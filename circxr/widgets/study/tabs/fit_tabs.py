@@ -96,7 +96,8 @@ class EstimatesTab(OfOneHarmonic):
 
 
 def _tables(fits: list[xr.Dataset], changes: list[xr.Dataset], k: int) -> Iterator[str]:
-    """Of harmonic ``k``."""
+    """Of harmonic ``k``. Each variable that is left in makes the rows slower to read."""
+    fits = [fit.drop_dims(["subject", "parameter", "parameter_other"]) for fit in fits]
     fits, pairs = ([one.isel(harmonic=[k - 1]) for one in some] for some in (fits, changes))
     yield elements.table(tables.estimates(fits), "Estimates, with 95% intervals", grouped=True)
     if changes and "term" in changes[-1].dims:
