@@ -17,6 +17,7 @@ import time
 import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,8 @@ def run_app(*, open_browser: bool = True) -> None:
     It listens on a free port of the loopback interface, and prints the address with its token.
     """
     for module in ("voila", "ipykernel", "ipywidgets", "anywidget", "matplotlib"):
-        require(module, "app")
+        if find_spec(module) is None:  # Only the server and its kernel need to load them.
+            require(module, "app")
     port, token = _free_port(), secrets.token_hex(24)
     with (
         _stop_signals() as stop,

@@ -35,7 +35,6 @@ LAB_OPTIONS = [
 
 @dataclass
 class Server:
-    program: str
     address: str
     token: str
     folder: Path
@@ -43,6 +42,16 @@ class Server:
 
     def url(self, path):
         return f"{self.address}/{path}?token={self.token}"
+
+    def notebook(self, code):
+        """Save one with this code, and return its name."""
+        import nbformat
+
+        kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+        cells = [nbformat.v4.new_code_cell(code)]
+        notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+        nbformat.write(notebook, self.folder / "test.ipynb")
+        return "test.ipynb"
 
 
 @contextmanager
@@ -54,7 +63,7 @@ def serve(program, folder):
     own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     env = os.environ | {name: str(folder / f".{name.lower()}") for name in own}
     env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
-    server = Server(program, f"http://{HOST}:{port}", secrets.token_hex(16), folder, env)
+    server = Server(f"http://{HOST}:{port}", secrets.token_hex(16), folder, env)
     command = [sys.executable, "-m", program, "--no-browser", f"--port={port}"]
     if program == "voila":
         command += [f"--Voila.ip={HOST}", f"--token={server.token}", "--Voila.port_retries=0"]
@@ -108,15 +117,18 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture
-def page(browser):
-    """A tab on a 1280-pixel laptop."""
-    context = browser.new_context(viewport={"width": 1280, "height": 800})
-    context.set_default_timeout(1000 * PATIENCE)
-    local = (f"http://{HOST}:", "data:", "blob:")
-    context.route(lambda url: not url.startswith(local), lambda route: route.abort())
-    yield context.new_page()
-    context.close()
+@pytest.fixture(scope="module")
+def new_page(browser):
+    """Opens a tab, by default on a 1280-pixel laptop."""
+
+    def opened(width=1280, height=800):
+        page = browser.new_page(viewport={"width": width, "height": height})
+        page.set_default_timeout(1000 * PATIENCE)
+        local = (f"http://{HOST}:", "data:", "blob:")
+        page.context.route(lambda url: not url.startswith(local), lambda route: route.abort())
+        return page
+
+    return opened
 
 
 @pytest.fixture(scope="module")
@@ -130,32 +142,3 @@ def lab(browser, tmp_path):
     pytest.importorskip("jupyterlab")
     with serve("jupyterlab", tmp_path) as server:
         yield server
-
-
-@pytest.fixture
-def server(request):
-    """Voila, unless the test asks for "lab"."""
-    return request.getfixturevalue(getattr(request, "param", "voila"))
-
-
-@pytest.fixture
-def show(page, server, run_all, request):
-    """Run code as a notebook, and return the explorer that it shows."""
-    import nbformat
-
-    def open_notebook(code):
-        kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-        cells = [nbformat.v4.new_code_cell(code)]
-        name = f"{request.node.originalname}.ipynb"
-        notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
-        nbformat.write(notebook, server.folder / name)
-        if server.program == "voila":
-            page.goto(server.url(f"voila/render/{name}"))
-        else:
-            page.goto(server.url(f"lab/tree/{name}"))
-            run_all(page)
-        explorer = page.locator(".circxr").first
-        explorer.wait_for()
-        return explorer
-
-    return open_notebook

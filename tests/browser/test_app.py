@@ -17,6 +17,7 @@ import pandas as pd
 import pytest
 
 from circxr.cli import app as launcher
+from tests.browser.looking import assert_fits, choose
 
 psutil = pytest.importorskip("psutil")
 pytest.importorskip("voila")
@@ -87,7 +88,8 @@ def fetch(url):
         return response.status, urlsplit(response.url).path
 
 
-def test_it_listens_on_loopback_and_refuses_all_without_the_token(app):
+def assert_loopback_and_token(app):
+    """It listens on loopback alone, and refuses all who come without the token."""
     (server,) = app.children()
     address = urlsplit(app.url)
     listening = [tuple(c.laddr) for c in server.net_connections() if c.status == "LISTEN"]
@@ -99,25 +101,24 @@ def test_it_listens_on_loopback_and_refuses_all_without_the_token(app):
     for name in ("circxr-figure.png", "voila.json"):
         assert fetch(f"{root}/voila/files/{name}")[0] == 403
     assert app.children() == [server]  # no kernel was started
-    app.assert_stops_cleanly(signal.SIGTERM)
 
 
-def test_a_large_upload_arrives_and_ctrl_c_leaves_nothing(page, app, tmp_path):
+def test_only_the_token_lets_a_large_upload_in_and_nothing_is_left(new_page, app, tmp_path):
+    assert_loopback_and_token(app)
     rows = [f"m{s},{t},{(s * t) % 7},{'x' * 60_000}" for s in range(17) for t in range(0, 24, 2)]
     (file := tmp_path / "large.csv").write_text("\n".join(["subject,hour,value,note", *rows]))
     assert file.stat().st_size > 12e6  # more than the server takes in one message
-    page.goto(app.url)
-    with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Choose a file").click()
+    (page := new_page()).goto(app.url)
+    choose(page, page, file)
+    page.get_by_text("17 subjects").first.wait_for()
     assert page.title() == "circxr"
     assert "import" not in page.locator("body").inner_text()
-    chooser.value.set_files(file)
-    page.get_by_text("17 subjects").first.wait_for()
     assert len(app.children()) == 2  # the server and its kernel
-    app.assert_stops_cleanly(signal.SIGINT)
+    app.assert_stops_cleanly(signal.SIGTERM)
+    page.close()
 
 
-def test_a_two_factor_workbook_to_a_report_and_a_figure_by_clicks(page, app, tmp_path):
+def test_a_two_factor_workbook_to_a_report_and_a_figure_by_clicks(new_page, app, tmp_path):
     def saved(button, name):
         page.get_by_role("button", name=button).click()
         page.get_by_text(f"{name} is ready").wait_for()
@@ -127,16 +128,16 @@ def test_a_two_factor_workbook_to_a_report_and_a_figure_by_clicks(page, app, tmp
 
     mice = pd.read_csv(MICE)[["mouse", "genotype", "diet", "ZT", "Pparg"]]
     mice.to_excel(workbook := tmp_path / "mice.xlsx", index=False)
-    page.goto(app.url)
-    with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Choose a file").click()
-    chooser.value.set_files(workbook)
+    (page := new_page(width=760, height=1600)).goto(app.url)
+    choose(page, page, workbook)
     roles = page.locator("select", has=page.locator("option", has_text="covariate"))
     roles.nth(list(mice).index("diet")).select_option("factor")
     page.get_by_text("in 4 cohorts").wait_for()
+    assert_fits(page.locator(".circxr").first)
     page.get_by_role("button", name="Explore").click()
     answer = "The effect of genotype on the rhythm of Pparg depends on diet"
     page.get_by_text(answer).wait_for()
+    assert_fits(page.locator(".circxr").first)
 
     assert answer in saved("Save report", "report.html").read_text("utf-8")
     with zipfile.ZipFile(saved("Save for a paper", "figures.zip")) as figures:

@@ -12,19 +12,30 @@ import pytest
 
 import circxr
 from circxr.text.findings import in_words
+from circxr.widgets import attenuation_explorer
+from tests.browser.looking import assert_fits, button, choose
 from tests.widgets import messy
 
 expect = pytest.importorskip("playwright.sync_api").expect
 ROOT = Path(__file__).parents[2]
+NOTEBOOK = """
+import circxr, circxr.widgets
+from IPython.display import display
+
+mine = circxr.simulate(cohorts=["a", "b"], amplitude=[1, 1], missing=0.1, rng=5)
+display(mine.cosinor.explore())
+display(circxr.simulate(n_subjects=300, n_samples=90, rng=0).cosinor.explore())
+genes = circxr.simulate(cohorts=["a", "b"], n_trials=4, rng=0).compute().rename(trial="gene")
+display(genes.cosinor.explore())
+circxr.widgets.planning.N_TRIALS = 10
+display(circxr.widgets.planning_explorer())
+circxr.widgets.attenuation_explorer()
+"""
 
 
 def open_tab(explorer, title):
     explorer.locator(".lm-TabBar-tab", has_text=title).click()
     return explorer.locator(f".circxr-tab-{title.lower()}")
-
-
-def button(explorer, name):
-    return explorer.get_by_role("button", name=re.compile(rf"^\W*{name}$"))
 
 
 def nudge(explorer, control):
@@ -53,23 +64,19 @@ def assert_amplitudes(tab, fit):
         assert_shows(text, [own.amplitude, *own.amplitude_ci])
 
 
-def assert_fits(explorer):
-    """Nothing is beyond the screen's edge, and no button's words are cut short."""
-    box = explorer.bounding_box()
-    assert box["x"] + box["width"] <= explorer.page.viewport_size["width"]
-    clipped = """root =>
-        [root, ...root.querySelectorAll('button, .widget-box, .lm-TabBar-tabLabel')]
-        .filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.innerText)"""
-    assert explorer.evaluate(clipped) == []
+@pytest.fixture(scope="module")
+def explorers(new_page, voila):
+    """Those of `NOTEBOOK`, by name. They share a kernel, which is slow to start."""
+    page = new_page(width=760, height=1600)
+    page.goto(voila.url(f"voila/render/{voila.notebook(NOTEBOOK)}"))
+    names = ("study", "large", "genes", "planner", "attenuation")
+    yield {name: page.locator(".circxr").nth(i) for i, name in enumerate(names)}
+    page.close()
 
 
-def test_move_K_switch_method_test_and_save(show, page):
+def test_move_K_switch_method_test_and_save(explorers):
     data = circxr.simulate(cohorts=["a", "b"], amplitude=[1, 1], missing=0.1, rng=5)
-    explorer = show(
-        "import circxr\n"
-        "mine = circxr.simulate(cohorts=['a', 'b'], amplitude=[1, 1], missing=0.1, rng=5)\n"
-        "mine.cosinor.explore()"
-    )
+    explorer, page = explorers["study"], explorers["study"].page
     expect(explorer.locator(".circxr-tab-curves img")).to_be_visible()
     tab = open_tab(explorer, "Estimates")
     expect(tab.locator("table").first).to_be_visible()
@@ -113,10 +120,8 @@ def test_move_K_switch_method_test_and_save(show, page):
     expect(tab.locator("img")).to_be_hidden()
 
 
-def test_cancel_a_long_test(show):
-    explorer = show(
-        "import circxr\ncircxr.simulate(n_subjects=300, n_samples=90).cosinor.explore()"
-    )
+def test_cancel_a_long_test(explorers):
+    explorer = explorers["large"]
     button(explorer, "Defaults of Gorczyca et al.").click()
     expect(explorer).to_contain_text("The tabs show the defaults")
     tab = open_tab(explorer, "Tests")
@@ -127,12 +132,6 @@ def test_cancel_a_long_test(show):
     expect(explorer).to_contain_text("Cancelled.")
     expect(button(explorer, "Run test")).to_be_enabled()
     expect(tab.locator("table")).to_have_count(0)
-
-
-def choose(page, explorer, path):
-    with page.expect_file_chooser() as chooser:
-        button(explorer, "Choose a file").click()
-    chooser.value.set_files(path)
 
 
 @pytest.fixture(scope="module")
@@ -148,16 +147,18 @@ def large_files(tmp_path_factory):
     return folder / "large.csv", folder / "huge.csv"
 
 
-@pytest.mark.parametrize("server", ["voila", "lab"], indirect=True)
 def test_uploads_and_a_messy_workbook_to_a_report_by_clicks(
-    show, page, server, large_files, tmp_path, monkeypatch
+    new_page, lab, run_all, large_files, tmp_path, monkeypatch
 ):
-    page.set_viewport_size({"width": 760 if server.program == "voila" else 1280, "height": 1600})
-    explorer = show("from circxr.widgets import upload_explorer\nupload_explorer()")
+    page = new_page(height=1600)
+    name = lab.notebook("from circxr.widgets import upload_explorer\nupload_explorer()")
+    page.goto(lab.url(f"lab/tree/{name}"))
+    run_all(page)
+    explorer = page.locator(".circxr").first
     large, huge = large_files
     choose(page, explorer, large)
     expect(explorer).to_contain_text("Found 50 subjects, with about 600 samples")
-    assert filecmp.cmp(large, server.folder / "circxr-uploads" / large.name, shallow=False)
+    assert filecmp.cmp(large, lab.folder / "circxr-uploads" / large.name, shallow=False)
     choose(page, explorer, huge)
     expect(explorer).to_contain_text("150 MB, over the limit of 100 MB")
     expect(button(explorer, "Explore")).to_be_hidden()
@@ -177,20 +178,13 @@ def test_uploads_and_a_messy_workbook_to_a_report_by_clicks(
         explorer.get_by_text("Download").click()
     report = Path(download.value.path()).read_text(encoding="utf-8")
     assert "after peaks 3." in report
-    monkeypatch.chdir(server.folder)
+    monkeypatch.chdir(lab.folder)
     np.testing.assert_array_equal(messy.run_code_of(report)["ds"], messy.truth())
+    page.close()
 
 
-def test_a_click_in_the_ranking_picks_a_feature_and_every_view_fits_760_pixels(show, page):
-    page.set_viewport_size({"width": 760, "height": 1600})
-    explorer = show(
-        "import circxr, circxr.widgets\n"
-        "from IPython.display import display\n"
-        "ds = circxr.simulate(cohorts=['a', 'b'], n_trials=4, rng=0).compute()\n"
-        "display(ds.rename(trial='gene').cosinor.explore())\n"
-        "circxr.widgets.planning.N_TRIALS = 10\n"
-        "circxr.widgets.planning_explorer()"
-    )
+def test_a_click_in_the_ranking_picks_a_feature_and_every_view_fits_760_pixels(explorers):
+    explorer, planner = explorers["genes"], explorers["planner"]
     row = explorer.locator(".circxr-pickable tbody tr:not(.circxr-picked)").last
     gene = row.locator("td").first.inner_text()
     row.click()
@@ -199,15 +193,12 @@ def test_a_click_in_the_ranking_picks_a_feature_and_every_view_fits_760_pixels(s
     for title, content in (("Tests", "select"), ("Subjects", "img"), ("Estimates", "img")):
         expect(open_tab(explorer, title).locator(content).first).to_be_visible()
         assert_fits(explorer)
-    planner = page.locator(".circxr").last
     expect(planner).to_contain_text("you need")
     assert_fits(planner)
 
 
-def test_attenuation(show):
-    from circxr.widgets import attenuation_explorer
-
-    explorer = show("from circxr.widgets import attenuation_explorer\nattenuation_explorer()")
+def test_attenuation(explorers):
+    explorer = explorers["attenuation"]
     nudge(explorer, "spread")
     same = attenuation_explorer()
     same._sliders["Spread of peak times (h)"].value = 3.5
@@ -216,10 +207,10 @@ def test_attenuation(show):
     assert_fits(explorer)
 
 
-def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, page, run_all):
+def test_binder_opens_the_quick_start_which_runs_and_fits_a_laptop(lab, new_page, run_all):
     shutil.copytree(ROOT / "notebooks", lab.folder / "notebooks")
     subprocess.run(["bash", ROOT / "binder" / "postBuild"], env=lab.env, check=True)
-    page.set_viewport_size({"width": 1280, "height": 6000})  # It renders only the cells in view.
+    page = new_page(height=6000)  # It renders only the cells in view.
     page.goto(lab.url("lab"))
     run_all(page)
     explorer = page.locator(".circxr").first

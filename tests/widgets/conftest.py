@@ -1,9 +1,14 @@
 import ipywidgets
 import matplotlib.pyplot as plt
 import pytest
+from dask.base import tokenize
 
 import circxr
+from circxr.report.analysis import analyse
 from circxr.widgets import pictures
+from circxr.widgets.study import headlines
+
+_ANALYSES = {}
 
 
 @pytest.fixture(autouse=True)
@@ -13,6 +18,18 @@ def _no_windows_and_no_litter(tmp_path, monkeypatch):
     yield
     plt.close("all")
     ipywidgets.Widget.close_all()  # or all are kept, and the garbage collector slows every test
+
+
+@pytest.fixture(autouse=True)
+def _each_analysis_once(monkeypatch):
+    """Most explorers open on the same study, and its findings are half of the cost of that."""
+
+    def remembered(data, var, options, progress):
+        if (key := tokenize(data, var, options)) not in _ANALYSES:
+            _ANALYSES[key] = analyse(data, var, options, progress)
+        return _ANALYSES[key]
+
+    monkeypatch.setattr(headlines, "analyse", remembered)
 
 
 @pytest.fixture
