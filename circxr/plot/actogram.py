@@ -119,8 +119,7 @@ def actogram(
     thin = [(counts > 0) & (counts < counts.max() / 2) for _, counts in tables]
     firm = [mean[~few] for (mean, _), few in zip(tables, thin, strict=True)]
     low, high, spiky = _scale(np.concatenate(firm))
-    # A record that runs free was not kept in light and dark.
-    nights = journal.dark_spans(False if traces and dark is None else dark, cycle, 0, 2 * period)
+    nights = journal.dark_spans(dark, cycle, 0, 2 * period, runs_free=bool(traces))
     edges = np.linspace(0, 2 * period, 2 * bins + 1)
     table = {"bin start": (first + np.arange(rows * bins) / bins) * period}
     for i, (panel, group) in enumerate(zip(axes, groups.values(), strict=True)):

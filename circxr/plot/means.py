@@ -1,7 +1,7 @@
 """The figure for a paper: each cohort's mean and error at each time, with its fitted curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -39,39 +39,51 @@ class Plotted:
 
     @classmethod
     def of(cls, panel: Panel, options: journal.Options) -> Self:
-        period, back = panel.cycle.period, _INVERSES.get(panel.transform, np.asarray)
-        start, n_cycles = _start(panel) if options.start is None else options.start, 1
-        if panel.runs_free:  # Its whole length is taken for one cycle.
-            first, last = np.nanmin(panel.study.times), np.nanmax(panel.study.times)
-            start, n_bins = first // period * period, options.bins or BINS_A_CYCLE
-            length = (last - start) // period + 2
-            means = time_means(panel.series, length * period, int(length * n_bins))
-            period *= length
-        else:
-            means, n_cycles = time_means(panel.series, period, options.bins), 1 + options.double
-        centre = means.table["mean"]
-        margin = means.margins(options.error, panel.fit.attrs["confidence_level"])
-        once = means.table.assign(
-            mean=back(centre), lower=back(centre - margin), upper=back(centre + margin)
-        )
+        if panel.runs_free:
+            return cls._of_record(panel, options)
+        period, n_cycles = panel.cycle.period, 1 + options.double
+        start = _start(panel) if options.start is None else options.start
+        means = time_means(panel.series, period, options.bins)
+        once = _with_bars(panel, means, options.error)
         places = start + (once["time"] - start) % period
         points = pd.concat([once.assign(time=places + i * period) for i in range(n_cycles)])
-        points = points.sort_values("time", kind="stable")
-        if panel.runs_free:
-            return cls(panel, means, points, np.array([start, last]), np.empty((0, 2)))
         times = start + np.linspace(0, n_cycles * period, n_cycles * CURVE_STEPS + 1)
-        return cls(panel, means, points, times, back(panel.curves(times)))
+        curves = _as_measured(panel, panel.curves(times))
+        return cls(panel, means, points.sort_values("time", kind="stable"), times, curves)
+
+    @classmethod
+    def _of_record(cls, panel: Panel, options: journal.Options) -> Self:
+        """Folded onto a cycle that is longer than the record, and so not at all."""
+        period, last = panel.cycle.period, np.nanmax(panel.study.times)
+        start = np.nanmin(panel.study.times) // period * period
+        n_cycles = int((last - start) // period) + 2
+        length, bins = n_cycles * period, n_cycles * (options.bins or BINS_A_CYCLE)
+        means = time_means(panel.series, length, bins)
+        points = _with_bars(panel, means, options.error)
+        points["time"] = start + (points["time"] - start) % length
+        ends = np.array([start, last])
+        return cls(panel, means, points.sort_values("time", kind="stable"), ends, np.empty((0, 2)))
 
     @property
     def unsampled(self) -> Array:
         """By time, whether the curve crosses a long gap in the samples of all cohorts."""
-        period, sampled = self.panel.cycle.period, np.unique(self.means.table["time"])
-        gaps = np.diff(sampled, prepend=sampled[-1] - period, append=sampled[0] + period)
         if self.panel.runs_free:
             return np.zeros(len(self.times), bool)
+        period, sampled = self.panel.cycle.period, np.unique(self.means.table["time"])
+        gaps = np.diff(sampled, prepend=sampled[-1] - period, append=sampled[0] + period)
         long = gaps[np.searchsorted(sampled, self.times % period)] > LONG_GAP * period
         # A waveform is left blank there, but for a step or two at each end.
         return long & (not self.panel.has_waveform or np.isfinite(self.curves).all())
+
+
+def _as_measured(panel: Panel, values: Any) -> Array:
+    return np.asarray(_INVERSES.get(panel.transform, np.asarray)(values))
+
+
+def _with_bars(panel: Panel, means: TimeMeans, error: str) -> pd.DataFrame:
+    mean, margin = means.table["mean"], means.margins(error, panel.fit.attrs["confidence_level"])
+    columns = {"mean": mean, "lower": mean - margin, "upper": mean + margin}
+    return means.table.assign(**{name: _as_measured(panel, own) for name, own in columns.items()})
 
 
 def _start(panel: Panel) -> float:
@@ -83,14 +95,13 @@ def _start(panel: Panel) -> float:
 
 
 def means(panels: Sequence[Panel], options: journal.Options, ax: Any = None) -> Any:
+    if options.start is None and not all(map(_start, panels)):  # Panels share their axis of time.
+        options = replace(options, start=0.0)
     plotted = {panel: Plotted.of(panel, options) for panel in panels if panel.series}
     drawn = list(plotted.values())
     ends = [tuple(plotted.get(panel, drawn[0]).times[[0, -1]]) for panel in panels]
     nights = [
-        # A record that runs free was not kept in light and dark.
-        journal.dark_spans(
-            False if p.runs_free and options.dark is None else options.dark, p.cycle, *own
-        )
+        journal.dark_spans(options.dark, p.cycle, *own, runs_free=p.runs_free)
         for p, own in zip(panels, ends, strict=True)
     ]
     looks = journal.looks([c for panel in panels for c in panel.every_cohort], options.colors)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import itertools
 import os
@@ -24,13 +25,15 @@ from circxr._advice import AdviceError
 from circxr._arguments import picked
 from circxr._files import replacing
 from circxr._optional import require
-from circxr.analysis.study.layout import Data, Selection
-from circxr.plot import means, rayleigh
+from circxr.analysis.study.layout import Data, Selection, resolve
+from circxr.plot import Plotter, means, rayleigh
 from circxr.plot.drawing import canvas, journal
 from circxr.plot.drawing.labels import cohort_name
+from circxr.plot.drawing.style import cohort_colors
 from circxr.plot.inputs.call import Call
 from circxr.plot.inputs.panels import MOST_PANELS, Panel, gather_panels
 from circxr.plot.inputs.results import Results, listed
+from circxr.plot.inputs.series import cohort_labels
 from circxr.report.analysis import Analysis
 from circxr.report.figures import wanted
 from circxr.text.writing import write_frames
@@ -143,8 +146,12 @@ def of_analyses(analyses: Iterable[Analysis]) -> dict[str, Any]:
         arguments |= analysis.roles
         if analysis.has_cosinor or analysis.runs_free:
             arguments["findings"].append(analysis.found)
+        cohorts = cohort_labels(resolve(analysis.data, Selection(analysis.var, **analysis.roles)))
+        colors = {"colors": cohort_colors(cohorts, None, journal.PALETTE)}  # as in the means
         for one in wanted(analysis):
             if not one.folded and one.call != "means":
+                if "colors" in inspect.signature(getattr(Plotter, one.call)).parameters:
+                    one = replace(one, keywords=one.keywords | colors)
                 arguments["others"][analysis.found.attrs["variable"], one.title] = one.plot
     return arguments
 

@@ -133,13 +133,16 @@ def light_bars(ax: Axes, nights: Sequence[Any], ends: Any, heights: tuple[float,
         ax.axvspan(*night, facecolor=INK, gid="dark", **bar)
 
 
-def dark_spans(dark: Dark, cycle: Cycle, low: float, high: float) -> list[Any]:
+def dark_spans(
+    dark: Dark, cycle: Cycle, low: float, high: float, *, runs_free: bool = False
+) -> list[Any]:
     """The (start, end) of each stretch of darkness between the times ``low`` and ``high``.
 
-    Zeitgeber time starts at lights on, and most rooms are lit for 12 hours. No other scale tells.
+    Zeitgeber time starts at lights on, and most rooms are lit for 12 hours. No other scale tells,
+    and a rhythm that ``runs_free`` was not kept in light and dark.
     """
     if dark is None:
-        dark = cycle.is_day and cycle.scale == "ZT" and (12, 24)
+        dark = cycle.is_day and cycle.scale == "ZT" and not runs_free and (12, 24)
     if dark is False:
         return []
     ends: Any = dark

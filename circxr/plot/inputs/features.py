@@ -29,6 +29,15 @@ _NAMING = ("symbol", r"name$|label$")
 """Coordinates that name features better than their IDs do, best first."""
 
 
+def symbols_of(data: Data, dim: Hashable) -> list[str]:
+    """Each feature's name other than its ID; empty where it has none."""
+    along = [str(name) for name, coord in data.coords.items() if coord.dims == (dim,)]
+    naming = [name for rule in _NAMING for name in along if re.search(rule, name, re.IGNORECASE)]
+    if not naming or naming[0] == dim:
+        return [""] * data.sizes[dim]
+    return ["" if pd.isna(symbol) else str(symbol).strip() for symbol in data[naming[0]].values]
+
+
 @dataclass(frozen=True, eq=False)
 class Features:
     fit: xr.Dataset
@@ -60,11 +69,7 @@ class Features:
     def names(self) -> list[str]:
         """Symbols where there are some. One that is missing or shared shows the ID."""
         ids = [str(label) for label in self.fit[self.dim].values]
-        along = [str(n) for n, c in self.fit.coords.items() if c.dims == (self.dim,)]
-        naming = [n for rule in _NAMING for n in along if re.search(rule, n, re.IGNORECASE)]
-        if not naming or naming[0] == self.dim:
-            return ids
-        symbols = ["" if pd.isna(s) else str(s).strip() for s in self.fit[naming[0]].values]
+        symbols = symbols_of(self.fit, self.dim)
         uses = Counter(symbols)
         return [
             f"{symbol} ({own})" if symbol and uses[symbol] > 1 else symbol or own

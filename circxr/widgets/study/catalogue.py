@@ -22,6 +22,7 @@ from circxr.analysis.study.wear import DROPPED
 from circxr.core.settings import MAX_ORDER
 from circxr.core.types import Array
 from circxr.plot.drawing.style import Colors, cohort_colors
+from circxr.plot.inputs.features import symbols_of
 from circxr.plot.inputs.series import Series, cohort_labels, in_memory, series_of
 
 Entry = tuple[Any, Any]
@@ -171,8 +172,7 @@ class Catalogue:
             own = self.data.isel({dim: [at]})
             label = str(own[dim].values[0])
             label = label if own[dim].dtype.kind in "OUT" else f"{dim} {label}"
-            others = [c.item() for n, c in own.coords.items() if n != dim and c.dims == (dim,)]
-            symbol = next((name for name in others if name and isinstance(name, str)), label)
+            symbol = symbols_of(own, dim)[0] or label
             names.append(label if symbol == label else f"{symbol} ({label})")
         measured = str(array.attrs.get("long_name", array.name or "value"))
         return ", ".join(names) + ("" if measured == "value" else f" {measured}")

@@ -88,20 +88,20 @@ class Workbench:
         self._headlines: list[Headline] = [*filter(None, [above]), self.findings]
         for headline in self._headlines:
             headline.arrived = self._show
-        self._whose = w.HTML()
+        self._about_tabs = w.HTML()
         self.advice = AdviceList(self.take, self._can_take, in_steps)
-        self._mending = AdviceList(self.take, self._can_take, in_steps)
-        self.worker.failed = lambda error: self._mending.show([(error, "error")])
+        self._errors = AdviceList(self.take, self._can_take, in_steps)
+        self.worker.failed = lambda error: self._errors.show([(error, "error")])
         self._left_out = w.HTML(layout={"flex": "1"})
         restore = elements.button("Include all", self._include_all)
         self._exclusions = w.HBox([self._left_out, restore], layout={"align_items": "center"})
         self.widgets = [
             self.controls.widget,
             self.worker.widget,
-            self._mending.widget,
+            self._errors.widget,
             self._exclusions,
             *(headline.widget for headline in self._headlines),
-            self._whose,
+            self._about_tabs,
             self.book,
             self.advice.widget,
         ]
@@ -198,13 +198,13 @@ class Workbench:
             except Exception as error:
                 self._error = error
             state = None if self._error else self._state
-            self._whose.value = _what_tabs_show(state) if state else ""
+            self._about_tabs.value = _what_tabs_show(state) if state else ""
             for tab in self.tabs:
                 if tab is not self.tab:
                     tab.show()
             self._draw()
             self.advice.show(notices)
-            self._mending.show([(self._error, "")] if self._error else [])
+            self._errors.show([(self._error, "")] if self._error else [])
             for headline in self._headlines:
                 headline.follow(state)
 
@@ -298,7 +298,7 @@ class Workbench:
         try:
             self.regroup(self._catalogue.crossed_with(names))
         except ValueError as error:
-            self._mending.show([(error, "error")])
+            self._errors.show([(error, "error")])
 
     def _turn_to(self, tab: Tab) -> None:
         if tab is self.tab:
@@ -330,7 +330,7 @@ class Workbench:
     def _starting(self) -> State:
         with self.lock:
             state = self.settled()
-            self._mending.show([])
+            self._errors.show([])
             return state
 
     def _run_test(self, progress: OnProgress) -> None:
