@@ -18,6 +18,8 @@ import pytest
 import circxr
 from circxr.cli.arguments import make_parser, parse, reader_options
 from circxr.cli.wording import as_flag, show
+from circxr.report import record
+from circxr.report.build import analyse_each
 
 
 def test_the_example_needs_no_extra_and_no_unicode(tmp_path):
@@ -274,7 +276,6 @@ def test_a_question_has_a_line_for_each_offer(run, tmp_path):
 
 
 def test_the_report_shows_the_roles(samples):
-    from circxr.report import record
-
-    table = record.roles(circxr.read_table(samples / "long.csv"))
+    named, _ = analyse_each(circxr.read_table(samples / "long.csv"), ["cortisol"], {})
+    table = record.how_read(named["cortisol"])[0]
     assert table.groups[0].rows[1] == ["group", "factor", "control, patient"]
