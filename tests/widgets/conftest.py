@@ -4,6 +4,7 @@ import pytest
 from dask.base import tokenize
 
 import circxr
+from circxr.report import figure_files, figures
 from circxr.report.analysis import analyse
 from circxr.widgets import pictures
 from circxr.widgets.study import headlines
@@ -41,6 +42,8 @@ def pixels():
 def _unrendered(request, monkeypatch):
     if "pixels" not in request.fixturenames:
         monkeypatch.setattr(pictures, "to_png", lambda figure: b"unrendered")
+        monkeypatch.setattr(figures, "draw", lambda wanted: ([], []))  # those of a report
+        monkeypatch.setattr(figure_files, "DPI", 50)
 
 
 @pytest.fixture

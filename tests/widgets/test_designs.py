@@ -8,14 +8,8 @@ import pytest
 import xarray as xr
 
 import circxr
-from circxr.report import figures
 from tests.widgets.driving import beside, go, move, press, rerun, text
 from tests.widgets.messy import run_code_of
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    monkeypatch.setattr(figures, "draw", lambda wanted: ([], []))
 
 
 @pytest.fixture
@@ -103,7 +97,6 @@ def test_a_level_and_windows_are_typed():
     assert "a name and two times" in text(explorer)
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_report_of_all_variables_names_controls_and_what_was_taken_from_the_data(mice, tmp_path):
     mice.to_netcdf(path := tmp_path / "mice.nc")
     explorer = mice.assign_attrs(read_call=f"xr.load_dataset({str(path)!r})").cosinor.explore("Dbp")
@@ -139,7 +132,7 @@ def test_all_variables_are_summarised_with_q_values(mice):
     explorer = mice.cosinor.explore()
     press(explorer, "Summarise all the variables")
     assert "Rhythm q Difference q Per2" in text(explorer)
-    assert "across the 2 variables" in text(explorer)
+    assert "false discovery rate" in text(explorer)
 
 
 def test_a_gene_of_sequencing_counts_is_shown_corrected_for_depth(mice):
