@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from circxr.analysis.findings.claims import Estimate
+from circxr.analysis.findings.rows import Estimate
 from circxr.analysis.study.clock import NO_UNIT, scale_label
 from circxr.analysis.study.likelihood import SCALES
 from circxr.report.analysis import Analysis
@@ -40,6 +40,8 @@ def page_table(caption: str, frame: pd.DataFrame) -> PageTable:
         cohorts = frame.groupby("cohort", sort=False)
         columns = {label: own.iloc[:, 2].tolist() for label, own in cohorts}
         frame = pd.DataFrame({"measure": frame["measure"].unique()} | columns)
+    if "pair" in frame:
+        frame = frame.assign(pair=frame["pair"].str.replace(" - ", " minus "))
     heads = [name.capitalize() if name in _LABELS else _in_parentheses(name) for name in frame]
     n_labels = max(sum(name in _LABELS for name in frame), 1)
     grouped = int(n_labels > 1 and frame.iloc[:, 0].duplicated().any())

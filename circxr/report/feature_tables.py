@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.claims import Estimate, Evidence, rows
+from circxr.analysis.findings.rows import Estimate, Evidence, rows
 from circxr.analysis.findings.tally import flattened
 from circxr.analysis.results.labelling import feature_dims
 from circxr.analysis.study.wording import counted

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import Advice
-from circxr.analysis.findings.claims import Aspect, Claims, Estimate, Evidence, is_control, rows
+from circxr.analysis.findings.claims import Aspect, Claims, is_control
 from circxr.analysis.findings.effects import Effects, worth_telling
+from circxr.analysis.findings.rows import Estimate, Evidence, rows
 from circxr.core.inference.multiplicity import benjamini_hochberg
 from circxr.report.analysis import Analysis
 from circxr.report.cells import cell, moment_unit, peak_cell, row_name, value_unit

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from circxr.analysis.findings.claims import Estimate, Evidence, Row, by_harmonic, rows
+from circxr.analysis.findings.rows import Estimate, Evidence, Row, by_harmonic, rows
 from circxr.report.analysis import Analysis
 from circxr.report.cells import (
     DOUBT,

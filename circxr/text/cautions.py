@@ -9,13 +9,14 @@ from typing import Any
 import xarray as xr
 
 from circxr._advice import Advice, Blank, Fix
-from circxr.analysis.findings.claims import faster_period, free_run_in, rows, was_given
+from circxr.analysis.findings.claims import faster_period, free_run_in, was_given
 from circxr.analysis.findings.parts import part
+from circxr.analysis.findings.rows import rows
 from circxr.analysis.findings.steadiness import FADING, OTHER_PERIOD, STEP
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.running.design_warnings import CAVEATS, weak_separation
 from circxr.analysis.study.wording import after_number, counted, listing
-from circxr.text import counts, free_run, rates, tables
+from circxr.text import families, free_run, sequencing, tables
 from circxr.text.phrases import alpha, joined, with_p
 from circxr.text.quantities import subject_rows
 
@@ -47,12 +48,12 @@ def cautions(findings: xr.Dataset) -> list[Advice]:
         of_data = _of_data(findings, cut)
         return [*free_run.cautions(run), *grave, *mild, *of_data, *_of_switch(findings)]
     if findings.attrs.get("events") == "few":
-        return [*rates.cautions(findings), *_of_subjects(findings)]
+        return [*families.cautions(findings), *_of_subjects(findings)]
     return [
         *_of_steadiness(findings),
-        *counts.cautions(findings),
+        *sequencing.cautions(findings),
         *grave,
-        *rates.cautions(findings),
+        *families.cautions(findings),
         *_of_scale(findings),
         *_of_period(findings),
         *_of_design(findings),

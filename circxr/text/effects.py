@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.claims import Estimate, named, rows
+from circxr.analysis.findings.claims import named
 from circxr.analysis.findings.effects import Effect, Effects, terms, worth_telling
+from circxr.analysis.findings.rows import Estimate, rows
 from circxr.text import tables
 from circxr.text.comparisons import in_words
 from circxr.text.phrases import format_pvalue, joined, level, with_evidence

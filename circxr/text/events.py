@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from circxr._advice import Advice
-from circxr.analysis.findings.claims import Estimate, Evidence, Row, rows
+from circxr.analysis.findings.rows import Estimate, Evidence, Row, rows
 from circxr.analysis.study.wording import counted
 from circxr.text import quantities
 from circxr.text.phrases import Phrases, with_evidence

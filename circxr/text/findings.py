@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from circxr.analysis.findings.choices import GIVEN
-from circxr.analysis.findings.claims import free_run_in, rows, was_given
+from circxr.analysis.findings.claims import free_run_in, was_given
 from circxr.analysis.findings.effects import Effects
 from circxr.analysis.findings.parts import part
+from circxr.analysis.findings.rows import rows
 from circxr.analysis.results.labelling import as_made, feature_dims, kind_of
 from circxr.text import effects, events, free_run, headlines, ranking, remarks, tables, waveform
 from circxr.text.cautions import cautions

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice
-from circxr.analysis.findings.claims import Estimate, Evidence, Row, is_control, rows
+from circxr.analysis.findings.claims import is_control
+from circxr.analysis.findings.rows import Estimate, Evidence, Row, rows
 from circxr.analysis.study.wording import with_units
 from circxr.text import quantities
 from circxr.text.phrases import (

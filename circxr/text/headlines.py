@@ -7,16 +7,8 @@ from collections import defaultdict
 
 import xarray as xr
 
-from circxr.analysis.findings.claims import (
-    Aspect,
-    Claims,
-    Difference,
-    Evidence,
-    Landmark,
-    Loss,
-    is_control,
-    rows,
-)
+from circxr.analysis.findings.claims import Aspect, Claims, Difference, Landmark, Loss, is_control
+from circxr.analysis.findings.rows import Evidence, rows
 from circxr.text import effects, free_run
 from circxr.text.phrases import Phrases, joined, number, with_evidence
 from circxr.text.sentences import Words

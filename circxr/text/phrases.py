@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from circxr.analysis.findings.claims import Estimate, Evidence
+from circxr.analysis.findings.rows import Estimate, Evidence
 from circxr.analysis.study.clock import NO_UNIT, format_moment
 
 BLANK = "–"

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice
-from circxr.analysis.findings.claims import Estimate, Row, rows
+from circxr.analysis.findings.rows import Estimate, Row, rows
 from circxr.text import tables
 from circxr.text.phrases import format_pvalue, interval_cell, level, rounded, time_cell
 

@@ -15,9 +15,9 @@ from circxr.analysis.findings.tally import PairTally, Tally, flattened
 from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.study.wording import after_number, counted
 from circxr.core.types import Array
-from circxr.text.counts import what_was_done
 from circxr.text.effects import term_name
 from circxr.text.phrases import alpha, format_pvalue, joined, moment, number
+from circxr.text.sequencing import what_was_done
 
 # "Gained" and "lost" would mislead where the knockout is the reference, so cohorts are named.
 _CLAUSES = {

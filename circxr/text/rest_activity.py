@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice
-from circxr.analysis.findings.claims import Evidence, rows
+from circxr.analysis.findings.rows import Evidence, rows
 from circxr.analysis.study.clock import format_moment
 from circxr.core.records.rest_activity import ONSETS
 from circxr.text import quantities

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from circxr.analysis.findings.claims import Claims, Rhythm, Row, Step, named, rows
+from circxr.analysis.findings.claims import Claims, Rhythm, Step, named
+from circxr.analysis.findings.rows import Row, rows
 from circxr.analysis.study.time_values import HOURS_IN
 from circxr.analysis.study.wording import counted
-from circxr.text import rates
+from circxr.text import families
 from circxr.text.phrases import Attrs, Phrases, joined, moment, number, with_evidence
 from circxr.text.waveform import landmarks
 
@@ -154,7 +155,7 @@ def _no_rhythm(words: Words, rhythm: Rhythm) -> str:
 
 def _size(words: Words, rhythm: Rhythm, row: Row) -> str:
     if words.family and rhythm.peak_trough_ratio is not None:
-        return f"{rates.swing(row, rhythm.peak_trough_ratio)}."
+        return f"{families.swing(row, rhythm.peak_trough_ratio)}."
     whose, several = "the", words.attrs["K"] > 1
     if rhythm.n_subjects > 1:
         whose = "a typical subject's" if words.attrs["method"] == "rts" else "the mean curve's"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from circxr.analysis.findings.claims import Estimate
+from circxr.analysis.findings.rows import Estimate
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.analysis.study.clock import format_time, scale_label
 from circxr.analysis.study.layout import EXCLUDED

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import Advice, Blank, Fix
-from circxr.analysis.findings.claims import Estimate, Row, rows
+from circxr.analysis.findings.rows import Estimate, Row, rows
 from circxr.analysis.study.wording import with_units
 from circxr.text import quantities
 from circxr.text.phrases import Phrases, moment

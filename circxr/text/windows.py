@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from circxr._advice import Advice
-from circxr.analysis.findings.claims import Estimate, Evidence, Row, rows
+from circxr.analysis.findings.rows import Estimate, Evidence, Row, rows
 from circxr.analysis.results.labelling import with_cohorts
 from circxr.text import quantities
 from circxr.text.phrases import Phrases

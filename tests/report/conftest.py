@@ -7,3 +7,9 @@ from circxr.report import figures
 def no_figures(monkeypatch):
     """They take most of the time."""
     monkeypatch.setattr(figures, "draw", lambda wanted: ([], []))
+
+
+@pytest.fixture
+def unsaved_figures(monkeypatch):
+    """They are drawn, but not laid out and turned into images, which takes longer."""
+    monkeypatch.setattr(figures, "_image", lambda figure: "")

@@ -33,9 +33,9 @@ def mice(**amplitudes):
     return xr.Dataset(genes, coords | {"subject": [f"m{i}" for i in range(len(rows))]})
 
 
-def figures_of(data, **options):
-    """The titles of those that are not folded."""
-    (analysis,) = analyse_each(data, None, options)[0].values()
+def titles(analysed):
+    """Of the figures that are not folded."""
+    (analysis,) = analysed[0].values()
     return [one.title for one in wanted(analysis) if not one.folded]
 
 
@@ -48,6 +48,7 @@ def genes():
 def test_several_variables_open_with_one_table_of_q_values(genes):
     page = page_of(genes, transform="log").printed
     assert "Summary KO has lost the rhythm of Bmal1 and Per2. No difference" in page.text
+    assert "a rhythm in Cry1. Only WT shows a rhythm in Bmal1 and Per2." in page.text
     each = [genes.cosinor.findings(name, transform="log") for name in genes]
     rhythm = false_discovery_control([found.rhythm_pvalue for found in each], axis=0)
     difference = false_discovery_control([found.difference_pvalue for found in each])
@@ -96,8 +97,9 @@ def test_crossed_factors_lead_with_their_terms():
 def test_activity_has_its_actogram_and_rest_activity_measures():
     data = circxr.simulate(cohorts=["a", "b"], n_subjects=4, times=range(96), amplitude=9, rng=0)
     data = data.clip(min=0)
-    assert "Actogram" in figures_of(data)
-    report = data.cosinor.report()
+    analysed = analyse_each(data, None, {})
+    assert "Actogram" in titles(analysed)
+    report = make_report(data, analysed=analysed)
     page, names = Page(report.html).printed, {"ds": data}
     exec(report.code, names)
     (row,) = [row for table in page.tables for row in table if row[0] == "IS"]
@@ -109,11 +111,13 @@ def test_activity_has_its_actogram_and_rest_activity_measures():
 
 def test_a_free_run_has_no_table_of_a_fixed_period_unless_one_is_given():
     data = circxr.simulate(n_subjects=5, times=range(168), period=21, amplitude=5, rng=0)
-    page = page_of(data)
+    analysed = analyse_each(data, None, {})
+    page = Page(make_report(data, analysed=analysed).html)
+    assert "Findings The rhythm of simulated value has a period of 21.0 h." in page.text
     assert float(page.tables[0][1][2].split()[0]) == pytest.approx(21, abs=0.1)
     assert "STS" not in page.text
     assert "because the data contradicted a period of one day" in page.text
-    assert figures_of(data) == ["Periods", "Records and fitted curves", "Periodograms"]
+    assert titles(analysed) == ["Periods", "Records and fitted curves", "Periodograms"]
     report, names = data.cosinor.report(period=24), {"ds": data}
     exec(report.code, names)
     assert "free_period" not in names["found"]
@@ -123,16 +127,18 @@ def test_a_free_run_has_no_table_of_a_fixed_period_unless_one_is_given():
 def test_a_peak_that_moves_is_shown_day_by_day():
     data = circxr.simulate(n_subjects=4, times=range(192), amplitude=0, noise_sd=0.3, rng=0)
     data = data + 3 * np.cos((data.time - 6 - 6 * (data.time >= 96)) * np.pi / 12)
-    days = page_of(data).printed.table("peak")
+    analysed = analyse_each(data, None, {})
+    days = Page(make_report(data, analysed=analysed).html).printed.table("peak")
     hours = [int(row[-1][:2]) + int(row[-1][3:]) / 60 for row in days]
     np.testing.assert_allclose(hours, [6] * 4 + [12] * 4, atol=0.3)
-    assert figures_of(data) == ["Actogram", "Day by day"]
+    assert titles(analysed) == ["Actogram", "Day by day"]
 
 
 def test_a_level_and_windows_reach_the_words_the_tables_and_the_code():
     data = circxr.simulate(shape="pulse", midline=5, amplitude=4, n_samples=24, rng=0)
     options = {"level": 6.5, "windows": {"light": (0, 12), "dark": (12, 24)}}
-    report, names = data.cosinor.report(**options), {"ds": data}
+    analysed = analyse_each(data, None, options)
+    report, names = make_report(data, analysed=analysed), {"ds": data}
     exec(report.code, names)
     page = Page(report.html).printed
     assert "rises through 6.5 at" in page.text
@@ -140,7 +146,7 @@ def test_a_level_and_windows_reach_the_words_the_tables_and_the_code():
     assert_shown(
         page.rows("dark: mean", 1)[0][1].split()[0], names["windows"].window_mean.values.flat[1]
     )
-    assert {"Waveform", "Landmarks", "Windows"} <= set(figures_of(data, **options))
+    assert {"Waveform", "Landmarks", "Windows"} <= set(titles(analysed))
 
 
 def test_counts_are_tabled_as_rates_and_events_by_their_mean_time():

@@ -7,6 +7,7 @@ import os
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -18,7 +19,7 @@ from matplotlib import pyplot
 
 import circxr
 from circxr.core.subjects.noise import NOISE_MODELS
-from circxr.report import make_report
+from circxr.report import make_report, methods
 from tests.report.reading import Page, assert_shown, page_of
 
 HOSTILE = '<script>alert("x")</script> & {{ 7 * 7 }} $a$ 夜'
@@ -198,7 +199,7 @@ def test_unchosen_cohorts_and_unpaired_subjects_are_named(study, no_figures):
     assert "paired within subjects" in page.text
 
 
-def test_reading_wear_and_the_check_are_recorded(tmp_path):
+def test_reading_wear_and_the_check_are_recorded(tmp_path, unsaved_figures):
     frame = recording().to_dataframe().reset_index().rename(columns={"time": "hour"})
     frame.loc[100, "steps"] = -999
     frame.assign(valid=1).to_csv(tmp_path / "steps.csv", index=False)
@@ -211,9 +212,12 @@ def test_reading_wear_and_the_check_are_recorded(tmp_path):
     assert page.table("In long runs of zeros") == [[label, "20", "0"] for label in "abcd"]
     assert page.text.count(data.cosinor.check()[0].message) == 1
     assert "Actogram" in page.images
+    assert "dropped outside the time of wear: 80, from 4 series" in page.printed.text
+    assert "the device was not worn was left out" in page.text
+    assert "pass missing=[CELL]" in page.text
 
 
-def test_one_sample_a_subject_has_one_method_and_says_why():
+def test_one_sample_a_subject_has_one_method_and_says_why(unsaved_figures):
     page = page_of(one_sample_each(), transform="log")
     assert page.tables[0][0] == ["Parameter", "Single cosinor"]
     assert "cannot be set side by side" in page.text
@@ -222,9 +226,11 @@ def test_one_sample_a_subject_has_one_method_and_says_why():
     assert [row[1].endswith("†") for row in page.rows("Peak time")] == [False, True]
     assert "Gorczyca" not in page.text
     assert "could not be drawn" not in page.text
+    assert page.rows("Peak time", table=1) == [["Peak time (h)", "– †", "–"]]
+    assert "chose the test for a difference from the data" in page.text  # nothing else was open
 
 
-def test_many_features(study):
+def test_many_features(study, unsaved_figures):
     noise = np.random.default_rng(0).normal(0, 4, (30, *study.melatonin.shape))
     rhythmic = xr.DataArray(np.arange(30) >= 27, {"gene": [f"g{i}" for i in range(30)]})
     genes = rhythmic * study.melatonin + noise
@@ -246,7 +252,7 @@ def test_long_names_of_cohorts_get_a_key_in_tables_of_features(study, no_figures
     assert f"C1 is {names[0]}; C2 is {names[1]}." in page.text
 
 
-def test_cycles_get_their_own_figure():
+def test_cycles_get_their_own_figure(unsaved_figures):
     assert list(page_of(recording().cosinor.by_cycle()).images) == ["Cycle by cycle"]
 
 
@@ -272,14 +278,48 @@ def test_the_methods_follow_the_settings(no_figures):
     data, texts = recording(), set()
     for noise in NOISE_MODELS:
         page = page_of(data, noise=noise, K=2, trend=1, confidence_level=0.9)
-        methods = page.text.partition("Rhythms were analysed")[2].partition("Table")[0]
-        texts.add(methods)
-        assert all(words in methods for words in ("2 harmonics", "degree 1", "level was 0.1."))
-        assert ("1/48 of the period" in methods) == (noise == "binned_ar1")
+        told = page.text.partition("Rhythms were analysed")[2].partition("Table")[0]
+        texts.add(told)
+        assert all(words in told for words in ("2 harmonics", "degree 1", "level was 0.1."))
+        assert ("1/48 of the period" in told) == (noise == "binned_ar1")
         assert page.table("Samples a subject, median (range)") == [["all", "4", "960", "240"]]
         listed = re.findall(r"\((\d{4})\)\.", page.text)
-        assert sorted(listed) == sorted(re.findall(r" (\d{4})[;)]", methods))
+        assert sorted(listed) == sorted(re.findall(r" (\d{4})[;)]", told))
     assert len(texts) == len(NOISE_MODELS)
+
+
+def test_every_work_that_the_methods_can_cite_is_listed():
+    sources = (path.read_text("utf-8") for path in Path(methods.__file__).parent.glob("*.py"))
+    text = re.sub(r'"\s+f?"', "", " ".join(sources))  # with each sentence in one piece
+    cited = re.findall(r"[A-Z][a-z]+(?: and [A-Z][A-Za-z]+| et al\.)? (?:19|20)\d\d", text)
+    assert set(cited) == set(methods.WORKS)
+
+
+def test_a_column_that_is_compared_is_not_said_to_be_pooled(no_figures):
+    rows = pd.MultiIndex.from_product(
+        [["WT", "KO"], ["a", "b"], range(0, 24, 4), range(2)], names=["genotype", "site", "ZT", "n"]
+    ).to_frame(index=False)
+    noise = np.random.default_rng(0).normal(size=len(rows))
+    rows = rows.assign(mouse=[f"m{i}" for i in rows.index], y=noise).drop(columns="n")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        data = circxr.from_dataframe(rows, cohort="genotype")
+    assert ["site", "covariate"] in [row[:2] for row in page_of(data).table("Cells")]
+    page = page_of(data, cohort=["genotype", "site"])
+    assert ["site", "factor"] in [row[:2] for row in page.table("Cells")]
+    assert "are pooled" not in page.text
+    assert "Bonferroni" not in page.printed.text  # the contrasts on show are not adjusted
+
+
+def test_whom_only_the_waveform_leaves_out_is_named_with_the_data(no_figures):
+    data = circxr.simulate(shape="pulse", midline=5, amplitude=4, n_samples=24, rng=0).value
+    data = data.squeeze(drop=True).copy()
+    data[0, 2:] = np.nan
+    page = page_of(data)
+    ((_, subject, reason),) = page.table("Reason")
+    assert subject == str(data.subject.values[0])
+    assert reason.endswith("for the waveform only")
+    assert "No subject was left out" not in page.text
 
 
 def test_chunked_data_give_the_same_page(study, no_figures):
@@ -297,10 +337,10 @@ def test_a_notebook_shows_it_in_a_frame_until_it_is_saved(study, tmp_path, no_fi
     assert "report.html" in repr(saved)
 
 
-def test_it_leaves_the_users_figures_and_settings_alone(study):
+def test_it_leaves_the_users_figures_and_settings_alone():
     own = pyplot.figure()
     before = pyplot.get_fignums(), dict(pyplot.rcParams)
-    study.sel(cohort="day_work").cosinor.report()
+    one_sample_each().cosinor.report()
     assert (pyplot.get_fignums(), dict(pyplot.rcParams)) == before
     assert pyplot.gcf() is own
     pyplot.close(own)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circxr.analysis.checks.base import Context, Flag, Kind, flag_where
+from circxr.analysis.checks.flags import Context, Flag, Kind, flag_where
 from circxr.core.distributions import critical_value
 from circxr.core.harmonics import angle, peak_time, wrap
 from circxr.core.samples import Samples

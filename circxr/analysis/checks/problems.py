@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from circxr.analysis.study.wording import counted
 
 WIDTH = 100
 
@@ -44,17 +46,13 @@ class Problems(Sequence[Problem]):
     def __len__(self) -> int:
         return len(self.found)
 
-    def __iter__(self) -> Iterator[Problem]:
-        return iter(self.found)
-
     def __getitem__(self, position: Any) -> Any:
         return self.found[position]
 
     def _heading(self) -> str:
         if not self.found:
             return "The check found nothing wrong in the data."
-        things = "1 thing" if len(self) == 1 else f"{len(self)} things"
-        return f"The check found {things} to look at. Nothing was changed."
+        return f"The check found {counted(len(self), 'thing')} to look at. Nothing was changed."
 
     def __repr__(self) -> str:
         blocks = [self._heading()]

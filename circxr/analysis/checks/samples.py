@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from circxr.analysis.checks.base import MOST_NAMED, Context, Flag, Kind, entry_name
+from circxr.analysis.checks.flags import MOST_NAMED, Context, Flag, Kind, entry_name
 from circxr.analysis.checks.problems import Problem
 from circxr.analysis.study.layout import Study
 from circxr.analysis.study.sequencing import OWN_DIMS, Depths, corrected, looks_like_counts

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circxr.analysis.checks.base import ALARM, Context, Flag, Kind
+from circxr.analysis.checks.flags import ALARM, Context, Flag, Kind
 from circxr.analysis.checks.labels import summaries_among
 from circxr.core.types import Array
 

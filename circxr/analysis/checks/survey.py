@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from circxr.analysis.checks import influence, samples, summaries, times, values
-from circxr.analysis.checks.base import Context, Flag, describe, tally
+from circxr.analysis.checks.flags import Context, Flag, describe, tally
 from circxr.analysis.checks.problems import Problem, Problems
 from circxr.analysis.running.runner import one_blas_thread
 from circxr.analysis.study.blocks import block_shape, rows_of, whole_series

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circxr.analysis.checks.base import ALARM, Context, Flag, Kind
+from circxr.analysis.checks.flags import ALARM, Context, Flag, Kind
 from circxr.analysis.checks.problems import Problem
 from circxr.analysis.study.clock import Clock
 from circxr.analysis.study.wording import counted

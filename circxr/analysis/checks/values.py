@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circxr.analysis.checks.base import (
+from circxr.analysis.checks.flags import (
     MANY_FEATURES,
     Context,
     Flag,

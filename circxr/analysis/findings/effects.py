@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from circxr.analysis.findings.claims import Aspect, Difference, Evidence, Row, difference, rows
+from circxr.analysis.findings.claims import Aspect, Difference, difference
+from circxr.analysis.findings.rows import Evidence, Row, rows
 from circxr.analysis.findings.steadiness import is_steady
 
 

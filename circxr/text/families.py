@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from circxr._advice import Advice, Fix
-from circxr.analysis.findings.claims import Estimate, Row
+from circxr.analysis.findings.rows import Estimate, Row
 from circxr.core.families.likelihoods import FAMILIES
 from circxr.text.phrases import Phrases, moment
 
