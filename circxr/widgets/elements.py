@@ -45,7 +45,7 @@ _STYLE = """<style>
 .circxr .circxr-pickable tbody tr:hover, .circxr .circxr-picked {background: #1976D230}
 </style>"""
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or "$5 to $9" would be set as a formula
-_SHORT = 22  # letters in a cell that is never wrapped
+_SHORT = 14  # letters in a cell that is never wrapped
 _TONES = {
     "error": ("#B3261E", "#FDECEA"),
     "warning": ("#B26A00", "#FFF4E0"),
@@ -83,6 +83,8 @@ def table(frame: pd.DataFrame, heading: str = "", *, grouped: bool = False) -> s
     """A table of formatted cells. If ``grouped``, the first column names each group once."""
     rows = [list(values) for values in frame.itertuples(index=False)]
     if grouped:
+        order = list(dict.fromkeys(row[0] for row in rows))
+        rows.sort(key=lambda row: order.index(row[0]))
         for i in range(len(rows) - 1, 0, -1):
             rows[i][0] = "" if rows[i][0] == rows[i - 1][0] else rows[i][0]
     cell = "text-align:left;padding:2px 16px 2px 0;border-bottom:1px solid #8883"

@@ -89,8 +89,6 @@ class FiguresTab(Tab):
             return
         analysis = self._described(state.analysis)
         wanted = sorted(figures.wanted(analysis), key=lambda one: one.folded)
-        if analysis.runs_free and all(one.call != "means" for one in wanted):
-            wanted.append(replace(figures.of_variables([analysis]), title="Means", caption=""))
         offered = {one.title: one for one in wanted if one.call not in _IN_OTHER_TABS}
         with self.quietly():
             chosen, self.choice.options = self.choice.value, list(offered)
