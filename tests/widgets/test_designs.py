@@ -150,6 +150,9 @@ def test_a_gene_of_sequencing_counts_is_shown_corrected_for_depth(mice):
     rerun(explorer, counts)
     move(explorer, shape=False)  # The ranking is now behind, and the gene is analysed alone.
     assert explorer.findings.amplitude.max() < 0.1
+    subjects = go(explorer, "Subjects")
+    subjects.box.value = True
+    assert subjects.list.label.endswith("(excluded)")
     rerun(explorer, counts)
     move(explorer, normalize=False)
     assert explorer.findings.amplitude.min() > 500

@@ -7,6 +7,7 @@ import pandas as pd
 
 from circxr.plot import curves
 from circxr.plot.inputs.scene import Scene
+from circxr.plot.inputs.series import Series
 from circxr.widgets import elements
 from circxr.widgets.pictures import WIDTH, fit_margins
 from circxr.widgets.study.catalogue import Entry
@@ -42,9 +43,11 @@ class SubjectsTab(Tab):
 
     def draw(self, state: State) -> None:
         settings, left_out = state.settings, state.settings.edits.left_out
-        series = {
-            (s.cohort, s.subject): s for s in state.scene.series if s.cohort in settings.cohorts
-        }
+        series = _by_entry(state)
+        if any(
+            cohort in settings.cohorts and (cohort, own) not in series for cohort, own in left_out
+        ):
+            series = _by_entry(state.with_everyone)  # Rates and corrected counts lack the excluded.
         names = {entry: one.name for entry, one in series.items()}
         names |= {entry: f"{names[entry]} (excluded)" for entry in left_out if entry in names}
         entry = self.list.value if self.list.value in series else next(iter(series))
@@ -59,6 +62,12 @@ class SubjectsTab(Tab):
         curves.subjects(state.scene, [series[entry]], 0, None, axes, own)
         fit_margins(figure)
         self.show(figure, elements.table(_facts(own, entry)))
+
+
+def _by_entry(state: State) -> dict[Entry, Series]:
+    return {
+        (s.cohort, s.subject): s for s in state.scene.series if s.cohort in state.settings.cohorts
+    }
 
 
 def _facts(scene: Scene, entry: Entry) -> pd.DataFrame:
