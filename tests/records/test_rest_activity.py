@@ -1,5 +1,7 @@
 """Rest-activity measures against their formulas written out, and against pyActigraphy."""
 
+import warnings
+
 import dask
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-import circxr  # noqa: F401  (registers the accessor)
+import circxr
 
 NAMES = ["IS", "IV", "RA", "L5", "M10", "L5_onset", "M10_onset"]
 
@@ -131,3 +133,11 @@ def test_against_pyactigraphy(real_data):
     n = 24 * result.subject_days.item()
     assert result.IV * (n - 1) / n == pytest.approx(0.7095, abs=5e-4)
     assert result.IS * 24 / 23 * (n - 1) / n == pytest.approx(0.4656, abs=5e-4)
+
+
+def test_the_sd_is_of_the_subjects_that_the_mean_is_of():
+    data = circxr.simulate(midline=5, times=range(72), n_subjects=5, rng=0)
+    data["age"] = "subject", [30, 40, 55, 60, np.nan]
+    with warnings.catch_warnings(action="ignore"):
+        result = data.cosinor.rest_activity(covariates="age")
+    assert_allclose(result.IV_sd, result.subject_IV[:4].std(ddof=1))

@@ -119,6 +119,16 @@ def test_noise_and_cosines_get_no_other_shape(amplitude, most):
     assert (data.compute().cosinor.waveform().waveform_K > 1).mean() <= most
 
 
+@pytest.mark.parametrize(("shape", "least", "most"), [("sawtooth", 0.9, 1), ("cosine", 0, 0.05)])
+def test_subjects_of_very_unequal_size_all_speak_for_the_shape(shape, least, most):
+    noise = {"midline": 1.3, "noise_sd": 0.05, "noise_cv": 0.15}
+    data = study(shape=shape, n_subjects=8, n_samples=12, n_trials=100, **noise).value.compute()
+    data *= np.random.default_rng(0).lognormal(0, 1, (100, 8, 1))
+    found = data.cosinor.waveform()
+    assert least <= (found.waveform_K > 1).mean() <= most
+    assert found.waveform_mean_only.mean() <= 0.05
+
+
 def test_noise_is_not_aligned_into_a_rhythm():
     found = study(amplitude=0, n_trials=200).compute().cosinor.waveform()
     assert found.waveform_mean_only.mean() > 0.9

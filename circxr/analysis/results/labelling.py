@@ -382,5 +382,10 @@ def with_cohorts(result: xr.Dataset) -> xr.Dataset:
         return result
     label = result["cohort"].item() if "cohort" in result.coords else "all"
     result = result.drop_vars("cohort", errors="ignore")
-    own = [n for n, v in result.data_vars.items() if not _NOT_BY_COHORT & set(v.dims)]
-    return result.assign({n: result[n].expand_dims(cohort=labels([label])) for n in own})
+    own = {name: result.variables[name] for name in result.data_vars}
+    along = {
+        name: variable.set_dims(("cohort", *variable.dims))
+        for name, variable in own.items()
+        if not _NOT_BY_COHORT & set(variable.dims)
+    }
+    return result.assign(along).assign_coords(cohort=labels([label]))

@@ -33,9 +33,7 @@ WEIGHING_ROUNDS = 1, 3  # once subjects are roughly aligned, and once more with 
 UNSHARED = 0.25  # of an aligned curve's squared bias, which differs from cohort to cohort
 PENALTY_VARIANCE = 5.0  # of log λ, times the curve's degrees of freedom
 MOST_BLUR = 1.0  # radians²; a shift that is known no better says nothing
-# The share of the information on the shape, in any direction, that must be left beside subjects'
-# own shifts. Subjects of one shape leave 0.2 or more, and 33 people's daily steps none.
-LEAST_LEFT = 0.1
+LEAST_SCALE = 0.25  # a subject with less is mostly noise, which must not be magnified
 LEAST_NORM = 1e-300  # serves an empty row of a feature without noise
 
 
@@ -65,13 +63,17 @@ class Fit:
     """(feature,): the effective number of parameters."""
     unshared: Array
     """As `bias`: the part that differs between like cohorts, and so must enter their tests."""
-    determined: Array
-    """(feature,): False where subjects' shapes differ so much that other shifts fit as well."""
 
     @property
     def used(self) -> Array:
         """(feature, row)."""
         return self.records.by_feature(self.records.count > 0)
+
+    @property
+    def misfit(self) -> Array:
+        """(feature,): the power of subjects' departures from the shape, over that of the shape."""
+        shape = self.scale[..., None] * self.coef[:, None]
+        return ratio(*((np.abs(x) ** 2).sum(axis=(1, 2)) for x in (self.own_coef - shape, shape)))
 
     def of_features(self, features: Array) -> Fit:
         if len(features) == len(self.coef):
@@ -96,7 +98,6 @@ class _Model:
         self.design = np.ascontiguousarray(self.waves[..., : 2 * K])
         self.weigh(records.seen * 1.0)
         self.shift = np.zeros(self.values.shape[:2])
-        self.determined = np.ones(len(self.shift), bool)
         self.scale = self.shift + self.used
         self.turn = np.ones((*self.shift.shape, 2 * K), complex)  # e^(iks)
         self.weight = records.by_feature(self.n_samples / 2 / (FIRST_CUTOFF**2 - 1) ** 2)
@@ -226,6 +227,7 @@ class _Model:
         information = self.information.copy()
         # The residuals' term makes it the observed information, which noise in the shifts lowers.
         scores = self.project(self.residuals) * np.exp(-blur[..., None] * self.k**2 / 2)
+        scores /= np.maximum(self.scale, LEAST_SCALE)[..., None]  # as for a row of the usual size
         for direction, extra in ((self.curve, 0), (slope, 1j * self.k * scores)):
             size = np.sqrt(ratio(self.scale, self.dot(direction, direction)))[..., None]
             lost = ((self.project(direction) + extra) * size * self.turn[..., : self.K]).view(float)
@@ -233,7 +235,6 @@ class _Model:
             root = np.sqrt(self.scale)[..., None]
             lost -= root * ratio((root * lost).sum(axis=1), self.n_rows[:, None])[:, None]
             information -= lost.swapaxes(1, 2) @ lost
-        self.determined = np.linalg.eigvalsh(information - LEAST_LEFT * self.information)[:, 0] > 0
         self.inverse = np.linalg.inv(information)
 
     def shift_variance(self, slope: Array) -> Array:
@@ -372,5 +373,4 @@ def _finished(model: _Model, shift_variance: Array, unshared: float) -> Fit:
         model.residuals,
         df,
         unshared * bias + of_penalty,
-        model.determined,
     )

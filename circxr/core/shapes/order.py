@@ -22,6 +22,7 @@ SHAPE_LEVEL = 0.04  # leaves room under 5% for tests that are only approximate
 STEP_LEVEL = 0.05  # for a further harmonic, once the shape is known to be no cosine
 LEAST_SUBJECTS = 3
 LEAST_DF = 3
+MOST_SIZE = 1.5  # subjects of one size seldom pass this, and so are left as they are
 ALIASED = 1e-3  # a column with less than this share of its own repeats the earlier ones
 EXACT = 1e-12  # a share of the variance that is rounding error
 TILE = 2**16  # measurements handled at once, which bounds the memory of their harmonics
@@ -121,7 +122,7 @@ def _by_agreement(records: Records) -> Array:
     may be stronger than the harmonic below it, which slow noise never is.
     """
     records = records.keeping(records.well_sampled)
-    values = records.centred(records.values)
+    values = _of_like_size(records.centred(records.values), records.count)
     lower, used, z = _orthogonal(_columns(records, records.n_times.max()), values)
     rounding = EXACT * (values**2).sum(axis=-1)
     sine, cosine = np.arange(1, len(z), 2), np.arange(2, len(z), 2)
@@ -142,6 +143,17 @@ def _by_agreement(records: Records) -> Array:
     highest = np.maximum((df == 2).sum(axis=0, keepdims=True) - 1, 0)
     aligned[0] = _exceeds(power[0], np.take_along_axis(power, highest, 0)[0], df[0] == 2)
     return np.minimum(3 * np.minimum(np.minimum(on_clock, aligned), rises), 1.0)
+
+
+def _of_like_size(values: Array, count: Array) -> Array:
+    """Scale down the rows whose SD is over `MOST_SIZE` times the median row's.
+
+    Subjects' hormone levels can differ tenfold, and one large subject would be all of the evidence.
+    """
+    sd = np.sqrt(ratio(np.einsum("frs,frs->fr", values, values), count))
+    middle = sd.shape[1] - 1 - np.maximum((sd > 0).sum(axis=1, keepdims=True) - 1, 0) // 2
+    median = np.take_along_axis(np.sort(sd, axis=1), middle, axis=1)
+    return values / np.maximum(ratio(sd, MOST_SIZE * median), 1.0)[..., None]
 
 
 def _share_a_mean(scores: Array, df: Array, floor: Array) -> Array:

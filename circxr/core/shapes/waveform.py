@@ -25,6 +25,9 @@ from circxr.core.types import Array, Named, Runner, blank_where, joined, ratio, 
 BINS = 96  # in a cycle, for dense records: they keep 97% of the twelfth harmonic
 # Radians², an SD of 2.3 h in a day. Shifts that are fitted to pure noise have twice as much.
 MOST_SHIFT_VARIANCE = 0.35
+# Subjects who depart from the shape by half of its size are matched on bouts of their own. In daily
+# steps (0.28), resampling the subjects then moves the onset by six of its standard errors.
+MOST_MISFIT = 0.25
 RHYTHM_LEVEL = 0.05
 SCALES = {
     **dict.fromkeys(("peak_time", "trough_time", "onset", "offset"), Scale.CIRCULAR),
@@ -168,7 +171,7 @@ def _parts(
     if len(tried):
         fit = aligned_curve(records.of_features(tried).keeping(alignable[tried]), K)
         precise = fit.used & (fit.shift_variance < MOST_SHIFT_VARIANCE)
-        if len(kept := np.flatnonzero(fit.records.usually(precise) & fit.determined)):
+        if len(kept := np.flatnonzero(fit.records.usually(precise) & (fit.misfit < MOST_MISFIT))):
             at = tried[kept]
             waiting[at] = False
             why = np.where(
