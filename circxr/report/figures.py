@@ -145,7 +145,7 @@ def _of_shapes(analysis: Analysis) -> Iterator[Wanted]:
 
 def _of_free_run(analysis: Analysis) -> Iterator[Wanted]:
     run = analysis.descriptions["free_run"].result
-    if run["n_subjects"].sum() > 1:
+    if not analysis.is_one_series:
         caption = f"Each subject's own, and each cohort's mean with its {analysis.level} interval."
         yield Wanted("free_periods", {"fit": run}, "Periods", caption)
     chosen = {"fit": run, "cohorts": analysis.given.get("cohorts")}

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from circxr._advice import Advice, Blank, Fix
-from circxr.analysis.findings.claims import faster_period, free_run_in, was_given
+from circxr.analysis.findings.claims import faster_period, free_run_in, named, was_given
 from circxr.analysis.findings.parts import part
 from circxr.analysis.findings.rows import rows
 from circxr.analysis.findings.steadiness import FADING, OTHER_PERIOD, STEP
@@ -17,7 +17,7 @@ from circxr.analysis.results.labelling import feature_dims, with_cohorts
 from circxr.analysis.running.design_warnings import CAVEATS, weak_separation
 from circxr.analysis.study.wording import after_number, counted, listing
 from circxr.text import families, free_run, sequencing, tables
-from circxr.text.phrases import alpha, joined, with_p
+from circxr.text.phrases import BLANK, alpha, joined, with_p
 from circxr.text.quantities import subject_rows
 
 _ONE_PERIOD = Fix(
@@ -195,7 +195,7 @@ def _of_design(findings: xr.Dataset) -> Iterator[Advice]:
         yield Advice(
             f"{each} is the cohort's mean curve. A typical subject's amplitude is larger if peak "
             "times scatter.",
-            [Fix("Report it as the amplitude of the mean curve")],
+            [Fix("Report the amplitude that is given here as the mean curve's")],
         )
     elif "pair" in findings.dims and findings["n_subjects"].max() == 1:
         yield Advice("Each cohort is one series, so differences are between these series alone.")
@@ -263,8 +263,9 @@ def _of_subjects(findings: xr.Dataset) -> Iterator[Advice]:
         )
     if feature_dims(findings):
         return
+    grouped = "cohort" in findings.dims
     for cohort, reason, subjects in tables.excluded([findings], False).to_numpy():
-        place = f" of {cohort}" if cohort != "–" and "cohort" in findings.dims else ""
+        place = f" of {named(cohort, 'cohort')}" if cohort != BLANK and grouped else ""
         yield Advice(f"Left out{place} ({reason}): {subjects}.")
     compared = findings.get("n_compared", findings["n_subjects"])
     if lone := int((findings["n_subjects"] - compared).sum()):

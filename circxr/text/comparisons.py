@@ -71,8 +71,10 @@ def _pair(words: Words, pair: Comparison, brief: bool) -> str:
         lead = "Its" if found else lead
         verb = "is" if len(unseen) == 1 else "are"
         parts.append(f"{lead} {joined(unseen)} {verb} not detectably different.")
-    if (pair.loss or pair.compared.detected != pair.reference.detected) and not brief:
-        parts.append("Peak times cannot be compared without a clear rhythm in both.")
+    if pair.compared.detected != pair.reference.detected and not brief:
+        parts.append("Peak times cannot be compared without a rhythm in both.")
+    elif pair.loss and not brief:
+        parts.append(f"The rhythm of {pair.loss.weak.name} is too faint to rely on its peak time.")
     return " ".join(parts)
 
 

@@ -54,7 +54,8 @@ def section(result: xr.Dataset) -> Section:
     if result.attrs["covariates"] != "[]":
         notes.append("The share that is rhythmic is not adjusted for covariates.")
     remarks = [*map(Advice, notes), *quantities.comparison_notes(result)]
-    return Section(answers(result), _tables(result), remarks, cautions(result))
+    lead = [*answers(result), *without_rhythm(result)]
+    return Section(lead, _tables(result), remarks, cautions(result))
 
 
 def _tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -99,16 +100,19 @@ def with_periods(result: xr.Dataset) -> list[Row]:
 
 def answers(result: xr.Dataset) -> list[str]:
     """A paragraph for each cohort: its period, and how it differs from the reference."""
-    timed, band = with_periods(result), _band(Phrases(result.attrs))
+    timed = with_periods(result)
     pairs = rows(result, "pair") if "free_period_difference" in result else []
     length = float((result["subject_end"] - result["subject_start"]).max())
     told = [" ".join(_of_cohort(own, timed[0], pairs, length)) for own in timed[:MOST_WORDED]]
     if len(timed) > MOST_WORDED:
         told.append(f"The table has the other {len(timed) - MOST_WORDED} cohorts.")
-    if none := [c["cohort"] for c in rows(result) if c["n_subjects"] and not c["n_rhythmic"]]:
-        where = "" if none == ["all"] else f" in {joined(none, most=MOST_NAMED)}"
-        told.append(f"No clear rhythm with a period {band} was found{where}.")
     return told
+
+
+def without_rhythm(result: xr.Dataset) -> Iterator[str]:
+    if none := [c["cohort"] for c in rows(result) if c["n_subjects"] and not c["n_rhythmic"]]:
+        where = "" if none == ["all"] else f" in {joined(none, 'or', MOST_NAMED)}"
+        yield f"No clear rhythm with a period {_band(Phrases(result.attrs))} was found{where}."
 
 
 def _of_cohort(cohort: Row, reference: Row, pairs: list[Row], length: float) -> Iterator[str]:

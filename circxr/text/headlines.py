@@ -102,20 +102,15 @@ def _comparison(words: Words) -> str:
     if overall is None or (detected and min(detected) > words.attrs["K"]):
         return ""  # the test is of harmonics that hold no rhythm
     changes = what_differs(claims, with_midlines=True)
-    besides = f" In {words.name}, {changes}." if changes else ""
     if not all(own.steady for own in claims.rhythms):
-        return (
-            f"One steady cosine does not describe them all, so only midlines are compared.{besides}"
-        )
+        midlines = f": {changes}" if changes else ""
+        return f"No steady cosine describes them all, so only midlines are compared{midlines}."
     aspects = "amplitude or timing" if words.attrs["K"] == 1 else "amplitude, timing or shape"
     lead, facts = f"The rhythm of {words.name} differs between the cohorts", _facts(words)
     if overall.detected:
-        explained = changes and what_differs(claims)
-        return (
-            f"{lead} ({facts}): {changes}."
-            if explained
-            else f"{lead} in {aspects} ({facts}).{besides}"
-        )
+        if changes and what_differs(claims):
+            return f"{lead} ({facts}): {changes}."
+        return f"{lead} in {aspects} ({facts})." + (f" Besides, {changes}." if changes else "")
     whole = f"No difference in {aspects} is detected between the cohorts ({facts})."
     if not overall.tested:
         lacking = any(own.failure for own in claims.rhythms)
@@ -171,7 +166,7 @@ def of_free_run(name: str, run: xr.Dataset) -> str:
         for own in timed
     ]
     if not periods:
-        return f"There is no clear evidence of a rhythm in {name}."
+        return " ".join([f"No period can be given for {name}.", *free_run.without_rhythm(run)])
     told = [f"The rhythm of {name} has a period of {joined(periods, most=free_run.MOST_WORDED)}."]
     overall = Evidence.of(rows(run)[0], "free_period_overall")
     if "free_period_term_pvalue" in run:
@@ -179,4 +174,4 @@ def of_free_run(name: str, run: xr.Dataset) -> str:
     elif overall.tested:
         verb = "differs" if overall.detected else "does not detectably differ"
         told.append(f"The period {verb} between the cohorts ({with_evidence(overall)}).")
-    return " ".join(told)
+    return " ".join([*told, *free_run.without_rhythm(run)])

@@ -148,7 +148,8 @@ def _no_rhythm(words: Words, rhythm: Rhythm) -> str:
     upper = rhythm.amplitude.high
     text = "amplitude and peak time cannot be told from noise"
     text += f"; an amplitude of up to {number(upper, upper)}{words.units} would fit the data."
-    if words.attrs["rhythm_test"] == "common_peak" and rhythm.n_subjects > 1:
+    repeated = words.found["subject_n_samples"].max() > 1  # or else a caution says as much
+    if words.attrs["rhythm_test"] == "common_peak" and rhythm.n_subjects > 1 and repeated:
         text += " These data would not show rhythms that peak at scattered times."
     return text
 

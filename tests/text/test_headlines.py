@@ -74,7 +74,7 @@ def test_the_peak_of_a_trace_of_a_rhythm_is_not_compared():
     share = re.match(r"KO has at most a trace of the 24 h rhythm .* with (\d+)% of", headline)
     assert int(share[1]) == pytest.approx(10, abs=2)
     assert " peaks " not in rest[-1]
-    assert "Peak times cannot be compared" in rest[-1]
+    assert "KO is too faint to rely on its peak time" in rest[-1]
 
 
 def test_a_rhythm_that_fades_is_not_said_to_be_absent():
@@ -109,6 +109,14 @@ def test_a_still_end_that_a_free_run_cuts_is_told_once():
     told = " ".join(map(str, cautions(found)))
     assert "falls still" in told
     assert "Long runs" not in told
+
+
+def test_a_cohort_with_no_rhythm_is_in_the_headline_of_a_free_run():
+    truth = {"amplitude": {"WT": 5, "KO": 0}, "amplitude_sd": 0, "period": 21}
+    data = circxr.simulate(n_subjects=3, times=range(120), rng=0, **truth)
+    headline, *rest = in_words(data.cosinor.findings(period="free"))
+    assert re.match(r"The rhythm of .* has a period of 21.0 h in WT. No clear .* in KO.$", headline)
+    assert "KO" not in " ".join(rest)
 
 
 def test_a_rest_activity_measure_that_stands_out_is_put_in_words():

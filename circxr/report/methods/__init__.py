@@ -96,8 +96,8 @@ def _chosen(analysis: Analysis) -> Iterator[str]:
     applies = [name for name in _CHOSEN if was_given(found, name) or _was_open(found, name)]
     if ruled := [_CHOSEN[name] for name in applies if not was_given(found, name)]:
         yield (
-            f"A rule that circxr fixes in advance chose {joined(ruled)} from the data, by their "
-            "design and their residuals."
+            f"A fixed rule in circxr chose {joined(ruled)} from the data, by the design and the "
+            "residuals."
         )
     if given := [_CHOSEN[name] for name in applies if was_given(found, name)]:
         yield f"The analyst set {joined(given)}."

@@ -96,14 +96,13 @@ def _events(events: xr.Dataset) -> Iterator[str]:
 
 def _second_stage(result: xr.Dataset) -> Iterator[str]:
     """The same for all of them."""
-    if result["n_subjects"].max() <= 1:
-        yield "Intervals of these measures are of the recorded series, not of a population."
-        return
     covariates = covariate_names(result.attrs)
     adjusted = f", adjusted for {joined(covariates)}," if covariates else ""
     of_curve = "waveform_mean_only" in result and result["waveform_mean_only"].all()
     what = "those of the mean curve" if of_curve else "means over subjects"
     text = f"These measures are given as {what}{adjusted} with t intervals"
+    if result["n_subjects"].max() <= 1:
+        text = "Intervals of these measures are of the recorded series, not of a population"
     if cluster := result.attrs.get("cluster"):
         text += f" that count clusters of {cluster} (Bell and McCaffrey 2002)"
     if "pair" in result.dims:
