@@ -24,7 +24,9 @@ def test_days_and_actograms_have_a_row_for_each_time():
     data = circxr.simulate(n_subjects=4, times=range(72), rng=0)
     days = data.cosinor.by_cycle().cosinor.fit_rts()
     assert_allclose(numbers(days.cosinor.plot.cycles())["amplitude"], days.amplitude.squeeze())
-    assert_allclose(numbers(data.cosinor.plot.actogram()).T, [data.time, data.value.mean("subject")])
+    assert_allclose(
+        numbers(data.cosinor.plot.actogram()).T, [data.time, data.value.mean("subject")]
+    )
 
 
 def test_a_rose_has_the_shares_of_the_events():

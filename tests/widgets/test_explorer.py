@@ -226,6 +226,23 @@ def test_every_question_and_inference_on_offer_can_be_run(study, method, pooling
             assert not tab.message.value
 
 
+@pytest.mark.parametrize(
+    ("hypothesis", "words", "button"),
+    [
+        ("zero_amplitudes", "even in pure noise", "Resample"),
+        ("equal_rhythms", "so few subjects", "Use"),
+    ],
+)
+def test_a_test_that_rejects_too_often_says_so(study, hypothesis, words, button):
+    explorer = as_the_paper(study)
+    move(explorer, variance="between")
+    run_test(explorer, hypothesis, inference="chi2")
+    assert words in text(explorer)
+    press(explorer, button)
+    press(explorer, "Run test")
+    assert words not in text(explorer)
+
+
 def test_cancel(study, monkeypatch):
     explorer, started, resume = study.cosinor.explore(), threading.Event(), threading.Event()
     run = AccessorCall.run

@@ -19,12 +19,14 @@ from circxr.widgets.study.edits import Edits
 RESAMPLING = ("bootstrap", "permutation")
 _DEFAULTS = vars(Model()) | {"K": None}  # so that K is always stated
 _CHOSEN = ("pooling", "noise", "variance", "debias", "fitted_K", "rhythm_test", "inference")
+_HERE = r"circxr\.widgets\."
 _LINE = 96  # letters of code
 
 
 def silence_advice() -> None:
     """The explorer shows it in place. Unlike catch_warnings, this is safe in threads."""
-    warnings.filterwarnings("ignore", category=AdviceWarning, module=r"circxr\.widgets\.")
+    warnings.filterwarnings("ignore", category=AdviceWarning, module=_HERE)
+    warnings.filterwarnings("ignore", "inference='chi2' is invalid", module=_HERE)
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,7 @@ class Controls(elements.Watcher):
         return all(
             set(np.ravel(value or [])) <= set(known[name])
             if name in known
-            else name in (*self.by_argument, "level")
+            else name in (*self.by_argument, "level", "inference")
             for name, value in fix.arguments.items()
         )
 
@@ -168,7 +168,7 @@ class Controls(elements.Watcher):
         """For a report: with each fix as the controls that take it, or else as Python."""
 
         def as_steps(fix: Fix) -> Fix:
-            if not self.can_take(fix):
+            if not self.can_take(fix) or fix.arguments.get("inference"):  # which no report takes
                 return replace(fix, words=f"{fix.words} (in Python)")
             if not fix.arguments:
                 return fix
@@ -241,7 +241,7 @@ class Controls(elements.Watcher):
 
 def in_steps(fix: Fix) -> str:
     """What a fix does to the controls."""
-    return joined([_step(name, value) for name, value in fix.arguments.items()])
+    return joined([step for pair in fix.arguments.items() if (step := _step(*pair))])
 
 
 def _step(name: str, value: Any) -> str:
@@ -259,7 +259,7 @@ def _step(name: str, value: Any) -> str:
     if name == "covariates":
         return f"adjust for {joined(np.ravel(value or 'nothing').tolist())}"
     if name == "inference":
-        return "turn to Tests"
+        return f"choose {value} under Tests" if value else ""
     if name == "method":
         return f"set Method to {str(value or 'Both').upper()}"
     return "set {} to {}".format(*in_words(name, value))

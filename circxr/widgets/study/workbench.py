@@ -81,16 +81,15 @@ class Workbench:
         self.ranking = None
         if catalogue.feature_dims:
             self.ranking = RankingPanel(self.worker, self.lock, self._pick)
-        cautions = AdviceList(self.take, self.controls.can_take, in_steps)
-        self.findings = FindingsPanel(self.worker, self.lock, cautions, self.ranking)
+        self.findings = FindingsPanel(self.worker, self.lock, self._advice_list(), self.ranking)
         several = len(catalogue.outlines) > 1 and not catalogue.feature_dims
         above = OverviewPanel(self.worker, self.lock) if several else self.ranking
         self._headlines: list[Headline] = [*filter(None, [above]), self.findings]
         for headline in self._headlines:
             headline.arrived = self._show
         self._about_tabs = w.HTML()
-        self.advice = AdviceList(self.take, self._can_take, in_steps)
-        self._errors = AdviceList(self.take, self._can_take, in_steps)
+        self.advice = self._advice_list()
+        self._errors = self._advice_list()
         self.worker.failed = lambda error: self._errors.show([(error, "error")])
         self._left_out = w.HTML(layout={"flex": "1"})
         restore = elements.button("Include all", self._include_all)
@@ -120,7 +119,7 @@ class Workbench:
     def _add_tabs(self) -> None:
         run = self.worker.button("Run test", "Testing", self._run_test, button_style="primary")
         self.figures = FiguresTab(self._draw, self.controls.worded)
-        self.hypotheses = HypothesesTab(self._draw, run)
+        self.hypotheses = HypothesesTab(self._draw, run, self._advice_list())
         self._diagnostics, self._periods = DiagnosticsTab(), PeriodsTab(self.take)
         self.tabs: list[Tab] = [CurvesTab(self._draw), self.figures, ClockTab(self._draw)]
         self.tabs += [EstimatesTab(self._draw), self.hypotheses]
@@ -268,9 +267,8 @@ class Workbench:
             except Exception as error:
                 tab.show(message=elements.problem(error))
 
-    def _can_take(self, fix: Fix) -> bool:
-        others = {name: value for name, value in fix.arguments.items() if name != "inference"}
-        return self.controls.can_take(replace(fix, arguments=others))
+    def _advice_list(self) -> AdviceList:
+        return AdviceList(self.take, self.controls.can_take, in_steps)
 
     def take(self, fix: Fix, answers: list[Any]) -> None:
         """Move the controls as a fix says."""

@@ -1,6 +1,6 @@
 """The tabs that show the fits."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import ipywidgets as w
 import xarray as xr
@@ -92,23 +92,21 @@ class EstimatesTab(OfOneHarmonic):
         k = self.chosen(state)
         forest.forest(fits, compared, state.scene.colors, k, axes)
         fit_margins(figure, gap=30)
-        self.show(figure, "".join(_tables(list(fits.values()), changes, k)), message)
+        self.show(figure, _tables(list(fits.values()), changes, k), message)
 
 
-def _tables(fits: list[xr.Dataset], changes: list[xr.Dataset], k: int) -> Iterator[str]:
+def _tables(fits: list[xr.Dataset], changes: list[xr.Dataset], k: int) -> str:
     """Of harmonic ``k``. Each variable that is left in makes the rows slower to read."""
     fits = [fit.drop_dims(["subject", "parameter", "parameter_other"]) for fit in fits]
     fits, pairs = ([one.isel(harmonic=[k - 1]) for one in some] for some in (fits, changes))
-    yield elements.table(tables.estimates(fits), "Estimates, with 95% intervals", grouped=True)
-    if changes and "term" in changes[-1].dims:
-        for heading, frame in effects.tables_of(changes[-1]).items():
-            yield elements.table(frame, heading)
-        frame = tables.changes(pairs, "pair", "_difference")
-        yield elements.folded_text(_ALL_PAIRS, elements.table(frame, grouped=True))
-    elif changes:
-        heading = "Differences, with 95% intervals"
-        heading += ", adjusted for the number of pairs" * (changes[0].attrs.get("n_pairs", 1) > 1)
-        yield elements.table(tables.changes(pairs, "pair", "_difference"), heading, grouped=True)
-    if "covariate" in fits[0].dims:
-        frame = tables.changes(fits, "covariate", "_effect")
-        yield elements.table(frame, "Effect of one unit of each covariate", grouped=True)
+    shown, folded = tables.of_fits(fits), ""
+    for heading, frame in tables.of_differences(pairs).items() if changes else ():
+        if "term" in changes[-1].dims:
+            shown |= effects.tables_of(changes[-1])
+            folded = elements.folded_text(_ALL_PAIRS, elements.table(frame, grouped=True))
+        else:
+            adjusted = changes[0].attrs.get("n_pairs", 1) > 1
+            shown[heading + ", adjusted for the number of pairs" * adjusted] = frame
+    return (
+        "".join(elements.table(own, title, grouped=True) for title, own in shown.items()) + folded
+    )

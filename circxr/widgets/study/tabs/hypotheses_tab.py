@@ -1,6 +1,6 @@
 """The tab of tests, whose results gather in a table and outlive the settings that gave them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,18 +10,23 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from circxr._advice import Advice, Fix
 from circxr.analysis.findings.claims import Claims
 from circxr.analysis.findings.effects import Effects
+from circxr.analysis.running.design_warnings import CAVEATS
 from circxr.analysis.running.diagnosis import NOTABLE_FLOOR
 from circxr.analysis.study.wording import counted
+from circxr.core.inference.caveats import Caveat
 from circxr.core.inference.hypotheses import HYPOTHESES, SAME_FOR_BOTH_METHODS
 from circxr.plot import searches
 from circxr.plot.drawing.style import Colors
 from circxr.plot.inputs.results import by_method
 from circxr.text import tables
 from circxr.text.phrases import with_evidence
+from circxr.text.pvalues import of_misfit
 from circxr.widgets import elements
 from circxr.widgets.pictures import Panels, fit_margins
+from circxr.widgets.remedies import AdviceList
 from circxr.widgets.study.calls import RESAMPLING, AccessorCall, Question, Settings
 from circxr.widgets.study.folded_options import unusual
 from circxr.widgets.study.state import State
@@ -38,6 +43,12 @@ QUESTIONS = {
 }
 STALE = "Out of date: a setting has changed since this test ran. Press Run test to update it."
 _INFERENCES = {"chi2": "χ²", "f": "F"}
+_CAVEATS = CAVEATS | {
+    Caveat.ALWAYS_REJECTS: Advice(
+        "Fitted amplitudes are always positive, so χ² finds an RTS rhythm even in pure noise.",
+        [Fix("Resample instead", {"inference": "bootstrap"})],
+    )
+}
 _RESAMPLES = (200, 1000, 10_000, 100_000)
 
 
@@ -77,10 +88,10 @@ class Answer:
 class HypothesesTab(Tab):
     title = "Tests"
 
-    def __init__(self, redraw: Callable[[], None], run: Any) -> None:
+    def __init__(self, redraw: Callable[[], None], run: Any, advice: AdviceList) -> None:
         super().__init__()
         self.answers: list[Answer] = []
-        self.run = run
+        self.run, self._advice = run, advice
         self._drawn: Answer | None = None
         self._defaults: dict[Any, str] = {}
         self.hypothesis = w.Dropdown(layout={"width": "300px"})
@@ -102,7 +113,7 @@ class HypothesesTab(Tab):
         self._pairwise = elements.labelled("Compare", self.pairwise)
         run = elements.labelled("", self.run, name="run")
         controls = elements.row(question, self._inference, *self._resampling, self._pairwise, run)
-        self.output.children = [self.text, self.picture.widget]
+        self.output.children = [self.text, advice.widget, self.picture.widget]
         self.history = w.HTML().add_class("circxr-history")
         self.of_findings = w.HTML()
         self.widget.children = [self.of_findings, controls, self.message, self.output, self.history]
@@ -172,6 +183,7 @@ class HypothesesTab(Tab):
 
     def show(self, figure: Figure | None = None, text: str = "", message: str = "") -> None:
         self._drawn, self.history.value, self.of_findings.value = None, "", ""
+        self._advice.show([])
         super().show(figure, text, message)
 
     def draw(self, state: State) -> None:
@@ -205,9 +217,9 @@ class HypothesesTab(Tab):
         if last.attrs["paired"]:
             words += " Subjects that lack one of the conditions are left out."
         text = elements.table(answer.rows, f"Null hypothesis: {last.attrs['null']}", grouped=True)
-        doubts = dict.fromkeys(doubt for test in tests.values() for doubt in _doubts(test))
-        text += "".join(elements.notice(doubt, "warning") for doubt in doubts)
         self.show(figure, text + elements.caption(words))
+        doubts = {str(doubt): doubt for test in tests.values() for doubt in _doubts(test)}
+        self._advice.show([(doubt, "warning") for doubt in doubts.values()])
         self._drawn = answer
 
 
@@ -230,20 +242,18 @@ def _of_findings(findings: dict[str, xr.Dataset]) -> pd.DataFrame:
     return tables.side_by_side(columns, ["question", "of"])
 
 
-def _doubts(test: xr.Dataset) -> list[str]:
-    doubts = []
-    if "noise_misfit" in test and test["noise_misfit"].any():
-        doubts.append(
-            "The residuals hold more slow variation than the Noise under More options allows, so "
-            "this test can find rhythms that are not there."
-        )
+def _doubts(test: xr.Dataset) -> Iterator[Advice]:
+    """What the same call warns of in Python."""
+    yield from of_misfit(test)
+    for caveat, advice in _CAVEATS.items() if "caveat" in test else ():
+        if (test["caveat"] == caveat.name.lower().replace("_", " ")).any():
+            yield advice
     notable = NOTABLE_FLOOR * test.attrs.get("n_resamples", 0)
     if "n_singular" in test and test["n_singular"].max() > notable:
-        doubts.append(
+        yield Advice(
             "Some resamples had too few subjects for a statistic and count as extreme, so the "
             "p-value cannot be small however large the effect. Lower K, or adjust for less."
         )
-    return doubts
 
 
 def _history(answers: list[Answer]) -> str:
