@@ -34,7 +34,7 @@ def named_samples(table: Table) -> list[Column]:
     rest = [c for c in table.columns if c is not table.columns[0] or holds_numbers(c)]
     for is_sample in (name_parts.has_time, lambda name: re.search(r"_\d", name)):
         own = [column for column in rest if is_sample(column.name)]
-        parts, time = name_parts.split([column.name for column in own])
+        parts, time = name_parts.split(*(column.name for column in own))
         if len(parts) > 1 and time is not None:
             return own
     return []

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 from circxr.io.tables.cells import share
@@ -29,7 +30,8 @@ def holds_times(column: Column) -> bool:
     return not column.is_numeric and share(column, has_time) > 0.7
 
 
-def split(names: Sequence[str]) -> tuple[list[list[str]], int | None]:
+@lru_cache(maxsize=1)  # a matrix's names are split to recognise it, to read it and for its parts
+def split(*names: str) -> tuple[list[list[str]], int | None]:
     """The parts that differ between the names, as (part, name), and which of them is a time."""
     # In ZT4.1 and ZT4.2 a replicate follows the time, and in ZT4.5 alone it does not.
     found = list(map(_DECIMAL_TIME.search, names))
@@ -91,7 +93,7 @@ def part_columns(column: Column, *, with_time: bool) -> list[Column]:
     filled = [text for text in column.texts if text]
     if with_time and holds_times(column):  # the others, such as a blank well, get no time
         filled = list(filter(has_time, filled))
-    parts, time = split(filled)
+    parts, time = split(*filled)
     if len(parts) < 2 and (time is None or not with_time):
         return []
     result = []

@@ -86,11 +86,9 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
         if alike and not any(names.is_role(column.name) for column in rest):
             return "subject_columns"
     time = find_time(table, options)
-    found = headings.time_headings(table, options) if time is None or not options.time else {}
-    may_be_wide = len(found) > 2 and (bool(subject) or not any(h.variable for h in found.values()))
-    of_features = time is None and _rows_are_features(first, subject, may_be_wide, options)
-    if of_features and matrix.named_samples(table):
+    if time is None and _rows_are_features(table, subject, options) and matrix.named_samples(table):
         return "matrix"
+    found = headings.time_headings(table, options) if time is None or not options.time else {}
     if len(found) > 2 and (layout := _with_times_across(table, found, time, subject, options)):
         return layout
     if time is None:
@@ -100,21 +98,21 @@ def _recognise(table: Table, options: Options, alone: bool) -> str:
     return _without_subject(table, time, options, alone)
 
 
-def _rows_are_features(
-    first: Column, subject: Column | None, may_be_wide: bool, options: Options
-) -> bool:
+def _rows_are_features(table: Table, subject: Column | None, options: Options) -> bool:
     """Whether they are, given that the columns are samples."""
+    first = table.columns[0]
     if subject and (options.subject or names.says_who(subject.name)):
         return False
-    if options.feature or names.suggests_feature(first.name) or not may_be_wide:
+    if options.feature or names.suggests_feature(first.name):
         return True
     labels = [text for text in first.texts if text]
-    if not labels or all(
-        names.looks_like_subject(text) and not text.isdecimal() for text in labels
-    ):
-        return False
-    grouped = len(labels) < 10 and names.suggests_factor(first.name, labels)
-    return name_parts.has_time(first.name) or (wide.may_be_features(first, labels) and not grouped)
+    if not wide.are_coded(labels):
+        grouped = len(labels) < 10 and names.suggests_factor(first.name, labels)
+        if name_parts.has_time(first.name) or (wide.may_be_features(first, labels) and not grouped):
+            return True
+    # They are too if the table cannot be read with a row for each subject.
+    found = headings.time_headings(table, options)
+    return len(found) < 3 or (not subject and any(heading.variable for heading in found.values()))
 
 
 def _without_time(table: Table, subject: Column | None, options: Options) -> str:
@@ -247,7 +245,7 @@ def _are_lettered(titles: list[str]) -> bool:
 
 def _are_numbered(titles: list[str]) -> bool:
     """Whether a few words each go with several subjects: DMSO_1 to DMSO_3, VO2_M_1, Rat1.Temp."""
-    parts, _ = name_parts.split(titles)
+    parts, _ = name_parts.split(*titles)
     if len(parts) < 2 or any(map(names.ACCESSION.search, titles)):
         return False
     apart = all(re.search(r"[\W_]", title) for title in titles)  # temp1 is a logger's channel

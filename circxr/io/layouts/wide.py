@@ -176,6 +176,11 @@ def _tells_rows_apart(column: Column, keys: list[Column]) -> bool:
     return groupings.count_rows(column, *keys) > 0.6 * len(column.cells)
 
 
+def are_coded(texts: list[str]) -> bool:
+    """True of S01 and S02, but not of bare numbers, which probes have too."""
+    return all(names.looks_like_subject(text) and not text.isdecimal() for text in texts)
+
+
 def may_be_features(label: Column, texts: list[str]) -> bool:
     """Whether the labels, under a heading that does not tell, could be those of features."""
     headed = names.is_named(label.name, (*names.SUBJECT, *names.TIME))
@@ -203,7 +208,7 @@ def _is_symbol(text: str) -> bool:
 def _check_rows_are_subjects(label: Column, cells: list[Column], options: Options) -> None:
     summed = summaries_among(label.texts)
     texts = [text for text in label.texts if text and text not in summed]
-    if all(names.looks_like_subject(text) and not text.isdecimal() for text in texts):
+    if are_coded(texts):
         return
     if may_be_features(label, texts) or _levels_differ(label, cells, summed, options):
         fixes = [

@@ -98,7 +98,8 @@ def parse_numbers(column: Column, options: Options) -> Numbers:
     """Read what can be read as numbers. Cells of ``options.missing`` give NaN."""
     absent = {as_text(cell) for cell in options.missing}
     if column.is_numeric:
-        values = column.cells.to_numpy(dtype=float, na_value=np.nan)
+        plain = isinstance(cells := column.cells.values, np.ndarray)  # which is far quicker
+        values = np.asarray(cells, float) if plain else cells.to_numpy(float, na_value=np.nan)
         wrong, plausible = np.isinf(values), True
     elif column.cells.dtype.kind in "mM":
         values = np.full(len(column.cells), np.nan)

@@ -16,6 +16,7 @@ from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.limits import MAX_COLUMNS
 from circxr.io.notes import NotAStudy, quoted
 
+_UNNAMED = re.compile(r"column \d+|Unnamed: \d+")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\u200e\u200f\u2060\ufeff]")
 
 
@@ -50,7 +51,7 @@ def unnamed(position: int) -> str:
 
 
 def is_unnamed(name: str) -> bool:
-    return bool(re.fullmatch(r"column \d+|Unnamed: \d+", name))
+    return bool(_UNNAMED.fullmatch(name))
 
 
 @dataclass(frozen=True)
