@@ -17,7 +17,6 @@ from circxr.io.files.formats import read_tables
 from circxr.io.files.sources import File, Source, rereadable
 from circxr.io.layouts.long_table import Long
 from circxr.io.layouts.several_tables import gather
-from circxr.io.layouts.side_tables import check_for_side_table
 from circxr.io.limits import MAX_SIZE, READ_LESS
 from circxr.io.notes import Evident, Notes, quoted
 from circxr.io.options import Name, Options, make_options
@@ -300,23 +299,18 @@ def _study(source: Any, given: Mapping[str, Any], notes: Notes) -> xr.Dataset:
     with contextlib.suppress(MemoryError):  # whose frames are let go before the error is raised
         subjects = _side_table(given.get("subjects"), "A table of subjects", options, notes)
         samples = _side_table(given.get("samples"), "A sample sheet", options, notes)
-        long = _long_table(source, samples, subjects, options, notes)
+        long = _long_table(source, samples, options, notes)
         return assemble(assign(long, subjects, options, notes), options, notes)
     raise AdviceError("The data are too large to read in the memory there is.", [READ_LESS])
 
 
-def _long_table(
-    source: Any, samples: Table | None, subjects: Table | None, options: Options, notes: Notes
-) -> Long:
+def _long_table(source: Any, samples: Table | None, options: Options, notes: Notes) -> Long:
     if samples is not None and (options.layout not in (None, "matrix") or options.pattern):
         fix = Fix("Read it so", {"layout": None, "pattern": None})
         raise AdviceError("A sample sheet describes a matrix, with no pattern.", [fix])
     if samples or (options.layout is None and {"time", "subject"}.issubset(options.fields)):
         options = dataclasses.replace(options, layout="matrix")
-    tables = read_tables(source, options, notes)
-    if samples is None and subjects is None:
-        check_for_side_table(tables, options)
-    return gather(tables, samples, options, notes)
+    return gather(read_tables(source, options, notes), samples, options, notes)
 
 
 def _side_table(source: Any, what: str, options: Options, notes: Notes) -> Table | None:
@@ -334,7 +328,7 @@ def _side_table(source: Any, what: str, options: Options, notes: Notes) -> Table
         fill_down=(),
         exact_text=True,
     )
-    tables = [source] if isinstance(source, Table) else read_tables(source, own, notes)
+    tables = read_tables(source, own, notes)
     if len(tables) > 1:
         cause = f"{what} must be one table, not {quoted(table.origin for table in tables)}."
         raise AdviceError(cause, [Fix("Give one file with one sheet")])

@@ -84,7 +84,8 @@ def test_features_get_qvalues_of_terms_lazily():
 
 
 def test_a_grouping_that_changes_the_rhythm_is_the_first_caution():
-    data = read("genotype_by_diet")
+    with pytest.warns(UserWarning, match="'diet' sorts the subjects"):
+        data = read("genotype_by_diet")
     first = cautions(data.cosinor.findings())[0]
     assert "'diet'" in first.cause
     assert first.fixes[0].arguments == {"cohort": ["genotype", "diet"]}

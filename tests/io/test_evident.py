@@ -41,11 +41,6 @@ def test_rows_listed_time_by_time_are_animals():
         from_dataframe(crossed(ZT=HOURS, who=["Ann", "Bob", "Cy"]))
 
 
-def test_replicates_numbered_within_two_groupings():
-    frame = crossed(line=["U2OS", "HeLa"], sirna=["scr", "siCry"], replicate=[1, 2], hour=range(30))
-    assert outcome(from_dataframe(frame)).startswith("8 subjects, 30 samples each, in 4 cohorts")
-
-
 def test_labels_typed_once_are_filled_down():
     frame = crossed(id=["a", "b", "c", "d"], hour=HOURS)
     frame.insert(0, "group", np.repeat(["WT", "KO"], 12))
@@ -67,13 +62,6 @@ def test_dates_that_follow_on_show_their_order(read, form, mark):
     assert (ds.start_date.item(), ds.time.values.tolist()) == ("2024-03-04", [*range(8, 56, 4)])
     with pytest.raises(AdviceError, match="dayfirst"):
         read(text([*stamps[:4], *(stamps[:4] + pd.Timedelta(days=7))]))
-
-
-@pytest.mark.parametrize(
-    ("word", "page"), [("Время", "cp1251"), ("時刻", "cp932"), ("时间", "gbk")]
-)
-def test_a_usual_name_shows_the_code_page(read, word, page):
-    assert read(f"id,{word},y\na,8,1\na,20,2\n".encode(page)).time_column == word
 
 
 def test_dated_columns_named_after_subjects_warn():
@@ -132,28 +120,6 @@ def test_numbered_replicates_in_names_are_no_cohorts(read):
     ds = read(f"gene,{','.join(names)}\nCCA1,{','.join(map(str, noise(12)))}\n")
     assert outcome(ds) == "12 subjects, 1 sample each; 1 feature"
     assert_array_equal(ds.time, np.repeat(HOURS, 2) + 24)
-
-
-def test_a_sample_sheet_beside_its_matrix(read, workbook, tmp_path):
-    sheet = crossed(genotype=["WT", "KO"], ZT=HOURS).drop(columns="y")
-    sheet.insert(0, "sample", [f"S{n}" for n in range(12)])
-    counts = pd.DataFrame(noise(2, 12), columns=sheet["sample"].tolist())
-    counts.insert(0, "gene", ["Per2", "Dbp"])
-    tables = {"counts": counts, "design": sheet}
-    for name, frame in tables.items():
-        frame.to_csv(tmp_path / f"{name}.csv", index=False)
-    book = workbook(**{n: [list(f), *f.to_numpy().tolist()] for n, f in tables.items()})
-    for ds in (read(book), read_table(tmp_path)):
-        assert ds.equals(from_dataframe(counts, samples=sheet))
-        assert ds.value.sel(subject="S7", feature="Dbp") == counts["S7"][1]
-
-
-def test_groups_on_a_sheet_of_their_own(read, workbook):
-    rows = crossed(mouse=["m1", "m2", "m3", "m4"], ZT=HOURS)
-    mice = [["mouse", "genotype", "age"], ["m4", "KO", 9], ["m3", "WT", 8], ["m2", "KO", 7]]
-    ds = read(workbook(data=[list(rows), *rows.to_numpy().tolist()], mice=[*mice, ["m1", "WT", 6]]))
-    assert (ds.cohort.values.tolist(), ds.age.values.tolist()) == (["WT", "KO"] * 2, [6, 7, 8, 9])
-    assert_array_equal(ds.y.values.ravel(), rows.y)
 
 
 def test_a_file_for_each_sample(tmp_path):
@@ -260,12 +226,6 @@ def test_a_number_after_a_dot_counts_replicates(read):
     assert read("id,ZT8.1,ZT12.2,ZT16.1\na,1,2,3\n").time.values.tolist() == [8.1, 12.2, 16.1]
 
 
-def test_many_genes_under_no_heading_are_features():
-    genes = ["Per2", *(f"{a}{b}x" for a in "ABCDEF" for b in "klmnop")]
-    frame = pd.DataFrame(noise(37, 6), genes, [f"ZT{hour}" for hour in HOURS])
-    assert_array_equal(from_dataframe(frame).value.isel(subject=0).T, frame)
-
-
 def test_conditions_in_the_names_of_a_wide_table_warn(read):
     text = "Pt,placebo_0,placebo_8,placebo_16,drug_0,drug_8,drug_16\nP1,1,2,3,4,5,6\n"
     with pytest.warns(UserWarning, match="cohort='header'"):
@@ -280,6 +240,7 @@ def test_samples_in_no_order_are_not_one_subjects_in_silence():
     assert from_dataframe(pd.DataFrame({"hour": -np.sort(-hours), "y": noise(40)})).y.count() == 40
 
 
-def test_lettered_subjects_and_the_start_of_an_interval(read):
-    ds = read("start,end,Patient A,Patient B\n08:00,12:00,1,2\n20:00,24:00,3,4\n")
-    assert (ds.time.values.tolist(), ds.value.values.tolist()) == ([8, 20], [[1, 3], [2, 4]])
+def test_a_sheet_of_groups_is_not_left_out_in_silence(read, workbook):
+    rows = [["mouse", "ZT", "y"], *crossed(mouse=["m1", "m2"], ZT=HOURS).to_numpy().tolist()]
+    with pytest.warns(UserWarning, match="sheet 'key' holds no samples.*subjects="):
+        read(workbook(data=rows, key=[["mouse", "genotype"], ["m1", "WT"], ["m2", "KO"]]))

@@ -55,6 +55,7 @@ def test_an_ordinary_file_is_right_at_once_or_with_the_first_offer(name, tmp_pat
         "labels_as_times.csv",
         "merged_two_factors.xlsx",
         "prism_grouped.xlsx",
+        "survey_export.csv",
         "tube_numbers_as_hours.csv",
         "western_two_factors.xlsx",
     ],
@@ -414,7 +415,7 @@ def test_json_records(read):
 @pytest.mark.parametrize(
     ("word", "page"),
     [
-        ("Давление", "cp1251"),
+        ("Время", "cp1251"),
         ("Część ciała", "cp1250"),
         ("個体の体温", "cp932"),
         ("体温测量", "gbk"),

@@ -30,7 +30,7 @@ def test_unlabelled_means_are_not_to_be_given_to_the_last_subject(read):
 
 
 def test_only_encodings_that_fit_the_whole_file_are_offered(read):
-    data = "编号,time,体温\n1,8,36.5\n1,20,37.1\n".encode("gbk")
+    data = "编号,时间,体温\n1,8,36.5\n1,20,37.1\n".encode("gbk")
     with pytest.raises(AdviceError) as caught:
         read(data)
     pages = [f.arguments["encoding"] for f in caught.value.fixes if f.arguments and not f.blanks]

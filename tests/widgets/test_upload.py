@@ -147,7 +147,7 @@ def test_a_matrix_takes_a_pattern_or_a_sample_sheet(by_sheet):
 def test_the_preview_speaks_of_the_columns_as_the_file_has_them():
     rows = pd.read_csv(SAMPLES / "long.csv").rename(columns={"cortisol": "Cortisol (nmol/L)"})
     rows = rows.drop(index=range(4, 8))  # Under even blocks, the reader would not need to ask.
-    rows["subject"] = rows["subject"].mask(rows["subject"].duplicated())
+    rows["subject"] = rows["subject"].mask(rows.index == 1)
     rows["Notes"] = pd.Series({3: "tube broke"})
     upload = send(upload_explorer(), "mine.csv", content=rows.to_csv(index=False).encode())
     press(upload, "An empty cell")

@@ -1,7 +1,7 @@
 """The bytes of text as UTF-8 with plain line ends.
 
 Detectors such as charset-normalizer always give an answer, and on a few short labels often a
-wrong one. Here a code page other than the Western one is asked for, unless a heading shows it.
+wrong one. Here a code page other than the Western one is asked for.
 """
 
 import codecs
@@ -10,7 +10,6 @@ import re
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.io.notes import Notes
 from circxr.io.options import Options
-from circxr.io.tables.names import is_role
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,12 +61,6 @@ def _oddity(text: str) -> int:
     return signs + rare + len(re.findall("[À-ž]{3}|[a-zA-Z][Ѐ-ӿ]|[а-я][А-Я]", text))
 
 
-def _shows_a_usual_name(data: bytes, page: str) -> bool:
-    """Whether the page turns a heading into a word such as "Время", as no wrong page would."""
-    cells = re.split(r'[\r\n,;\t"]', data[:2000].decode(page, "ignore"))
-    return any(is_role(cell) for cell in cells if cell[:1].isalpha() and not cell[:2].isascii())
-
-
 def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> bytes:
     """Read Western European text. For any other, show the readings and ask."""
     row = data.count(b"\n", 0, position) + 1
@@ -85,9 +78,6 @@ def _from_code_page(data: bytes, position: int, origin: str, notes: Notes) -> by
     start = max(data.rfind(mark, 0, position) for mark in (b"\n", b"\r", b",", b";", b"\t")) + 1
     cell = re.split(rb"[\r\n,;\t]", data[start : position + 30])[0]
     pages = [page for page in _CODE_PAGES if "\ufffd" not in data.decode(page, "replace")]
-    if len(shown := [page for page in pages if _shows_a_usual_name(data, page)]) == 1:
-        notes.add(f"{origin} is not UTF-8, and is read as {shown[0]}.")
-        return data.decode(shown[0]).encode()
     pages.sort(key=lambda page: _oddity(data[start : position + 2000].decode(page, "ignore")))
     fixes = [Fix(f"It reads {cell.decode(page, 'ignore')!r}", {"encoding": page}) for page in pages]
     cause = "It is not UTF-8, and its encoding is unclear."

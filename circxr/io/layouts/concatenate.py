@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
-from circxr.analysis.checks.labels import has_digit
 from circxr.io.layouts.long_table import Long
-from circxr.io.notes import Evident, Notes, quoted
+from circxr.io.notes import Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.table import Column, Places, as_series
@@ -98,17 +97,11 @@ def _check_alike(
         for own, rest in ((a, b), (b, a))
     )
     if ours and theirs and options.tables != "variable":
+        fixes.insert(0, Fix("They hold different variables", {"tables": "variable"}))
+        if len(ours) > 2 or "subject_columns" in (first.layout, part.layout):
+            fixes.insert(0, Fix("Each column is a subject", {"layout": "subject_columns"}))
         cause = f"{one} has {quoted(ours, 5)} where {other} has {quoted(theirs, 5)}."
-        variables = Fix("They hold different variables", {"tables": "variable"})
-        own = [set(keyed["\0subject"].texts[:-1]) for keyed in (a, b) if "\0subject" in keyed]
-        shared = len(own) == 2 and own[0] == own[1]
-        if shared and not options.tables and names.share_measured([*ours, *theirs]) == 1:
-            raise Evident(cause, [variables])
-        subjects = Fix("Each column is a subject", {"layout": "subject_columns"})
-        sideways = {first.layout, part.layout} == {"long", "subject_columns"}
-        if sideways and all(map(has_digit, ours if first.layout == "long" else theirs)):
-            raise Evident(f"{one} and {other} both have numbered columns.", [subjects])
-        raise AdviceError(cause, [subjects, variables, *fixes][len(ours) < 3 and not sideways :])
+        raise AdviceError(cause, fixes)
     times = [own["\0time"].name for own in (a, b) if "\0time" in own]
     if len({names.unit_in_name(name) or "h" for name in times}) > 1:
         raise AdviceError(f"{one} and {other} give their times in different units.", fixes)

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from circxr._advice import AdviceError, Fix
-from circxr.analysis.checks.labels import tokens
 from circxr.io.layouts.groupings import varies_within
 from circxr.io.notes import quoted
 from circxr.io.options import EACH, Name, Options
@@ -138,8 +137,6 @@ def find_time(table: Table, options: Options) -> Column | None:
     if len(found) > 1 and not usual and (subject := find_subject(table, options)):
         # A time that each subject has only once, such as that of waking, is a fact about them.
         found = [column for column in found if varies_within(column, subject)] or found
-    if len(found) == 2 and "start" in tokens(found[0].name) and "end" in tokens(found[1].name):
-        del found[1]
     # One time may be given in several units, as in "Time (hr:min)" and "Time (days)".
     alike = len(found) > 1 and len({names.role_key(column.name) for column in found}) == 1
     if alike and all(names.unit_in_name(column.name) for column in found):

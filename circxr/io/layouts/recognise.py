@@ -227,11 +227,9 @@ def _are_subjects(rest: list[Column]) -> bool:
     titles = [column.name for column in rest if column.name not in summaries]
     coded = len(titles) > 1 and all(map(names.looks_like_subject, titles))
     coded = coded or _are_lettered(titles)
-    if headings.are_groups(above := headings.banners(rest)):
+    if headings.are_groups(headings.banners(rest)):
         coded = coded or all(map(names.is_replicate_name, titles))
-        # Under "WT" and "KO", names that all differ are those of their members.
-        members = names.suggests_factor("", above.values()) and len(set(titles)) == len(titles)
-        coded = coded or ((members or names.are_codes(titles)) and not names.share_measured(titles))
+        coded = coded or (names.are_codes(titles) and not names.share_measured(titles))
     return coded or _are_numbered(titles) or len(headings.spanning_names(rest)) == len(rest) > 2
 
 

@@ -5,13 +5,13 @@ from pathlib import PurePath
 
 import numpy as np
 
-from circxr._advice import Fix
+from circxr._advice import Blank, Fix
 from circxr.io.files.sources import stem
 from circxr.io.layouts import file_names, long, name_parts
 from circxr.io.layouts.concatenate import concatenate
 from circxr.io.layouts.long_table import Long, header_field, nothing_left
 from circxr.io.layouts.matrix import read_matrix
-from circxr.io.layouts.named_columns import find_day, find_subject, has_sure_time
+from circxr.io.layouts.named_columns import find_day, find_factors, find_subject, has_sure_time
 from circxr.io.layouts.paired_columns import timed_by_title, with_pairs_stacked
 from circxr.io.layouts.recognise import lengthen
 from circxr.io.notes import NotAStudy, Notes
@@ -140,11 +140,14 @@ def _lengthened(
 
 def _tell_of_skipped(table: Table, is_whole: bool, options: Options, notes: Notes) -> None:
     cause = "It holds no samples of subjects, and is left out."
-    if len(table) < 2 or not any(map(holds_numbers, table.columns)):
+    grouped = bool(find_factors(table, options))  # then it may well list the subjects' groups
+    if len(table) < 2 or not (grouped or any(map(holds_numbers, table.columns))):
         notes.add(NotAStudy(cause, place=table.origin).problem)
         return
     name = table.title or table.sheet or PurePath(table.path).name
     fixes = [options.ignoring("That is right", name)] if table.title or is_whole else []
+    if grouped:
+        fixes.append(Fix("To use it, save it apart", {"subjects": Blank("FILE", "file")}))
     if is_whole and table.sheet:
         fixes.append(Fix("See what keeps it from being read", {"sheet": table.sheet}))
     notes.warn(cause, fixes, table.origin)

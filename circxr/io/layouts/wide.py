@@ -11,7 +11,7 @@ from circxr.io.layouts import groupings, headings, summaries
 from circxr.io.layouts.long import SAMPLE_SHEET
 from circxr.io.layouts.long_table import Long, header_field, matching, unpivot, value_name
 from circxr.io.layouts.named_columns import find_day, find_factors, find_feature, find_subject
-from circxr.io.notes import HOUR, PATTERN, Evident, NotAStudy, Notes, quoted
+from circxr.io.notes import HOUR, PATTERN, NotAStudy, Notes, quoted
 from circxr.io.options import Options
 from circxr.io.tables import names
 from circxr.io.tables.cells import holds_numbers, is_missing, parse_numbers, replace_cells
@@ -215,14 +215,10 @@ def _check_rows_are_subjects(label: Column, cells: list[Column], options: Option
             Fix("Each row is a feature, to be fitted apart", {"feature": label.name}),
             Fix("Each row is a subject", {"subject": label.name}),
         ]
-        place = f"{label.places.origins[0]}, column {label.name!r}"
-        # A few rows may be mutants that are named after their genes.
-        if len(texts) > _MOST_CODED and any(map(names.ACCESSION.search, texts)):
-            raise Evident(f"It lists genes ({quoted(texts, 3)}).", fixes, place)
         group = Fix("Each row is a group, with its replicates", {"cohort": label.name})
         fixes.insert(0 if names.suggests_factor("", texts) else 2, group)
         cause = f"The rows ({quoted(texts, 3)}) may be subjects, groups, or features such as genes."
-        raise AdviceError(cause, fixes, place)
+        raise AdviceError(cause, fixes, f"{label.places.origins[0]}, column {label.name!r}")
 
 
 def _levels_differ(label: Column, cells: list[Column], summed: set[str], options: Options) -> bool:

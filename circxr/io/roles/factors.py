@@ -75,7 +75,8 @@ def by_structure(long: Long, options: Options) -> None:
     of_animals = long.having("subject", "replicate") or long.matrix or options.subject == EACH
     between = [column for column in texts if of_animals and sorts_subjects(long, column)]
     likely = [c for c in texts if names.suggests_factor(c.name, levels(c))]
-    designed = [c for c in texts if unowned and _is_designed(long, c)]
+    unnumbered = unowned and not long.one("replicate")  # whose sex may go with the replicate
+    designed = [c for c in texts if unnumbered and names.has_word(c.name, names.TRAITS)]
     likely = [
         column
         for column in texts
@@ -92,15 +93,6 @@ def by_structure(long: Long, options: Options) -> None:
             found = [c for c in found if c.name == "folder" or (inferred and not options.subject)]
     for column in found:
         column.role = "factor"
-
-
-def _is_designed(long: Long, column: Column) -> bool:
-    """Whether a grouping is named like sex or tissue, or has replicates numbered within it."""
-    trait = names.has_word(column.name, names.TRAITS)
-    if (replicate := long.one("replicate")) is None:
-        return trait
-    numbered = groupings.is_crossed(codes(column), codes(replicate))
-    return numbered and (trait or not _is_incidental(column))
 
 
 def sorts_subjects(long: Long, column: Column) -> bool:

@@ -11,7 +11,6 @@ from circxr.io.layouts.groupings import MOST_SUSPECTS
 from circxr.io.layouts.long_table import Long
 from circxr.io.notes import NotAStudy, Notes, quoted
 from circxr.io.options import Options
-from circxr.io.roles.offers import OTHER_SCALE
 from circxr.io.tables import names
 from circxr.io.tables.cells import parse_numbers, readings, share
 from circxr.io.tables.table import Column, as_text, name_key
@@ -20,6 +19,7 @@ from circxr.io.tables.time_text import is_clock, parse_hours
 # In hours. Nearer times are the same ones rounded, and farther ones are of another event or scale.
 _ROUNDED, _ANOTHER_EVENT = 0.1, 2
 _FEWEST_NUMBERED = 4  # columns; three may be the axes of an accelerometer
+_OTHER_SCALE = 3  # the ratio of typical values from which they look like different things measured
 _MOST_MARKS = 3  # yes, no and an empty cell
 
 
@@ -137,7 +137,7 @@ def _may_be_subjects(values: list[Column], options: Options) -> bool:
         return False
     sizes = [pd.Series(parse_numbers(column, options).values).abs().mean() for column in values]
     return bool(
-        np.nanmax(sizes) < OTHER_SCALE * np.nanmedian(sizes) < OTHER_SCALE**2 * np.nanmin(sizes)
+        np.nanmax(sizes) < _OTHER_SCALE * np.nanmedian(sizes) < _OTHER_SCALE**2 * np.nanmin(sizes)
     )
 
 

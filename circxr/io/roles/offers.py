@@ -1,18 +1,14 @@
 """The one question about a column of labels: which role does it have?"""
 
-import numpy as np
-import pandas as pd
-
 from circxr._advice import Fix
 from circxr.io.layouts.groupings import levels
 from circxr.io.layouts.long_table import Long
-from circxr.io.options import MOST_FACTORS, Options
+from circxr.io.options import MOST_FACTORS
 from circxr.io.tables import names
-from circxr.io.tables.cells import holds_numbers, parse_numbers
+from circxr.io.tables.cells import holds_numbers
 from circxr.io.tables.table import Column
 from circxr.io.tables.time_text import is_day
 
-OTHER_SCALE = 3  # the ratio of typical values from which they look like different things measured
 _MEANINGS = {
     "factor": "holds conditions or groups to compare",
     "variable": "says what was measured",
@@ -36,14 +32,11 @@ def offer(long: Long, column: Column, role: str) -> Fix:
     return Fix(words, {"roles": {name: "covariate" if column.is_named else role}})
 
 
-def offers(long: Long, column: Column, options: Options) -> list[Fix]:
+def offers(long: Long, column: Column) -> list[Fix]:
     """A fix for each role that the column's labels allow, likeliest first."""
     texts, roles = levels(column), ["factor"]
     if _may_be_variable(long, column):
-        likelier = names.share_measured(texts, names.CHANNELS) or _scales_differ(
-            long, column, options
-        )
-        roles.insert(0 if likelier else 1, "variable")
+        roles.insert(0 if names.share_measured(texts, names.CHANNELS) else 1, "variable")
     if not long.one("day") and all(text.isdecimal() or is_day(text) for text in texts):
         roles.append("day")
     return [offer(long, column, role) for role in (*roles, "ignored")]
@@ -61,12 +54,3 @@ def names_measurements(long: Long, column: Column) -> bool:
 
 def _may_be_variable(long: Long, column: Column) -> bool:
     return not (long.having("feature", "variable") or long.matrix or holds_numbers(column))
-
-
-def _scales_differ(long: Long, column: Column, options: Options) -> bool:
-    """Whether the values are on other scales at each level, as conditions seldom make them."""
-    if (value := long.one("value")) is None:
-        return False
-    sizes = pd.Series(np.abs(parse_numbers(value, options).values))
-    typical = sizes.groupby(column.distinct[0]).median()
-    return bool(typical.max() > OTHER_SCALE * typical.min())

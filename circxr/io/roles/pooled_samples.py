@@ -94,7 +94,7 @@ def check_splits(
         )
         if split is _Split.AT_ONCE and options.feature is None and names_measurements(long, column):
             raise Evident(cause, [offer(long, column, "variable")], long.table.origin)
-        fixes = offers(long, column, options)
+        fixes = offers(long, column)
         fixes.append(Fix(f"Use only {texts[0]!r}", {"where": {column.name: texts[0]}}))
         # Subjects leave no time to repeat, whereas groups of animals do.
         if unowned and count(at_times(series, hours), column.distinct[0]) > len(hours) / 2:

@@ -34,7 +34,7 @@ def of_titles(long: Long, options: Options, notes: Notes) -> None:
                 column.role = "variable"
             elif source == "table":
                 if not groups:
-                    _check_subjects_differ(long, column, options)
+                    _check_subjects_differ(long, column)
                 if compare and not all(re.fullmatch(r"table \d+", title) for title in titles):
                     column.role = "factor"
             elif groups or (source == "sheet" and (owned or of_files or long.one("feature"))):
@@ -56,10 +56,10 @@ def is_numbered(subject: Column) -> bool:
     return subject.source == "name" and all(map(names.is_replicate_name, levels(subject)))
 
 
-def _check_subjects_differ(long: Long, title: Column, options: Options) -> None:
+def _check_subjects_differ(long: Long, title: Column) -> None:
     if not _shares_subjects(long, title):
         return
-    fixes = offers(long, title, options)
+    fixes = offers(long, title)
     if not long.one("subject"):
         fixes.insert(1, offer(long, title, "subject"))
     cause = (
@@ -195,7 +195,7 @@ def of_subject_names(long: Long, options: Options) -> None:
             word.role = "variable"
         if not word.role and options.cohort is None and options.subject is None:
             if not names.suggests_factor("", levels(word)):
-                raise _unclear_word(long, whole, word, who, options)
+                raise _unclear_word(long, whole, word, who)
             word.role = "factor"
         if who and word.role and options.subject is None:
             whole.role, who.role = "ignored", "subject"
@@ -203,7 +203,7 @@ def of_subject_names(long: Long, options: Options) -> None:
     subject = long.having("subject")[0]
     if who and not who.role and not options.subject and len(levels(subject)) > len(levels(who)):
         if whole.source == "file" and not parts[-1].role and not options.tables:
-            raise _unclear_word(long, whole, parts[-1], who, options)
+            raise _unclear_word(long, whole, parts[-1], who)
         if options.cluster is None and numbers and whole.source == "name":
             who.role = "cluster"  # S1_1 and S1_2 are dishes of one donor, or mice of one cage
 
@@ -213,10 +213,8 @@ def _may_be_group(word: Column, whole: Column) -> bool:
     return max(map(len, levels(word))) > 1 and len(levels(word)) < len(levels(whole))
 
 
-def _unclear_word(
-    long: Long, whole: Column, word: Column, who: Column | None, options: Options
-) -> AdviceError:
-    texts, fixes = levels(word), offers(long, word, options)
+def _unclear_word(long: Long, whole: Column, word: Column, who: Column | None) -> AdviceError:
+    texts, fixes = levels(word), offers(long, word)
     if who:
         counted = all(map(names.is_replicate_name, texts))
         fixes.insert(0 if counted else 2, offer(long, word, "replicate"))

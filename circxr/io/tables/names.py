@@ -278,9 +278,7 @@ def unit_in_name(name: str) -> str | None:
 
 
 def looks_like_subject(name: str) -> bool:
-    """True of ``101``, ``S01``, ``mouse 3`` and ``Patient A``."""
-    if (lettered := re.fullmatch(r"(\w+)[ _][A-Z]", name)) and lettered[1].casefold() in _WHO:
-        return True
+    """True of ``101``, ``S01`` and ``mouse 3``."""
     match = re.fullmatch(r"([^\W\d]*)\d+[a-z]?", name_key(name))
     return bool(match and (not match[1] or match[1] in _SUBJECT_STEMS))
 
