@@ -201,7 +201,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
 
     add = parser.add_argument_group("methods (the findings choose those not given)").add_argument
-    add("--paper", action="store_true", help="add tables with the paper's defaults, and write them")
+    add("--paper", action="store_true", help="add and write tables as in Gorczyca et al. (2025)")
     add("--pooling", choices=list(POOLINGS), help="partial is a mixed model, complete one curve")
     add("--noise", choices=list(NOISE_MODELS), help="spectral holds in any noise, over some days")
     add("--variance", choices=["paper", "between"], help="between counts noise once")

@@ -21,7 +21,7 @@ from circxr.text import ranking, sections, summary
 from circxr.text.display import Summary
 from circxr.text.export import to_frame
 
-LABEL = "the paper's defaults"
+LABEL = "the defaults of Gorczyca et al. (2025)"
 # Of many features, so many get tables of their own. The ranked table is the one to read.
 MOST_TABLED = 3
 

@@ -1,6 +1,5 @@
 """The analysis that a report shows, as text for a terminal."""
 
-import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -12,8 +11,6 @@ from circxr.report.overview import Overview
 from circxr.report.parts import PageTable
 from circxr.text import findings, remarks
 from circxr.text.display import WIDTH, Summary
-
-_LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
 
 def blocks(named: Mapping[str, Analysis], overview: Overview | None) -> Iterator[str]:
@@ -64,8 +61,7 @@ def _choices(analysis: Analysis) -> Iterator[str]:
 
 def _as_text(table: PageTable) -> str:
     """Without its notes."""
-    head = list(map(_plain, table.columns))
-    groups = [[list(map(_plain, row)) for row in group.rows] for group in table.groups]
+    head, groups = table.columns, [group.rows for group in table.groups]
     if indent := "  " * any(group.heading for group in table.groups):
         groups = [[[indent + first, *rest] for first, *rest in rows] for rows in groups]
     columns = zip(head, *(row for rows in groups for row in rows), strict=True)
@@ -76,14 +72,8 @@ def _as_text(table: PageTable) -> str:
 
     lines = [_filled(table.caption), line(head)]
     for group, rows in zip(table.groups, groups, strict=True):
-        lines += [_plain(group.heading)] * bool(group.heading) + list(map(line, rows))
+        lines += [group.heading] * bool(group.heading) + list(map(line, rows))
     return "\n  ".join(lines)
-
-
-def _plain(cell: str) -> str:
-    """With numbers that can be pasted: 2.0e-6 for 2.0 × 10⁻⁶."""
-    cell = re.sub(" × 10⁻([⁰¹²³⁴-⁹]+)", lambda power: f"e-{power[1].translate(_LOWERED)}", cell)
-    return cell.replace("−", "-")
 
 
 def _filled(text: str) -> str:

@@ -144,7 +144,7 @@ def test_a_crossover_has_one_paired_answer_everywhere(run, saved, tmp_path):
 
     text = flat(run(path, "--paper", *QUICK)[1])
     assert "not compared" not in text
-    assert re.search("Findings for.*the paper's defaults.*Comparisons are paired", text)
+    assert re.search("Findings for.*defaults of Gorczyca.*Comparisons are paired", text)
 
 
 def test_the_default_workbook_has_all_the_columns_of_the_papers(run, samples, tmp_path):

@@ -63,8 +63,8 @@ class Workbench:
         self._loaded: tuple[Any, LoadedFeature] | None = None
         self._state: State | None = None
         self._error: Exception | None = None
-        self._searched: dict[str, tuple[Any, xr.Dataset]] = {}
-        """For K and the period: the values that a search has offered, and its result."""
+        self._searches: dict[str, Search] = {} if earlier is None else earlier._searches
+        """The last for "K" and for "period"."""
 
         self.worker = Worker()
         self.controls = Controls(catalogue, K, period, self.update)
@@ -75,7 +75,6 @@ class Workbench:
         self._resumed = earlier is not None
         if earlier is not None:
             self.controls.resume(earlier.controls)
-            self._searched = earlier._searched
         self._add_searches()
         self._add_tabs()
         self.ranking = None
@@ -168,10 +167,10 @@ class Workbench:
         """Those that K and the period were taken from."""
         stated = self.state.settings.stated
         return [
-            result
-            for name, (values, result) in self._searched.items()
+            search.result
+            for name, search in self._searches.items()
             if isinstance(stated.get(name), int | float)
-            and np.isclose(stated[name], values, rtol=SAME_VALUE).any()
+            and np.isclose(stated[name], search.offered, rtol=SAME_VALUE).any()
         ]
 
     def code(self) -> str:
@@ -362,11 +361,11 @@ class Workbench:
             result = call.run(state.prepared.data, progress=progress)
             K, words = max(int(result["K"]), 1), order_in_words(result)
         with self.lock:
-            search = Search(settings, ("K",), call, result)
+            search = Search(settings, ("K",), call, result, K)
             if not search.holds(self.state.settings):
                 raise ValueError("A setting changed while K was being selected. Select it again.")
             self._diagnostics.search = None if settings.model.pooled.borrows else search
-            self._searched["K"] = K, result
+            self._searches["K"] = search
             self.controls.set({"K": K})
             self.update()
             self.settled()
@@ -380,8 +379,8 @@ class Workbench:
         call = state.settings.scan_call(shortest, longest, self.hypotheses.rng.value)
         result = call.run(state.prepared.data, progress=progress)
         with self.lock:
-            self._periods.search = Search(state.settings, ("K", "period"), call, result)
-            self._searched["period"] = result["best_period"].values, result
+            search = Search(state.settings, ("K", "period"), call, result, result["best_period"])
+            self._periods.search = self._searches["period"] = search
             if self._periods not in self.tabs:
                 self.tabs.append(self._periods)
                 self._bind_tabs()

@@ -33,6 +33,8 @@ class Search:
     """The arguments that it does not depend on."""
     call: AccessorCall
     result: xr.Dataset
+    offered: Any
+    """The values that it found."""
 
     def holds(self, settings: Settings) -> bool:
         return settings.but_for(*self.free) == self.settings.but_for(*self.free)
