@@ -107,6 +107,10 @@ class Overview:
                 tests |= {term_name(term): test for term, test in self.terms[i].items()}
             elif claims.overall is not None:
                 tests["difference"] = claims.overall
+            for pair in claims.comparisons if not self.terms else ():
+                both = f"{pair.reference.name} and {pair.compared.name}"
+                for one in (one for one in pair.differences if one.aspect is Aspect.MIDLINE):
+                    tests[f"difference in midline between {both}"] = one.evidence
             for what, evidence in tests.items():
                 if evidence.pvalue <= evidence.alpha and not evidence.detected:
                     yield Advice(

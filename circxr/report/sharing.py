@@ -11,6 +11,7 @@ from typing import TypeVar
 from circxr._advice import Advice
 from circxr.text.phrases import joined
 
+MOST_LISTED = 4
 Item = TypeVar("Item")
 
 
@@ -30,15 +31,23 @@ def merged(by_name: Mapping[str, Iterable[Item]]) -> list[tuple[Item, str]]:
             owners[items.index(item)][name] = None
             place = min(place, items.index(item))
     return [
-        (item, "" if len(names) == len(by_name) else joined(list(names)))
+        (item, _whose(list(names), [name for name in by_name if name not in names]))
         for item, names in zip(items, owners, strict=True)
     ]
+
+
+def _whose(names: list[str], others: list[str]) -> str:
+    """By the shorter list, where the other is long."""
+    if len(names) > max(len(others), MOST_LISTED) and others:
+        return f"All but {joined(others)}"
+    return joined(names) if others else ""
 
 
 def paragraph(by_name: Mapping[str, Iterable[str]]) -> str:
     """One, from the sentences of each variable."""
 
     def of_some(sentence: str, names: str) -> str:
+        names = re.sub("^All but ", "all but ", names)
         return f"For {names}, " + re.sub(r"^[A-Z](?![A-Z])", lambda m: m[0].lower(), sentence)
 
     told, before = [], ""

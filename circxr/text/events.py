@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from circxr._advice import Advice
+from circxr.analysis.findings.claims import named
 from circxr.analysis.findings.rows import Estimate, Evidence, Row, rows
 from circxr.analysis.study.wording import counted
 from circxr.text import quantities
@@ -18,26 +19,27 @@ _TIMES = ("mean_time",)
 
 
 def section(result: xr.Dataset) -> Section:
-    """Of a result of ``events()``, or of findings that hold one."""
+    """Of a result of ``events()``, or of findings that hold one. Comparisons lead."""
     cohorts = rows(result)
-    lead = [_of_cohort(cohort, "cohort" in result.dims) for cohort in cohorts]
+    lead = []
     tables = {"Times of events": quantities.means(result, _HEADINGS, _TIMES)}
     if "pair" in result.dims:
         gathered = {row["cohort"] for row in cohorts if Evidence.of(row, "rayleigh").detected}
         for pair in rows(result, "pair"):
             if parts := list(_changes(pair, {pair["compared"], pair["reference"]} & gathered)):
-                whose = f"Compared with {pair['reference']}, the events of {pair['compared']}"
-                lead.append(f"{whose} {', and '.join(parts)}.")
+                own, other = (named(str(pair[n]), "cohort") for n in ("compared", "reference"))
+                lead.append(f"Compared with {other}, the events of {own} {', and '.join(parts)}.")
         tables["Differences between cohorts"] = quantities.differences(result, _HEADINGS, _TIMES)
+    lead += [_of_cohort(cohort, "cohort" in result.dims) for cohort in cohorts]
     notes = [Advice("Each subject counts once."), *quantities.comparison_notes(result)]
     return Section(lead, tables, notes)
 
 
-def _of_cohort(cohort: Row, named: bool) -> str:
+def _of_cohort(cohort: Row, grouped: bool) -> str:
     say, evidence = Phrases(cohort), Evidence.of(cohort, "rayleigh")
     n_subjects = 1 if cohort.get("events_of_one_subject") else cohort["n_subjects"]
     size = f"{counted(cohort['n_events'], 'event')} of {counted(n_subjects, 'subject')}"
-    lead = f"In {cohort['cohort']}, the {size}" if named else f"The {size}"
+    lead = f"In {named(str(cohort['cohort']), 'cohort')}, the {size}" if grouped else f"The {size}"
     test = f"Rayleigh test, {with_evidence(evidence)}"
     if not evidence.tested:
         return f"{lead} are too few to test."

@@ -13,6 +13,7 @@ from circxr.cli.wording import worded
 from circxr.report import make_report, sharing
 from circxr.report.build import analyse_each
 from circxr.report.figures import wanted
+from circxr.report.overview import Overview
 from tests.report.reading import Page, assert_shown, page_of
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -73,6 +74,14 @@ def test_a_difference_that_only_one_of_many_variables_shows_is_a_lead(genes):
     assert "weak: The difference does not hold once" in page_of(data).text
 
 
+def test_a_midline_that_differs_only_by_its_own_p_value_is_a_lead(genes):
+    named, _ = analyse_each(genes[["Cry1", "Actb"]], None, {"transform": "log"})
+    named["Actb"].found["midline_difference_pvalue"][:] = 0.04
+    (caution,) = Overview.of(named).cautions()
+    assert caution.cause.startswith("Actb: The difference in midline between")
+    assert "(p = 0.040, q = 0.080)" in caution.cause
+
+
 def test_shared_cautions_stand_once_in_the_terms_of_the_front_end(genes):
     page = Page(make_report(genes, word=worded).html)
     assert page.text.count("Take logs") == page.text.count("--transform log") == 1
@@ -83,6 +92,8 @@ def test_shared_cautions_stand_once_in_the_terms_of_the_front_end(genes):
 def test_sentences_of_only_some_variables_name_them():
     told = {"a": ["One.", "Two.", "RTS too.", "End."], "b": ["One.", "End."]}
     assert sharing.paragraph(told) == "One. For a, two. RTS too. For all variables, end."
+    told = dict.fromkeys("abcde", ("Usual.",)) | {"f": ("Odd.",)}
+    assert sharing.paragraph(told) == "For all but f, usual. For f, odd."
 
 
 def test_crossed_factors_lead_with_their_terms():

@@ -61,6 +61,13 @@ def test_without_the_overall_test_only_what_stands_out_is_claimed(shifted):
     assert "No difference in amplitude or timing is detected" in headline
 
 
+def test_where_there_is_no_overall_test_the_aspects_answer(shifted):
+    found = with_pvalues(shifted, difference_pvalue=np.nan, amplitude_difference_pvalue=0.03)
+    assert (
+        "a smaller amplitude and a higher midline than WT. The rhythms cannot" in in_words(found)[0]
+    )
+
+
 def test_antiphase_is_neither_earlier_nor_later():
     headline, *rest = in_words(cohorts(a=(10, 3, 6), b=(10, 3, 18)).cosinor.findings())
     assert "b has a peak about half a cycle later or earlier than a" in headline
@@ -117,6 +124,15 @@ def test_a_cohort_with_no_rhythm_is_in_the_headline_of_a_free_run():
     headline, *rest = in_words(data.cosinor.findings(period="free"))
     assert re.match(r"The rhythm of .* has a period of 21.0 h in WT. No clear .* in KO.$", headline)
     assert "KO" not in " ".join(rest)
+
+
+def test_the_comparison_of_events_leads():
+    hours = np.random.default_rng(0).vonmises(0, 2, 80) * 12 / np.pi + np.repeat([9, 13], 40)
+    coords = {"time": ("subject", hours % 24), "cohort": ("subject", np.repeat([1, 2], 40))}
+    found = xr.DataArray(np.ones(80), coords, "subject", attrs={"events": 1}).cosinor.findings()
+    assert re.match(
+        r"Compared with cohort 1, the events of cohort 2 come .* later", in_words(found)[0]
+    )
 
 
 def test_a_rest_activity_measure_that_stands_out_is_put_in_words():

@@ -204,8 +204,8 @@ class Claims:
         return cls(rhythms, overall, tuple(comparisons), curves if curves.tested else None)
 
     def established(self, pair: Comparison) -> list[Difference]:
-        """Amplitude and peak time need the overall test behind them, or else must stand out."""
-        backed = self.overall is not None and self.overall.detected
+        """Where the overall test detects nothing, amplitude and peak time must stand out."""
+        backed = self.overall is None or self.overall.detected or not self.overall.tested
         return [d for d in pair.detected if backed or not d.of_rhythm or d.evidence.stands_out]
 
     @property

@@ -37,7 +37,7 @@ class Effects:
     @classmethod
     def of(cls, findings: xr.Dataset) -> Effects | None:
         """None unless the findings hold terms, of rhythms that are steady."""
-        if "term" not in findings.dims or not is_steady(findings):
+        if not {"term", "contrast"} <= set(findings.dims) or not is_steady(findings):
             return None
         of_rhythm, of_midline = terms(findings, "term"), terms(findings, "midline_term")
         interacting = {

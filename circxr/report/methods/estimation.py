@@ -68,15 +68,13 @@ def _curve(attrs: Attrs) -> Iterator[str]:
         f"{attrs['circxr_version']}, with a fixed period of {attrs['period']:g}"
         f"{after_number(attrs['time_units'])}."
     )
+    yield f"The curve had {counted(attrs['fitted_K'], 'harmonic')}."
     if attrs["fitted_K"] > attrs["K"]:
         reported = "first" if attrs["K"] == 1 else f"first {attrs['K']}"
         yield (
-            f"So that the rhythm's shape was not counted as noise, {attrs['fitted_K']} harmonics "
-            f"were fitted, as many as the data supported; amplitudes and peak times are those of "
-            f"the {reported}."
+            f"Amplitudes and peak times are those of the {reported}; the rest were fitted because "
+            "the data supported them, so that the rhythm's shape was not counted as noise."
         )
-    else:
-        yield f"The curve had {counted(attrs['K'], 'harmonic')}."
     if attrs.get("normalize"):
         yield (
             f"Features were kept if they had {LEAST_COUNT} or more counts, at the median depth, in "

@@ -133,8 +133,8 @@ def _of_features(found: xr.Dataset) -> Iterator[str]:
         yield f"Amplitudes were also tested against a least value of {attrs['least_amplitude']:g}."
     if "rhythm_class" in found:
         yield (
-            "A rhythm was classed as gained, lost, changed in amplitude or shifted only by direct "
-            f"comparison, and as the same if two one-sided tests (Schuirmann 1987) put the "
-            f"amplitudes within a factor of {SAME_FACTOR:g} and the peaks within "
+            "A rhythm was classed as absent from one cohort, changed in amplitude or shifted only "
+            "by direct comparison, and as the same if two one-sided tests (Schuirmann 1987) put "
+            f"the amplitudes within a factor of {SAME_FACTOR:g} and the peaks within "
             f"1/{1 / SAME_SHIFT:.0f} of the cycle."
         )
