@@ -99,10 +99,8 @@ def checked(
 def waveform(study: Study, settings: Settings, quiet: bool = False) -> xr.Dataset:
     """If ``quiet``, cohorts that have no curve draw no warning."""
 
-    def pipeline(call: Call, blocks: Sequence[Any], runner: Runner) -> Any:
-        return call(
-            partial(core.waveform, roster=study.roster, settings=settings, runner=runner), *blocks
-        )
+    def pipeline(call: Call, blocks: Sequence[Any], _: Runner) -> Any:
+        return call(partial(core.waveform, roster=study.roster, settings=settings), *blocks)
 
     attrs: dict[str, Any] = {"period": settings.period, "waveform_order": str(settings.K or "auto")}
     if settings.level is not None:

@@ -20,7 +20,7 @@ from circxr.core.shapes.order import MOST_HARMONICS, TILE, cohort_records, suppo
 from circxr.core.shapes.records import LEAST_TIMES, ROUNDING, Records, features_by_label
 from circxr.core.shapes.spread import net_spread
 from circxr.core.subjects.fits import Exclusion
-from circxr.core.types import Array, Named, Runner, blank_where, joined, ratio, spans
+from circxr.core.types import Array, Named, blank_where, joined, ratio, spans
 
 BINS = 96  # in a cycle, for dense records: they keep 97% of the twelfth harmonic
 # Radians², an SD of 2.3 h in a day. Shifts that are fitted to pure noise have twice as much.
@@ -111,15 +111,13 @@ def _df(part: _Part) -> Array:
     return np.maximum(n - (part.fit.df if single else 1), 1.0)
 
 
-def waveform(samples: Samples, roster: Roster, settings: Settings, runner: Runner) -> Named:
+def waveform(samples: Samples, roster: Roster, settings: Settings) -> Named:
     """The variables of the result, with features last. ``samples`` holds every subject."""
-
-    def of_tile(values: Array) -> Named:
-        return _of_tile(Samples(values, samples.times), roster, settings)
-
-    values = samples.values
-    tiles = (values[tile] for tile in spans(len(values), TILE / values[0].size))
-    return joined(list(runner(of_tile, tiles, values.size)), axis=-1)
+    tiles = [
+        _of_tile(Samples(samples.values[tile], samples.times), roster, settings)
+        for tile in spans(len(samples.values), TILE / samples.values[0].size)
+    ]
+    return joined(tiles, axis=-1)
 
 
 def _of_tile(samples: Samples, roster: Roster, settings: Settings) -> Named:
