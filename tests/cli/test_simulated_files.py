@@ -33,7 +33,6 @@ RIGHT = [
     ("survey_export --time StartDate --subject Q1", "Read 12 .*Q2.*amplitude is {} ", [3], 0.1),
     ("untimed_samples", "left out .6 in all.*peaks at {} ", [9.03], 0.05),
     ("series_matrix", "{} of 40 features.*?ZT{} ", [10, 6], 0.3),
-    ("variable_and_cage", "Read 8 subjects.*for VO2.*?amplitude is {} ", [0.35], 0.005),
     ("cage_export", "for VO2.*?amplitude is {} .*?peaks at {} ", [381, 21.98], 0.01),
     ("labels_as_times --samples labels_as_times_sheet.csv", "{} of 30 features", [10], 0),
 ]
@@ -43,6 +42,7 @@ ASKED = {
     "western_two_factors": "Read 72 subjects, 4 cohorts",
     "merged_two_factors": "Read 72 subjects, 4 cohorts",
     "prism_grouped": "Read 48 subjects, 2 cohorts",
+    "variable_and_cage": "Read 8 subjects.*VO2.*?amplitude is 0.35",
     "labels_as_times": None,  # only the user knows the answer to these
     "bedtime_as_time": None,
     "tube_numbers_as_hours": None,

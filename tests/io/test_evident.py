@@ -29,14 +29,13 @@ def recording(titles, levels=0):
     return pd.DataFrame(noise(48, len(titles)) + levels, stamps, titles)
 
 
-def test_rows_listed_time_by_time_are_animals():
+def test_rows_listed_time_by_time_may_be_animals_or_assays():
     frame = crossed(sex=["male", "female"], diet=["chow", "HFD"], ZT=HOURS, n=range(3))
-    ds = from_dataframe(frame.drop(columns="n"))
+    with pytest.raises(AdviceError, match="times repeat") as caught:
+        from_dataframe(frame.drop(columns="n"))
+    ds = from_dataframe(frame.drop(columns="n"), **caught.value.fixes[0].apply({}))
     assert json.loads(ds.cohort.factors) == ["sex", "diet"]
     assert_array_equal([ds.time, ds.y], frame[["ZT", "y"]].T)
-    assert "Each row is another animal." in ds.notes
-    with pytest.raises(AdviceError, match="times repeat"):
-        from_dataframe(crossed(n=range(3), ZT=HOURS).drop(columns="n"))
     with pytest.raises(AdviceError, match="subject='who'"):
         from_dataframe(crossed(ZT=HOURS, who=["Ann", "Bob", "Cy"]))
 
@@ -50,18 +49,28 @@ def test_labels_typed_once_are_filled_down():
         from_dataframe(typed.replace({"d": ""}))
 
 
-@pytest.mark.parametrize("form", ["%d.%m.%Y", "%m/%d/%y"])
-@pytest.mark.parametrize("mark", [" ", ","])
-def test_dates_that_follow_on_show_their_order(read, form, mark):
-    def text(stamps):
-        head = "date,time,y\n" if mark == "," else "time,y\n"
-        return head + "".join(f"{t:{form}}{mark}{t:%H:%M},{t.hour + t.day}.5\n" for t in stamps)
-
-    stamps = pd.date_range("2024-03-04 08:00", periods=12, freq="4h")
-    ds = read(text(stamps))
-    assert (ds.start_date.item(), ds.time.values.tolist()) == ("2024-03-04", [*range(8, 56, 4)])
+def test_the_first_of_each_month_is_not_taken_for_days_in_a_row(read):
+    rows = "".join(f"01/0{month}/2024 {h:02}:00,{h}.5\n" for month in (3, 4, 5) for h in HOURS)
     with pytest.raises(AdviceError, match="dayfirst"):
-        read(text([*stamps[:4], *(stamps[:4] + pd.Timedelta(days=7))]))
+        read("time,y\n" + rows)
+
+
+def test_sheets_with_replicates_and_no_subjects_warn(read, workbook):
+    frame = crossed(ZT=HOURS, Replicate=[1, 2, 3])
+    rows = [list(frame), *frame.to_numpy().tolist()]
+    book = workbook(Liver=rows, Kidney=[rows[0], *([*r[:2], r[2] + 1] for r in rows[1:])])
+    with pytest.warns(UserWarning, match="several rows for a time") as caught:
+        read(book)
+    ds = read(book, **caught[0].message.fixes[0].apply({}))
+    assert outcome(ds).startswith("36 subjects, 1 sample each, in 2 cohorts")
+
+
+def test_bare_seconds_warn():
+    frame = crossed(id=["a", "b"], time=range(0, 86_400, 3600))
+    with pytest.warns(UserWarning, match="look like seconds") as caught:
+        from_dataframe(frame)
+    ds = from_dataframe(frame, **caught[0].message.fixes[0].apply({}))
+    assert_array_equal(ds.time, range(24))
 
 
 def test_dated_columns_named_after_subjects_warn():

@@ -311,7 +311,7 @@ def test_replicates_that_keep_their_levels_are_one_animal_throughout(read):
 
 
 def test_variables_in_the_names_of_cages():
-    ds = read_table(FAULTS / "variable_and_cage.csv")
+    ds = read_table(FAULTS / "variable_and_cage.csv", dayfirst=False)
     assert (ds.sizes, list(ds)) == ({"subject": 8, "time": 144}, ["VO2", "RER"])
     assert_allclose(amplitudes_and_peaks(ds[["VO2"]])[0], 0.35, rtol=0.1)
 

@@ -178,7 +178,7 @@ class Clock:
                 f"The times run only from {low:g} to {high:g}, against a period of 24.",
                 [Fix("If they are fractions of a day", {"period": 1}), _IN_HOURS],
             )
-        if self.unit is None and high - low > 500 and _too_wide(times, high - low):
+        if self.unit is None and too_wide_for_hours(times, high - low):
             raise AdviceError(
                 f"The times run from {low:g} to {high:g}, against a period of 24: they look like "
                 "seconds or minutes.",
@@ -190,11 +190,11 @@ class Clock:
             )
 
 
-def _too_wide(times: Array, span: float) -> bool:
+def too_wide_for_hours(times: Array, span: float) -> bool:
     """Whether the times span a day of minutes or, as hours, over a year or a day a step."""
     if span > 9000 or 1380 <= span <= 1440:
         return True
-    return bool(np.median(np.diff(np.unique(times[np.isfinite(times)]))) > 24)
+    return bool(span > 500 and np.median(np.diff(np.unique(times[np.isfinite(times)]))) > 24)
 
 
 def canonical_scale(scale: str) -> str:

@@ -175,7 +175,7 @@ def check_repeats(
     long: Long, series: np.ndarray, hours: np.ndarray, options: Options, notes: Notes
 ) -> None:
     """With no subjects, rows that share a time may be animals, or one subject's days or wells."""
-    if options.subject is not None or long.layout == "wide" or long.one("replicate"):
+    if options.subject is not None or long.layout == "wide":
         return
     subject = long.having("subject")[0]
     if (
@@ -187,10 +187,11 @@ def check_repeats(
             Fix("Each is a group, and each row an animal", {"tables": "cohort", "subject": EACH}),
             Fix("Each is a subject", {"tables": "subject"}),
         ]
-        raise AdviceError(
-            f"Each {subject.source} has several rows for a time, and names no subjects.", fixes
-        )
-    if not long.one_series:
+        cause = f"Each {subject.source} has several rows for a time, and names no subjects."
+        if not long.one("replicate"):
+            raise AdviceError(cause, fixes)
+        notes.warn(f"{cause} It is read as one subject with replicates.", fixes)
+    if not long.one_series or long.one("replicate"):
         return
     fixes = [
         Fix("Each row is another animal", {"subject": EACH}),
@@ -204,19 +205,11 @@ def check_repeats(
             notes.warn(cause, fixes, long.table.origin)
         return
     # A recorder goes round the clock in many steps, whereas animals are collected at a few times.
-    few = count(hours) < _MOST_LEVELS
-    if not few and (np.diff(hours) > 0).mean() > 0.9:
+    if count(hours) >= _MOST_LEVELS and (np.diff(hours) > 0).mean() > 0.9:
         fixes.reverse()
-    # Rows that are listed time by time follow nobody, though their columns may.
-    repeats = (pd.Series(hours).groupby(series).diff() == 0).mean()
-    by_time = repeats > (0.4 if long.one("factor") else 0.6)  # mere pairs may be assayed twice
-    titles = [column.name for column in long.having("value")]
-    if few and by_time and (not titles[1:] or long.one("factor") or names.share_measured(titles)):
-        cause = "It lists several rows for each of a few times, and names no subjects."
-        raise Evident(cause, fixes, long.table.origin)
     if len([column for column in long.columns if column.is_named]) == 2 and np.diff(hours).all():
         fixes.append(Fix("A new subject starts where time starts again", {"layout": "stacked"}))
-    elif len(titles) > 2 and not long.one("factor"):
+    elif len(long.having("value")) > 2 and not long.one("factor"):
         fixes.append(Fix("Each column is a subject", {"layout": "subject_columns"}))
     fixes.append(Fix("One column names the subjects", {"subject": long.table.any_column}))
     cause = f"Its times repeat, and no column is clearly the subject. {long.table.listing}"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from circxr._advice import AdviceError, Blank, Fix
 from circxr.analysis.checks.labels import tokens
+from circxr.analysis.study.clock import too_wide_for_hours
 from circxr.io.notes import GIVE_ZONE, HOUR, ZONE, Notes
 from circxr.io.options import SECONDS_PER_UNIT, TIME_UNITS, Options
 from circxr.io.tables.cells import is_missing
@@ -136,6 +137,13 @@ def _check_plain_hours(column: Column, filled: np.ndarray, named: bool, notes: N
                 fix = Fix("Give its hour", {"replace": {column.name: {f"{code:g}": HOUR}}})
                 cause = f"The time {code:g} looks like a code for no time, but is kept."
                 notes.warn(cause, [fix, Fix("Or delete its rows"), hours], place)
+        if not named and too_wide_for_hours(few, high - low):
+            fixes = [
+                Fix("They are seconds", {"time_unit": "s"}),
+                Fix("They are minutes", {"time_unit": "min"}),
+            ]
+            cause = f"{times} look like seconds or minutes, but are kept as they are."
+            notes.warn(cause, [*fixes, hours], place)
         if not whole and high < 25 and (few % 1 < 0.6).all():
             notes.add(f"{times} are read as decimal hours, in which 8.5 is 08:30 and not 08:50.")
         if low >= 0 and high <= 1 and len(few) > 2 and not named:

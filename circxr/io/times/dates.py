@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from circxr.io.options import Options
 from circxr.io.tables.cells import is_missing
 from circxr.io.tables.table import Column, as_text
 from circxr.io.tables.time_text import ISO_STAMP, Date, parse_clock, parse_date, split_stamp
-from circxr.io.times.hours_and_stamps import HOUR, LONGEST_NIGHT, STAMP, Stamps, duration
+from circxr.io.times.hours_and_stamps import HOUR, STAMP, Stamps, duration
 
 _ORDERS = [
     Fix("The day is first", {"dayfirst": True}),
@@ -52,13 +51,8 @@ def from_digits(column: Column, numbers: np.ndarray, digits: int) -> Stamps:
     return Stamps(wall)
 
 
-def from_text(
-    column: Column, options: Options, notes: Notes, hours: np.ndarray | float = 0
-) -> Stamps:
-    """Read dates in any mix of spellings, each distinct date and clock only once.
-
-    ``hours`` are the rows' times of day from another column, which may show the dates' order.
-    """
+def from_text(column: Column, options: Options, notes: Notes) -> Stamps:
+    """Read dates in any mix of spellings, each distinct date and clock only once."""
     if (stamps := _from_iso(column)) is not None:
         return stamps
     codes = column.distinct[0]
@@ -74,15 +68,12 @@ def from_text(
     dates = [parse_date(head) for head in heads]
     if any(date and not date.settled for date in dates):
         notes.used.add("dayfirst")
+    dayfirst = _dayfirst(column, dict(zip(heads, dates, strict=True)), options)
+    dates = _unswapped(dates, dayfirst, column, notes)
+    days = _days(dates, dayfirst)
     clocks = [parse_clock(tail or "0:00", after_date=True) for tail in tails]
     seconds = np.array([clock.seconds if clock else None for clock in clocks], float)
     offsets = np.array([clock.offset if clock else None for clock in clocks], float)
-
-    def runs_on(dayfirst: bool) -> bool:
-        return _runs_on(_days(dates, dayfirst)[head_of] + duration(seconds[tail_of] + 3600 * hours))
-
-    dayfirst = _dayfirst(column, dict(zip(heads, dates, strict=True)), runs_on, options, notes)
-    days = _days(_unswapped(dates, dayfirst, column, notes), dayfirst)
     wall = days[head_of] + duration(seconds)[tail_of]
     filled = ~np.array([is_missing(head) for head in heads])[head_of]
     if (wrong := filled & np.isnat(wall)).any():
@@ -158,21 +149,7 @@ def check_not_swapped(days: np.ndarray, column: Column, notes: Notes) -> None:
         )
 
 
-def _runs_on(stamps: np.ndarray) -> bool:
-    """Whether the samples mostly carry on from one day into the next."""
-    instants = np.unique(stamps[~np.isnat(stamps)])
-    overnight = np.diff(instants.astype("datetime64[D]")).astype(bool)
-    nights = np.diff(instants)[overnight] / HOUR
-    return bool(0 < len(nights) < len(instants) / 3 and np.mean(nights <= LONGEST_NIGHT) >= 0.5)
-
-
-def _dayfirst(
-    column: Column,
-    dates: dict[str, Date | None],
-    runs_on: Callable[[bool], bool],
-    options: Options,
-    notes: Notes,
-) -> bool:
+def _dayfirst(column: Column, dates: dict[str, Date | None], options: Options) -> bool:
     """Settle the order of day and month from every date in the column."""
     if options.dayfirst is not None:
         return options.dayfirst
@@ -189,10 +166,6 @@ def _dayfirst(
         raise AdviceError(cause, [Fix("Write all dates in one order")], place)
     unclear = next((text for text, date in open_.items() if date.day != date.month), None)
     if unclear and not day_first and not day_second:
-        if len(orders := list(filter(runs_on, (True, False)))) == 1:
-            first = "day" if orders[0] else "month"
-            notes.add(f"In {unclear!r} the {first} is first, as only so do the days follow on.")
-            return orders[0]
         cause = f"No date shows whether the day or the month comes first, as in {unclear!r}."
         spans = [_span_in_days(_days(list(open_.values()), first)) for first in (True, False)]
         # Days that follow one another are likelier than days a month apart.

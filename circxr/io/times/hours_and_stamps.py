@@ -6,7 +6,6 @@ import numpy as np
 
 STAMP = "datetime64[us]"
 HOUR = np.timedelta64(1, "h")
-LONGEST_NIGHT = 16  # hours without a sample, between days that follow one another
 
 
 class Hours(NamedTuple):

@@ -62,7 +62,7 @@ def add_days(times: Times, day: Column, options: Options, notes: Notes) -> Times
             raise AdviceError(
                 "The times look like fractions of a day.", fixes, day.places.origins[0]
             )
-    when = _parse_days(day, hours, options, notes)
+    when = _parse_days(day, options, notes)
     if isinstance(when, Stamps):
         dates.check_not_swapped(when.midnights, day, notes)
         return Stamps(when.midnights).later(hours)
@@ -83,13 +83,11 @@ def _note_running_hours(hours: np.ndarray, day: Column, options: Options, notes:
         notes.add(cause)
 
 
-def _parse_days(
-    column: Column, hours: np.ndarray, options: Options, notes: Notes
-) -> np.ndarray | Stamps:
+def _parse_days(column: Column, options: Options, notes: Notes) -> np.ndarray | Stamps:
     if column.cells.dtype.kind == "M":
         return dates.from_datetimes(column.cells)
     if holds_dates(column):
-        return dates.from_text(column, options, notes, hours)
+        return dates.from_text(column, options, notes)
     days, words, _ = parse_numbers(column, dataclasses.replace(options, missing=()))
     if words.size:
         spelt = np.array([parse_day(text, column.name) for text in column.texts], float)

@@ -8,10 +8,11 @@ from circxr.io.notes import Notes
 from circxr.io.options import Options
 from circxr.io.tables.cells import share
 from circxr.io.tables.table import Column
-from circxr.io.times.hours_and_stamps import LONGEST_NIGHT, Stamps, Times
+from circxr.io.times.hours_and_stamps import Stamps, Times
 
 # Shuffled rows step back at every other row, and rows in order far more seldom.
 _SHUFFLED = 0.45
+_LONGEST_NIGHT = 16  # hours without a sample, between days that follow one another
 _CLOCK_CHANGE = 1.5  # hours; the step back in autumn is less
 _ONE_DAY = 25  # hours, so that a last sample may repeat the time of the first
 
@@ -111,7 +112,7 @@ def _check_midnights(rows: pd.DataFrame, dated: bool, column: Column, notes: Not
     forward = steps.dropna() % 24
     if not back.any() or not rows["hour"].between(0, 24).all():
         return
-    if back.sum() >= _SHUFFLED * steps.count() or (forward > LONGEST_NIGHT).mean() > 0.05:
+    if back.sum() >= _SHUFFLED * steps.count() or (forward > _LONGEST_NIGHT).mean() > 0.05:
         return
     alphabet = np.argsort(np.argsort(column.texts))[column.distinct[0]]
     if not (_steps(rows, pd.Series(alphabet).loc[rows.index]) < 0).any():
