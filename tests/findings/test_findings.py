@@ -118,7 +118,7 @@ def test_a_shared_second_harmonic_is_not_taken_for_slow_noise():
     data = simulated(amplitude=[2.0, 1.5], amplitude_sd=0.2, kappa=20.0)
     one, auto = data.cosinor.findings(), data.cosinor.findings(K="auto")
     assert one.attrs["noise"] == "independent"
-    assert "no cosine" in " ".join(str(one).split())
+    assert "not a cosine" in " ".join(str(one).split())
     assert auto.attrs["K"] == 2
     assert simulated(amplitude=0.0).cosinor.findings(K="auto").attrs["K"] == 1
 
