@@ -217,6 +217,17 @@ class Roster:
     def members(self, cohort: int) -> Array:
         return np.flatnonzero(self.cohort == cohort)
 
+    def of_entries(self, entries: Array) -> Roster:
+        """Some of the series, under the same labels."""
+        return replace(
+            self,
+            cohort=self.cohort[entries],
+            subject=self.subject[entries],
+            covariates=self.covariates[:, entries],
+            lacks_covariate=self.lacks_covariate[entries],
+            cluster=None if self.cluster is None else self.cluster[entries],
+        )
+
     def totals(self, values: Array) -> Array:
         """Sums over each cohort's entries: from (entry, ...) to (cohort, ...)."""
         return np.array([values[self.members(c)].sum(axis=0) for c in range(self.n_cohorts)])

@@ -1,5 +1,6 @@
 """No feature changes the answer for another, and neither does any order or chunking."""
 
+import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,6 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+
+from circxr.analysis.findings import feature_sample
+from tests.studies import study
 
 CHOICES = ("pooling", "noise", "rhythm_test", "inference", "paired", "fitted_K", "limits", "skewed")
 NUMBERS = ["rhythm_pvalue", "rhythm_qvalue", "amplitude_ci", "difference_pvalue"]
@@ -73,3 +77,31 @@ def test_one_drifting_feature_costs_the_others_nothing(n_genes):
     assert (found.rhythm_qvalue[1:] <= 0.05).all()
     assert found.noise_misfit[0]
     assert found.rhythm_pvalue[0] > 0.01
+
+
+@pytest.mark.parametrize("features", [0, 3])
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_a_large_study_is_never_loaded_whole(monkeypatch, features, transform):
+    data = study(sizes=(90, 80), features=features, n=24).y + 5
+    data = data.assign_coords(sex=("subject", np.resize(["F", "M"], data.sizes["subject"])))
+    options = {"transform": transform}
+    monkeypatch.setattr(feature_sample, "MOST_VALUES", 1000)
+    loaded, to_numpy = [], da.Array.__array__
+
+    def watched(array, *arguments, **keywords):
+        loaded.append(array.size)
+        return to_numpy(array, *arguments, **keywords)
+
+    monkeypatch.setattr(da.Array, "__array__", watched)
+    chunked = data.isel(subject=slice(None, None, -1)).chunk(subject=50).cosinor.findings(**options)
+    assert max(loaded) == 60 * 24 * max(features, 1)
+    assert chunked.attrs["n_subjects_sampled"] == 60
+    in_memory = data.cosinor.findings(**options)
+    assert [chunked.attrs[name] for name in CHOICES] == [in_memory.attrs[name] for name in CHOICES]
+    # The sample makes the choices, and the estimates are of everyone.
+    settings = {name: chunked.attrs[name] for name in ("noise", "pooling")}
+    values = np.log(data) if transform else data
+    fit = values.cosinor.fit_rts(K=chunked.attrs["fitted_K"], **settings)
+    assert_allclose(chunked.amplitude, fit.amplitude.isel(harmonic=[0]), rtol=1e-6)
+    assert (chunked.n_subjects == xr.DataArray([90, 80], dims="cohort")).all()
+    assert "rhythm" in str(chunked.compute().cosinor.summary())

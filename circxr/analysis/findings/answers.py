@@ -15,7 +15,7 @@ from circxr.analysis.checks import check
 from circxr.analysis.findings import family, left_out, pipeline, steadiness
 from circxr.analysis.findings.choices import Choices, Request, choose, common_order
 from circxr.analysis.findings.classes import of_many_features
-from circxr.analysis.findings.feature_sample import feature_sample
+from circxr.analysis.findings.feature_sample import feature_sample, is_large, subject_sample
 from circxr.analysis.findings.moderation import moderation
 from circxr.analysis.findings.outline import Outline, outline
 from circxr.analysis.findings.own_estimates import with_aligned_scatter
@@ -43,10 +43,12 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
     if study.array.attrs.get(likelihood.EVENTS):
         return family.of_events(partial(findings, progress=progress), data, selection, request)
     model = _asked_model(study, request)
-    sample = measured = feature_sample(study)
+    few_features = measured = feature_sample(study)
     if request.transform is not None:
         study = resolve(transforms.transformed(data, study.array, request.transform), selection)
-        sample = replace(measured, values=transforms.of_values(measured.values, request.transform))
+        logs = transforms.of_values(measured.values, request.transform)
+        few_features = replace(measured, values=logs)
+    sample = subject_sample(few_features)
 
     noticed = steadiness.notice(sample, model.period)
     departures = steadiness.departures(noticed)
@@ -60,8 +62,8 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
     )
 
     attrs = _attrs(study, choices, asked) | _factor_attrs(study, seen) | of_counts | priors.attrs
-    attrs |= _inspection(measured, choices, request, bool(of_counts.get("normalize")))
-    attrs["groupings"] = json.dumps(left_out.groupings(data, selection, sample, choices))
+    attrs |= _inspection(measured, sample, choices, request, bool(of_counts.get("normalize")))
+    attrs["groupings"] = json.dumps(left_out.groupings(data, selection, few_features, choices))
     attrs["calls"] = as_code(asked, data, study, selection, attrs)
     result = pipeline.run(study, choices.paired, asked, priors, attrs, progress)
 
@@ -71,6 +73,7 @@ def findings(data: Data, selection: Selection, request: Request, progress: Progr
     may_switch &= not steadiness.has_single_samples(sample)
     # For many features a waveform is slow, and worth it only if their shape could be fitted.
     shaped = common_order(seen) > 1 and not (study.feature_dims and choices.model.K == 1)
+    shaped &= not is_large(measured)  # it needs all the subjects in memory at once
     if request.frees_period or (OTHER_PERIOD in departures and may_switch):
         result = _with_free_run(result, study, choices)
     elif request.shape or (shaped and not family.hides_shape(study, choices)):
@@ -141,22 +144,23 @@ def _factor_attrs(study: Study, seen: Outline) -> dict[str, str]:
 
 
 def _inspection(
-    measured: Study, choices: Choices, request: Request, normalised_already: bool
+    measured: Study, sample: Study, choices: Choices, request: Request, normalised_already: bool
 ) -> dict[str, Any]:
     """What looks wrong in a sample of the features, and whether their scale suits the model."""
     model = choices.model
     problems = check(measured, model.period, choices.K)
     plain = request.transform is None and request.family == "normal" and not normalised_already
     allowed, skewed = "", False
-    called_for = family.suggested(measured) if plain else ""
+    called_for = family.suggested(sample) if plain else ""
     if plain and not called_for:
-        allowed, skewed = better_transform(measured, replace(model.curve, noise="independent"))
+        allowed, skewed = better_transform(sample, replace(model.curve, noise="independent"))
     return {
         "transform": request.transform or "",
         "possible_transform": allowed,
-        "few_counts": int(plain and looks_like_counts(measured, FEWEST_COUNTED)),
+        "few_counts": int(plain and looks_like_counts(sample, FEWEST_COUNTED)),
         "possible_family": called_for,
         "skewed": int(skewed),
         "checks": json.dumps([asdict(problem) for problem in problems], default=str),
+        "n_subjects_sampled": len(sample.roster.cohort) * is_large(measured),
         "n_features_checked": math.prod(measured.feature_shape),
     }
